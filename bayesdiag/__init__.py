@@ -1,0 +1,57 @@
+"""Diagnostic accuracy from correlated data.
+
+A factory in ``bayesdiag.models`` turns a table into a PyMC model, and an engine (``sample``,
+``mle``, ``clone``, ``pairwise``) turns a model into a ``Fit``.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import DataError
+
+if TYPE_CHECKING:
+    from . import models
+    from .inference.fit import Fit
+    from .inference.maximum import mle
+    from .inference.sampling import sample
+    from .inference.storage import load
+    from .models.evaluate import log_likelihood, measures, simulate
+    from .tables.read import read_table
+
+__version__ = "0.1.0"
+__all__ = [
+    "DataError",
+    "Fit",
+    "load",
+    "log_likelihood",
+    "measures",
+    "mle",
+    "models",
+    "read_table",
+    "sample",
+    "simulate",
+]
+
+# Imported on first use, so that help and errors in a table do not wait for PyMC.
+_HOMES = {
+    "Fit": "inference.fit",
+    "load": "inference.storage",
+    "log_likelihood": "models.evaluate",
+    "measures": "models.evaluate",
+    "mle": "inference.maximum",
+    "read_table": "tables.read",
+    "sample": "inference.sampling",
+    "simulate": "models.evaluate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module(".models", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Engines, and the ``Fit`` that they return. Nothing here knows a particular model."""

@@ -1,0 +1,164 @@
+"""Point estimates with their intervals and tests: the result of every likelihood engine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..errors import DataError, check_choice
+from ..models.spec import Quantity
+from ..numerics.transforms import constrain, constrain_slope, unconstrain
+from ..numerics.types import Array
+from .profile import Profile
+
+ESTIMABLE, BOUNDARY, NOT_ESTIMABLE = "estimable", "on a boundary", "not estimable"
+INFINITE, UNDECIDED = "no finite estimate", "undecided"
+KINDS = ("wald", "profile", "bootstrap")
+
+
+def rows_table(rows: list[Quantity], estimate: Array, se: Array) -> pd.DataFrame:
+    """The table that ``Estimates`` holds.
+
+    A row that depends on random effects also has a second estimate and error, at the upper limit
+    of those effects' standard deviation.
+    """
+    columns = {
+        "estimate": estimate,
+        "se": se,
+        "least": [row.lower for row in rows],
+        "most": [row.upper for row in rows],
+        "conditional": [row.conditional for row in rows],
+        "verdict": ESTIMABLE,
+        "other_estimate": np.nan,
+        "other_se": np.nan,
+    }
+    return pd.DataFrame(columns, index=[row.key for row in rows])
+
+
+def wald(estimate: Array, se: Array, least: Array, most: Array, prob: float) -> Array:
+    """Limits that are symmetric on the log or logit scale, and so stay within the range."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        half = special.ndtri((1 + prob) / 2) * se / constrain_slope(estimate, least, most)
+        centre = unconstrain(estimate, least, most)
+        limits = np.sort([constrain(centre + side * half, least, most) for side in (-1, 1)], axis=0)
+    return np.where(se == 0, estimate, limits)
+
+
+@dataclass
+class Estimates:
+    table: pd.DataFrame
+    # The kind of interval that the summary gives unless asked.
+    kind: str
+    # What ``profile`` restarts from: theta, and the level of accuracy. None without a likelihood.
+    restart: dict[str, Any] | None = None
+    # Profile limits by coverage, with a third column that is 0 where a search failed.
+    limits: dict[float, Array] = field(default_factory=dict)
+    replicates: pd.DataFrame | None = None
+    profile: Callable[[], Profile] | None = None
+
+    def summary(self, ci_prob: float, ci_kind: str | None) -> pd.DataFrame:
+        kind = ci_kind or self.kind
+        check_choice("ci_kind for estimates:", kind, KINDS)
+        table = self.table
+        estimate, se, least, most = (
+            table[c].to_numpy(float) for c in ("estimate", "se", "least", "most")
+        )
+        limits = wald(estimate, se, least, most, ci_prob)
+        limits[:, table["verdict"] != ESTIMABLE] = np.nan
+        own = ~table["conditional"].to_numpy(bool)
+        other = wald(
+            table["other_estimate"].to_numpy(float),
+            table["other_se"].to_numpy(float),
+            least,
+            most,
+            ci_prob,
+        )
+        limits[:, ~own] = np.array([np.fmin(limits[0], other[0]), np.fmax(limits[1], other[1])])[
+            :, ~own
+        ]
+        if kind == "profile":
+            limits[:, own] = self.profile_limits(ci_prob)[:, :2].T
+        elif kind == "bootstrap":
+            if self.replicates is None:
+                raise DataError(
+                    "This fit has no bootstrap replicates. Fit again with bootstrap=1000."
+                )
+            tails = [(1 - ci_prob) / 2, (1 + ci_prob) / 2]
+            limits[:, own] = self.replicates.quantile(tails, interpolation="nearest").to_numpy()
+        shown = table[["estimate", "se"]].assign(lower=limits[0], upper=limits[1])
+        shown["interval"] = np.where(
+            np.isnan(limits).all(axis=0), "none", np.where(own, kind, "empirical Bayes")
+        )
+        return shown.join(table[[c for c in ("verdict", "mcse", "mcse_se") if c in table]])
+
+    def _profile(self) -> Profile:
+        if self.profile is None:
+            raise DataError(
+                "Profiles need the full likelihood, which this fit does not have. "
+                "Use bd.mle where the model allows it."
+            )
+        return self.profile()
+
+    def profile_limits(self, prob: float) -> Array:
+        if prob not in self.limits:
+            profile, found = self._profile(), []
+            for key, row in self.table[~self.table["conditional"]].iterrows():
+                ends = []
+                for side, bound in ((-1, row["least"]), (1, row["most"])):
+                    if row["estimate"] == bound or np.isnan(
+                        profile.rows[profile.position[key]].values[0]
+                    ):
+                        ends.append((row["estimate"], True))
+                    else:
+                        ends.append(profile.limit(key, side, prob))
+                low, high = (
+                    np.fmin(ends[0][0], row["estimate"]),
+                    np.fmax(ends[1][0], row["estimate"]),
+                )
+                found.append([low, high, ends[0][1] and ends[1][1]])
+            self.limits[prob] = np.array(found, dtype=float)
+        return self.limits[prob]
+
+    def test(self, name: str, target: float, alternative: str) -> dict[str, Any]:
+        check_choice("alternative", alternative, ["greater", "less", "two-sided"])
+        row = self.table.loc[name]
+        estimate, ends = row["estimate"], (row["least"], row["most"])
+        if not ends[0] <= target <= ends[1] or np.isnan(estimate):
+            raise DataError(
+                f"{name} must be estimable, and the target between {ends[0]:g} and {ends[1]:g}, "
+                f"but the target is {target:g} and the verdict is {row['verdict']!r}."
+            )
+        irregular = self.kind != "wald" or row["verdict"] != ESTIMABLE
+        if target in ends or (irregular and not row["conditional"]):
+            profile = self._profile()
+            if target in ends and (name not in profile.surface.keys or target != 0):
+                raise DataError(f"The target for {name} must lie strictly inside its range.")
+            statistic, method = profile.deviance(name, target), "likelihood ratio"
+            if np.isnan(statistic):
+                raise DataError(
+                    f"No parameter values were found that put {name} at {target:g}. Try a nearer target."
+                )
+            z = np.sign(estimate - target) * np.sqrt(statistic)
+        else:
+            # As for the intervals, the less certain of the two answers counts.
+            pairs = [(estimate, row["se"]), (row["other_estimate"], row["other_se"])]
+            scores = [
+                (unconstrain(e, *ends) - unconstrain(target, *ends)) * constrain_slope(e, *ends) / s
+                for e, s in pairs
+                if np.isfinite(s)
+            ]
+            z = statistic = min(scores, key=abs) if np.ptp(np.sign(scores)) == 0 else 0.0
+            method = "Wald"
+        p = {
+            "greater": special.ndtr(-z),
+            "less": special.ndtr(z),
+            "two-sided": 2 * special.ndtr(-abs(z)),
+        }[alternative]
+        if target in ends:
+            # Half of all null samples put the estimate on the bound (Self and Liang 1987).
+            p = special.ndtr(-abs(z)) if statistic > 1e-6 and alternative != "less" else 1.0
+            method = "likelihood ratio, boundary mixture"
+        return {"statistic": float(statistic), "p_value": float(p), "method": method}

@@ -1,0 +1,56 @@
+"""What a fit remembers of its model: enough to describe it, and to build it again."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ..errors import DataError
+from ..models.spec import Parametric, Spec
+from ..numerics.types import Array
+
+
+@dataclass
+class Record:
+    model: str
+    title: str
+    notes: list[str]
+    units: int
+    observed: Array
+    # For each parameter, its number of elements and whether 0 is a bound of its range.
+    parameters: dict[str, tuple[int, bool]]
+    options: dict[str, Any] = field(default_factory=dict)
+    # Each prior in words, and as data where it can be.
+    priors: dict[str, dict[str, Any]] = field(default_factory=dict)
+    data: pd.DataFrame | None = None
+    comparators: pd.DataFrame | None = None
+
+    @classmethod
+    def of(cls, model: Any, source: Parametric) -> "Record":
+        parameters = {
+            p.entry: (p.size, bool(p.lower == 0 and p.shown_range is None and p.warp != "inverse"))
+            for p in source.parameters
+        }
+        record = cls(
+            source.name, source.title, list(source.notes), source.units, source.observed, parameters
+        )
+        if isinstance(source, Spec):
+            record.options, record.data = dict(source.options), source.data
+            record.comparators = source.comparators()
+            for name, words in model.prior_lines().items():
+                given = model.given_priors.get(name)
+                as_data = given.record() if given and given.other is None else None
+                record.priors[name] = {"words": words, "default": given is None, "prior": as_data}
+        return record
+
+    @property
+    def size(self) -> int:
+        return sum(size for size, _ in self.parameters.values())
+
+    def rebuilt(self) -> Spec:
+        """The likelihood of a fit that was loaded from a file."""
+        from ..models.registry import FACTORIES
+
+        if self.model not in FACTORIES:
+            raise DataError("This needs the model, which a file cannot hold. Fit the model again.")
+        return FACTORIES[self.model](self.data, **self.options).spec

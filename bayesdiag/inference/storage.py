@@ -1,0 +1,150 @@
+"""A fit as one netCDF file: ArviZ's groups, and JSON for the rest. docs/files.md has the format."""
+
+import dataclasses
+import datetime
+import json
+import os
+import secrets
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import DataError
+from .estimates import Estimates
+from .fit import Fit
+from .maximum import restarted_profile
+from .posterior import Posterior
+from .record import Record
+
+FORMAT_VERSION = 1
+_KEPT = ("params", "warnings", "settings", "diagnostics", "loglik", "tables", "versions")
+
+
+def save(fit: Fit, path: str | PathLike[str]) -> None:
+    path, result = Path(path).expanduser().resolve(), fit._result
+    if isinstance(result, Posterior):
+        state = {"places": result.places, "convergence": result.convergence}
+    else:
+        state = {name: getattr(result, name) for name in ("table", "kind", "restart", "replicates")}
+        state["limits"] = [[prob, limits] for prob, limits in result.limits.items()]
+    record = {
+        f.name: getattr(fit._record, f.name)
+        for f in dataclasses.fields(Record)
+        if f.name != "observed"
+    }
+    content = {"method": fit.method, "record": record, "result": state} | {
+        n: getattr(fit, n) for n in _KEPT
+    }
+    text = np.frombuffer(json.dumps(content, default=_plain).encode(), dtype=np.uint8)
+
+    tree = fit.idata.copy()
+    tree["bayesdiag"] = xr.Dataset({"json": ("byte", text)})
+    tree.attrs["bayesdiag_format"] = FORMAT_VERSION
+    check_writable(path)
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+    try:
+        tree.to_netcdf(
+            partial, engine="h5netcdf", encoding={"/bayesdiag": {"json": {"zlib": True}}}
+        )
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def check_writable(path: Path) -> None:
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise DataError(
+            f"Cannot write {path}. Name a file in a folder that exists and is writable."
+        )
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Read a fit that ``Fit.save`` wrote. Nothing in the file is run as code."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise DataError(f"There is no file {path}. Check the path.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            tree.load()
+        version = int(tree.attrs["bayesdiag_format"])
+        if version <= FORMAT_VERSION:
+            return _restored(tree)
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise DataError(
+            f"{path} is not a whole fit saved by bayesdiag. It may be cut short or from another "
+            "program. Copy it again, or fit the model again."
+        ) from error
+    raise DataError(
+        f"{path} has format {version}, and this bayesdiag reads up to {FORMAT_VERSION}. Upgrade bayesdiag."
+    )
+
+
+def _restored(tree: Any) -> Fit:
+    content = json.loads(tree["bayesdiag"]["json"].to_numpy().tobytes(), object_hook=_rich)
+    groups = {
+        name: node.to_dataset() for name, node in tree.children.items() if name != "bayesdiag"
+    }
+    record = Record(**content["record"], observed=groups.pop("observed_data")["result"].to_numpy())
+    state = content["result"]
+    result: Posterior | Estimates
+    if content["method"] == "bayes":
+        result = Posterior(groups["posterior"], **state)
+    else:
+        result = Estimates(**state | {"limits": {prob: np.array(x) for prob, x in state["limits"]}})
+        if result.restart is not None:
+            result.profile = cache(lambda: restarted_profile(record.rebuilt(), state["restart"]))
+    return Fit(record, content["method"], result, groups=groups, **{n: content[n] for n in _KEPT})
+
+
+def _plain(value: Any) -> Any:
+    """What JSON cannot hold as it is."""
+    if isinstance(value, pd.DataFrame):
+        levels = [value.index.get_level_values(i) for i in range(value.index.nlevels)]
+        return {
+            "__table__": [_column(value[name]) for name in value],
+            "index": [_column(x) for x in levels],
+        }
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, datetime.date):
+        return str(value)
+    return list(value) if isinstance(value, set | range) else str(value)
+
+
+def _column(values: Any) -> dict[str, Any]:
+    found = {"name": values.name, "dtype": str(values.dtype), "values": values.tolist()}
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        found |= {"categories": values.dtype.categories.tolist(), "ordered": values.dtype.ordered}
+    return found
+
+
+def _rich(found: dict[str, Any]) -> Any:
+    if not isinstance(found.get("__table__"), list):
+        return found
+    levels = [_series(column) for column in found["index"]]
+    index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0])
+    return pd.DataFrame(
+        {c["name"]: _series(c).set_axis(range(len(index))) for c in found["__table__"]}
+    ).set_axis(index)
+
+
+def _series(column: dict[str, Any]) -> pd.Series:
+    dtype = column["dtype"]
+    if "categories" in column:
+        dtype = pd.CategoricalDtype(column["categories"], column["ordered"])
+    elif dtype == "str":
+        # Before pandas 3 this name would turn a blank into the text "nan".
+        dtype = None
+    try:
+        return pd.Series(column["values"], dtype=dtype, name=column["name"])
+    except (TypeError, ValueError):
+        return pd.Series(column["values"], dtype=object, name=column["name"])

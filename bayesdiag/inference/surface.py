@@ -1,0 +1,160 @@
+"""A log-likelihood on the scale that optimisers search, and its maximum."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from ..models.spec import Likelihood, Parametric, Quantity
+from ..numerics import optimise
+from ..numerics.types import Array
+
+
+@dataclass(frozen=True)
+class Peak:
+    w: Array
+    value: float
+    gradient: Array
+    # Minus the Hessian, or an estimate of it.
+    curvature: Array
+    converged: bool
+
+
+class Surface:
+    """The search coordinates w: coefficients in units, variances, and the inverse of nu.
+
+    A likelihood has no slope in a standard deviation at 0, so an optimiser could neither tell
+    that a maximum lies there nor leave. In the variance it can do both.
+    """
+
+    def __init__(self, source: Parametric, likelihood: Likelihood) -> None:
+        self.source, self.likelihood = source, likelihood
+        parameters, sizes = source.parameters, [p.size for p in source.parameters]
+        self.basis = linalg.block_diag(
+            *(p.unit if np.ndim(p.unit) == 2 else p.unit * np.eye(p.size) for p in parameters)
+        )
+        self.owners = [p for p in parameters for _ in range(p.size)]
+        self.keys = [key for p in parameters for key in p.keys]
+        warps = np.repeat([p.warp for p in parameters], sizes)
+        self._variance, self._inverse = warps == "variance", warps == "inverse"
+        self.search = np.repeat([p.search for p in parameters], sizes, axis=0).T
+        self.ranges = np.repeat([(p.lower, p.upper) for p in parameters], sizes, axis=0).T
+        ends = self._warped(self.search / np.abs(np.diag(self.basis)))
+        self.lower, self.upper = ends.min(axis=0), ends.max(axis=0)
+        self.start = self.w(np.concatenate([np.zeros(p.size) + p.start for p in parameters]))
+        # An integral over crossed effects is smooth only to its error.
+        self.slack = 0.02 if source.effects else 0.0
+
+    def _warped(self, scaled: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.where(
+                self._variance, np.log1p(scaled**2), np.where(self._inverse, 1 / scaled, scaled)
+            )
+
+    def w(self, theta: Array) -> Array:
+        return np.clip(self._warped(np.linalg.solve(self.basis, theta)), self.lower, self.upper)
+
+    def theta(self, w: Array) -> Array:
+        """Theta, for one point or for rows of points."""
+        scaled = np.array(w, dtype=float)
+        scaled[..., self._variance] = np.sqrt(np.expm1(scaled[..., self._variance]))
+        scaled[..., self._inverse] = 1 / scaled[..., self._inverse]
+        return scaled @ self.basis.T
+
+    def jacobian(self, w: Array) -> Array:
+        """The derivative of theta in w."""
+        slopes, v = np.ones(len(w)), w[self._variance]
+        slopes[self._variance] = np.exp(v) / (2 * np.sqrt(np.expm1(v)))
+        slopes[self._inverse] = -(w[self._inverse] ** -2)
+        return self.basis * slopes
+
+    def __call__(self, w: Array) -> tuple[float, Array]:
+        found = self.likelihood(self.theta(w))
+        return found.value, found.gradient @ self.jacobian(w)
+
+    def ends(self, w: Array) -> Array:
+        """-1 where theta is at the lower end of its search, 1 at the upper, and otherwise 0."""
+        side = (w >= self.upper - 1e-10).astype(int) - (w <= self.lower + 1e-10)
+        return np.where(self._inverse, -side, side)
+
+    def on_bounds(self, w: Array) -> Array:
+        """Theta, moved onto its range's bound wherever the search stops just short of that."""
+        theta, ends = self.theta(w), self.ends(w)
+        close = np.abs(self.search - np.where(np.isfinite(self.ranges), self.ranges, np.nan))
+        snaps = (close < 1e-6) | (self._variance & (close < 2e-3))
+        for side, end in enumerate((-1, 1)):
+            theta = np.where((ends == end) & snaps[side], self.ranges[side], theta)
+        return theta
+
+    def quantities(self, theta: Array) -> list[Quantity]:
+        return self.source.quantities(self.source.aligned(self.source.params(np.atleast_2d(theta))))
+
+    def values(self, theta: Array) -> Array:
+        """The quantities as an array, with a row for each."""
+        return np.array([row.values for row in self.quantities(theta)])
+
+    def slopes(self, w: Array, steps: Array) -> tuple[Array, Array]:
+        """The quantities at w, and their derivatives in it."""
+        high, low = (
+            np.minimum(w + np.diag(steps), self.upper),
+            np.maximum(w - np.diag(steps), self.lower),
+        )
+        values = self.values(self.theta(np.vstack([w, high, low])))
+        with np.errstate(invalid="ignore"):
+            return values[:, 0], (values[:, 1 : len(w) + 1] - values[:, len(w) + 1 :]) / np.diag(
+                high - low
+            )
+
+    def climb(
+        self, start: Array | None = None, metric: Array | None = None, tolerance: float = 1e-9
+    ) -> Peak:
+        start = self.start if start is None else start
+        found = optimise.maximise(
+            self, start, self.lower, self.upper, metric, tolerance, self.slack
+        )
+        return Peak(found.x, found.value, found.gradient, found.metric, found.converged)
+
+    def steps(self, peak: Peak) -> Array:
+        """Steps for differences: small beside each standard error, and beside 1 if it has units."""
+        steps = 1e-3 / np.sqrt(np.maximum(np.abs(np.diag(peak.curvature)), 1e-12))
+        return (
+            np.clip(10 * steps, 1e-5, 1e-3)
+            if self.source.scaled
+            else np.minimum(steps, 1e-4 * (1 + np.abs(peak.w)))
+        )
+
+    def measured(self, peak: Peak) -> Peak:
+        """The peak with its curvature computed, and not merely estimated on the way up."""
+        return replace(
+            peak,
+            curvature=optimise.curvature(self, peak.w, self.steps(peak), self.lower, self.upper),
+        )
+
+    def covariance(self, peak: Peak) -> tuple[Array, Array]:
+        """The covariance of w given any bounds that hold it, and the flat directions as columns."""
+        size = len(peak.w)
+        covariance, flat = np.zeros((size, size)), np.zeros((size, 0))
+        interior = self.ends(peak.w) == 0
+        # A ridge may end at a bound, where nothing then pushes against that bound.
+        for free in (interior | (np.abs(peak.gradient) < 1e-3), interior):
+            if not free.any():
+                continue
+            matrix = peak.curvature[np.ix_(free, free)]
+            scale = (
+                np.ones(len(matrix))
+                if self.source.scaled
+                else np.sqrt(np.maximum(np.abs(np.diag(matrix)), 1e-300))
+            )
+            values, vectors = linalg.eigh(matrix / np.outer(scale, scale))
+            vectors /= scale[:, None]
+            # In units, a curvature of 0.02 means a standard error wider than any plausible range.
+            level = values < (0.02 if self.source.scaled else 1e-7)
+            covariance[:] = 0.0
+            covariance[np.ix_(free, free)] = (vectors[:, ~level] / values[~level]) @ vectors[
+                :, ~level
+            ].T
+            if level.any():
+                flat = np.zeros((size, level.sum()))
+                flat[free] = vectors[:, level]
+                break
+        return covariance, flat

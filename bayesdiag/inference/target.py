@@ -1,0 +1,112 @@
+"""The density that NUTS samples, and the way back from its draws to params.
+
+A factory's model, as it was made and with priors that compiled code knows, needs no PyTensor
+compilation. Any other model is compiled from its graph. Both give the same density.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..models.graph import FactoryModel
+from ..models.parameters import slices
+from ..models.spec import Parametric, Params, Quantity, Spec
+from ..numerics.kernel import Kernel
+from ..numerics.transforms import constrain, unconstrain
+from ..numerics.types import Array
+from ..priors.compiled import posterior_kernel, supports
+from ..priors.prior import Prior
+from .foreign import Graph
+
+
+class Target:
+    """The kernel's argument is ``size`` parameters, latent variables, and two weights.
+
+    Draws keep the first ``kept`` latent variables.
+    """
+
+    def __init__(self, model: Any, latent: Sequence[str] = ()) -> None:
+        self.spec: Spec | None = None
+        self.graph: Graph | None = None
+        if isinstance(model, FactoryModel):
+            self._of_factory(model)
+            return
+        self.graph = graph = Graph(model, latent)
+        self.source: Parametric = graph
+        self.kernel, self.size, self.start = graph.kernel(), graph.size, graph.start
+        self.lower, self.upper = graph.lower, graph.upper
+        self.kept = len(self.start) - self.size
+
+    def _of_factory(self, model: FactoryModel) -> None:
+        self.source = self.spec = spec = model.spec
+        self.kept = len(spec.effects.labels) if spec.effects else 0
+        # Priors on positions stand in for those that the compiled density cannot take.
+        usable = {
+            p.name: model.priors[p.name].other is None
+            and not (p.shown_range and p.name in model.given_priors)
+            for p in spec.parameters
+        }
+        self.priors: list[tuple[Prior, int]] = [
+            (model.priors[p.name] if usable[p.name] else p.prior, p.size)  # type: ignore[misc]
+            for p in spec.parameters
+        ]
+        self.lower, self.upper = supports(self.priors)
+        self.size = spec.size
+        if model.unchanged and all(usable.values()):
+            self.kernel = posterior_kernel(model.form.kernel, self.priors, self.lower, self.upper)
+            self.start = np.zeros(self.kernel.size - 2)
+        else:
+            effects = [f"{spec.effects.name}_z"] if spec.effects else []
+            graph = Graph(
+                model,
+                [*effects, *model.form.latents],
+                {"_input": model.kernel_input[: spec.size + self.kept]},
+            )
+            self.graph, self.kernel, self.size, self.start = (
+                graph,
+                graph.kernel(),
+                graph.size,
+                graph.start,
+            )
+            # A position keeps its own range here, as its PyMC transform is the same logit.
+            moving = np.repeat(
+                [bool(p.shown_range) for p in spec.parameters], [p.size for p in spec.parameters]
+            )
+            self.lower = np.where(moving, 0.0, graph.lower[: spec.size])
+            self.upper = np.where(moving, 1.0, graph.upper[: spec.size])
+        theta = np.concatenate([np.zeros(p.size) + p.start for p in spec.parameters])
+        inside = (theta > self.lower) & (theta < self.upper)
+        self.start[: spec.size] = np.where(inside, unconstrain(theta, self.lower, self.upper), 0.0)
+
+    def guide(self) -> Kernel:
+        """A factory model's density with subjects integrated out, to find its mode and shape."""
+        assert self.spec is not None
+        return posterior_kernel(self.spec.conditional(), self.priors, self.lower, self.upper)
+
+    def decode(self, draws: Array) -> tuple[Array, Params]:
+        """Theta, and every named variable, for rows of parameters and kept latent variables."""
+        x, variables = draws.copy(), {}
+        ranges = self.graph or self
+        x[:, : self.size] = constrain(draws[:, : self.size], ranges.lower, ranges.upper)
+        if self.graph is not None:
+            variables = self.graph.params(x)
+        if self.spec is None:
+            return x[:, : self.size], variables
+        spec, x = self.spec, variables.pop("_input", x)
+        if self.graph is None:
+            # The model's free variables, so that PyMC's own functions can use the draws.
+            for p, where in zip(spec.parameters, slices(spec.parameters).values(), strict=True):
+                if p.shown_range:
+                    variables[f"{p.name}_position"] = x[:, where].reshape(len(x), *p.shape)
+        if spec.effects is not None:
+            variables[f"{spec.effects.name}_z"] = x[:, spec.size :]
+        return x[:, : spec.size], variables | spec.aligned(spec.params(x))
+
+    def quantities(self, variables: Params) -> list[Quantity]:
+        """The summary's rows, then those of any variables that the user added."""
+        rows = self.source.quantities(variables)
+        if self.spec is None or self.graph is None:
+            return rows
+        built = self.graph.model.built
+        return rows + [q for q in self.graph.quantities(variables) if q.name not in built]

@@ -1,0 +1,230 @@
+"""The parameters and simulator of the ``readers`` model."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ...errors import DataError
+from ...numerics.kernel import Kernel
+from ...numerics.links import quantile_of_score
+from ...numerics.orthant import partials_of
+from ...numerics.types import Array
+from ...priors.prior import Prior
+from ...tables.readings import Readings
+from ..accuracy import checked_prevalence
+from ..binary import CLASSES, LINK_UNIT, BinarySpec
+from ..parameters import Parameter, slices, standard_deviation
+from ..spec import Effects, Form, Likelihood, Params, Quantity
+from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
+from .likelihood import Layout
+from .measures import Measures
+from .structure import JOIN_NAMES, Structure
+
+
+class ReadersSpec(BinarySpec):
+    name = "readers"
+
+    def __init__(self, readings: Readings, options: dict[str, Any]) -> None:
+        super().__init__(readings, options)
+        self.prevalences = checked_prevalence(options["prevalence"], options["truth"])
+        self.structure = structure = Structure(readings, options)
+        self.notes += structure.notes
+        self.warnings += structure.warnings
+        if not isinstance(options["link"], str):
+            options["link"] = dict(zip(readings.reader.names, structure.link_names, strict=True))
+        links = " and ".join(dict.fromkeys(structure.link_names))
+        links += f" link (nu = {structure.nu:g})" if options["nu"] is not None else " link"
+        self.title = f"Crossed readers: {options['formula']}, {links}, {JOIN_NAMES[structure.join]}"
+
+        self.parameters = self._parameters()
+        estimated = {p.entry for p in self.parameters}
+        self.fixed = {
+            name: 0.0 for name in ("rho", "sd_reader", "sd_site") if name not in estimated
+        }
+        if options["nu"] is not None:
+            self.fixed["nu"] = structure.nu
+        if structure.readers:
+            names = readings.reader.names
+            labels = (
+                [f"{n}, {c}" for c in CLASSES for n in names] if structure.classes == 2 else names
+            )
+            scales = np.repeat(np.arange(structure.classes), structure.readers)
+            self.effects = Effects(
+                "reader_effect", labels, slices(self.parameters)["sd_reader"].start + scales
+            )
+        self._measures = Measures(self)
+
+    def _parameters(self) -> list[Parameter]:
+        """In the order that the kernels expect."""
+        structure = self.structure
+        unit = float(np.mean([LINK_UNIT[name] for name in structure.link_names]))
+        classes = CLASSES if structure.classes == 2 else None
+        parameters = [
+            self.beta(unit, True),
+            standard_deviation("sd_subject", classes, 1.5 * unit, unit),
+        ]
+        if structure.readers:
+            parameters.append(standard_deviation("sd_reader", classes, 0.5 * unit, unit))
+        if structure.join == SITE_EFFECT:
+            parameters.append(standard_deviation("sd_site", None, 1.5 * unit, unit))
+        elif structure.join == EXCHANGEABLE:
+            parameters.append(
+                Parameter(
+                    "rho",
+                    lower=0.0,
+                    upper=1.0,
+                    start=0.3,
+                    prior=Prior("Uniform", {"lower": 0.0, "upper": 1.0}),
+                    search=(1e-9, 0.999),
+                    at_ends=(
+                        "readings of one site agree no more than those of fellow sites",
+                        "readers of one site almost always agree",
+                    ),
+                )
+            )
+        elif structure.join == UNSTRUCTURED:
+            size = len(structure.members)
+            # These laws for the partial correlations make the matrix LKJ (Lewandowski et al. 2009).
+            shape = 1.5 + (size - 2 - np.triu_indices(size, 1)[0]) / 2
+            singular = "the correlation matrix is singular; try copula='exchangeable'"
+            parameters.append(
+                Parameter(
+                    "rho" if size == 2 else "rho_partial",
+                    [f"{a}, {b}" for a, b in combinations(structure.members, 2)],
+                    lower=0.0,
+                    upper=1.0,
+                    start=0.6,
+                    prior=Prior(
+                        "Beta", {"alpha": shape, "beta": shape}, wording="LKJ(eta=1.5) on rho"
+                    ),
+                    search=(0.005, 0.995),
+                    shown_range=(-1.0, 1.0),
+                    reported_as="rho",
+                    at_ends=(singular, singular),
+                )
+            )
+        if structure.free_nu:
+            parameters.append(
+                Parameter(
+                    "nu",
+                    lower=0.0,
+                    start=6.0,
+                    # Above 2, where the residual has a variance and latent correlations exist.
+                    prior=Prior("TruncatedNormal", {"mu": 2.0, "sigma": 10.0, "lower": 2.0}),
+                    search=(1.0, 200.0),
+                    warp="inverse",
+                    at_ends=(
+                        "the tails are as heavy as the Cauchy's; fix nu",
+                        "the probit link fits as well; use that",
+                    ),
+                )
+            )
+        return parameters
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self)
+
+    @property
+    def levels(self) -> int:  # type: ignore[override]
+        return self.layout.levels
+
+    def form(self) -> Form:
+        return self.layout.form()
+
+    def conditional(self, fineness: float = 1.0) -> Kernel:
+        return self.layout.integrated(self.layout.whole, fineness, 0)
+
+    def likelihood(self, level: int) -> Likelihood:
+        return self.layout.likelihood(level)
+
+    def measures(self, params: Params) -> list[Quantity]:
+        return self._measures(params)
+
+    def bounds_graph(self, name: str, variables: dict[str, Any]) -> tuple[Any, Any]:
+        return -1.0, 1.0
+
+    def derived_graph(self, variables: dict[str, Any]) -> dict[str, Any]:
+        import pytensor.tensor as pt
+
+        if "rho_partial" not in variables:
+            return {}
+        return {"rho": _correlations(variables["rho_partial"], len(self.structure.members), pt)}
+
+    def params(self, x: Array) -> Params:
+        params = super().params(x)
+        if self.structure.join == UNSTRUCTURED:
+            params["rho"] = _correlations(2 * params["rho"] - 1, len(self.structure.members), np)
+        return params
+
+    def checked(self, given: Mapping[str, Any]) -> Params:
+        size = len(self.structure.members)
+        if self.structure.join == UNSTRUCTURED and isinstance(given, Mapping):
+            rho = np.asarray(given.get("rho"))
+            if rho.shape == (size, size) and (rho == rho.T).all():
+                given = {**given, "rho": rho[np.triu_indices(size, 1)]}
+        return super().checked(given)
+
+    def theta(self, params: Params) -> Array:
+        if "nu" in params and params["nu"] <= 0:
+            raise DataError("params['nu'] must be above 0.")
+        if self.structure.join == EXCHANGEABLE and params["rho"] >= 1:
+            raise DataError("params['rho'] must be below 1.")
+        if self.structure.join != UNSTRUCTURED:
+            return super().theta(params)
+        try:
+            partials = partials_of(self.correlation_matrix(params["rho"]))
+        except np.linalg.LinAlgError:
+            raise DataError(
+                f"params['rho'] = {params['rho'].tolist()} is not a positive-definite correlation "
+                "matrix. Bring its entries closer to 0."
+            ) from None
+        return super().theta(params | {"rho": (partials + 1) / 2})
+
+    def correlation_matrix(self, rho: Array) -> Array:
+        size = len(self.structure.members)
+        upper = np.zeros((size, size))
+        upper[np.triu_indices(size, 1)] = rho
+        return upper + upper.T + np.eye(size)
+
+    def simulate(self, params: Params, rng: np.random.Generator) -> Array:
+        readings, structure = self.readings, self.structure
+        row, group, effect, link, member = structure.cells[structure.cell].T
+        eta = (readings.design.matrix @ params["beta"])[row]
+        subjects = rng.standard_normal(self.units)[readings.subject.codes]
+        eta = eta + np.ravel(params["sd_subject"])[group] * subjects
+        if structure.readers:
+            drawn = np.repeat(params["sd_reader"], structure.readers)
+            eta += params.get("reader_effect", drawn * rng.standard_normal(len(drawn)))[effect]
+        n_sites = len(structure.subject_of_site)
+        shared, scores = rng.standard_normal(n_sites)[readings.organ], rng.standard_normal(len(eta))
+        if structure.join == SITE_EFFECT:
+            eta += params["sd_site"] * shared
+        elif structure.join == EXCHANGEABLE:
+            scores = np.sqrt(params["rho"]) * shared + np.sqrt(1 - params["rho"]) * scores
+        elif structure.join == UNSTRUCTURED:
+            factor = np.linalg.cholesky(self.correlation_matrix(params["rho"]))
+            scores = (rng.standard_normal((n_sites, len(factor))) @ factor.T)[
+                readings.organ, member
+            ]
+        nu = params.get("nu", structure.nu)
+        for code in np.unique(structure.links):
+            eta[link == code] += quantile_of_score(code, scores[link == code], nu)
+        return (eta > 0).astype(np.int64)
+
+
+def _correlations(partials: Any, size: int, xp: Any) -> Any:
+    """Correlations from canonical partial correlations, under NumPy or PyTensor."""
+    first, second = np.triu_indices(size, 1)
+    # Put each partial at [second, first] of a matrix, by a product that both libraries have.
+    place = np.zeros((len(first), size * size))
+    place[np.arange(len(first)), second * size + first] = 1.0
+    shape = (-1, size, size)
+    lower = (partials @ place).reshape(shape)
+    remaining = xp.exp(0.5 * xp.log1p(-(lower**2)) @ np.triu(np.ones((size, size)), 1))
+    factor = (lower + np.eye(size)) * remaining
+    rho = (factor[:, first] * factor[:, second]).sum(axis=-1)
+    return rho if partials.ndim == 2 else rho[0]

@@ -1,0 +1,107 @@
+"""What the two models of binary readings share."""
+
+import copy
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..errors import listed
+from ..numerics.types import Array
+from ..tables.columns import Labels
+from ..tables.patterns import distinct
+from ..tables.readings import Readings
+from .parameters import Parameter, coefficients
+from .spec import Spec
+
+# Roughly the residual's spread under each link, which default priors follow.
+LINK_UNIT = {"probit": 1.0, "logit": 1.7, "t": 1.5}
+CLASSES = ["non-diseased", "diseased"]
+# Sampling a subject's effects takes several times the steps, and mixes worse, so integrating
+# them out wins until one gradient costs this many times more.
+INTEGRATION_ADVANTAGE = 8
+
+
+class BinarySpec(Spec):
+    """Subclasses keep whatever depends on the results in cached properties."""
+
+    def __init__(self, readings: Readings, options: dict[str, Any]) -> None:
+        self.readings, self.options = readings, options
+        self.data = readings.table[readings.used]
+        self.notes, self.warnings = list(readings.notes), list(readings.warnings)
+        self.observed, self.units = readings.y, len(readings.subject)
+        self.fixed = {}
+
+    def beta(self, unit: float, conditional: bool) -> Parameter:
+        """The coefficients. Those conditional on random effects are larger, so get more room."""
+        design = self.readings.design
+        trials = np.bincount(design.row)
+        share = (np.bincount(design.row, self.observed) + 0.5) / (trials + 1)
+        weights = np.sqrt(trials)
+        target = unit * special.ndtri(share) * weights
+        start = np.linalg.lstsq(design.matrix * weights[:, None], target, rcond=None)[0]
+        return coefficients(
+            design.terms, design.matrix, (2.5 if conditional else 1.5) * unit, start
+        )
+
+    def factors(self) -> dict[str, Labels]:
+        """The formula's factors, other than the reference standard."""
+        found = self.readings.design.factors()
+        return {name: labels for name, labels in found.items() if name != self.readings.truth_name}
+
+    def mean_row(self, chosen: Array) -> Array:
+        """The mean of the design over some readings, at which correlations are reported."""
+        design = self.readings.design
+        counts = np.bincount(design.row[chosen], minlength=len(design.matrix))
+        return counts @ design.matrix / counts.sum()
+
+    def with_results(self, results: Array) -> pd.DataFrame:
+        return self.readings.with_results(results)
+
+    def refitted(self, results: Array) -> Self:
+        other = copy.copy(self)
+        other.observed = results
+        for name in list(vars(other)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(other, name)
+        return other
+
+    def separation(self) -> tuple[Array, str] | None:
+        from scipy.optimize import linprog
+
+        design, unit = self.readings.design, self.parameters[0].unit
+        cell, example = distinct(design.row, self.observed)
+        if len(example) == 2 * len(design.matrix):
+            return None
+        signed = (
+            (2 * self.observed[example] - 1)[:, None] * design.matrix[design.row[example]] @ unit
+        )
+        # Each round frees more cells, until no direction raises one without lowering another.
+        direction, freed = np.zeros(len(unit)), np.zeros(len(example), dtype=bool)
+        while not freed.all():
+            best = linprog(
+                -signed[~freed].sum(axis=0), -signed, np.zeros(len(signed)), bounds=(-1, 1)
+            )
+            if not best.success or not (signed[~freed] @ best.x > 1e-5).any():
+                break
+            direction += best.x
+            freed |= signed @ best.x > 1e-5
+        if not freed.any():
+            return None
+        beta = unit @ direction
+        beta[np.abs(beta) < 1e-7 * np.linalg.norm(unit, axis=1)] = 0.0
+        return np.concatenate([beta, np.zeros(self.size - len(beta))]), self._cause(
+            freed[cell], beta
+        )
+
+    def _cause(self, freed: Array, beta: Array) -> str:
+        if self.readings.truth_name is not None:
+            right = self.observed == self.readings.truth
+            groups = {"no false positives": 0, "no false negatives": 1}
+            perfect = [k for k, v in groups.items() if right[self.readings.truth == v].all()]
+            if perfect:
+                return f"there are {' and '.join(perfect)}"
+        terms = [t for t, b in zip(self.readings.design.terms, beta, strict=True) if b != 0]
+        return f"the terms {listed(terms)} predict {freed.sum():,} readings perfectly"

@@ -1,0 +1,166 @@
+"""Turn a ``Spec`` into a PyMC model."""
+
+import html
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.shape_utils import change_dist_size
+
+from ..errors import DataError, check_choice
+from ..numerics.op import KernelOp
+from ..numerics.types import Array
+from ..priors.prior import Prior, as_prior
+from .parameters import Parameter
+from .spec import Form, Spec
+
+
+class FactoryModel(pm.Model):
+    """A PyMC model that remembers its ``Spec``, and prints its data and priors."""
+
+    def __init__(self, spec: Spec, given: Mapping[str, Any] | None) -> None:
+        super().__init__(model=None)
+        self.spec: Spec = spec
+        self.form: Form = spec.form()
+        self.given_priors = _checked_priors(spec, given)
+        self.priors: dict[str, Prior] = {
+            p.name: self.given_priors.get(p.name) or p.prior  # type: ignore[misc]
+            for p in spec.parameters
+        }
+        with self:
+            self.kernel_input = self._variables()
+            pm.CustomDist(
+                "result",
+                self.kernel_input,
+                pt.as_tensor(spec.observed.astype(np.int8)),
+                logp=self._log_likelihood,
+                random=self._draw,
+                signature="(p),(n)->(n)",
+                dtype="int64",
+                observed=spec.observed,
+            )
+        self.built = tuple(self.named_vars)
+
+    @property
+    def unchanged(self) -> bool:
+        """Whether the user has added nothing to the model."""
+        return tuple(self.named_vars) == self.built
+
+    def prior_lines(self) -> dict[str, str]:
+        """Each prior in words."""
+        moving = {p.name for p in self.spec.parameters if p.shown_range} & set(self.given_priors)
+        return {
+            name: f"{prior}{', truncated to its valid range' * (name in moving)}"
+            for name, prior in self.priors.items()
+        }
+
+    def __repr__(self) -> str:
+        priors = [f"  {name} ~ {words}" for name, words in self.prior_lines().items()]
+        return "\n".join([self.spec.title, *self.spec.notes, "Priors:", *priors])
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return f"<pre style='white-space:pre-wrap'>{html.escape(repr(self))}</pre>"
+
+    def _variables(self) -> Any:
+        spec, pieces = self.spec, []
+        variables: dict[str, Any] = {}
+        for p in spec.parameters:
+            dims = self._dims(p.entry, p.labels)
+            if p.shown_range is None:
+                variables[p.name] = self._register(p.name, p, self.priors[p.name], dims)
+                pieces.append(variables[p.name])
+                continue
+            lower, upper = spec.bounds_graph(p.name, variables)
+            if p.name in self.given_priors:
+                prior = self.priors[p.name]
+                low, high = prior.support()
+                ends = {"lower": pt.maximum(lower, low), "upper": pt.minimum(upper, high)}
+                variables[p.name] = pm.Truncated(
+                    p.name, prior.distribution(), **ends, shape=p.shape, dims=dims
+                )
+                position = (variables[p.name] - lower) / (upper - lower)
+            else:
+                position = self._register(f"{p.name}_position", p, self.priors[p.name], dims)
+                value = lower + (upper - lower) * position
+                variables[p.name] = pm.Deterministic(p.name, value, dims=dims)
+            pieces.append(position)
+        for name, value in spec.derived_graph(variables).items():
+            pm.Deterministic(name, value, dims=f"{name}_dim")
+        if spec.effects is not None:
+            name, dims = spec.effects.name, self._dims(spec.effects.name, spec.effects.labels)
+            z = pm.Normal(f"{name}_z", dims=dims)
+            pm.Deterministic(name, z * _joined(pieces)[spec.effects.scales], dims=dims)
+            pieces.append(z)
+        pieces += [pm.Normal(name, shape=size) for name, size in self.form.latents.items()]
+        return _joined(pieces)
+
+    def _dims(self, name: str, labels: list[str] | None) -> str | None:
+        if labels is None:
+            return None
+        self.add_coord(f"{name}_dim", labels)
+        return f"{name}_dim"
+
+    def _register(self, name: str, p: Parameter, prior: Prior, dims: str | None) -> Any:
+        distribution = prior.distribution()
+        size = p.shape if distribution.owner.op.ndim_supp == 0 else ()
+        return self.register_rv(change_dist_size(distribution, size), name, dims=dims)
+
+    def _log_likelihood(self, value: Any, x: Any, observed: Any) -> Any:
+        # The kernel holds the data, so other values (from pm.observe, say) would be ignored.
+        same = pt.all(pt.eq(value, observed))
+        message = "the results are those that the model was built from"
+        total = KernelOp(self.form.kernel)(x)[0]
+        return check_parameters(total, same, msg=message, can_be_replaced_by_ninf=False)
+
+    def _draw(self, x: Array, _: Array, rng: np.random.Generator, size: Any = None) -> Array:
+        """New subjects, read by the same readers."""
+        batch = x.shape[:-1] if size is None else tuple(size)
+        points = np.broadcast_to(x, (*batch, x.shape[-1])).reshape(-1, x.shape[-1])
+        params = self.spec.params(points)
+        draws = [
+            self.spec.simulate({name: value[i] for name, value in params.items()}, rng)
+            for i in range(len(points))
+        ]
+        return np.reshape(draws, (*batch, -1))
+
+
+def _joined(pieces: list[Any]) -> Any:
+    return pt.concatenate([pt.atleast_1d(piece) for piece in pieces])
+
+
+def _checked_priors(spec: Spec, given: Mapping[str, Any] | None) -> dict[str, Prior]:
+    if not isinstance(given, Mapping | None):
+        raise DataError("priors must be a dictionary, such as {'beta': pm.Normal.dist(0, 2)}.")
+    parameters = {p.name: p for p in spec.parameters}
+    priors = {}
+    for name, value in (given or {}).items():
+        check_choice("name in priors", name, parameters)
+        p, prior = parameters[name], as_prior(name, value)
+        distribution = prior.distribution()
+        try:
+            shape = tuple(distribution.shape.eval(mode="FAST_COMPILE"))
+        except ValueError:
+            shape = (-1,)
+        joint = distribution.owner.op.ndim_supp > 0
+        if shape not in ((), p.shape) or (joint and p.shown_range):
+            wanted = f"one number or {p.size}" if p.labels else "one number"
+            raise DataError(f"Each argument of the prior for {name!r} must be {wanted}.")
+        low, high = prior.support()
+        if p.shown_range is None and (np.any(low < p.lower) or np.any(high > p.upper)):
+            example = "HalfNormal" if p.upper == np.inf else "Beta"
+            raise DataError(
+                f"The prior {prior} for {name!r} allows values outside {p.lower:g} to "
+                f"{p.upper:g}. Use one that does not, such as a {example}."
+            )
+        if p.shown_range and (np.any(low > 0) or np.any(high <= 0)):
+            raise DataError(
+                f"The prior {prior} for {name!r} must reach down to 0 and above it, because "
+                "the valid range depends on other parameters and may hold little else."
+            )
+        priors[name] = prior
+    return priors

@@ -1,0 +1,8 @@
+"""The factories by name, for analysis files, the command line and saved fits."""
+
+from collections.abc import Callable
+from typing import Any
+
+from . import paired, readers
+
+FACTORIES: dict[str, Callable[..., Any]] = {"paired": paired, "readers": readers}

@@ -1,0 +1,210 @@
+"""What a model tells the engines. A new model is a subclass of ``Spec`` and a factory."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, check_choice, listed
+from ..numerics.effects import Evaluation
+from ..numerics.kernel import Kernel
+from ..numerics.types import Array
+from .parameters import Parameter, slices
+
+# Parameters by name. Inside the package each has a leading axis of draws.
+Params = dict[str, Array]
+Likelihood = Callable[[Array], Evaluation]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One row of a summary, with a value for each draw."""
+
+    name: str
+    label: str | None
+    values: Array
+    lower: float = -np.inf
+    upper: float = np.inf
+    # Whether an estimate can lie on a bound, as a variance can and a sensitivity cannot.
+    closed: bool = False
+    # Whether it depends on random effects, as one reader's sensitivity does.
+    conditional: bool = False
+
+    @property
+    def key(self) -> str:
+        return self.name if self.label is None else f"{self.name}[{self.label}]"
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Standard normal effects that many units share, such as readers'. Fits report them.
+
+    Effect ``j`` is multiplied by the standard deviation at position ``scales[j]`` of theta.
+    """
+
+    name: str
+    labels: list[str]
+    scales: Array
+
+
+@dataclass(frozen=True)
+class Form:
+    """The likelihood as NUTS gets it: of theta, the effects, then any latent variables.
+
+    ``latents`` gives the name and size of each standard normal vector that is sampled although
+    it could be integrated out. Fits do not keep these.
+    """
+
+    kernel: Kernel
+    latents: dict[str, int] = field(default_factory=dict)
+
+
+class Composite(Protocol):
+    """A composite likelihood: counts of outcomes, and the log-probability of each."""
+
+    def counts(self, results: Array) -> Array: ...
+
+    def log_probabilities(self, theta: Array) -> Array: ...
+
+
+class Parametric(ABC):
+    """A likelihood and the quantities to report: all that maximising it needs.
+
+    *Theta* is the flat vector of ``parameters``, each on a fixed range. *Params* is the
+    dictionary that users see; the two differ where one parameter's range depends on others.
+    """
+
+    name: str
+    title: str
+    # How the table was understood, and what every fit of it should warn of.
+    notes: list[str]
+    warnings: list[str]
+    parameters: list[Parameter]
+    effects: Effects | None = None
+    observed: Array
+    # The number of independent units, for BIC.
+    units: int
+    # How many levels of accuracy ``likelihood`` offers.
+    levels: int
+    # Whether each parameter's ``unit`` is known, so that a small curvature means a flat likelihood.
+    scaled = True
+
+    @abstractmethod
+    def likelihood(self, level: int) -> Likelihood:
+        """The marginal log-likelihood of theta, with all constants."""
+
+    @abstractmethod
+    def measures(self, params: Params) -> list[Quantity]:
+        """The derived quantities."""
+
+    @property
+    def size(self) -> int:
+        return sum(parameter.size for parameter in self.parameters)
+
+    def params(self, x: Array) -> Params:
+        """Params from rows of theta, with the effects too if they follow it."""
+        where = slices(self.parameters)
+        params = {p.entry: x[:, where[p.name]].reshape(len(x), *p.shape) for p in self.parameters}
+        if self.effects is not None and x.shape[1] > self.size:
+            z = x[:, self.size : self.size + len(self.effects.labels)]
+            params[self.effects.name] = z * x[:, self.effects.scales]
+        return params
+
+    def own(self, params: Params) -> Params:
+        """The entries that ``fit.params`` holds."""
+        return {p.entry: params[p.entry] for p in self.parameters}
+
+    def aligned(self, params: Params) -> Params:
+        """Settle any sign that the likelihood leaves open, in the same way for all draws."""
+        return params
+
+    def separation(self) -> tuple[Array, str] | None:
+        """A direction in theta along which the likelihood never falls, and its cause in words."""
+        return None
+
+    def quantities(self, params: Params) -> list[Quantity]:
+        """Every row of a summary: the parameters, then the measures."""
+        rows = []
+        for p in self.parameters:
+            values = params[p.entry].reshape(-1, p.size)
+            lower, upper = p.shown_range or (p.lower, p.upper)
+            labels: list[Any] = p.labels or [None]
+            for i, label in enumerate(labels):
+                rows.append(Quantity(p.entry, label, values[:, i], lower, upper, closed=True))
+        return rows + self.measures(params)
+
+
+class Spec(Parametric):
+    """A factory's model: its data, likelihood, measures and simulator."""
+
+    # The columns in use, and the factory's arguments: together they rebuild the model.
+    data: pd.DataFrame
+    options: dict[str, Any]
+    # Entries that params may repeat, although this model does not estimate them.
+    fixed: dict[str, float]
+
+    @abstractmethod
+    def form(self) -> Form:
+        """The form that is quicker to sample."""
+
+    @abstractmethod
+    def conditional(self, fineness: float = 1.0) -> Kernel:
+        """The log-likelihood of theta and the effects, with all else integrated out."""
+
+    @abstractmethod
+    def simulate(self, params: Params, rng: np.random.Generator) -> Array:
+        """New values for ``observed``, from one draw of params (with no leading axis)."""
+
+    @abstractmethod
+    def with_results(self, results: Array) -> pd.DataFrame:
+        """The table with other values for ``observed``."""
+
+    @abstractmethod
+    def refitted(self, results: Array) -> "Spec":
+        """The same model of other values for ``observed``."""
+
+    def comparators(self) -> pd.DataFrame | None:
+        """Estimates by simpler methods: columns measure, method, estimate and se."""
+        return None
+
+    def pairs(self) -> Composite:
+        raise DataError(f"Pairwise likelihood is not offered for {self.name}. Use bd.mle.")
+
+    def bounds_graph(self, name: str, variables: dict[str, Any]) -> tuple[Any, Any]:
+        """The symbolic range of a parameter that theta holds as a position within its range."""
+        raise NotImplementedError
+
+    def derived_graph(self, variables: dict[str, Any]) -> dict[str, Any]:
+        """Entries of params that the PyMC model computes from its other variables."""
+        return {}
+
+    def theta(self, params: Params) -> Array:
+        """Theta from one draw of checked params. Refuses values that the model cannot take."""
+        return np.concatenate([np.ravel(params[p.entry]) for p in self.parameters])
+
+    def checked(self, given: Mapping[str, Any]) -> Params:
+        """A user's params in their right shapes, each within its own range."""
+        if not isinstance(given, Mapping):
+            raise DataError(f"params must be a dictionary like fit.params, not {given!r}.")
+        names = [p.entry for p in self.parameters]
+        optional = [self.effects.name] if self.effects else []
+        for name, value in given.items():
+            if name not in self.fixed:
+                check_choice("entry of params", name, names + optional)
+            elif value is not None and np.any(np.asarray(value) != self.fixed[name]):
+                raise DataError(
+                    f"This model fixes {name} at {self.fixed[name]:g}, but params gives {value}. "
+                    "Remove the entry, or build a model that estimates it."
+                )
+        if missing := [name for name in names if name not in given]:
+            raise DataError(
+                f"params lacks {listed(missing)}. This model takes {listed(names, 20)}."
+            )
+        params = {p.entry: p.checked(given[p.entry]) for p in self.parameters}
+        if self.effects is not None and self.effects.name in given:
+            effects = Parameter(self.effects.name, labels=self.effects.labels)
+            params[effects.name] = effects.checked(given[effects.name])
+        return params

@@ -1,0 +1,1 @@
+"""Quadrature, links and copulas. Nothing here knows about tables or models."""

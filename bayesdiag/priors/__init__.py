@@ -1,0 +1,1 @@
+"""Priors, as PyMC distributions and as plain data."""

@@ -1,0 +1,106 @@
+"""Join priors and a likelihood kernel into one compiled log-density, without PyTensor.
+
+The argument is the parameters on PyMC's unconstrained scale, then standard normal latent
+variables, then two weights: of the prior, and of the rest. Constants are left out.
+"""
+
+import math
+
+import numpy as np
+
+from ..numerics.kernel import Kernel, call, floats, inner, ints, vector
+from ..numerics.transforms import constrain_one
+from ..numerics.types import Array
+from .prior import Prior
+
+_FLAT, _STUDENT, _GAMMA, _INVERSE_GAMMA, _LOG_NORMAL, _BETA = range(6)
+
+
+def _entry(handle: int, x_address: int, gradient_address: int) -> float:
+    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+    family, arguments = ints(handle, 1), floats(handle, 2)
+    lower, upper = floats(handle, 3), floats(handle, 4)
+    mean, precision = floats(handle, 5), floats(handle, 6)
+    p, size = family.size, x.size - 2
+    prior_weight, weight = x[size], x[size + 1]
+    values, slopes, pull = np.empty(size), np.empty(p), np.empty(size)
+    prior, rest = 0.0, 0.0
+    for i in range(p):
+        values[i], slopes[i], log_slope, bend = constrain_one(x[i], lower[i], upper[i])
+        prior += log_slope
+        gradient[i] = prior_weight * bend
+    for i in range(p, size):
+        values[i] = x[i]
+        rest -= 0.5 * x[i] * x[i]
+    rest += call(inner(handle, 0), values, pull)
+    for i in range(p, size):
+        gradient[i] = weight * (pull[i] - x[i])
+    for i in range(p):
+        v, a, b, c = values[i], arguments[3 * i], arguments[3 * i + 1], arguments[3 * i + 2]
+        slope = 0.0
+        for j in range(p):
+            slope -= precision[i * p + j] * (values[j] - mean[j])
+        prior += 0.5 * slope * (v - mean[i])
+        if family[i] == _STUDENT:
+            prior -= 0.5 * (a + 1) * math.log1p(((v - b) / c) ** 2 / a)
+            slope -= (a + 1) * (v - b) / (a * c * c + (v - b) ** 2)
+        elif family[i] == _GAMMA:
+            prior += (a - 1) * math.log(v) - b * v
+            slope += (a - 1) / v - b
+        elif family[i] == _INVERSE_GAMMA:
+            prior -= (a + 1) * math.log(v) + b / v
+            slope += (b / v - a - 1) / v
+        elif family[i] == _LOG_NORMAL:
+            prior -= math.log(v) + 0.5 * ((math.log(v) - a) / b) ** 2
+            slope -= (1 + (math.log(v) - a) / (b * b)) / v
+        elif family[i] == _BETA:
+            prior += (a - 1) * math.log(v) + (b - 1) * math.log1p(-v)
+            slope += (a - 1) / v - (b - 1) / (1 - v)
+        gradient[i] += (prior_weight * slope + weight * pull[i]) * slopes[i]
+    return prior_weight * prior + weight * rest
+
+
+def _terms(prior: Prior) -> tuple[int, tuple[Array | float, ...]]:
+    a = prior.arguments
+    match prior.family:
+        case "StudentT" | "HalfStudentT":
+            return _STUDENT, (a["nu"], a.get("mu", 0.0), a["sigma"])
+        case "Cauchy" | "HalfCauchy":
+            return _STUDENT, (1.0, a.get("alpha", 0.0), a["beta"])
+        case "Exponential":
+            return _GAMMA, (1.0, a["lam"])
+        case "LogNormal":
+            return _LOG_NORMAL, (a["mu"], a["sigma"])
+        case "Gamma" | "InverseGamma" | "Beta":
+            family = {"Gamma": _GAMMA, "InverseGamma": _INVERSE_GAMMA, "Beta": _BETA}
+            return family[prior.family], (a["alpha"], a["beta"])
+    return _FLAT, ()
+
+
+def supports(priors: list[tuple[Prior, int]]) -> tuple[Array, Array]:
+    """The range of each coordinate, given each block's prior and size."""
+    ends = [[np.zeros(size) + end for end in prior.support()] for prior, size in priors]
+    return np.concatenate([low for low, _ in ends]), np.concatenate([high for _, high in ends])
+
+
+def posterior_kernel(
+    likelihood: Kernel, priors: list[tuple[Prior, int]], lower: Array, upper: Array
+) -> Kernel:
+    """The log-density, for priors from ``FAMILIES`` on the given ranges."""
+    p = len(lower)
+    family, arguments = np.zeros(p, dtype=int), np.zeros((p, 3))
+    mean, precision = np.zeros(p), np.zeros((p, p))
+    start = 0
+    for prior, size in priors:
+        block = slice(start, start := start + size)
+        family[block], terms = _terms(prior)
+        for position, term in enumerate(terms):
+            arguments[block, position] = term
+        if prior.family in ("Normal", "HalfNormal", "TruncatedNormal", "MvNormal"):
+            mean[block] = prior.arguments.get("mu", 0.0)
+            if prior.family == "MvNormal":
+                precision[block, block] = np.linalg.inv(prior.arguments["cov"])
+            else:
+                precision[block, block] = np.eye(size) / np.square(prior.arguments["sigma"])
+    data = (likelihood, family, arguments, lower, upper, mean, precision)
+    return Kernel(_entry, likelihood.size + 2, *data)

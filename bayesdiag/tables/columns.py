@@ -1,0 +1,201 @@
+"""Find a column, and read it as labels, numbers or a binary result."""
+
+import numbers
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listed, suggestion
+from ..numerics.types import Array
+
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+# Marks of a missing measurement. As labels they are ordinary text.
+_MISSING = {"na", "n/a", "nan", "#n/a", "null", "."}
+_POSITIVE = {"1", "true", "t", "yes", "y", "pos", "positive", "+", "+ve", "present"}
+_NEGATIVE = {"0", "false", "f", "no", "n", "neg", "negative", "-", "−", "–", "-ve", "absent"}
+
+
+def column(data: pd.DataFrame, name: object, role: str) -> pd.Series:
+    """The named column. ``role`` is the option that named it."""
+    found = [c for c in data.columns if c == name]
+    if len(found) > 1:
+        raise DataError(f"The table has {len(found)} columns named {name!r}. Rename all but one.")
+    if not found:
+        raise DataError(
+            f"The table has no column {name!r}, which {role} names. Its columns are "
+            f"{listed(data.columns, 20)}.{suggestion(name, data.columns)} "
+            f"Correct {role}, or rename the column."
+        )
+    return data[found[0]]
+
+
+def rows(values: pd.Series | pd.DataFrame, mask: Array) -> str:
+    """Name rows by their index, for a message."""
+    index = values.index[np.asarray(mask)]
+    return f"row{'s' if len(index) > 1 else ''} {listed(index, quote=False)}"
+
+
+def text(value: object) -> str:
+    """A cell as a label: 1.0 reads as 1, since a blank turns a column of integers into floats."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Codes into sorted names; -1 where the cell is blank."""
+
+    codes: Array
+    names: list[str]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+def factorize(values: pd.Series) -> Labels:
+    """Code a column in an order that does not depend on the order of the rows."""
+    codes, uniques = pd.factorize(values, sort=values.dtype != object)
+    if pd.api.types.is_integer_dtype(values.dtype):
+        return Labels(codes, [str(value) for value in uniques.tolist()])
+    names = [text(value) for value in uniques]
+    kept = list(dict.fromkeys(name for name in names if name.strip()))
+    if values.dtype == object or isinstance(values.dtype, pd.StringDtype):
+        numeric = all(NUMBER.fullmatch(name) for name in kept)
+        kept.sort(key=(lambda name: (float(name), name)) if numeric else None)
+    position = {name: i for i, name in enumerate(kept)}
+    return Labels(np.array([position.get(name, -1) for name in names] + [-1])[codes], kept)
+
+
+def labels(values: pd.Series) -> Labels:
+    """A column of labels, none of them blank."""
+    result = factorize(values)
+    refuse_blanks(values, result.codes < 0)
+    return result
+
+
+def refuse_blanks(values: pd.Series, blank: Array) -> None:
+    if blank.any():
+        raise DataError(
+            f"Column {values.name!r} is blank in {rows(values, blank)}. "
+            "Fill it in, or remove those rows."
+        )
+
+
+def lookalikes(name: object, found: Labels) -> list[str]:
+    """Warn of labels that differ only in letter case or spaces."""
+    seen: dict[str, str] = {}
+    for label in found.names:
+        other = seen.setdefault("".join(label.split()).casefold(), label)
+        if other != label:
+            return [
+                f"Column {name!r} holds both {other!r} and {label!r}, which count as different. "
+                "If they are the same, spell them alike."
+            ]
+    return []
+
+
+def covariate(values: pd.Series, categorical: bool = False) -> pd.Series:
+    """A column as numbers or as categories, refusing numbers spoiled by a stray word."""
+    if pd.api.types.is_numeric_dtype(values.dtype) and not categorical:
+        result = values.astype(float)
+        refuse_blanks(values, result.isna().to_numpy())
+        if np.isinf(result).any():
+            where = rows(values, np.isinf(result))
+            raise DataError(f"Column {values.name!r} is infinite in {where}. Correct it.")
+        return result
+    found = labels(values)
+    if not categorical and not isinstance(values.dtype, pd.CategoricalDtype):
+        numeric = np.array([bool(NUMBER.fullmatch(name.strip())) for name in found.names])
+        typed = all(isinstance(value, numbers.Real) for value in values.unique())
+        if numeric.all() and (typed or any("." in name for name in found.names)):
+            return pd.Series(np.array(found.names, dtype=float)[found.codes], values.index)
+        _refuse_spoiled_numbers(values, found, numeric)
+    return pd.Series(pd.Categorical.from_codes(found.codes, found.names), values.index)
+
+
+def _refuse_spoiled_numbers(values: pd.Series, found: Labels, numeric: Array) -> None:
+    formatted = [bool(re.fullmatch(r"[<>−(+-]?\s*\d[\d.,'\s]*[%)]?", name)) for name in found.names]
+    missing = [name.strip().casefold() in _MISSING for name in found.names]
+    near = numeric | formatted | missing
+    if numeric.all() or not (near.all() or 2 * numeric[found.codes].sum() > len(values)):
+        return
+    first = found.names[int(np.argmin(numeric))]
+    raise DataError(
+        f"Column {values.name!r} looks numeric, but not in {rows(values, ~numeric[found.codes])} "
+        f"(such as {first!r}). Write plain numbers with a decimal point, remove rows that have "
+        f"none, or put C({values.name}) in the formula if its values are categories."
+    )
+
+
+@dataclass(frozen=True)
+class Binary:
+    """A column as 1, 0 and -1 for missing, with a sentence that says how it was read."""
+
+    values: Array
+    coding: str
+
+
+def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> Binary:
+    """Read a result or a reference standard. ``option`` is the name of ``positive`` for users."""
+    found = factorize(values)
+    keys = [_key(name) for name in found.names]
+    wanted = (
+        None if positive is None else {_key(text(v)) for v in np.ravel(np.array(positive, object))}
+    )
+    present = {key for key in keys if key not in _MISSING or key in (wanted or ())}
+
+    def where(chosen: set[str]) -> str:
+        return rows(values, np.array([key in chosen for key in keys] + [False])[found.codes])
+
+    def spelled(chosen: set[str]) -> str:
+        return listed((n for n, k in zip(found.names, keys, strict=True) if k in chosen), 12)
+
+    name = values.name
+    if threshold is not None:
+        if wanted is not None:
+            raise DataError(f"Give {option} or threshold, not both.")
+        if not isinstance(threshold, numbers.Real) or not np.isfinite(threshold):
+            raise DataError(f"threshold must be a number, not {threshold!r}.")
+        if words := {key for key in present if not NUMBER.fullmatch(key)}:
+            raise DataError(
+                f"Column {name!r} must be numeric to take a threshold, but holds {spelled(words)} "
+                f"in {where(words)}. Correct it, or leave a missing reading blank."
+            )
+        wanted = {key for key in present if float(key) >= threshold}
+    elif wanted is not None:
+        if not wanted or not wanted <= present:
+            raise DataError(
+                f"{option}={positive!r} names a value that column {name!r} does not hold. "
+                f"Choose from {spelled(present)}."
+            )
+        if np.ndim(positive) == 0 and len(present) > 2:
+            raise DataError(
+                f"Column {name!r} holds {spelled(present)}: more than two values. Correct any "
+                f"stray one, or give {option} as a list, and all others will count as negative."
+            )
+    else:
+        if unknown := present - _POSITIVE - _NEGATIVE:
+            ratings = ", or the lowest positive rating with threshold=" * (option == "positive")
+            raise DataError(
+                f"Cannot tell which values of column {name!r} are positive: it holds "
+                f"{spelled(present)}, with {spelled(unknown)} in {where(unknown)}. Correct any "
+                f"stray value, or name the positive one with {option}={ratings}."
+            )
+        wanted = present & _POSITIVE
+    coded = [int(key in wanted) if key in present else -1 for key in keys]
+    coding = (
+        f"In column {name!r}, positive is {spelled(wanted) or 'never seen'} "
+        f"and negative is {spelled(present - wanted) or 'never seen'}."
+    )
+    if threshold is not None and len(present) > 12:
+        coding = f"In column {name!r}, positive is {threshold} or more."
+    return Binary(np.array([*coded, -1], dtype=np.int64)[found.codes], coding)
+
+
+def _key(label: str) -> str:
+    label = label.strip().casefold()
+    return text(float(label)) if NUMBER.fullmatch(label) else label

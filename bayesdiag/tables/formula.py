@@ -1,0 +1,195 @@
+"""Formulas: columns and a few listed functions, never code.
+
+Formulaic evaluates terms as Python, so every name is vetted here, and each column reaches it
+under a plain alias. That also frees column names from Python's rules.
+"""
+
+import re
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listed, suggestion
+from ..numerics.types import Array
+from . import columns
+from .patterns import distinct
+
+FUNCTIONS = (
+    *("C", "I", "Sum", "Treatment", "abs", "bs", "center", "cr"),
+    *("exp", "log", "log10", "log2", "poly", "scale", "sqrt"),
+)
+_TOKEN = re.compile(
+    r"""\s*(?:`(?P<quoted>[^`]+)`
+    | (?P<literal>(?:"[^"\\\n]*"|'[^'\\\n]*')(?!["'])|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\w.]))
+    | (?P<name>[^\W\d][\w.]*)
+    | (?P<sign>[-+*/:^(),<>=!~\[\]])
+    | (?P<other>\S))""",
+    re.VERBOSE,
+)
+
+
+@dataclass(frozen=True)
+class Formula:
+    source: str
+    response: str
+    # The right side, with column i written as _ci_.
+    terms: str
+    variables: list[str]
+    categorical: set[str]
+
+    def named(self, text: str) -> str:
+        """Put the columns' names back into a term."""
+        return re.sub(r"\b_c(\d+)_", lambda found: self.variables[int(found[1])], text)
+
+
+def parse(source: str, names: Collection[object]) -> Formula:
+    """Check a formula against a table's column names."""
+    if not isinstance(source, str):
+        raise DataError(f"The formula must be text such as 'result ~ truth', not {source!r}.")
+    tokens = [(str(m.lastgroup), m[str(m.lastgroup)], m.end()) for m in _TOKEN.finditer(source)]
+    words = [word for _, word, _ in tokens]
+    if len(tokens) < 3 or words[1] != "~" or words.count("~") > 1:
+        raise DataError(
+            f"The formula {source!r} must be the result's column, then ~, then the terms, as in "
+            "'result ~ truth'. Put backticks around a name with spaces or signs: `Age (years)`. "
+            "To cut ratings, use threshold=."
+        )
+    variables: list[str] = []
+    categorical, terms = set(), ""
+    for i, (kind, word, end) in enumerate(tokens[2:], 2):
+        rest = source[end:].lstrip()
+        if kind == "other":
+            hint = " The model adds its own random effects." if word == "|" else ""
+            raise DataError(
+                f"The formula {source!r} cannot hold {word!r}.{hint} Use columns, numbers, "
+                f"+ - * : / and the functions {', '.join(FUNCTIONS)}."
+            )
+        if kind == "name" and rest.startswith("("):
+            if word not in FUNCTIONS:
+                raise DataError(
+                    f"The formula calls {word!r}, but may call only {', '.join(FUNCTIONS)}. "
+                    "Compute anything else as a column. If this is part of a column's name, "
+                    "put backticks around the name: `Age (years)`."
+                )
+        elif kind == "name" and word not in names and _is_keyword(word, rest):
+            pass
+        elif kind in ("name", "quoted"):
+            if word not in names:
+                raise DataError(
+                    f"The formula uses {word!r}, but the table's columns are "
+                    f"{listed(names, 20)}.{suggestion(word, names)} "
+                    "Put backticks around a name with spaces or signs."
+                )
+            if word not in variables:
+                variables.append(word)
+            if words[i - 2 : i] == ["C", "("] and rest[:1] in ",)":
+                categorical.add(word)
+            word = f"_c{variables.index(word)}_"
+        # Keep signs such as ** and >= whole, and keep words apart.
+        terms += word if kind == "sign" or not terms[-1:].strip("(") else f" {word}"
+    if words[0] in variables:
+        raise DataError(f"The formula has {words[0]!r} on both sides. Remove it from the right.")
+    return Formula(source, words[0], terms, variables, categorical)
+
+
+def _is_keyword(word: str, rest: str) -> bool:
+    return word in ("True", "False") or (word.isalpha() and bool(re.match("=(?!=)", rest)))
+
+
+class Design:
+    """A formula's terms on a table. Reading ``r`` has the row ``matrix[row[r]]``."""
+
+    def __init__(self, formula: Formula, data: pd.DataFrame) -> None:
+        self.formula = formula
+        self.values = {
+            name: columns.covariate(
+                columns.column(data, name, "the formula"), name in formula.categorical
+            )
+            for name in formula.variables
+        }
+        self.levels = {name: columns.factorize(values) for name, values in self.values.items()}
+        self._check_levels(len(data))
+        matrix = self._evaluate(len(data))
+        everything = np.asarray(matrix, dtype=float)
+        self._model = matrix.model_spec
+        self.terms = [formula.named(name) for name in matrix.columns]
+        if not self.terms:
+            raise DataError(f"The formula {formula.source!r} has no terms. Use at least '~ 1'.")
+        if not np.isfinite(everything).all():
+            term = int(np.argmin(np.isfinite(everything).all(axis=0)))
+            where = columns.rows(data, ~np.isfinite(everything[:, term]))
+            raise DataError(
+                f"The term {self.terms[term]!r} is not a finite number in {where}. "
+                "Correct the values, or change the term."
+            )
+        codes = [found.codes for found in self.levels.values()] or [np.zeros(len(data), int)]
+        row, example = distinct(*codes)
+        self.matrix, merged = np.unique(everything[example], axis=0, return_inverse=True)
+        self.row = merged.ravel()[row]
+        self._check_rank()
+
+    def at(self, sources: dict[str, Array], size: int) -> Array:
+        """The terms for new rows, which take each variable from the reading that is given."""
+        frame = self._aliased({n: v.iloc[sources[n]] for n, v in self.values.items()}, size)
+        with np.errstate(all="ignore"):
+            matrix = self._model.get_model_matrix(frame, context=_CONTEXT)
+        return np.asarray(matrix, dtype=float)
+
+    def factors(self) -> dict[str, columns.Labels]:
+        """The variables that have levels: categories, and numbers with two values."""
+        return {
+            name: found
+            for name, found in self.levels.items()
+            if len(found) == 2 or isinstance(self.values[name].dtype, pd.CategoricalDtype)
+        }
+
+    def _aliased(self, values: dict[str, pd.Series], size: int) -> pd.DataFrame:
+        aliased = {f"_c{i}_": values[name].array for i, name in enumerate(self.formula.variables)}
+        return pd.DataFrame(aliased, index=range(size))
+
+    def _evaluate(self, size: int) -> pd.DataFrame:
+        import formulaic
+
+        frame = self._aliased(self.values, size)
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
+                return formulaic.model_matrix(
+                    self.formula.terms, frame, context=_CONTEXT, na_action="ignore"
+                )
+        except Exception as error:
+            reason = self.formula.named(str(error).splitlines()[0] if str(error) else "")
+            raise DataError(
+                f"Cannot evaluate the formula {self.formula.source!r}: {reason} Correct the formula."
+            ) from None
+
+    def _check_levels(self, size: int) -> None:
+        for name, found in self.factors().items():
+            if len(found) == 1:
+                raise DataError(
+                    f"Column {name!r} is {found.names[0]!r} in every row, so its effect cannot "
+                    "be estimated. Remove it from the formula."
+                )
+            if len(found) > min(200, max(2, size // 2)):
+                raise DataError(
+                    f"Column {name!r} has {len(found)} categories in {size} rows: too many terms "
+                    "to estimate. Group them, make it numeric, or remove it from the formula."
+                )
+
+    def _check_rank(self) -> None:
+        scaled = self.matrix / np.maximum(np.linalg.norm(self.matrix, axis=0), 1e-300)
+        new = np.zeros(len(self.terms))
+        diagonal = np.abs(np.diag(np.linalg.qr(scaled, mode="r")))
+        new[: len(diagonal)] = diagonal
+        if (new < 1e-7).any():
+            raise DataError(
+                f"The term {self.terms[int(np.argmax(new < 1e-7))]!r} is constant, has no "
+                "readings, or follows from the terms before it, so it cannot be estimated. "
+                "Remove it from the formula, or merge sparse categories."
+            )
+
+
+_CONTEXT = {"sqrt": np.sqrt, "abs": np.abs}
