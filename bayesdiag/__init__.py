@@ -11,8 +11,11 @@ from .errors import DataError
 
 if TYPE_CHECKING:
     from . import models
+    from .inference.cloning import clone
+    from .inference.composite import pairwise
     from .inference.fit import Fit
     from .inference.maximum import mle
+    from .inference.nested import lr_test
     from .inference.sampling import sample
     from .inference.storage import load
     from .models.evaluate import log_likelihood, measures, simulate
@@ -22,11 +25,14 @@ __version__ = "0.1.0"
 __all__ = [
     "DataError",
     "Fit",
+    "clone",
     "load",
     "log_likelihood",
+    "lr_test",
     "measures",
     "mle",
     "models",
+    "pairwise",
     "read_table",
     "sample",
     "simulate",
@@ -35,6 +41,9 @@ __all__ = [
 # Imported on first use, so that help and errors in a table do not wait for PyMC.
 _HOMES = {
     "Fit": "inference.fit",
+    "clone": "inference.cloning",
+    "lr_test": "inference.nested",
+    "pairwise": "inference.composite",
     "load": "inference.storage",
     "log_likelihood": "models.evaluate",
     "measures": "models.evaluate",

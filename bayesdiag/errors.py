@@ -36,3 +36,9 @@ def check_count(name: str, value: object, least: int) -> None:
     """Refuse anything but a whole number of at least ``least``."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
         raise DataError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_probability(name: str, value: object) -> None:
+    """Refuse anything but a number strictly between 0 and 1."""
+    if not isinstance(value, float) or not 0 < value < 1:
+        raise DataError(f"{name} must lie between 0 and 1, such as 0.95, not {value!r}.")

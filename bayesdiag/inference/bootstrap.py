@@ -15,7 +15,7 @@ from .surface import Peak, Surface
 
 def bootstrap_rows(
     spec: Spec,
-    surface_of: Callable[[Spec, Array], Surface],
+    surface_of: Callable[[Array], Surface],
     peak: Peak,
     theta: Array,
     replicates: int,
@@ -29,7 +29,7 @@ def bootstrap_rows(
     hidden = not progressbar or not (console.is_terminal or console.is_jupyter)
     for i in track(range(replicates), "Bootstrap", console=console, disable=hidden):
         # A stream for each replicate, so that none depends on the order in which they run.
-        surface = surface_of(spec, spec.simulate(params, np.random.default_rng([seed, i])))
+        surface = surface_of(spec.simulate(params, np.random.default_rng([seed, i])))
         refit = surface.climb(peak.w, metric, tolerance=1e-5)
         if not refit.converged:
             refit = surface.climb(tolerance=1e-5)

@@ -11,7 +11,7 @@ from ..models.spec import Spec
 from ..numerics.types import Array
 from ..priors.prior import Prior
 
-MOST_R_HAT, LEAST_ESS, LEAST_BFMI = 1.01, 400, 0.3
+LEAST_BFMI = 0.3
 
 
 def convergence(keys: list[str], draws: Array) -> pd.DataFrame:
@@ -43,19 +43,21 @@ def sampler_figures(statistics: Any) -> dict[str, Any]:
     }
 
 
-def sampler_warnings(table: pd.DataFrame, figures: dict[str, Any]) -> list[str]:
+def sampler_warnings(
+    table: pd.DataFrame, figures: dict[str, Any], most_r_hat: float = 1.01, least_ess: int = 400
+) -> list[str]:
     warnings = []
-    unmixed = table["r_hat"][table["r_hat"] > MOST_R_HAT].sort_values(ascending=False)
+    unmixed = table["r_hat"][table["r_hat"] > most_r_hat].sort_values(ascending=False)
     if len(unmixed):
         warnings.append(
-            f"The chains disagree: R-hat is above {MOST_R_HAT} for {listed(unmixed.index, 4)} (up to "
+            f"The chains disagree: R-hat is above {most_r_hat} for {listed(unmixed.index, 4)} (up to "
             f"{unmixed.iloc[0]:.3f}). Do not report these results. Raise tune and draws, and if that "
             "fails simplify the model."
         )
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1).sort_values()
-    if len(few := ess[ess < LEAST_ESS]):
+    if len(few := ess[ess < least_ess]):
         warnings.append(
-            f"The effective sample size is below {LEAST_ESS} for {listed(few.index, 4)} (down to "
+            f"The effective sample size is below {least_ess} for {listed(few.index, 4)} (down to "
             f"{few.iloc[0]:.0f}), so their intervals are noisy. Raise draws."
         )
     if figures["divergences"]:

@@ -21,6 +21,7 @@ _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "par
 _CAPTIONS = {
     "efficiency": "Beside simpler estimates (relative efficiency is their variance over the model's)",
     "cloning": "By the number of clones",
+    "combinations": "Combinations of the parameters that are not estimable",
     "nu_profile": "Profile in nu",
 }
 _HEADLINES = ("sensitivity", "specificity", "positive_rate")
@@ -45,7 +46,7 @@ def _formatted(table: pd.DataFrame) -> pd.DataFrame:
     return shown
 
 
-def _method(fit: "Fit", summary: pd.DataFrame) -> list[str]:
+def _method(fit: "Fit", summary: pd.DataFrame, percent: str, ci_kind: str | None) -> list[str]:
     settings, figures = fit.settings, fit.diagnostics
     line = _METHODS[fit.method]
     if "chains" in settings:
@@ -54,7 +55,8 @@ def _method(fit: "Fit", summary: pd.DataFrame) -> list[str]:
         line += f", seed {settings['seed']}"
     lines = [line + "."]
     if fit.method == "bayes":
-        return [*lines, "Estimates are medians, with 95% equal-tailed intervals."]
+        shape = "highest-density" if ci_kind == "hdi" else "equal-tailed"
+        return [*lines, f"Estimates are medians, with {percent} {shape} intervals."]
     if fit.loglik is not None:
         error = figures.get("loglik_error", 0.0)
         lines.append(
@@ -63,32 +65,29 @@ def _method(fit: "Fit", summary: pd.DataFrame) -> list[str]:
         )
     for kind, words in _INTERVALS.items():
         if (summary["interval"] == kind).any():
-            readers = (summary["interval"] == "empirical Bayes").any()
-            lines.append(
-                f"Intervals are 95% {words} intervals{'; empirical Bayes for single readers' * bool(readers)}."
-            )
+            others = (summary["interval"] == "empirical Bayes").any()
+            ending = "; empirical Bayes for rows that depend on random effects" * bool(others)
+            lines.append(f"Intervals are {percent} {words} intervals{ending}.")
     return lines
 
 
-def _parts(fit: "Fit", most: int | None) -> list[tuple[str, str | pd.DataFrame]]:
+def _parts(
+    fit: "Fit", ci_prob: float, ci_kind: str | None, most: int | None
+) -> list[tuple[str, str | pd.DataFrame]]:
     """The display as (kind, content), in order."""
-    record, summary = fit._record, fit.summary()
+    record, summary, percent = fit._record, fit.summary(ci_prob, ci_kind), f"{100 * ci_prob:g}%"
     parts: list[tuple[str, str | pd.DataFrame]] = [("title", record.title)]
-    parts += [("text", line) for line in [*record.notes, *_method(fit, summary)]]
+    parts += [("text", line) for line in [*record.notes, *_method(fit, summary, percent, ci_kind)]]
     if fit.method == "bayes":
         parts += [
             ("text", f"Prior for {name}: {prior['words']}.")
             for name, prior in record.priors.items()
         ]
     for name in summary.index.intersection(_HEADLINES):
-        row = summary.loc[name]
-        words = name.replace("_", " ").capitalize()
-        parts.append(
-            (
-                "answer",
-                f"{words} {row['estimate']:.3f} (95% interval {row['lower']:.3f} to {row['upper']:.3f})",
-            )
-        )
+        estimate, lower, upper = summary.loc[name, ["estimate", "lower", "upper"]]
+        words = f"{estimate:.3f} ({percent} interval {lower:.3f} to {upper:.3f})"
+        words = "is not estimable" if np.isnan(estimate) else words
+        parts.append(("answer", f"{name.replace('_', ' ').capitalize()} {words}"))
     shown = summary.drop(columns=["interval", "mcse_se"], errors="ignore")
     if "verdict" in shown and fit.method != "clone":
         shown["verdict"] = shown["verdict"].replace("estimable", "")
@@ -109,9 +108,12 @@ def wrapped(text: str, indent: str = "") -> str:
     )
 
 
-def as_text(fit: "Fit", most: int | None = _MOST_ROWS, warnings: bool = True) -> str:
+def as_text(
+    fit: "Fit", ci_prob: float = 0.95, ci_kind: str | None = None, whole: bool = False
+) -> str:
+    """``whole`` gives every row, and leaves the warnings to the caller."""
     lines, previous = [], "title"
-    for kind, content in _parts(fit, most):
+    for kind, content in _parts(fit, ci_prob, ci_kind, None if whole else _MOST_ROWS):
         if kind != previous and previous not in ("title", "caption"):
             lines.append("")
         if isinstance(content, str):
@@ -119,7 +121,7 @@ def as_text(fit: "Fit", most: int | None = _MOST_ROWS, warnings: bool = True) ->
         else:
             lines += [line.rstrip() for line in content.to_string().splitlines()]
         previous = kind
-    if warnings and fit.warnings:
+    if fit.warnings and not whole:
         lines += ["", *(wrapped(f"Warning: {warning}", "  ") for warning in fit.warnings)]
     return "\n".join(lines)
 
@@ -127,7 +129,7 @@ def as_text(fit: "Fit", most: int | None = _MOST_ROWS, warnings: bool = True) ->
 def as_html(fit: "Fit") -> str:
     tags = {"title": "h4", "answer": "strong", "caption": "em", "text": "span"}
     pieces = []
-    for kind, content in _parts(fit, _MOST_ROWS):
+    for kind, content in _parts(fit, 0.95, None, _MOST_ROWS):
         if isinstance(content, str):
             pieces.append(f"<div><{tags[kind]}>{html.escape(content)}</{tags[kind]}></div>")
         else:

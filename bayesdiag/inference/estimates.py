@@ -67,7 +67,7 @@ class Estimates:
             table[c].to_numpy(float) for c in ("estimate", "se", "least", "most")
         )
         limits = wald(estimate, se, least, most, ci_prob)
-        limits[:, table["verdict"] != ESTIMABLE] = np.nan
+        limits[:, ~table["verdict"].isin([ESTIMABLE, UNDECIDED])] = np.nan
         own = ~table["conditional"].to_numpy(bool)
         other = wald(
             table["other_estimate"].to_numpy(float),
@@ -131,7 +131,8 @@ class Estimates:
                 f"{name} must be estimable, and the target between {ends[0]:g} and {ends[1]:g}, "
                 f"but the target is {target:g} and the verdict is {row['verdict']!r}."
             )
-        irregular = self.kind != "wald" or row["verdict"] != ESTIMABLE
+        irregular = row["verdict"] not in (ESTIMABLE, UNDECIDED)
+        irregular |= self.kind != "wald" and self.profile is not None
         if target in ends or (irregular and not row["conditional"]):
             profile = self._profile()
             if target in ends and (name not in profile.surface.keys or target != 0):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listed, suggestion
+from ..errors import DataError, check_probability, listed, suggestion
 from .record import Record
 
 if TYPE_CHECKING:
@@ -90,8 +90,7 @@ class Fit:
             For a posterior, "eti" (equal-tailed, the default) or "hdi" (highest density).
             Otherwise "wald", "profile" or "bootstrap"; the default is what the engine chose.
         """
-        if not isinstance(ci_prob, float) or not 0 < ci_prob < 1:
-            raise DataError(f"ci_prob must lie between 0 and 1, such as 0.95, not {ci_prob!r}.")
+        check_probability("ci_prob", ci_prob)
         return self._result.summary(ci_prob, ci_kind)
 
     def test(self, name: str, target: float, alternative: str = "greater") -> pd.Series:

@@ -14,7 +14,7 @@ from ..numerics.optimise import positive
 from ..numerics.types import Array
 from .assess import Assessment, assess, effect_rows, escape_direction, width_as_se
 from .bootstrap import bootstrap_rows
-from .estimates import ESTIMABLE, KINDS, NOT_ESTIMABLE, Estimates
+from .estimates import BOUNDARY, ESTIMABLE, KINDS, NOT_ESTIMABLE, UNDECIDED, Estimates
 from .fit import Fit
 from .profile import Profile
 from .record import Record
@@ -72,9 +72,10 @@ def mle(
         estimates.profile = cache(lambda: Profile(surface, peak, escape_direction(surface, peak)))
         if bootstrap:
             settings |= {"bootstrap": bootstrap, "seed": checked_seed(seed)}
+            spec = spec_of(model, "The bootstrap")
             estimates.replicates, failures = bootstrap_rows(
-                spec_of(model, "The bootstrap"),
-                lambda spec, results: Surface(spec, spec.refitted(results).likelihood(level)),
+                spec,
+                lambda results: Surface(spec, spec.refitted(results).likelihood(level)),
                 final,
                 found.theta,
                 bootstrap,
@@ -173,8 +174,10 @@ def complete(estimates: Estimates, found: Assessment, surface: Surface) -> None:
         # These inherit any doubt about the measure that they belong to.
         parents = [key.split("[")[0].removesuffix("_difference") for key in extra.index]
         extra["verdict"] = table["verdict"].reindex(parents).fillna(ESTIMABLE).to_numpy()
+        extra["verdict"] = extra["verdict"].replace(BOUNDARY, ESTIMABLE)
         extra.loc[
-            extra["verdict"] != ESTIMABLE, ["estimate", "se", "other_estimate", "other_se"]
+            ~extra["verdict"].isin([ESTIMABLE, UNDECIDED]),
+            ["estimate", "se", "other_estimate", "other_se"],
         ] = np.nan
         if len(extra):
             estimates.table = pd.concat([table, extra])

@@ -15,7 +15,7 @@ import numpy as np
 from numba import types
 
 from .._compat import as_tree, nutpie_model
-from ..errors import DataError, check_count
+from ..errors import DataError, check_count, check_probability
 from ..numerics.jit import stamped
 from ..numerics.kernel import call, run, view
 from ..numerics.types import Array
@@ -58,8 +58,7 @@ class Settings:
             check_count(name, getattr(self, name), least)
         if self.cores is not None:
             check_count("cores", self.cores, 1)
-        if not isinstance(self.target_accept, float) or not 0 < self.target_accept < 1:
-            raise DataError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+        check_probability("target_accept", self.target_accept)
 
     def record(self) -> dict[str, Any]:
         """The settings that the draws depend on."""

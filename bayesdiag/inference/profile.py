@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize, special
 
-from ..numerics.optimise import maximise, positive
+from ..numerics.optimise import positive
 from ..numerics.transforms import constrain_slope, unconstrain
 from ..numerics.types import Array
 from .surface import Peak, Surface
@@ -185,9 +185,8 @@ class Profile:
             and target == row.lower
             and surface.owners[surface.keys.index(key)].shown_range is None
         ):
-            upper = surface.upper.copy()
-            upper[surface.keys.index(key)] = surface.lower[surface.keys.index(key)]
-            held = maximise(surface, self.peak.w, surface.lower, upper, slack=surface.slack)
+            i = surface.keys.index(key)
+            held = surface.climb(self.peak.w, held={i: surface.lower[i]})
             return max(2 * (self.peak.value - held.value), 0.0)
         quantity, scale = self._quantity(key)
         goal = scale(target)

@@ -21,7 +21,7 @@ def sample(
     model: Any,
     *,
     seed: int | None = None,
-    draws: int = 1000,
+    draws: int = 2000,
     tune: int = 500,
     chains: int = 4,
     cores: int | None = None,

@@ -106,12 +106,17 @@ class Surface:
             )
 
     def climb(
-        self, start: Array | None = None, metric: Array | None = None, tolerance: float = 1e-9
+        self,
+        start: Array | None = None,
+        metric: Array | None = None,
+        tolerance: float = 1e-9,
+        held: dict[int, float] | None = None,
     ) -> Peak:
-        start = self.start if start is None else start
-        found = optimise.maximise(
-            self, start, self.lower, self.upper, metric, tolerance, self.slack
-        )
+        """The maximum, with any coordinates in ``held`` fixed."""
+        start, box = self.start if start is None else start, np.array([self.lower, self.upper])
+        for i, value in (held or {}).items():
+            box[:, i] = value
+        found = optimise.maximise(self, start, box[0], box[1], metric, tolerance, self.slack)
         return Peak(found.x, found.value, found.gradient, found.metric, found.converged)
 
     def steps(self, peak: Peak) -> Array:

@@ -23,14 +23,17 @@ from .foreign import Graph
 class Target:
     """The kernel's argument is ``size`` parameters, latent variables, and two weights.
 
-    Draws keep the first ``kept`` latent variables.
+    Draws keep the first ``kept`` latent variables: of a factory's, only the effects unless
+    ``keep_latents`` asks for the rest and they are few enough to hold.
     """
 
-    def __init__(self, model: Any, latent: Sequence[str] = ()) -> None:
+    def __init__(self, model: Any, latent: Sequence[str] = (), keep_latents: bool = False) -> None:
         self.spec: Spec | None = None
         self.graph: Graph | None = None
         if isinstance(model, FactoryModel):
             self._of_factory(model)
+            if keep_latents and len(self.start) < 2000:
+                self.kept = len(self.start) - self.size
             return
         self.graph = graph = Graph(model, latent)
         self.source: Parametric = graph
@@ -40,7 +43,7 @@ class Target:
 
     def _of_factory(self, model: FactoryModel) -> None:
         self.source = self.spec = spec = model.spec
-        self.kept = len(spec.effects.labels) if spec.effects else 0
+        self.kept = self.n_effects = len(spec.effects.labels) if spec.effects else 0
         # Priors on positions stand in for those that the compiled density cannot take.
         usable = {
             p.name: model.priors[p.name].other is None
@@ -84,7 +87,7 @@ class Target:
         assert self.spec is not None
         return posterior_kernel(self.spec.conditional(), self.priors, self.lower, self.upper)
 
-    def decode(self, draws: Array) -> tuple[Array, Params]:
+    def decode(self, draws: Array, effects: bool = True) -> tuple[Array, Params]:
         """Theta, and every named variable, for rows of parameters and kept latent variables."""
         x, variables = draws.copy(), {}
         ranges = self.graph or self
@@ -94,12 +97,13 @@ class Target:
         if self.spec is None:
             return x[:, : self.size], variables
         spec, x = self.spec, variables.pop("_input", x)
+        x = x[:, : spec.size + effects * self.n_effects]
         if self.graph is None:
             # The model's free variables, so that PyMC's own functions can use the draws.
             for p, where in zip(spec.parameters, slices(spec.parameters).values(), strict=True):
                 if p.shown_range:
                     variables[f"{p.name}_position"] = x[:, where].reshape(len(x), *p.shape)
-        if spec.effects is not None:
+        if spec.effects is not None and effects:
             variables[f"{spec.effects.name}_z"] = x[:, spec.size :]
         return x[:, : spec.size], variables | spec.aligned(spec.params(x))
 

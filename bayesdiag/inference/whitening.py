@@ -143,14 +143,17 @@ def _density(handle: int, x_address: int, gradient_address: int) -> float:
 
 
 def _draw(handle: int, x_address: int, out_address: int) -> float:
-    """Write the parameters before they follow the effects, then the first clone's argument."""
+    """Write the parameters before they follow the effects, then the clones' mean argument."""
     rows, base, _, _ = _forward(handle, vector(handle, x_address))
     p, kept = base.size, ints(handle, _SIZES)[4]
     out = view(out_address, 2 * p + kept)
     for a in range(p):
         out[a] = base[a]
     for a in range(p + kept):
-        out[p + a] = rows[0, a]
+        total = 0.0
+        for k in range(len(rows)):
+            total += rows[k, a]
+        out[p + a] = total / len(rows)
     return 0.0
 
 
@@ -181,7 +184,7 @@ class Whitening:
         spec = target.spec
         if spec is None:
             return cls.plain(target)
-        p, j, guide = spec.size, target.kept, target.guide()
+        p, j, guide = spec.size, target.n_effects, target.guide()
         scales = spec.effects.scales if spec.effects else np.zeros(0, dtype=int)
         # Coefficients are searched in their own units, whatever the covariates' scales.
         units = [

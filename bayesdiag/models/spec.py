@@ -63,7 +63,7 @@ class Form:
 
 
 class Composite(Protocol):
-    """A composite likelihood: counts of outcomes, and the log-probability of each."""
+    """A pairwise likelihood: the counts and log-probabilities of each pair's four outcomes."""
 
     def counts(self, results: Array) -> Array: ...
 

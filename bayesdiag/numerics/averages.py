@@ -14,6 +14,8 @@ from .mixture import REACH, normal_grid, step_size
 from .types import Array
 
 _MOST_NODES = 400
+_FEW_NODES, _FEW_WEIGHTS = special.roots_hermitenorm(7)
+_FEW_WEIGHTS /= _FEW_WEIGHTS.sum()
 
 
 @jit
@@ -38,7 +40,11 @@ def grid(link: int, sd: float, readings: float, nu: float) -> tuple[Array, Array
     """Nodes and weights, summing to 1, for an effect that some readings share."""
     if sd == 0:
         return np.zeros(1), np.ones(1)
-    z, w = normal_grid(step_size(link, sd, readings, nu), REACH, _MOST_NODES)
+    step = step_size(link, sd, readings, nu)
+    if step > 0.95:
+        # The effect is so small that a few Gauss-Hermite nodes do as well.
+        return _FEW_NODES.copy(), _FEW_WEIGHTS.copy()
+    z, w = normal_grid(step, REACH, _MOST_NODES)
     total = 0.0
     for q in range(z.size):
         w[q] = math.exp(w[q])

@@ -68,7 +68,7 @@ def find_mode(kernel: Kernel, theta: Array, start: Array | None = None) -> Mode 
     value, gradient = joint(z)
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
         return None
-    precision, mixed = curvature(z, gradient)
+    precision = curvature(z, gradient)[0]
     previous = np.inf
     for _ in range(100):
         step = np.linalg.solve(precision, gradient[p:])
@@ -87,7 +87,7 @@ def find_mode(kernel: Kernel, theta: Array, start: Array | None = None) -> Mode 
         if gain > 0.05 * previous:
             if gain < 1e-9:
                 break
-            precision, mixed = curvature(z, gradient)
+            precision = curvature(z, gradient)[0]
         previous = gain
     return Mode(z, *curvature(z, gradient))
 

@@ -50,7 +50,7 @@ def _rough_metric(f: Objective, x: Array, gradient: Array, upper: Array) -> Arra
     return positive((rows + rows.T) / 2)
 
 
-def _newton_step(metric: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+def newton_step(metric: Array, gradient: Array, lower: Array, upper: Array) -> Array:
     """The quadratic model's maximum within the box."""
     free, step = lower < upper, np.zeros(len(gradient))
     if not free.any():
@@ -91,7 +91,7 @@ def maximise(
     fresh, restarts = metric is None, 0
     metric = _rough_metric(f, x, gradient, upper) if metric is None else metric
     for _ in range(300):
-        step = _newton_step(metric, gradient, lower - x, upper - x)
+        step = newton_step(metric, gradient, lower - x, upper - x)
         gain = gradient @ step - 0.5 * step @ metric @ step
         if gain < tolerance:
             return Maximum(x, value, gradient, metric, True)

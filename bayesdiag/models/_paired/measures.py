@@ -4,12 +4,10 @@ from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from ...numerics import averages
 from ...numerics.types import Array
 from ...tables.patterns import distinct
-from ...tables.readings import Readings
 from ..accuracy import Rows, Strata, accuracy, by_level, correlation, ratios
 from ..binary import CLASSES
 from ..spec import Params, Quantity
@@ -153,31 +151,3 @@ class Measures:
 
 def _mean(weighted: list[tuple[int, Array]]) -> Array:
     return np.average([v for _, v in weighted], axis=0, weights=[w for w, _ in weighted])
-
-
-def crude_and_gee(readings: Readings, y: Array) -> pd.DataFrame:
-    """Observed proportions with binomial errors, and with sandwich errors clustered by subject.
-
-    The second is GEE under working independence, which for a proportion has this closed form.
-    """
-    groups = {"positive_rate": (np.ones(len(y), dtype=bool), y)}
-    if readings.truth_name is not None:
-        groups = {
-            "sensitivity": (readings.truth == 1, y),
-            "specificity": (readings.truth == 0, 1 - y),
-        }
-    if len(readings.pathology) > 1:
-        for v, label in enumerate(readings.pathology.names):
-            for name, (chosen, hits) in list(groups.items())[
-                : 1 + (readings.truth_name is not None)
-            ]:
-                key = f"{name}[{readings.roles['pathology']}={label}]"
-                groups[key] = (chosen & (readings.pathology.codes == v), hits)
-    records = []
-    for name, (chosen, hits) in groups.items():
-        if n := chosen.sum():
-            share = hits[chosen].mean()
-            residuals = np.bincount(readings.subject.codes[chosen], hits[chosen] - share)
-            records.append((name, "crude", share, np.sqrt(share * (1 - share) / n)))
-            records.append((name, "gee", share, np.linalg.norm(residuals) / n))
-    return pd.DataFrame(records, columns=["measure", "method", "estimate", "se"])

@@ -16,12 +16,13 @@ from ...numerics.types import Array
 from ...priors.prior import Prior
 from ...tables.patterns import Sets, distinct, distinct_sets
 from ...tables.readings import Readings
-from ..accuracy import checked_prevalence
+from ..accuracy import Rows, checked_prevalence
 from ..binary import INTEGRATION_ADVANTAGE, LINK_UNIT, BinarySpec
 from ..parameters import Parameter, slices, standard_deviation
 from ..spec import Form, Likelihood, Params, Quantity
 from . import kernel
-from .measures import Measures, crude_and_gee
+from .independence import crude_and_gee
+from .measures import Measures
 from .pairs import match
 
 
@@ -232,7 +233,11 @@ class PairedSpec(BinarySpec):
         return self._measures(params)
 
     def comparators(self) -> pd.DataFrame:
-        return crude_and_gee(self.readings, self.observed)
+        strata, name = self._measures.strata, self.options["pathology"]
+        rows: dict[str | None, list[Rows]] = {None: strata.overall}
+        if self.n_u:
+            rows |= {f"{name}={level}": each for level, each in strata.levels[name].items()}
+        return crude_and_gee(self.readings, self.link, self.parameters[0].unit, rows)
 
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
         readings, pairs = self.readings, self.matched

@@ -167,7 +167,7 @@ class Layout:
         cost = len(self.spec.observed) * each + 20 * sum(sampled.latents.values())
         # Rules over three or more correlated residuals are too coarse to sample under.
         coarse = self._copula_rule(0).size > 0
-        if coarse or self.cost(self.whole, 0) > INTEGRATION_ADVANTAGE * max(cost, 10_000):
+        if coarse or self.cost(self.whole, 0) > INTEGRATION_ADVANTAGE * max(cost, 3_000):
             return sampled
         return Form(self.integrated(self.whole, 1.0, 0))
 

@@ -21,6 +21,7 @@ from ..spec import Effects, Form, Likelihood, Params, Quantity
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
 from .likelihood import Layout
 from .measures import Measures
+from .pairs import Pairs
 from .structure import JOIN_NAMES, Structure
 
 
@@ -143,6 +144,9 @@ class ReadersSpec(BinarySpec):
 
     def measures(self, params: Params) -> list[Quantity]:
         return self._measures(params)
+
+    def pairs(self) -> Pairs:
+        return Pairs(self)
 
     def bounds_graph(self, name: str, variables: dict[str, Any]) -> tuple[Any, Any]:
         return -1.0, 1.0

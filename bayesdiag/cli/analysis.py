@@ -1,0 +1,108 @@
+"""An analysis as plain data, from flags or from a TOML file."""
+
+import inspect
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..errors import DataError, check_choice
+from ..models.registry import FACTORIES
+
+METHODS = {"bayes": "sample", "mle": "mle", "clone": "clone", "pairwise": "pairwise"}
+# Each engine setting's type and help.
+SETTINGS: dict[str, tuple[type, str]] = {
+    "seed": (int, "makes the result repeatable"),
+    "draws": (int, "draws to keep from each chain (bayes, clone)"),
+    "tune": (int, "warm-up draws of each chain (bayes, clone)"),
+    "chains": (int, "the number of chains (bayes, clone)"),
+    "cores": (int, "chains to run at once (bayes, clone)"),
+    "target_accept": (float, "nearer 1 removes divergences (bayes, clone)"),
+    "k": (list, "the numbers of clones, such as 1,4,16,64 (clone)"),
+    "bootstrap": (int, "parametric-bootstrap replicates (mle, pairwise)"),
+    "simulations": (int, "simulated tables for Godambe's errors (pairwise)"),
+    "ci_prob": (float, "the intervals' probability (default 0.95)"),
+    "ci_kind": (str, "eti or hdi for bayes; otherwise wald, profile or bootstrap"),
+}
+_TOP = {
+    "model": str,
+    "data": str,
+    "encoding": str,
+    "save": str,
+    "options": dict,
+    "priors": dict,
+    "fit": dict,
+}
+
+
+@dataclass
+class Analysis:
+    model: str
+    data: Path
+    options: dict[str, Any] = field(default_factory=dict)
+    priors: dict[str, Any] = field(default_factory=dict)
+    method: str = "bayes"
+    settings: dict[str, Any] = field(default_factory=dict)
+    encoding: str | None = None
+    save: Path | None = None
+    json: bool = False
+    strict: bool = False
+    quiet: bool = False
+
+
+def factory_options(model: str) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(FACTORIES[model]).parameters
+    return {name: p for name, p in parameters.items() if name not in ("data", "priors")}
+
+
+def none_if_said(parameter: inspect.Parameter, value: Any) -> Any:
+    """Neither flags nor TOML have a None, so the word stands for it where one is allowed."""
+    said = isinstance(value, str) and value.lower() == "none"
+    return None if said and "None" in str(parameter.annotation) else value
+
+
+def read_analysis(path: Path) -> Analysis:
+    """Paths in the file are relative to its own folder."""
+    try:
+        raw = path.read_bytes()
+        content = tomllib.loads(
+            raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError:
+        raise DataError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise DataError(
+            f"{path} is not valid TOML: {error}. Correct it; text needs straight quotes."
+        ) from None
+    for key, value in content.items():
+        check_choice(f"key in {path}:", key, _TOP)
+        if not isinstance(value, _TOP[key]):
+            form = f"a table, headed [{key}]" if _TOP[key] is dict else "text in quotes"
+            raise DataError(f"In {path}, {key} must be {form}.")
+    for key, example in (("model", "paired"), ("data", "readings.csv")):
+        if key not in content:
+            raise DataError(
+                f'{path} does not name its {key}. At the top, add a line like {key} = "{example}".'
+            )
+    model = content["model"].replace("-", "_")
+    check_choice("model", model, FACTORIES)
+    known, options, settings = factory_options(model), {}, dict(content.get("fit", {}))
+    for name, value in content.get("options", {}).items():
+        check_choice(f"option of {model} in {path}:", name, known)
+        options[name] = none_if_said(known[name], value)
+    method = settings.pop("method", "bayes")
+    check_choice("method", method, METHODS)
+    for name in settings:
+        check_choice(f"setting under [fit] in {path}:", name, SETTINGS)
+    save = path.parent / content["save"] if "save" in content else None
+    # A file from a colleague must not be able to overwrite just anything.
+    if save is not None and save.suffix != ".nc":
+        raise DataError(
+            f"In {path}, save must name a file that ends in .nc, not {content['save']!r}."
+        )
+    priors, encoding = content.get("priors", {}), content.get("encoding")
+    return Analysis(
+        model, path.parent / content["data"], options, priors, method, settings, encoding, save
+    )

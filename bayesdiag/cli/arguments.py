@@ -1,0 +1,138 @@
+"""The command line's grammar. A model's flags come from its factory's signature and docstring."""
+
+import argparse
+import ast
+import inspect
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import DataError
+from ..models.registry import FACTORIES
+from .analysis import METHODS, SETTINGS, Analysis, factory_options, none_if_said, read_analysis
+
+_EXAMPLES = """examples:
+  bayesdiag fit paired eyes.csv --rho-by truth --method mle
+  bayesdiag fit readers ratings.csv --formula "rating ~ truth * modality" --threshold 3
+  bayesdiag run models/microaneurysms.toml --save fit.nc"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation would stop working when a later flag began the same way.
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise DataError(f"{message}. See {self.prog} --help.")
+
+
+def parse(argv: Sequence[str] | None) -> Analysis:
+    given = _parser().parse_args(argv)
+    if given.command == "run":
+        analysis = read_analysis(given.file)
+    else:
+        analysis = Analysis(given.model.replace("-", "_"), given.file)
+        for name, parameter in factory_options(analysis.model).items():
+            if (value := getattr(given, f"option_{name}")) is not None:
+                analysis.options[name] = value if value is True else _converted(parameter, value)
+    if given.method not in (None, analysis.method):
+        # The file's other settings were for its own method.
+        analysis.settings = {k: v for k, v in analysis.settings.items() if k in ("seed", "ci_prob")}
+    analysis.settings |= {n: getattr(given, n) for n in SETTINGS if getattr(given, n) is not None}
+    analysis.priors |= dict(_prior(text) for text in given.prior)
+    for name in ("method", "encoding", "save", "json", "strict", "quiet"):
+        setattr(analysis, name, getattr(given, name) or getattr(analysis, name))
+    return analysis
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bayesdiag", description="Diagnostic accuracy from correlated data.", epilog=_EXAMPLES
+    )
+    parser.add_argument("--version", action="version", version=f"bayesdiag {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    fit = commands.add_parser("fit", help="fit a model to a table", epilog=_EXAMPLES)
+    models = fit.add_subparsers(dest="model", required=True)
+    for model, factory in FACTORIES.items():
+        text = inspect.getdoc(factory) or ""
+        one = models.add_parser(
+            model.replace("_", "-"), help=text.partition("\n")[0].removeprefix("Build ")
+        )
+        one.add_argument("file", type=Path, help="a CSV file")
+        group = one.add_argument_group("model options")
+        for name, parameter in factory_options(model).items():
+            found = re.search(rf"^{name} : .*\n((?:    .*\n)+)", text, re.MULTILINE)
+            words = " ".join(found[1].split()).replace("%", "%%") if found else ""
+            how: dict[str, Any] = {"action": "store_true", "default": None}
+            if parameter.annotation is not bool:
+                how = {"action": "append", "metavar": name.upper()}
+                words += f" (default: {parameter.default})" * (parameter.default is not None)
+            group.add_argument(_flag(name), dest=f"option_{name}", help=words, **how)
+        _add_shared(one)
+    run = commands.add_parser("run", help="run an analysis file; flags override it")
+    run.add_argument("file", type=Path, help="a TOML file")
+    _add_shared(run)
+    return parser
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _add_shared(parser: argparse.ArgumentParser) -> None:
+    fitting = parser.add_argument_group("fitting")
+    fitting.add_argument("--method", choices=METHODS, help="the engine (default: bayes)")
+    fitting.add_argument(
+        "--prior", action="append", default=[], help="such as 'sd_reader=HalfNormal(sigma=1)'"
+    )
+    for name, (kind, words) in SETTINGS.items():
+        fitting.add_argument(_flag(name), type=counts if kind is list else kind, help=words)
+    files = parser.add_argument_group("input and output")
+    files.add_argument("--encoding", help="the table's encoding, if it is not UTF-8")
+    files.add_argument("--json", action="store_true", help="print the results as JSON")
+    files.add_argument("--save", type=Path, metavar="OUT.nc", help="save the fit")
+    files.add_argument("--strict", action="store_true", help="exit with 3 if there is a warning")
+    files.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def counts(text: str) -> list[int] | str:
+    return text if text == "auto" else [int(part) for part in text.split(",")]
+
+
+def _converted(parameter: inspect.Parameter, texts: list[str]) -> Any:
+    """A flag's value. Repeat it for a list, or as KEY=VALUE for a dictionary."""
+    kind, flag = str(parameter.annotation), _flag(parameter.name)
+    if "Mapping" in kind and all("=" in text for text in texts):
+        return dict(text.split("=", 1) for text in texts)
+    if none_if_said(parameter, texts[0]) is None:
+        return None
+    values: list[Any] = texts
+    if "Sequence" in kind:
+        values = [part.strip() for text in texts for part in text.split(",")]
+    elif len(texts) > 1 and parameter.annotation is not Any:
+        raise DataError(f"{flag} is given {len(texts)} times. Give it once.")
+    if re.search(r"\b(float|int)\b", kind) and not re.search(r"\bstr\b", kind):
+        try:
+            values = [(float if "float" in kind else int)(value) for value in values]
+        except ValueError:
+            raise DataError(f"{flag} must be a number, not {', '.join(texts)!r}.") from None
+    return values if len(values) > 1 else values[0]
+
+
+def _prior(text: str) -> tuple[str, dict[str, Any]]:
+    """Read NAME=Family(argument=number, ...) as data. Nothing is evaluated."""
+    name, _, written = text.partition("=")
+    try:
+        call = ast.parse(written.strip(), mode="eval").body
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
+            arguments = {str(word.arg): ast.literal_eval(word.value) for word in call.keywords}
+            return name.strip(), {"distribution": call.func.id, **arguments}
+    except (SyntaxError, ValueError):
+        pass
+    raise DataError(
+        f"Cannot read --prior {text!r}. Name each argument, as in 'sd_reader=HalfNormal(sigma=1)'."
+    )

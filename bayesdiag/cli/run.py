@@ -1,0 +1,97 @@
+"""Run an analysis, and print its results."""
+
+import inspect
+import json
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from ..errors import DataError, check_choice, check_probability
+from ..models.registry import FACTORIES
+from ..tables.read import read_numbered
+from .analysis import METHODS, Analysis
+
+
+def run(analysis: Analysis) -> int:
+    data = read_numbered(analysis.data, analysis.encoding)
+    settings = dict(analysis.settings)
+    ci_prob, ci_kind = settings.pop("ci_prob", 0.95), settings.pop("ci_kind", None)
+    check_probability("ci_prob", ci_prob)
+    kinds = ["eti", "hdi"] if analysis.method == "bayes" else ["wald", "profile", "bootstrap"]
+    check_choice(f"ci_kind for {analysis.method}:", ci_kind or kinds[0], kinds)
+    model = FACTORIES[analysis.model](data, **analysis.options, priors=analysis.priors)
+
+    from ..inference.display import as_text, wrapped
+    from ..inference.storage import check_writable
+
+    engine = getattr(import_module("bayesdiag"), METHODS[analysis.method])
+    accepted = inspect.signature(engine).parameters
+    if unused := [name for name in settings if name not in accepted]:
+        raise DataError(
+            f"The setting {unused[0]} does not apply to the method {analysis.method}. Remove it."
+        )
+    if "ci_kind" in accepted:
+        settings["ci_kind"] = ci_kind
+    if analysis.save is not None:
+        check_writable(analysis.save)
+        if analysis.save.exists() and analysis.save.samefile(analysis.data):
+            raise DataError(
+                f"Saving to {analysis.save} would overwrite the data. Name another file."
+            )
+    with _compile_notice(analysis.quiet):
+        fit = engine(model, **settings, progressbar=not analysis.quiet)
+
+    if analysis.json:
+        print(json.dumps(_as_json(analysis, fit, fit.summary(ci_prob, ci_kind)), indent=2))
+        # The JSON has no place for how the table was read, which a user must still see.
+        print(*map(wrapped, model.spec.notes), sep="\n", file=sys.stderr)
+    else:
+        print(as_text(fit, ci_prob, ci_kind, whole=True))
+    sys.stdout.flush()
+    for warning in fit.warnings:
+        print(wrapped(f"Warning: {warning}", "  "), file=sys.stderr)
+    if analysis.save is not None:
+        try:
+            fit.save(analysis.save)
+        except OSError as error:
+            raise DataError(f"Cannot write {analysis.save}: {error}. Name another place.") from None
+    return 3 if analysis.strict and fit.warnings else 0
+
+
+def _as_json(analysis: Analysis, fit: Any, summary: Any) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        # JSON has no infinity or NaN.
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    rows = {
+        key: {c: plain(v) for c, v in row.items()} for key, row in summary.to_dict("index").items()
+    }
+    head = {
+        "model": analysis.model.replace("_", "-"),
+        "method": fit.method,
+        "loglik": plain(fit.loglik),
+    }
+    return head | {"summary": rows, "warnings": fit.warnings}
+
+
+@contextmanager
+def _compile_notice(quiet: bool) -> Iterator[None]:
+    """Say why the first run is slow."""
+    from numba.core import event
+
+    class Notice(event.Listener):
+        said = quiet
+
+        def on_start(self, _: Any) -> None:
+            if not self.said:
+                print("Compiling, which takes up to a minute and happens once.", file=sys.stderr)
+            self.said = True
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield

@@ -1,0 +1,67 @@
+"""The crude and GEE estimates: the same formula, fitted as if all readings were independent.
+
+The crude standard error takes that independence at its word. GEE's is the sandwich, clustered
+by subject (Liang and Zeger 1986).
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...numerics import links
+from ...numerics.averages import inverse_link
+from ...numerics.optimise import maximise
+from ...numerics.types import Array
+from ...tables.readings import Readings
+from ..accuracy import Rows, accuracy
+
+
+def _density(link: int, eta: Array) -> Array:
+    if link == links.PROBIT:
+        return np.exp(-0.5 * eta**2) / np.sqrt(2 * np.pi)
+    return special.expit(eta) * special.expit(-eta)
+
+
+def crude_and_gee(
+    readings: Readings, link: int, unit: Array, strata: dict[str | None, list[Rows]]
+) -> pd.DataFrame:
+    """Accuracy in each stratum by both methods. ``unit`` makes the design's columns comparable."""
+    design, y = readings.design, readings.y
+    matrix, trials, positives = (
+        design.matrix @ unit,
+        np.bincount(design.row),
+        np.bincount(design.row, y),
+    )
+    log_cdf = special.log_ndtr if link == links.PROBIT else special.log_expit
+
+    def hazards(eta: Array) -> tuple[Array, Array]:
+        if link == links.LOGIT:
+            return special.expit(-eta), special.expit(eta)
+        log_density = -0.5 * eta**2 - 0.5 * np.log(2 * np.pi)
+        return np.exp(log_density - log_cdf(eta)), np.exp(log_density - log_cdf(-eta))
+
+    def loglik(beta: Array) -> tuple[float, Array]:
+        eta = matrix @ beta
+        up, down = hazards(eta)
+        value = positives @ log_cdf(eta) + (trials - positives) @ log_cdf(-eta)
+        return value, (positives * up - (trials - positives) * down) @ matrix
+
+    everywhere = np.full(len(unit), np.inf)
+    beta = maximise(loglik, np.zeros(len(unit)), -everywhere, everywhere, tolerance=1e-13).x
+    up, down = hazards(matrix @ beta)
+    covariance = np.linalg.pinv(matrix.T @ ((trials * up * down)[:, None] * matrix), 1e-15)
+    residuals = np.where(y == 1, up[design.row], -down[design.row])
+    records = []
+    for label, classes in strata.items():
+        rates, errors = [], []
+        for rows in classes:
+            eta = rows.matrix @ unit @ beta
+            slope = (rows.weights * _density(link, eta)) @ rows.matrix @ unit
+            influence = residuals * (matrix @ covariance @ slope)[design.row]
+            clustered = np.linalg.norm(np.bincount(readings.subject.codes, influence))
+            rates.append(rows.weights @ inverse_link(link, eta))
+            errors.append({"crude": np.sqrt(slope @ covariance @ slope), "gee": clustered})
+        # Sensitivity comes first, and belongs to the last class.
+        for row, each in zip(accuracy(rates, label), errors[::-1], strict=True):
+            records += [(row.key, method, float(row.values), se) for method, se in each.items()]
+    return pd.DataFrame(records, columns=["measure", "method", "estimate", "se"])
