@@ -79,7 +79,8 @@ def assess(surface: Surface, peak: Peak, sandwich: Array | None = None) -> Asses
         found.irregular = True
         infinite = table.index[table["verdict"] == INFINITE]
         detail = (
-            f"No finite estimate exists: {listed(infinite, 8)} are shown at their limits, with one-sided intervals"
+            f"No finite estimate exists: {listed(infinite, 8)} are shown at their limits, with "
+            "one-sided intervals"
             if len(infinite)
             else "No finite estimate exists for those readings alone, and only the model's other "
             "constraints keep these estimates finite"
@@ -95,7 +96,8 @@ def assess(surface: Surface, peak: Peak, sandwich: Array | None = None) -> Asses
     table.loc[undefined, "verdict"] = NOT_ESTIMABLE
     if undefined.any():
         found.warnings.append(
-            f"{listed(table.index[undefined], 4)} do not exist at these estimates. Leave them out of your report."
+            f"{listed(table.index[undefined], 4)} do not exist at these estimates. Leave them out "
+            "of your report."
         )
     table.loc[table["verdict"] != ESTIMABLE, "se"] = np.nan
     unsure = table.index[table["verdict"] != ESTIMABLE].intersection(found.covariance.index)
@@ -145,7 +147,8 @@ def _mark_flat(found: Assessment, surface: Surface, slopes: Array, flat: Array) 
         table.loc[along, ["estimate", "verdict"]] = np.nan, NOT_ESTIMABLE
         found.warnings.append(
             f"The likelihood is flat along a ridge, so {listed(table.index[along], 8)} are not "
-            "estimable. Remove a parameter that they involve; bd.clone says which combination is to blame."
+            "estimable. Remove a parameter that they involve; bd.clone says which combination is "
+            "to blame."
         )
 
 
@@ -172,9 +175,9 @@ def _mark_boundaries(found: Assessment, surface: Surface, ends: Array) -> None:
 
 def boundary_warning(key: str, end: int, value: float, reason: str) -> str:
     return (
-        f"{key} is on its {'upper' if end > 0 else 'lower'} bound, at {value:.4g}, so the maximum is "
-        f"on the boundary{f': {reason}' if reason else ''}. Wald intervals do not hold there. Report "
-        "the intervals given, and not an estimate plus or minus its standard error."
+        f"{key} is on its {'upper' if end > 0 else 'lower'} bound, at {value:.4g}, so the maximum "
+        f"is on the boundary{f': {reason}' if reason else ''}. Wald intervals do not hold there. "
+        "Report the intervals given, and not an estimate plus or minus its standard error."
     )
 
 

@@ -97,8 +97,18 @@ def clone(
             table = diagnostics.convergence(
                 list(values), values.to_numpy().T.reshape(-1, chains, draws)
             )
-            bounds = pd.DataFrame({r.key: [r.lower, r.upper] if r.closed else [-np.inf, np.inf] for r in rows})
-            stages.append(Stage(clones, theta, values, bounds, table, diagnostics.sampler_figures(run.statistics))
+            bounds = pd.DataFrame(
+                {r.key: [r.lower, r.upper] if r.closed else [-np.inf, np.inf] for r in rows}
+            )
+            stages.append(
+                Stage(
+                    clones,
+                    theta,
+                    values,
+                    bounds,
+                    table,
+                    diagnostics.sampler_figures(run.statistics),
+                )
             )
             evidence = Evidence(stages, surface.keys, surface.ranges)
             if schedule is None and _enough(evidence, bool(hidden)):
@@ -180,8 +190,8 @@ def _checked_latent(model: Any, latent: Any) -> tuple[list[str], list[str]]:
         raise DataError("The model has no data to clone. Give a variable observed=.")
     if model.potentials and model.observed_RVs:
         warnings.append(
-            f"The potentials {listed(p.name for p in model.potentials)} count as likelihood and are "
-            "cloned. If one is a prior or a penalty, write it as a distribution instead."
+            f"The potentials {listed(p.name for p in model.potentials)} count as likelihood and "
+            "are cloned. If one is a prior or a penalty, write it as a distribution instead."
         )
     return names, warnings
 
@@ -239,7 +249,8 @@ def _warnings(evidence: Evidence, combinations: pd.DataFrame | None, surface: Su
             end = int(evidence.end[key] > 0)
             warnings.append(
                 f"{key} is on its {('lower', 'upper')[end]} bound, or too near the boundary for "
-                f"{last.clones} clones to tell{f': {owner.at_ends[end]}' * bool(owner.at_ends[end])}. "
+                f"{last.clones} clones to "
+                f"tell{f': {owner.at_ends[end]}' * bool(owner.at_ends[end])}. "
                 "Cloning only approaches a bound, so the estimate shown is a little inside it, and "
                 "Wald intervals do not hold for it. Use bd.mle where the model allows it."
             )
@@ -248,8 +259,10 @@ def _warnings(evidence: Evidence, combinations: pd.DataFrame | None, surface: Su
     if doubts or len(undecided):
         open_rows = f" The verdict on {listed(undecided, 4)} is open." * bool(len(undecided))
         warnings.append(
-            f"{last.clones} clones may be too few{': ' * bool(doubts)}{', and '.join(doubts)}.{open_rows} "
-            f"Go on to more, as with k=({last.clones // 4 or 1}, {4 * last.clones}, {16 * last.clones})."
+            f"{last.clones} clones may be too "
+            f"few{': ' * bool(doubts)}{', and '.join(doubts)}.{open_rows} "
+            f"Go on to more, as with k=({last.clones // 4 or 1}, {4 * last.clones}, "
+            f"{16 * last.clones})."
         )
     # A ridge mixes badly by nature, so judge the sampler by the rest.
     table = last.convergence[verdicts != NOT_ESTIMABLE]

@@ -50,9 +50,9 @@ def sampler_warnings(
     unmixed = table["r_hat"][table["r_hat"] > most_r_hat].sort_values(ascending=False)
     if len(unmixed):
         warnings.append(
-            f"The chains disagree: R-hat is above {most_r_hat} for {listed(unmixed.index, 4)} (up to "
-            f"{unmixed.iloc[0]:.3f}). Do not report these results. Raise tune and draws, and if that "
-            "fails simplify the model."
+            f"The chains disagree: R-hat is above {most_r_hat} for {listed(unmixed.index, 4)} (up "
+            f"to {unmixed.iloc[0]:.3f}). Do not report these results. Raise tune and draws, and if "
+            "that fails simplify the model."
         )
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1).sort_values()
     if len(few := ess[ess < least_ess]):
@@ -62,9 +62,9 @@ def sampler_warnings(
         )
     if figures["divergences"]:
         warnings.append(
-            f"The sampler had {figures['divergences']} divergent transitions, so it may have missed "
-            "part of the posterior. Raise target_accept to 0.99; if they remain, use tighter "
-            "priors or a simpler model."
+            f"The sampler had {figures['divergences']} divergent transitions, so it may have "
+            "missed part of the posterior. Raise target_accept to 0.99; if they remain, use "
+            "tighter priors or a simpler model."
         )
     if figures["bfmi"] < LEAST_BFMI:
         warnings.append(
@@ -74,8 +74,8 @@ def sampler_warnings(
         )
     if figures["at_depth_limit"] > 0.05:
         warnings.append(
-            f"{figures['at_depth_limit']:.0%} of the draws reached the sampler's longest trajectory, "
-            "a sign that some parameters are almost confounded. Simplify the model."
+            f"{figures['at_depth_limit']:.0%} of the draws reached the sampler's longest "
+            "trajectory, a sign that some parameters are almost confounded. Simplify the model."
         )
     return warnings
 
@@ -121,8 +121,8 @@ def posterior_warnings(
         errors = spec.conditional(1.0).rows(points)[0] - spec.conditional(1.5).rows(points)[0]
         if np.ptp(errors) > 0.1:
             warnings.append(
-                f"The integral over subjects is off by up to {np.ptp(errors):.2g} in log-likelihood "
-                "across the posterior, which takes very large standard deviations. Use tighter "
-                "priors on them."
+                f"The integral over subjects is off by up to {np.ptp(errors):.2g} in "
+                "log-likelihood across the posterior, which takes very large standard deviations. "
+                "Use tighter priors on them."
             )
     return warnings

@@ -19,7 +19,7 @@ _METHODS = {
 }
 _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "parametric-bootstrap"}
 _CAPTIONS = {
-    "efficiency": "Beside simpler estimates (relative efficiency is their variance over the model's)",
+    "efficiency": "Simpler estimates (relative efficiency is their variance over the model's)",
     "cloning": "By the number of clones",
     "combinations": "Combinations of the parameters that are not estimable",
     "nu_profile": "Profile in nu",
@@ -31,6 +31,7 @@ _MOST_ROWS = 60
 def _number(value: object) -> str:
     if not isinstance(value, float | np.floating):
         return str(value)
+    value = float(value)
     if np.isnan(value):
         return "-"
     if value != 0 and not 1e-3 <= abs(value) < 1e6:
@@ -60,8 +61,8 @@ def _method(fit: "Fit", summary: pd.DataFrame, percent: str, ci_kind: str | None
     if fit.loglik is not None:
         error = figures.get("loglik_error", 0.0)
         lines.append(
-            f"Log-likelihood {fit.loglik:.4f}{f' (to within {error:.1g})' * (error > 5e-5)}, AIC {fit.aic:.2f}"
-            + (f", BIC {fit.bic:.2f}." if fit.bic is not None else ".")
+            f"Log-likelihood {fit.loglik:.4f}{f' (to within {error:.1g})' * (error > 5e-5)}, AIC "
+            f"{fit.aic:.2f}" + (f", BIC {fit.bic:.2f}." if fit.bic is not None else ".")
         )
     for kind, words in _INTERVALS.items():
         if (summary["interval"] == kind).any():

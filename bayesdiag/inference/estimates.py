@@ -140,7 +140,8 @@ class Estimates:
             statistic, method = profile.deviance(name, target), "likelihood ratio"
             if np.isnan(statistic):
                 raise DataError(
-                    f"No parameter values were found that put {name} at {target:g}. Try a nearer target."
+                    f"No parameter values were found that put {name} at {target:g}. Try a nearer "
+                    "target."
                 )
             z = np.sign(estimate - target) * np.sqrt(statistic)
         else:

@@ -72,9 +72,9 @@ def checked_latent(model: Any, latent: Sequence[str] | str | None) -> tuple[list
     if latent is None:
         if suspects:
             raise DataError(
-                f"This model looks hierarchical: {listed(suspects)} seem to be random effects. Each "
-                f"clone needs its own, or the result is not the maximum likelihood estimate. Use "
-                f"bd.clone(model, latent={suspects!r}), or latent=[] if they are parameters."
+                f"This model looks hierarchical: {listed(suspects)} seem to be random effects. "
+                "Each clone needs its own, or the result is not the maximum likelihood estimate. "
+                f"Use bd.clone(model, latent={suspects!r}), or latent=[] if they are parameters."
             )
         return [], []
     names = [latent] if isinstance(latent, str) else [getattr(v, "name", v) for v in latent]
@@ -90,14 +90,14 @@ def checked_latent(model: Any, latent: Sequence[str] | str | None) -> tuple[list
     for rv in model.free_RVs:
         if rv not in chosen and (above := _parents(model, rv) & chosen):
             raise DataError(
-                f"{rv.name!r} is drawn given the latent {listed(sorted(v.name for v in above))}, so "
-                "each clone needs its own too. Add it to latent."
+                f"{rv.name!r} is drawn given the latent {listed(sorted(v.name for v in above))}, "
+                "so each clone needs its own too. Add it to latent."
             )
     if len(chosen) == len(model.free_RVs):
         raise DataError("latent names every free variable. Leave the parameters out of it.")
     left = [name for name in suspects if name not in names]
     warnings = [
-        f"The variables {listed(left)} look like random effects, but are treated as parameters that "
-        "all clones share. If they are random effects, add them to latent."
+        f"The variables {listed(left)} look like random effects, but are treated as parameters "
+        "that all clones share. If they are random effects, add them to latent."
     ]
     return [rv.name for rv in model.free_RVs if rv in chosen], warnings if left and names else []

@@ -62,9 +62,9 @@ def mle(
         found = assess(surface, final)
         if figures["loglik_error"] > 10 * TOLERABLE or figures["estimate_error"] > 0.2:
             found.warnings.append(
-                f"The integrals are accurate only to {figures['loglik_error']:.2g} in the log-likelihood, "
-                f"and {figures['estimate_error']:.2g} standard errors in the estimates. Check them "
-                "with bd.clone, which does not use these integrals."
+                f"The integrals are accurate only to {figures['loglik_error']:.2g} in the "
+                f"log-likelihood, and {figures['estimate_error']:.2g} standard errors in the "
+                "estimates. Check them with bd.clone, which does not use these integrals."
             )
         kind = "profile" if found.irregular or found.near_boundary else "wald"
         estimates = Estimates(found.table, ci_kind or ("bootstrap" if bootstrap else kind))
@@ -107,7 +107,8 @@ def _source(model: Any) -> Parametric:
     if suspects := likely_latent(model):
         raise DataError(
             f"{listed(suspects)} seem to be random effects, which bd.mle cannot integrate out of "
-            f"your own model. Use bd.clone(model, latent={suspects!r}), or latent=[] if they are parameters."
+            f"your own model. Use bd.clone(model, latent={suspects!r}), or latent=[] if they are "
+            "parameters."
         )
     return Graph(model)
 

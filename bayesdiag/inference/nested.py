@@ -39,8 +39,8 @@ def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> p
     df = large.size - small.size
     if df < 1:
         raise DataError(
-            f"The null model must have fewer parameters, but has {small.size} against {large.size}. "
-            "Give the smaller fit first, or compare fit.aic."
+            f"The null model must have fewer parameters, but has {small.size} against "
+            f"{large.size}. Give the smaller fit first, or compare fit.aic."
         )
     if on_boundary is None:
         added = [entry for name, entry in large.parameters.items() if name not in small.parameters]

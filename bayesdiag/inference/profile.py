@@ -125,7 +125,7 @@ class Profile:
         open_ended = (self.surface.on_bounds(w) != self.surface.ranges).all(axis=0) & (
             self.surface.ends(w) != 0
         )
-        for i in np.flatnonzero(open_ended):
+        for i in np.flatnonzero(open_ended).tolist():
             owner, own = self.surface.owners[i], self.surface.keys[i] == key
             scales = (
                 owner.warp == "variance" and row.closed and np.isinf(row.upper) and side * value > 0

@@ -82,7 +82,8 @@ def load(path: str | PathLike[str]) -> Fit:
             "program. Copy it again, or fit the model again."
         ) from error
     raise DataError(
-        f"{path} has format {version}, and this bayesdiag reads up to {FORMAT_VERSION}. Upgrade bayesdiag."
+        f"{path} has format {version}, and this bayesdiag reads up to {FORMAT_VERSION}. Upgrade "
+        "bayesdiag."
     )
 
 

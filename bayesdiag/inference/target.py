@@ -27,6 +27,9 @@ class Target:
     ``keep_latents`` asks for the rest and they are few enough to hold.
     """
 
+    size: int
+    start: Array
+
     def __init__(self, model: Any, latent: Sequence[str] = (), keep_latents: bool = False) -> None:
         self.spec: Spec | None = None
         self.graph: Graph | None = None

@@ -5,7 +5,6 @@ effects' mode and shaped by their curvature: Gauss-Hermite for a few effects, im
 on Sobol points for many.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +53,7 @@ def find_mode(kernel: Kernel, theta: Array, start: Array | None = None) -> Mode 
     def joint(z: Array) -> tuple[float, Array]:
         value, gradient = kernel(np.concatenate([theta, z]))
         gradient[p:] -= z
-        return value - 0.5 * z @ z, gradient
+        return value - 0.5 * float(z @ z), gradient
 
     def curvature(z: Array, gradient: Array) -> tuple[Array, Array]:
         _, moved = kernel.rows(np.concatenate([theta, z]) + 1e-5 * np.eye(kernel.size)[p:])
@@ -72,7 +71,7 @@ def find_mode(kernel: Kernel, theta: Array, start: Array | None = None) -> Mode 
     previous = np.inf
     for _ in range(100):
         step = np.linalg.solve(precision, gradient[p:])
-        gain = step @ gradient[p:]
+        gain = float(step @ gradient[p:])
         if gain < 1e-14:
             break
         for _ in range(30):
@@ -92,7 +91,7 @@ def find_mode(kernel: Kernel, theta: Array, start: Array | None = None) -> Mode 
     return Mode(z, *curvature(z, gradient))
 
 
-def integrate(kernel: Kernel, theta: Array, scales: Sequence[int], rule: rules.Rule) -> Evaluation:
+def integrate(kernel: Kernel, theta: Array, scales: Array, rule: rules.Rule) -> Evaluation:
     """The log of the integral, with its gradient in ``theta``.
 
     ``scales`` gives, for each effect, the position in ``theta`` of the standard deviation that

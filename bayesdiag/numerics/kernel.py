@@ -91,7 +91,7 @@ def call(handle: int, x: Array, gradient: Array) -> float:
         finite &= math.isfinite(x[i])
     if not finite:
         return -np.inf
-    return run(handle, np.int64(x.ctypes.data), np.int64(gradient.ctypes.data))
+    return run(handle, np.int64(x.ctypes.data), np.int64(gradient.ctypes.data))  # type: ignore[arg-type]
 
 
 @jit

@@ -33,7 +33,7 @@ def constrain(x: Array, lower: Array | float, upper: Array | float) -> Array:
     return np.where(below & above, between, np.where(below | above, one_sided, x))
 
 
-def unconstrain(value: Array, lower: Array | float, upper: Array | float) -> Array:
+def unconstrain(value: Array | float, lower: Array | float, upper: Array | float) -> Array:
     """The inverse of ``constrain``; infinite at a bound."""
     below, above = np.isfinite(lower), np.isfinite(upper)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -42,7 +42,7 @@ def unconstrain(value: Array, lower: Array | float, upper: Array | float) -> Arr
     return np.where(below | above, bounded, value)
 
 
-def constrain_slope(value: Array, lower: Array | float, upper: Array | float) -> Array:
+def constrain_slope(value: Array | float, lower: Array | float, upper: Array | float) -> Array:
     """The derivative of ``constrain``, at the point that it maps to ``value``."""
     below, above = np.isfinite(lower), np.isfinite(upper)
     with np.errstate(invalid="ignore"):

@@ -158,7 +158,7 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> Bin
     if threshold is not None:
         if wanted is not None:
             raise DataError(f"Give {option} or threshold, not both.")
-        if not isinstance(threshold, numbers.Real) or not np.isfinite(threshold):
+        if not isinstance(threshold, numbers.Real) or not np.isfinite(float(threshold)):
             raise DataError(f"threshold must be a number, not {threshold!r}.")
         if words := {key for key in present if not NUMBER.fullmatch(key)}:
             raise DataError(

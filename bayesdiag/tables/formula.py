@@ -163,7 +163,8 @@ class Design:
         except Exception as error:
             reason = self.formula.named(str(error).splitlines()[0] if str(error) else "")
             raise DataError(
-                f"Cannot evaluate the formula {self.formula.source!r}: {reason} Correct the formula."
+                f"Cannot evaluate the formula {self.formula.source!r}: {reason} Correct the "
+                "formula."
             ) from None
 
     def _check_levels(self, size: int) -> None:

@@ -235,5 +235,6 @@ def _check_apart(named: dict[str, str]) -> None:
     for role, name in named.items():
         if seen.setdefault(name, role) != role:
             raise DataError(
-                f"Column {name!r} is given as both {seen[name]} and {role}. Give each its own column."
+                f"Column {name!r} is given as both {seen[name]} and {role}. Give each its own "
+                "column."
             )

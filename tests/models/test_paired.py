@@ -52,22 +52,37 @@ def test_crude_and_gee():
         ("sensitivity", "gee"): (0.8378, 0.0370),
         ("specificity", "gee"): (0.9452, 0.0269),
     }
-    np.testing.assert_allclose(table.loc[list(expected), ["estimate", "se"]], list(expected.values()), atol=1e-4)
+    np.testing.assert_allclose(
+        table.loc[list(expected), ["estimate", "se"]], list(expected.values()), atol=1e-4
+    )
     ours = fit.summary().loc["sensitivity", "se"]
-    assert table.loc[("sensitivity", "gee"), "relative_efficiency"] == pytest.approx((0.0370 / ours) ** 2, rel=5e-3)
+    assert table.loc[("sensitivity", "gee"), "relative_efficiency"] == pytest.approx(
+        (0.0370 / ours) ** 2, rel=5e-3
+    )
 
 
 @pytest.mark.parametrize("link", ["logit", "probit"])
 def test_gee_with_a_covariate_matches_statsmodels(link):
     data = design(80, 2, 1, seed=1)
     data["age"] = np.random.default_rng(1).normal(size=80).repeat(2)
-    model = simulated(bd.models.paired, data, {"beta": [-0.5, 1.0, 0.4], "rho": 0.3}, 2, formula="result ~ truth + age", link=link)
+    model = simulated(
+        bd.models.paired,
+        data,
+        {"beta": [-0.5, 1.0, 0.4], "rho": 0.3},
+        2,
+        formula="result ~ truth + age",
+        link=link,
+    )
     data = model.spec.data
     x = sm.add_constant(data[["truth", "age"]])
-    family = sm.families.Binomial({"logit": sm.families.links.Logit, "probit": sm.families.links.Probit}[link]())
+    family = sm.families.Binomial(
+        {"logit": sm.families.links.Logit, "probit": sm.families.links.Probit}[link]()
+    )
     gee = sm.GEE(data["result"], x, data["subject"], family=family).fit()
     diseased = x[data["truth"] == 1].to_numpy()
-    slope = differenced(lambda beta: family.link.inverse(diseased @ beta).mean(), gee.params.to_numpy())
+    slope = differenced(
+        lambda beta: family.link.inverse(diseased @ beta).mean(), gee.params.to_numpy()
+    )
     ours = model.spec.comparators().set_index(["measure", "method"]).loc["sensitivity", "se"]
     assert ours["gee"] == pytest.approx(np.sqrt(slope @ gee.cov_robust @ slope), rel=1e-4)
     assert ours["crude"] == pytest.approx(np.sqrt(slope @ gee.cov_naive @ slope), rel=1e-4)
@@ -79,8 +94,15 @@ def test_the_two_reader_measures():
     with pytest.warns(UserWarning, match="outside Prentice's bounds"):
         found = bd.measures(model, PUBLISHED)
     expected = {"sensitivity": 0.8614, "specificity": 0.9052}
-    for status, same, different in [("neither", 0.4836, 0.5120), ("both", 0.5124, 0.5392), ("one", 0.1256, 0.1292)]:
-        expected |= {f"corr_same_reader[{status}]": same, f"corr_different_readers[{status}]": different}
+    for status, same, different in [
+        ("neither", 0.4836, 0.5120),
+        ("both", 0.5124, 0.5392),
+        ("one", 0.1256, 0.1292),
+    ]:
+        expected |= {
+            f"corr_same_reader[{status}]": same,
+            f"corr_different_readers[{status}]": different,
+        }
     assert {key: found[key] for key in expected} == pytest.approx(expected, abs=1e-4)
     shares = (data.groupby("subject")["truth"].sum() // 2).value_counts(normalize=True).sort_index()
     assert found["corr_same_reader"] == pytest.approx(shares @ [0.4836, 0.1256, 0.5124], abs=1e-4)
@@ -93,9 +115,21 @@ def test_the_two_reader_measures():
 # Options, readers, pathologies, params, and the rho of a pathology and number of diseased eyes.
 CASES = {
     "one reader": ({}, 1, 1, {"rho": -0.1}, lambda v, n: -0.1),
-    "rho by truth": ({"rho_by": "truth"}, 1, 1, {"rho": [0.6, 0.1, -0.1]}, lambda v, n: [-0.1, 0.1, 0.6][n]),
+    "rho by truth": (
+        {"rho_by": "truth"},
+        1,
+        1,
+        {"rho": [0.6, 0.1, -0.1]},
+        lambda v, n: [-0.1, 0.1, 0.6][n],
+    ),
     "readers": ({}, 3, 1, {"loading": 1.4, "rho": 0.4}, lambda v, n: 0.4 * (n != 1)),
-    "own loadings": ({"loading_by": "reader"}, 2, 1, {"loading": [0.5, 2.5], "rho": 0.4}, lambda v, n: 0.4 * (n != 1)),
+    "own loadings": (
+        {"loading_by": "reader"},
+        2,
+        1,
+        {"loading": [0.5, 2.5], "rho": 0.4},
+        lambda v, n: 0.4 * (n != 1),
+    ),
     "pathologies": (
         {"pathology": "pathology"},
         2,
@@ -117,7 +151,9 @@ def case(name, link, subjects=12):
 @pytest.mark.parametrize("link", ["logit", "probit"])
 def test_likelihood_and_gradients(link, name):
     data, model, params, rho_of = case(name, link)
-    assert bd.log_likelihood(model, params) == pytest.approx(paired_loglik(data, params, link, rho_of), abs=1e-5)
+    assert bd.log_likelihood(model, params) == pytest.approx(
+        paired_loglik(data, params, link, rho_of), abs=1e-5
+    )
     spec = model.spec
     theta = spec.theta(spec.checked(params))
     for kernel in [spec.conditional(1.3)] + [spec.sampled_form().kernel] * spec.latent:
@@ -129,9 +165,15 @@ def test_likelihood_and_gradients(link, name):
 def test_sampled_form_averages_to_the_integrated_form():
     data = design(2, 2, 2, pathology=range(2)).assign(truth=lambda d: d["subject"])
     spec = bd.models.paired(data, reader="reader", pathology="pathology").spec
-    theta, kernel = spec.theta(spec.checked(CASES["pathologies"][3] | {"beta": [-0.7, 1.5]})), spec.sampled_form().kernel
+    theta, kernel = (
+        spec.theta(spec.checked(CASES["pathologies"][3] | {"beta": [-0.7, 1.5]})),
+        spec.sampled_form().kernel,
+    )
     latent = np.random.default_rng(2).standard_normal((200_000, 4))
-    ratio = np.exp(kernel.rows(np.hstack([np.tile(theta, (len(latent), 1)), latent]))[0] - spec.conditional()(theta)[0])
+    ratio = np.exp(
+        kernel.rows(np.hstack([np.tile(theta, (len(latent), 1)), latent]))[0]
+        - spec.conditional()(theta)[0]
+    )
     error = ratio.std() / np.sqrt(len(ratio))
     assert error < 0.01
     assert abs(ratio.mean() - 1) < 4 * error
@@ -148,7 +190,9 @@ def unlike_eyes(request):
 def test_every_position_gives_a_probability_law(unlike_eyes, intercept, slope, position):
     theta = np.array([intercept, slope, position])
     outcomes = ((n >> np.arange(6)) & 1 for n in range(64))
-    assert sum(np.exp(unlike_eyes.refitted(y).conditional()(theta)[0]) for y in outcomes) == pytest.approx(1, abs=1e-8)
+    assert sum(
+        np.exp(unlike_eyes.refitted(y).conditional()(theta)[0]) for y in outcomes
+    ) == pytest.approx(1, abs=1e-8)
 
 
 @pytest.mark.parametrize("rho_by", [None, "truth"])
@@ -162,7 +206,9 @@ def test_no_posterior_draw_implies_a_negative_probability(rho_by):
         covariance = rho[:, group] * np.sqrt(independent[0] * independent[3])
         assert (np.array(independent) + np.outer([1, -1, -1, 1], covariance)).min() >= 0
     assert fit.diagnostics["divergences"] == 0
-    assert (rho_by is None) == any(w.startswith("The posterior of rho presses against its upper") for w in fit.warnings)
+    assert (rho_by is None) == any(
+        w.startswith("The posterior of rho presses against its upper") for w in fit.warnings
+    )
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -172,14 +218,22 @@ def test_known_parameters_are_recovered(name):
     data = design(3000, 2, readers, pathology=range(pathologies))
     model = simulated(bd.models.paired, data, params, 7, reader="reader", **options)
     summary = bd.mle(model, ci_kind="wald").summary()
-    truth = {q.key: q.values[0] for q in model.spec.quantities({k: np.array([v]) for k, v in params.items()})}
+    truth = {
+        q.key: q.values[0]
+        for q in model.spec.quantities({k: np.array([v]) for k, v in params.items()})
+    }
     z = (summary["estimate"] - pd.Series(truth)) / summary["se"]
     assert z.abs().max(skipna=False) < 3.5
     assert summary.loc["sensitivity", "se"] < 0.012
 
 
 def test_the_posterior_recovers_readers_and_pathologies():
-    params = {"beta": [-1.5, 3.0], "loading": 1.2, "loading_pathology": [1.5, -0.5], "rho": [0.2, 0.5]}
+    params = {
+        "beta": [-1.5, 3.0],
+        "loading": 1.2,
+        "loading_pathology": [1.5, -0.5],
+        "rho": [0.2, 0.5],
+    }
     data = design(150, 2, 3, pathology=range(2))
     model = simulated(bd.models.paired, data, params, 3, reader="reader", pathology="pathology")
     assert model.form.latents
@@ -193,7 +247,9 @@ def test_correlations_match_simulated_readings():
     options, _, _, params, _ = CASES["pathologies"]
     params = params | {"beta": [-0.7, 1.5]}
     n = 30_000
-    data = design(n, 2, 2, pathology=range(2)).assign(truth=lambda d: (d["subject"] > 0).astype(int))
+    data = design(n, 2, 2, pathology=range(2)).assign(
+        truth=lambda d: (d["subject"] > 0).astype(int)
+    )
     model = bd.models.paired(data, reader="reader", **options)
     y = bd.simulate(model, params, seed=1)["result"].to_numpy().reshape(n, 2, 2, 2)[1:]
     found = bd.measures(model, params)
@@ -204,13 +260,23 @@ def test_correlations_match_simulated_readings():
         "corr_pathologies[0, 1]": y[:, 0, 0, 1],
     }
     for key, other in fellows.items():
-        assert found[key] == pytest.approx(np.corrcoef(y[:, 0, 0, 0], other)[0, 1], abs=4 / np.sqrt(n))
+        assert found[key] == pytest.approx(
+            np.corrcoef(y[:, 0, 0, 0], other)[0, 1], abs=4 / np.sqrt(n)
+        )
     assert found["sensitivity[pathology=1]"] == pytest.approx(y[..., 1].mean(), abs=2 / np.sqrt(n))
 
 
 def test_rho_by_a_column_equals_separate_fits():
-    parts = [microaneurysms(k).assign(clinic=f"c{k}", subject=lambda d, k=k: d["subject"] + 100 * k) for k in (1, 2)]
-    fit = bd.mle(bd.models.paired(pd.concat(parts), "result ~ truth * clinic", rho_by="clinic"), ci_kind="wald")
+    parts = [
+        microaneurysms(k).assign(clinic=f"c{k}", subject=lambda d, k=k: d["subject"] + 100 * k)
+        for k in (1, 2)
+    ]
+    fit = bd.mle(
+        bd.models.paired(pd.concat(parts), "result ~ truth * clinic", rho_by="clinic"),
+        ci_kind="wald",
+    )
     assert fit.loglik == pytest.approx(-63.5044 - 55.3592, abs=1e-3)
     assert fit.params["rho"] == pytest.approx([0.1157, 0.1214], abs=1e-3)
-    assert fit.summary().loc["sensitivity_difference[clinic=c2 - c1]", "estimate"] == pytest.approx(0.9075 - 0.8311, abs=1e-3)
+    assert fit.summary().loc["sensitivity_difference[clinic=c2 - c1]", "estimate"] == pytest.approx(
+        0.9075 - 0.8311, abs=1e-3
+    )

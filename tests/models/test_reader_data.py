@@ -29,7 +29,16 @@ def loglik(data, **options):
 
 @pytest.mark.parametrize(
     "coding",
-    [(False, True), ("false", "TRUE"), ("No", "yes"), ("NEG", "Pos"), ("-", "+"), ("−", "+"), ("0", "1.0"), (" negative", "Positive ")],
+    [
+        (False, True),
+        ("false", "TRUE"),
+        ("No", "yes"),
+        ("NEG", "Pos"),
+        ("-", "+"),
+        ("−", "+"),
+        ("0", "1.0"),
+        (" negative", "Positive "),
+    ],
 )
 def test_usual_codings_give_one_answer_and_say_what_is_positive(coding):
     data = design(6)
@@ -40,7 +49,12 @@ def test_usual_codings_give_one_answer_and_say_what_is_positive(coding):
 
 @pytest.mark.parametrize(
     ("coding", "options"),
-    [((1, 2), {"positive": 2}), (("B", "A"), {"positive": "a"}), ((2, 4), {"threshold": 3}), ((2, 4), {"positive": ["4"]})],
+    [
+        ((1, 2), {"positive": 2}),
+        (("B", "A"), {"positive": "a"}),
+        ((2, 4), {"threshold": 3}),
+        ((2, 4), {"positive": ["4"]}),
+    ],
 )
 def test_other_codings_are_asked_about(coding, options):
     data = design(6)
@@ -79,13 +93,17 @@ def test_blank_readings_are_counted_and_never_scored(blank):
 def test_a_lone_eye_adds_its_own_probability():
     data, params = microaneurysms(), {"beta": [-2.7, 4.3], "rho": 0.1}
     lone = pd.DataFrame({"subject": [999], "site": ["left"], "truth": [1], "result": [0]})
-    gain = np.diff([bd.log_likelihood(bd.models.paired(d), params) for d in (data, pd.concat([data, lone]))])
+    gain = np.diff(
+        [bd.log_likelihood(bd.models.paired(d), params) for d in (data, pd.concat([data, lone]))]
+    )
     assert gain == pytest.approx(special.log_expit(-1.6))
 
 
 def test_readers_of_different_subjects_are_independent_studies():
     first, second = design(5, seed=1), design(6, seed=2)
-    both = pd.concat([first, second.assign(subject=second["subject"] + 10, reader=second["reader"] + 2)])
+    both = pd.concat(
+        [first, second.assign(subject=second["subject"] + 10, reader=second["reader"] + 2)]
+    )
     assert loglik(both) == pytest.approx(loglik(first) + loglik(second), abs=2e-4)
     assert "44 readings of the full design are absent" in str(readers(both))
 
@@ -115,7 +133,11 @@ def test_repeats_and_clashing_truths_name_their_rows(factory):
 
 def test_repeats_that_a_column_tells_apart_are_used():
     data = design(6, modality=["ct", "mri"])
-    assert not [w for w in readers(data, formula="result ~ truth + modality").spec.warnings if "told apart" in w]
+    assert not [
+        w
+        for w in readers(data, formula="result ~ truth + modality").spec.warnings
+        if "told apart" in w
+    ]
     assert "told apart only by column 'modality'" in readers(data).spec.warnings[0]
     model = readers(data, formula="result ~ truth + modality", copula="unstructured")
     assert model.coords["rho_dim"][0] == "0/ct, 0/mri"
@@ -159,13 +181,21 @@ def test_no_false_positives(model):
     data = design(50, 2, 2).assign(truth=lambda d: d["subject"] % 2)
     data = simulated(bd.models.readers, data, PARAMS, 1, site="site").spec.data
     data = data.assign(result=data["result"] * data["truth"])
-    model = readers(data, copula="independent") if model == "readers" else bd.models.paired(data[data["reader"] == 0])
+    model = (
+        readers(data, copula="independent")
+        if model == "readers"
+        else bd.models.paired(data[data["reader"] == 0])
+    )
     posterior, maximum = bd.sample(model, **SHORT), bd.mle(model)
     assert np.isfinite(posterior.summary()[["estimate", "lower", "upper"]]).all(axis=None)
     assert any("no false positives" in w for w in posterior.warnings)
     assert any("No finite estimate exists" in w for w in maximum.warnings)
     summary = maximum.summary()
-    assert summary.loc[["beta[Intercept]", "beta[truth]", "specificity"], "estimate"].tolist() == [-np.inf, np.inf, 1]
+    assert summary.loc[["beta[Intercept]", "beta[truth]", "specificity"], "estimate"].tolist() == [
+        -np.inf,
+        np.inf,
+        1,
+    ]
     # Between what 0 of 25 subjects and 0 of 100 readings would allow.
     assert np.exp(-1.93 / 25) < summary.loc["specificity", "lower"] < np.exp(-1.92 / 100)
     assert summary.loc["sensitivity", "verdict"] == "estimable"
@@ -174,13 +204,18 @@ def test_no_false_positives(model):
 def test_a_covariate_in_the_tens_of_thousands_gives_the_same_fit():
     data = microaneurysms()
     x = np.random.default_rng(1).normal(size=92).repeat(2)
-    models = [bd.models.paired(data.assign(x=x), "result ~ truth + x", rho_by="truth") for x in (x, 5e4 + 1e4 * x)]
+    models = [
+        bd.models.paired(data.assign(x=x), "result ~ truth + x", rho_by="truth")
+        for x in (x, 5e4 + 1e4 * x)
+    ]
     small, large = (bd.mle(model, ci_kind="wald") for model in models)
     assert large.loglik == pytest.approx(small.loglik, abs=1e-5)
     small, large = (bd.sample(model, **SHORT).summary() for model in models)
     for key, scale in (("sensitivity", 1), ("beta[x]", 1e4)):
         error = 1.25 * small.loc[key, "se"] * np.sqrt(2 / small.loc[key, "ess_bulk"])
-        assert scale * large.loc[key, "estimate"] == pytest.approx(small.loc[key, "estimate"], abs=4 * error)
+        assert scale * large.loc[key, "estimate"] == pytest.approx(
+            small.loc[key, "estimate"], abs=4 * error
+        )
 
 
 @settings(max_examples=10)

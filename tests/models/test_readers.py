@@ -15,20 +15,32 @@ LATENT = ["same_reader", "different_readers", "different_subjects", "same_site"]
 
 
 def point(*values):
-    return dict(zip(["beta", "sd_subject", "sd_reader", "rho", "nu"], [values[:2], *values[2:]], strict=False))
+    return dict(
+        zip(
+            ["beta", "sd_subject", "sd_reader", "rho", "nu"],
+            [values[:2], *values[2:]],
+            strict=False,
+        )
+    )
 
 
 @pytest.mark.parametrize(
     ("link", "params", "expected"),
     [
-        ("probit", point(-1.7598, 2.8979, 0.6929, 0.0573, 0.5716), [0.3259, 0.3237, 0.0022, 0.7090]),
+        (
+            "probit",
+            point(-1.7598, 2.8979, 0.6929, 0.0573, 0.5716),
+            [0.3259, 0.3237, 0.0022, 0.7090],
+        ),
         ("logit", point(-3.1712, 5.1824, 1.3001, 0.1382, 0.5697), [0.3419, 0.3381, 0.0038, 0.7109]),
         ("t", point(-2.7919, 4.5071, 1.2163, 0.1497, 0.5554, 2.5), [0.2310, 0.2275, 0.0034]),
     ],
 )
 def test_latent_correlations(link, params, expected):
     found = bd.measures(bd.models.readers(design(4), site="site", link=link), params)
-    assert [found[f"latent_corr_{kind}"] for kind in LATENT[: len(expected)]] == pytest.approx(expected, abs=1e-4)
+    assert [found[f"latent_corr_{kind}"] for kind in LATENT[: len(expected)]] == pytest.approx(
+        expected, abs=1e-4
+    )
 
 
 def test_no_latent_correlation_exists_without_a_residual_variance():
@@ -53,8 +65,15 @@ def test_levels_are_compared_at_the_same_covariates():
     data["device"] = np.where(data["subject"] % 2, "new", "old")
     # Age is confounded with the device, and takes enough values to be interpolated.
     data["age"] = (data["subject"] % 2 + data["subject"] / 300).round(3)
-    params = {"beta": [-1.0, 2.0, 0.5, 0.8], "sd_subject": 0.7, "sd_reader": 0.3, "reader_effect": [0.4, -0.2]}
-    found = bd.measures(bd.models.readers(data, "result ~ truth + device + age", link="logit"), params)
+    params = {
+        "beta": [-1.0, 2.0, 0.5, 0.8],
+        "sd_subject": 0.7,
+        "sd_reader": 0.3,
+        "reader_effect": [0.4, -0.2],
+    }
+    found = bd.measures(
+        bd.models.readers(data, "result ~ truth + device + age", link="logit"), params
+    )
     z, w = special.roots_hermitenorm(60)
     diseased = data[data["truth"] == 1]
 
@@ -64,13 +83,19 @@ def test_levels_are_compared_at_the_same_covariates():
 
     sd, observed = np.hypot(0.7, 0.3), diseased["device"] == "old"
     assert found["sensitivity"] == pytest.approx(rate(observed, 0, sd), abs=1e-6)
-    assert found["sensitivity_difference[device=old - new]"] == pytest.approx(rate(1, 0, sd) - rate(0, 0, sd), abs=1e-6)
+    assert found["sensitivity_difference[device=old - new]"] == pytest.approx(
+        rate(1, 0, sd) - rate(0, 0, sd), abs=1e-6
+    )
     assert found["sensitivity[reader=1]"] == pytest.approx(rate(observed, -0.2, 0.7), abs=1e-6)
 
 
 @pytest.mark.parametrize(
     ("options", "extra"),
-    [({"link": "probit"}, {"rho": 0.6}), ({"link": "t", "nu": 4}, {"rho": 0.6}), ({"link": "logit", "site_effect": True}, {"sd_site": 1.5})],
+    [
+        ({"link": "probit"}, {"rho": 0.6}),
+        ({"link": "t", "nu": 4}, {"rho": 0.6}),
+        ({"link": "logit", "site_effect": True}, {"sd_site": 1.5}),
+    ],
 )
 def test_observed_correlations_match_simulated_readings(options, extra):
     # Many small tables, so that reader effects are drawn as often as subjects'.
@@ -78,11 +103,20 @@ def test_observed_correlations_match_simulated_readings(options, extra):
     params = {"beta": [0.6], "sd_subject": 0.8, "sd_reader": 0.7} | extra
     small = bd.models.readers(design(2), "result ~ 1", site="site", truth=None, **options)
     spec = small.spec
-    y = np.concatenate([spec.simulate(spec.checked(params), np.random.default_rng(i)) for i in range(n)]).reshape(n, 2, 2, 2)
+    y = np.concatenate(
+        [spec.simulate(spec.checked(params), np.random.default_rng(i)) for i in range(n)]
+    ).reshape(n, 2, 2, 2)
     found = bd.measures(small, params)
-    others = {"same_site": y[:, 0, 0, 1], "same_reader": y[:, 0, 1, 0], "different_readers": y[:, 0, 1, 1], "different_subjects": y[:, 1, 0, 0]}
+    others = {
+        "same_site": y[:, 0, 0, 1],
+        "same_reader": y[:, 0, 1, 0],
+        "different_readers": y[:, 0, 1, 1],
+        "different_subjects": y[:, 1, 0, 0],
+    }
     for kind, other in others.items():
-        assert found[f"corr_{kind}"] == pytest.approx(np.corrcoef(y[:, 0, 0, 0], other)[0, 1], abs=4 / np.sqrt(n))
+        assert found[f"corr_{kind}"] == pytest.approx(
+            np.corrcoef(y[:, 0, 0, 0], other)[0, 1], abs=4 / np.sqrt(n)
+        )
     assert found["positive_rate"] == pytest.approx(y.mean(), abs=2 / np.sqrt(n))
 
 
@@ -91,7 +125,12 @@ RECOVERY = {
     "exchangeable": (3000, 3, {}, {"rho": 0.5}),
     "site effect": (3000, 2, {"site_effect": True, "link": "logit"}, {"sd_site": 1.0}),
     "unstructured": (3000, 2, {"copula": "unstructured"}, {"rho": [-0.4]}),
-    "by truth": (600, 4, {"variance_by": "truth", "copula": "independent"}, {"sd_subject": [0.5, 1.2], "sd_reader": [0.2, 0.6]}),
+    "by truth": (
+        600,
+        4,
+        {"variance_by": "truth", "copula": "independent"},
+        {"sd_subject": [0.5, 1.2], "sd_reader": [0.2, 0.6]},
+    ),
     "t": (2000, 2, {"link": "t", "nu": 3, "copula": "independent"}, {}),
 }
 
@@ -106,14 +145,18 @@ def assert_recovered(summary, params, precise):
 @pytest.mark.parametrize("name", RECOVERY)
 def test_the_posterior_recovers_known_parameters(name):
     subjects, readers, options, extra = RECOVERY[name]
-    model = simulated(bd.models.readers, design(subjects, 2, readers), BASE | extra, 1, site="site", **options)
+    model = simulated(
+        bd.models.readers, design(subjects, 2, readers), BASE | extra, 1, site="site", **options
+    )
     fit = bd.sample(model, seed=2, chains=2, draws=1000, tune=300, **QUIET)
     assert_recovered(fit.summary(0.998), BASE | extra, ("sd_subject", "rho", "sd_site"))
 
 
 def test_the_posterior_recovers_an_unstructured_matrix():
     params = BASE | {"rho": [0.7, 0.0, 0.4]}
-    model = simulated(bd.models.readers, design(300, 2, 3), params, 1, site="site", copula="unstructured")
+    model = simulated(
+        bd.models.readers, design(300, 2, 3), params, 1, site="site", copula="unstructured"
+    )
     fit = bd.sample(model, seed=2, chains=2, draws=500, tune=300, **QUIET)
     assert_recovered(fit.summary(0.998), params, ("sd_subject", "rho"))
 
@@ -124,12 +167,18 @@ def test_maximum_likelihood_recovers_nu():
     params = {"beta": [-1.0, 2.0, 1.2], "sd_subject": 0.8, "sd_reader": 0.4, "nu": 3.0}
     model = simulated(bd.models.readers, data, params, 1, formula="result ~ truth + dose", link="t")
     summary = bd.mle(model, ci_kind="wald").summary(0.998)
-    assert_recovered(summary.drop(index="sd_reader"), {k: v for k, v in params.items() if k != "sd_reader"}, "sd_subject")
+    assert_recovered(
+        summary.drop(index="sd_reader"),
+        {k: v for k, v in params.items() if k != "sd_reader"},
+        "sd_subject",
+    )
     assert summary.loc["nu", "se"] < 0.5
 
 
 def vandyke():
-    return bd.models.readers(bd.read_table(shared("vandyke.csv")), "rating ~ truth * C(modality)", "case", threshold=3)
+    return bd.models.readers(
+        bd.read_table(shared("vandyke.csv")), "rating ~ truth * C(modality)", "case", threshold=3
+    )
 
 
 def salamander():
@@ -151,11 +200,17 @@ def test_real_data_sample_cleanly_by_default(model):
 
 
 def test_van_dyke_matches_nested_quadrature_in_r():
-    reference = json.loads(shared("reference.json").read_text())["results"]["vandyke_probit"]["fits"]["quadrature"]
+    reference = json.loads(shared("reference.json").read_text())["results"]["vandyke_probit"][
+        "fits"
+    ]["quadrature"]
     fit = bd.mle(vandyke(), ci_kind="wald")
     np.testing.assert_allclose(fit.params["beta"], list(reference["coef"].values()), atol=0.002)
-    np.testing.assert_allclose(fit.summary()["se"].iloc[:4], list(reference["se"].values()), rtol=0.01)
-    assert fit.params["sd_reader"] == pytest.approx(reference["random"]["reader"]["sd"]["intercept"], abs=0.002)
+    np.testing.assert_allclose(
+        fit.summary()["se"].iloc[:4], list(reference["se"].values()), rtol=0.01
+    )
+    assert fit.params["sd_reader"] == pytest.approx(
+        reference["random"]["reader"]["sd"]["intercept"], abs=0.002
+    )
     assert fit.loglik == pytest.approx(reference["loglik"], abs=0.002)
 
 
@@ -163,7 +218,9 @@ def test_van_dyke_matches_nested_quadrature_in_r():
 def test_salamander_gets_the_exact_maximum_and_not_laplaces(engine):
     fit = engine(salamander(), seed=1, **QUIET)
     np.testing.assert_allclose(fit.params["beta"], [1.02, 0.32, -1.94, 1.00], atol=0.03)
-    assert [fit.params["sd_reader"], fit.params["sd_subject"]] == pytest.approx([1.18, 1.11], abs=0.03)
+    assert [fit.params["sd_reader"], fit.params["sd_subject"]] == pytest.approx(
+        [1.18, 1.11], abs=0.03
+    )
     assert fit.loglik == pytest.approx(-207.60, abs=0.02)
     assert 0 < fit.diagnostics["loglik_error"] < 0.01
     assert fit.warnings == []

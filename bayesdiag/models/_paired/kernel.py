@@ -77,7 +77,7 @@ def _bounds(link: int, eta: Array, limits: Array, groups: int, latent: bool) -> 
 
 @jit
 def _add(
-    link: int, pair: Array, shift: float, weight: float, state: tuple[Array, Array, Array, Array]
+    link: int, pair: Array, shift: float, weight: float, state: tuple[Array, ...]
 ) -> tuple[float, float]:
     """Add one pair's weighted gradient. Returns its value, and the gradient in the shift."""
     eta, rho, in_eta, in_rho = state

@@ -58,7 +58,8 @@ def match(readings: Readings, link: str, rho_by: str | None, latent: bool) -> Pa
         if (clash := varies_within(unit, found.codes)).any():
             raise DataError(
                 f"Column {rho_by!r} differs between the sites of subject "
-                f"{subject.names[subject.codes[np.argmax(clash)]]!r}. rho_by= needs one value a pair."
+                f"{subject.names[subject.codes[np.argmax(clash)]]!r}. rho_by= needs one value a "
+                "pair."
             )
         by, names = found.codes[first], found.names
     if latent:

@@ -197,6 +197,7 @@ class Layout:
                 )
                 for stream, (block, compiled) in enumerate(zip(self.blocks, kernels, strict=True))
             ]
-            return Evaluation(*(sum(column) for column in zip(*parts, strict=True)))
+            values, gradients, variances = zip(*parts, strict=True)
+            return Evaluation(sum(values), np.sum(gradients, axis=0), sum(variances))
 
         return evaluate

@@ -75,8 +75,8 @@ class Pairs:
         if not self.spec.structure.readers:
             return within.astype(float)
         size, state = 2 * len(self.row), 2 * self.type + results
-        totals = np.bincount(self.effect * size + state, minlength=(self.effect.max() + 1) * size)
-        totals = totals.reshape(-1, size).astype(float)
+        flat = np.bincount(self.effect * size + state, minlength=(self.effect.max() + 1) * size)
+        totals = flat.reshape(-1, size).astype(float)
         # Ordered pairs by one reader, less each reading with itself and the pairs in one subject.
         ordered = totals.T @ totals - np.diag(totals.sum(axis=0))
         own = state[a[self.same_reader]], state[b[self.same_reader]]
@@ -122,9 +122,8 @@ class Pairs:
             )
             rho = (same_site * spread.rho[0, which] * sign[a] * sign[b])[own]
             links = (self.link[a[i]], self.link[b[i]])
-            both[own] = averages.both_positive(
-                links, *zip(first, second, strict=True), rho=rho, nu=nu
-            )  # type: ignore[misc]
+            centres, shared, apart = zip(first, second, strict=True)
+            both[own] = averages.both_positive(links, centres, shared, apart, rho, nu)
         cells = np.column_stack(
             [1 - rare[a] - rare[b] + both, rare[b] - both, rare[a] - both, both]
         )

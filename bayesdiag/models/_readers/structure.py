@@ -95,7 +95,8 @@ class Structure:
             other = "sd_site" if asked == SITE_EFFECT else "rho"
             self.warnings.append(
                 f"With one site a subject, {other} is confounded with sd_subject, so the data "
-                f"cannot separate them. Leave out the {JOIN_NAMES[asked]}, or name the sites with site=."
+                f"cannot separate them. Leave out the {JOIN_NAMES[asked]}, or name the sites with "
+                "site=."
             )
         return asked
 
