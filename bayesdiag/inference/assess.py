@@ -71,11 +71,11 @@ def assess(surface: Surface, peak: Peak, sandwich: Array | None = None) -> Asses
 
     escape = escape_direction(surface, peak)
     if escape is not None:
-        # Every direction of the escape is flat, and is told of as separation.
-        unbounded = np.isinf(surface.lower) & np.isinf(surface.upper)
         _mark_infinite(found, surface, peak, escape)
-        flat = flat[:, np.linalg.norm(flat[~unbounded], axis=0) > 0.1]
     if separated := surface.source.separation():
+        # The coefficients' flat directions are told of as separation.
+        unbounded = np.isinf(surface.lower) & np.isinf(surface.upper)
+        flat = flat[:, np.linalg.norm(flat[~unbounded], axis=0) > 0.1]
         found.irregular = True
         infinite = table.index[table["verdict"] == INFINITE]
         detail = (

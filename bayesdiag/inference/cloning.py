@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import DataError, check_count, listed
 from ..models.evaluate import TOLERABLE, checked_seed, refine
+from ..models.spec import Params
 from . import diagnostics
 from .assess import Assessment, near_boundary
 from .estimability import MOST_R_HAT, Evidence, Stage
@@ -17,8 +18,8 @@ from .estimates import BOUNDARY, ESTIMABLE, NOT_ESTIMABLE, UNDECIDED, Estimates,
 from .fit import Fit
 from .foreign import checked_model
 from .latents import checked_latent
-from .maximum import complete, params_at, restarted_profile
-from .nuts import Settings, run_nuts
+from .maximum import complete, params_at, restarted_profile, ridge_rows
+from .nuts import Run, Settings, run_nuts
 from .posterior import dataset
 from .record import Record
 from .surface import Surface
@@ -82,56 +83,25 @@ def clone(
         hidden = len(target.start) - target.size
         draws = draws or (750 if hidden else 2500)
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
-        surface = Surface(target.source, target.source.likelihood(0))
-        whitening, stages = Whitening.at_mode(target), []
-        counts = schedule or [
-            n
-            for n in _SCHEDULE
-            if n <= 16 or ((n <= 256 or not hidden) and n * hidden <= _MOST_LATENT)
-        ]
-        for clones, following in zip(counts, [*counts[1:], counts[-1]], strict=True):
-            run = run_nuts(target, whitening, settings, seed * 10_007 + clones, clones)
-            theta, variables = target.decode(run.draws, effects=False)
-            rows = target.quantities(variables)
-            values = pd.DataFrame({row.key: row.values for row in rows})
-            table = diagnostics.convergence(
-                list(values), values.to_numpy().T.reshape(-1, chains, draws)
-            )
-            bounds = pd.DataFrame(
-                {r.key: [r.lower, r.upper] if r.closed else [-np.inf, np.inf] for r in rows}
-            )
-            stages.append(
-                Stage(
-                    clones,
-                    theta,
-                    values,
-                    bounds,
-                    table,
-                    diagnostics.sampler_figures(run.statistics),
-                )
-            )
-            evidence = Evidence(stages, surface.keys, surface.ranges)
-            if schedule is None and _enough(evidence, bool(hidden)):
-                break
-            whitening = whitening.adapted(run.base, run.draws, clones / following)
-
+        source = target.source
+        surface = Surface(source, source.likelihood(0))
+        marginal = _has_likelihood(model, target)
+        evidence, variables, run = _stages(target, surface, schedule, settings, seed, marginal)
+        rows = target.quantities(variables)
         found = _assessment(evidence, rows, chains)
         tables = {"cloning": evidence.by_clones(), "scaled_variances": evidence.scaled_variances()}
         if (evidence.verdicts[evidence.keys] == NOT_ESTIMABLE).any():
-            tables["combinations"] = evidence.combinations()
+            # A factory's estimable functions are its measures.
+            tables["combinations"] = evidence.combinations(sums_too=target.spec is None)
         found.warnings = _warnings(evidence, tables.get("combinations"), surface) + warnings
         estimates, figures = Estimates(found.table, "wald"), dict(evidence.last.figures)
-        source, loglik = target.source, None
+        loglik = None
         if separated := source.separation():
             found.warnings.append(
                 f"Separation: {separated[1]}. No finite estimate exists for those readings, and "
                 "more clones only push it further. Use bd.sample for a finite answer."
             )
-        # The marginal likelihood is at hand unless the latent variables or the terms are a user's.
-        added = target.spec is not None and (
-            target.size > source.size or len(model.observed_RVs + model.potentials) > 1
-        )
-        if not added and (target.spec is not None or not hidden):
+        if marginal:
             level, loglik, figures["loglik_error"] = refine(source, found.theta, TOLERABLE)
             estimates.restart = restart = {"theta": found.theta.tolist(), "level": min(level, 1)}
             estimates.profile = cache(lambda: restarted_profile(source, restart))
@@ -155,7 +125,7 @@ def clone(
         warnings=found.warnings + source.warnings,
         settings={
             "seed": seed,
-            "k": [s.clones for s in stages],
+            "k": [s.clones for s in evidence.stages],
             "latent": names,
             **settings.record(),
         },
@@ -166,6 +136,41 @@ def clone(
             "sample_stats": run.statistics,
         },
     )
+
+
+def _has_likelihood(model: Any, target: Target) -> bool:
+    """Whether the marginal likelihood is at hand: not with a user's latent variables or terms."""
+    if target.spec is None:
+        return len(target.start) == target.size
+    return target.size == target.spec.size and len(model.observed_RVs + model.potentials) == 1
+
+
+def _stages(
+    target: Target,
+    surface: Surface,
+    schedule: list[int] | None,
+    settings: Settings,
+    seed: int,
+    marginal: bool,
+) -> tuple[Evidence, Params, Run]:
+    """Sample at each K, starting from the last. Returns the evidence and the final draws."""
+    hidden = len(target.start) - target.size
+    counts = schedule or [
+        n for n in _SCHEDULE if n <= 16 or ((n <= 256 or not hidden) and n * hidden <= _MOST_LATENT)
+    ]
+    whitening, stages, on_ridge = Whitening.at_mode(target), [], None
+    for clones, following in zip(counts, [*counts[1:], counts[-1]], strict=True):
+        run = run_nuts(target, whitening, settings, seed * 10_007 + clones, clones)
+        theta, variables = target.decode(run.draws, effects=False)
+        stages.append(Stage.of(clones, theta, target.quantities(variables), run.statistics))
+        evidence = Evidence(stages, surface.keys, surface.ranges)
+        if on_ridge is None and marginal and target.spec is not None and evidence.lags():
+            on_ridge = ridge_rows(target.spec, theta.mean(axis=0))
+        evidence.confirm(on_ridge or [])
+        if schedule is None and _enough(evidence, bool(hidden)):
+            break
+        whitening = whitening.adapted(run.base, run.draws, clones / following)
+    return evidence, variables, run
 
 
 def _checked_schedule(k: Any) -> list[int] | None:
@@ -202,7 +207,7 @@ def _enough(evidence: Evidence, costly: bool) -> bool:
     if evidence.last.clones < (16 if costly else 256):
         return False
     if (verdicts == NOT_ESTIMABLE).any():
-        return evidence.flat_twice()
+        return evidence.confirmed or evidence.flat_twice()
     return not evidence.doubts() and (costly or (verdicts == ESTIMABLE).all())
 
 
@@ -247,10 +252,11 @@ def _warnings(evidence: Evidence, combinations: pd.DataFrame | None, surface: Su
     for key, owner in zip(surface.keys, surface.owners, strict=True):
         if verdicts.get(key) == BOUNDARY:
             end = int(evidence.end[key] > 0)
+            reason = f": {owner.at_ends[end]}" * bool(owner.at_ends[end])
             warnings.append(
                 f"{key} is on its {('lower', 'upper')[end]} bound, or too near the boundary for "
                 f"{last.clones} clones to "
-                f"tell{f': {owner.at_ends[end]}' * bool(owner.at_ends[end])}. "
+                f"tell{reason}. "
                 "Cloning only approaches a bound, so the estimate shown is a little inside it, and "
                 "Wald intervals do not hold for it. Use bd.mle where the model allows it."
             )

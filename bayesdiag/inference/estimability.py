@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
+from ..models.spec import Quantity
 from ..numerics.types import Array
+from . import diagnostics
 from .estimates import BOUNDARY, ESTIMABLE, NOT_ESTIMABLE, UNDECIDED
 
 # A variance falls as K to the power of minus this rate: 1 if estimable, and 0 if not.
@@ -30,6 +32,17 @@ class Stage:
     bounds: pd.DataFrame
     convergence: pd.DataFrame
     figures: dict[str, Any]
+
+    @classmethod
+    def of(cls, clones: int, theta: Array, rows: list[Quantity], statistics: Any) -> "Stage":
+        values = pd.DataFrame({row.key: row.values for row in rows})
+        ends = {
+            row.key: [row.lower, row.upper] if row.closed else [-np.inf, np.inf] for row in rows
+        }
+        by_chain = values.to_numpy().T.reshape(len(rows), statistics.sizes["chain"], -1)
+        table = diagnostics.convergence(list(values), by_chain)
+        figures = diagnostics.sampler_figures(statistics)
+        return cls(clones, theta, values, pd.DataFrame(ends), table, figures)
 
 
 def normality(draws: Array) -> tuple[float, float]:
@@ -81,7 +94,16 @@ class Evidence:
             verdicts[verdicts == BOUNDARY] = UNDECIDED
         verdicts[values.min() == values.max()] = ESTIMABLE
         verdicts[~np.isfinite(values).all()] = NOT_ESTIMABLE
-        self.verdicts = verdicts
+        self.verdicts, self.confirmed = verdicts, False
+
+    def lags(self) -> bool:
+        """Whether some parameter's variance falls more slowly than it should."""
+        return bool((self.rate[self.keys] < _FALLS).any())
+
+    def confirm(self, on_ridge: list[str]) -> None:
+        """Take the likelihood's own word on a ridge: a curved one is slow to show in draws."""
+        self.verdicts[self.verdicts.index.intersection(on_ridge)] = NOT_ESTIMABLE
+        self.confirmed = bool(on_ridge)
 
     @staticmethod
     def _rate(before: Stage, after: Stage) -> pd.Series:
@@ -145,7 +167,7 @@ class Evidence:
         table = pd.DataFrame(variances, pd.Index([s.clones for s in self.stages], name="K"))
         return table / table.iloc[0]
 
-    def combinations(self) -> pd.DataFrame:
+    def combinations(self, sums_too: bool) -> pd.DataFrame:
         """Among parameters that are not estimable: the ridges, and linear sums that are."""
         lost = [key for key in self.keys if self.verdicts[key] in (NOT_ESTIMABLE, UNDECIDED)]
         now, then = (stage.values[lost].to_numpy() for stage in (self.last, self.before))
@@ -153,26 +175,32 @@ class Evidence:
         covariance, earlier = (np.atleast_2d(np.cov((draws / sd).T)) for draws in (now, then))
         shares, sums = linalg.eigh(covariance, earlier + 1e-12 * np.eye(len(lost)))
         shrinks = shares < self.ratio**-_FALLS
-        rows = {}
-        # A curved ridge also spreads a little in other directions, so name the main ones only.
         sizes, directions = linalg.eigh(covariance)
-        for size, direction in list(zip(sizes, directions.T, strict=True))[::-1][
-            : (~shrinks).sum()
-        ]:
-            if size > 0.2 * sizes[-1]:
-                rows[_written(_leading(direction * sd).round(2), lost)] = (
-                    np.nan,
-                    np.nan,
-                    NOT_ESTIMABLE,
-                )
-        for exact in _echelon(sums[:, shrinks].T):
+        # A curved ridge also spreads a little in other directions, so name the main ones only.
+        main = min(max((~shrinks).sum(), 1), (sizes > 0.2 * sizes[-1]).sum())
+        ridges = directions[:, ::-1][:, :main]
+        rows = {
+            _written(_leading(ridge * sd).round(2), lost): (np.nan, np.nan, NOT_ESTIMABLE)
+            for ridge in ridges.T
+        }
+        along = (now - now.mean(axis=0)) / sd @ ridges
+        for exact in _echelon(sums[:, shrinks & sums_too].T):
             exact = _leading(exact / sd)
+            if _bends(now @ exact, along):
+                continue
             # The fewest decimals that keep the sum off the ridge.
             options = (exact.round(digits) for digits in range(12))
             weights = next(w for w in options if (now @ w).var() < 1.02 * (now @ exact).var())
             se = (now @ weights).std() * np.sqrt(self.last.clones)
             rows[_written(weights, lost)] = ((now @ weights).mean(), se, ESTIMABLE)
         return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "verdict"])
+
+
+def _bends(values: Array, along: Array) -> bool:
+    """Whether a sum is only tangent to a curved ridge, and so changes along it after all."""
+    terms = np.column_stack([np.ones(len(along)), along, along**2])
+    fitted = terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
+    return bool(fitted.var() > 0.05 * values.var())
 
 
 def _echelon(sums: Array) -> Array:

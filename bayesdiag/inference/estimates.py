@@ -104,22 +104,12 @@ class Estimates:
 
     def profile_limits(self, prob: float) -> Array:
         if prob not in self.limits:
-            profile, found = self._profile(), []
-            for key, row in self.table[~self.table["conditional"]].iterrows():
-                ends = []
-                for side, bound in ((-1, row["least"]), (1, row["most"])):
-                    if row["estimate"] == bound or np.isnan(
-                        profile.rows[profile.position[key]].values[0]
-                    ):
-                        ends.append((row["estimate"], True))
-                    else:
-                        ends.append(profile.limit(key, side, prob))
-                low, high = (
-                    np.fmin(ends[0][0], row["estimate"]),
-                    np.fmax(ends[1][0], row["estimate"]),
-                )
-                found.append([low, high, ends[0][1] and ends[1][1]])
-            self.limits[prob] = np.array(found, dtype=float)
+            rows = self.table[~self.table["conditional"]]
+            found = self._profile().limits(list(rows.index), prob)
+            # An estimate at infinity lies beyond any point that a search can reach.
+            found[:, 0] = np.fmin(found[:, 0], rows["estimate"])
+            found[:, 1] = np.fmax(found[:, 1], rows["estimate"])
+            self.limits[prob] = found
         return self.limits[prob]
 
     def test(self, name: str, target: float, alternative: str) -> dict[str, Any]:

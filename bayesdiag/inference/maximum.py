@@ -168,6 +168,7 @@ def complete(estimates: Estimates, found: Assessment, surface: Surface) -> None:
     if found.irregular and estimates.kind != "wald":
         width = width_as_se(shown["lower"].to_numpy(), shown["upper"].to_numpy())
         table["se"] = np.where(table["verdict"] == NOT_ESTIMABLE, np.nan, width)
+        table[table.columns.intersection(["mcse_se"])] = np.nan
     if isinstance(source, Spec) and source.effects is not None:
         upper = shown["upper"].reindex(surface.keys).to_numpy()
         upper = np.fmin(np.fmax(upper, found.theta), surface.search[1])
@@ -182,6 +183,13 @@ def complete(estimates: Estimates, found: Assessment, surface: Surface) -> None:
         ] = np.nan
         if len(extra):
             estimates.table = pd.concat([table, extra])
+
+
+def ridge_rows(source: Parametric, start: Array) -> list[str]:
+    """The quantities that move along a ridge through the maximum, if there is one."""
+    _, surface, peak = working_peak(source, start)
+    verdicts = assess(surface, peak).table["verdict"]
+    return list(verdicts.index[verdicts == NOT_ESTIMABLE])
 
 
 def params_at(source: Parametric, theta: Array) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Profile likelihood for any quantity: its extremes over the region that the data support."""
 
+import itertools
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -15,6 +16,8 @@ from .surface import Peak, Surface
 Function = Callable[[Array], tuple[float, Array]]
 # This many standard errors out is as good as infinity.
 _FAR = 1e4
+# A search ends a little outside the region as often as inside it.
+_SLACK = 2e-3
 
 
 class Profile:
@@ -50,7 +53,8 @@ class Profile:
         self.steps = 1e-4 * sd
         self._loglik = lru_cache(4)(lambda y: surface(self._w(np.array(y))))
         self._slopes = lru_cache(4)(lambda y: surface.slopes(self._w(np.array(y)), self.steps))
-        self._found: dict[tuple[Any, ...], tuple[Array, bool]] = {}
+        # Every point that a search has visited: y, its drop, and all the quantities there.
+        self._visited: list[tuple[Array, float, Array]] = []
 
     def _w(self, y: Array) -> Array:
         return np.clip(self.origin + self.map @ y, self.surface.lower, self.surface.upper)
@@ -105,38 +109,50 @@ class Profile:
 
         return scaled, lambda value: (link(value)[0] - centre) / size
 
-    def limit(self, key: str, side: int, prob: float) -> tuple[float, bool]:
-        """The lower (side -1) or upper (1) limit, and whether the search for it converged."""
+    def limits(self, keys: list[str], prob: float) -> Array:
+        """For each quantity, its lower and upper limits, and whether both searches converged."""
         allowed = special.ndtri((1 + prob) / 2) ** 2 / 2
-        quantity, _ = self._quantity(key)
-        direction = side * quantity(np.zeros(len(self.origin)))[1]
-        # A rho that the measures merely repeat need not be searched twice.
-        name = (
-            prob,
-            *np.round(direction, 7),
-            round(float(self.rows[self.position[key]].values[0]), 9),
-        )
-        if name not in self._found:
-            self._found[name] = self._extreme(quantity, side, direction, allowed)
-        y, converged = self._found[name]
-        w, row = self._w(y), self.rows[self.position[key]]
-        value = float(self.surface.values(self.surface.on_bounds(w))[self.position[key], 0])
-        # At an end of the search that is no bound of the range, the interval runs on.
-        open_ended = (self.surface.on_bounds(w) != self.surface.ranges).all(axis=0) & (
-            self.surface.ends(w) != 0
-        )
-        for i in np.flatnonzero(open_ended).tolist():
-            owner, own = self.surface.owners[i], self.surface.keys[i] == key
-            scales = (
-                owner.warp == "variance" and row.closed and np.isinf(row.upper) and side * value > 0
-            )
-            if (own and self.surface.ends(w)[i] == side) or (
-                scales and self._rises_with(quantity, y, i, side)
-            ):
-                value = row.upper if side > 0 else row.lower
-        if direction @ y > _FAR / 2:
-            value = row.upper if side > 0 else row.lower
-        return value, converged
+        found: dict[tuple[str, int], tuple[Array, bool]] = {}
+        # The region need not be convex, and one row's search may pass beyond another's limit.
+        for _pass in range(2):
+            for key, side in itertools.product(keys, (-1, 1)):
+                row = self.rows[self.position[key]]
+                if np.isnan(row.values[0]) or row.values[0] == (row.lower, row.upper)[side > 0]:
+                    continue
+                quantity, _ = self._quantity(key)
+                start = self._furthest(key, side, allowed)
+                if (key, side) not in found:
+                    start = self._start(quantity, side, start, allowed)
+                elif side * (quantity(start)[0] - quantity(found[key, side][0])[0]) < 2e-3:
+                    continue
+                found[key, side] = self._extreme(quantity, side, start, allowed)
+        table = np.ones((len(keys), 3))
+        for (i, key), side in itertools.product(enumerate(keys), (-1, 1)):
+            table[i, int(side > 0)] = self.rows[self.position[key]].values[0]
+            if (key, side) in found:
+                y, converged = found[key, side]
+                table[i, int(side > 0)] = self._limit_at(key, side, y)
+                table[i, 2] *= converged
+        return table
+
+    def _limit_at(self, key: str, side: int, y: Array) -> float:
+        """The quantity at y, or the end of its range if only the search's own ends stopped it."""
+        surface, w, row = self.surface, self._w(y), self.rows[self.position[key]]
+        theta, ends, quantity = surface.on_bounds(w), surface.ends(w), self._quantity(key)[0]
+        value = float(surface.values(theta)[self.position[key], 0])
+        runs_on = side * quantity(np.zeros(len(y)))[1] @ y > _FAR / 2
+        for i in np.flatnonzero((theta != surface.ranges).all(axis=0) & (ends != 0)).tolist():
+            if surface.keys[i] == key:
+                runs_on |= ends[i] == side
+            elif surface.owners[i].warp == "variance" and row.closed:
+                if np.isfinite(row.upper):
+                    # A correlation, which that variance takes to its bound.
+                    step = np.where(np.arange(len(w)) == i, 0.1, 0.0)
+                    less = surface.values(surface.on_bounds(w - step))[self.position[key], 0]
+                    runs_on |= key not in surface.keys and side * (value - less) > 1e-9
+                else:
+                    runs_on |= side * value > 0 and self._rises_with(quantity, y, i, side)
+        return (row.lower, row.upper)[side > 0] if runs_on else value
 
     def _rises_with(self, quantity: Function, y: Array, i: int, side: int) -> bool:
         """Whether the limit would go further if coordinate i could."""
@@ -145,17 +161,35 @@ class Profile:
         price = gain[inside] @ cost[inside] / max(cost[inside] @ cost[inside], 1e-12)
         return bool(gain[i] - price * cost[i] > 0.01)
 
+    def _furthest(self, key: str, side: int, allowed: float) -> Array:
+        """Of the points visited so far within the region, the one furthest to that side."""
+        i, furthest, best = self.position[key], -np.inf, np.zeros(len(self.origin))
+        for y, drop, values in self._visited:
+            if drop < allowed + _SLACK and side * values[i] > furthest:
+                furthest, best = side * values[i], y
+        return best
+
+    def _start(self, quantity: Function, side: int, known: Array, allowed: float) -> Array:
+        """Where a quadratic likelihood would put the limit, unless a known point does better."""
+        direction = side * quantity(np.zeros(len(known)))[1]
+        start = np.clip(np.sqrt(2 * allowed) * direction, self.box.lb, self.box.ub)
+        while self._drop(start)[0] > 4 * allowed:
+            start = start / 2
+        share = min(1.0, np.sqrt(allowed / max(self._drop(start)[0], 1e-12)))
+        return known if side * (quantity(known)[0] - quantity(share * start)[0]) > 0 else start
+
     def _extreme(
-        self, quantity: Function, side: int, direction: Array, allowed: float
+        self, quantity: Function, side: int, start: Array, allowed: float
     ) -> tuple[Array, bool]:
         radius = np.sqrt(2 * allowed)
-        best: list[Any] = [-np.inf, np.zeros(len(direction))]
+        best: list[Any] = [0.0, np.zeros(len(start))]
 
         def objective(y: Array) -> tuple[float, Array]:
             value, slope = quantity(y)
             if np.isnan(value):
                 return 1e6, np.zeros(len(y))
-            if side * value > best[0] and self._drop(y)[0] < allowed + 2e-3:
+            self._visited.append((y.copy(), self._drop(y)[0], self._slopes(tuple(y))[0]))
+            if side * value > best[0] and self._drop(y)[0] < allowed + _SLACK:
                 best[:] = side * value, y.copy()
             return -side * radius * value, -side * radius * slope
 
@@ -164,17 +198,21 @@ class Profile:
             "fun": lambda y: allowed - self._drop(y)[0],
             "jac": lambda y: -self._drop(y)[1],
         }
-        start = np.clip(radius * direction, self.box.lb, self.box.ub)
-        while self._drop(start)[0] > 4 * allowed:
-            start = start / 2
-        for _ in range(4):
+        # Far from the data the integrals are slow, so each round stays within reach of its start.
+        reach = 2 * radius
+        for attempt in range(12):
             before = best[0]
-            found = _slsqp(objective, start, self.box, constraint)
+            near = optimize.Bounds(
+                np.maximum(self.box.lb, start - reach), np.minimum(self.box.ub, start + reach)
+            )
+            found = _slsqp(objective, start, near, constraint)
             objective(found.x)
+            held = np.abs(best[1] - start).max() > 0.99 * reach
+            ended = found.success and not held and -found.fun / radius > best[0] - 1e-2
             # A fresh start that gets no further also shows that this is the extreme.
-            if (found.success and -found.fun / radius > best[0] - 1e-2) or best[0] < before + 2e-3:
-                return best[1], bool(np.isfinite(best[0]))
-            start = best[1]
+            if ended or (attempt > 0 and best[0] < before + 2e-3):
+                return best[1], True
+            start, reach = best[1], reach * (6 if held else 1)
         return best[1], False
 
     def deviance(self, key: str, target: float) -> float:
@@ -204,7 +242,7 @@ class Profile:
 
 
 def _slsqp(objective: Function, start: Array, box: Any, constraint: dict[str, Any]) -> Any:
-    options = {"ftol": 1e-4, "maxiter": 60}
+    options = {"ftol": 5e-4, "maxiter": 25}
     return optimize.minimize(
         objective,
         start,

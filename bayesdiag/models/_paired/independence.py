@@ -63,5 +63,8 @@ def crude_and_gee(
             errors.append({"crude": np.sqrt(slope @ covariance @ slope), "gee": clustered})
         # Sensitivity comes first, and belongs to the last class.
         for row, each in zip(accuracy(rates, label), errors[::-1], strict=True):
-            records += [(row.key, method, float(row.values), se) for method, se in each.items()]
+            estimate = float(row.values)
+            # With no errors at all, both formulas give 0, which is no standard error.
+            usable = 1.0 if 1e-9 < estimate < 1 - 1e-9 else np.nan
+            records += [(row.key, method, estimate, usable * se) for method, se in each.items()]
     return pd.DataFrame(records, columns=["measure", "method", "estimate", "se"])

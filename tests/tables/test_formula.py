@@ -1,0 +1,67 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesdiag as bd
+from bayesdiag.tables.formula import Design, parse
+
+AGE = np.array([30.0, 41.0, 52.0, 47.0, 66.0, 58.0])
+DATA = pd.DataFrame(
+    {"y": 0, "Age (years)": AGE, "class": list("ababab"), "I": AGE % 7, "n": [1, 1, 2, 2, 3, 3]}
+)
+
+
+def terms(formula, data=DATA):
+    design = Design(parse(formula, list(data.columns)), data)
+    return pd.DataFrame(design.matrix[design.row], columns=design.terms)
+
+
+def test_awkward_names_are_usable():
+    found = terms("y ~ `Age (years)` + class + I + I(I ** 2)")
+    assert list(found)[:4] == ["Intercept", "Age (years)", "class[T.b]", "I"]
+    np.testing.assert_allclose(
+        found, np.column_stack([AGE**0, AGE, [0, 1] * 3, AGE % 7, (AGE % 7) ** 2])
+    )
+
+
+def test_functions_and_reference_levels():
+    found = terms("y ~ 0 + log(`Age (years)`):I")
+    np.testing.assert_allclose(found.iloc[:, 0], np.log(AGE) * (AGE % 7))
+    assert terms("y ~ C(n)").iloc[:, 2].tolist() == [0, 0, 0, 0, 1, 1]
+    assert terms("y ~ C(class, Treatment('b'))").iloc[:, 1].tolist() == [1, 0] * 3
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ n + (1 | class)", "adds its own random effects"),
+        ("y ~ clas", "Did you mean 'class'"),
+        ("y ~ Age (years)", "backticks"),
+        ("~ n", "must be the result's column"),
+        ("y ~ n + I(2 * n)", "follows from the terms before it"),
+        ("y ~ log(n - 1)", "not a finite number in rows 0, 1"),
+        ("y ~ n +", "Cannot evaluate"),
+        ("y ~ I(print(1))", "may call only"),
+        ("y ~ I(n.max())", "may call only"),
+        ("y ~ I(log(n).T)", "cannot hold '.'"),
+        ("y ~ {n + 1}", "cannot hold '{'"),
+        ("y ~ I(f'{n}')", "uses 'f'"),
+    ],
+)
+def test_bad_formulas(formula, message):
+    with pytest.raises(bd.DataError, match=message):
+        terms(formula)
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        (None, "blank in row 2"),
+        ("n/a", "not in row 2"),
+        ("<5", "not in row 2"),
+        ("1,5", "decimal point"),
+    ],
+)
+def test_a_spoiled_number_does_not_become_a_category(cell, message):
+    with pytest.raises(bd.DataError, match=message):
+        terms("y ~ x", DATA.assign(x=["1", "2.5", cell, "4", "1", "2.5"]))
