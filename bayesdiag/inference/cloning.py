@@ -18,7 +18,7 @@ from .estimates import BOUNDARY, ESTIMABLE, NOT_ESTIMABLE, UNDECIDED, Estimates,
 from .fit import Fit
 from .foreign import checked_model
 from .latents import checked_latent
-from .maximum import complete, params_at, restarted_profile, ridge_rows
+from .maximum import complete, find_ridge, params_at, restarted_profile
 from .nuts import Run, Settings, run_nuts
 from .posterior import dataset
 from .record import Record
@@ -158,15 +158,16 @@ def _stages(
     counts = schedule or [
         n for n in _SCHEDULE if n <= 16 or ((n <= 256 or not hidden) and n * hidden <= _MOST_LATENT)
     ]
-    whitening, stages, on_ridge = Whitening.at_mode(target), [], None
+    whitening, stages, ridge = Whitening.at_mode(target), [], None
     for clones, following in zip(counts, [*counts[1:], counts[-1]], strict=True):
         run = run_nuts(target, whitening, settings, seed * 10_007 + clones, clones)
         theta, variables = target.decode(run.draws, effects=False)
         stages.append(Stage.of(clones, theta, target.quantities(variables), run.statistics))
         evidence = Evidence(stages, surface.keys, surface.ranges)
-        if on_ridge is None and marginal and target.spec is not None and evidence.lags():
-            on_ridge = ridge_rows(target.spec, theta.mean(axis=0))
-        evidence.confirm(on_ridge or [])
+        if ridge is None and marginal and target.spec is not None and evidence.lags():
+            ridge = find_ridge(target.spec, theta.mean(axis=0))
+        if ridge is not None:
+            evidence.confirm(*ridge)
         if schedule is None and _enough(evidence, bool(hidden)):
             break
         whitening = whitening.adapted(run.base, run.draws, clones / following)
@@ -207,7 +208,7 @@ def _enough(evidence: Evidence, costly: bool) -> bool:
     if evidence.last.clones < (16 if costly else 256):
         return False
     if (verdicts == NOT_ESTIMABLE).any():
-        return evidence.confirmed or evidence.flat_twice()
+        return evidence.confirmed > 0 or evidence.flat_twice()
     return not evidence.doubts() and (costly or (verdicts == ESTIMABLE).all())
 
 
@@ -220,7 +221,7 @@ def _assessment(evidence: Evidence, rows: list[Any], chains: int) -> Assessment:
         draws = last.values.to_numpy().T.reshape(len(rows), chains, -1)
         table["mcse"] = array_stats.mcse(draws, method="mean")
         table["mcse_se"] = root * array_stats.mcse(draws, method="sd")
-    table["verdict"] = evidence.verdicts
+    table["verdict"] = evidence.verdicts.tolist()
     lost = table["verdict"] == NOT_ESTIMABLE
     table.loc[lost, ["estimate", "mcse"]] = np.nan
     table.loc[lost | (table["verdict"] == BOUNDARY), ["se", "mcse_se"]] = np.nan
@@ -244,7 +245,8 @@ def _warnings(evidence: Evidence, combinations: pd.DataFrame | None, surface: Su
                 ridges = "; ".join(combinations.index[~kept])
                 blame += f" To blame is the combination {ridges}, which the data leave open."
             for name, row in combinations[kept].iterrows():
-                blame += f" But {name} is estimable: {row['estimate']:.4g} (standard error {row['se']:.3g})."
+                value = f"{row['estimate']:.4g} (standard error {row['se']:.3g})"
+                blame += f" But {name} is estimable: {value}."
         warnings.append(
             f"Not estimable: {listed(lost, 8)}, whose variances do not fall as K rises to "
             f"{last.clones}.{blame} Fix or remove a parameter, or report only what is estimable."

@@ -94,16 +94,18 @@ class Evidence:
             verdicts[verdicts == BOUNDARY] = UNDECIDED
         verdicts[values.min() == values.max()] = ESTIMABLE
         verdicts[~np.isfinite(values).all()] = NOT_ESTIMABLE
-        self.verdicts, self.confirmed = verdicts, False
+        self.verdicts = verdicts
+        # The dimension of a ridge that the likelihood itself has shown.
+        self.confirmed = 0
 
     def lags(self) -> bool:
         """Whether some parameter's variance falls more slowly than it should."""
         return bool((self.rate[self.keys] < _FALLS).any())
 
-    def confirm(self, on_ridge: list[str]) -> None:
+    def confirm(self, dimension: int, on_ridge: list[str]) -> None:
         """Take the likelihood's own word on a ridge: a curved one is slow to show in draws."""
         self.verdicts[self.verdicts.index.intersection(on_ridge)] = NOT_ESTIMABLE
-        self.confirmed = bool(on_ridge)
+        self.confirmed = dimension * bool(on_ridge)
 
     @staticmethod
     def _rate(before: Stage, after: Stage) -> pd.Series:
@@ -177,7 +179,7 @@ class Evidence:
         shrinks = shares < self.ratio**-_FALLS
         sizes, directions = linalg.eigh(covariance)
         # A curved ridge also spreads a little in other directions, so name the main ones only.
-        main = min(max((~shrinks).sum(), 1), (sizes > 0.2 * sizes[-1]).sum())
+        main = self.confirmed or min(max((~shrinks).sum(), 1), (sizes > 0.2 * sizes[-1]).sum())
         ridges = directions[:, ::-1][:, :main]
         rows = {
             _written(_leading(ridge * sd).round(2), lost): (np.nan, np.nan, NOT_ESTIMABLE)

@@ -182,7 +182,10 @@ class Graph(Parametric):
         """Every reported variable. Latent variables that ``x`` lacks are taken as 0."""
         full = np.zeros((len(x), len(self.start)))
         full[:, : x.shape[1]] = x
-        full[:, : self.size] = self._unconstrained(x[:, : self.size])
+        # Far enough out that a value on a bound comes back exactly.
+        full[:, : self.size] = np.nan_to_num(
+            unconstrain(x[:, : self.size], self.lower, self.upper), True, np.nan, 800.0, -800.0
+        )
         with np.errstate(all="ignore"):
             columns = zip(*(self._reporter(row) for row in full), strict=True)
         names = [variable.name for variable in self.reported] + list(self.extra)

@@ -1,5 +1,6 @@
 """Maximum likelihood by direct optimisation."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -131,13 +132,8 @@ def working_peak(source: Parametric, start: Array | None = None) -> tuple[int, S
     again = surface.climb(peak.w, positive(peak.curvature))
     if again.value > peak.value + 1e-6:
         return level, surface, surface.measured(again)
-    return (
-        level,
-        surface,
-        Peak(
-            again.w, again.value, again.gradient, peak.curvature, peak.converged or again.converged
-        ),
-    )
+    # On a ridge that search may slide far for no gain, away from where the curvature holds.
+    return level, surface, replace(peak, converged=peak.converged or again.converged)
 
 
 def _polished(source: Parametric, level: int, peak: Peak) -> tuple[Peak, dict[str, Any]]:
@@ -185,11 +181,11 @@ def complete(estimates: Estimates, found: Assessment, surface: Surface) -> None:
             estimates.table = pd.concat([table, extra])
 
 
-def ridge_rows(source: Parametric, start: Array) -> list[str]:
-    """The quantities that move along a ridge through the maximum, if there is one."""
+def find_ridge(source: Parametric, start: Array) -> tuple[int, list[str]]:
+    """The dimension of any ridge through the maximum, and the quantities that move along it."""
     _, surface, peak = working_peak(source, start)
     verdicts = assess(surface, peak).table["verdict"]
-    return list(verdicts.index[verdicts == NOT_ESTIMABLE])
+    return surface.covariance(peak)[1].shape[1], list(verdicts.index[verdicts == NOT_ESTIMABLE])
 
 
 def params_at(source: Parametric, theta: Array) -> dict[str, Any]:

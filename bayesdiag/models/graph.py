@@ -79,6 +79,10 @@ class FactoryModel(pm.Model):
             if p.name in self.given_priors:
                 prior = self.priors[p.name]
                 low, high = prior.support()
+                if prior.family in ("Normal", "TruncatedNormal") and prior.other is None:
+                    # PyMC's gradient is NaN for a limit more than 37 sds out.
+                    mu, reach = prior.arguments["mu"], 30 * prior.arguments["sigma"]
+                    low, high = np.maximum(low, mu - reach), np.minimum(high, mu + reach)
                 ends = {"lower": pt.maximum(lower, low), "upper": pt.minimum(upper, high)}
                 variables[p.name] = pm.Truncated(
                     p.name, prior.distribution(), **ends, shape=p.shape, dims=dims
@@ -90,7 +94,7 @@ class FactoryModel(pm.Model):
                 variables[p.name] = pm.Deterministic(p.name, value, dims=dims)
             pieces.append(position)
         for name, value in spec.derived_graph(variables).items():
-            pm.Deterministic(name, value, dims=f"{name}_dim")
+            pm.Deterministic(name, value, dims=(f"{name}_dim",))
         if spec.effects is not None:
             name, dims = spec.effects.name, self._dims(spec.effects.name, spec.effects.labels)
             z = pm.Normal(f"{name}_z", dims=dims)
@@ -99,13 +103,13 @@ class FactoryModel(pm.Model):
         pieces += [pm.Normal(name, shape=size) for name, size in self.form.latents.items()]
         return _joined(pieces)
 
-    def _dims(self, name: str, labels: list[str] | None) -> str | None:
+    def _dims(self, name: str, labels: list[str] | None) -> tuple[str] | None:
         if labels is None:
             return None
         self.add_coord(f"{name}_dim", labels)
-        return f"{name}_dim"
+        return (f"{name}_dim",)
 
-    def _register(self, name: str, p: Parameter, prior: Prior, dims: str | None) -> Any:
+    def _register(self, name: str, p: Parameter, prior: Prior, dims: tuple[str] | None) -> Any:
         distribution = prior.distribution()
         size = p.shape if distribution.owner.op.ndim_supp == 0 else ()
         return self.register_rv(change_dist_size(distribution, size), name, dims=dims)

@@ -43,9 +43,11 @@ def positive(matrix: Array, floor: float = 1e-8) -> Array:
     return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T * np.outer(scale, scale)
 
 
-def _rough_metric(f: Objective, x: Array, gradient: Array, upper: Array) -> Array:
-    steps = np.where(x + 1e-4 > upper, -1e-4, 1e-4)
-    rows = np.array([gradient - f(x + move)[1] for move in np.diag(steps)]) / steps[:, None]
+def _rough_metric(f: Objective, x: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+    steps, free = np.where(x + 1e-4 > upper, -1e-4, 1e-4), lower < upper
+    rows = np.eye(len(x))
+    for i in np.flatnonzero(free):
+        rows[i] = (gradient - f(x + steps[i] * rows[i])[1]) * free / steps[i]
     rows = np.nan_to_num(rows, posinf=0.0, neginf=0.0)
     return positive((rows + rows.T) / 2)
 
@@ -89,7 +91,7 @@ def maximise(
         return Maximum(x, -np.inf, gradient, np.eye(len(x)), False)
     slack += 1e-9 * (1 + abs(value))
     fresh, restarts = metric is None, 0
-    metric = _rough_metric(f, x, gradient, upper) if metric is None else metric
+    metric = _rough_metric(f, x, gradient, lower, upper) if metric is None else metric
     for _ in range(300):
         step = newton_step(metric, gradient, lower - x, upper - x)
         gain = gradient @ step - 0.5 * step @ metric @ step
@@ -110,7 +112,11 @@ def maximise(
         else:
             if fresh or restarts > 3:
                 break
-            metric, fresh, restarts = _rough_metric(f, x, gradient, upper), True, restarts + 1
+            metric, fresh, restarts = (
+                _rough_metric(f, x, gradient, lower, upper),
+                True,
+                restarts + 1,
+            )
             continue
         # Powell's damped BFGS update keeps the metric positive.
         change, pushed = gradient - new_gradient, metric @ step

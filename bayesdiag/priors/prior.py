@@ -126,9 +126,12 @@ def _from_distribution(name: str, given: Any) -> Prior:
         return _checked(name, Prior(family, dict(zip(FAMILIES[family], values, strict=True))))
     if not given.dtype.startswith("float"):
         raise DataError(f"The prior for {name!r} must be continuous, but {family} is discrete.")
-    from pymc.printing import str_for_dist
+    if rvs_in_graph(list(inputs)):
+        from pymc.printing import str_for_dist
 
-    return Prior(family, other=given, wording=str_for_dist(given).split("~")[-1].strip())
+        return Prior(family, other=given, wording=str_for_dist(given).split("~")[-1].strip())
+    shown = ", ".join(_short(value.eval(mode="FAST_COMPILE")) for value in inputs)
+    return Prior(family, other=given, wording=f"{family}({shown})")
 
 
 def _checked(name: str, prior: Prior) -> Prior:
@@ -175,6 +178,6 @@ def support_under(transform: Any, variable: Any) -> tuple[Any, Any]:
 
 
 def _short(value: Any) -> str:
-    if np.ndim(value) == 0:
-        return f"{float(value):.4g}"
+    if np.size(value) == 1:
+        return f"{float(np.ravel(value)[0]):.4g}"
     return f"[{', '.join(_short(item) for item in value)}]"

@@ -164,7 +164,8 @@ def test_one_site_confounds_the_copula_with_the_subject():
         verdicts = fit.summary()["verdict"]
         assert set(verdicts[["beta[truth]", "sd_subject", "rho"]]) == {"not estimable"}
         assert set(verdicts[["sensitivity", "specificity"]]) == {"estimable"}
-    assert "sd_subject" in cloned.tables["combinations"].index[0]
+    (blamed,) = cloned.tables["combinations"].index
+    assert "sd_subject" in blamed
 
 
 def test_a_maximum_on_a_bound():

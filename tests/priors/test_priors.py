@@ -80,6 +80,7 @@ def test_every_family_keeps_its_density_as_data():
 def test_other_priors_go_through_the_graph():
     priors = {"beta": pm.Laplace.dist([-1.0, 2.0], 0.002), "rho": pm.Normal.dist(0.05, 0.01)}
     model = bd.models.paired(microaneurysms(), priors=priors)
+    assert "beta ~ Laplace([-1, 2], 0.002)" in repr(model)
     assert "truncated to its valid range" in repr(model)
     summary = bd.sample(model, seed=1, draws=500, **QUIET).summary()
     np.testing.assert_allclose(summary["estimate"].iloc[:3], [-1, 2, 0.05], atol=0.005)

@@ -1,0 +1,56 @@
+"""What has been released. Entries may be added here, and never changed or removed."""
+
+import inspect
+import operator
+
+import pytest
+
+import bayesdiag as bd
+
+CODING = "positive=None, threshold=None, diseased=None, prevalence=None, priors=None"
+NUTS = "seed, draws, tune, chains, cores, target_accept, progressbar"
+# The positional arguments, then the keywords. A default is listed where it says what is computed.
+RELEASED = {
+    "models.paired": (
+        "data, formula='result ~ truth', subject='subject', site='site', truth='truth', "
+        "reader=None, link='logit', rho_by=None, pathology=None",
+        f"loading_by=None, {CODING}",
+    ),
+    "models.readers": (
+        "data, formula='result ~ truth', subject='subject', reader='reader', site=None, "
+        "truth='truth', link='probit', nu=None, copula=None",
+        f"site_effect=False, variance_by=None, {CODING}",
+    ),
+    "sample": ("model", NUTS),
+    "clone": ("model, latent=None, k='auto'", NUTS),
+    "mle": ("model", "ci_kind=None, bootstrap=0, seed, progressbar"),
+    "pairwise": ("model", "seed, simulations, bootstrap=0, progressbar"),
+    "lr_test": ("null, alternative", "on_boundary=None"),
+    "log_likelihood": ("model, params", ""),
+    "measures": ("model, params", ""),
+    "simulate": ("model, params", "seed"),
+    "read_table": ("path", "encoding=None"),
+    "load": ("path", ""),
+    "Fit.summary": ("self, ci_prob=0.95, ci_kind=None", ""),
+    "Fit.test": ("self, name, target, alternative='greater'", ""),
+    "Fit.save": ("self, path", ""),
+}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_calls_still_work(name):
+    signature = inspect.signature(operator.attrgetter(name)(bd))
+    positional, keywords = (
+        dict(item.partition("=")[::2] for item in part.split(", ") if item)
+        for part in RELEASED[name]
+    )
+    bound = signature.bind(*positional, **{key: key for key in keywords})
+    assert bound.arguments == {key: key for key in positional | keywords}
+    for key, default in (positional | keywords).items():
+        assert not default or repr(signature.parameters[key].default) == default
+
+
+def test_nothing_is_public_by_accident():
+    public = {*bd.__all__, *(f"models.{name}" for name in bd.models.__all__)}
+    assert public - {"DataError", "Fit", "models"} == {n for n in RELEASED if "Fit." not in n}
+    assert issubclass(bd.DataError, ValueError)
