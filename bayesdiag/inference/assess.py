@@ -88,9 +88,13 @@ def assess(surface: Surface, peak: Peak, sandwich: Array | None = None) -> Asses
         found.warnings.append(
             f"Separation: {separated[1]}. {detail}. Use bd.sample for a finite answer."
         )
+    if idle := surface.source.idle(theta):
+        _mark_idle(found, idle)
+        flat = flat[:, np.linalg.norm(flat[~np.isin(surface.keys, list(idle))], axis=0) > 0.1]
     if flat.size:
         _mark_flat(found, surface, slopes, flat)
     _mark_boundaries(found, surface, ends)
+    _mark_corners(found, [surface.keys[i] for i in np.flatnonzero(surface.corners(peak.w))])
 
     undefined = table["estimate"].isna() & (table["verdict"] == ESTIMABLE)
     table.loc[undefined, "verdict"] = NOT_ESTIMABLE
@@ -127,6 +131,17 @@ def _mark_infinite(found: Assessment, surface: Surface, peak: Peak, escape: Arra
     )
     table.loc[moving, "estimate"] = np.where(change > 0, table["most"], table["least"])[moving]
     table.loc[moving, "verdict"] = INFINITE
+
+
+def _mark_idle(found: Assessment, idle: dict[str, str]) -> None:
+    found.irregular = True
+    found.table.loc[list(idle), ["estimate", "verdict"]] = np.nan, NOT_ESTIMABLE
+    for reason in dict.fromkeys(idle.values()):
+        keys = listed((key for key in idle if idle[key] == reason), 8)
+        found.warnings.append(
+            f"{keys} cannot be estimated, because {reason}. Leave them out of your report, or use "
+            "bd.sample."
+        )
 
 
 def _mark_flat(found: Assessment, surface: Surface, slopes: Array, flat: Array) -> None:
@@ -171,6 +186,17 @@ def _mark_boundaries(found: Assessment, surface: Surface, ends: Array) -> None:
     )
     if ends.any():
         table.loc[at_bound & (table["verdict"] == ESTIMABLE), "verdict"] = BOUNDARY
+
+
+def _mark_corners(found: Assessment, keys: list[str]) -> None:
+    for key in keys:
+        if found.table.loc[key, "verdict"] == ESTIMABLE:
+            found.table.loc[key, "verdict"], found.irregular = BOUNDARY, True
+            found.warnings.append(
+                f"{key} is exactly 0, on the boundary where the model changes its form, so the "
+                "likelihood has a corner there and Wald intervals do not hold. Report the "
+                "intervals given."
+            )
 
 
 def boundary_warning(key: str, end: int, value: float, reason: str) -> str:

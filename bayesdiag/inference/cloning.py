@@ -104,6 +104,7 @@ def clone(
         if marginal:
             level, loglik, figures["loglik_error"] = refine(source, found.theta, TOLERABLE)
             estimates.restart = restart = {"theta": found.theta.tolist(), "level": min(level, 1)}
+            restart["covariance"] = found.theta_covariance.tolist()
             estimates.profile = cache(lambda: restarted_profile(source, restart))
             affordable = source.levels not in (2, 3)
             if (

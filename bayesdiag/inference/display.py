@@ -24,7 +24,6 @@ _CAPTIONS = {
     "combinations": "Combinations of the parameters that are not estimable",
     "nu_profile": "Profile in nu",
 }
-_HEADLINES = ("sensitivity", "specificity", "positive_rate")
 _MOST_ROWS = 60
 
 
@@ -84,11 +83,11 @@ def _parts(
             ("text", f"Prior for {name}: {prior['words']}.")
             for name, prior in record.priors.items()
         ]
-    for name in summary.index.intersection(_HEADLINES):
+    for name in (name for name in record.headlines if name in summary.index):
         estimate, lower, upper = summary.loc[name, ["estimate", "lower", "upper"]]
         words = f"{estimate:.3f} ({percent} interval {lower:.3f} to {upper:.3f})"
         words = "is not estimable" if np.isnan(estimate) else words
-        parts.append(("answer", f"{name.replace('_', ' ').capitalize()} {words}"))
+        parts.append(("answer", f"{name[0].upper()}{name[1:].replace('_', ' ')} {words}"))
     shown = summary.drop(columns=["interval", "mcse_se"], errors="ignore")
     if "verdict" in shown and fit.method != "clone":
         shown["verdict"] = shown["verdict"].replace("estimable", "")
@@ -96,7 +95,7 @@ def _parts(
     parts.append(("table", _formatted(shown.iloc[:most])))
     if most is not None and len(shown) > most:
         parts.append(("text", f"fit.summary() has {len(shown) - most} more rows."))
-    for name, caption in _CAPTIONS.items():
+    for name, caption in (record.captions | _CAPTIONS).items():
         if name in fit.tables:
             parts += [("caption", caption), ("table", _formatted(fit.tables[name]))]
     return parts

@@ -76,6 +76,10 @@ class Fit:
         self._idata: Any = None
         if record.comparators is not None and "efficiency" not in self.tables:
             self.tables["efficiency"] = self._efficiency(record.comparators)
+        if record.spec is not None and record.captions:
+            from .on_demand import printed
+
+            self.tables |= printed(self, record.spec)
 
     def summary(self, ci_prob: float = 0.95, ci_kind: str | None = None) -> pd.DataFrame:
         """A row for each parameter and measure: ``estimate``, ``se``, ``lower``, ``upper``, ...
@@ -111,15 +115,40 @@ class Fit:
         head = {"estimate": estimates[name], "target": target, "alternative": alternative}
         return pd.Series(head | self._result.test(name, float(target), alternative), name=name)
 
+    def table(self, name: str, ci_prob: float = 0.95) -> pd.DataFrame:
+        """One of ``tables``, or a table that is computed only when it is asked for.
+
+        A meta-analysis offers "studies", "prediction", "influence", "curves", "regions" and
+        "log_likelihood". ``ci_prob`` is the probability of their intervals and regions.
+        """
+        from .on_demand import table
+
+        check_probability("ci_prob", ci_prob)
+        return table(self, name, ci_prob)
+
     @property
     def idata(self) -> Any:
-        """The draws and the sampler's statistics, as the ``xarray.DataTree`` that ArviZ takes."""
+        """The draws and the sampler's statistics, as the ``xarray.DataTree`` that ArviZ takes.
+
+        The posterior of a meta-analysis has a log-likelihood for each study, computed on first use.
+        """
+        if self._idata is None:
+            wanted = self.method == "bayes" and self._record.pointwise
+            if wanted and "log_likelihood" not in self._groups:
+                from .on_demand import log_likelihood_group
+
+                self._groups["log_likelihood"] = log_likelihood_group(self)
+            self._idata = self._tree()
+        return self._idata
+
+    def _tree(self) -> Any:
+        """``idata`` as far as it has been computed."""
         import xarray as xr
 
-        if self._idata is None:
-            observed = xr.Dataset({"result": ("result_dim", self._record.observed)})
-            self._idata = xr.DataTree.from_dict({**self._groups, "observed_data": observed})
-        return self._idata
+        if self._idata is not None:
+            return self._idata
+        observed = xr.Dataset({"result": ("result_dim", self._record.observed)})
+        return xr.DataTree.from_dict({**self._groups, "observed_data": observed})
 
     @property
     def data(self) -> pd.DataFrame | None:
@@ -133,7 +162,7 @@ class Fit:
 
     @property
     def bic(self) -> float | None:
-        """Schwarz's criterion, counting subjects (for your own model, observations)."""
+        """Schwarz's criterion, counting subjects or studies (for your own model, observations)."""
         if self.loglik is None or not self._record.units:
             return None
         return float(np.log(self._record.units)) * self._record.size - 2 * self.loglik

@@ -70,6 +70,7 @@ def mle(
         kind = "profile" if found.irregular or found.near_boundary else "wald"
         estimates = Estimates(found.table, ci_kind or ("bootstrap" if bootstrap else kind))
         estimates.restart = {"theta": surface.theta(peak.w).tolist(), "level": level}
+        estimates.restart["covariance"] = found.theta_covariance.tolist()
         estimates.profile = cache(lambda: Profile(surface, peak, escape_direction(surface, peak)))
         if bootstrap:
             settings |= {"bootstrap": bootstrap, "seed": checked_seed(seed)}
@@ -122,7 +123,7 @@ def working_peak(source: Parametric, start: Array | None = None) -> tuple[int, S
     )
     if not np.isfinite(peak.value):
         raise DataError("The data are impossible at the model's starting values. Check the model.")
-    level = 0
+    level, peak = 0, highest(surface, peak)
     if source.levels > 2:
         level = max(refine(source, surface.theta(peak.w), _WORKING_TOLERANCE)[0] - 1, 1)
         surface = Surface(source, source.likelihood(level))
@@ -134,6 +135,18 @@ def working_peak(source: Parametric, start: Array | None = None) -> tuple[int, S
         return level, surface, surface.measured(again)
     # On a ridge that search may slide far for no gain, away from where the curvature holds.
     return level, surface, replace(peak, converged=peak.converged or again.converged)
+
+
+def highest(surface: Surface, peak: Peak) -> Peak:
+    """Climb from the model's other starts too, and again from those of any higher maximum."""
+    while True:
+        starts = surface.source.other_starts(surface.theta(peak.w))
+        metric = positive(peak.curvature) + np.eye(len(peak.w)) if starts else None
+        found = [surface.climb(surface.w(start), metric, 1e-4) for start in starts]
+        best = max(found, key=lambda other: other.value, default=peak)
+        if not best.value > peak.value + 1e-3:
+            return peak
+        peak = best
 
 
 def _polished(source: Parametric, level: int, peak: Peak) -> tuple[Peak, dict[str, Any]]:

@@ -32,7 +32,7 @@ def dataset(
         labelled = [
             (p.entry, n, p.labels)
             for p in target.spec.parameters
-            for n in (p.entry, f"{p.name}_position")
+            for n in (p.entry, p.name, f"{p.name}_position")
         ]
         if effects := target.spec.effects:
             labelled += [
@@ -67,14 +67,14 @@ class Posterior:
     places: Places
     convergence: pd.DataFrame
 
-    def _values(self, key: str) -> Array:
+    def values(self, key: str) -> Array:
         name, position = self.places[key]
         values = self.draws[name].to_numpy()
         return values.reshape(values.shape[0] * values.shape[1], -1)[:, position]
 
     def summary(self, ci_prob: float, ci_kind: str | None) -> pd.DataFrame:
         check_choice("ci_kind for a posterior:", ci_kind or "eti", ["eti", "hdi"])
-        values = np.array([self._values(key) for key in self.places])
+        values = np.array([self.values(key) for key in self.places])
         with np.errstate(invalid="ignore", over="ignore"):
             if ci_kind == "hdi":
                 from arviz_stats.base import array_stats
@@ -88,6 +88,6 @@ class Posterior:
 
     def test(self, name: str, target: float, alternative: str) -> dict[str, Any]:
         check_choice("alternative for a posterior:", alternative, ["greater", "less"])
-        values = self._values(name)
+        values = self.values(name)
         beyond = values > target if alternative == "greater" else values < target
         return {"probability": float(beyond.mean()), "method": "posterior probability"}

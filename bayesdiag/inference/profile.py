@@ -52,9 +52,13 @@ class Profile:
         )
         self.steps = 1e-4 * sd
         self._loglik = lru_cache(4)(lambda y: surface(self._w(np.array(y))))
-        self._slopes = lru_cache(4)(lambda y: surface.slopes(self._w(np.array(y)), self.steps))
-        # Every point that a search has visited: y, its drop, and all the quantities there.
+        self._slopes = lru_cache(4)(
+            lambda y, key: surface.slopes(self._w(np.array(y)), self.steps, key)
+        )
+        # The points that searches have visited: y, its drop, and all the quantities there. Those
+        # are computed many at a time, so the latest points wait for theirs.
         self._visited: list[tuple[Array, float, Array]] = []
+        self._waiting: list[tuple[Array, float]] = []
 
     def _w(self, y: Array) -> Array:
         return np.clip(self.origin + self.map @ y, self.surface.lower, self.surface.upper)
@@ -77,8 +81,7 @@ class Profile:
 
     def _quantity(self, key: str) -> tuple[Function, Callable[[float], float]]:
         """The quantity on a scale that is about linear in y with slope 1, and the map to it."""
-        i = self.position[key]
-        row = self.rows[i]
+        row = self.rows[self.position[key]]
         ends = (-np.inf, np.inf) if row.closed else (row.lower, row.upper)
         coordinate = self.surface.keys.index(key) if key in self.surface.keys else None
         if coordinate is not None and self.surface.owners[coordinate].warp == "variance":
@@ -86,6 +89,10 @@ class Profile:
 
             def link(value: float) -> tuple[float, float]:
                 return np.log1p((value / unit) ** 2), 2 * value / (unit**2 + value**2)
+        elif coordinate is not None and self.surface.owners[coordinate].warp == "sine":
+
+            def link(value: float) -> tuple[float, float]:
+                return np.sin(np.pi / 2 * value), np.pi / 2 * np.cos(np.pi / 2 * value)
         else:
 
             def link(value: float) -> tuple[float, float]:
@@ -93,9 +100,9 @@ class Profile:
                 return float(unconstrain(value, *ends)), 1 / float(constrain_slope(value, *ends))
 
         def linked(y: Array) -> tuple[float, Array]:
-            values, slopes = self._slopes(tuple(y))
-            value, slope = link(values[i])
-            return value, np.nan_to_num(slope * slopes[i], posinf=0.0, neginf=0.0) @ self.map
+            values, slopes = self._slopes(tuple(y), key)
+            value, slope = link(values[0])
+            return value, np.nan_to_num(slope * slopes[0], posinf=0.0, neginf=0.0) @ self.map
 
         centre, slope = linked(np.zeros(len(self.origin)))
         size = max(
@@ -138,9 +145,13 @@ class Profile:
     def _limit_at(self, key: str, side: int, y: Array) -> float:
         """The quantity at y, or the end of its range if only the search's own ends stopped it."""
         surface, w, row = self.surface, self._w(y), self.rows[self.position[key]]
+        # A search may stop a rounding error short of the box.
+        for end in (surface.lower, surface.upper):
+            w = np.where(np.abs(w - end) < 1e-7, end, w)
         theta, ends, quantity = surface.on_bounds(w), surface.ends(w), self._quantity(key)[0]
-        value = float(surface.values(theta)[self.position[key], 0])
-        runs_on = side * quantity(np.zeros(len(y)))[1] @ y > _FAR / 2
+        value = float(surface.values(theta, key)[0, 0])
+        # A quantity that ceases to exist on a bound, as a ratio of variances does, has no limit.
+        runs_on = np.isnan(value) or side * quantity(np.zeros(len(y)))[1] @ y > _FAR / 2
         for i in np.flatnonzero((theta != surface.ranges).all(axis=0) & (ends != 0)).tolist():
             if surface.keys[i] == key:
                 runs_on |= ends[i] == side
@@ -163,6 +174,11 @@ class Profile:
 
     def _furthest(self, key: str, side: int, allowed: float) -> Array:
         """Of the points visited so far within the region, the one furthest to that side."""
+        if inside := [(y, drop) for y, drop in self._waiting if drop < allowed + _SLACK]:
+            thetas = self.surface.theta(np.array([self._w(y) for y, _ in inside]))
+            found = zip(inside, self.surface.values(thetas).T, strict=True)
+            self._visited += [(y, drop, values) for (y, drop), values in found]
+        self._waiting = []
         i, furthest, best = self.position[key], -np.inf, np.zeros(len(self.origin))
         for y, drop, values in self._visited:
             if drop < allowed + _SLACK and side * values[i] > furthest:
@@ -188,7 +204,7 @@ class Profile:
             value, slope = quantity(y)
             if np.isnan(value):
                 return 1e6, np.zeros(len(y))
-            self._visited.append((y.copy(), self._drop(y)[0], self._slopes(tuple(y))[0]))
+            self._waiting.append((y.copy(), self._drop(y)[0]))
             if side * value > best[0] and self._drop(y)[0] < allowed + _SLACK:
                 best[:] = side * value, y.copy()
             return -side * radius * value, -side * radius * slope

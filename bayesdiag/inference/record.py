@@ -1,8 +1,10 @@
 """What a fit remembers of its model: enough to describe it, and to build it again."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DataError
@@ -24,11 +26,21 @@ class Record:
     priors: dict[str, dict[str, Any]] = field(default_factory=dict)
     data: pd.DataFrame | None = None
     comparators: pd.DataFrame | None = None
+    headlines: Sequence[str] = Spec.headlines
+    # Of the model's own tables that are printed.
+    captions: dict[str, str] = field(default_factory=dict)
+    # Whether the model names its units, and whether the user added nothing to it.
+    pointwise: bool = False
+    unchanged: bool = True
+
+    def __post_init__(self) -> None:
+        # No file holds this, so it is no field.
+        self.spec: Spec | None = None
 
     @classmethod
     def of(cls, model: Any, source: Parametric) -> "Record":
         parameters = {
-            p.entry: (p.size, bool(p.lower == 0 and p.shown_range is None and p.warp != "inverse"))
+            p.entry: (p.size, bool(np.all(p.lower == 0) and not p.shown_range and p.warp != "inverse"))
             for p in source.parameters
         }
         record = cls(
@@ -37,6 +49,9 @@ class Record:
         if isinstance(source, Spec):
             record.options, record.data = dict(source.options), source.data
             record.comparators = source.comparators()
+            record.spec, record.headlines = source, list(source.headlines)
+            record.captions = {n: t.caption for n, t in source.tables().items() if t.caption}
+            record.pointwise, record.unchanged = bool(source.unit_labels), model.unchanged
             for name, words in model.prior_lines().items():
                 given = model.given_priors.get(name)
                 as_data = given.record() if given and given.other is None else None
@@ -48,9 +63,10 @@ class Record:
         return sum(size for size, _ in self.parameters.values())
 
     def rebuilt(self) -> Spec:
-        """The likelihood of a fit that was loaded from a file."""
+        """The model's likelihood, built again if the fit was loaded from a file."""
         from ..models.registry import FACTORIES
 
         if self.model not in FACTORIES:
             raise DataError("This needs the model, which a file cannot hold. Fit the model again.")
-        return FACTORIES[self.model](self.data, **self.options).spec
+        self.spec = self.spec or FACTORIES[self.model](self.data, **self.options).spec
+        return self.spec

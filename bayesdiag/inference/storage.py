@@ -42,7 +42,7 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
     }
     text = np.frombuffer(json.dumps(content, default=_plain).encode(), dtype=np.uint8)
 
-    tree = fit.idata.copy()
+    tree = fit._tree().copy()
     tree["bayesdiag"] = xr.Dataset({"json": ("byte", text)})
     tree.attrs["bayesdiag_format"] = FORMAT_VERSION
     check_writable(path)

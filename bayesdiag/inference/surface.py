@@ -8,6 +8,10 @@ from scipy import linalg
 from ..models.spec import Likelihood, Parametric, Quantity
 from ..numerics import optimise
 from ..numerics.types import Array
+from .warps import WARPS
+
+# A search stops this far short of a corner, where the slope is still that of its own side.
+_CORNER = 1e-9
 
 
 @dataclass(frozen=True)
@@ -37,19 +41,22 @@ class Surface:
         self.keys = [key for p in parameters for key in p.keys]
         warps = np.repeat([p.warp for p in parameters], sizes)
         self._variance, self._inverse = warps == "variance", warps == "inverse"
-        self.search = np.repeat([p.search for p in parameters], sizes, axis=0).T
-        self.ranges = np.repeat([(p.lower, p.upper) for p in parameters], sizes, axis=0).T
+        self._warps = [(warp, warps == name) for name, warp in WARPS.items() if name in warps]
+        self._kinked = np.concatenate([np.zeros(p.size, bool) | p.kinked for p in parameters])
+        self.search = np.hstack([p.each(p.search) for p in parameters])
+        self.ranges = np.hstack([p.each((p.lower, p.upper)) for p in parameters])
         ends = self._warped(self.search / np.abs(np.diag(self.basis)))
         self.lower, self.upper = ends.min(axis=0), ends.max(axis=0)
         self.start = self.w(np.concatenate([np.zeros(p.size) + p.start for p in parameters]))
         # An integral over crossed effects is smooth only to its error.
-        self.slack = 0.02 if source.effects else 0.0
+        self.slack = 0.02 if source.effects else source.slack
 
     def _warped(self, scaled: Array) -> Array:
+        w = np.array(scaled, dtype=float)
         with np.errstate(divide="ignore"):
-            return np.where(
-                self._variance, np.log1p(scaled**2), np.where(self._inverse, 1 / scaled, scaled)
-            )
+            for warp, own in self._warps:
+                w[..., own] = warp.forward(w[..., own])
+        return w
 
     def w(self, theta: Array) -> Array:
         return np.clip(self._warped(np.linalg.solve(self.basis, theta)), self.lower, self.upper)
@@ -57,15 +64,15 @@ class Surface:
     def theta(self, w: Array) -> Array:
         """Theta, for one point or for rows of points."""
         scaled = np.array(w, dtype=float)
-        scaled[..., self._variance] = np.sqrt(np.expm1(scaled[..., self._variance]))
-        scaled[..., self._inverse] = 1 / scaled[..., self._inverse]
+        for warp, own in self._warps:
+            scaled[..., own] = warp.back(scaled[..., own])
         return scaled @ self.basis.T
 
     def jacobian(self, w: Array) -> Array:
         """The derivative of theta in w."""
-        slopes, v = np.ones(len(w)), w[self._variance]
-        slopes[self._variance] = np.exp(v) / (2 * np.sqrt(np.expm1(v)))
-        slopes[self._inverse] = -(w[self._inverse] ** -2)
+        slopes = np.ones(len(w))
+        for warp, own in self._warps:
+            slopes[own] = warp.slope(w[own])
         return self.basis * slopes
 
     def __call__(self, w: Array) -> tuple[float, Array]:
@@ -77,6 +84,15 @@ class Surface:
         side = (w >= self.upper - 1e-10).astype(int) - (w <= self.lower + 1e-10)
         return np.where(self._inverse, -side, side)
 
+    def corners(self, w: Array) -> Array:
+        """Where theta is at a corner of the likelihood."""
+        return self._kinked & (np.abs(w) < 2 * _CORNER)
+
+    def _piece(self, w: Array) -> Array:
+        """The box around w in which the likelihood is smooth."""
+        lower = np.where(self._kinked & (w >= 0), _CORNER, self.lower)
+        return np.array([lower, np.where(self._kinked & (w < 0), -_CORNER, self.upper)])
+
     def on_bounds(self, w: Array) -> Array:
         """Theta, moved onto its range's bound wherever the search stops just short of that."""
         theta, ends = self.theta(w), self.ends(w)
@@ -84,22 +100,25 @@ class Surface:
         snaps = (close < 1e-6) | (self._variance & (close < 2e-3))
         for side, end in enumerate((-1, 1)):
             theta = np.where((ends == end) & snaps[side], self.ranges[side], theta)
-        return theta
+        return np.where(self.corners(w), 0.0, theta)
 
     def quantities(self, theta: Array) -> list[Quantity]:
         return self.source.quantities(self.source.aligned(self.source.params(np.atleast_2d(theta))))
 
-    def values(self, theta: Array) -> Array:
-        """The quantities as an array, with a row for each."""
+    def values(self, theta: Array, key: str | None = None) -> Array:
+        """The quantities as an array, with a row for each, or for the one that is named."""
+        if key is not None:
+            params = self.source.aligned(self.source.params(np.atleast_2d(theta)))
+            return self.source.quantity(params, key)[None]
         return np.array([row.values for row in self.quantities(theta)])
 
-    def slopes(self, w: Array, steps: Array) -> tuple[Array, Array]:
+    def slopes(self, w: Array, steps: Array, key: str | None = None) -> tuple[Array, Array]:
         """The quantities at w, and their derivatives in it."""
         high, low = (
             np.minimum(w + np.diag(steps), self.upper),
             np.maximum(w - np.diag(steps), self.lower),
         )
-        values = self.values(self.theta(np.vstack([w, high, low])))
+        values = self.values(self.theta(np.vstack([w, high, low])), key)
         with np.errstate(invalid="ignore"):
             return values[:, 0], (values[:, 1 : len(w) + 1] - values[:, len(w) + 1 :]) / np.diag(
                 high - low
@@ -113,10 +132,20 @@ class Surface:
         held: dict[int, float] | None = None,
     ) -> Peak:
         """The maximum, with any coordinates in ``held`` fixed."""
-        start, box = self.start if start is None else start, np.array([self.lower, self.upper])
-        for i, value in (held or {}).items():
-            box[:, i] = value
-        found = optimise.maximise(self, start, box[0], box[1], metric, tolerance, self.slack)
+        start = self.start if start is None else start
+        for _ in range(1 + 2 * self._kinked.sum()):
+            box = self._piece(start)
+            for i, value in (held or {}).items():
+                box[:, i] = value
+            found = optimise.maximise(self, start, box[0], box[1], metric, tolerance, self.slack)
+            # Go on past each corner beyond which the likelihood rises.
+            start = np.where(self.corners(found.x), -found.x, found.x)
+            if not self.corners(start).any():
+                break
+            rising = self.corners(start) & (self(start)[1] * np.sign(start) > 1e-4)
+            if not rising.any():
+                break
+            start, metric = np.where(rising, start, found.x), found.metric
         return Peak(found.x, found.value, found.gradient, found.metric, found.converged)
 
     def steps(self, peak: Peak) -> Array:
@@ -132,14 +161,14 @@ class Surface:
         """The peak with its curvature computed, and not merely estimated on the way up."""
         return replace(
             peak,
-            curvature=optimise.curvature(self, peak.w, self.steps(peak), self.lower, self.upper),
+            curvature=optimise.curvature(self, peak.w, self.steps(peak), *self._piece(peak.w)),
         )
 
     def covariance(self, peak: Peak) -> tuple[Array, Array]:
         """The covariance of w given any bounds that hold it, and the flat directions as columns."""
         size = len(peak.w)
         covariance, flat = np.zeros((size, size)), np.zeros((size, 0))
-        interior = self.ends(peak.w) == 0
+        interior = (self.ends(peak.w) == 0) & ~self.corners(peak.w)
         # A ridge may end at a bound, where nothing then pushes against that bound.
         for free in (interior | (np.abs(peak.gradient) < 1e-3), interior):
             if not free.any():

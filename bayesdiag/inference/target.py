@@ -11,7 +11,7 @@ import numpy as np
 
 from ..models.graph import FactoryModel
 from ..models.parameters import slices
-from ..models.spec import Parametric, Params, Quantity, Spec
+from ..models.spec import Parametric, Params, Quantity, Recentring, Spec
 from ..numerics.kernel import Kernel
 from ..numerics.transforms import constrain, unconstrain
 from ..numerics.types import Array
@@ -33,6 +33,7 @@ class Target:
     def __init__(self, model: Any, latent: Sequence[str] = (), keep_latents: bool = False) -> None:
         self.spec: Spec | None = None
         self.graph: Graph | None = None
+        self.recentring: Recentring | None = None
         if isinstance(model, FactoryModel):
             self._of_factory(model)
             if keep_latents and len(self.start) < 2000:
@@ -84,14 +85,20 @@ class Target:
         theta = np.concatenate([np.zeros(p.size) + p.start for p in spec.parameters])
         inside = (theta > self.lower) & (theta < self.upper)
         self.start[: spec.size] = np.where(inside, unconstrain(theta, self.lower, self.upper), 0.0)
+        self.recentring = spec.recentring(model.priors, self.lower, self.upper)
+        if self.recentring is not None:
+            self.kernel = self.recentring.around(self.kernel)
+            self.start[: self.recentring.size] = 0.0
 
     def guide(self) -> Kernel:
         """A factory model's density with subjects integrated out, to find its mode and shape."""
         assert self.spec is not None
-        return posterior_kernel(self.spec.conditional(), self.priors, self.lower, self.upper)
+        density = posterior_kernel(self.spec.conditional(), self.priors, self.lower, self.upper)
+        return self.recentring.around(density) if self.recentring else density
 
     def decode(self, draws: Array, effects: bool = True) -> tuple[Array, Params]:
         """Theta, and every named variable, for rows of parameters and kept latent variables."""
+        draws = self.recentring.back(draws) if self.recentring else draws
         x, variables = draws.copy(), {}
         ranges = self.graph or self
         x[:, : self.size] = constrain(draws[:, : self.size], ranges.lower, ranges.upper)

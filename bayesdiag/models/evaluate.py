@@ -60,6 +60,11 @@ def log_likelihood(model: Any, params: Mapping[str, Any]) -> float:
     """
     spec = spec_of(model, "bd.log_likelihood")
     _, value, error = refine(spec, spec.theta(spec.checked(params)), TOLERANCE)
+    if np.isnan(value):
+        raise DataError(
+            "The likelihood cannot be computed at these params, which are too far from the data. "
+            "Check them against fit.params."
+        )
     if error > TOLERABLE:
         warnings.warn(f"This log-likelihood is accurate only to about {error:.2g}.", stacklevel=2)
     return value

@@ -13,7 +13,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from ..errors import DataError, check_choice
 from ..numerics.op import KernelOp
 from ..numerics.types import Array
-from ..priors.prior import Prior, as_prior
+from ..priors.prior import Prior, as_prior, short
 from .parameters import Parameter
 from .spec import Form, Spec
 
@@ -35,7 +35,7 @@ class FactoryModel(pm.Model):
             pm.CustomDist(
                 "result",
                 self.kernel_input,
-                pt.as_tensor(spec.observed.astype(np.int8)),
+                pt.as_tensor(spec.observed.astype(np.min_scalar_type(spec.observed.max()))),
                 logp=self._log_likelihood,
                 random=self._draw,
                 signature="(p),(n)->(n)",
@@ -156,10 +156,11 @@ def _checked_priors(spec: Spec, given: Mapping[str, Any] | None) -> dict[str, Pr
             raise DataError(f"Each argument of the prior for {name!r} must be {wanted}.")
         low, high = prior.support()
         if p.shown_range is None and (np.any(low < p.lower) or np.any(high > p.upper)):
-            example = "HalfNormal" if p.upper == np.inf else "Beta"
+            example = "HalfNormal" if np.all(p.upper == np.inf) else "Beta"
+            example = "Uniform" if np.any(p.lower < 0) or np.any(p.upper < 1) else example
             raise DataError(
-                f"The prior {prior} for {name!r} allows values outside {p.lower:g} to "
-                f"{p.upper:g}. Use one that does not, such as a {example}."
+                f"The prior {prior} for {name!r} allows values outside {short(p.lower)} to "
+                f"{short(p.upper)}. Use one that does not, such as a {example}."
             )
         if p.shown_range and (np.any(low > 0) or np.any(high <= 0)):
             raise DataError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import DataError, listed
 from ..numerics.types import Array
-from ..priors.prior import Prior
+from ..priors.prior import Prior, short
 
 
 @dataclass(frozen=True)
@@ -15,13 +15,14 @@ class Parameter:
     name: str
     # None for a scalar.
     labels: list[str] | None = None
-    lower: float = -np.inf
-    upper: float = np.inf
+    # Each end of a range is one number, or one for each element.
+    lower: Any = -np.inf
+    upper: Any = np.inf
     start: Any = 0.0
     prior: Prior | None = None
     # Optimisers search this part of the range, on the scale that ``warp`` names.
-    search: tuple[float, float] = (-np.inf, np.inf)
-    warp: Literal["linear", "variance", "inverse"] = "linear"
+    search: tuple[Any, Any] = (-np.inf, np.inf)
+    warp: Literal["linear", "variance", "inverse", "sine", "angle"] = "linear"
     # A change of ordinary size: a number, or a matrix whose columns are such changes.
     unit: Any = 1.0
     # Set when theta holds a position from 0 to 1 within a range; this is the widest such range.
@@ -30,6 +31,8 @@ class Parameter:
     reported_as: str | None = None
     # What it means for the estimate to lie at the lower and upper ends of the search.
     at_ends: tuple[str, str] = ("", "")
+    # Whether the likelihood has a corner where this parameter (or each element) is 0.
+    kinked: Any = False
 
     @property
     def entry(self) -> str:
@@ -48,13 +51,17 @@ class Parameter:
         """Its rows in a summary."""
         return [self.entry] if self.labels is None else [f"{self.entry}[{x}]" for x in self.labels]
 
+    def each(self, ends: tuple[Any, Any]) -> Array:
+        """A range as two rows, with a column for each element."""
+        return np.array([np.zeros(self.size) + end for end in ends])
+
     def checked(self, given: Any) -> Array:
         """A user's value in this parameter's shape. One number may stand for equal entries."""
         try:
             value = np.asarray(given, dtype=float)
         except (TypeError, ValueError):
             raise DataError(f"params[{self.entry!r}] must be numeric, not {given!r}.") from None
-        bounded = np.isfinite(self.lower)
+        bounded = np.isfinite(self.lower).all()
         if value.size != self.size and not (value.ndim == 0 and bounded):
             order = f", for {listed(self.labels, 12)}" if self.labels else ""
             raise DataError(
@@ -64,8 +71,8 @@ class Parameter:
         lower, upper = self.shown_range or (self.lower, self.upper)
         if not (np.isfinite(value) & (value >= lower) & (value <= upper)).all():
             raise DataError(
-                f"params[{self.entry!r}] must be finite and between {lower:g} and {upper:g}, "
-                f"not {given!r}."
+                f"params[{self.entry!r}] must be finite and between {short(lower)} and "
+                f"{short(upper)}, not {given!r}."
             )
         return (np.zeros(self.size) + value.ravel()).reshape(self.shape)
 

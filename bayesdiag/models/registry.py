@@ -3,6 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from . import paired, readers
+from . import meta, meta_two_tests, paired, readers
 
-FACTORIES: dict[str, Callable[..., Any]] = {"paired": paired, "readers": readers}
+FACTORIES: dict[str, Callable[..., Any]] = {
+    "paired": paired,
+    "readers": readers,
+    "meta": meta,
+    "meta_two_tests": meta_two_tests,
+}

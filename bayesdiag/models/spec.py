@@ -1,7 +1,7 @@
 """What a model tells the engines. A new model is a subclass of ``Spec`` and a factory."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -12,6 +12,8 @@ from ..errors import DataError, check_choice, listed
 from ..numerics.effects import Evaluation
 from ..numerics.kernel import Kernel
 from ..numerics.types import Array
+from ..priors.prior import Prior
+from .fitted import Table
 from .parameters import Parameter, slices
 
 # Parameters by name. Inside the package each has a leading axis of draws.
@@ -70,6 +72,19 @@ class Composite(Protocol):
     def log_probabilities(self, theta: Array) -> Array: ...
 
 
+class Recentring(Protocol):
+    """A model's own change of variables for NUTS, on PyMC's unconstrained scale.
+
+    It replaces the first ``size`` numbers, which are typical at 0, and never alters the posterior.
+    """
+
+    size: int
+
+    def around(self, density: Kernel) -> Kernel: ...
+
+    def back(self, draws: Array) -> Array: ...
+
+
 class Parametric(ABC):
     """A likelihood and the quantities to report: all that maximising it needs.
 
@@ -91,6 +106,8 @@ class Parametric(ABC):
     levels: int
     # Whether each parameter's ``unit`` is known, so that a small curvature means a flat likelihood.
     scaled = True
+    # How far two values of the likelihood may differ through the error of its integrals alone.
+    slack = 0.0
 
     @abstractmethod
     def likelihood(self, level: int) -> Likelihood:
@@ -125,16 +142,31 @@ class Parametric(ABC):
         """A direction in theta along which the likelihood never falls, and its cause in words."""
         return None
 
+    def idle(self, theta: Array) -> dict[str, str]:
+        """The rows of the summary that have no bearing on the likelihood at theta, and why."""
+        return {}
+
+    def other_starts(self, theta: Array) -> list[Array]:
+        """Given a maximum, the points from which a higher one might be reached."""
+        return []
+
     def quantities(self, params: Params) -> list[Quantity]:
         """Every row of a summary: the parameters, then the measures."""
+        return self.parameter_rows(params) + self.measures(params)
+
+    def quantity(self, params: Params, key: str) -> Array:
+        """One row's values. Profiles ask often, so a model may skip its costly rows here."""
+        return next(row.values for row in self.quantities(params) if row.key == key)
+
+    def parameter_rows(self, params: Params) -> list[Quantity]:
         rows = []
         for p in self.parameters:
             values = params[p.entry].reshape(-1, p.size)
-            lower, upper = p.shown_range or (p.lower, p.upper)
+            ends = p.each(p.shown_range or (p.lower, p.upper)).T.tolist()
             labels: list[Any] = p.labels or [None]
             for i, label in enumerate(labels):
-                rows.append(Quantity(p.entry, label, values[:, i], lower, upper, closed=True))
-        return rows + self.measures(params)
+                rows.append(Quantity(p.entry, label, values[:, i], ends[i][0], ends[i][1], True))
+        return rows
 
 
 class Spec(Parametric):
@@ -145,6 +177,11 @@ class Spec(Parametric):
     options: dict[str, Any]
     # Entries that params may repeat, although this model does not estimate them.
     fixed: dict[str, float]
+    # The rows of the summary that answer the user's question.
+    headlines: tuple[str, ...] = ("sensitivity", "specificity", "positive_rate")
+    # A model that names its independent units also gives ``pointwise`` and ``without``.
+    unit = "subject"
+    unit_labels: Sequence[str] = ()
 
     @abstractmethod
     def form(self) -> Form:
@@ -169,6 +206,22 @@ class Spec(Parametric):
     def comparators(self) -> pd.DataFrame | None:
         """Estimates by simpler methods: columns measure, method, estimate and se."""
         return None
+
+    def recentring(self, priors: dict[str, Prior], lower: Array, upper: Array) -> Recentring | None:
+        """``lower`` and ``upper`` are the ranges that these priors give theta."""
+        return None
+
+    def tables(self) -> dict[str, Table]:
+        """What ``Fit.table`` offers of this model in particular."""
+        return {}
+
+    def pointwise(self, theta: Array, level: int) -> Array:
+        """The terms of ``likelihood``, one for each unit."""
+        raise NotImplementedError
+
+    def without(self, unit: int) -> "Spec":
+        """The same model and default priors, with one unit left out."""
+        raise NotImplementedError
 
     def pairs(self) -> Composite:
         raise DataError(f"Pairwise likelihood is not offered for {self.name}. Use bd.mle.")

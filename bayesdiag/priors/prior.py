@@ -42,7 +42,7 @@ class Prior:
     def __str__(self) -> str:
         if self.wording:
             return self.wording
-        shown = (f"{name}={_short(value)}" for name, value in self.arguments.items())
+        shown = (f"{name}={short(value)}" for name, value in self.arguments.items())
         return f"{self.family}({', '.join(shown)})"
 
     def distribution(self) -> Any:
@@ -130,7 +130,7 @@ def _from_distribution(name: str, given: Any) -> Prior:
         from pymc.printing import str_for_dist
 
         return Prior(family, other=given, wording=str_for_dist(given).split("~")[-1].strip())
-    shown = ", ".join(_short(value.eval(mode="FAST_COMPILE")) for value in inputs)
+    shown = ", ".join(short(value.eval(mode="FAST_COMPILE")) for value in inputs)
     return Prior(family, other=given, wording=f"{family}({shown})")
 
 
@@ -147,7 +147,7 @@ def _checked(name: str, prior: Prior) -> Prior:
         ):
             raise DataError(
                 f"In the prior for {name!r}, {key} must be {'finite' if location else 'positive'}, "
-                f"not {_short(value)}."
+                f"not {short(value)}."
             )
     if np.any(np.greater_equal(*prior.support())):
         raise DataError(f"In the prior for {name!r}, lower must be below upper.")
@@ -177,7 +177,7 @@ def support_under(transform: Any, variable: Any) -> tuple[Any, Any]:
     return np.minimum(low, high), np.maximum(low, high)
 
 
-def _short(value: Any) -> str:
+def short(value: Any) -> str:
     if np.size(value) == 1:
         return f"{float(np.ravel(value)[0]):.4g}"
-    return f"[{', '.join(_short(item) for item in value)}]"
+    return f"[{', '.join(short(item) for item in value)}]"

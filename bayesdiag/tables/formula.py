@@ -45,12 +45,16 @@ class Formula:
         return re.sub(r"\b_c(\d+)_", lambda found: self.variables[int(found[1])], text)
 
 
-def parse(source: str, names: Collection[object]) -> Formula:
-    """Check a formula against a table's column names."""
+def parse(source: str, names: Collection[object], one_sided: bool = False) -> Formula:
+    """Check a formula against a table's column names. A one-sided one starts with ~."""
+    example = "~ setting + year" if one_sided else "result ~ truth"
     if not isinstance(source, str):
-        raise DataError(f"The formula must be text such as 'result ~ truth', not {source!r}.")
+        raise DataError(f"The formula must be text such as {example!r}, not {source!r}.")
     tokens = [(str(m.lastgroup), m[str(m.lastgroup)], m.end()) for m in _TOKEN.finditer(source)]
+    tokens = [("name", "", 0)] * one_sided + tokens
     words = [word for _, word, _ in tokens]
+    if one_sided and (len(tokens) < 3 or words[1] != "~" or words.count("~") > 1):
+        raise DataError(f"The formula {source!r} must be ~, then the terms, as in {example!r}.")
     if len(tokens) < 3 or words[1] != "~" or words.count("~") > 1:
         raise DataError(
             f"The formula {source!r} must be the result's column, then ~, then the terms, as in "

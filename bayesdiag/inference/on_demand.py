@@ -1,0 +1,107 @@
+"""Tables and log-likelihoods that are made from a fit when they are asked for."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import linalg
+from threadpoolctl import threadpool_limits
+
+from ..errors import DataError, check_choice
+from ..models.evaluate import TOLERANCE, refine
+from ..models.fitted import Fitted
+from ..models.spec import Spec
+from ..numerics import rules
+from ..numerics.types import Array
+from .estimates import Estimates
+from .surface import Surface
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+
+def offered(spec: Spec) -> list[str]:
+    return [*spec.tables(), *["log_likelihood", "influence"] * bool(spec.unit_labels)]
+
+
+def table(fit: "Fit", name: str, ci_prob: float) -> pd.DataFrame:
+    spec = fit._record.rebuilt() if fit._record.data is not None else None
+    check_choice("table", name, dict.fromkeys([*fit.tables, *(offered(spec) if spec else [])]))
+    if name in fit.tables:
+        return fit.tables[name]
+    assert spec is not None
+    if fit.method != "bayes" and (separated := spec.separation()):
+        raise DataError(
+            f"The table {name!r} needs finite estimates, but {separated[1]}. Use bd.sample."
+        )
+    with threadpool_limits(1):
+        if name == "influence":
+            from .influence import influence
+
+            return influence(fit, spec)
+        if name == "log_likelihood":
+            theta = estimate(fit, spec)
+            values = spec.pointwise(theta, refine(spec, theta, TOLERANCE)[0])
+            return pd.DataFrame({"loglik": values}, pd.Index(spec.unit_labels, name=spec.unit))
+        return spec.tables()[name].compute(_fitted(fit, spec, ci_prob))
+
+
+def printed(fit: "Fit", spec: Spec) -> dict[str, pd.DataFrame]:
+    """The tables that the model wants shown with every fit that can give them."""
+    names = [name for name, offer in spec.tables().items() if offer.caption]
+    if not names or not _has_draws(fit) or (fit.method != "bayes" and spec.separation()):
+        return {}
+    return {name: table(fit, name, 0.95) for name in names}
+
+
+def estimate(fit: "Fit", spec: Spec) -> Array:
+    return spec.theta(spec.checked(fit.params))
+
+
+def posterior_thetas(fit: "Fit", spec: Spec) -> Array:
+    """Rows of theta, chain after chain."""
+    posterior = fit._groups["posterior"]
+    names = [f"{p.name}_position" if p.shown_range else p.name for p in spec.parameters]
+    if all(name in posterior for name in names):
+        sizes = [p.size for p in spec.parameters]
+        return np.hstack(
+            [posterior[n].to_numpy().reshape(-1, k) for n, k in zip(names, sizes, strict=True)]
+        )
+    draws = {p.entry: posterior[p.entry].to_numpy().reshape(-1, *p.shape) for p in spec.parameters}
+    rows = zip(*draws.values(), strict=True)
+    return np.array([spec.theta(dict(zip(draws, row, strict=True))) for row in rows])
+
+
+def log_likelihood_group(fit: "Fit") -> Any:
+    """For ArviZ: each unit's log-likelihood at each draw, with its own effects integrated out."""
+    spec, posterior = fit._record.rebuilt(), fit._groups["posterior"]
+    with threadpool_limits(1):
+        values = np.array([spec.pointwise(theta, 0) for theta in posterior_thetas(fit, spec)])
+    coords = {"chain": posterior["chain"], "draw": posterior["draw"], spec.unit: spec.unit_labels}
+    shape = [len(labels) for labels in coords.values()]
+    return xr.Dataset({"result": (tuple(coords), values.reshape(shape))}, coords)
+
+
+def _has_draws(fit: "Fit") -> bool:
+    return not isinstance(fit._result, Estimates) or "covariance" in (fit._result.restart or {})
+
+
+def _fitted(fit: "Fit", spec: Spec, ci_prob: float) -> Fitted:
+    theta, result = estimate(fit, spec), fit._result
+    if not _has_draws(fit):
+        raise DataError("This table needs a model as its factory made it, or else bd.sample.")
+    if isinstance(result, Estimates):
+        assert result.restart is not None
+        # A parameter on a bound has no variance here, and so stays on it.
+        covariance = np.nan_to_num(np.array(result.restart["covariance"]))
+        sd = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+        values, vectors = linalg.eigh(covariance / np.outer(sd, sd))
+        root = sd[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
+        noise = rules.sobol(len(theta), 2**13).points
+        # Exactly white, so that the draws have the very covariance of the estimate.
+        noise = noise @ linalg.inv(linalg.cholesky(np.cov(noise.T)))
+        draws = np.clip(theta + noise @ root.T, *Surface(spec, spec.likelihood(0)).search)
+    else:
+        draws = posterior_thetas(fit, spec)
+    return Fitted(theta, draws, fit.method == "bayes", fit.summary(), ci_prob, fit.test)

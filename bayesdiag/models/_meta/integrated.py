@@ -1,0 +1,44 @@
+"""The copula models' likelihood, with each study's effects integrated out along the chain."""
+
+import numpy as np
+
+from ...numerics.chain import integrate
+from ...numerics.copulas import links_at
+from ...numerics.jit import jit
+from ...numerics.margins import WIDTH, in_parameters, set_margin
+from ...numerics.types import Array
+
+
+@jit
+def by_study(
+    theta: Array,
+    kind: int,
+    order: Array,
+    block: Array,
+    codes: Array,
+    design: Array,
+    y: Array,
+    n: Array,
+    anchor: Array,
+    depth: float,
+) -> tuple[Array, Array]:
+    """Each study's log-likelihood, without its coefficient, and the gradient of their sum."""
+    (studies, d), terms = y.shape, design.shape[1]
+    values, gradient = np.empty(studies), np.zeros(theta.size)
+    links = links_at(codes, theta[d * terms + d :])
+    margins, pulls = np.empty((d, WIDTH)), np.zeros((d, 3))
+    for i in range(studies):
+        for j in range(d):
+            location = 0.0
+            for t in range(terms):
+                location += design[i, t] * theta[order[j] * terms + t]
+            set_margin(margins, j, kind, location, theta[d * terms + order[j]])
+        values[i] = integrate(links, margins, y[i], n[i], block, anchor[i], depth, pulls)
+        for j in range(d):
+            in_location, in_spread = in_parameters(margins, j, pulls[j, 0], pulls[j, 1])
+            for t in range(terms):
+                gradient[order[j] * terms + t] += design[i, t] * in_location
+            gradient[d * terms + order[j]] += in_spread
+            if j < d - 1:
+                gradient[d * terms + d + j] += pulls[j, 2]
+    return values, gradient

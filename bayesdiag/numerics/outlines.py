@@ -1,0 +1,69 @@
+"""Curves and regions of a law in the plane, from draws of it."""
+
+import numpy as np
+from scipy import linalg, ndimage, special
+
+from .types import Array
+
+_ANGLES = np.linspace(0, 2 * np.pi, 181)
+_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+
+def _whitened(points: Array) -> tuple[Array, Array, Array]:
+    """Points with mean 0 and covariance I, and the centre and matrix that lead back."""
+    centre = points.mean(axis=0)
+    values, vectors = linalg.eigh(np.cov(points.T))
+    sd = np.sqrt(np.maximum(values, 1e-24))
+    return (points - centre) @ vectors / sd, centre, (vectors * sd).T
+
+
+def ellipse(points: Array, prob: float) -> Array:
+    """The ellipse, shaped by the points' covariance, that holds ``prob`` of them."""
+    white, centre, back = _whitened(points)
+    return centre + np.quantile(np.linalg.norm(white, axis=1), prob) * _CIRCLE @ back
+
+
+def contour(points: Array, prob: float) -> Array:
+    """The contour of the points' smoothed density that holds ``prob`` of them.
+
+    It is traced along rays from the mode, and then scaled to make up for any bay that they skip.
+    """
+    white, centre, back = _whitened(points)
+    reach, cells = 12.0, 480
+    per_unit = cells / (2 * reach)
+    counts = np.histogram2d(*white.T, cells, [[-reach, reach]] * 2)[0]
+    density = ndimage.gaussian_filter(counts, 1.3 * len(points) ** (-1 / 6) * per_unit)
+
+    def height(at: Array) -> Array:
+        indices = np.moveaxis((at + reach) * per_unit - 0.5, -1, 0)
+        return ndimage.map_coordinates(density, indices, order=1)
+
+    heights = height(white)
+    mode, radii = white[np.argmax(heights)], np.linspace(0, reach, 1200)
+    inside = height(mode + radii[:, None, None] * _CIRCLE) >= np.quantile(heights, 1 - prob)
+    edge = (inside * radii[:, None]).max(axis=0) + radii[1]
+    x, y = (white - mode).T
+    allowed = np.interp(np.arctan2(y, x) % (2 * np.pi), _ANGLES, edge)
+    scale = np.quantile(np.hypot(x, y) / allowed, prob)
+    return centre + (mode + scale * edge[:, None] * _CIRCLE) @ back
+
+
+def conditional_quantiles(x: Array, y: Array, at: Array, probs: Array) -> tuple[Array, Array]:
+    """x at the normal scores ``at``, and the quantiles of y given each, with a row for each prob.
+
+    Near each point a parabola is taken out of y, so the window's width adds little spread.
+    """
+    order = np.argsort(x)
+    x, y = x[order], y[order]
+    z = special.ndtri((np.arange(len(x)) + 0.5) / len(x))
+    found = []
+    for centre in at:
+        width = 0.2 + 0.1 * abs(centre)
+        near = slice(*np.searchsorted(z, [centre - width, centre + width]))
+        offset = (z[near] - centre) / width
+        # Dividing by the normal density makes the window symmetric.
+        weights = (1 - offset**2) * np.exp(0.5 * z[near] ** 2)
+        trend = np.polyfit(offset, y[near], 2, w=np.sqrt(weights))
+        rest = y[near] - np.polyval(trend, offset)
+        found.append(trend[-1] + np.quantile(rest, probs, weights=weights, method="inverted_cdf"))
+    return np.interp(at, z, x), np.array(found).T
