@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .inference.sampling import sample
     from .inference.storage import load
     from .models.evaluate import log_likelihood, measures, simulate
+    from .studies.search import copula_search
     from .tables.read import read_table
 
 __version__ = "0.1.0"
@@ -26,6 +27,7 @@ __all__ = [
     "DataError",
     "Fit",
     "clone",
+    "copula_search",
     "load",
     "log_likelihood",
     "lr_test",
@@ -42,6 +44,7 @@ __all__ = [
 _HOMES = {
     "Fit": "inference.fit",
     "clone": "inference.cloning",
+    "copula_search": "studies.search",
     "lr_test": "inference.nested",
     "pairwise": "inference.composite",
     "load": "inference.storage",

@@ -21,6 +21,15 @@ RELEASED = {
         "truth='truth', link='probit', nu=None, copula=None",
         f"site_effect=False, variance_by=None, {CODING}",
     ),
+    "models.meta": (
+        "data, formula='~ 1', margins='normal', copula='normal'",
+        "study=None, prevalence=None, priors=None",
+    ),
+    "models.meta_two_tests": (
+        "data, margins='normal', copula='normal', order=None, sticks=None",
+        "study=None, prevalence=None, priors=None",
+    ),
+    "copula_search": ("model", "margins=('normal', 'beta'), copulas, orders=False, progressbar"),
     "sample": ("model", NUTS),
     "clone": ("model, latent=None, k='auto'", NUTS),
     "mle": ("model", "ci_kind=None, bootstrap=0, seed, progressbar"),
@@ -33,6 +42,7 @@ RELEASED = {
     "load": ("path", ""),
     "Fit.summary": ("self, ci_prob=0.95, ci_kind=None", ""),
     "Fit.test": ("self, name, target, alternative='greater'", ""),
+    "Fit.table": ("self, name, ci_prob=0.95", ""),
     "Fit.save": ("self, path", ""),
 }
 

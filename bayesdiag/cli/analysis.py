@@ -45,6 +45,7 @@ class Analysis:
     settings: dict[str, Any] = field(default_factory=dict)
     encoding: str | None = None
     save: Path | None = None
+    table: str | None = None
     json: bool = False
     strict: bool = False
     quiet: bool = False

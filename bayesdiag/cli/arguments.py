@@ -16,6 +16,7 @@ from .analysis import METHODS, SETTINGS, Analysis, factory_options, none_if_said
 _EXAMPLES = """examples:
   bayesdiag fit paired eyes.csv --rho-by truth --method mle
   bayesdiag fit readers ratings.csv --formula "rating ~ truth * modality" --threshold 3
+  bayesdiag fit meta studies.csv --formula "~ setting" --prevalence 0.1
   bayesdiag run models/microaneurysms.toml --save fit.nc"""
 
 
@@ -44,7 +45,7 @@ def parse(argv: Sequence[str] | None) -> Analysis:
         analysis.settings = {k: v for k, v in analysis.settings.items() if k in ("seed", "ci_prob")}
     analysis.settings |= {n: getattr(given, n) for n in SETTINGS if getattr(given, n) is not None}
     analysis.priors |= dict(_prior(text) for text in given.prior)
-    for name in ("method", "encoding", "save", "json", "strict", "quiet"):
+    for name in ("method", "encoding", "save", "table", "json", "strict", "quiet"):
         setattr(analysis, name, getattr(given, name) or getattr(analysis, name))
     return analysis
 
@@ -94,6 +95,9 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     files = parser.add_argument_group("input and output")
     files.add_argument("--encoding", help="the table's encoding, if it is not UTF-8")
     files.add_argument("--json", action="store_true", help="print the results as JSON")
+    files.add_argument(
+        "--table", metavar="NAME", help="print one table as CSV, such as prediction or curves"
+    )
     files.add_argument("--save", type=Path, metavar="OUT.nc", help="save the fit")
     files.add_argument("--strict", action="store_true", help="exit with 3 if there is a warning")
     files.add_argument("--quiet", action="store_true", help="show no progress")

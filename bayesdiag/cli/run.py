@@ -25,6 +25,7 @@ def run(analysis: Analysis) -> int:
     model = FACTORIES[analysis.model](data, **analysis.options, priors=analysis.priors)
 
     from ..inference.display import as_text, wrapped
+    from ..inference.on_demand import offered
     from ..inference.storage import check_writable
 
     engine = getattr(import_module("bayesdiag"), METHODS[analysis.method])
@@ -35,6 +36,12 @@ def run(analysis: Analysis) -> int:
         )
     if "ci_kind" in accepted:
         settings["ci_kind"] = ci_kind
+    if analysis.table is not None:
+        check_choice(
+            f"table for {analysis.model}:", analysis.table, ["summary", *offered(model.spec)]
+        )
+        if analysis.json:
+            raise DataError("--table and --json both say what to print. Give one of them.")
     if analysis.save is not None:
         check_writable(analysis.save)
         if analysis.save.exists() and analysis.save.samefile(analysis.data):
@@ -46,10 +53,13 @@ def run(analysis: Analysis) -> int:
 
     if analysis.json:
         print(json.dumps(_as_json(analysis, fit, fit.summary(ci_prob, ci_kind)), indent=2))
-        # The JSON has no place for how the table was read, which a user must still see.
-        print(*map(wrapped, model.spec.notes), sep="\n", file=sys.stderr)
+    elif analysis.table is not None:
+        print(_as_csv(fit, analysis.table, ci_prob, ci_kind), end="")
     else:
         print(as_text(fit, ci_prob, ci_kind, whole=True))
+    if analysis.json or analysis.table is not None:
+        # These have no place for how the table was read, which a user must still see.
+        print(*map(wrapped, model.spec.notes), sep="\n", file=sys.stderr)
     sys.stdout.flush()
     for warning in fit.warnings:
         print(wrapped(f"Warning: {warning}", "  "), file=sys.stderr)
@@ -59,6 +69,11 @@ def run(analysis: Analysis) -> int:
         except OSError as error:
             raise DataError(f"Cannot write {analysis.save}: {error}. Name another place.") from None
     return 3 if analysis.strict and fit.warnings else 0
+
+
+def _as_csv(fit: Any, name: str, ci_prob: float, ci_kind: str | None) -> str:
+    table = fit.summary(ci_prob, ci_kind) if name == "summary" else fit.table(name, ci_prob)
+    return table.to_csv(index=table.index.dtype.kind != "i", lineterminator="\n")
 
 
 def _as_json(analysis: Analysis, fit: Any, summary: Any) -> dict[str, Any]:

@@ -40,7 +40,10 @@ class Record:
     @classmethod
     def of(cls, model: Any, source: Parametric) -> "Record":
         parameters = {
-            p.entry: (p.size, bool(np.all(p.lower == 0) and not p.shown_range and p.warp != "inverse"))
+            p.entry: (
+                p.size,
+                bool(np.all(p.lower == 0) and not p.shown_range and p.warp != "inverse"),
+            )
             for p in source.parameters
         }
         record = cls(

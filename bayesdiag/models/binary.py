@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ..errors import listed
+from ..numerics.separation import separating
 from ..numerics.types import Array
 from ..tables.columns import Labels
 from ..tables.patterns import distinct
@@ -69,8 +70,6 @@ class BinarySpec(Spec):
         return other
 
     def separation(self) -> tuple[Array, str] | None:
-        from scipy.optimize import linprog
-
         design, unit = self.readings.design, self.parameters[0].unit
         cell, example = distinct(design.row, self.observed)
         if len(example) == 2 * len(design.matrix):
@@ -78,16 +77,7 @@ class BinarySpec(Spec):
         signed = (
             (2 * self.observed[example] - 1)[:, None] * design.matrix[design.row[example]] @ unit
         )
-        # Each round frees more cells, until no direction raises one without lowering another.
-        direction, freed = np.zeros(len(unit)), np.zeros(len(example), dtype=bool)
-        while not freed.all():
-            best = linprog(
-                -signed[~freed].sum(axis=0), -signed, np.zeros(len(signed)), bounds=(-1, 1)
-            )
-            if not best.success or not (signed[~freed] @ best.x > 1e-5).any():
-                break
-            direction += best.x
-            freed |= signed @ best.x > 1e-5
+        direction, freed = separating(signed)
         if not freed.any():
             return None
         beta = unit @ direction

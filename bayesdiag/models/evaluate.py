@@ -39,8 +39,11 @@ def refine(
     level = max(min(level, spec.levels - 2), 0)
     value, error = spec.likelihood(level)(theta).value, 0.0
     while level < spec.levels - 1 and np.isfinite(value):
+        finer = spec.likelihood(level + 1)(theta)
+        if np.isnan(finer.value):
+            # That level asks for more nodes than can be held.
+            return level, value, float(error or np.inf)
         level += 1
-        finer = spec.likelihood(level)(theta)
         change = abs(finer.value - value)
         value, error = finer.value, change
         if finer.variance > 0:

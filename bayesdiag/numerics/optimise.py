@@ -129,5 +129,8 @@ def maximise(
             + np.outer(change, change) / (step @ change)
             - np.outer(pushed, pushed) / expected
         )
+        if not (np.diag(metric) > 0).all():
+            # Rounding, along a direction that is quite flat.
+            metric = positive(metric)
         x, value, gradient, fresh = moved, new_value, new_gradient, False
     return Maximum(x, value, gradient, metric, bool(gain < 1e-4))

@@ -31,7 +31,7 @@ def contour(points: Array, prob: float) -> Array:
     white, centre, back = _whitened(points)
     reach, cells = 12.0, 480
     per_unit = cells / (2 * reach)
-    counts = np.histogram2d(*white.T, cells, [[-reach, reach]] * 2)[0]
+    counts = np.histogram2d(white[:, 0], white[:, 1], cells, [[-reach, reach]] * 2)[0]
     density = ndimage.gaussian_filter(counts, 1.3 * len(points) ** (-1 / 6) * per_unit)
 
     def height(at: Array) -> Array:

@@ -197,7 +197,7 @@ class Studies:
             if np.linalg.matrix_rank(matrix[rows], 1e-8) < terms:
                 raise DataError(
                     f"A term of {formula!r} rests only on studies with no {group} subjects, in "
-                    f"{columns.rows(located, ~rows)}. Merge its category with another, or remove it."
+                    f"{columns.rows(located, ~rows)}. Merge its category, or remove it."
                 )
         if (fewest := informing.sum(axis=1).min()) - terms < 4:
             self.warnings.append(

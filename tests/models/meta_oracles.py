@@ -221,6 +221,9 @@ def adaptive(study, params, log_dependence, order=CELLS, nodes=9):
         index = np.indices((size,) * 6).reshape(6, -1)
         z = mode[:, None] + root @ x[index]
         terms = log_joint(z) + (np.log(w) + x**2 / 2)[index].sum(axis=0)
-        value, weights = special.logsumexp(terms) + np.linalg.slogdet(root)[1], special.softmax(terms)
+        value, weights = (
+            special.logsumexp(terms) + np.linalg.slogdet(root)[1],
+            special.softmax(terms),
+        )
         mode, root = z @ weights, np.linalg.cholesky(np.cov(z, aweights=weights, ddof=0))
     return value

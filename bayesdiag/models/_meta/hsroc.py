@@ -22,7 +22,7 @@ def line(vine: Vine, location: Array, spread: Array, logits: Array) -> tuple[Arr
 
     Taken this way round, the line is never steep.
     """
-    width = spread
+    width, location = spread, vine.within_reach(location)
     if vine.kind == BETA:
         width = spread / (special.expit(location) * special.expit(-location))
     rows, wider = np.arange(len(width)), np.argmax(width, axis=1)

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ...numerics.copulas import NORMAL, link_at, links_at, log_density, row
+from ...numerics.copulas import NORMAL, links_at, log_density, row
 from ...numerics.correlations import factor_back
 from ...numerics.jit import inline, jit
 from ...numerics.kernel import floats, ints, vector
@@ -108,11 +108,13 @@ def _weight(
 @jit
 def _paired_links(codes: Array, tau: Array) -> Array:
     true = links_at(codes, tau[: codes.size // 3])
-    links = np.empty((2 * true.shape[0], 7))
+    codes = codes.copy()
     for j in range(true.shape[0]):
-        normal = link_at(np.int64(NORMAL), np.int64(1), np.int64(-1), tau[j])
+        codes[3 * j], codes[3 * j + 1], codes[3 * j + 2] = NORMAL, 1, -1
+    normal, links = links_at(codes, tau[: codes.size // 3]), np.empty((2 * true.shape[0], 7))
+    for j in range(true.shape[0]):
         for i in range(7):
-            links[2 * j, i], links[2 * j + 1, i] = true[j, i], normal[i]
+            links[2 * j, i], links[2 * j + 1, i] = true[j, i], normal[j, i]
     return links
 
 

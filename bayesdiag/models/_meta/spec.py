@@ -104,7 +104,7 @@ class MetaSpec(Spec):
             upper=1.0,
             start=ratio / (1 + ratio),
             prior=prior,
-            search=(9e-7, 0.95),
+            search=(9e-7, 0.9),
             unit=0.1,
             **common,
         )
@@ -117,15 +117,13 @@ class MetaSpec(Spec):
         start = 0.2 * (lower + upper)
         if np.ptp(lower) == np.ptp(upper) == 0:
             lower, upper = lower[0], upper[0]
-        reason = "tau goes no further, as it is capped at 0.95 in size"
+        reason = "tau is capped at 0.95 in size"
         if not signed.all():
-            reason += ", and each single Clayton copula takes one sign only"
+            reason += ", and a single Clayton copula takes one sign of it only"
         ends = (reason, reason)
         if whole:
-            ends = (
-                "the correlation of sensitivity and specificity is -1, as is common with few studies",
-                "the correlation of sensitivity and specificity is 1, as is common with few studies",
-            )
+            reason = "the correlation between the two logits is {}, as is common in small reviews"
+            ends = (reason.format(-1), reason.format(1))
         return Parameter(
             "tau",
             vine.pairs if vine.side > 1 else None,
@@ -198,7 +196,7 @@ class MetaSpec(Spec):
         certain = certain.ravel()
         still = certain | (self.parts(theta[None], self.points()[""])[1][0] == 0)
         found = {
-            key: "that result is never seen, or always"
+            key: "every study gives the same extreme rate"
             for key, lost in zip(spread.keys, certain, strict=True)
             if lost
         }
@@ -210,13 +208,13 @@ class MetaSpec(Spec):
             lone = (moving[:-1] == 0) | (moving[:-1] == moving[-1])
         keys = [key for key, lost in zip(dependence.keys, lone, strict=True) if lost]
         keys += ["correlation"] * bool(keys and vine.gaussian and vine.side == 1)
-        return found | dict.fromkeys(keys, "a rate that does not vary has no correlation")
+        return found | dict.fromkeys(keys, "a correlation needs two rates that both vary")
 
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
         theta = self.theta(params)
-        location = self.studies.matrix @ theta[: self.by_study.coefficients].reshape(
-            self.vine.size, -1
-        ).T
+        location = (
+            self.studies.matrix @ theta[: self.by_study.coefficients].reshape(self.vine.size, -1).T
+        )
         _, spread, dependence = self.parts(np.tile(theta, (self.units, 1)), self.points()[""])
         logits = self.vine.logits(location, spread, dependence, rng.standard_normal(location.shape))
         return rng.multinomial(self.counts.sum(axis=2), self.vine.probabilities(logits)).ravel()
@@ -228,6 +226,15 @@ class MetaSpec(Spec):
         other = copy.copy(self)
         other._observe(results)
         return other
+
+    def varied(self, margins: str, copula: Any, order: Any) -> Self:
+        """The same studies under another vine."""
+        sticks = self.options.get("sticks") if margins == "beta" else None
+        changed = {"margins": margins, "copula": copula, "order": order, "sticks": sticks}
+        options = {name: changed.get(name, value) for name, value in self.options.items()}
+        return type(self)(
+            self.studies, Vine(self.vine.names, margins, copula, order, sticks), options
+        )
 
     def without(self, unit: int) -> Self:
         # A study with no subjects says nothing, and leaves the design and the priors as they were.
@@ -267,7 +274,9 @@ class MetaSpec(Spec):
         cause = f"every study has a count of 0 for {' and '.join(empty)}"
         if not empty:
             keys = [key for key, b in zip(self.parameters[0].keys, beta, strict=True) if b != 0]
-            cause = f"the studies that decide {' and '.join(keys)} all have a count of 0 in one cell"
+            cause = (
+                f"the studies that decide {' and '.join(keys)} all have a count of 0 in one cell"
+            )
         return np.append(beta, np.zeros(self.size - len(beta))), cause
 
     def tables(self) -> dict[str, Table]:

@@ -7,6 +7,7 @@ Jacobian is exact, so the approximation changes efficiency and never the posteri
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -20,7 +21,9 @@ from ...numerics.types import Array
 from .likelihood import StudyLikelihood
 
 _ORDER, _RANGES, _SCALES, _DESIGN, _STUDIES, _PRIOR, _UNIT, _INNER = range(8)
-_AS_IS, _TURNED = np.int64(0), np.int64(1)
+# Numba would compile a function again for each plain literal.
+_AS_IS: Any = np.int64(0)
+_TURNED: Any = np.int64(1)
 
 
 def _entry(handle: int, x_address: int, gradient_address: int) -> float:
@@ -29,8 +32,16 @@ def _entry(handle: int, x_address: int, gradient_address: int) -> float:
     In the linear model a study's logits are normal about ``design @ beta``, and variables come in
     the chain's order. ``unit`` leads from beta to the model's own coefficients.
     """
-    x, gradient, order = vector(handle, x_address), vector(handle, gradient_address), ints(handle, _ORDER)
-    ranges, scales, design = floats(handle, _RANGES), floats(handle, _SCALES), floats(handle, _DESIGN)
+    x, gradient, order = (
+        vector(handle, x_address),
+        vector(handle, gradient_address),
+        ints(handle, _ORDER),
+    )
+    ranges, scales, design = (
+        floats(handle, _RANGES),
+        floats(handle, _SCALES),
+        floats(handle, _DESIGN),
+    )
     d, p, prior, unit = order.size, ranges.size // 2, floats(handle, _PRIOR), floats(handle, _UNIT)
     studies, q = floats(handle, _STUDIES), int(math.sqrt(unit.size // 2))
     count, terms = studies.size // (d * d + d), q // d

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 QUANTILES = np.array([0.01, 0.5, 0.99])
 _DIRECTIONS = ("sensitivity given specificity", "specificity given sensitivity")
 # Quantile curves span the middle 98% of studies, and the summary curve almost all of ROC space.
-_SCORES = np.linspace(*special.ndtri([0.01, 0.99]), 51)
+_SCORES = special.ndtri(0.99) * np.linspace(-1, 1, 51)
 _LOGITS = np.linspace(-7, 7, 141)
 # A curve's name, its quantile, and the logits of its true and false positive rates.
 Curve = tuple[str, float, Array, Array]
@@ -109,7 +109,9 @@ def curves(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
     observed = spec.planes(spec.counts / np.maximum(spec.counts.sum(axis=2, keepdims=True), 1))
     seen = spec.counts[:, 1].any(axis=1)
     for label, point in spec.points().items():
-        new = _logit_planes(spec, new_studies(spec, theta, point, 2**17 if spec.vine.side > 1 else 8))
+        new = _logit_planes(
+            spec, new_studies(spec, theta, point, 2**17 if spec.vine.side > 1 else 8)
+        )
         for rule, logits in new.items():
             known = exact is not None and rule == exact[0]
             found = _exact_curves(spec, theta, point) if known else _simulated_curves(logits)
@@ -140,8 +142,12 @@ def _exact_curves(spec: "MetaSpec", theta: Array, point: Array) -> Iterator[Curv
             # Quantiles are those of sensitivity or specificity, whichever way the variable runs.
             e = special.ndtri(quantile) * (-sign[1] if own else 1)
             z = [_SCORES[None]] * 2
-            z[own] = conditional_score(vine.copulas[link], tau[:, link], z[0], e, places[own] == link)
-            true, false = (sign[j] * vine.quantiles(location[:, j], spread[:, j], z[j])[0] for j in (0, 1))
+            z[own] = conditional_score(
+                vine.copulas[link], tau[:, link], z[0], e, places[own] == link
+            )
+            true, false = (
+                sign[j] * vine.quantiles(location[:, j], spread[:, j], z[j])[0] for j in (0, 1)
+            )
             yield direction, quantile, true, false
 
 
@@ -150,7 +156,7 @@ def _simulated_curves(logits: Array) -> Iterator[Curve]:
     if sd.max() < 1e-9:
         return
     line = centre + np.outer(_LOGITS - centre[np.argmax(sd)], sd / sd.max())
-    yield "summary", np.nan, *line.T
+    yield "summary", np.nan, line[:, 0], line[:, 1]
     true, false = logits.T
     given, found = outlines.conditional_quantiles(false, true, _SCORES, QUANTILES)
     for quantile, values in zip(QUANTILES, found, strict=True):

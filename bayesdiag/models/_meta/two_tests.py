@@ -179,7 +179,9 @@ class TwoTestsSpec(MetaSpec):
                 ratio = planes["A"][g][:, g] / planes["B"][g][:, g]
             rows.append(Quantity(f"{rate}_ratio", "A / B", ratio, 0.0))
         joint = planes["both positive"][0]
-        rows += [Quantity(f"joint_{n}", None, joint[:, g], 0, 1) for g, n in enumerate(("tpr", "fpr"))]
+        rows += [
+            Quantity(f"joint_{n}", None, joint[:, g], 0, 1) for g, n in enumerate(("tpr", "fpr"))
+        ]
         for test in "AB":
             positive = list(planes[test][0].T[::-1])
             rows += ratios(positive, test, self.prevalences)
@@ -191,7 +193,9 @@ class TwoTestsSpec(MetaSpec):
         return _accuracy("mean_", {test: planes[test] for test in "AB"})
 
     def tables(self) -> dict[str, Table]:
-        return super().tables() | {"comparison": Table(self._comparison, "Is test A better than B?")}
+        return super().tables() | {
+            "comparison": Table(self._comparison, "Is test A better than B?")
+        }
 
     def _comparison(self, fitted: Fitted) -> pd.DataFrame:
         new = self.rates(summaries.new_studies(self, fitted.draws, self.points()[""], 2**13))

@@ -138,7 +138,11 @@ class Vine:
     def quantiles(self, location: Array, spread: Array, scores: Array) -> Array:
         """One variable's logits at normal scores, with a row for each location and spread."""
         scores = np.zeros((len(location), 1)) + scores
-        return quantiles(self.kind, np.array(location), np.array(spread), scores)
+        return quantiles(self.kind, self.within_reach(location), np.array(spread), scores)
+
+    def within_reach(self, location: Array) -> Array:
+        """A beta law's quantiles lose their digits once its mean is within 1e-7 of 0 or 1."""
+        return np.clip(location, -16.0, 16.0) if self.kind == BETA else np.array(location)
 
     def cell_means(self, location: Array, spread: Array, dependence: Array) -> Array:
         """For two tests, each cell's probability averaged over studies, by row, group and cell."""
@@ -158,7 +162,8 @@ class Vine:
         return np.hstack(means)
 
     def _chain_means(self, location: Array, spread: Array, dependence: Array) -> Array:
-        means, steps = np.empty(location.shape), {}
+        means = np.empty(location.shape)
+        steps: dict[int, Array] = {}
         for group in range(2):
             places = np.flatnonzero(self.order // 3 == group)
             for j in set(range(places[0], places[2])) - set(steps):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import DataError
+from ...numerics.correlations import correlations_of, matrix_of
 from ...numerics.kernel import Kernel
 from ...numerics.links import quantile_of_score
 from ...numerics.orthant import partials_of
@@ -156,12 +157,12 @@ class ReadersSpec(BinarySpec):
 
         if "rho_partial" not in variables:
             return {}
-        return {"rho": _correlations(variables["rho_partial"], len(self.structure.members), pt)}
+        return {"rho": correlations_of(variables["rho_partial"], len(self.structure.members), pt)}
 
     def params(self, x: Array) -> Params:
         params = super().params(x)
         if self.structure.join == UNSTRUCTURED:
-            params["rho"] = _correlations(2 * params["rho"] - 1, len(self.structure.members), np)
+            params["rho"] = correlations_of(2 * params["rho"] - 1, len(self.structure.members), np)
         return params
 
     def checked(self, given: Mapping[str, Any]) -> Params:
@@ -189,10 +190,7 @@ class ReadersSpec(BinarySpec):
         return super().theta(params | {"rho": (partials + 1) / 2})
 
     def correlation_matrix(self, rho: Array) -> Array:
-        size = len(self.structure.members)
-        upper = np.zeros((size, size))
-        upper[np.triu_indices(size, 1)] = rho
-        return upper + upper.T + np.eye(size)
+        return matrix_of(rho, len(self.structure.members))
 
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
         readings, structure = self.readings, self.structure
@@ -218,17 +216,3 @@ class ReadersSpec(BinarySpec):
         for code in np.unique(structure.links):
             eta[link == code] += quantile_of_score(code, scores[link == code], nu)
         return (eta > 0).astype(np.int64)
-
-
-def _correlations(partials: Any, size: int, xp: Any) -> Any:
-    """Correlations from canonical partial correlations, under NumPy or PyTensor."""
-    first, second = np.triu_indices(size, 1)
-    # Put each partial at [second, first] of a matrix, by a product that both libraries have.
-    place = np.zeros((len(first), size * size))
-    place[np.arange(len(first)), second * size + first] = 1.0
-    shape = (-1, size, size)
-    lower = (partials @ place).reshape(shape)
-    remaining = xp.exp(0.5 * xp.log1p(-(lower**2)) @ np.triu(np.ones((size, size)), 1))
-    factor = (lower + np.eye(size)) * remaining
-    rho = (factor[:, first] * factor[:, second]).sum(axis=-1)
-    return rho if partials.ndim == 2 else rho[0]
