@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import DataError
 
 if TYPE_CHECKING:
-    from . import models
+    from . import models, priors
     from .inference.cloning import clone
     from .inference.composite import pairwise
     from .inference.fit import Fit
@@ -35,6 +35,7 @@ __all__ = [
     "mle",
     "models",
     "pairwise",
+    "priors",
     "read_table",
     "sample",
     "simulate",
@@ -58,8 +59,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "models":
-        return import_module(".models", __name__)
+    if name in ("models", "priors"):
+        return import_module(f".{name}", __name__)
     if name in _HOMES:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -110,7 +110,7 @@ def counts(text: str) -> list[int] | str:
 def _converted(parameter: inspect.Parameter, texts: list[str]) -> Any:
     """A flag's value. Repeat it for a list, or as KEY=VALUE for a dictionary."""
     kind, flag = str(parameter.annotation), _flag(parameter.name)
-    if "Mapping" in kind and all("=" in text for text in texts):
+    if "Mapping" in kind and all(re.match(r"[^~=]+=", text) for text in texts):
         return dict(text.split("=", 1) for text in texts)
     if none_if_said(parameter, texts[0]) is None:
         return None

@@ -97,7 +97,7 @@ def posterior_warnings(
     for p, where in zip(spec.parameters, slices(spec.parameters).values(), strict=True):
         prior = priors[p.name]
         for i, (key, draws) in enumerate(zip(p.keys, theta[:, where].T, strict=True)):
-            if p.shown_range:
+            if p.hemmed_in:
                 shares = np.histogram(draws, np.linspace(0, 1, 11))[0] / len(draws)
                 for end, reason, share in zip(
                     ("lower", "upper"), p.at_ends, (shares, shares[::-1]), strict=True

@@ -126,6 +126,44 @@ class Fit:
         check_probability("ci_prob", ci_prob)
         return table(self, name, ci_prob)
 
+    def agreement(
+        self,
+        at: Any = None,
+        *,
+        replicates: float | None = None,
+        ci_prob: float = 0.95,
+        ci_kind: str | None = None,
+    ) -> pd.DataFrame:
+        """For ``mglmm``: the intra, inter and total correlation coefficients.
+
+        Parameters
+        ----------
+        at : pandas.DataFrame or dict, optional
+            The covariates of one subject's visits, for the coefficients given those. The default
+            is the overall coefficients, as in the summary.
+        replicates : float, optional
+            The number of readings that the overall inter coefficient averages, if not the table's.
+        ci_prob : float
+            The intervals' probability.
+        ci_kind : str, optional
+            For maximum likelihood, "fisher" (the default) or "delta".
+        """
+        from .on_demand import asked
+
+        check_probability("ci_prob", ci_prob)
+        return asked(self, "agreement", ci_prob, at, replicates, ci_kind)
+
+    def predict(self, data: Any, *, ci_prob: float = 0.95) -> pd.DataFrame:
+        """For ``mglmm``: each outcome's expected value on new rows, and the range of a reading.
+
+        A subject that the fit has seen gets its own effects. Any other, or a table without the
+        subjects' column, gets those of a new subject.
+        """
+        from .on_demand import asked
+
+        check_probability("ci_prob", ci_prob)
+        return asked(self, "predict", ci_prob, data)
+
     @property
     def idata(self) -> Any:
         """The draws and the sampler's statistics, as the ``xarray.DataTree`` that ArviZ takes.

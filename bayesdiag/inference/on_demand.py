@@ -47,6 +47,19 @@ def table(fit: "Fit", name: str, ci_prob: float) -> pd.DataFrame:
         return spec.tables()[name].compute(_fitted(fit, spec, ci_prob))
 
 
+def asked(fit: "Fit", question: str, ci_prob: float, *arguments: Any) -> pd.DataFrame:
+    """The answer of one of the model's own methods."""
+    spec = fit._record.rebuilt() if fit._record.data is not None else None
+    if spec is None:
+        raise DataError(f"fit.{question} is for mglmm, and not for a model of your own.")
+    if fit.method != "bayes" and (separated := spec.separation()):
+        raise DataError(
+            f"fit.{question} needs finite estimates, but {separated[1]}. Use bd.sample."
+        )
+    with threadpool_limits(1):
+        return getattr(spec, question)(_fitted(fit, spec, ci_prob), *arguments)
+
+
 def printed(fit: "Fit", spec: Spec) -> dict[str, pd.DataFrame]:
     """The tables that the model wants shown with every fit that can give them."""
     names = [name for name, offer in spec.tables().items() if offer.caption]
@@ -88,7 +101,7 @@ def _has_draws(fit: "Fit") -> bool:
 
 
 def _fitted(fit: "Fit", spec: Spec, ci_prob: float) -> Fitted:
-    theta, result = estimate(fit, spec), fit._result
+    theta, result, covariance = estimate(fit, spec), fit._result, None
     if not _has_draws(fit):
         raise DataError("This table needs a model as its factory made it, or else bd.sample.")
     if isinstance(result, Estimates):
@@ -104,4 +117,4 @@ def _fitted(fit: "Fit", spec: Spec, ci_prob: float) -> Fitted:
         draws = np.clip(theta + noise @ root.T, *Surface(spec, spec.likelihood(0)).search)
     else:
         draws = posterior_thetas(fit, spec)
-    return Fitted(theta, draws, fit.method == "bayes", fit.summary(), ci_prob, fit.test)
+    return Fitted(theta, draws, fit.method == "bayes", fit.summary(), ci_prob, fit.test, covariance)

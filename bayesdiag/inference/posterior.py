@@ -39,14 +39,19 @@ def dataset(
                 (effects.name, n, effects.labels) for n in (effects.name, f"{effects.name}_z")
             ]
         axes |= {name: {f"{dim}_dim": labels} if labels else {} for dim, name, labels in labelled}
+        if matrix := target.spec.covariance:
+            axes[matrix.name] = {
+                f"{matrix.name}_{side}": matrix.labels for side in ("row", "column")
+            }
     plain = {row.name for row in rows if row.label is None}
     groups: dict[str, list[Quantity]] = {}
     places = {}
     for row in rows:
         name = f"{row.name}_by" if row.label is not None and row.name in plain else row.name
-        places[row.key] = (name, len(groups.setdefault(name, [])))
+        count = len(groups.setdefault(name, []))
+        places[row.key] = (name, count if row.position is None else row.position)
         groups[name].append(row)
-    arrays = dict(variables)
+    arrays = {name: values for name, values in variables.items() if values.size}
     for name, group in groups.items():
         if name not in arrays:
             scalar = group[0].label is None

@@ -84,12 +84,12 @@ class Profile:
         row = self.rows[self.position[key]]
         ends = (-np.inf, np.inf) if row.closed else (row.lower, row.upper)
         coordinate = self.surface.keys.index(key) if key in self.surface.keys else None
-        if coordinate is not None and self.surface.owners[coordinate].warp == "variance":
-            unit = self.surface.owners[coordinate].unit
+        if coordinate is not None and self.surface.warps[coordinate] == "variance":
+            unit = self.surface.basis[coordinate, coordinate]
 
             def link(value: float) -> tuple[float, float]:
                 return np.log1p((value / unit) ** 2), 2 * value / (unit**2 + value**2)
-        elif coordinate is not None and self.surface.owners[coordinate].warp == "sine":
+        elif coordinate is not None and self.surface.warps[coordinate] == "sine":
 
             def link(value: float) -> tuple[float, float]:
                 return np.sin(np.pi / 2 * value), np.pi / 2 * np.cos(np.pi / 2 * value)
@@ -155,7 +155,7 @@ class Profile:
         for i in np.flatnonzero((theta != surface.ranges).all(axis=0) & (ends != 0)).tolist():
             if surface.keys[i] == key:
                 runs_on |= ends[i] == side
-            elif surface.owners[i].warp == "variance" and row.closed:
+            elif surface.warps[i] == "variance" and row.closed:
                 if np.isfinite(row.upper):
                     # A correlation, which that variance takes to its bound.
                     step = np.where(np.arange(len(w)) == i, 0.1, 0.0)

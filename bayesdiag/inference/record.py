@@ -39,13 +39,12 @@ class Record:
 
     @classmethod
     def of(cls, model: Any, source: Parametric) -> "Record":
-        parameters = {
-            p.entry: (
-                p.size,
-                bool(np.all(p.lower == 0) and not p.shown_range and p.warp != "inverse"),
+        parameters = {}
+        for p in source.parameters:
+            bounded = bool(np.all(p.lower == 0) and not p.shown_range and p.name != "nu")
+            parameters |= (
+                dict.fromkeys(p.keys, (1, bounded)) if p.separable else {p.entry: (p.size, bounded)}
             )
-            for p in source.parameters
-        }
         record = cls(
             source.name, source.title, list(source.notes), source.units, source.observed, parameters
         )
@@ -58,6 +57,8 @@ class Record:
             for name, words in model.prior_lines().items():
                 given = model.given_priors.get(name)
                 as_data = given.record() if given and given.other is None else None
+                if source.covariance is not None and name == source.covariance.name:
+                    given, as_data = None if model.law.wording else model.law, model.law.record()
                 record.priors[name] = {"words": words, "default": given is None, "prior": as_data}
         return record
 

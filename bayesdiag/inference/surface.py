@@ -33,13 +33,13 @@ class Surface:
 
     def __init__(self, source: Parametric, likelihood: Likelihood) -> None:
         self.source, self.likelihood = source, likelihood
-        parameters, sizes = source.parameters, [p.size for p in source.parameters]
+        parameters = source.parameters
         self.basis = linalg.block_diag(
             *(p.unit if np.ndim(p.unit) == 2 else p.unit * np.eye(p.size) for p in parameters)
         )
         self.owners = [p for p in parameters for _ in range(p.size)]
         self.keys = [key for p in parameters for key in p.keys]
-        warps = np.repeat([p.warp for p in parameters], sizes)
+        self.warps = warps = np.concatenate([np.broadcast_to(p.warp, p.size) for p in parameters])
         self._variance, self._inverse = warps == "variance", warps == "inverse"
         self._warps = [(warp, warps == name) for name, warp in WARPS.items() if name in warps]
         self._kinked = np.concatenate([np.zeros(p.size, bool) | p.kinked for p in parameters])
@@ -97,7 +97,7 @@ class Surface:
         """Theta, moved onto its range's bound wherever the search stops just short of that."""
         theta, ends = self.theta(w), self.ends(w)
         close = np.abs(self.search - np.where(np.isfinite(self.ranges), self.ranges, np.nan))
-        snaps = (close < 1e-6) | (self._variance & (close < 2e-3))
+        snaps = (close < 1e-6) | (self._variance & (close < 2e-3 * np.abs(np.diag(self.basis))))
         for side, end in enumerate((-1, 1)):
             theta = np.where((ends == end) & snaps[side], self.ranges[side], theta)
         return np.where(self.corners(w), 0.0, theta)

@@ -16,6 +16,7 @@ from ..numerics.kernel import Kernel
 from ..numerics.transforms import constrain, unconstrain
 from ..numerics.types import Array
 from ..priors.compiled import posterior_kernel, supports
+from ..priors.joint import joint_kernel
 from ..priors.prior import Prior
 from .foreign import Graph
 
@@ -59,9 +60,14 @@ class Target:
             for p in spec.parameters
         ]
         self.lower, self.upper = supports(self.priors)
-        self.size = spec.size
+        self.size, self.joint, matrix = spec.size, None, spec.covariance
+        if matrix is not None and model.law is not None:
+            first = slices(spec.parameters)[matrix.parameters[0]].start
+            self.joint = joint_kernel(model.law, first, spec.size)
         if model.unchanged and all(usable.values()):
-            self.kernel = posterior_kernel(model.form.kernel, self.priors, self.lower, self.upper)
+            self.kernel = posterior_kernel(
+                model.form.kernel, self.priors, self.lower, self.upper, self.joint
+            )
             self.start = np.zeros(self.kernel.size - 2)
         else:
             effects = [f"{spec.effects.name}_z"] if spec.effects else []
@@ -76,12 +82,13 @@ class Target:
                 graph.size,
                 graph.start,
             )
-            # A position keeps its own range here, as its PyMC transform is the same logit.
-            moving = np.repeat(
-                [bool(p.shown_range) for p in spec.parameters], [p.size for p in spec.parameters]
-            )
-            self.lower = np.where(moving, 0.0, graph.lower[: spec.size])
-            self.upper = np.where(moving, 1.0, graph.upper[: spec.size])
+            # Positions and a matrix's parts keep their own ranges, as PyMC transforms them alike.
+            own = [
+                p.shown_range or (matrix and p.name in matrix.parameters) for p in spec.parameters
+            ]
+            kept = np.repeat([bool(each) for each in own], [p.size for p in spec.parameters])
+            self.lower = np.where(kept, self.lower, graph.lower[: spec.size])
+            self.upper = np.where(kept, self.upper, graph.upper[: spec.size])
         theta = np.concatenate([np.zeros(p.size) + p.start for p in spec.parameters])
         inside = (theta > self.lower) & (theta < self.upper)
         self.start[: spec.size] = np.where(inside, unconstrain(theta, self.lower, self.upper), 0.0)
@@ -93,7 +100,9 @@ class Target:
     def guide(self) -> Kernel:
         """A factory model's density with subjects integrated out, to find its mode and shape."""
         assert self.spec is not None
-        density = posterior_kernel(self.spec.conditional(), self.priors, self.lower, self.upper)
+        density = posterior_kernel(
+            self.spec.conditional(), self.priors, self.lower, self.upper, self.joint
+        )
         return self.recentring.around(density) if self.recentring else density
 
     def decode(self, draws: Array, effects: bool = True) -> tuple[Array, Params]:

@@ -9,6 +9,8 @@ import pandas as pd
 from scipy import special
 
 from ..errors import listed
+from ..numerics import links
+from ..numerics.optimise import maximise
 from ..numerics.separation import separating
 from ..numerics.types import Array
 from ..tables.columns import Labels
@@ -23,6 +25,11 @@ CLASSES = ["non-diseased", "diseased"]
 # Sampling a subject's effects takes several times the steps, and mixes worse, so integrating
 # them out wins until one gradient costs this many times more.
 INTEGRATION_ADVANTAGE = 8
+
+
+def mean_by(weights: Array, group: Array, owner: Array) -> Array:
+    """In each group, the mean over owners of their readings' total weight."""
+    return np.bincount(group, weights) / np.bincount(group[distinct(group, owner)[1]])
 
 
 class BinarySpec(Spec):
@@ -57,6 +64,26 @@ class BinarySpec(Spec):
         design = self.readings.design
         counts = np.bincount(design.row[chosen], minlength=len(design.matrix))
         return counts @ design.matrix / counts.sum()
+
+    def pooled_information(self, link: Array, nu: float = 1.0) -> Array:
+        """Each reading's information about its predictor, at the rates of a fit with no effects."""
+        design, unit = self.readings.design, self.parameters[0].unit
+        x, trials = design.matrix @ unit, np.bincount(design.row)
+        hits, far = np.bincount(design.row, self.observed), np.full(len(unit), np.inf)
+
+        # A slight ridge keeps the fit finite under separation.
+        def objective(w: Array) -> tuple[float, Array]:
+            value = hits @ (x @ w) - trials @ np.logaddexp(0, x @ w) - 0.005 * w @ w
+            return value, (hits - trials * special.expit(x @ w)) @ x - 0.01 * w
+
+        rate = special.expit(x @ maximise(objective, np.zeros(len(unit)), -far, far).x)
+        rate = np.clip(rate, 1e-12, 1 - 1e-12)
+        density = np.zeros(len(design.row))
+        for code in np.unique(link):
+            eta = links.quantile_of_score(code, special.ndtri(rate), nu)
+            hazards = np.array([links.log_cdf(code, each, nu)[1] for each in eta])
+            density = np.where(link == code, (rate * hazards)[design.row], density)
+        return density**2 / (rate * (1 - rate))[design.row]
 
     def with_results(self, results: Array) -> pd.DataFrame:
         return self.readings.with_results(results)

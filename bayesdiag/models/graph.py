@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions import transforms
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import change_dist_size
 
-from ..errors import DataError, check_choice
 from ..numerics.op import KernelOp
 from ..numerics.types import Array
-from ..priors.prior import Prior, as_prior, short
+from ..priors.matrices import registered, sds_and_partials
+from ..priors.prior import Prior
+from .given_priors import checked_priors
 from .parameters import Parameter
-from .spec import Form, Spec
+from .spec import Covariance, Form, Spec
 
 
 class FactoryModel(pm.Model):
@@ -25,21 +27,27 @@ class FactoryModel(pm.Model):
         super().__init__(model=None)
         self.spec: Spec = spec
         self.form: Form = spec.form()
-        self.given_priors = _checked_priors(spec, given)
+        self.given_priors, self.law = checked_priors(spec, given)
         self.priors: dict[str, Prior] = {
             p.name: self.given_priors.get(p.name) or p.prior  # type: ignore[misc]
             for p in spec.parameters
         }
+        if spec.covariance is not None and self.law is not None:
+            sd = spec.covariance.parameters[0]
+            self.priors[sd] = self.law.arguments.get("sd", self.priors[sd])
+            spec.warnings += filter(None, [self.law.warning])
+        whole = spec.observed.dtype.kind != "f"
+        compact = np.min_scalar_type(spec.observed.max()) if whole else float
         with self:
             self.kernel_input = self._variables()
             pm.CustomDist(
                 "result",
                 self.kernel_input,
-                pt.as_tensor(spec.observed.astype(np.min_scalar_type(spec.observed.max()))),
+                pt.as_tensor(spec.observed.astype(compact)),
                 logp=self._log_likelihood,
                 random=self._draw,
                 signature="(p),(n)->(n)",
-                dtype="int64",
+                dtype="int64" if whole else "float64",
                 observed=spec.observed,
             )
         self.built = tuple(self.named_vars)
@@ -52,10 +60,13 @@ class FactoryModel(pm.Model):
     def prior_lines(self) -> dict[str, str]:
         """Each prior in words."""
         moving = {p.name for p in self.spec.parameters if p.shown_range} & set(self.given_priors)
-        return {
-            name: f"{prior}{', truncated to its valid range' * (name in moving)}"
-            for name, prior in self.priors.items()
-        }
+        lines, joint = {}, self.spec.covariance
+        for name, prior in self.priors.items():
+            if joint is not None and name in joint.parameters:
+                lines[joint.name] = repr(self.law)
+            else:
+                lines[name] = f"{prior}{', truncated to its valid range' * (name in moving)}"
+        return lines
 
     def __repr__(self) -> str:
         priors = [f"  {name} ~ {words}" for name, words in self.prior_lines().items()]
@@ -70,6 +81,9 @@ class FactoryModel(pm.Model):
         spec, pieces = self.spec, []
         variables: dict[str, Any] = {}
         for p in spec.parameters:
+            if spec.covariance is not None and p.name in spec.covariance.parameters:
+                pieces += self._matrix(spec.covariance)
+                continue
             dims = self._dims(p.entry, p.labels)
             if p.shown_range is None:
                 variables[p.name] = self._register(p.name, p, self.priors[p.name], dims)
@@ -103,6 +117,17 @@ class FactoryModel(pm.Model):
         pieces += [pm.Normal(name, shape=size) for name, size in self.form.latents.items()]
         return _joined(pieces)
 
+    def _matrix(self, joint: Covariance) -> list[Any]:
+        """Register the matrix once, and give its pieces of theta."""
+        if joint.name in self.named_vars:
+            return []
+        assert self.law is not None
+        dims = (f"{joint.name}_row", f"{joint.name}_column")
+        self.add_coords(dict.fromkeys(dims, joint.labels))
+        matrix = registered(joint.name, self.law, warn=False, dims=dims)
+        sd, partials = sds_and_partials(matrix, len(joint.labels))
+        return [sd, (partials + 1) / 2][: len(joint.parameters)]
+
     def _dims(self, name: str, labels: list[str] | None) -> tuple[str] | None:
         if labels is None:
             return None
@@ -112,7 +137,9 @@ class FactoryModel(pm.Model):
     def _register(self, name: str, p: Parameter, prior: Prior, dims: tuple[str] | None) -> Any:
         distribution = prior.distribution()
         size = p.shape if distribution.owner.op.ndim_supp == 0 else ()
-        return self.register_rv(change_dist_size(distribution, size), name, dims=dims)
+        # PyMC does not know the range of a distribution that is not its own.
+        scale = {"default_transform": transforms.log} if prior.family == "UniformShrinkage" else {}
+        return self.register_rv(change_dist_size(distribution, size), name, dims=dims, **scale)
 
     def _log_likelihood(self, value: Any, x: Any, observed: Any) -> Any:
         # The kernel holds the data, so other values (from pm.observe, say) would be ignored.
@@ -135,37 +162,3 @@ class FactoryModel(pm.Model):
 
 def _joined(pieces: list[Any]) -> Any:
     return pt.concatenate([pt.atleast_1d(piece) for piece in pieces])
-
-
-def _checked_priors(spec: Spec, given: Mapping[str, Any] | None) -> dict[str, Prior]:
-    if not isinstance(given, Mapping | None):
-        raise DataError("priors must be a dictionary, such as {'beta': pm.Normal.dist(0, 2)}.")
-    parameters = {p.name: p for p in spec.parameters}
-    priors = {}
-    for name, value in (given or {}).items():
-        check_choice("name in priors", name, parameters)
-        p, prior = parameters[name], as_prior(name, value)
-        distribution = prior.distribution()
-        try:
-            shape = tuple(distribution.shape.eval(mode="FAST_COMPILE"))
-        except ValueError:
-            shape = (-1,)
-        joint = distribution.owner.op.ndim_supp > 0
-        if shape not in ((), p.shape) or (joint and p.shown_range):
-            wanted = f"one number or {p.size}" if p.labels else "one number"
-            raise DataError(f"Each argument of the prior for {name!r} must be {wanted}.")
-        low, high = prior.support()
-        if p.shown_range is None and (np.any(low < p.lower) or np.any(high > p.upper)):
-            example = "HalfNormal" if np.all(p.upper == np.inf) else "Beta"
-            example = "Uniform" if np.any(p.lower < 0) or np.any(p.upper < 1) else example
-            raise DataError(
-                f"The prior {prior} for {name!r} allows values outside {short(p.lower)} to "
-                f"{short(p.upper)}. Use one that does not, such as a {example}."
-            )
-        if p.shown_range and (np.any(low > 0) or np.any(high <= 0)):
-            raise DataError(
-                f"The prior {prior} for {name!r} must reach down to 0 and above it, because "
-                "the valid range depends on other parameters and may hold little else."
-            )
-        priors[name] = prior
-    return priors

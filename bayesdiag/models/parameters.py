@@ -1,7 +1,7 @@
 """A model's parameters: their ranges, default priors, and the scale that optimisers use."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -22,17 +22,22 @@ class Parameter:
     prior: Prior | None = None
     # Optimisers search this part of the range, on the scale that ``warp`` names.
     search: tuple[Any, Any] = (-np.inf, np.inf)
-    warp: Literal["linear", "variance", "inverse", "sine", "angle"] = "linear"
+    # A name from inference/warps.py or "linear", or one for each element.
+    warp: Any = "linear"
     # A change of ordinary size: a number, or a matrix whose columns are such changes.
     unit: Any = 1.0
     # Set when theta holds a position from 0 to 1 within a range; this is the widest such range.
     shown_range: tuple[float, float] | None = None
+    # Whether that range moves with other parameters, so that a posterior can press against it.
+    hemmed_in: bool = False
     # The entry of params that it becomes, if that has another name.
     reported_as: str | None = None
     # What it means for the estimate to lie at the lower and upper ends of the search.
     at_ends: tuple[str, str] = ("", "")
     # Whether the likelihood has a corner where this parameter (or each element) is 0.
     kinked: Any = False
+    # Whether a smaller model may lack some of its elements, by having them at 0.
+    separable: bool = False
 
     @property
     def entry(self) -> str:

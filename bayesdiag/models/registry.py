@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from . import meta, meta_two_tests, paired, readers
+from . import meta, meta_two_tests, mglmm, paired, readers
 
 FACTORIES: dict[str, Callable[..., Any]] = {
     "paired": paired,
     "readers": readers,
     "meta": meta,
     "meta_two_tests": meta_two_tests,
+    "mglmm": mglmm,
 }

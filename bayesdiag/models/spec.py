@@ -13,7 +13,7 @@ from ..numerics.effects import Evaluation
 from ..numerics.kernel import Kernel
 from ..numerics.types import Array
 from ..priors.prior import Prior
-from .fitted import Table
+from .fitted import Fitted, Table
 from .parameters import Parameter, slices
 
 # Parameters by name. Inside the package each has a leading axis of draws.
@@ -34,6 +34,8 @@ class Quantity:
     closed: bool = False
     # Whether it depends on random effects, as one reader's sensitivity does.
     conditional: bool = False
+    # Its flat place in the entry of params that has its name, if the rows leave some out.
+    position: int | None = None
 
     @property
     def key(self) -> str:
@@ -50,6 +52,17 @@ class Effects:
     name: str
     labels: list[str]
     scales: Array
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A matrix with one joint prior. Theta holds it as the sds and partials in ``parameters``."""
+
+    name: str
+    labels: list[str]
+    parameters: list[str]
+    # A standard deviation of ordinary size for each effect.
+    units: Array
 
 
 @dataclass(frozen=True)
@@ -177,6 +190,7 @@ class Spec(Parametric):
     options: dict[str, Any]
     # Entries that params may repeat, although this model does not estimate them.
     fixed: dict[str, float]
+    covariance: Covariance | None = None
     # The rows of the summary that answer the user's question.
     headlines: tuple[str, ...] = ("sensitivity", "specificity", "positive_rate")
     # A model that names its independent units also gives ``pointwise`` and ``without``.
@@ -214,6 +228,21 @@ class Spec(Parametric):
     def tables(self) -> dict[str, Table]:
         """What ``Fit.table`` offers of this model in particular."""
         return {}
+
+    def information(self, name: str) -> Array:
+        """For the uniform shrinkage prior: one unit's mean information about its own effect."""
+        raise DataError(
+            f"UniformShrinkage is a prior for the spread of normal random effects, which {name!r} "
+            "is not. Choose another."
+        )
+
+    def agreement(
+        self, fitted: Fitted, at: Any, replicates: Any, ci_kind: str | None
+    ) -> pd.DataFrame:
+        raise DataError(f"fit.agreement is for mglmm. For {self.name}, see fit.summary().")
+
+    def predict(self, fitted: Fitted, data: Any) -> pd.DataFrame:
+        raise DataError(f"fit.predict is for mglmm. For {self.name}, see fit.summary().")
 
     def pointwise(self, theta: Array, level: int) -> Array:
         """The terms of ``likelihood``, one for each unit."""

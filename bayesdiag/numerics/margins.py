@@ -30,7 +30,7 @@ def softplus(x: float) -> tuple[float, float]:
 
 
 @jit
-def _digamma(x: float) -> float:
+def digamma(x: float) -> float:
     total = 0.0
     while x < 12.0:
         total -= 1.0 / x
@@ -54,8 +54,8 @@ def set_margin(margins: Array, j: int, kind: int, location: float, spread: float
             a, b, a_location, b_location = p * size, q * size, p * q * size, -p * q * size
             a_spread, b_spread = -p / (spread * spread), -q / (spread * spread)
             margins[j, 3] = math.lgamma(a) + math.lgamma(b) - math.lgamma(size)
-            both = _digamma(size)
-            margins[j, 4], margins[j, 5] = _digamma(a) - both, _digamma(b) - both
+            both = digamma(size)
+            margins[j, 4], margins[j, 5] = digamma(a) - both, digamma(b) - both
     margins[j, 0], margins[j, 1], margins[j, 2] = kind, a, max(b, 1e-20)
     margins[j, 6], margins[j, 7] = a_location, b_location
     margins[j, 8], margins[j, 9] = a_spread, b_spread

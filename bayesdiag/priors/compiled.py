@@ -13,7 +13,7 @@ from ..numerics.transforms import constrain_one
 from ..numerics.types import Array
 from .prior import Prior
 
-_FLAT, _STUDENT, _GAMMA, _INVERSE_GAMMA, _LOG_NORMAL, _BETA = range(6)
+_FLAT, _STUDENT, _GAMMA, _INVERSE_GAMMA, _LOG_NORMAL, _BETA, _SHRINKAGE = range(7)
 
 
 def _entry(handle: int, x_address: int, gradient_address: int) -> float:
@@ -35,6 +35,9 @@ def _entry(handle: int, x_address: int, gradient_address: int) -> float:
     rest += call(inner(handle, 0), values, pull)
     for i in range(p, size):
         gradient[i] = weight * (pull[i] - x[i])
+    joint = np.zeros(p)
+    if ints(handle, 7)[0]:
+        prior += call(inner(handle, 8), values[:p], joint)
     for i in range(p):
         v, a, b, c = values[i], arguments[3 * i], arguments[3 * i + 1], arguments[3 * i + 2]
         slope = 0.0
@@ -56,7 +59,10 @@ def _entry(handle: int, x_address: int, gradient_address: int) -> float:
         elif family[i] == _BETA:
             prior += (a - 1) * math.log(v) + (b - 1) * math.log1p(-v)
             slope += (a - 1) / v - (b - 1) / (1 - v)
-        gradient[i] += (prior_weight * slope + weight * pull[i]) * slopes[i]
+        elif family[i] == _SHRINKAGE:
+            prior += math.log(v) - 2 * math.log1p(a * v * v)
+            slope += 1 / v - 4 * a * v / (1 + a * v * v)
+        gradient[i] += (prior_weight * (slope + joint[i]) + weight * pull[i]) * slopes[i]
     return prior_weight * prior + weight * rest
 
 
@@ -67,6 +73,8 @@ def _terms(prior: Prior) -> tuple[int, tuple[Array | float, ...]]:
             return _STUDENT, (a["nu"], a.get("mu", 0.0), a["sigma"])
         case "Cauchy" | "HalfCauchy":
             return _STUDENT, (1.0, a.get("alpha", 0.0), a["beta"])
+        case "UniformShrinkage":
+            return _SHRINKAGE, (a["A"],)
         case "Exponential":
             return _GAMMA, (1.0, a["lam"])
         case "LogNormal":
@@ -84,9 +92,13 @@ def supports(priors: list[tuple[Prior, int]]) -> tuple[Array, Array]:
 
 
 def posterior_kernel(
-    likelihood: Kernel, priors: list[tuple[Prior, int]], lower: Array, upper: Array
+    likelihood: Kernel,
+    priors: list[tuple[Prior, int]],
+    lower: Array,
+    upper: Array,
+    joint: Kernel | None = None,
 ) -> Kernel:
-    """The log-density, for priors from ``FAMILIES`` on the given ranges."""
+    """The log-density, for priors from ``FAMILIES`` on the given ranges, and any joint prior."""
     p = len(lower)
     family, arguments = np.zeros(p, dtype=int), np.zeros((p, 3))
     mean, precision = np.zeros(p), np.zeros((p, p))
@@ -103,4 +115,4 @@ def posterior_kernel(
             else:
                 precision[block, block] = np.eye(size) / np.square(prior.arguments["sigma"])
     data = (likelihood, family, arguments, lower, upper, mean, precision)
-    return Kernel(_entry, likelihood.size + 2, *data)
+    return Kernel(_entry, likelihood.size + 2, *data, [joint is not None], joint or [0])

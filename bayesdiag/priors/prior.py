@@ -52,6 +52,12 @@ class Prior:
         if self.other is not None:
             return self.other
         arguments = {name: np.asarray(value, float) for name, value in self.arguments.items()}
+        if self.family == "UniformShrinkage":
+            # For a standard deviation, whose logarithm is then logistic.
+            def law(centre: Any, size: Any) -> Any:
+                return pm.math.exp(pm.Logistic.dist(centre, 0.5, size=size))
+
+            return pm.CustomDist.dist(-0.5 * np.log(arguments["A"]), dist=law)
         if self.family == "TruncatedNormal":
             # PyMC picks the transform by which bounds are given.
             arguments = {
@@ -69,7 +75,7 @@ class Prior:
             return support_under(_default_transform(self.other.owner.op, self.other), self.other)
         if self.family == "Beta":
             return 0.0, 1.0
-        lowest = 0.0 if self.family in {*_POSITIVE, "InverseGamma"} else -np.inf
+        lowest = 0.0 if self.family in {*_POSITIVE, "InverseGamma", "UniformShrinkage"} else -np.inf
         return self.arguments.get("lower", lowest), self.arguments.get("upper", np.inf)
 
     def record(self) -> dict[str, Any]:

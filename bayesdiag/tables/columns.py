@@ -117,6 +117,26 @@ def covariate(values: pd.Series, categorical: bool = False) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(found.codes, found.names), values.index)
 
 
+def measurements(values: pd.Series) -> Array:
+    """A column as numbers, with NaN where it is blank or marked as missing."""
+    if pd.api.types.is_numeric_dtype(values.dtype):
+        result = values.to_numpy(float, na_value=np.nan)
+    else:
+        found = factorize(values)
+        keys = [name.strip().casefold() for name in found.names]
+        read = [
+            float(k) if NUMBER.fullmatch(k) else np.nan if k in _MISSING else np.inf for k in keys
+        ]
+        result = np.array([*read, np.nan])[found.codes]
+    if (bad := np.isinf(result)).any():
+        raise DataError(
+            f"Column {values.name!r} must hold numbers, but does not in {rows(values, bad)} (such "
+            f"as {str(values[bad].iloc[0])!r}). Write plain numbers with a decimal point, or leave "
+            "a missing one blank."
+        )
+    return result
+
+
 def _refuse_spoiled_numbers(values: pd.Series, found: Labels, numeric: Array) -> None:
     formatted = [bool(re.fullmatch(r"[<>−(+-]?\s*\d[\d.,'\s]*[%)]?", name)) for name in found.names]
     missing = [name.strip().casefold() in _MISSING for name in found.names]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listed, suggestion
+from ..errors import DataError, check_choice, listed, suggestion
 from ..numerics.types import Array
 from . import columns
 from .patterns import distinct
@@ -116,19 +116,13 @@ class Design:
         }
         self.levels = {name: columns.factorize(values) for name, values in self.values.items()}
         self._check_levels(len(data))
-        matrix = self._evaluate(len(data))
+        matrix = _matrix(formula, self._aliased(self.values, len(data)))
         everything = np.asarray(matrix, dtype=float)
         self._model = matrix.model_spec
         self.terms = [formula.named(name) for name in matrix.columns]
         if not self.terms:
             raise DataError(f"The formula {formula.source!r} has no terms. Use at least '~ 1'.")
-        if not np.isfinite(everything).all():
-            term = int(np.argmin(np.isfinite(everything).all(axis=0)))
-            where = columns.rows(data, ~np.isfinite(everything[:, term]))
-            raise DataError(
-                f"The term {self.terms[term]!r} is not a finite number in {where}. "
-                "Correct the values, or change the term."
-            )
+        _finite(everything, self.terms, data)
         codes = [found.codes for found in self.levels.values()] or [np.zeros(len(data), int)]
         row, example = distinct(*codes)
         self.matrix, merged = np.unique(everything[example], axis=0, return_inverse=True)
@@ -142,6 +136,26 @@ class Design:
             matrix = self._model.get_model_matrix(frame, context=_CONTEXT)
         return np.asarray(matrix, dtype=float)
 
+    def on(self, data: pd.DataFrame) -> Array:
+        """The terms on another table, whose categories must all have been seen."""
+        values = {}
+        for name, seen in self.values.items():
+            cells = columns.column(data, name, "the formula")
+            if not isinstance(seen.dtype, pd.CategoricalDtype):
+                values[name] = _numbers(cells)
+                continue
+            found = columns.labels(cells)
+            for label in found.names:
+                check_choice(f"value of {name!r}:", label, seen.dtype.categories)
+            values[name] = pd.Series(np.array(found.names, object)[found.codes], dtype=seen.dtype)
+        try:
+            with np.errstate(all="ignore"):
+                frame = self._aliased(values, len(data))
+                matrix = self._model.get_model_matrix(frame, context=_CONTEXT)
+        except Exception as error:
+            raise _failure(self.formula, error) from None
+        return _finite(np.asarray(matrix, dtype=float), self.terms, data)
+
     def factors(self) -> dict[str, columns.Labels]:
         """The variables that have levels: categories, and numbers with two values."""
         return {
@@ -153,23 +167,6 @@ class Design:
     def _aliased(self, values: dict[str, pd.Series], size: int) -> pd.DataFrame:
         aliased = {f"_c{i}_": values[name].array for i, name in enumerate(self.formula.variables)}
         return pd.DataFrame(aliased, index=range(size))
-
-    def _evaluate(self, size: int) -> pd.DataFrame:
-        import formulaic
-
-        frame = self._aliased(self.values, size)
-        try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-                return formulaic.model_matrix(
-                    self.formula.terms, frame, context=_CONTEXT, na_action="ignore"
-                )
-        except Exception as error:
-            reason = self.formula.named(str(error).splitlines()[0] if str(error) else "")
-            raise DataError(
-                f"Cannot evaluate the formula {self.formula.source!r}: {reason} Correct the "
-                "formula."
-            ) from None
 
     def _check_levels(self, size: int) -> None:
         for name, found in self.factors().items():
@@ -195,6 +192,51 @@ class Design:
                 "readings, or follows from the terms before it, so it cannot be estimated. "
                 "Remove it from the formula, or merge sparse categories."
             )
+
+
+def evaluated(formula: Formula, data: pd.DataFrame) -> Array:
+    """A formula of one numeric term, such as an offset."""
+    cells = (columns.column(data, name, "the formula") for name in formula.variables)
+    aliased = {f"_c{i}_": _numbers(each).array for i, each in enumerate(cells)}
+    matrix = _matrix(formula, pd.DataFrame(aliased, index=range(len(data))))
+    return _finite(np.asarray(matrix, dtype=float), [formula.named(matrix.columns[0])], data)[:, 0]
+
+
+def _numbers(cells: pd.Series) -> pd.Series:
+    values = columns.measurements(cells)
+    columns.refuse_blanks(cells, np.isnan(values))
+    return pd.Series(values)
+
+
+def _matrix(formula: Formula, frame: pd.DataFrame) -> pd.DataFrame:
+    import formulaic
+
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
+            return formulaic.model_matrix(
+                formula.terms, frame, context=_CONTEXT, na_action="ignore"
+            )
+    except Exception as error:
+        raise _failure(formula, error) from None
+
+
+def _failure(formula: Formula, error: Exception) -> DataError:
+    reason = formula.named(str(error).splitlines()[0] if str(error) else "")
+    return DataError(
+        f"Cannot evaluate the formula {formula.source!r}: {reason} Correct the formula."
+    )
+
+
+def _finite(matrix: Array, terms: list[str], data: pd.DataFrame) -> Array:
+    if not np.isfinite(matrix).all():
+        term = int(np.argmin(np.isfinite(matrix).all(axis=0)))
+        raise DataError(
+            f"The term {terms[term]!r} is not a finite number in "
+            f"{columns.rows(data, ~np.isfinite(matrix[:, term]))}. Correct the values, or change "
+            "the term."
+        )
+    return matrix
 
 
 _CONTEXT = {"sqrt": np.sqrt, "abs": np.abs}

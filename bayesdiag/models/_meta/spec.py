@@ -219,6 +219,16 @@ class MetaSpec(Spec):
         logits = self.vine.logits(location, spread, dependence, rng.standard_normal(location.shape))
         return rng.multinomial(self.counts.sum(axis=2), self.vine.probabilities(logits)).ravel()
 
+    def information(self, name: str) -> Array:
+        if name != "sigma":
+            return super().information(name)
+        totals = self.counts.sum(axis=0)
+        # A half keeps the rate of a cell that is always empty above 0.
+        pooled = np.maximum(totals, 0.5) / np.maximum(totals, 0.5).sum(axis=1, keepdims=True)
+        return (totals.sum(axis=1, keepdims=True) * pooled * (1 - pooled))[
+            :, :-1
+        ].ravel() / self.units
+
     def with_results(self, results: Array) -> pd.DataFrame:
         return self.studies.with_counts(results)
 

@@ -17,7 +17,7 @@ from ...priors.prior import Prior
 from ...tables.patterns import Sets, distinct, distinct_sets
 from ...tables.readings import Readings
 from ..accuracy import Rows, checked_prevalence
-from ..binary import INTEGRATION_ADVANTAGE, LINK_UNIT, BinarySpec
+from ..binary import INTEGRATION_ADVANTAGE, LINK_UNIT, BinarySpec, mean_by
 from ..parameters import Parameter, slices, standard_deviation
 from ..spec import Form, Likelihood, Params, Quantity
 from . import kernel
@@ -102,6 +102,7 @@ class PairedSpec(BinarySpec):
                     ),
                     search=(1e-9, 1 - 1e-9),
                     shown_range=(-1.0, 1.0),
+                    hemmed_in=True,
                     at_ends=(
                         "Prentice's bounds allow no smaller correlation",
                         f"Prentice's bounds allow no larger correlation{remedy}",
@@ -231,6 +232,12 @@ class PairedSpec(BinarySpec):
 
     def measures(self, params: Params) -> list[Quantity]:
         return self._measures(params)
+
+    def information(self, name: str) -> Array:
+        if name != "loading":
+            return super().information(name)
+        weights = self.pooled_information(np.array(self.link))
+        return mean_by(weights, self.loading_of, self.readings.subject.codes)
 
     def comparators(self) -> pd.DataFrame:
         strata, name = self._measures.strata, self.options["pathology"]

@@ -16,7 +16,7 @@ from ...numerics.types import Array
 from ...priors.prior import Prior
 from ...tables.readings import Readings
 from ..accuracy import checked_prevalence
-from ..binary import CLASSES, LINK_UNIT, BinarySpec
+from ..binary import CLASSES, LINK_UNIT, BinarySpec, mean_by
 from ..parameters import Parameter, slices, standard_deviation
 from ..spec import Effects, Form, Likelihood, Params, Quantity
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
@@ -145,6 +145,20 @@ class ReadersSpec(BinarySpec):
 
     def measures(self, params: Params) -> list[Quantity]:
         return self._measures(params)
+
+    def information(self, name: str) -> Array:
+        readings, structure = self.readings, self.structure
+        owners = {
+            "sd_subject": readings.subject.codes,
+            "sd_reader": readings.reader.codes,
+            "sd_site": readings.organ,
+        }
+        if name not in owners:
+            return super().information(name)
+        nu = self.parameters[-1].start if structure.free_nu else structure.nu
+        weights = self.pooled_information(structure.links[readings.reader.codes], nu)
+        group = readings.truth * (structure.classes - 1) * (name != "sd_site")
+        return mean_by(weights, group, owners[name])
 
     def pairs(self) -> Pairs:
         return Pairs(self)

@@ -1,0 +1,137 @@
+"""Lay the readings out for the kernels, and choose the rules that integrate over subjects."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from ...numerics import effects, rules
+from ...numerics.effects import Evaluation
+from ...numerics.families import NORMAL
+from ...numerics.kernel import Kernel
+from ...numerics.types import Array
+from ...tables.visits import Outcome
+from . import kernel
+from .families import Family
+
+# Binary readings with a large variance leave a posterior far from normal, which takes many nodes.
+_NODES = {1: (9, 21, 45, 101, 201), 2: (3, 7, 13, 27, 55)}
+# Subjects take turns at this many random rules, so that their errors do not all add up.
+_STREAMS = 16
+# Levels of accuracy are offered up to this many evaluations of a reading's density.
+_BUDGET = 3e8
+
+
+@dataclass(frozen=True)
+class Part:
+    """One outcome, and where its parameters lie."""
+
+    outcome: Outcome
+    family: Family
+    subject: Array
+    beta: slice
+    effects: slice
+    # Its place among the dispersions, or -1.
+    phi: int
+
+    def dispersion(self, values: Array) -> Array:
+        """Its own from an array whose last axis has them all; 1 if it has none."""
+        return values[..., self.phi] if self.phi >= 0 else np.ones(values.shape[:-1])
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """What the data say given theta: of each subject's effects, and of each reading's density."""
+
+    mean: Array
+    covariance: Array
+    slope: Array
+    curvature: Array
+    predictor: Array
+
+
+@cache
+def _rule(d: int, level: int) -> tuple[Array, int, int]:
+    """Rows of a point and its log weight; the numbers of streams, and of parts in each."""
+    first = rules.hermite(d, _NODES[d][level]) if d in _NODES else effects.rule_for(d, level)
+    more = [effects.rule_for(d, level, s) for s in range(1, _STREAMS if first.parts > 1 else 1)]
+    rows = [np.column_stack([rule.points, rule.log_weights]) for rule in (first, *more)]
+    return np.vstack(rows), len(rows), first.parts
+
+
+class Layout:
+    def __init__(self, parts: list[Part], readings: list[Array]) -> None:
+        self.p, self.d = p, d = parts[-1].beta.stop, parts[-1].effects.stop
+        first_phi = p + d * (d + 1) // 2
+        self.size = first_phi + sum(part.phi >= 0 for part in parts)
+        self.exact = all(part.family.kind == NORMAL for part in parts)
+        z = kernel.X + max(part.beta.stop - part.beta.start for part in parts)
+        width = z + max(part.effects.stop - part.effects.start for part in parts)
+        outcomes, tables, tallies, constant = [], [], [], 0.0
+        for o, (part, y) in enumerate(zip(parts, readings, strict=True)):
+            rows, family = part.outcome.rows, part.family
+            terms, count = rows.fixed.shape[1], rows.random.shape[1]
+            phi = first_phi + part.phi if part.phi >= 0 else -1
+            outcomes.append([family.kind, part.beta.start, terms, part.effects.start, count, phi])
+            table = np.zeros((len(y), width))
+            table[:, : kernel.X + terms] = np.column_stack(
+                [y, rows.trials, rows.offset, rows.fixed]
+            )
+            table[:, z : z + count] = rows.random
+            tables.append(table)
+            tallies.append(np.insert(family.tallies(y).astype(float), 0, o, axis=1))
+            constant += family.constant(y, rows.trials)
+        subject = np.concatenate([part.subject for part in parts])
+        order, counts = np.argsort(subject, kind="stable"), np.bincount(subject)
+        codes = np.repeat(np.arange(len(parts)), [len(y) for y in readings])
+        self.subjects, self.readings = len(counts), len(order)
+        self._sizes = [p, d, z, width, counts.max()]
+        starts = np.append(0, np.cumsum(counts))
+        table = np.vstack(tables)[order]
+        self._data = (outcomes, starts, codes[order], table, np.vstack(tallies), [constant])
+        self._kernels: dict[int | None, tuple[Kernel, int]] = {}
+
+    def cost(self, level: int) -> int:
+        """How many densities of one reading an evaluation takes."""
+        if self.exact:
+            return 4 * self.readings
+        nodes = _NODES[self.d][level] ** self.d if self.d in _NODES else None
+        return self.readings * (6 + (nodes or len(effects.rule_for(self.d, level).points)))
+
+    @cached_property
+    def levels(self) -> int:
+        costly = (n for n in range(2, effects.LEVELS) if self.cost(n) > _BUDGET)
+        return 1 if self.exact else next(costly, effects.LEVELS)
+
+    def integrated(self, level: int | None) -> tuple[Kernel, int]:
+        """The kernel, and the number of parts in its rule. None asks for the mode alone."""
+        level = None if self.exact else level
+        if level not in self._kernels:
+            mode = (np.zeros((1, self.d + 1)), 1, 1)
+            rule, streams, parts = mode if level is None else _rule(self.d, level)
+            data = ([*self._sizes, streams], *self._data, rule)
+            self._kernels[level] = Kernel(kernel.integrated, self.size, *data), parts
+        return self._kernels[level]
+
+    def evaluate(self, theta: Array, level: int | None, kept: Array | None = None) -> Evaluation:
+        compiled, count = self.integrated(level)
+        x, gradient, parts = np.array(theta, dtype=float), np.zeros(self.size), np.zeros(count)
+        kept = np.zeros(0) if kept is None else kept
+        value = kernel.integrate(compiled.handle, x, gradient, parts, kept)
+        return Evaluation(value, gradient, float(parts.var(ddof=1)) / count if count > 1 else 0.0)
+
+    def conditional(self, theta: Array, level: int) -> Conditional:
+        d, split = self.d, self.subjects * self.d * (self.d + 1)
+        kept = np.full(split + 3 * self.readings, np.nan)
+        self.evaluate(theta, level, kept)
+        moments = kept[:split].reshape(-1, d, d + 1)
+        return Conditional(moments[..., 0], moments[..., 1:], *kept[split:].reshape(-1, 3).T)
+
+    def sampled(self, theta: Array) -> Kernel:
+        """The form with standardised effects, by the mean slopes and curvatures at theta."""
+        found = self.conditional(theta, 1)
+        quadratic = np.column_stack(
+            [found.curvature, found.slope + found.curvature * found.predictor]
+        )
+        data = ([*self._sizes, 1], *self._data, np.nan_to_num(quadratic))
+        return Kernel(kernel.sampled, self.size + self.subjects * self.d, *data)

@@ -1,0 +1,106 @@
+"""Settle the ``mglmm`` options against the table, and say how it was understood."""
+
+from typing import Any
+
+import numpy as np
+
+from ...errors import DataError
+from ...tables import columns
+from ...tables.visits import Outcome, Visits
+from .agreement import replicated
+from .families import Family
+from .likelihood import Part
+
+# D then has 78 free entries, and the integral over a subject's effects is coarse.
+MOST_EFFECTS = 12
+
+
+def parts_of(visits: Visits, options: dict[str, Any]) -> tuple[list[Part], list[str]]:
+    """Each outcome with its family and parameters, and the subjects' labels."""
+    names = visits.by_outcome("families", options["families"], None, every=True)
+    links = visits.by_outcome("links", options["links"], None)
+    positives = visits.by_outcome("positive", options["positive"], None)
+    families = [Family.named(name, link) for name, link in zip(names, links, strict=True)]
+    owners, outcomes = visits.owners(visits.table), []
+    for (name, formula), family, positive in zip(
+        visits.formulas.items(), families, positives, strict=True
+    ):
+        if (family.name == "binomial") != (formula.trials is not None):
+            raise DataError(
+                f"For {name!r}, the binomial family and a formula like 'hits | trials(n) ~ ...' go "
+                "together. Give both, or use bernoulli for single results."
+            )
+        outcome = Outcome(
+            name, formula, visits.table, owners[name], family.name == "bernoulli", positive
+        )
+        _check_readings(outcome, family)
+        outcomes.append(outcome)
+    labels, subjects = visits.subjects(outcomes)
+    parts, p, d, phi = [], 0, 0, 0
+    for outcome, family, subject in zip(outcomes, families, subjects, strict=True):
+        beta = slice(p, p := p + len(outcome.fixed.terms))
+        effects = slice(d, d := d + len(outcome.random.terms))
+        parts.append(
+            Part(outcome, family, subject, beta, effects, phi if family.dispersion else -1)
+        )
+        phi += bool(family.dispersion)
+    if d > MOST_EFFECTS:
+        raise DataError(
+            f"The formulas have {d} random effects in all, but the limit is {MOST_EFFECTS}. "
+            "Remove some slopes or outcomes."
+        )
+    return parts, labels
+
+
+def _check_readings(outcome: Outcome, family: Family) -> None:
+    text, y = outcome.formula.response.text, outcome.y
+    bad, needed = family.impossible(y, outcome.rows.trials)
+    if bad.any():
+        raise DataError(
+            f"The {family.name} family needs {needed}, but {text} is not such in "
+            f"{columns.rows(outcome.table, bad)} (first, {y[bad][0]:g}). Correct it, or choose "
+            "another family."
+        )
+    if np.ptp(y) == 0 and not (family.bounded or family.counts):
+        raise DataError(
+            f"{text} is {y[0]:g} in every reading of {outcome.name!r}. Leave that outcome out."
+        )
+
+
+def described(visits: Visits, parts: list[Part], subjects: int) -> tuple[list[str], list[str]]:
+    """Notes and warnings."""
+    notes, warnings = [f"{subjects:,} subjects, by column {visits.group!r}."], list(visits.warnings)
+    for part in parts:
+        outcome, family, counts = part.outcome, part.family, np.bincount(part.subject)
+        meaning = f" Its dispersion is {family.dispersion}." * bool(family.dispersion)
+        notes.append(
+            f"Outcome {outcome.name!r}: {outcome.formula.source}; {family.name}, {family.link} "
+            f"link; {len(outcome.y):,} readings of {(counts > 0).sum():,} subjects.{meaning}"
+        )
+        notes += [note for note in outcome.notes if note not in notes]
+        for name, found in outcome.fixed.factors().items():
+            warnings += [w for w in columns.lookalikes(name, found) if w not in warnings]
+        if not replicated(part):
+            notes.append(
+                f"{outcome.name!r} has no replicates, so its agreement with itself is not reported."
+            )
+        effects = len(outcome.random.terms)
+        if counts.max() <= effects and (family.dispersion or family.name == "bernoulli"):
+            warnings.append(
+                f"No subject has more readings of {outcome.name!r} than random effects "
+                f"({effects}), so the data can hardly separate those from the readings' own noise. "
+                "Do not report their sd and corr, or the dispersion. total_cc stands."
+            )
+    for i, first in enumerate(parts):
+        for second in parts[:i]:
+            if not np.isin(first.subject, second.subject).any():
+                raise DataError(
+                    f"No subject has readings of both {second.outcome.name!r} and "
+                    f"{first.outcome.name!r}, so their correlation cannot be estimated. Check the "
+                    f"labels in column {visits.group!r}, or fit them separately."
+                )
+    notes.append(
+        "sd, corr and D are of the random effects, on the links' scales. The _cc rows are "
+        "correlations of readings, on the scale of each formula's response."
+    )
+    return notes, warnings

@@ -1,0 +1,173 @@
+"""What a fit says of subjects, of new rows, and of agreement at chosen visits."""
+
+import numbers
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from ...errors import DataError, check_choice
+from ...numerics.types import Array
+from ...tables import columns
+from ..fitted import Fitted
+from ..spec import Quantity
+from . import agreement
+from .moments import mean_of
+
+if TYPE_CHECKING:
+    from .spec import MglmmSpec
+
+_MOST_VISITS = 12
+# Draws of an effect behind each predicted interval.
+_SIMULATIONS = 8000
+
+
+def _given_draws(spec: "MglmmSpec", fitted: Fitted) -> tuple[Array, Array, Array]:
+    """Theta and some draws of it, and the subjects' mean effects and their covariance at each."""
+    layout = spec.layout
+    affordable = min(2e9 / layout.cost(1), 5e7 / (layout.subjects * layout.d**2))
+    count = min(int(np.clip(affordable, 100, 500)), len(fitted.draws))
+    chosen = np.random.default_rng(0).choice(len(fitted.draws), count, replace=False)
+    thetas = np.vstack([fitted.theta, fitted.draws[chosen]])
+    # The estimate's own moments are shown as they are, so they get a finer rule.
+    levels = [max(layout.levels - 2, 1)] + [1] * count
+    found = (layout.conditional(theta, level) for theta, level in zip(thetas, levels, strict=True))
+    means, covariances = zip(*((each.mean, each.covariance) for each in found), strict=True)
+    return thetas, np.array(means), np.array(covariances)
+
+
+def subject_effects(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+    _, means, covariances = _given_draws(spec, fitted)
+    estimate = means[1:].mean(axis=0) if fitted.posterior else means[0]
+    se = np.sqrt(
+        np.diagonal(covariances[1:], axis1=2, axis2=3).mean(axis=0) + means[1:].var(axis=0)
+    )
+    half = special.ndtri((1 + fitted.ci_prob) / 2) * se
+    found = {"estimate": estimate, "se": se, "lower": estimate - half, "upper": estimate + half}
+    labels = [spec.subjects, spec.parameters[1].labels]
+    index = pd.MultiIndex.from_product(labels, names=[spec.visits.group, "effect"])
+    return pd.DataFrame({name: values.ravel() for name, values in found.items()}, index)
+
+
+def _checked_rows(rows: Any) -> pd.DataFrame:
+    if isinstance(rows, dict):
+        rows = pd.DataFrame(rows, None if any(np.ndim(v) for v in rows.values()) else [0])
+    if not isinstance(rows, pd.DataFrame) or not len(rows):
+        raise DataError(
+            "Give the rows as a DataFrame, or as a dictionary such as {'years': [0, 5]}."
+        )
+    return rows
+
+
+def predict(spec: "MglmmSpec", fitted: Fitted, data: Any) -> pd.DataFrame:
+    data = _checked_rows(data)
+    subject = np.full(len(data), -1)
+    if spec.visits.group in data:
+        found, places = (
+            columns.factorize(data[spec.visits.group]),
+            dict(map(reversed, enumerate(spec.subjects))),
+        )  # type: ignore[arg-type]
+        subject = np.array([places.get(name, -1) for name in found.names] + [-1])[found.codes]
+    owners, rng = spec.visits.owners(data), np.random.default_rng(0)
+    terms = {
+        p.outcome.name: p.outcome.on(data[owners[p.outcome.name]])
+        for p in spec.parts
+        if owners[p.outcome.name].any()
+    }
+    thetas, means, covariances = _given_draws(spec, fitted)
+    params, records = spec.params(thetas), {}
+    draw = 1 + np.arange(_SIMULATIONS) % (len(thetas) - 1)
+    scores = rng.permutation(special.ndtri((np.arange(_SIMULATIONS) + 0.5) / _SIMULATIONS))
+    tails = [(1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
+    for o, part in enumerate(spec.parts):
+        name, own, family = part.outcome.name, part.effects, part.family
+        phi = part.dispersion(params["dispersion"])[draw]
+        for k, i in enumerate(np.flatnonzero(owners[name])):
+            rows, known = terms[name], subject[i] >= 0
+            z, eta = rows.random[k], params["beta"][:, part.beta] @ rows.fixed[k] + rows.offset[k]
+            eta = eta + means[:, subject[i], own] @ z * known
+            variance = (covariances[:, subject[i]] if known else params["D"])[:, own, own] @ z @ z
+            expected = rows.trials[k] * mean_of(family.link, eta, variance)
+            drawn = eta[draw] + np.sqrt(np.maximum(variance[draw], 0.0)) * scores
+            mu, y = (
+                rows.trials[k] * family.mean(drawn),
+                family.draw(drawn, phi, rows.trials[k], rng),
+            )
+            records[i, o] = [
+                expected[1:].mean() if fitted.posterior else expected[0],
+                mu.std(),
+                *np.quantile(mu, tails),
+                *np.quantile(y, tails, method="inverted_cdf"),
+                "seen" if known else "new",
+                part.outcome.formula.response.text,
+            ]
+    keys = sorted(records)
+    index = pd.MultiIndex.from_tuples(
+        [(data.index[i], spec.parts[o].outcome.name) for i, o in keys], names=["row", "outcome"]
+    )
+    names = [
+        "estimate",
+        "se",
+        "lower",
+        "upper",
+        "reading_lower",
+        "reading_upper",
+        "subject",
+        "scale",
+    ]
+    return pd.DataFrame([records[key] for key in keys], index, names)
+
+
+def coefficients(
+    spec: "MglmmSpec", fitted: Fitted, at: Any, replicates: Any, ci_kind: str | None
+) -> pd.DataFrame:
+    kinds = ["eti"] if fitted.posterior else ["fisher", "delta"]
+    check_choice("ci_kind for agreement:", ci_kind or kinds[0], kinds)
+    if replicates is not None and (
+        at is not None or not isinstance(replicates, numbers.Real) or not float(replicates) >= 1
+    ):
+        raise DataError(
+            "replicates must be a number from 1 up, and goes without at=, whose rows are the "
+            "replicates."
+        )
+    if at is not None:
+        at = _checked_rows(at)
+        if len(at) > _MOST_VISITS:
+            raise DataError(f"at= takes up to {_MOST_VISITS} visits of one subject, not {len(at)}.")
+        terms = [part.outcome.on(at) for part in spec.parts]
+
+    def rows_at(thetas: Array) -> list[Quantity]:
+        params = spec.params(thetas)
+        if at is None:
+            return spec.overall_agreement(params, replicates)
+        return agreement.conditional(spec.parts, terms, [str(i) for i in at.index], params)
+
+    if fitted.posterior:
+        rows = rows_at(fitted.draws)
+        values = np.array([row.values for row in rows]).reshape(len(rows), len(fitted.draws))
+        estimate, se = np.median(values, axis=1), values.std(axis=1, ddof=1)
+        limits = np.quantile(values, [(1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2], axis=1)
+    else:
+        assert fitted.covariance is not None
+        sd = np.sqrt(np.maximum(np.diag(fitted.covariance), 1e-300))
+        sizes, vectors = linalg.eigh(fitted.covariance / np.outer(sd, sd))
+        moves = 1e-4 * (sd[:, None] * vectors * np.sqrt(np.maximum(sizes, 0.0))).T
+        rows = rows_at(np.vstack([fitted.theta, fitted.theta + moves]))
+        values = np.array([row.values for row in rows]).reshape(len(rows), len(moves) + 1)
+        estimate, se = values[:, 0], np.linalg.norm(values[:, 1:] - values[:, :1], axis=1) / 1e-4
+        half = special.ndtri((1 + fitted.ci_prob) / 2) * np.outer([-1, 1], se)
+        limits = estimate + half
+        if ci_kind != "delta":
+            limits = np.tanh(np.arctanh(estimate) + half / (1 - estimate**2))
+        if (fitted.summary["verdict"] != "estimable").any():
+            se, limits = se * np.nan, limits * np.nan
+            warnings.warn(
+                "The maximum is on a boundary or a ridge, where these intervals do not hold. "
+                "Use those in fit.summary(), or bd.sample.",
+                stacklevel=4,
+            )
+    found = {"estimate": estimate, "se": se, "lower": limits[0], "upper": limits[1]}
+    scales = ", ".join(dict.fromkeys(part.outcome.formula.response.text for part in spec.parts))
+    return pd.DataFrame(found, [row.key for row in rows]).assign(scale=f"readings ({scales})")

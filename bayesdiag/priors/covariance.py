@@ -1,0 +1,364 @@
+"""Laws of a covariance matrix: their arguments, densities and random draws."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from ..errors import DataError, check_choice, check_count
+from ..numerics.types import Array
+from .prior import Prior, as_prior, short
+
+# The options of a PyMC variable, as opposed to the arguments of its law.
+_OF_VARIABLE = ("dims", "initval", "observed")
+
+
+class CovariancePrior:
+    """Arguments left as None are filled in by a factory, or from the matrix's size."""
+
+    takes: ClassVar[tuple[str, ...]] = ()
+    warning: ClassVar[str | None] = None
+    arguments: dict[str, Any]
+    size: int | None
+    wording = ""
+
+    def __new__(cls, *given: Any, **named: Any) -> Any:
+        if not given or not isinstance(given[0], str):
+            return super().__new__(cls)
+        from .matrices import registered
+
+        options = {name: named.pop(name) for name in _OF_VARIABLE if name in named}
+        return registered(given[0], cls(*given[1:], **named).completed(), **options)
+
+    def _hold(self, n: int | None, **arguments: Any) -> None:
+        if n is not None:
+            check_count("n", n, 1)
+        self.size, self.arguments = n, {k: v for k, v in arguments.items() if v is not None}
+
+    @classmethod
+    def dist(cls, *given: Any, **named: Any) -> Any:
+        """An unnamed PyMC distribution, for ``pm.draw`` and ``pm.logp``."""
+        from .matrices import unnamed
+
+        return unnamed(cls(*given, **named).completed())
+
+    def completed(self, units: Array | None = None) -> Self:
+        """With every argument checked and in full. ``units`` are a factory's typical sds."""
+        sizes = [
+            len(v)
+            for v in self.arguments.values()
+            if isinstance(v, list | tuple | np.ndarray) and np.ndim(v)
+        ]
+        size = len(units) if units is not None else self.size or max(sizes, default=None)
+        if size is None and "A" in self.arguments:
+            size = 1
+        if size is None or self.size not in (None, size):
+            raise DataError(f"Give {type(self).__name__} the size of the matrix, as n={size or 2}.")
+        other = object.__new__(type(self))
+        other.size, other.wording = size, self.wording
+        other.arguments = self._completed(size, np.ones(size) if units is None else units)
+        return other
+
+    def _completed(self, d: int, units: Array) -> dict[str, Any]:
+        return {}
+
+    def _matrix(self, name: str, d: int, default: Any = None) -> Array:
+        """A positive-definite matrix, from itself, its diagonal or one number."""
+        try:
+            value = np.asarray(self.arguments.get(name, default), dtype=float)
+            value = value if value.ndim == 2 else np.diag(value * np.ones(d))
+            if value.shape == (d, d) and np.allclose(value, value.T) and np.isfinite(value).all():
+                np.linalg.cholesky(value)
+                return value
+        except (TypeError, ValueError):
+            pass
+        raise DataError(
+            f"{type(self).__name__} needs {name} as plain numbers: a positive-definite {d} × {d} "
+            "matrix, its diagonal, or one positive number."
+        )
+
+    def _number(self, name: str, default: float, above: float) -> float:
+        value = self.arguments.get(name, default)
+        if not isinstance(value, numbers.Real) or not above < float(value) < np.inf:
+            raise DataError(f"{type(self).__name__} needs {name} above {above:g}, not {value!r}.")
+        return float(value)
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{k}={v if isinstance(v, Prior) else _shown(v)}" for k, v in self.arguments.items()
+        )
+        return self.wording or f"{type(self).__name__}({', '.join(shown)})"
+
+    def record(self) -> dict[str, Any]:
+        """As plain data, in the form that analysis files use."""
+        values = {
+            k: v.record() if isinstance(v, Prior) else np.asarray(v).tolist()
+            for k, v in self.arguments.items()
+        }
+        return {"distribution": type(self).__name__, **values}
+
+    def log_density(self, matrix: Any, log_det: Any) -> Any:
+        """Of a symbolic matrix, given the log of its determinant."""
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        raise NotImplementedError
+
+
+def _shown(value: Any) -> str:
+    try:
+        diagonal = np.ndim(value) == 2 and (value == np.diag(np.diag(value))).all()
+        return f"diag({short(np.diag(value))})" if diagonal else short(value)
+    except (TypeError, ValueError):
+        return repr(value)
+
+
+def _wishart_root(nu: float, d: int, rng: np.random.Generator) -> Array:
+    """Bartlett's factor of a Wishart matrix with the identity as its scale."""
+    return np.tril(rng.standard_normal((d, d)), -1) + np.diag(
+        np.sqrt(rng.chisquare(nu - np.arange(d)))
+    )
+
+
+def _inverse_wishart(nu: float, root: Array, rng: np.random.Generator) -> Array:
+    factor = np.linalg.solve(_wishart_root(nu, len(root), rng), root.T)
+    return factor.T @ factor
+
+
+class UniformShrinkage(CovariancePrior):
+    """The approximate uniform shrinkage prior (Chen 2013): p(D) ∝ |I + A D|^-(d + 1).
+
+    This is a proper matrix-F law, under which the shrinkage matrix has mean I/2. For a standard
+    deviation in the other factories, it is the law with d = 1, whose median variance is 1/A.
+
+    Parameters
+    ----------
+    A : array, optional
+        The mean information of one subject about its own effects, Z'WZ. A factory estimates it
+        from the data if it is not given; the prior then looks at the responses.
+    n : int, optional
+        The size of the matrix, where nothing else shows it.
+    """
+
+    takes = ("A",)
+
+    def __init__(self, A: Any = None, *, n: int | None = None) -> None:
+        self._hold(n, A=A)
+
+    def _completed(self, d: int, units: Array) -> dict[str, Any]:
+        return {"A": self._matrix("A", d)}
+
+    def log_density(self, matrix: Any, log_det: Any) -> Any:
+        from .matrices import log_determinant
+
+        root = np.linalg.cholesky(self.arguments["A"])
+        d, half = len(root), (len(root) + 1) / 2
+        beta = 2 * special.multigammaln(half, d) - special.multigammaln(d + 1, d)
+        shrunk = log_determinant(np.eye(d) + root.T @ matrix @ root)
+        return (d + 1) * (np.log(np.diag(root)).sum() - shrunk) - beta
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        # An inverse Wishart whose scale is Wishart.
+        root = np.linalg.cholesky(self.arguments["A"])
+        nu = len(root) + 1
+        return _inverse_wishart(nu, np.linalg.solve(root.T, _wishart_root(nu, len(root), rng)), rng)
+
+
+class InverseWishart(CovariancePrior):
+    """The inverse Wishart law: p(D) ∝ |D|^-(nu + d + 1)/2 exp(-tr(scale D⁻¹)/2).
+
+    Parameters
+    ----------
+    nu : float, optional
+        The degrees of freedom, above d - 1. The default is d + 1.
+    scale : array, optional
+        A matrix, its diagonal or one number. The default is the identity.
+    n : int, optional
+        The size of the matrix, where nothing else shows it.
+    """
+
+    takes = ("nu", "scale")
+
+    def __init__(self, nu: float | None = None, scale: Any = None, *, n: int | None = None) -> None:
+        self._hold(n, nu=nu, scale=scale)
+
+    def _completed(self, d: int, units: Array) -> dict[str, Any]:
+        return {"nu": self._number("nu", d + 1, d - 1), "scale": self._matrix("scale", d, 1.0)}
+
+    def log_density(self, matrix: Any, log_det: Any) -> Any:
+        import pytensor.tensor as pt
+
+        nu, scale = self.arguments["nu"], self.arguments["scale"]
+        d = len(scale)
+        constant = nu / 2 * np.linalg.slogdet(scale / 2)[1] - special.multigammaln(nu / 2, d)
+        trace = (pt.linalg.inv(matrix) * scale).sum(axis=(-2, -1))
+        return constant - (nu + d + 1) / 2 * log_det - trace / 2
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return _inverse_wishart(
+            self.arguments["nu"], np.linalg.cholesky(self.arguments["scale"]), rng
+        )
+
+
+class Jeffreys(CovariancePrior):
+    """Jeffreys's improper prior, p(D) ∝ |D|^-(d + 1)/2, for comparison only.
+
+    Parameters
+    ----------
+    n : int, optional
+        The size of the matrix, where nothing else shows it.
+    """
+
+    warning = (
+        "Under Jeffreys's prior the posterior may be improper, with infinite mass where D is "
+        "singular, even if the sampler looks well. Use it for comparison only, and report "
+        "UniformShrinkage."
+    )
+
+    def __init__(self, *, n: int | None = None) -> None:
+        self._hold(n)
+
+    def log_density(self, matrix: Any, log_det: Any) -> Any:
+        return -((self.size or 0) + 1) / 2 * log_det
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        raise DataError("Jeffreys's prior is improper, so it has no random draws. Use another.")
+
+
+class LKJ(CovariancePrior):
+    """The LKJ law of the correlations, and an independent prior on each standard deviation.
+
+    Parameters
+    ----------
+    eta : float, optional
+        1, the default, is uniform over correlation matrices; more favours small correlations.
+    sd : distribution, optional
+        Such as ``pm.HalfNormal.dist(1)``. The default is a half-t with 3 degrees of freedom, whose
+        scale is each effect's unit in a factory, and otherwise 1.
+    n : int, optional
+        The size of the matrix, where nothing else shows it.
+    """
+
+    takes = ("eta", "sd")
+
+    def __init__(self, eta: float | None = None, sd: Any = None, *, n: int | None = None) -> None:
+        self._hold(n, eta=eta, sd=sd)
+
+    def _completed(self, d: int, units: Array) -> dict[str, Any]:
+        sd = self.arguments.get("sd", {"distribution": "HalfStudentT", "nu": 3, "sigma": units})
+        sd = sd if isinstance(sd, Prior) else as_prior("sd", sd)
+        low, high = sd.support()
+        shaped = all(np.size(value) in (1, d) for value in sd.arguments.values())
+        if sd.other is not None or np.any(low != 0) or np.any(high != np.inf) or not shaped:
+            raise DataError(
+                f"LKJ needs an sd prior on all positive numbers, with one or {d} of each argument: "
+                "HalfNormal, HalfStudentT, HalfCauchy, Exponential, Gamma, InverseGamma or "
+                "LogNormal."
+            )
+        return {"eta": self._number("eta", 1.0, 0.0), "sd": sd}
+
+    def _shapes(self) -> Array:
+        """Each partial correlation is a symmetric beta variable (Lewandowski et al. 2009)."""
+        d = self.size or 0
+        return self.arguments["eta"] + (d - 2 - np.triu_indices(d, 1)[0]) / 2
+
+    def log_density(self, matrix: Any, log_det: Any) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        d, shapes = self.size or 0, self._shapes()
+        sd = pt.sqrt(pt.diagonal(matrix, axis1=-2, axis2=-1))
+        constant = -np.sum((2 * shapes - 1) * np.log(2) + special.betaln(shapes, shapes))
+        log_sd, own = pt.log(sd).sum(axis=-1), pm.logp(self.arguments["sd"].distribution(), sd)
+        correlation = constant + (self.arguments["eta"] - 1) * (log_det - 2 * log_sd)
+        return correlation + own.sum(axis=-1) - d * (log_sd + np.log(2))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        from ..numerics.covariance import correlation_matrices
+
+        d, shapes = self.size or 0, self._shapes()
+        sd = _positive_draws(self.arguments["sd"], d, rng)
+        return correlation_matrices(rng.beta(shapes, shapes)[None], d)[0] * np.outer(sd, sd)
+
+
+def _positive_draws(prior: Prior, d: int, rng: np.random.Generator) -> Array:
+    a = prior.arguments
+    match prior.family:
+        case "HalfNormal":
+            return np.abs(rng.normal(0, a["sigma"], d))
+        case "HalfStudentT" | "HalfCauchy":
+            return np.abs(rng.standard_t(a.get("nu", 1.0), d)) * a.get("sigma", a.get("beta"))
+        case "LogNormal":
+            return rng.lognormal(a["mu"], a["sigma"], d)
+        case "Exponential" | "Gamma" | "InverseGamma":
+            draws = rng.gamma(a.get("alpha", 1.0), 1 / a.get("beta", a.get("lam")), d)
+            return 1 / draws if prior.family == "InverseGamma" else draws
+    from scipy import stats
+
+    low = -a["mu"] / a["sigma"]
+    return stats.truncnorm.rvs(low, np.inf, a["mu"], a["sigma"], size=d, random_state=rng)
+
+
+class HuangWand(CovariancePrior):
+    """The prior of Huang and Wand (2013), under which each standard deviation is half-t.
+
+    Parameters
+    ----------
+    nu : float, optional
+        The half-t's degrees of freedom. At 2, the default, each correlation is uniform.
+    scale : array, optional
+        The half-t's scale, for all or for each. The default is each effect's unit in a factory,
+        and otherwise 1.
+    n : int, optional
+        The size of the matrix, where nothing else shows it.
+    """
+
+    takes = ("nu", "scale")
+
+    def __init__(self, nu: float | None = None, scale: Any = None, *, n: int | None = None) -> None:
+        self._hold(n, nu=nu, scale=scale)
+
+    def _completed(self, d: int, units: Array) -> dict[str, Any]:
+        if np.ndim(self.arguments.get("scale")) > 1:
+            raise DataError(f"HuangWand needs scale as one number or {d}, not a matrix.")
+        return {
+            "nu": self._number("nu", 2.0, 0.0),
+            "scale": np.diag(self._matrix("scale", d, units)),
+        }
+
+    def log_density(self, matrix: Any, log_det: Any) -> Any:
+        import pytensor.tensor as pt
+
+        nu, scale = self.arguments["nu"], self.arguments["scale"]
+        d, n = len(scale), nu + len(scale) - 1
+        each = special.gammaln((n + 1) / 2) + n / 2 * np.log(nu) - np.log(scale * np.sqrt(np.pi))
+        precision = pt.diagonal(pt.linalg.inv(matrix), axis1=-2, axis2=-1)
+        own = (each - (n + 1) / 2 * pt.log(nu * precision + scale**-2)).sum(axis=-1)
+        return own - (n + d + 1) / 2 * log_det - special.multigammaln(n / 2, d)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        nu, scale = self.arguments["nu"], self.arguments["scale"]
+        root = np.diag(np.sqrt(2 * nu * rng.gamma(0.5, scale**2)))
+        return _inverse_wishart(nu + len(scale) - 1, root, rng)
+
+
+LAWS = {law.__name__: law for law in (UniformShrinkage, InverseWishart, Jeffreys, LKJ, HuangWand)}
+
+
+def as_covariance_prior(given: Any) -> CovariancePrior | None:
+    """Read one of these laws from itself, its ``dist`` or a mapping; None for anything else."""
+    if isinstance(given, type) and issubclass(given, CovariancePrior):
+        return given()
+    if isinstance(given, Mapping) and str(given.get("distribution")) in LAWS:
+        arguments = dict(given)
+        law = LAWS[arguments.pop("distribution")]
+        for name in arguments:
+            check_choice(f"argument of {law.__name__}:", name, law.takes)
+        return law(**arguments)
+    return (
+        given
+        if isinstance(given, CovariancePrior)
+        else getattr(getattr(given, "tag", None), "law", None)
+    )
