@@ -64,8 +64,8 @@ def _joint(spec: Spec, given: Any) -> CovariancePrior:
     if isinstance(law, UniformShrinkage) and "A" not in law.arguments:
         information = spec.information(name)
         law = UniformShrinkage(information)
-        law.wording = "UniformShrinkage, with A from the data "
-            f"(its diagonal is {short(np.diag(information))})"
+        diagonal = short(np.diag(information))
+        law.wording = f"UniformShrinkage, with A from the data (its diagonal is {diagonal})"
     return law.completed(spec.covariance.units)
 
 

@@ -131,7 +131,7 @@ class Visits:
                 raise DataError(f"The formula {formula.source!r} has its response on both sides.")
 
     def owners(self, data: pd.DataFrame) -> dict[str, Array]:
-        """For each outcome, which rows of a table are its own: all, unless they name an observer."""
+        """Which rows of a table are each outcome's own: all, unless they name an observer."""
         if self.observer is None or self.observer not in data:
             return {name: np.ones(len(data), dtype=bool) for name in self.formulas}
         found = columns.labels(data[self.observer])
