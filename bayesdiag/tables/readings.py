@@ -201,10 +201,10 @@ class Readings:
             parts.append(f"by {len(self.reader):,} reader{'s' * (len(self.reader) > 1)}")
         if self.roles.get("pathology"):
             parts.append(f"for {len(self.pathology)} pathologies")
-        sentence = " ".join(parts) + f"; {self.y.sum():,} are positive."
+        sentence = " ".join(parts) + f"; {self.y.sum():,} readings are positive"
         if self.truth_name is not None:
-            sentence += f" The reference standard is positive for {self.truth.sum():,} of them."
-        return sentence
+            sentence += f", and {self.truth.sum():,} are of diseased sites"
+        return sentence + "."
 
     def _absences(self) -> list[str]:
         notes = []
