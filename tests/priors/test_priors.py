@@ -74,7 +74,8 @@ def test_every_family_keeps_its_density_as_data():
         expected, found = (
             pm.logp(d, value).eval(mode="FAST_COMPILE") for d in (before, after.distribution())
         )
-        np.testing.assert_allclose(found, expected, rtol=1e-6)
+        # PyMC 5 keeps some constants in single precision.
+        np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 def test_other_priors_go_through_the_graph():
