@@ -1,9 +1,11 @@
 """Study tables and parameter values that the meta-analysis tests share."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import bayesdiag as bd
 
@@ -62,14 +64,16 @@ def two_test_params(margins, tau):
 
 def one_study(factory, study, params, **options):
     """One study's log-likelihood. A model needs two, so it is given with a copy of itself."""
-    rows = [study, study]
-    if not any(study.get(cell, 1) for cell in ("TP", "FN")):
-        others = [ONE["five subjects"]] * 2
-        rest = bd.log_likelihood(factory(pd.DataFrame(others), **options), params)
-        return (
-            bd.log_likelihood(factory(pd.DataFrame(rows + others), **options), params) - rest
-        ) / 2
-    return bd.log_likelihood(factory(pd.DataFrame(rows), **options), params) / 2
+    return bd.log_likelihood(factory(pd.DataFrame([study, study]), **options), params) / 2
+
+
+def recovered(model, params):
+    """The fit, provided that its 99.99% likelihood-ratio region holds the true ``params``."""
+    fit = bd.mle(model, ci_kind="wald")
+    statistic = 2 * (fit.loglik - bd.log_likelihood(model, params))
+    assert 0 < statistic < stats.chi2.isf(1e-4, model.spec.size)
+    assert fit.warnings == []
+    return fit
 
 
 def reference_fits():
@@ -95,7 +99,7 @@ def reference_key(coefficient):
 def inside(points, outline):
     """Which points a closed outline holds, by counting its crossings of a ray from each."""
     (x, y), count = points.T, 0
-    for (x1, y1), (x2, y2) in zip(outline[:-1], outline[1:], strict=True):
+    for (x1, y1), (x2, y2) in pairwise(outline):
         with np.errstate(divide="ignore", invalid="ignore"):
             count += ((y1 > y) != (y2 > y)) & (x < x1 + (y - y1) * (x2 - x1) / (y2 - y1))
     return count % 2 == 1

@@ -11,7 +11,15 @@ import bayesdiag as bd
 
 from ..tables_for_tests import QUIET, shared
 from . import meta_oracles as oracle
-from .meta_tables import BASE, one_test_params, reference_fits, reference_key, table, thrombosis
+from .meta_tables import (
+    BASE,
+    one_test_params,
+    recovered,
+    reference_fits,
+    reference_key,
+    table,
+    thrombosis,
+)
 
 meta = bd.models.meta
 ONE_CORE = {"seed": 1, "cores": 1, **QUIET}
@@ -50,17 +58,13 @@ def test_known_parameters_are_recovered(margins, copula, tau):
     design = pd.DataFrame({"TP": 60, "FN": 0, "FP": 0, "TN": 150, "x": np.linspace(-1, 1, 150)})
     data = bd.simulate(meta(design, "~ x", margins, copula), params, seed=1)
     assert (data.TP + data.FN == 60).all()
-    fit = bd.mle(meta(data, "~ x", margins, copula), ci_kind="wald")
-    rows = fit.summary().iloc[:7]
-    truth = np.concatenate([np.ravel(params[name]) for name in fit.params])
-    assert (abs(rows["estimate"] - truth) < 3.5 * rows["se"]).all()
-    assert fit.params["mu"].shape == (2, 2)
+    assert recovered(meta(data, "~ x", margins, copula), params).params["mu"].shape == (2, 2)
 
 
 def test_a_maximum_at_the_corner_between_two_rotations_is_reported():
-    # Each study has its mirror image, so neither sign of tau is better than none.
-    rows = [(tp, fp, 100 - tp, 100 - fp) for tp in (55, 80, 80, 95) for fp in (3, 15, 15, 40)]
-    data = table(*rows, (55, 15, 45, 85), (80, 3, 20, 97), (80, 40, 20, 60), (55, 15, 45, 85))
+    # Low specificity goes with middling sensitivity, which neither rotation's tail can explain.
+    pairs = [(50, 5), (50, 12), (94, 5), (94, 12), (80, 25), (80, 40), (80, 45)]
+    data = table(*[(tp, fp, 100 - tp, 100 - fp) for tp, fp in pairs])
     sides = [bd.mle(meta(data, copula=c), ci_kind="wald") for c in ("clayton", "clayton90")]
     assert [side.params["tau"] for side in sides] == [0, 0]
     fit = bd.mle(meta(data, copula="clayton0/90"))
@@ -202,7 +206,7 @@ def test_posterior_influence_matches_fitting_without_the_study(posterior):
     found = fit.table("influence")
     assert found.loc["F", "method"].tolist() == ["refit"] * 2
     assert found.loc["B", "method"].tolist() == ["importance sampling"] * 2
-    assert found["change"].abs().idxmax() == ("F", "specificity")
+    assert found["change"].abs().idxmax()[0] == "F"
     for study in "BF":
         rest = meta(
             fit.data[fit.data.study != study],

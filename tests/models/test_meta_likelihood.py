@@ -47,7 +47,8 @@ RHO = [0.4, -0.2, 0.3, 0.1, -0.3, 0.3, 0.1, 0.5, 0.2, 0.0, 0.3, 0.4, -0.2, 0.1, 
 @pytest.mark.parametrize(("copula", "tau"), AT_THE_CAP)
 def test_one_test_at_the_cap(margins, copula, tau):
     params, options = one_test_params(margins, tau), {"margins": margins, "copula": copula}
-    expected = sum(oracle.one_test(s, margins, copula, params, 600) for s in ONE.values())
+    nodes = 900 if "clayton" in copula else 450
+    expected = sum(oracle.one_test(s, margins, copula, params, nodes) for s in ONE.values())
     found = bd.log_likelihood(meta(pd.DataFrame(ONE.values()), **options), params)
     assert found == pytest.approx(expected, abs=1e-4)
 
@@ -57,7 +58,9 @@ def test_one_test_at_the_cap(margins, copula, tau):
 def test_two_tests_at_the_cap(margins, study):
     params = two_test_params(margins, [-0.95, 0.95, 0.95, -0.95, 0.95])
     found = one_study(two_tests, TWO[study], params, margins=margins, copula=MIXED)
-    assert found == pytest.approx(oracle.two_tests(TWO[study], margins, MIXED, params), abs=1e-4)
+    assert found == pytest.approx(
+        oracle.two_tests(TWO[study], margins, MIXED, params, nodes=600), abs=1e-4
+    )
 
 
 def test_any_order_of_beta_margins_and_of_their_sticks():

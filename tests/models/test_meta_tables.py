@@ -125,22 +125,14 @@ def test_the_papers_joint_curves_agree_with_the_simulated_ones(order, monkeypatc
     monkeypatch.setattr(model.spec, "exact_plane", lambda: None)
     simulated = summaries.curves(model.spec, fitted)
     assert set(exact.group) == {"A", "B", "both positive", "either positive"}
-    for quantile in (0.01, 0.5, 0.99):
-        chosen = exact.index[(exact.group == "both positive") & (exact["quantile"] == quantile)]
-        for direction in np.split(chosen, 2):
-            a, b = (
-                special.logit(
-                    t.loc[direction[10:-10]]
-                    .sort_values(
-                        PLANE[::-1] if "specificity given" in t.curve[direction[0]] else PLANE
-                    )[PLANE]
-                    .to_numpy()
-                )
-                for t in (exact, simulated)
-            )
-            # A window holds about 4,000 draws, whose 1% quantile has an error of 0.06 sd, and the
-            # conditional sds are near 0.5.
-            np.testing.assert_allclose(a, b, atol=4 * 0.06 * 0.5 if quantile != 0.5 else 0.04)
+    joint = exact[exact.group == "both positive"]
+    for (name, quantile), curve in joint.groupby(["curve", "quantile"]):
+        given = PLANE[name.startswith("specificity")]
+        a, b = (t.loc[curve.index].sort_values(given)[PLANE][10:-10] for t in (exact, simulated))
+        # A window holds about 4,000 draws. Their 1% quantile has an error of 0.06 sd and their
+        # median one of 0.02, and the conditional sds are near 0.5.
+        error = 0.5 * (0.02 if quantile == 0.5 else 0.06)
+        np.testing.assert_allclose(special.logit(a), special.logit(b), atol=4 * error)
 
 
 def test_influence_matches_fitting_without_the_study():

@@ -9,7 +9,7 @@ import bayesdiag as bd
 from bayesdiag.inference.target import Target
 
 from ..tables_for_tests import QUIET, shared
-from .meta_tables import EIGHT, PUBLISHED, markers, two_test_params
+from .meta_tables import EIGHT, PUBLISHED, markers, recovered, two_test_params
 
 two_tests = bd.models.meta_two_tests
 
@@ -84,8 +84,8 @@ def test_known_parameters_are_recovered(margins, options):
     params = two_test_params(margins, [-0.4, 0.3, 0.3, -0.2, 0.5])
     design = pd.DataFrame([[0, 0, 0, 300, 0, 0, 0, 2000]] * 80, columns=EIGHT)
     data = bd.simulate(two_tests(design, margins, **options), params, seed=1)
-    rows = bd.mle(two_tests(data, margins, **options), ci_kind="wald").summary().iloc[:17]
-    assert (abs(rows["estimate"] - np.concatenate(list(params.values()))) < 3.5 * rows["se"]).all()
+    fit = recovered(two_tests(data, margins, **options), params)
+    assert list(fit.params) == list(params)
 
 
 def test_measures_follow_their_definitions():

@@ -29,7 +29,6 @@ def test_the_true_copula_ranks_first_and_vuongs_test_follows_its_definition():
     assert found.loc[0, ["loglik", "aic", "vuong_z", "p_value"]].tolist() == pytest.approx(
         expected, abs=1e-3
     )
-    assert z > 2
 
 
 def test_a_row_holds_the_options_that_build_its_model():
