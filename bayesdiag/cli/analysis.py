@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import DataError, check_choice
 from ..models.registry import FACTORIES
+from ..tables.rdatasets import PREFIX
 
 METHODS = {"bayes": "sample", "mle": "mle", "clone": "clone", "pairwise": "pairwise"}
 # Each engine setting's type and help.
@@ -38,7 +39,8 @@ _TOP = {
 @dataclass
 class Analysis:
     model: str
-    data: Path
+    # A file, or the name of a table in rdatasets.
+    data: Path | str
     options: dict[str, Any] = field(default_factory=dict)
     priors: dict[str, Any] = field(default_factory=dict)
     method: str = "bayes"
@@ -103,7 +105,7 @@ def read_analysis(path: Path) -> Analysis:
         raise DataError(
             f"In {path}, save must name a file that ends in .nc, not {content['save']!r}."
         )
+    data = content["data"]
+    data = data.removeprefix(PREFIX) if data.startswith(PREFIX) else path.parent / data
     priors, encoding = content.get("priors", {}), content.get("encoding")
-    return Analysis(
-        model, path.parent / content["data"], options, priors, method, settings, encoding, save
-    )
+    return Analysis(model, data, options, priors, method, settings, encoding, save)

@@ -4,25 +4,36 @@ import inspect
 import json
 import math
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from ..errors import DataError, check_choice, check_probability
 from ..models.registry import FACTORIES
+from ..tables.rdatasets import read_rdataset
 from ..tables.read import read_numbered
 from .analysis import METHODS, Analysis
 
+_NOT_OFFERED = (("clone", "bootstrap"), ("pairwise", "profile"))
+
 
 def run(analysis: Analysis) -> int:
-    data = read_numbered(analysis.data, analysis.encoding)
+    source = analysis.data
+    data = (
+        read_rdataset(source)
+        if isinstance(source, str)
+        else read_numbered(source, analysis.encoding)
+    )
     settings = dict(analysis.settings)
     ci_prob, ci_kind = settings.pop("ci_prob", 0.95), settings.pop("ci_kind", None)
     check_probability("ci_prob", ci_prob)
     kinds = ["eti", "hdi"] if analysis.method == "bayes" else ["wald", "profile", "bootstrap"]
+    kinds = [k for k in kinds if (analysis.method, k) not in _NOT_OFFERED]
     check_choice(f"ci_kind for {analysis.method}:", ci_kind or kinds[0], kinds)
-    model = FACTORIES[analysis.model](data, **analysis.options, priors=analysis.priors)
+    notice = _compile_notice(analysis.quiet)
+    with notice():
+        model = FACTORIES[analysis.model](data, **analysis.options, priors=analysis.priors)
 
     from ..inference.display import as_text, wrapped
     from ..inference.on_demand import offered
@@ -44,11 +55,15 @@ def run(analysis: Analysis) -> int:
             raise DataError("--table and --json both say what to print. Give one of them.")
     if analysis.save is not None:
         check_writable(analysis.save)
-        if analysis.save.exists() and analysis.save.samefile(analysis.data):
+        if (
+            not isinstance(source, str)
+            and analysis.save.exists()
+            and analysis.save.samefile(source)
+        ):
             raise DataError(
                 f"Saving to {analysis.save} would overwrite the data. Name another file."
             )
-    with _compile_notice(analysis.quiet):
+    with notice():
         fit = engine(model, **settings, progressbar=not analysis.quiet)
 
     if analysis.json:
@@ -92,9 +107,8 @@ def _as_json(analysis: Analysis, fit: Any, summary: Any) -> dict[str, Any]:
     return head | {"summary": rows, "warnings": fit.warnings}
 
 
-@contextmanager
-def _compile_notice(quiet: bool) -> Iterator[None]:
-    """Say why the first run is slow."""
+def _compile_notice(quiet: bool) -> Callable[[], Any]:
+    """Contexts in which to say, once, why the first run is slow."""
     from numba.core import event
 
     class Notice(event.Listener):
@@ -108,5 +122,4 @@ def _compile_notice(quiet: bool) -> Iterator[None]:
         def on_end(self, _: Any) -> None:
             pass
 
-    with event.install_listener("numba:compile", Notice()):
-        yield
+    return partial(event.install_listener, "numba:compile", Notice())

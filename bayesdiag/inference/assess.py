@@ -32,7 +32,7 @@ def escape_direction(surface: Surface, peak: Peak) -> Array | None:
     """A unit direction in w along which the maximum runs off to infinity, if there is one."""
     separated = surface.source.separation()
     if separated is None:
-        return None
+        return None if surface.source.scaled else _runaway(surface, peak)
     direction = np.linalg.solve(surface.basis, separated[0])
     direction /= np.abs(direction).max()
     return (
@@ -40,6 +40,18 @@ def escape_direction(surface: Surface, peak: Peak) -> Array | None:
         if surface(peak.w + 3 * direction)[0] > peak.value - 1e-3 - surface.slack
         else None
     )
+
+
+def _runaway(surface: Surface, peak: Peak) -> Array | None:
+    """For a user's model: a way on from the maximum along which the likelihood does not fall."""
+    came = np.where(np.isinf(surface.lower) & np.isinf(surface.upper), peak.w - surface.start, 0.0)
+    # All the coordinates may run off together, or one alone.
+    for move in (came, *np.diag(came)):
+        if np.abs(move).max() > 3:
+            onward, back = (surface(peak.w + side * move)[0] for side in (1, -1))
+            if onward > peak.value - 1e-4 and back < peak.value - 0.1:
+                return move / np.abs(move).max()
+    return None
 
 
 def assess(surface: Surface, peak: Peak, sandwich: Array | None = None) -> Assessment:
@@ -55,7 +67,7 @@ def assess(surface: Surface, peak: Peak, sandwich: Array | None = None) -> Asses
         table = rows_table(
             rows, np.array([row.values[0] for row in rows]), np.sqrt(np.abs(np.diag(joint)))
         )
-    own = [i for i, row in enumerate(rows) if row.key in surface.keys]
+    own = [i for i, row in enumerate(rows) if row.key in surface.parameter_keys]
     jacobian = surface.jacobian(peak.w)
     found = Assessment(
         table,
@@ -72,15 +84,18 @@ def assess(surface: Surface, peak: Peak, sandwich: Array | None = None) -> Asses
     escape = escape_direction(surface, peak)
     if escape is not None:
         _mark_infinite(found, surface, peak, escape)
-    if separated := surface.source.separation():
+    separated = surface.source.separation()
+    if separated is None and escape is not None:
+        separated = escape, "the likelihood rises for ever as some parameters grow"
+    if separated:
         # The coefficients' flat directions are told of as separation.
         unbounded = np.isinf(surface.lower) & np.isinf(surface.upper)
         flat = flat[:, np.linalg.norm(flat[~unbounded], axis=0) > 0.1]
         found.irregular = True
         infinite = table.index[table["verdict"] == INFINITE]
         detail = (
-            f"No finite estimate exists: {listed(infinite, 8)} are shown at their limits, with "
-            "one-sided intervals"
+            f"No finite estimate exists: {listed(infinite, 8)} are shown at their limits, and only "
+            "profile likelihood gives them intervals"
             if len(infinite)
             else "No finite estimate exists for those readings alone, and only the model's other "
             "constraints keep these estimates finite"
@@ -123,7 +138,8 @@ def _mark_infinite(found: Assessment, surface: Surface, peak: Peak, escape: Arra
     with np.errstate(invalid="ignore"):
         change = np.where(np.isinf(linked[:, 0]), linked[:, 0], linked[:, 0] - linked[:, 1])
     units = np.ones(len(table))
-    units[table.index.get_indexer(surface.keys)] = np.linalg.norm(surface.basis, axis=1)
+    places = table.index.get_indexer(surface.keys)
+    units[places[places >= 0]] = np.linalg.norm(surface.basis, axis=1)[places >= 0]
     # A standard deviation of 0 is infinite on this scale too, but has not moved.
     moving = (np.abs(change) > 1e-3 * units) & (
         (values[:, 0] != values[:, 1])
@@ -131,6 +147,8 @@ def _mark_infinite(found: Assessment, surface: Surface, peak: Peak, escape: Arra
     )
     table.loc[moving, "estimate"] = np.where(change > 0, table["most"], table["least"])[moving]
     table.loc[moving, "verdict"] = INFINITE
+    if not surface.source.scaled:
+        table.loc[moving & np.isfinite(table["estimate"]), "verdict"] = BOUNDARY
 
 
 def _mark_idle(found: Assessment, idle: dict[str, str]) -> None:
@@ -161,8 +179,8 @@ def _mark_flat(found: Assessment, surface: Surface, slopes: Array, flat: Array) 
         found.irregular = True
         table.loc[along, ["estimate", "verdict"]] = np.nan, NOT_ESTIMABLE
         found.warnings.append(
-            f"The likelihood is flat along a ridge, so {listed(table.index[along], 8)} are not "
-            "estimable. Remove a parameter that they involve; bd.clone says which combination is "
+            f"The likelihood is flat along a ridge, so {listed(table.index[along], 8)} cannot be "
+            "estimated. Remove a parameter that they involve; bd.clone says which combination is "
             "to blame."
         )
 

@@ -4,12 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 
 from ..models.spec import Spec
 from ..numerics.optimise import positive
 from ..numerics.types import Array
+from .progress import tracked
 from .surface import Peak, Surface
 
 
@@ -25,9 +24,7 @@ def bootstrap_rows(
     """Every quantity, refitted to results simulated at theta, and a warning of any failures."""
     params = {name: values[0] for name, values in spec.params(theta[None]).items()}
     metric, found, failures = positive(peak.curvature) + 0.1 * np.eye(len(theta)), [], 0
-    console = Console(stderr=True)
-    hidden = not progressbar or not (console.is_terminal or console.is_jupyter)
-    for i in track(range(replicates), "Bootstrap", console=console, disable=hidden):
+    for i in tracked(range(replicates), "Bootstrap", progressbar):
         # A stream for each replicate, so that none depends on the order in which they run.
         surface = surface_of(spec.simulate(params, np.random.default_rng([seed, i])))
         refit = surface.climb(peak.w, metric, tolerance=1e-5)

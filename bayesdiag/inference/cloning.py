@@ -1,5 +1,6 @@
 """Maximum likelihood by data cloning (Lele et al. 2007, 2010)."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -10,14 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import DataError, check_count, listed
 from ..models.evaluate import TOLERABLE, checked_seed, refine
-from ..models.spec import Params
+from ..models.spec import Params, Spec
 from . import diagnostics
 from .assess import Assessment, near_boundary
 from .estimability import MOST_R_HAT, Evidence, Stage
 from .estimates import BOUNDARY, ESTIMABLE, NOT_ESTIMABLE, UNDECIDED, Estimates, rows_table
 from .fit import Fit
 from .foreign import checked_model
-from .latents import checked_latent
+from .latents import checked_latent, potentials_warning
 from .maximum import complete, find_ridge, params_at, restarted_profile
 from .nuts import Run, Settings, run_nuts
 from .posterior import dataset
@@ -164,7 +165,7 @@ def _stages(
         run = run_nuts(target, whitening, settings, seed * 10_007 + clones, clones)
         theta, variables = target.decode(run.draws, effects=False)
         stages.append(Stage.of(clones, theta, target.quantities(variables), run.statistics))
-        evidence = Evidence(stages, surface.keys, surface.ranges)
+        evidence = Evidence(stages, surface)
         if ridge is None and marginal and target.spec is not None and evidence.lags():
             ridge = find_ridge(target.spec, theta.mean(axis=0))
         if ridge is not None:
@@ -195,12 +196,7 @@ def _checked_latent(model: Any, latent: Any) -> tuple[list[str], list[str]]:
         raise DataError("A factory's model knows its own random effects. Leave latent out.")
     if not model.observed_RVs and not model.potentials:
         raise DataError("The model has no data to clone. Give a variable observed=.")
-    if model.potentials and model.observed_RVs:
-        warnings.append(
-            f"The potentials {listed(p.name for p in model.potentials)} count as likelihood and "
-            "are cloned. If one is a prior or a penalty, write it as a distribution instead."
-        )
-    return names, warnings
+    return names, warnings + potentials_warning(model)
 
 
 def _enough(evidence: Evidence, costly: bool) -> bool:
@@ -248,6 +244,9 @@ def _warnings(evidence: Evidence, combinations: pd.DataFrame | None, surface: Su
             for name, row in combinations[kept].iterrows():
                 value = f"{row['estimate']:.4g} (standard error {row['se']:.3g})"
                 blame += f" But {name} is estimable: {value}."
+        many = Counter(key.split("[")[0] for key in lost).most_common(1)[0]
+        if many[1] >= 5 and not isinstance(surface.source, Spec):
+            blame = f" If {many[0]!r} holds random effects, name it in latent=."
         warnings.append(
             f"Not estimable: {listed(lost, 8)}, whose variances do not fall as K rises to "
             f"{last.clones}.{blame} Fix or remove a parameter, or report only what is estimable."

@@ -12,6 +12,7 @@ from ..models.evaluate import checked_seed, spec_of
 from ..models.spec import Composite, Spec
 from ..numerics.effects import Evaluation
 from ..numerics.optimise import newton_step, positive
+from ..numerics.transforms import constrain, constrain_slope, unconstrain
 from ..numerics.types import Array
 from .assess import assess
 from .bootstrap import bootstrap_rows
@@ -154,4 +155,11 @@ def _one_step_replicates(surface: Surface, peak: Peak, scores: Array) -> pd.Data
         for s in scores
     ]
     rows = surface.quantities(np.array([surface.on_bounds(w) for w in moved]))
-    return pd.DataFrame({row.key: row.values for row in rows})
+    found = {row.key: row.values for row in rows}
+    # One step is too crude to follow a curved ridge, so rates and ratios follow their tangents.
+    for row, value, slope in zip(rows, *surface.slopes(peak.w, surface.steps(peak)), strict=True):
+        ends = (row.lower, row.upper)
+        if not row.closed and row.lower < value < row.upper:
+            change = (np.array(moved) - peak.w) @ slope / constrain_slope(value, *ends)
+            found[row.key] = constrain(unconstrain(value, *ends) + change, *ends)
+    return pd.DataFrame(found)

@@ -11,6 +11,7 @@ from ..models.spec import Quantity
 from ..numerics.types import Array
 from . import diagnostics
 from .estimates import BOUNDARY, ESTIMABLE, NOT_ESTIMABLE, UNDECIDED
+from .surface import Surface
 
 # A variance falls as K to the power of minus this rate: 1 if estimable, and 0 if not.
 _FALLS, _FLAT = 0.7, 0.3
@@ -63,11 +64,12 @@ def normality(draws: Array) -> tuple[float, float]:
 
 
 class Evidence:
-    """The stages so far. ``keys`` and ``ranges`` describe the elements of theta."""
+    """The stages so far, and a verdict on each quantity."""
 
-    def __init__(self, stages: list[Stage], keys: list[str], ranges: Array) -> None:
+    def __init__(self, stages: list[Stage], surface: Surface) -> None:
+        keys, ranges = surface.keys, surface.ranges
         self.stages, self.last = stages, stages[-1]
-        self.keys = [key for key in keys if key in self.last.values]
+        self.keys = [key for key in surface.parameter_keys if self.last.values[key].var() > 0]
         # Nearer stages differ by little more than their Monte Carlo error.
         earlier = [stage for stage in stages if 4 * stage.clones <= self.last.clones]
         self.before = earlier[-1] if earlier else stages[0]

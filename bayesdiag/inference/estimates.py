@@ -58,6 +58,7 @@ class Estimates:
     limits: dict[float, Array] = field(default_factory=dict)
     replicates: pd.DataFrame | None = None
     profile: Callable[[], Profile] | None = None
+    progressbar: bool = False
 
     def summary(self, ci_prob: float, ci_kind: str | None) -> pd.DataFrame:
         kind = ci_kind or self.kind
@@ -84,11 +85,14 @@ class Estimates:
         elif kind == "bootstrap":
             if self.replicates is None:
                 raise DataError(
-                    "This fit has no bootstrap replicates. Fit again with bootstrap=1000."
+                    "This fit has no bootstrap replicates. Use bd.mle with bootstrap=1000."
                 )
             tails = [(1 - ci_prob) / 2, (1 + ci_prob) / 2]
             limits[:, own] = self.replicates.quantile(tails, interpolation="nearest").to_numpy()
-        shown = table[["estimate", "se"]].assign(lower=limits[0], upper=limits[1])
+            # Data simulated at an infinite estimate never vary, and so say nothing of its error.
+            limits[:, table["verdict"].isin([INFINITE, NOT_ESTIMABLE])] = np.nan
+        se = np.fmax(se, table["other_se"].to_numpy(float))
+        shown = table[["estimate"]].assign(se=se, lower=limits[0], upper=limits[1])
         shown["interval"] = np.where(
             np.isnan(limits).all(axis=0), "none", np.where(own, kind, "empirical Bayes")
         )
@@ -105,7 +109,7 @@ class Estimates:
     def profile_limits(self, prob: float) -> Array:
         if prob not in self.limits:
             rows = self.table[~self.table["conditional"]]
-            found = self._profile().limits(list(rows.index), prob)
+            found = self._profile().limits(list(rows.index), prob, self.progressbar)
             # An estimate at infinity lies beyond any point that a search can reach.
             found[:, 0] = np.fmin(found[:, 0], rows["estimate"])
             found[:, 1] = np.fmax(found[:, 1], rows["estimate"])
@@ -116,10 +120,12 @@ class Estimates:
         check_choice("alternative", alternative, ["greater", "less", "two-sided"])
         row = self.table.loc[name]
         estimate, ends = row["estimate"], (row["least"], row["most"])
-        if not ends[0] <= target <= ends[1] or np.isnan(estimate):
+        if np.isnan(estimate):
+            raise DataError(f"{name} is not estimable, so it cannot be tested. See fit.warnings.")
+        if not ends[0] <= target <= ends[1]:
             raise DataError(
-                f"{name} must be estimable, and the target between {ends[0]:g} and {ends[1]:g}, "
-                f"but the target is {target:g} and the verdict is {row['verdict']!r}."
+                f"The target for {name} must be between {ends[0]:g} and {ends[1]:g}, not "
+                f"{target:g}."
             )
         irregular = row["verdict"] not in (ESTIMABLE, UNDECIDED)
         irregular |= self.kind != "wald" and self.profile is not None

@@ -76,6 +76,8 @@ class Fit:
         self._idata: Any = None
         if record.comparators is not None and "efficiency" not in self.tables:
             self.tables["efficiency"] = self._efficiency(record.comparators)
+        if record.spec is not None:
+            self.warnings = warnings + record.spec.misfit(self.summary()["estimate"])
         if record.spec is not None and record.captions:
             from .on_demand import printed
 
@@ -101,7 +103,7 @@ class Fit:
         """Test a row of the summary against a target, as in ``fit.test("sensitivity", 0.8)``.
 
         A posterior gives the ``probability`` of the alternative ("greater" or "less"). Other
-        fits give a ``p_value``, also "two-sided", by the method of their intervals. A standard
+        fits give a ``p_value``, also "two-sided", and name their method. A standard
         deviation or loading is tested against 0 by the boundary likelihood-ratio test.
         """
         estimates = self.summary()["estimate"]

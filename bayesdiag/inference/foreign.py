@@ -73,19 +73,23 @@ class Graph(Parametric):
 
     def _elements(self, rv: Any, start: Array) -> list[Parameter]:
         """A scalar parameter for each element, named as its row in a summary."""
-        ends = support_under(self.model.rvs_to_transforms.get(rv), rv)
+        transform = self.model.rvs_to_transforms.get(rv)
+        ends = support_under(transform, rv)
         lower, upper = (np.broadcast_to(end, start.shape).ravel() for end in ends)
         values = constrain(start.ravel(), lower, upper)
+        # Under any other transform, such as a simplex's, theta holds no element of the variable.
+        itself = transform is None or np.isfinite([lower, upper]).any(axis=0).all()
+        name = rv.name if itself else self.model.rvs_to_values[rv].name
         return [
             Parameter(
-                rv.name if label is None else f"{rv.name}[{label}]",
+                name if label is None else f"{name}[{label}]",
                 lower=low,
                 upper=high,
                 start=value,
                 search=(low + 1e-8, high - 1e-8),
             )
             for label, low, high, value in zip(
-                self._labels(rv.name, start.shape), lower, upper, values, strict=True
+                self._labels(name, start.shape), lower, upper, values, strict=True
             )
         ]
 
@@ -205,11 +209,21 @@ class Graph(Parametric):
         rows = []
         for variable in variables:
             values = params[variable.name]
+            simplex = getattr(self.model.rvs_to_transforms.get(variable), "name", "") == "simplex"
+            widest = (0.0, 1.0) if simplex else (-np.inf, np.inf)
             labels = self._labels(variable.name, values.shape[1:])
             for label, column in zip(labels, values.reshape(len(values), -1).T, strict=True):
-                ends = ranges.get(Quantity(variable.name, label, column).key, (-np.inf, np.inf))
+                ends = ranges.get(Quantity(variable.name, label, column).key, widest)
                 rows.append(Quantity(variable.name, label, column, *ends, closed=True))
         return rows
+
+    def parameter_rows(self, params: Params) -> list[Quantity]:
+        return self._rows(params, self.free)
+
+    def other_starts(self, theta: Array) -> list[Array]:
+        """PyMC's own start is often a saddle, as where a mixture's components are all alike."""
+        moves = np.random.default_rng(0).uniform(-1, 1, (3, self.size))
+        return list(constrain(self.start[: self.size] + moves, self.lower, self.upper))
 
     def own(self, params: Params) -> Params:
         return {rv.name: params[rv.name] for rv in self.free}

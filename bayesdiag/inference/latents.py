@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from pytensor.graph import ancestors
-from pytensor.scalar.basic import Mul, TrueDiv
 
 from ..errors import DataError, check_choice, listed
+
+_PICKS = ("Subtensor", "DimShuffle", "Reshape", "ViewOp", "TypeCastingOp", "Identity")
 
 
 def _parents(model: Any, variable: Any) -> set[Any]:
@@ -23,47 +24,63 @@ def _sources(model: Any, variable: Any) -> set[Any]:
 
 
 def likely_latent(model: Any) -> list[str]:
-    """Vectors that are drawn given other free variables, or are normal and scaled by them."""
+    """Vectors that are drawn given other free variables or scaled by them, and missing values."""
     point = model.eval_rv_shapes() if any(None in rv.type.shape for rv in model.free_RVs) else {}
-    vectors = [rv for rv in model.free_RVs if np.prod(point.get(rv.name, rv.type.shape)) > 1]
+    vectors = {rv for rv in model.free_RVs if np.prod(point.get(rv.name, rv.type.shape)) > 1}
     found = {rv for rv in vectors if _parents(model, rv)}
-    normal = {
-        rv
-        for rv in vectors
-        if "normal" in str(rv.owner.op.name).lower() and model.rvs_to_transforms.get(rv) is None
-    }
-    scales = {rv for rv in model.free_RVs if model.rvs_to_transforms.get(rv) is not None}
+    found |= {rv for rv in model.free_RVs if rv.name.endswith("_unobserved")}
+    kinds = {rv: getattr(model.rvs_to_transforms.get(rv), "name", None) for rv in model.free_RVs}
+    unbounded = {rv for rv in vectors if kinds[rv] in (None, "zerosum")}
     for variable in ancestors(model.observed_RVs + model.potentials):
-        if variable.owner is None:
+        if _operation(variable) not in ("Mul", "TrueDiv", "Dot"):
             continue
-        op = getattr(variable.owner.op, "core_op", variable.owner.op)
-        if isinstance(getattr(op, "scalar_op", None), Mul | TrueDiv) or type(op).__name__ == "Dot":
-            sources = [_sources(model, each) for each in variable.owner.inputs]
-            for i, own in enumerate(sources):
-                others = set().union(*sources[:i], *sources[i + 1 :])
-                # A standard deviation may also be the exponential of a free scalar.
-                scaled = others and all(rv in scales or rv not in vectors for rv in others)
-                if (
-                    len(own) == 1
-                    and own <= normal
-                    and scaled
-                    and _is_picked_from(model, variable.owner.inputs[i])
-                ):
-                    found |= own
+        inputs = variable.owner.inputs
+        sources = [_sources(model, each) for each in inputs]
+        for i, own in enumerate(sources):
+            others = [j for j, each in enumerate(sources) if j != i and each]
+            if len(own) != 1 or not own <= unbounded or not others:
+                continue
+            spreads = all(
+                all(kinds[rv] for rv in sources[j]) or _operation(_unpicked(inputs[j])) == "Exp"
+                for j in others
+            )
+            # Any other scalar may be a coefficient, unless it multiplies the vector's own elements.
+            scalars = all(not sources[j] & unbounded for j in others)
+            if (spreads and _is_linear(model, inputs[i])) or (
+                scalars and _unpicked(inputs[i]) in own
+            ):
+                found |= own
     return [rv.name for rv in model.free_RVs if rv in found]
 
 
-def _is_picked_from(model: Any, variable: Any) -> bool:
-    """Whether a tensor only indexes or reshapes a free variable, unlike a linear predictor."""
-    while variable not in model.free_RVs:
-        name = type(variable.owner.op).__name__
-        if not any(
-            word in name
-            for word in ("Subtensor", "DimShuffle", "Reshape", "ViewOp", "TypeCastingOp")
-        ):
-            return False
+def _operation(variable: Any) -> str:
+    op = (
+        None if variable.owner is None else getattr(variable.owner.op, "core_op", variable.owner.op)
+    )
+    return type(getattr(op, "scalar_op", op)).__name__
+
+
+def _unpicked(variable: Any) -> Any:
+    """The tensor that this one only indexes or reshapes."""
+    while any(word in _operation(variable) for word in _PICKS):
         variable = variable.owner.inputs[0]
-    return True
+    return variable
+
+
+def _is_linear(model: Any, variable: Any) -> bool:
+    variable = _unpicked(variable)
+    if variable in model.free_RVs or not _sources(model, variable):
+        return True
+    linear = _operation(variable) in ("Mul", "Add", "Sub", "Neg", "Dot", "Sum", "CumOp", "Join")
+    return linear and all(_is_linear(model, each) for each in variable.owner.inputs)
+
+
+def potentials_warning(model: Any) -> list[str]:
+    warning = (
+        f"The potentials {listed(p.name for p in model.potentials)} count as likelihood. If one is "
+        "a prior or a penalty, write it as a distribution instead."
+    )
+    return [warning] if model.potentials and model.observed_RVs else []
 
 
 def checked_latent(model: Any, latent: Sequence[str] | str | None) -> tuple[list[str], list[str]]:

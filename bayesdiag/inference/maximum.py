@@ -50,7 +50,7 @@ def mle(
     seed : int, optional
         For the bootstrap; nothing else is random.
     progressbar : bool
-        Show the bootstrap's progress.
+        Show the progress of profiles and of the bootstrap.
     """
     check_choice("ci_kind", ci_kind, [None, *KINDS])
     check_count("bootstrap", bootstrap, 0)
@@ -67,8 +67,12 @@ def mle(
                 f"log-likelihood, and {figures['estimate_error']:.2g} standard errors in the "
                 "estimates. Check them with bd.clone, which does not use these integrals."
             )
+        if bootstrap and source.separation():
+            bootstrap, ci_kind = 0, "profile" if ci_kind == "bootstrap" else ci_kind
+            found.warnings.append("The bootstrap fails under separation, so it was left out.")
         kind = "profile" if found.irregular or found.near_boundary else "wald"
         estimates = Estimates(found.table, ci_kind or ("bootstrap" if bootstrap else kind))
+        estimates.progressbar = progressbar
         estimates.restart = {"theta": surface.theta(peak.w).tolist(), "level": level}
         estimates.restart["covariance"] = found.theta_covariance.tolist()
         estimates.profile = cache(lambda: Profile(surface, peak, escape_direction(surface, peak)))
@@ -103,7 +107,7 @@ def _source(model: Any) -> Parametric:
     if hasattr(model, "spec"):
         return spec_of(model, "bd.mle")
     from .foreign import Graph, checked_model
-    from .latents import likely_latent
+    from .latents import likely_latent, potentials_warning
 
     checked_model(model, "bd.mle")
     if suspects := likely_latent(model):
@@ -112,7 +116,9 @@ def _source(model: Any) -> Parametric:
             f"your own model. Use bd.clone(model, latent={suspects!r}), or latent=[] if they are "
             "parameters."
         )
-    return Graph(model)
+    graph = Graph(model)
+    graph.warnings += potentials_warning(model)
+    return graph
 
 
 def working_peak(source: Parametric, start: Array | None = None) -> tuple[int, Surface, Peak]:
@@ -179,7 +185,17 @@ def complete(estimates: Estimates, found: Assessment, surface: Surface) -> None:
         table["se"] = np.where(table["verdict"] == NOT_ESTIMABLE, np.nan, width)
         table[table.columns.intersection(["mcse_se"])] = np.nan
     if isinstance(source, Spec) and source.effects is not None:
-        upper = shown["upper"].reindex(surface.keys).to_numpy()
+        upper = shown["upper"].reindex(surface.keys).to_numpy(copy=True)
+        # Wald intervals have no upper limit for an sd of 0.
+        lacking = [
+            i
+            for i in np.unique(source.effects.scales)
+            if np.isnan(upper[i]) and found.theta[i] == 0
+        ]
+        if lacking and estimates.profile is not None:
+            upper[lacking] = estimates.profile().limits([surface.keys[i] for i in lacking], 0.95)[
+                :, 1
+            ]
         upper = np.fmin(np.fmax(upper, found.theta), surface.search[1])
         extra = effect_rows(source, found.theta, found.theta_covariance, upper)
         # These inherit any doubt about the measure that they belong to.

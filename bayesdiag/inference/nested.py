@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..errors import DataError, check_count
+from ..errors import DataError, check_count, listed
 from .fit import Fit
+from .record import Record
 
 
 def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> pd.Series:
@@ -22,7 +23,7 @@ def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> p
         Fits of the same readings, by ``mle`` or ``clone``.
     on_boundary : int, optional
         How many of the added parameters are on a bound under the null model. By default, those
-        that it lacks and that cannot be negative.
+        that it lacks and that cannot be negative. Giving it also vouches that the fits are nested.
     """
     for fit in (null, alternative):
         if not isinstance(fit, Fit) or fit.loglik is None:
@@ -43,6 +44,7 @@ def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> p
             f"{large.size}. Give the smaller fit first, or compare fit.aic."
         )
     if on_boundary is None:
+        _refuse_unnested(small, large)
         added = [entry for name, entry in large.parameters.items() if name not in small.parameters]
         on_boundary = sum(size for size, bounded in added if bounded)
     check_count("on_boundary", on_boundary, 0)
@@ -65,3 +67,18 @@ def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> p
     return pd.Series(
         {"statistic": statistic, "df": df, "p_value": float(p_value), "method": method}
     )
+
+
+def _refuse_unnested(small: Record, large: Record) -> None:
+    if small.data is None or large.data is None:
+        return
+    differ = [n for n in large.rebuilt().unnested if small.options.get(n) != large.options.get(n)]
+    lost = [name for name in small.parameters if name not in large.parameters]
+    if differ or lost:
+        reason = (
+            f"they differ in {listed(differ)}" if differ else f"the larger lacks {listed(lost)}"
+        )
+        raise DataError(
+            f"The models do not look nested: {reason}. Compare fit.aic instead, or if they are "
+            "nested, say how many parameters are on a bound with on_boundary=."
+        )

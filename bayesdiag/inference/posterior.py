@@ -1,13 +1,13 @@
 """Posterior draws: how they are laid out for ArviZ, summarised and tested."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import check_choice
+from ..errors import DataError, check_choice
 from ..models.spec import Params, Quantity
 from ..numerics.types import Array
 from .target import Target
@@ -71,6 +71,8 @@ class Posterior:
     draws: Any
     places: Places
     convergence: pd.DataFrame
+    # The lowest and highest values of each row that has any.
+    ranges: dict[str, list[float]] = field(default_factory=dict)
 
     def values(self, key: str) -> Array:
         name, position = self.places[key]
@@ -93,6 +95,13 @@ class Posterior:
 
     def test(self, name: str, target: float, alternative: str) -> dict[str, Any]:
         check_choice("alternative for a posterior:", alternative, ["greater", "less"])
+        least, most = self.ranges.get(name, (-np.inf, np.inf))
+        if not least < target < most:
+            raise DataError(
+                f"The target for {name} must lie strictly between {least:g} and {most:g}, not at "
+                f"{target:g}: every draw does, whatever the data. To test a variance of 0, use "
+                "bd.mle."
+            )
         values = self.values(name)
         beyond = values > target if alternative == "greater" else values < target
         return {"probability": float(beyond.mean()), "method": "posterior probability"}

@@ -11,6 +11,7 @@ from scipy import linalg, optimize, special
 from ..numerics.optimise import positive
 from ..numerics.transforms import constrain_slope, unconstrain
 from ..numerics.types import Array
+from .progress import tracked
 from .surface import Peak, Surface
 
 Function = Callable[[Array], tuple[float, Array]]
@@ -116,13 +117,14 @@ class Profile:
 
         return scaled, lambda value: (link(value)[0] - centre) / size
 
-    def limits(self, keys: list[str], prob: float) -> Array:
+    def limits(self, keys: list[str], prob: float, progressbar: bool = False) -> Array:
         """For each quantity, its lower and upper limits, and whether both searches converged."""
         allowed = special.ndtri((1 + prob) / 2) ** 2 / 2
         found: dict[tuple[str, int], tuple[Array, bool]] = {}
         # The region need not be convex, and one row's search may pass beyond another's limit.
-        for _pass in range(2):
-            for key, side in itertools.product(keys, (-1, 1)):
+        searches = list(itertools.product(keys, (-1, 1)))
+        for shown in (progressbar, False):
+            for key, side in tracked(searches, "Profile intervals", shown):
                 row = self.rows[self.position[key]]
                 if np.isnan(row.values[0]) or row.values[0] == (row.lower, row.upper)[side > 0]:
                     continue

@@ -39,7 +39,7 @@ class Record:
 
     @classmethod
     def of(cls, model: Any, source: Parametric) -> "Record":
-        parameters = {}
+        parameters: dict[str, tuple[int, bool]] = {}
         for p in source.parameters:
             bounded = bool(np.all(p.lower == 0) and not p.shown_range and p.name != "nu")
             parameters |= (

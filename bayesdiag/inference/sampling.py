@@ -75,7 +75,7 @@ def sample(
     return Fit(
         Record.of(model, target.source),
         "bayes",
-        Posterior(posterior, places, table),
+        Posterior(posterior, places, table, {r.key: [r.lower, r.upper] for r in rows}),
         params={n: np.median(v, axis=0) for n, v in _central(target, theta, variables).items()},
         warnings=warnings,
         settings={"seed": seed, **settings.record()},

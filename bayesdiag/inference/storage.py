@@ -28,7 +28,7 @@ _KEPT = ("params", "warnings", "settings", "diagnostics", "loglik", "tables", "v
 def save(fit: Fit, path: str | PathLike[str]) -> None:
     path, result = Path(path).expanduser().resolve(), fit._result
     if isinstance(result, Posterior):
-        state = {"places": result.places, "convergence": result.convergence}
+        state = {name: getattr(result, name) for name in ("places", "convergence", "ranges")}
     else:
         state = {name: getattr(result, name) for name in ("table", "kind", "restart", "replicates")}
         state["limits"] = [[prob, limits] for prob, limits in result.limits.items()]

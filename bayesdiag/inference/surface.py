@@ -1,6 +1,7 @@
 """A log-likelihood on the scale that optimisers search, and its maximum."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -101,6 +102,12 @@ class Surface:
         for side, end in enumerate((-1, 1)):
             theta = np.where((ends == end) & snaps[side], self.ranges[side], theta)
         return np.where(self.corners(w), 0.0, theta)
+
+    @cached_property
+    def parameter_keys(self) -> list[str]:
+        """The parameters' rows in a summary, which for a simplex are not the elements of theta."""
+        params = self.source.params(self.theta(self.start)[None])
+        return [row.key for row in self.source.parameter_rows(params)]
 
     def quantities(self, theta: Array) -> list[Quantity]:
         return self.source.quantities(self.source.aligned(self.source.params(np.atleast_2d(theta))))

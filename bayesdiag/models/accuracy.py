@@ -43,25 +43,26 @@ class Rows:
 class Strata:
     """The rows that each measure averages over: overall, and at each level of each factor."""
 
-    def __init__(self, readings: Readings, kind: Array, factors: dict[str, Labels]) -> None:
-        self._readings, self._kind = readings, kind
+    def __init__(self, readings: Readings, kinds: list[Array], factors: dict[str, Labels]) -> None:
+        """A reading's kind is the sum of ``kinds``, each of which a factor may determine."""
+        self._readings, self._kinds, kind = readings, kinds, np.sum(kinds, axis=0)
         levels = readings.design.levels
         codes, self._example = distinct(readings.truth, kind, *(f.codes for f in levels.values()))
         self._counts = np.bincount(codes)
         self.classes = [0] if readings.truth_name is None else [0, 1]
-        self.overall = [self._rows(truth, set(), False, 0) for truth in self.classes]
+        self.overall = [self._rows(truth, set(), [False] * len(kinds), 0) for truth in self.classes]
         self.levels: dict[str, dict[str, list[Rows]]] = {}
         for name, factor in factors.items():
             # Setting a factor also sets whatever it determines, such as a reader's experience.
             follows = {n for n in levels if not varies_within(factor.codes, levels[n].codes).any()}
             follows -= {readings.truth_name}
-            sets_kind = not varies_within(factor.codes, kind).any()
+            sets_kind = [not varies_within(factor.codes, part).any() for part in kinds]
             self.levels[name] = {
                 label: [self._rows(truth, follows, sets_kind, source) for truth in self.classes]
                 for label, source in zip(factor.names, distinct(factor.codes)[1], strict=True)
             }
 
-    def _rows(self, truth: int, follows: set[str], sets_kind: bool, source: int) -> Rows:
+    def _rows(self, truth: int, follows: set[str], sets_kind: list[bool], source: int) -> Rows:
         design = self._readings.design
         chosen = self._readings.truth[self._example] == truth
         own, counts = self._example[chosen], self._counts[chosen]
@@ -69,7 +70,8 @@ class Strata:
         matrix = design.matrix[design.row[own]]
         if follows:
             matrix = design.at({n: fixed if n in follows else own for n in design.levels}, len(own))
-        kind = self._kind[fixed if sets_kind else own]
+        parts = zip(self._kinds, sets_kind, strict=True)
+        kind = np.sum([part[fixed if is_set else own] for part, is_set in parts], axis=0)
         merged, codes = np.unique(np.column_stack([matrix, kind]), axis=0, return_inverse=True)
         weights = np.bincount(codes.ravel(), counts) / counts.sum()
         return Rows(merged[:, :-1], merged[:, -1].astype(int), weights, truth)

@@ -2,6 +2,7 @@
 
 import copy
 from functools import cached_property
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -41,6 +42,11 @@ class BinarySpec(Spec):
         self.notes, self.warnings = list(readings.notes), list(readings.warnings)
         self.observed, self.units = readings.y, len(readings.subject)
         self.fixed = {}
+        if pinned := int((~readings.design.matrix.any(axis=1))[readings.design.row].sum()):
+            self.warnings.append(
+                f"The formula has no term for {pinned:,} readings, which holds their rate of "
+                "positive results at one half. Keep the intercept, or write 0 + C(truth)."
+            )
 
     def beta(self, unit: float, conditional: bool) -> Parameter:
         """The coefficients. Those conditional on random effects are larger, so get more room."""
@@ -64,6 +70,42 @@ class BinarySpec(Spec):
         design = self.readings.design
         counts = np.bincount(design.row[chosen], minlength=len(design.matrix))
         return counts @ design.matrix / counts.sum()
+
+    def misfit(self, estimates: pd.Series) -> list[str]:
+        """A reader or pathology that the formula leaves out may be more or less accurate."""
+        readings, warnings = self.readings, []
+        for role, levels in (("pathology", readings.pathology), ("reader", readings.reader)):
+            name, worst = readings.roles.get(role), (3.5, "")
+            if readings.truth_name is None or name is None or name in readings.design.levels:
+                continue
+            for (i, level), truth in product(enumerate(levels.names), (0, 1)):
+                key = f"{('specificity', 'sensitivity')[truth]}[{name}={level}]"
+                own, fitted = (
+                    (levels.codes == i) & (readings.truth == truth),
+                    estimates.get(key, np.nan),
+                )
+                errors = (self.observed[own] == truth) - fitted
+                if own.sum() < 20 or not abs(errors.mean()) > 0.03:
+                    continue
+                clustered = np.bincount(readings.subject.codes[own], errors - errors.mean())
+                z = abs(errors.sum()) / np.sqrt(
+                    max(clustered @ clustered, own.sum() * fitted * (1 - fitted), 1.0)
+                )
+                worst = max(
+                    worst,
+                    (
+                        z,
+                        f"{key} is {fitted:.3f} in the model but {fitted + errors.mean():.3f} in "
+                        "the table",
+                    ),
+                )
+            if worst[1]:
+                remedy = "use variance_by='truth', or " * ("variance_by" in self.options)
+                warnings.append(
+                    f"The model fits badly: {worst[1]}. To let each {role} have its own accuracy, "
+                    f"{remedy}multiply the formula's terms by {name}."
+                )
+        return warnings
 
     def pooled_information(self, link: Array, nu: float = 1.0) -> Array:
         """Each reading's information about its predictor, at the rates of a fit with no effects."""

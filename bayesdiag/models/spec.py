@@ -191,6 +191,8 @@ class Spec(Parametric):
     # Entries that params may repeat, although this model does not estimate them.
     fixed: dict[str, float]
     covariance: Covariance | None = None
+    # Options that two fits must share for one to contain the other.
+    unnested: tuple[str, ...] = ("link", "links", "margins")
     # The rows of the summary that answer the user's question.
     headlines: tuple[str, ...] = ("sensitivity", "specificity", "positive_rate")
     # A model that names its independent units also gives ``pointwise`` and ``without``.
@@ -228,6 +230,10 @@ class Spec(Parametric):
     def tables(self) -> dict[str, Table]:
         """What ``Fit.table`` offers of this model in particular."""
         return {}
+
+    def misfit(self, estimates: pd.Series) -> list[str]:
+        """Warnings where the summary's estimates are at odds with the data."""
+        return []
 
     def information(self, name: str) -> Array:
         """For the uniform shrinkage prior: one unit's mean information about its own effect."""

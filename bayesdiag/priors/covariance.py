@@ -293,7 +293,7 @@ def _positive_draws(prior: Prior, d: int, rng: np.random.Generator) -> Array:
         case "LogNormal":
             return rng.lognormal(a["mu"], a["sigma"], d)
         case "Exponential" | "Gamma" | "InverseGamma":
-            draws = rng.gamma(a.get("alpha", 1.0), 1 / a.get("beta", a.get("lam")), d)
+            draws = rng.gamma(a.get("alpha", 1.0), 1 / a["beta" if "beta" in a else "lam"], d)
             return 1 / draws if prior.family == "InverseGamma" else draws
     from scipy import stats
 
@@ -321,7 +321,7 @@ class HuangWand(CovariancePrior):
         self._hold(n, nu=nu, scale=scale)
 
     def _completed(self, d: int, units: Array) -> dict[str, Any]:
-        if np.ndim(self.arguments.get("scale")) > 1:
+        if np.ndim(self.arguments.get("scale", 1.0)) > 1:
             raise DataError(f"HuangWand needs scale as one number or {d}, not a matrix.")
         return {
             "nu": self._number("nu", 2.0, 0.0),

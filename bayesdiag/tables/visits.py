@@ -64,8 +64,8 @@ class Outcome:
                 "Correct the readings, or add a constant, as in log(y + 1)."
             )
         self.fixed, self.random = Design(formula.fixed, kept), Design(formula.random, kept)
-        matrices = (design.matrix[design.row] for design in (self.fixed, self.random))
-        self.rows = Rows(*matrices, *self._offset_and_trials(kept))  # type: ignore[call-arg]
+        fixed, random = (design.matrix[design.row] for design in (self.fixed, self.random))
+        self.rows = Rows(fixed, random, *self._offset_and_trials(kept))
 
     def on(self, data: pd.DataFrame) -> Rows:
         """The terms on new rows."""

@@ -1,4 +1,4 @@
-import arviz
+import arviz_stats
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -86,7 +86,7 @@ def test_a_fit_without_a_seed_records_the_one_it_used(eyes):
 
 def test_arviz_reads_the_draws(eyes):
     ours = eyes.summary()
-    theirs = arviz.summary(eyes.idata, var_names=["sensitivity"], round_to="none").iloc[0]
+    theirs = arviz_stats.summary(eyes.idata, var_names=["sensitivity"], round_to="none").iloc[0]
     assert theirs["sd"] == pytest.approx(ours.loc["sensitivity", "se"], rel=1e-3)
     assert theirs["r_hat"] == pytest.approx(ours.loc["sensitivity", "r_hat"])
     truth = eyes.idata["posterior"]["beta"].sel(beta_dim="truth")

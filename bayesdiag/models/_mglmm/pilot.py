@@ -140,7 +140,7 @@ def glm(parameters: list[Parameter], layout: Layout) -> Array:
         value, gradient, _ = layout.evaluate(
             np.append(centre + beta.unit @ w, theta[beta.size :]), None
         )
-        return value - 0.005 * w @ w, gradient[: beta.size] @ beta.unit - 0.01 * w
+        return value - 0.005 * float(w @ w), gradient[: beta.size] @ beta.unit - 0.01 * w
 
     far = np.full(beta.size, np.inf)
     return (
@@ -163,7 +163,7 @@ def _pilot(parameters: list[Parameter], layout: Layout) -> Array:
         theta = theta_of(w)
         value, gradient, _ = layout.evaluate(theta, 0)
         rest = gradient[p:] * theta[p:] * (1 - position * theta[p:])
-        return value - w @ w / 8, np.append(gradient[:p] @ unit, rest) - w / 4
+        return value - float(w @ w) / 8, np.append(gradient[:p] @ unit, rest) - w / 4
 
     far = np.append(np.full(p, np.inf), np.full(len(start) - p, 8.0))
     slack = 0.0 if layout.exact else 0.002 * layout.subjects

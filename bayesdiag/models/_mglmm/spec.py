@@ -35,7 +35,7 @@ class MglmmSpec(Spec):
         self.units, self.title = len(self.subjects), "Multivariate GLMM"
         self.notes, self.warnings = described(visits, self.parts, self.units)
         used = {name for formula in visits.formulas.values() for name in formula.columns}
-        used |= {visits.observer, options["agreement_by"]}
+        used |= set(filter(None, [visits.observer, options["agreement_by"]]))
         self.data = visits.table[[name for name in visits.table.columns if name in used]]
         self._strata = self._stratified(options["agreement_by"])
         self._observe(np.concatenate([part.outcome.y for part in self.parts]))
@@ -56,9 +56,11 @@ class MglmmSpec(Spec):
 
     def _stratified(self, by: str | None) -> dict[str | None, list[agreement.Stratum]]:
         of = agreement.Stratum.of
-        strata = {None: [of(part, np.ones(len(part.subject), dtype=bool)) for part in self.parts]}
+        strata: dict[str | None, list[agreement.Stratum]] = {
+            None: [of(part, np.ones(len(part.subject), dtype=bool)) for part in self.parts]
+        }
         if by is None:
-            return dict(strata.items())  # type: ignore[arg-type]
+            return strata
         columns.column(self.visits.table, by, "agreement_by=")
         found = [columns.labels(part.outcome.table[by]) for part in self.parts]
         if any(each.names != found[0].names for each in found) or len(found[0]) > 20:
@@ -66,13 +68,10 @@ class MglmmSpec(Spec):
                 f"agreement_by={by!r} needs at most 20 levels, and readings of every outcome at "
                 "each. Group its levels, or choose another column."
             )
-        levels = {
-            f"{by}={level}": [
-                of(p, each.codes == i) for p, each in zip(self.parts, found, strict=True)
-            ]
-            for i, level in enumerate(found[0].names)
-        }
-        return {**strata, **levels}  # type: ignore[dict-item]
+        for i, level in enumerate(found[0].names):
+            chosen = (each.codes == i for each in found)
+            strata[f"{by}={level}"] = list(map(of, self.parts, chosen))
+        return strata
 
     @property
     def levels(self) -> int:  # type: ignore[override]

@@ -65,10 +65,8 @@ def predict(spec: "MglmmSpec", fitted: Fitted, data: Any) -> pd.DataFrame:
     data = _checked_rows(data)
     subject = np.full(len(data), -1)
     if spec.visits.group in data:
-        found, places = (
-            columns.factorize(data[spec.visits.group]),
-            dict(map(reversed, enumerate(spec.subjects))),
-        )  # type: ignore[arg-type]
+        found = columns.factorize(data[spec.visits.group])
+        places = {label: i for i, label in enumerate(spec.subjects)}
         subject = np.array([places.get(name, -1) for name in found.names] + [-1])[found.codes]
     owners, rng = spec.visits.owners(data), np.random.default_rng(0)
     terms = {
@@ -141,7 +139,7 @@ def coefficients(
     def rows_at(thetas: Array) -> list[Quantity]:
         params = spec.params(thetas)
         if at is None:
-            return spec.overall_agreement(params, replicates)
+            return spec.overall_agreement(params, float(replicates or 0))
         return agreement.conditional(spec.parts, terms, [str(i) for i in at.index], params)
 
     if fitted.posterior:

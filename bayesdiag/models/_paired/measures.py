@@ -27,8 +27,8 @@ class Measures:
             factors[spec.options["pathology"]] = readings.pathology
         if spec.n_t > 1:
             factors[spec.options["reader"]] = readings.reader
-        kind = spec.loading_of * self.pathologies + readings.pathology.codes
-        self.strata = Strata(readings, kind, factors)
+        kinds = [spec.loading_of * self.pathologies, readings.pathology.codes]
+        self.strata = Strata(readings, kinds, factors)
 
         # For each pathology and truth, the mean covariates and the number of readings.
         self.rows: list[dict[int, tuple[Array, int]]] = []

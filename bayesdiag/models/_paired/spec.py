@@ -85,7 +85,7 @@ class PairedSpec(BinarySpec):
             one = self.options["rho_by"] is None and not self.n_u
             remedy = "; rho_by='truth' gives it more room" * (
                 self.options["rho_by"] is None
-                and self.options["truth"] is not None
+                and bool((self.matched.status[self.matched.whole] == 1).any())
                 and not self.latent
             )
             parameters.append(

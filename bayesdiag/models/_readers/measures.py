@@ -67,7 +67,7 @@ class Measures:
         factors = spec.factors()
         if structure.readers > 1:
             factors[self.reader_name] = readings.reader
-        self.strata = Strata(readings, structure.links[readings.reader.codes], factors)
+        self.strata = Strata(readings, [structure.links[readings.reader.codes]], factors)
         self.rows = [spec.mean_row(readings.truth == truth) for truth in self.strata.classes]
         present = {
             "same_site": structure.readers > 1,

@@ -28,6 +28,8 @@ from .structure import JOIN_NAMES, Structure
 
 class ReadersSpec(BinarySpec):
     name = "readers"
+    # By truth a reader has two independent effects, and one shared effect is no case of that.
+    unnested = ("link", "variance_by")
 
     def __init__(self, readings: Readings, options: dict[str, Any]) -> None:
         super().__init__(readings, options)
