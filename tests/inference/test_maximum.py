@@ -171,7 +171,8 @@ def test_the_intervals_of_few_readers_allow_for_more_spread_than_was_seen():
         "on a boundary",
     ]
     assert summary.loc["sd_reader", "upper"] > 0.2
-    assert summary.loc["sensitivity_difference[reader=1 - 0]", "upper"] > 0.01
+    for table in (summary, bd.mle(bd.models.readers(fit.data), ci_kind="wald").summary()):
+        assert (table.loc["sensitivity_difference[reader=1 - 0]", ["se", "upper"]] > 0.01).all()
     assert any("With 2 readers" in warning for warning in fit.warnings)
 
 
@@ -183,3 +184,11 @@ def test_a_flat_direction_under_separation_is_told_as_separation():
     assert not [w for w in fit.warnings if "ridge" in w]
     assert fit.summary().loc["specificity", "upper"] == 1
     assert np.isnan(fit.tables["efficiency"].loc[("specificity", "gee"), "se"])
+
+
+def test_models_that_are_not_nested_are_refused(eyes):
+    probit = bd.mle(
+        bd.models.paired(microaneurysms(), link="probit", rho_by="truth"), ci_kind="wald"
+    )
+    with pytest.raises(bd.DataError, match="they differ in 'link'"):
+        bd.lr_test(eyes, probit)

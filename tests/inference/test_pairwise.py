@@ -95,3 +95,19 @@ def test_nu_by_profile():
 def test_other_models_are_refused():
     with pytest.raises(bd.DataError, match="not offered for paired"):
         bd.pairwise(bd.models.paired(microaneurysms()))
+
+
+def test_complete_agreement_is_worth_the_number_of_subjects():
+    data = design(60, 2, 4).assign(truth=lambda d: d["subject"] % 2)
+    data["result"] = data["truth"] ^ (data["subject"] < 10)
+    row = bd.pairwise(bd.models.readers(data, site="site"), seed=1).summary().loc["sensitivity"]
+    # Wilson's interval for 25 of 30 is 0.66 to 0.93.
+    assert [row["lower"], row["upper"]] == pytest.approx([0.66, 0.93], abs=0.04)
+
+
+def test_no_interval_is_bootstrapped_from_a_perfect_rate():
+    data = design(30, 1, 3).assign(result=lambda d: d["result"] * d["truth"])
+    row = bd.pairwise(bd.models.readers(data), seed=1, simulations=50).summary().loc["specificity"]
+    assert (row["estimate"], row["interval"]) == (1, "none")
+    fit = bd.mle(bd.models.readers(data, site="reader", reader=None), bootstrap=200)
+    assert fit.summary().loc["specificity", "lower"] < 0.97

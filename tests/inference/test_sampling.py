@@ -84,6 +84,12 @@ def test_a_fit_without_a_seed_records_the_one_it_used(eyes):
     assert any("effective sample size" in w and "Raise draws" in w for w in first.warnings)
 
 
+def test_a_target_outside_the_range_is_refused(eyes):
+    for target in (80, 0):
+        with pytest.raises(bd.DataError, match="strictly between 0 and 1"):
+            eyes.test("sensitivity", target)
+
+
 def test_arviz_reads_the_draws(eyes):
     ours = eyes.summary()
     theirs = arviz_stats.summary(eyes.idata, var_names=["sensitivity"], round_to="none").iloc[0]

@@ -280,3 +280,38 @@ def test_rho_by_a_column_equals_separate_fits():
     assert fit.summary().loc["sensitivity_difference[clinic=c2 - c1]", "estimate"] == pytest.approx(
         0.9075 - 0.8311, abs=1e-3
     )
+
+
+def test_each_reader_and_each_pathology_has_its_own_accuracy():
+    n = 20_000
+    data = design(n, 2, 2, pathology=range(2)).assign(
+        truth=lambda d: (d["subject"] > 0).astype(int)
+    )
+    model = bd.models.paired(data, reader="reader", pathology="pathology", loading_by="reader")
+    params = {
+        "beta": [-2, 4],
+        "loading": [0.3, 3],
+        "loading_pathology": [2, 0.2],
+        "rho": [0.2, 0.2],
+    }
+    found, table = bd.measures(model, params), bd.simulate(model, params, seed=1)
+    for factor in ("reader", "pathology"):
+        for level, rate in table.groupby(factor)["result"].mean().items():
+            assert found[f"sensitivity[{factor}={level}]"] == pytest.approx(
+                rate, abs=2 / np.sqrt(n)
+            )
+
+
+def test_a_pathology_that_the_formula_cannot_fit_is_told():
+    params = {"beta": [-2, 5, 0, -2.5], "loading_pathology": [0.7, 0.7], "rho": [0.1, 0.1]}
+    options = {"formula": "result ~ truth * pathology", "pathology": "pathology"}
+    right = simulated(bd.models.paired, design(200, 2, 1, pathology=range(2)), params, 1, **options)
+    assert not [w for w in bd.mle(right, ci_kind="wald").warnings if "fits badly" in w]
+    wrong = bd.mle(bd.models.paired(right.spec.data, pathology="pathology"), ci_kind="wald")
+    assert "multiply the formula's terms by pathology" in wrong.warnings[-1]
+
+
+def test_a_formula_that_pins_a_rate_is_told():
+    assert (
+        "0 + C(truth)" in bd.models.paired(microaneurysms(), "result ~ 0 + truth").spec.warnings[0]
+    )
