@@ -2,6 +2,7 @@
 
     python benchmarks/mglmm.py sampling [FOLDER]   no divergences, and R-hat at most 1.01
     python benchmarks/mglmm.py convergence         200 small studies by maximum likelihood
+    python benchmarks/mglmm.py prior               NUTS on the uniform shrinkage prior alone
     python benchmarks/mglmm.py size                time and memory up to 15,000 subjects
 
 FOLDER holds pbcseq.csv and blood_pressure.csv.
@@ -15,6 +16,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+from arviz_stats.base import array_stats
 
 import bayesdiag as bd
 
@@ -126,6 +129,26 @@ def convergence():
     return ends["failed"] <= 2
 
 
+def prior():
+    met = True
+    for d in (1, 2, 3, 4):
+        information = 2 * np.eye(d) + 0.8
+        with pm.Model() as model:
+            bd.priors.UniformShrinkage("D", A=information)
+        fit = bd.sample(model, seed=1, progressbar=False)
+        product = fit.idata["posterior"]["D"].to_numpy() @ information
+        shrinkage = np.linalg.solve(np.eye(d) + product, product)
+        gap = np.abs(shrinkage.mean(axis=(0, 1)) - np.eye(d) / 2)
+        errors = (gap / array_stats.mcse(np.moveaxis(shrinkage, (0, 1), (2, 3)))).max()
+        print(
+            f"d = {d}: within {gap.max():.4f} of I/2 ({errors:.1f} Monte Carlo errors)",
+            *fit.warnings,
+            flush=True,
+        )
+        met &= errors < 4
+    return met
+
+
 def size():
     costs = []
     for subjects in (1_500, 5_000, 15_000):
@@ -151,7 +174,7 @@ def size():
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (sampling, convergence, size)}
+    checks = {check.__name__: check for check in (sampling, convergence, prior, size)}
     if sys.argv[1:2] and sys.argv[1] in checks:
         sys.exit(not checks[sys.argv[1]](*sys.argv[2:]))
     sys.exit(__doc__)

@@ -29,6 +29,17 @@ RELEASED = {
         "data, margins='normal', copula='normal', order=None, sticks=None",
         "study=None, prevalence=None, priors=None",
     ),
+    "models.mglmm": (
+        "data, outcomes=None, families='normal'",
+        "links=None, observer=None, agreement_by=None, positive=None, priors=None",
+    ),
+    "priors.UniformShrinkage.__init__": ("self, A=None", "n=None"),
+    "priors.InverseWishart.__init__": ("self, nu=None, scale=None", "n=None"),
+    "priors.Jeffreys.__init__": ("self", "n=None"),
+    "priors.LKJ.__init__": ("self, eta=None, sd=None", "n=None"),
+    "priors.HuangWand.__init__": ("self, nu=None, scale=None", "n=None"),
+    "Fit.agreement": ("self, at=None", "replicates=None, ci_prob=0.95, ci_kind=None"),
+    "Fit.predict": ("self, data", "ci_prob=0.95"),
     "copula_search": ("model", "margins=('normal', 'beta'), copulas, orders=False, progressbar"),
     "sample": ("model", NUTS),
     "clone": ("model, latent=None, k='auto'", NUTS),
@@ -62,5 +73,8 @@ def test_released_calls_still_work(name):
 
 def test_nothing_is_public_by_accident():
     public = {*bd.__all__, *(f"models.{name}" for name in bd.models.__all__)}
-    assert public - {"DataError", "Fit", "models"} == {n for n in RELEASED if "Fit." not in n}
+    public |= {f"priors.{name}.__init__" for name in bd.priors.__all__}
+    assert public - {"DataError", "Fit", "models", "priors"} == {
+        n for n in RELEASED if "Fit." not in n
+    }
     assert issubclass(bd.DataError, ValueError)

@@ -45,8 +45,9 @@ def escape_direction(surface: Surface, peak: Peak) -> Array | None:
 def _runaway(surface: Surface, peak: Peak) -> Array | None:
     """For a user's model: a way on from the maximum along which the likelihood does not fall."""
     came = np.where(np.isinf(surface.lower) & np.isinf(surface.upper), peak.w - surface.start, 0.0)
-    # All the coordinates may run off together, or one alone.
-    for move in (came, *np.diag(came)):
+    flattest = linalg.eigh(peak.curvature)[1][:, 0] * (came != 0)
+    # All the coordinates may run off together, or one alone, or one combination.
+    for move in (came, *np.diag(came), flattest * (flattest @ came)):
         if np.abs(move).max() > 3:
             onward, back = (surface(peak.w + side * move)[0] for side in (1, -1))
             if onward > peak.value - 1e-4 and back < peak.value - 0.1:

@@ -1,5 +1,6 @@
 """Any PyMC model, read from its graph: for users' own models, and for changed factory models."""
 
+import contextlib
 import itertools
 import warnings
 from collections.abc import Sequence
@@ -50,7 +51,7 @@ class Graph(Parametric):
         self.notes, self.warnings = [], []
         self.latent = [model[name] for name in latent]
         self.free = [rv for rv in model.free_RVs if rv.name not in latent]
-        point = _initial_point(model)
+        point = _initial_points(model, "support_point", 1)[0]
         starts = [point[model.rvs_to_values[rv].name] for rv in self.free + self.latent]
         self.shapes = [start.shape for start in starts]
         self.start = np.concatenate([start.ravel() for start in starts]).astype(float)
@@ -222,16 +223,24 @@ class Graph(Parametric):
 
     def other_starts(self, theta: Array) -> list[Array]:
         """PyMC's own start is often a saddle, as where a mixture's components are all alike."""
-        moves = np.random.default_rng(0).uniform(-1, 1, (3, self.size))
-        return list(constrain(self.start[: self.size] + moves, self.lower, self.upper))
+        points = list(self.start + np.random.default_rng(0).uniform(-1, 1, (2, self.size)))
+        # Priors know the parameters' scales, but an improper one has no draws.
+        with contextlib.suppress(NotImplementedError, ValueError):
+            for point in _initial_points(self.model, "prior", 4):
+                values = (point[self.model.rvs_to_values[rv].name] for rv in self.free)
+                points.append(np.concatenate([np.ravel(value) for value in values]))
+        return [constrain(point, self.lower, self.upper) for point in points]
 
     def own(self, params: Params) -> Params:
         return {rv.name: params[rv.name] for rv in self.free}
 
 
-def _initial_point(model: Any) -> dict[str, Array]:
+def _initial_points(model: Any, strategy: str, count: int) -> list[dict[str, Array]]:
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        return make_initial_point_fn(model=model, return_transformed=True)(0)
+        make = make_initial_point_fn(
+            model=model, default_strategy=strategy, return_transformed=True
+        )
+        return [make(seed) for seed in range(count)]
 
 
 def checked_model(model: Any, engine: str) -> None:

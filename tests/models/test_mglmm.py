@@ -68,7 +68,16 @@ def test_the_default_prior_takes_the_dispersion_from_within_subjects(mixed):
     slopes = built(data, [NORMAL], "x + (1 + x | id)").law.arguments["A"]
     assert slopes[0, 1] / slopes[0, 0] == pytest.approx(data["x"].mean())
     draws = pm.draw(mixed["D"], 500, random_seed=1, mode="FAST_COMPILE")
-    assert (draws[:, 0, 0] * found[0, 0] < 1).mean() == pytest.approx(0.5, abs=4 * 0.5 / 500**0.5)
+    shrinkage = np.linalg.solve(np.eye(2) + draws @ found, draws @ found)
+    assert np.diag(shrinkage.mean(axis=0)) == pytest.approx(0.5, abs=4 * 0.5 / 500**0.5)
+
+
+def test_noise_that_two_outcomes_share_is_told(mixed):
+    assert mixed.spec.warnings == []
+    data = mixed.spec.data.assign(
+        y1=lambda d: d["y0"] + np.random.default_rng(1).normal(size=len(d))
+    )
+    assert "at one visit" in built(data, [NORMAL] * 2, "x + (1 | id)").spec.warnings[0]
 
 
 def test_jeffreys_prior_is_warned_of(mixed):
@@ -101,13 +110,13 @@ def test_subject_effects_and_predictions_match_the_closed_form():
 
 def test_predictions_of_counts_follow_categories_and_offsets():
     data = visits(30, 3).assign(
-        arm=lambda d: np.where(d["id"] % 2, "NA", "007"), days=lambda d: 1 + d["t"]
+        arm=lambda d: np.where(d["id"] % 2, "old", "new"), days=lambda d: 1 + d["t"]
     )
     fit = bd.mle(
         drawn(data, [POISSON], "arm + offset(log(days)) + (1 | id)", {"beta": [1, 0.5], "D": 0.4}),
         ci_kind="wald",
     )
-    found = fit.predict({"arm": "NA", "days": [1, 10]})["estimate"]
+    found = fit.predict({"arm": "old", "days": [1, 10]})["estimate"]
     expected = np.exp(fit.params["beta"].sum() + fit.params["D"][0, 0] / 2)
     assert found.tolist() == pytest.approx([expected, 10 * expected])
     with pytest.raises(bd.DataError, match="Unknown value of 'arm': 'other'"):
@@ -202,7 +211,7 @@ def test_bad_input(outcomes, options, message):
         ("chen-poisson-gamma", "total_cc[count, size]", 0.7128),
         ("chen-three-observers", "extended_inter_cc", 0.7084),
         ("chen-shrinkage", "corr[count: Intercept, time: Intercept]", 0.9),
-        ("pbc", "beta[bili: I(day/ 365.25)]", 0.1864),
+        ("pbc", "beta[bili: I(day / 365.25)]", 0.1864),
     ],
 )
 def test_the_ready_analyses(capsys, name, row, value):

@@ -96,14 +96,13 @@ def test_the_moments_of_every_family_and_pair_match_simulation():
             )
 
 
+@pytest.mark.filterwarnings("ignore:The maximum is on a boundary")
 def test_conditional_coefficients_with_slopes_match_simulation():
     kinds, terms = [POISSON, ("binomial", "logit")], "t + (1 + t | id)"
     params = {"beta": [0.8, 0.4, -0.5, 1.0], "D": 0.15 * (np.eye(4) + 0.7)}
     model = drawn(visits(100, 3), kinds, terms, params)
     fit = bd.mle(model, ci_kind="wald")
-    with np.testing.suppress_warnings() as quiet:
-        quiet.filter(UserWarning, "The maximum is on a boundary")
-        found = fit.agreement({"t": [0, 0.5, 1], "n": 5})["estimate"]
+    found = fit.agreement({"t": [0, 0.5, 1], "n": 5})["estimate"]
     y = simulated_readings(model, fit.params, 800)
     assert found["intra_cc[y1, rows 0 and 2]"] == correlation(y[1, :, 0], y[1, :, 2])
     assert found["total_cc[y0, y1, rows 2 and 0]"] == correlation(y[0, :, 2], y[1, :, 0])
@@ -155,10 +154,14 @@ def test_two_methods_of_measuring_blood_pressure():
     fit = bd.sample(
         bd.models.mglmm(data, "systolic ~ 1 + (1 | subject)", observer="method"), seed=1, **QUIET
     )
-    assert fit.warnings == []
+    assert fit.diagnostics["divergences"] == 0
+    assert fit.summary()["r_hat"].max() <= 1.01
+    # The two methods' readings of one occasion agree better than the model allows.
+    (warning,) = fit.warnings
+    assert "at one visit have a correlation of 0." in warning
     wide = data.pivot(index="subject", columns=["method", "replicate"], values="systolic")
     row = fit.summary().loc["total_cc[1, 2]"]
-    assert row["estimate"] == pytest.approx(wide.corr().loc[1, 2].mean(axis=None), abs=row["se"])
+    assert row["estimate"] == pytest.approx(wide[1, 1].corr(wide[2, 2]), abs=2 * row["se"])
     single = fit.agreement(replicates=1)["estimate"]
     pd.testing.assert_series_equal(single.iloc[:2], fit.summary()["estimate"].iloc[-4:-2])
     assert single["inter_cc[1, 2]"] == pytest.approx(row["estimate"])

@@ -59,7 +59,9 @@ def test_the_sampled_form_averages_to_the_integrated_form():
         model.spec.theta(model.spec.checked(params)),
         np.random.default_rng(1).normal(size=(50_000, 12)),
     )
-    values = model.form.kernel.rows(np.hstack([np.tile(theta, (len(latent), 1)), latent]))[0]
+    values = model.spec.layout.sampled(theta).rows(
+        np.hstack([np.tile(theta, (len(latent), 1)), latent])
+    )[0]
     ratio = np.exp(values - bd.log_likelihood(model, params))
     assert abs(ratio.mean() - 1) < 4 * ratio.std() / np.sqrt(len(ratio)) < 0.03
 

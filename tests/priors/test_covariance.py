@@ -44,7 +44,7 @@ def unconstrained(law):
 def test_each_density_integrates_to_one_and_matches_its_draws(name, d):
     law = laws(d)[name].completed()
     # The trapezoid rule, on a grid that is sheared along the ridge where both sds are large.
-    step = 0.05 if d == 1 else 0.6
+    step = 0.05 if d == 1 else 0.45
     axes = [np.arange(-12, 10, step), np.arange(-11, 11, step), np.arange(-18, 18, 2 * step)]
     grid = np.stack(np.meshgrid(*axes[: 2 * d - 1]), axis=-1).reshape(-1, 2 * d - 1)
     if d == 2:
@@ -95,19 +95,20 @@ def test_the_mean_shrinkage_of_draws_is_a_half(d):
     assert (np.abs(found.mean(axis=0) - np.eye(d) / 2) < 4 * found.std(axis=0) / 4000**0.5).all()
 
 
+@pytest.mark.slow
 def test_nuts_on_the_prior_alone_gives_the_same():
+    # benchmarks/mglmm.py does this for d = 1 to 4.
     with pm.Model() as model:
-        for d in (1, 2, 3, 4):
-            UniformShrinkage(f"D{d}", A=information(d))
+        UniformShrinkage("D", A=information(2))
     fit = bd.sample(model, seed=1, draws=600, chains=2, **QUIET)
     assert fit.diagnostics["divergences"] == 0
-    for d in (1, 2, 3, 4):
-        found = np.moveaxis(
-            shrinkage(fit.idata["posterior"][f"D{d}"].to_numpy(), d).reshape(2, 600, -1), 2, 0
-        )
-        ess = diagnostics.convergence(list(range(d * d)), found)["ess_bulk"]
-        error = found.std(axis=(1, 2)) / np.sqrt(ess)
-        assert (np.abs(found.mean(axis=(1, 2)) - np.eye(d).ravel() / 2) < 4 * error).all()
+    found = np.moveaxis(
+        shrinkage(fit.idata["posterior"]["D"].to_numpy(), 2).reshape(2, 600, 4), 2, 0
+    )
+    error = found.std(axis=(1, 2)) / np.sqrt(
+        diagnostics.convergence(list("abcd"), found)["ess_bulk"]
+    )
+    assert (np.abs(found.mean(axis=(1, 2)) - np.eye(2).ravel() / 2) < 4 * error).all()
 
 
 def test_a_standard_deviation_of_readers_takes_it():

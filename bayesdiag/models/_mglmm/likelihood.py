@@ -84,6 +84,7 @@ class Layout:
         subject = np.concatenate([part.subject for part in parts])
         order, counts = np.argsort(subject, kind="stable"), np.bincount(subject)
         codes = np.repeat(np.arange(len(parts)), [len(y) for y in readings])
+        self._places = np.argsort(order)
         self.subjects, self.readings = len(counts), len(order)
         self._sizes = [p, d, z, width, counts.max()]
         starts = np.append(0, np.cumsum(counts))
@@ -126,6 +127,10 @@ class Layout:
         self.evaluate(theta, level, kept)
         moments = kept[:split].reshape(-1, d, d + 1)
         return Conditional(moments[..., 0], moments[..., 1:], *kept[split:].reshape(-1, 3).T)
+
+    def predictors(self, theta: Array) -> Array:
+        """Each reading's mean predictor given the data, outcome after outcome."""
+        return self.conditional(theta, 0).predictor[self._places]
 
     def sampled(self, theta: Array) -> Kernel:
         """The form with standardised effects, by the mean slopes and curvatures at theta."""

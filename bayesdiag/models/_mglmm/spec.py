@@ -22,7 +22,7 @@ from ..parameters import slices
 from ..spec import Covariance, Form, Likelihood, Params, Quantity, Spec
 from . import agreement, pilot, summaries
 from .likelihood import Layout
-from .structure import described, parts_of
+from .structure import described, parts_of, shared_noise
 
 
 class MglmmSpec(Spec):
@@ -41,6 +41,10 @@ class MglmmSpec(Spec):
         self._observe(np.concatenate([part.outcome.y for part in self.parts]))
         self.parameters = pilot.parameters_of(self.parts, self.layout)
         self.d, self.slack = self.layout.d, 0.0 if self.layout.exact else 0.02
+        start = np.concatenate([p.start for p in self.parameters])
+        self.warnings += shared_noise(
+            visits, self.parts, self.layout.predictors(start), self.parameters[-1].start
+        )
         self.covariance = Covariance(
             "D",
             self.parameters[1].labels or [],

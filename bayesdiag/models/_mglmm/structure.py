@@ -1,10 +1,13 @@
 """Settle the ``mglmm`` options against the table, and say how it was understood."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...errors import DataError
+from ...numerics.types import Array
 from ...tables import columns
 from ...tables.visits import Outcome, Visits
 from .agreement import replicated
@@ -104,3 +107,29 @@ def described(visits: Visits, parts: list[Part], subjects: int) -> tuple[list[st
         "correlations of readings, on the scale of each formula's response."
     )
     return notes, warnings
+
+
+def shared_noise(visits: Visits, parts: list[Part], eta: Array, dispersions: Array) -> list[str]:
+    """Warn where two outcomes' residuals at one visit are correlated, which the model denies."""
+    residuals, warnings = [], []
+    for part, own in zip(
+        parts, np.split(eta, np.cumsum([len(p.subject) for p in parts])), strict=False
+    ):
+        mu, trials = part.family.mean(own), part.outcome.rows.trials
+        variance = part.family.variance([mu, mu**2, mu**3], part.dispersion(dispersions), trials)
+        pearson = pd.Series((part.outcome.y / trials - mu) / np.sqrt(variance + 1e-300)).clip(-4, 4)
+        by_subject = pearson.groupby(part.subject)
+        # A long table names no visits, so a subject's readings are paired in their order.
+        visit = part.outcome.where if visits.observer is None else by_subject.cumcount()
+        residuals.append((pearson - by_subject.transform("mean")).set_axis([part.subject, visit]))
+    for (a, first), (b, second) in combinations(zip(parts, residuals, strict=True), 2):
+        x, y = first.align(second, join="inner")
+        products, size = (x * y).groupby(level=0).sum(), np.sqrt((x @ x) * (y @ y))
+        if abs(products.sum()) > max(0.2 * size, 4 * np.linalg.norm(products)):
+            warnings.append(
+                f"Within subjects, readings of {a.outcome.name!r} and {b.outcome.name!r} at one "
+                f"visit have a correlation of {products.sum() / size:.2f} that the model does not "
+                "allow for. It leaves total_cc too near 0 for readings taken together, and can "
+                "inflate corr. Add what the visits share to the formulas, or report this limit."
+            )
+    return warnings
