@@ -1,8 +1,9 @@
 """The speed of the two-test meta-analysis, on one thread.
 
 The unit is the time of 20 products of two 200 x 200 matrices. The targets: a likelihood with its
-gradient takes at most 1 unit, a maximum likelihood fit with standard errors at most 300, and time
-and memory grow no faster than the number of studies.
+gradient takes at most 1 unit, a maximum likelihood fit with standard errors at most 300 (for
+the default model, with its profile intervals too), and time and memory grow no faster than the
+number of studies.
 
     python benchmarks/meta_speed.py [TABLE]
 
@@ -75,8 +76,10 @@ def main(path=None):
     print(f"{'':20}{'gradient':>21}{'fit, Wald intervals':>21}{'fit, by default':>21}")
     met = True
     for margins, copula in [(m, c) for c in ("normal", "frank") for m in ("normal", "beta")]:
-        gradient, fit, _ = one_model(data, margins, copula, unit)
+        gradient, fit, with_profiles = one_model(data, margins, copula, unit)
         met &= gradient <= 1 and fit <= 300
+        if margins == copula == "normal":
+            met &= with_profiles <= 300
     print("No target is set for these:")
     one_model(data, "beta", "clayton0/90", unit)
     one_model(data, "normal", "unstructured", unit)

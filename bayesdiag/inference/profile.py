@@ -52,7 +52,7 @@ class Profile:
         )
         self.steps = 1e-4 * sd
         self._loglik = lru_cache(4)(lambda y: surface(self._w(np.array(y))))
-        self._slopes = lru_cache(4)(
+        self._slopes = lru_cache(4096)(
             lambda y, key: surface.slopes(self._w(np.array(y)), self.steps, key)
         )
         # The points that searches have visited: y, its drop, and all the quantities there. Those

@@ -12,8 +12,7 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from ..errors import DataError
-from ..inference.maximum import highest
-from ..inference.surface import Surface
+from ..inference.maximum import working_peak
 from ..models._meta.spec import MetaSpec
 from ..models._meta.vine import CELLS, UNSTRUCTURED
 from ..models.evaluate import TOLERANCE, refine, spec_of
@@ -112,15 +111,12 @@ def _orders(spec: MetaSpec, orders: Any) -> list[Any]:
 
 def _maximum(spec: MetaSpec) -> tuple[Array, dict[str, float], list[str]]:
     """Each study's log-likelihood at the maximum, the headline estimates, and any doubts."""
-    surface = Surface(spec, spec.likelihood(0))
-    peak = highest(surface, surface.climb(tolerance=1e-4))
-    surface = Surface(spec, spec.likelihood(1))
-    peak = surface.climb(peak.w, peak.curvature, 1e-6)
+    level, surface, peak = working_peak(spec)
     theta = surface.on_bounds(peak.w)
     estimates = {key: float(surface.values(theta, key)[0, 0]) for key in spec.headlines}
     bounded = bool(surface.ends(peak.w).any() or surface.corners(peak.w).any())
     remarks = ["on a boundary"] * bounded + ["did not converge"] * (not peak.converged)
-    return spec.pointwise(theta, refine(spec, theta, TOLERANCE, 1)[0]), estimates, remarks
+    return spec.pointwise(theta, refine(spec, theta, TOLERANCE, level)[0]), estimates, remarks
 
 
 def _vuong(differences: Array, added: int) -> float:

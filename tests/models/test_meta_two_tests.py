@@ -50,6 +50,19 @@ def test_table_3_is_the_fit_without_the_largest_study(down):
     assert errors.tolist() == pytest.approx([0.042, 0.057, 0.008], abs=0.004)
 
 
+def test_a_higher_maximum_at_the_cap_is_found(down):
+    # Table 3's estimates for Frank copulas lie by a local maximum, 0.05 lower than this one.
+    model = two_tests(down[down.study != 7], copula="frank")
+    printed = {
+        "pi": [0.034, 0.094, 0.299, 0.017, 0.046, 0.029],
+        "sigma": [1.670, 0.522, 0.578, 0.939, 0.411, 0.521],
+        "tau": [-0.531, 0.572, 0.097, 0.113, 0.629],
+    }
+    fit = bd.mle(model, ci_kind="wald")
+    assert fit.params["tau"][1] == 0.95
+    assert fit.loglik > bd.log_likelihood(model, printed) + 0.1
+
+
 def test_the_glmm_contains_the_chain_and_says_when_it_is_singular(down):
     model = two_tests(down, copula="unstructured")
     fit = bd.mle(model, ci_kind="wald")

@@ -173,20 +173,21 @@ class MetaSpec(Spec):
         return self.by_study.kernel(self.size, False)
 
     def other_starts(self, theta: Array) -> list[Array]:
-        """Few studies often leave a maximum for each sign of a tau, or one with a spread of 0."""
+        """Few studies often leave maxima at both signs of a tau, at its cap, or at no spread."""
         spread, dependence = self.parameters[1:]
-        first, starts = self.by_study.coefficients, []
-        inside = theta.copy()
-        inside[first : first + spread.size] = np.maximum(
-            theta[first : first + spread.size], 0.5 * spread.start
-        )
-        lower, upper = (np.zeros(dependence.size) + end for end in dependence.search)
-        for j in range(dependence.size * (not self.vine.unstructured)):
-            at, start = first + spread.size + j, inside.copy()
-            higher = theta[at] > (lower[j] + upper[j]) / 2
-            start[at] = lower[j] + (upper[j] - lower[j]) * (0.2 if higher else 0.8)
-            starts.append(start)
-        return starts or [np.append(inside[: -dependence.size], [0.5] * dependence.size)]
+        beta, now, tau = np.split(theta, [self.by_study.coefficients, -dependence.size])
+        head = np.append(beta, np.maximum(now, 0.5 * spread.start))
+        if self.vine.unstructured:
+            return [np.append(head, np.full(tau.size, dependence.start))]
+        starts = []
+        for j, (lower, upper) in enumerate(dependence.each(dependence.search).T):
+            # On a scale from -1 to 1: to the other side, and along this one.
+            middle, half = (upper + lower) / 2, (upper - lower) / 2
+            at = (tau[j] - middle) / half
+            for moved in np.copysign(1, at) * np.array([-0.6, 0.9 if abs(at) < 0.85 else 0.4]):
+                starts.append(np.append(head, tau))
+                starts[-1][head.size + j] = middle + half * moved
+        return starts
 
     def idle(self, theta: Array) -> dict[str, str]:
         """A variable that does not vary, or is never in doubt, has no correlation with another."""

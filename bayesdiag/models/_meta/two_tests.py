@@ -1,7 +1,6 @@
 """The parameters and measures of ``meta_two_tests``."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -150,22 +149,19 @@ class TwoTestsSpec(MetaSpec):
             f"{rate}_difference[A - B]": found[f"{rate}[A]"] - found[f"{rate}[B]"] for rate in RATES
         }
 
-    def quantities(self, params: Params) -> list[Quantity]:
-        return self._own_rows(params) + self.measures(params)
+    def parameter_rows(self, params: Params) -> list[Quantity]:
+        # Theta holds pi's logits, whose range is not that of pi.
+        cells = [
+            Quantity("pi", c, pi, 0.0, 1.0) for c, pi in zip(CELLS, params["pi"].T, strict=True)
+        ]
+        return cells + super().parameter_rows(params)[len(CELLS) :]
 
     def quantity(self, params: Params, key: str) -> Array:
-        # The population means take a hundred times as long as all other rows.
-        if key.startswith("mean_"):
-            rows = self._means(params)
-        else:
-            rows = self._own_rows(params) + self._at_summary_point(params)
-        return next(row.values for row in rows if row.key == key)
-
-    def _own_rows(self, params: Params) -> list[Quantity]:
-        return [
-            replace(row, lower=0.0, upper=1.0, closed=False) if row.name == "pi" else row
-            for row in self.parameter_rows(params)
-        ]
+        # The population means take many times as long as all other rows.
+        make = self._means if key.startswith("mean_") else self._at_summary_point
+        if any(key.startswith(f"{p.entry}[") for p in self.parameters):
+            make = self.parameter_rows
+        return next(row.values for row in make(params) if row.key == key)
 
     def measures(self, params: Params) -> list[Quantity]:
         return self._at_summary_point(params) + self._means(params)

@@ -1,6 +1,6 @@
 """The law of a study's latent logits: its margins, its copulas, and the cells that they govern."""
 
-from functools import reduce
+from functools import cache, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -162,17 +162,22 @@ class Vine:
         return np.hstack(means)
 
     def _chain_means(self, location: Array, spread: Array, dependence: Array) -> Array:
+        # Rows that are finite differences repeat most of their values, which are computed once.
+        @cache
+        def step(j: int) -> Array:
+            tau, row = np.unique(dependence[:, j], return_inverse=True)
+            return chain_means.transitions(self.copulas[j], tau)[row]
+
+        def logits(j: int) -> Array:
+            pairs, row = np.unique(location[:, j] + 1j * spread[:, j], return_inverse=True)
+            return self.quantiles(pairs.real, pairs.imag, chain_means.GRID)[row]
+
         means = np.empty(location.shape)
-        steps: dict[int, Array] = {}
         for group in range(2):
             places = np.flatnonzero(self.order // 3 == group)
-            for j in set(range(places[0], places[2])) - set(steps):
-                steps[j] = chain_means.transitions(self.copulas[j], dependence[:, j])
-            first, second = (
-                reduce(np.matmul, [steps[j] for j in range(a, b)]) for a, b in pairwise(places)
-            )
+            first, second = (reduce(np.matmul, map(step, range(*ab))) for ab in pairwise(places))
             own = self.order[places]
-            logits = [self.quantiles(location[:, j], spread[:, j], chain_means.GRID) for j in own]
             ranks = self.ranks[own % 3] if self.kind == BETA else None
-            means[:, own] = chain_means.cell_means(first, second, np.stack(logits, axis=1), ranks)
+            on_grid = np.stack([logits(j) for j in own], axis=1)
+            means[:, own] = chain_means.cell_means(first, second, on_grid, ranks)
         return means
