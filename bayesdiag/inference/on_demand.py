@@ -26,10 +26,13 @@ def offered(spec: Spec) -> list[str]:
 
 
 def table(fit: "Fit", name: str, ci_prob: float) -> pd.DataFrame:
-    spec = fit._record.rebuilt() if fit._record.data is not None else None
-    check_choice("table", name, dict.fromkeys([*fit.tables, *(offered(spec) if spec else [])]))
-    if name in fit.tables:
+    if isinstance(name, str) and name in fit.tables:
         return fit.tables[name]
+    spec = fit._record.rebuilt() if fit._record.data is not None else None
+    names = dict.fromkeys([*fit.tables, *(offered(spec) if spec else [])])
+    if not names:
+        raise DataError(f"This fit has no table {name!r}, nor any other. Use fit.summary().")
+    check_choice("table", name, names)
     assert spec is not None
     if fit.method != "bayes" and (separated := spec.separation()):
         raise DataError(

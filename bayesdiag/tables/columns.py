@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,10 +87,11 @@ def refuse_blanks(values: pd.Series, blank: Array) -> None:
 
 
 def lookalikes(name: object, found: Labels) -> list[str]:
-    """Warn of labels that differ only in letter case or spaces."""
+    """Warn of labels that differ only in letter case, spaces, a final stop or their encoding."""
     seen: dict[str, str] = {}
     for label in found.names:
-        other = seen.setdefault("".join(label.split()).casefold(), label)
+        plain = unicodedata.normalize("NFKC", label)
+        other = seen.setdefault("".join(plain.split()).casefold().rstrip("."), label)
         if other != label:
             return [
                 f"Column {name!r} holds both {other!r} and {label!r}, which count as different. "

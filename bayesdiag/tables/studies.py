@@ -113,14 +113,14 @@ class Studies:
         plain = {_plain(c): c for c in self.table.columns}
         naming = [plain[name] for name in _NAMES if name in plain][:1] if study is None else [study]
         parts = [columns.column(self.table, name, "study=") for name in naming]
-        if study is None and parts and "year" in plain:
+        if study is None and parts and "author" in _plain(naming[0]) and "year" in plain:
             naming.append(plain["year"])
             parts.append(columns.column(self.table, plain["year"], "the studies' year"))
         words = [["" if pd.isna(x) else columns.text(x) for x in part] for part in parts]
         names = []
         for i in range(len(self.table)):
             name, year = (*(part[i] for part in words), "", "")[:2]
-            if name.strip() and year not in name and not columns.NUMBER.fullmatch(name):
+            if name.strip() and year not in name:
                 name = f"{name} {year}"
             names.append(name if name.strip() else str(i + 1))
         return naming, names
@@ -185,6 +185,8 @@ class Studies:
             raise DataError(f"The formula uses the counts {listed(counted)}. Remove them from it.")
         coded = {name for name in parsed.variables if _CODED.fullmatch(name)}
         design = Design(replace(parsed, categorical=parsed.categorical | coded), located)
+        for name, levels in design.factors().items():
+            self.warnings += columns.lookalikes(name, levels)
         matrix, terms = design.matrix[design.row], len(design.terms)
         matrix = matrix / np.linalg.norm(matrix, axis=0)
         informing = self.counts.sum(axis=2).T > 0

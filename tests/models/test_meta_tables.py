@@ -135,6 +135,14 @@ def test_the_papers_joint_curves_agree_with_the_simulated_ones(order, monkeypatc
         np.testing.assert_allclose(special.logit(a), special.logit(b), atol=4 * error)
 
 
+def test_curves_mark_the_range_of_their_own_groups_data(fit):
+    line = fit.table("curves").query("group == 'patients=asymptomatic' and curve == 'summary'")
+    own = fit.data.query("patients == 'asymptomatic'")
+    inner = line["false_positive_rate"] <= (own.FP / (own.FP + own.TN)).max()
+    assert (line["within_data"] == inner).all()
+    assert 0 < inner.mean() < 1
+
+
 def test_influence_matches_fitting_without_the_study():
     data = thrombosis().iloc[2:12]
     fit = bd.mle(meta(data, margins="beta"), ci_kind="wald")

@@ -150,6 +150,12 @@ def test_unusable_tables_get_one_message(data, formula, message):
         meta(data, formula)
 
 
+@pytest.mark.parametrize("slip", ["Zoé ", "zoé", "Zoé.", "Zoe\u0301"])
+def test_levels_that_look_alike_are_pointed_out(slip):
+    data = table(*BASE, *BASE[:3], x=[slip, *["Zoé"] * 3, *["Ann"] * 4])
+    assert "spell them alike" in meta(data, "~ x").spec.warnings[0]
+
+
 def test_studies_with_one_name_are_kept_and_told_apart():
     data = table(*BASE, study=["Smith", "Smith", "Smith (1)", None, "Lee"])
     before, model = data.copy(), meta(data)

@@ -126,18 +126,12 @@ class OneTestSpec(MetaSpec):
         )
 
     def _revman(self, fitted: Fitted) -> pd.DataFrame:
-        columns, factors = {}, self.studies.design.factors()
-        counts = {
-            f"{name}={level}": count
-            for name, found in factors.items()
-            for level, count in zip(found.names, np.bincount(found.codes), strict=True)
-        }
-        rho = fitted.summary.loc["correlation", "estimate"]
+        columns, rho = {}, fitted.summary.loc["correlation", "estimate"]
         for label, point in self.points().items():
             location, sd, _ = (part[0] for part in self.parts(fitted.theta[None], point))
             covariance = np.cov(self.parts(fitted.draws, point)[0].T)
             values = [*location, *sd**2, rho, *np.sqrt(np.diag(covariance)), covariance[0, 1]]
-            columns[label or "overall"] = [*values, counts.get(label, self.units)]
+            columns[label or "overall"] = [*values, int(self.members(label).sum())]
         rows = ["E(logitSe)", "E(logitSp)", "Var(logitSe)", "Var(logitSp)", "Corr(logits)"]
         rows += ["SE(E(logitSe))", "SE(E(logitSp))", "Cov(Es)", "Studies"]
         return pd.DataFrame(columns, index=rows, dtype=object)

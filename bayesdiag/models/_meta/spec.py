@@ -71,6 +71,14 @@ class MetaSpec(Spec):
     def exact_plane(self) -> tuple[str, int, int] | None:
         """A rule whose two rates are neighbours on the vine, and their variables."""
 
+    def members(self, point: str) -> Array:
+        """Which studies one of ``points`` stands for."""
+        for name, factor in self.studies.design.factors().items():
+            for code, level in enumerate(factor.names):
+                if point == f"{name}={level}":
+                    return factor.codes == code
+        return np.ones(self.units, dtype=bool)
+
     def rates(self, cells: Array, point: str = "") -> dict[str, Array]:
         """What is reported of one study, from its cell probabilities."""
         found = {}

@@ -107,15 +107,15 @@ def curves(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
             "Use the table 'regions', or bd.sample."
         )
     observed = spec.planes(spec.counts / np.maximum(spec.counts.sum(axis=2, keepdims=True), 1))
-    seen = spec.counts[:, 1].any(axis=1)
     for label, point in spec.points().items():
-        new = _logit_planes(
-            spec, new_studies(spec, theta, point, 2**17 if spec.vine.side > 1 else 8)
-        )
-        for rule, logits in new.items():
-            known = exact is not None and rule == exact[0]
-            found = _exact_curves(spec, theta, point) if known else _simulated_curves(logits)
-            span = np.quantile(observed[rule][0][seen, 1], [0, 1])
+        seen, new = spec.counts[:, 1].any(axis=1) & spec.members(label), None
+        for rule, (positive, _) in observed.items():
+            if exact is not None and rule == exact[0]:
+                found = _exact_curves(spec, theta, point)
+            else:
+                new = new or _logit_planes(spec, new_studies(spec, theta, point, 2**17))
+                found = _simulated_curves(new[rule])
+            span = positive[seen, 1].min(initial=1), positive[seen, 1].max(initial=0)
             for curve, quantile, true, false in found:
                 names = {"group": rule + label or "overall", "curve": curve, "quantile": quantile}
                 part = _coordinates(true, false, **names).sort_values("false_positive_rate")
