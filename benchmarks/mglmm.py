@@ -165,7 +165,9 @@ def size():
             f"{subjects:6} subjects: a gradient takes {1e9 * costs[-1]:.0f} ns and {held:.0f} "
             "bytes for each"
         )
-    met = checked("15,000 subjects, T = 2", lambda: model)
+    bd.mle(model, progressbar=False)
+    params = {"beta": [0.5, 0.3, 0.7], "D": 1.0}
+    met = checked("15,000 subjects, Poisson", lambda: thesis(15_000, 2, ["poisson"], params, 1))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )

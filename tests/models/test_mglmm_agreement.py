@@ -149,6 +149,7 @@ def test_without_replicates_only_the_total_is_reported():
     assert any("total_cc stands" in warning for warning in fit.warnings)
 
 
+@pytest.mark.slow
 def test_two_methods_of_measuring_blood_pressure():
     data = bd.read_table(shared("blood_pressure.csv"))
     fit = bd.sample(
