@@ -59,6 +59,13 @@ def test_the_engines_agree_and_their_fits_are_saved_whole(mixed, tmp_path):
         pd.testing.assert_frame_equal(loaded.agreement({"x": 1.0}), fit.agreement({"x": 1.0}))
 
 
+def test_a_fit_saved_in_format_1_still_predicts():
+    fit = bd.load(ROOT / "tests" / "saved" / "mglmm" / "format1-mle.nc")
+    assert fit.loglik == pytest.approx(-171.32324)
+    found = fit.predict({"id": 0, "x": 1.0})["estimate"]
+    assert found.tolist() == pytest.approx([0.6379, 2.3811], abs=1e-3)
+
+
 def test_the_default_prior_takes_the_dispersion_from_within_subjects(mixed):
     data, found = mixed.spec.data, mixed.law.arguments["A"]
     # The GLM's own residual variance would be over twice as large.
