@@ -17,6 +17,7 @@ import subprocess
 import sys
 import time
 import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,12 +46,12 @@ def gradient_time(model, params):
     return best(lambda: likelihood(theta), 5)
 
 
-def one_model(data, margins, copula, unit):
+def one_model(data, margins, copula, unit, repeat=3):
     def fit(kind):
         return bd.mle(build(data, margins, copula), ci_kind=kind)
 
     gradient = gradient_time(build(data, margins, copula), fit("wald").params)
-    times = [gradient, best(lambda: fit("wald"), repeat=1), best(lambda: fit(None), repeat=1)]
+    times = [gradient, *(best(partial(fit, kind), repeat=repeat) for kind in ("wald", None))]
     shown = "".join(f"{seconds:10.4f} s ={seconds / unit:7.2f}" for seconds in times)
     print(f"{margins:7}{copula:13}{shown}", flush=True)
     return np.array(times) / unit
@@ -81,8 +82,8 @@ def main(path=None):
         if margins == copula == "normal":
             met &= with_profiles <= 300
     print("No target is set for these:")
-    one_model(data, "beta", "clayton0/90", unit)
-    one_model(data, "normal", "unstructured", unit)
+    one_model(data, "beta", "clayton0/90", unit, 1)
+    one_model(data, "normal", "unstructured", unit, 1)
 
     print("studies  gradient (ms)  fit (s)  peak (MB)")
     sizes, rows = (10, 100, 1000), []

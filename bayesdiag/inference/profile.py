@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,7 @@ class Profile:
         # are computed many at a time, so the latest points wait for theirs.
         self._visited: list[tuple[Array, float, Array]] = []
         self._waiting: list[tuple[Array, float]] = []
+        self._quantity = cache(self._scaled)
 
     def _w(self, y: Array) -> Array:
         return np.clip(self.origin + self.map @ y, self.surface.lower, self.surface.upper)
@@ -79,7 +80,7 @@ class Profile:
             return 1e6, y.copy()
         return self.peak.value - value, -gradient @ self.map
 
-    def _quantity(self, key: str) -> tuple[Function, Callable[[float], float]]:
+    def _scaled(self, key: str) -> tuple[Function, Callable[[float], float]]:
         """The quantity on a scale that is about linear in y with slope 1, and the map to it."""
         row = self.rows[self.position[key]]
         ends = (-np.inf, np.inf) if row.closed else (row.lower, row.upper)

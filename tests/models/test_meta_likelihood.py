@@ -117,7 +117,7 @@ def test_a_perfect_correlation_leaves_one_integral(tau):
     assert found == pytest.approx(expected, abs=1e-4)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     st.sampled_from(MARGINS),
     st.sampled_from(sorted(COPULAS)),

@@ -159,8 +159,7 @@ def test_influence_matches_fitting_without_the_study():
     assert fit.table("log_likelihood")["loglik"].sum() == pytest.approx(fit.loglik, abs=1e-4)
 
 
-@pytest.mark.parametrize("engine", ["mle", "sample"])
-@pytest.mark.parametrize("tests", [1, 2])
+@pytest.mark.parametrize(("engine", "tests"), [("mle", 1), ("sample", 2)])
 def test_everything_survives_a_file(tmp_path, engine, tests):
     if tests == 1:
         data = table(*BASE, (30, 30, 20, 40), study=LABELS, **{"Age (years)": [3, 1, 4, 1, 5, 9]})

@@ -32,7 +32,7 @@ def test_the_true_copula_ranks_first_and_vuongs_test_follows_its_definition():
 
 
 def test_a_row_holds_the_options_that_build_its_model():
-    data, order = markers()[:8], ("D11", "N11", "D10", "D01", "N10", "N01")
+    data, order = markers()[:12], ("D11", "N11", "D10", "D01", "N10", "N01")
     found = bd.copula_search(
         two_tests(data), copulas=["normal", "unstructured"], orders=[order], **QUIET
     )

@@ -1,6 +1,6 @@
 """The law of a study's latent logits: its margins, its copulas, and the cells that they govern."""
 
-from functools import cache, reduce
+from functools import reduce
 from itertools import pairwise
 from typing import Any
 
@@ -31,6 +31,12 @@ def _permutation(option: str, given: Any, names: tuple[str, ...]) -> Array:
             f"{option} must list each of {listed(names)} once, in any order, but is {given!r}."
         )
     return np.array([names.index(word) for word in words])
+
+
+def _distinct(*columns: Array) -> tuple[Array, Array]:
+    """One position of each distinct row, and which of them each row equals."""
+    rows = np.ascontiguousarray(np.column_stack(columns))
+    return np.unique(rows.view(f"V{rows[0].nbytes}").ravel(), True, True)[1:]
 
 
 class Vine:
@@ -162,22 +168,23 @@ class Vine:
         return np.hstack(means)
 
     def _chain_means(self, location: Array, spread: Array, dependence: Array) -> Array:
-        # Rows that are finite differences repeat most of their values, which are computed once.
-        @cache
-        def step(j: int) -> Array:
-            tau, row = np.unique(dependence[:, j], return_inverse=True)
-            return chain_means.transitions(self.copulas[j], tau)[row]
-
-        def logits(j: int) -> Array:
-            pairs, row = np.unique(location[:, j] + 1j * spread[:, j], return_inverse=True)
-            return self.quantiles(pairs.real, pairs.imag, chain_means.GRID)[row]
-
         means = np.empty(location.shape)
         for group in range(2):
             places = np.flatnonzero(self.order // 3 == group)
-            first, second = (reduce(np.matmul, map(step, range(*ab))) for ab in pairwise(places))
-            own = self.order[places]
+            own, links = self.order[places], range(places[0], places[2])
+            # Rows that are finite differences repeat most of their values, which are computed once.
+            rows, back = _distinct(location[:, own], spread[:, own], dependence[:, links])
+            steps, logits = {}, []
+            for j in links:
+                tau, row = np.unique(dependence[rows, j], return_inverse=True)
+                steps[j] = chain_means.transitions(self.copulas[j], tau)[row]
+            for j in own:
+                at, row = _distinct(location[rows, j], spread[rows, j])
+                at = rows[at]
+                logits.append(self.quantiles(location[at, j], spread[at, j], chain_means.GRID)[row])
+            first, second = (
+                reduce(np.matmul, [steps[j] for j in range(a, b)]) for a, b in pairwise(places)
+            )
             ranks = self.ranks[own % 3] if self.kind == BETA else None
-            on_grid = np.stack([logits(j) for j in own], axis=1)
-            means[:, own] = chain_means.cell_means(first, second, on_grid, ranks)
+            means[:, own] = chain_means.cell_means(first, second, np.stack(logits, 1), ranks)[back]
         return means
