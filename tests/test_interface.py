@@ -29,7 +29,7 @@ RELEASED = {
         "data, margins='normal', copula='normal', order=None, sticks=None",
         "study=None, prevalence=None, priors=None",
     ),
-    "copula_search": ("model", "margins=('normal', 'beta'), copulas, orders=False, progressbar"),
+    "copula_search": ("model", "margins, copulas, orders=False, progressbar"),
     "sample": ("model", NUTS),
     "clone": ("model, latent=None, k='auto'", NUTS),
     "mle": ("model", "ci_kind=None, bootstrap=0, seed, progressbar"),
