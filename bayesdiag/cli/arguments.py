@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import contextlib
 import inspect
 import re
 from collections.abc import Sequence
@@ -130,13 +131,18 @@ def _converted(parameter: inspect.Parameter, texts: list[str]) -> Any:
 def _prior(text: str) -> tuple[str, dict[str, Any]]:
     """Read NAME=Family(argument=number, ...) as data. Nothing is evaluated."""
     name, _, written = text.partition("=")
-    try:
-        call = ast.parse(written.strip(), mode="eval").body
-        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
-            arguments = {str(word.arg): ast.literal_eval(word.value) for word in call.keywords}
-            return name.strip(), {"distribution": call.func.id, **arguments}
-    except (SyntaxError, ValueError):
-        pass
+    with contextlib.suppress(SyntaxError, ValueError):
+        prior = _literal(ast.parse(written.strip(), mode="eval").body)
+        if isinstance(prior, dict):
+            return name.strip(), prior
     raise DataError(
         f"Cannot read --prior {text!r}. Name each argument, as in 'sd_reader=HalfNormal(sigma=1)'."
     )
+
+
+def _literal(node: ast.expr) -> Any:
+    if isinstance(node, ast.Name):
+        return {"distribution": node.id}
+    if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not node.args:
+        return _literal(node.func) | {str(word.arg): _literal(word.value) for word in node.keywords}
+    return ast.literal_eval(node)

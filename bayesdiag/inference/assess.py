@@ -195,10 +195,14 @@ def _mark_boundaries(found: Assessment, surface: Surface, ends: Array) -> None:
             continue
         if table.loc[key, "verdict"] == ESTIMABLE:
             table.loc[key, "verdict"] = BOUNDARY
+        bound, reason = ("lower", "upper")[int(ends[i] > 0)], owner.at_ends[int(ends[i] > 0)]
+        where = f"{key} is on its {bound} bound, at {table.loc[key, 'estimate']:.4g}"
+        if owner.name.endswith("_partial") and owner.size > 1:
+            where = f"The partial correlation behind {key} is on its {bound} bound"
         found.warnings.append(
-            boundary_warning(
-                key, ends[i], table.loc[key, "estimate"], owner.at_ends[int(ends[i] > 0)]
-            )
+            f"{where}, so the maximum is on the boundary{f': {reason}' * bool(reason)}. Wald "
+            "intervals do not hold there. Report profile or bootstrap intervals, and not an "
+            "estimate plus or minus its standard error."
         )
     at_bound = np.isclose(table["estimate"], table["least"], 0, 1e-9) | np.isclose(
         table["estimate"], table["most"], 0, 1e-9
@@ -216,14 +220,6 @@ def _mark_corners(found: Assessment, keys: list[str]) -> None:
                 "likelihood has a corner there and Wald intervals do not hold. Report the "
                 "intervals given."
             )
-
-
-def boundary_warning(key: str, end: int, value: float, reason: str) -> str:
-    return (
-        f"{key} is on its {'upper' if end > 0 else 'lower'} bound, at {value:.4g}, so the maximum "
-        f"is on the boundary{f': {reason}' if reason else ''}. Wald intervals do not hold there. "
-        "Report the intervals given, and not an estimate plus or minus its standard error."
-    )
 
 
 def effect_rows(spec: Spec, theta: Array, covariance: Array, upper: Array) -> pd.DataFrame:

@@ -72,7 +72,7 @@ def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> p
 def _refuse_unnested(small: Record, large: Record) -> None:
     if small.data is None or large.data is None:
         return
-    differ = [n for n in large.rebuilt().unnested if small.options.get(n) != large.options.get(n)]
+    differ = large.rebuilt().unlike(small.rebuilt()) if small.model == large.model else ["model"]
     lost = [name for name in small.parameters if name not in large.parameters]
     if differ or lost:
         reason = (

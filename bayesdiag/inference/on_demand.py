@@ -1,5 +1,6 @@
 """Tables and log-likelihoods that are made from a fit when they are asked for."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,7 +61,10 @@ def asked(fit: "Fit", question: str, ci_prob: float, *arguments: Any) -> pd.Data
             f"fit.{question} needs finite estimates, but {separated[1]}. Use bd.sample."
         )
     with threadpool_limits(1):
-        return getattr(spec, question)(_fitted(fit, spec, ci_prob), *arguments)
+        fitted = _fitted(fit, spec, ci_prob)
+        if question == "agreement":
+            fitted = replace(fitted, summary=fit.summary(ci_prob))
+        return getattr(spec, question)(fitted, *arguments)
 
 
 def printed(fit: "Fit", spec: Spec) -> dict[str, pd.DataFrame]:

@@ -42,9 +42,10 @@ class Record:
         parameters: dict[str, tuple[int, bool]] = {}
         for p in source.parameters:
             bounded = bool(np.all(p.lower == 0) and not p.shown_range and p.name != "nu")
-            parameters |= (
-                dict.fromkeys(p.keys, (1, bounded)) if p.separable else {p.entry: (p.size, bounded)}
-            )
+            if p.separable is None:
+                parameters[p.entry] = (p.size, bounded)
+            else:
+                parameters |= {k: (1, bool(b)) for k, b in zip(p.keys, p.separable, strict=True)}
         record = cls(
             source.name, source.title, list(source.notes), source.units, source.observed, parameters
         )

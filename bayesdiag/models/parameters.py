@@ -36,8 +36,8 @@ class Parameter:
     at_ends: tuple[str, str] = ("", "")
     # Whether the likelihood has a corner where this parameter (or each element) is 0.
     kinked: Any = False
-    # Whether a smaller model may lack some of its elements, by having them at 0.
-    separable: bool = False
+    # If a smaller model may lack single elements: for each, whether it then lies on a bound.
+    separable: list[bool] | None = None
 
     @property
     def entry(self) -> str:

@@ -192,7 +192,7 @@ class Spec(Parametric):
     fixed: dict[str, float]
     covariance: Covariance | None = None
     # Options that two fits must share for one to contain the other.
-    unnested: tuple[str, ...] = ("link", "links", "margins")
+    unnested: tuple[str, ...] = ("link",)
     # The rows of the summary that answer the user's question.
     headlines: tuple[str, ...] = ("sensitivity", "specificity", "positive_rate")
     # A model that names its independent units also gives ``pointwise`` and ``without``.
@@ -230,6 +230,12 @@ class Spec(Parametric):
     def tables(self) -> dict[str, Table]:
         """What ``Fit.table`` offers of this model in particular."""
         return {}
+
+    def unlike(self, smaller: "Spec") -> list[str]:
+        """The options that keep this model from containing another."""
+        return [
+            name for name in self.unnested if smaller.options.get(name) != self.options.get(name)
+        ]
 
     def misfit(self, estimates: pd.Series) -> list[str]:
         """Warnings where the summary's estimates are at odds with the data."""

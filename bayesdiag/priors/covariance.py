@@ -25,11 +25,16 @@ class CovariancePrior:
     wording = ""
 
     def __new__(cls, *given: Any, **named: Any) -> Any:
+        given = (named.pop("name"), *given) if "name" in named else given
         if not given or not isinstance(given[0], str):
             return super().__new__(cls)
         from .matrices import registered
 
         options = {name: named.pop(name) for name in _OF_VARIABLE if name in named}
+        if "shape" in named:
+            named.setdefault("n", int(np.ravel(shape := named.pop("shape"))[-1]))
+            if np.ravel(shape).tolist() != [named["n"]] * 2:
+                raise DataError(f"{cls.__name__} is one square matrix, not of shape {shape}.")
         return registered(given[0], cls(*given[1:], **named).completed(), **options)
 
     def _hold(self, n: int | None, **arguments: Any) -> None:

@@ -102,6 +102,11 @@ def lookalikes(name: object, found: Labels) -> list[str]:
 
 def covariate(values: pd.Series, categorical: bool = False) -> pd.Series:
     """A column as numbers or as categories, refusing numbers spoiled by a stray word."""
+    if values.dtype.kind in "mM" and not categorical:
+        raise DataError(
+            f"Column {values.name!r} holds dates or times. Compute a number from it, such as the "
+            f"years since the first, or put C({values.name}) in the formula."
+        )
     if pd.api.types.is_numeric_dtype(values.dtype) and not categorical:
         result = values.astype(float)
         refuse_blanks(values, result.isna().to_numpy())

@@ -87,6 +87,10 @@ def parse(source: str, names: Collection[object], one_sided: bool = False) -> Fo
                     f"{listed(names, 20)}.{suggestion(word, names)} "
                     "Put backticks around a name with spaces or signs."
                 )
+            if rest.startswith("^") or (
+                rest.startswith("**") and terms.count("(") == terms.count(")")
+            ):
+                raise DataError(f"For a power of {word!r} in a formula, write I({word} ** 2).")
             if word not in variables:
                 variables.append(word)
             if words[i - 2 : i] == ["C", "("] and rest[:1] in ",)":

@@ -65,6 +65,10 @@ def parse_mixed(source: object, names: Collection[object]) -> MixedFormula:
         bars = masked[start:end].count("|")
         if offset := re.search(r"\boffset$", before):
             before = before[: offset.start()].rstrip()
+            if re.search(r"\b(scale|center|poly|bs|cr|C)\s*\(", masked[start:end]):
+                raise DataError(
+                    f"In {source!r}, the offset depends on other rows. Compute it as a column."
+                )
             offsets.append(parse(f"~ 0 + I({inside})", names, one_sided=True))
         elif bars:
             bar = masked.index("|", start) - start - 1

@@ -6,6 +6,7 @@ import pytest
 
 import bayesdiag as bd
 from bayesdiag.cli import main
+from bayesdiag.cli.arguments import parse
 
 from ..tables_for_tests import ROOT, design, simulated
 
@@ -132,6 +133,14 @@ def test_a_script_without_a_main_guard_runs_under_spawn(tmp_path):
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=500)
     assert done.stdout.count("Sensitivity 0.8") == 1, done.stderr
+
+
+def test_a_prior_may_hold_another():
+    arguments = ["fit", "mglmm", "visits.csv", "--outcomes", "y ~ bs(x, df=4) + (1 | id)"]
+    found = parse([*arguments, "--prior", "D=LKJ(eta=2, sd=HalfNormal(sigma=1))"])
+    sd = {"distribution": "HalfNormal", "sigma": 1}
+    assert found.priors == {"D": {"distribution": "LKJ", "eta": 2, "sd": sd}}
+    assert found.options == {"outcomes": arguments[-1]}
 
 
 def test_help_needs_no_pymc():

@@ -175,6 +175,30 @@ def test_boundaries_are_named():
     )
 
 
+@pytest.mark.parametrize(
+    ("null", "larger", "method"),
+    [("exponential", "gamma", "chi-squared"), ("poisson", "negative_binomial", "boundary mixture")],
+)
+def test_a_family_within_another(mixed, null, larger, method):
+    data = mixed.spec.data.assign(y1=lambda d: d["y1"] + 1)
+    kinds = [(null, "log"), (larger, "log"), NORMAL]
+    small, large, other = (
+        bd.mle(built(data, [NORMAL, k], "1 + (1 | id)"), ci_kind="wald") for k in kinds
+    )
+    assert bd.lr_test(small, large)["method"] == method
+    with pytest.raises(bd.DataError, match="differ in 'families'"):
+        bd.lr_test(small, other)
+
+
+def test_agreement_says_where_it_holds():
+    data = visits(12, 3).assign(sex=lambda d: d["id"] % 2)
+    model = built(data, [NORMAL], "1 + (t + sex | id)", agreement_by="sex")
+    assert "hold at t = 0.5 only" in repr(model)
+    constant, shared = model.spec.warnings[0], model.spec.warnings[-1]
+    assert "'sex' of 'y0' is constant within each subject" in constant
+    assert "fit each level alone" in shared
+
+
 def test_a_random_slope_is_tested_by_the_boundary_mixture(mixed):
     fits = (
         bd.mle(built(mixed.spec.data, [NORMAL], f"x + ({z} | id)"), ci_kind="wald")
@@ -187,6 +211,9 @@ def test_a_random_slope_is_tested_by_the_boundary_mixture(mixed):
     ("outcomes", "options", "message"),
     [
         ("y ~ x", {}, "needs one random term"),
+        ("y ~ (1 + I(t + 2015) | id)", {}, "far from 0"),
+        ("y ~ x^2 + (1 | id)", {}, r"write I\(x \*\* 2\)"),
+        ("y ~ offset(scale(t)) + (1 | id)", {}, "depends on other rows"),
         ("y ~ (1 + x || id)", {}, "needs one random term"),
         ("y ~ x * (1 | id)", {}, r"join the random term .* with \+"),
         ("y ~ (1 | idd)", {}, "Did you mean 'id'"),

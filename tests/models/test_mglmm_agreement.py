@@ -145,7 +145,9 @@ def test_without_replicates_only_the_total_is_reported():
     assert summary.loc["total_cc[y0, y1]", "estimate"] == pytest.approx(
         fit.data["y0"].corr(fit.data["y1"]), abs=1e-4
     )
-    assert summary.loc["dispersion[y0]", "verdict"] == "not estimable"
+    lost = ["dispersion[y0]", "sd[y1: Intercept]", "corr[y0: Intercept, y1: Intercept]"]
+    assert set(summary.loc[lost, "verdict"]) == {"not estimable"}
+    assert fit.agreement().iloc[0, :4].tolist() == summary.iloc[-1, :4].tolist()
     assert any("total_cc stands" in warning for warning in fit.warnings)
 
 

@@ -35,6 +35,7 @@ _ALL_OR_NOTHING = "each study's subjects almost all have one result"
 class MetaSpec(Spec):
     levels = LEVELS
     unit = "study"
+    unnested = ("margins", "copula", "order", "sticks")
     # The adaptive grids change with theta, so the likelihood is smooth only to their error.
     slack = 1e-3
 

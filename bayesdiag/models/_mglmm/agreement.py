@@ -86,10 +86,7 @@ def overall(
     signals = [covariance(each, each, matrices) for each in readings]
     noises = [noise(each, matrices) for each in readings]
     known = [replicated(stratum.part) for stratum in strata]
-    counts = [
-        (replicates if ok and replicates else s.replicates)
-        for s, ok in zip(strata, known, strict=True)
-    ]
+    counts = [replicates or stratum.replicates for stratum in strata]
     inter: Ratios = {}
     total: Ratios = {}
     with np.errstate(over="ignore", invalid="ignore"):

@@ -67,6 +67,7 @@ def _dispersion(parts: list[Part]) -> Parameter:
         prior=Prior("LogNormal", {"mu": np.log(start), "sigma": sigma}),
         search=(1e-4 * start, most),
         warp=np.where(counts, "inverse", "linear"),
+        separable=counts.tolist(),
         at_ends=(
             "the random effects or a few extreme readings account for nearly all the variation",
             "the readings vary no more than the rest of the model explains (for counts, use "
@@ -96,7 +97,7 @@ def parameters_of(parts: list[Part], layout: Layout) -> list[Parameter]:
                 "the data show no more of this variation than chance gives",
                 "a subject's readings almost always agree",
             ),
-            separable=True,
+            separable=[True] * len(names),
         ),
     ]
     if pairs:

@@ -12,6 +12,7 @@ from scipy import linalg
 from ...errors import DataError, check_choice, listed
 from ...numerics.correlations import matrix_of
 from ...numerics.covariance import correlation_matrices, positions_of
+from ...numerics.families import NORMAL
 from ...numerics.kernel import Kernel
 from ...numerics.separation import separating
 from ...numerics.types import Array
@@ -21,6 +22,7 @@ from ..fitted import Fitted, Table
 from ..parameters import slices
 from ..spec import Covariance, Form, Likelihood, Params, Quantity, Spec
 from . import agreement, pilot, summaries
+from .families import Family
 from .likelihood import Layout
 from .structure import described, parts_of, shared_noise
 
@@ -33,7 +35,9 @@ class MglmmSpec(Spec):
         self.visits, self.options, self.fixed = visits, options, {}
         self.parts, self.subjects = parts_of(visits, options)
         self.units, self.title = len(self.subjects), "Multivariate GLMM"
-        self.notes, self.warnings = described(visits, self.parts, self.units)
+        self.notes, self.warnings = described(
+            visits, self.parts, options["agreement_by"], self.units
+        )
         used = {name for formula in visits.formulas.values() for name in formula.columns}
         used |= set(filter(None, [visits.observer, options["agreement_by"]]))
         self.data = visits.table[[name for name in visits.table.columns if name in used]]
@@ -195,6 +199,15 @@ class MglmmSpec(Spec):
     def tables(self) -> dict[str, Table]:
         return {"subject_effects": Table(partial(summaries.subject_effects, self))}
 
+    def unlike(self, smaller: Spec) -> list[str]:
+        wider = {"exponential": "gamma", "poisson": "negative_binomial"}
+        assert isinstance(smaller, MglmmSpec)
+        nested = len(self.parts) == len(smaller.parts) and all(
+            ours.family in (theirs.family, Family(wider.get(theirs.family.name, ""), "log"))
+            for ours, theirs in zip(self.parts, smaller.parts, strict=True)
+        )
+        return [] if nested else ["families"]
+
     def other_starts(self, theta: Array) -> list[Array]:
         """An sd that reaches 0 hides the gain that the other sign of its correlations may give."""
         where = slices(self.parameters)
@@ -213,7 +226,23 @@ class MglmmSpec(Spec):
         still = theta[slices(self.parameters)["sd"]] == 0
         lone = np.logical_or.outer(still, still)[np.triu_indices(self.d, 1)]
         keys = [self.parameters[2].keys[i] for i in np.flatnonzero(lone)]
-        return dict.fromkeys(keys, "a correlation needs two effects that both vary")
+        found = dict.fromkeys(keys, "a correlation needs two effects that both vary")
+        labels, pairs = self.parameters[1].labels or [], np.triu_indices(self.d, 1)
+        for part in self.parts:
+            if part.family.kind == NORMAL and not agreement.replicated(part):
+                # One reading shows only the sum of the two variances, wherever the search ended.
+                e = part.effects.start
+                keys = [
+                    f"sd[{labels[e]}]",
+                    f"D[{labels[e]}, {labels[e]}]",
+                    f"dispersion[{part.outcome.name}]",
+                ]
+                keys += [
+                    self.parameters[2].keys[i]
+                    for i in np.flatnonzero((pairs[0] == e) | (pairs[1] == e))
+                ]
+                found |= dict.fromkeys(keys, f"{part.outcome.name!r} has no replicates")
+        return found
 
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
         sd = np.sqrt(np.diag(params["D"]))

@@ -9,6 +9,7 @@ import pandas as pd
 from ...errors import DataError
 from ...numerics.types import Array
 from ...tables import columns
+from ...tables.patterns import varies_within
 from ...tables.visits import Outcome, Visits
 from .agreement import replicated
 from .families import Family
@@ -37,6 +38,7 @@ def parts_of(visits: Visits, options: dict[str, Any]) -> tuple[list[Part], list[
             name, formula, visits.table, owners[name], family.name == "bernoulli", positive
         )
         _check_readings(outcome, family)
+        _check_slopes(outcome)
         outcomes.append(outcome)
     labels, subjects = visits.subjects(outcomes)
     parts, p, d, phi = [], 0, 0, 0
@@ -64,13 +66,29 @@ def _check_readings(outcome: Outcome, family: Family) -> None:
             f"{columns.rows(outcome.table, bad)} (first, {y[bad][0]:g}). Correct it, or choose "
             "another family."
         )
-    if np.ptp(y) == 0 and not (family.bounded or family.counts):
+    extreme = not y.any() or (family.bounded and (y == outcome.rows.trials).all())
+    if extreme or (np.ptp(y) == 0 and not (family.bounded or family.counts)):
         raise DataError(
             f"{text} is {y[0]:g} in every reading of {outcome.name!r}. Leave that outcome out."
         )
 
 
-def described(visits: Visits, parts: list[Part], subjects: int) -> tuple[list[str], list[str]]:
+def _check_slopes(outcome: Outcome) -> None:
+    """Far from the data, the intercept's correlation with a slope is too near 1 to compute with."""
+    z = outcome.rows.random
+    far = (np.ptp(z, axis=0) > 0) & (np.abs(z.mean(axis=0)) > 10 * z.std(axis=0))
+    if z.shape[1] > 1 and far.any():
+        term, mean = outcome.random.terms[np.argmax(far)], z[:, np.argmax(far)].mean()
+        raise DataError(
+            f"The random term {term!r} of {outcome.name!r} is far from 0, where the random "
+            f"intercept is measured. Centre it, as in I({term} - {mean:.4g}); the model is the "
+            "same."
+        )
+
+
+def described(
+    visits: Visits, parts: list[Part], by: str | None, subjects: int
+) -> tuple[list[str], list[str]]:
     """Notes and warnings."""
     notes, warnings = [f"{subjects:,} subjects, by column {visits.group!r}."], list(visits.warnings)
     for part in parts:
@@ -88,6 +106,22 @@ def described(visits: Visits, parts: list[Part], subjects: int) -> tuple[list[st
                 f"{outcome.name!r} has no replicates, so its agreement with itself is not reported."
             )
         effects = len(outcome.random.terms)
+        for term, z in zip(outcome.random.terms, outcome.rows.random.T, strict=True):
+            if np.ptp(z) == 0:
+                continue
+            notes.append(
+                f"The overall _cc rows of {outcome.name!r} hold at {term} = {z.mean():.4g} only; "
+                "fit.agreement(at=...) gives others."
+            )
+            if (
+                effects > 1
+                and not varies_within(part.subject, np.unique(z, return_inverse=True)[1]).any()
+            ):
+                warnings.append(
+                    f"The random term {term!r} of {outcome.name!r} is constant within each "
+                    "subject, so the data can hardly tell its effect from the intercept's. Remove "
+                    "it from the brackets."
+                )
         if counts.max() <= effects and (family.dispersion or family.name == "bernoulli"):
             warnings.append(
                 f"No subject has more readings of {outcome.name!r} than random effects "
@@ -106,6 +140,14 @@ def described(visits: Visits, parts: list[Part], subjects: int) -> tuple[list[st
         "sd, corr and D are of the random effects, on the links' scales. The _cc rows are "
         "correlations of readings, on the scale of each formula's response."
     )
+    if by is not None:
+        shared = (
+            f"The levels of {by!r} share D and the dispersions, so their agreement differs only "
+            "through their means, random terms and numbers of replicates. To see whether it "
+            "differs otherwise, fit each level alone."
+        )
+        # Under the identity link not even the means count.
+        (warnings if any(p.family.link == "identity" for p in parts) else notes).append(shared)
     return notes, warnings
 
 

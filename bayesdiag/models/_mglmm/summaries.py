@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from ...errors import DataError, check_choice
+from ...errors import DataError, check_choice, listed
 from ...numerics.types import Array
 from ...tables import columns
 from ..fitted import Fitted
@@ -53,7 +53,12 @@ def subject_effects(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
 
 def _checked_rows(rows: Any) -> pd.DataFrame:
     if isinstance(rows, dict):
-        rows = pd.DataFrame(rows, None if any(np.ndim(v) for v in rows.values()) else [0])
+        lengths = {name: len(values) for name, values in rows.items() if np.ndim(values)}
+        if len(set(lengths.values())) > 1:
+            raise DataError(
+                f"The columns differ in length: {lengths}. Give each one value, or as many."
+            )
+        rows = pd.DataFrame(rows, None if lengths else [0])
     if not isinstance(rows, pd.DataFrame) or not len(rows):
         raise DataError(
             "Give the rows as a DataFrame, or as a dictionary such as {'years': [0, 5]}."
@@ -130,6 +135,12 @@ def coefficients(
             "replicates must be a number from 1 up, and goes without at=, whose rows are the "
             "replicates."
         )
+    lone = [part.outcome.name for part in spec.parts if not agreement.replicated(part)]
+    if replicates is not None and lone:
+        raise DataError(
+            f"The table has no replicates of {listed(lone)}, so it cannot show what more would "
+            "give. Leave replicates out."
+        )
     if at is not None:
         at = _checked_rows(at)
         if len(at) > _MOST_VISITS:
@@ -142,6 +153,12 @@ def coefficients(
             return spec.overall_agreement(params, float(replicates or 0))
         return agreement.conditional(spec.parts, terms, [str(i) for i in at.index], params)
 
+    scales = ", ".join(dict.fromkeys(part.outcome.formula.response.text for part in spec.parts))
+    scale, kind = f"readings ({scales})", ci_kind or kinds[0]
+    if at is None and replicates is None and ci_kind is None:
+        own = fitted.summary.loc[[row.key for row in rows_at(fitted.theta[None])]]
+        kind = own["interval"].replace("wald", "fisher") if "interval" in own else kind
+        return own[["estimate", "se", "lower", "upper"]].assign(interval=kind, scale=scale)
     if fitted.posterior:
         rows = rows_at(fitted.draws)
         values = np.array([row.values for row in rows]).reshape(len(rows), len(fitted.draws))
@@ -159,13 +176,12 @@ def coefficients(
         limits = estimate + half
         if ci_kind != "delta":
             limits = np.tanh(np.arctanh(estimate) + half / (1 - estimate**2))
-        if (fitted.summary["verdict"] != "estimable").any():
-            se, limits = se * np.nan, limits * np.nan
+        if not fitted.summary["verdict"].isin(["estimable", "undecided"]).all():
+            se, limits, kind = se * np.nan, limits * np.nan, "none"
             warnings.warn(
                 "The maximum is on a boundary or a ridge, where these intervals do not hold. "
-                "Use those in fit.summary(), or bd.sample.",
+                "Use bd.sample for them.",
                 stacklevel=4,
             )
     found = {"estimate": estimate, "se": se, "lower": limits[0], "upper": limits[1]}
-    scales = ", ".join(dict.fromkeys(part.outcome.formula.response.text for part in spec.parts))
-    return pd.DataFrame(found, [row.key for row in rows]).assign(scale=f"readings ({scales})")
+    return pd.DataFrame(found, [row.key for row in rows]).assign(interval=kind, scale=scale)
