@@ -29,7 +29,6 @@ RELEASED = {
         "data, margins='normal', copula='normal', order=None, sticks=None",
         "study=None, prevalence=None, priors=None",
     ),
-<<<<<<< HEAD
     "models.mglmm": (
         "data, outcomes=None, families='normal'",
         "links=None, observer=None, agreement_by=None, positive=None, priors=None",
@@ -41,10 +40,7 @@ RELEASED = {
     "priors.HuangWand.__init__": ("self, nu=None, scale=None", "n=None"),
     "Fit.agreement": ("self, at=None", "replicates=None, ci_prob=0.95, ci_kind=None"),
     "Fit.predict": ("self, data", "ci_prob=0.95"),
-    "copula_search": ("model", "margins=('normal', 'beta'), copulas, orders=False, progressbar"),
-=======
     "copula_search": ("model", "margins, copulas, orders=False, progressbar"),
->>>>>>> meta
     "sample": ("model", NUTS),
     "clone": ("model, latent=None, k='auto'", NUTS),
     "mle": ("model", "ci_kind=None, bootstrap=0, seed, progressbar"),
