@@ -166,8 +166,10 @@ def size():
             "bytes for each"
         )
     bd.mle(model, progressbar=False)
-    params = {"beta": [0.5, 0.3, 0.7], "D": 1.0}
-    met = checked("15,000 subjects, Poisson", lambda: thesis(15_000, 2, ["poisson"], params, 1))
+    # The draws keep no subject effects, so a short run needs the memory of a long one.
+    bd.sample(model, seed=1, draws=10, tune=10, chains=2, progressbar=False)
+    params = {"beta": [0.5, 0.3, 0.7], "D": 1.0, "dispersion": 1.0}
+    met = checked("15,000 subjects, normal", lambda: thesis(15_000, 2, ["normal"], params, 1))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )
