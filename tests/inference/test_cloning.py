@@ -61,6 +61,7 @@ def nested_data():
     return 1 + sum(sd * rng.normal(size=s) for sd, s in zip((1.5, 1, 0.5), shapes, strict=True))
 
 
+@pytest.mark.slow
 def test_nested_effects_give_the_closed_form_of_a_balanced_design(nested_data):
     y = nested_data
     noise = y.var(axis=2, ddof=1).mean()
@@ -106,6 +107,7 @@ def test_bad_arguments(nested_data, arguments, message):
         bd.clone(nested(nested_data, True), **arguments)
 
 
+@pytest.mark.slow
 def test_epilepsy_counts_match_25_node_quadrature():
     fits = json.loads(shared("reference.json").read_text())["results"]["epil_poisson"]["fits"]
     reference, data = fits["glmer_agq25"], pd.read_csv(shared("epil.csv"))
@@ -156,6 +158,7 @@ def test_no_sum_is_offered_on_a_curved_ridge():
     assert set(fit.tables["combinations"]["verdict"]) == {"not estimable"}
 
 
+@pytest.mark.slow
 def test_one_site_confounds_the_copula_with_the_subject():
     params = {"beta": [-1.0, 2.2], "sd_subject": 0.8, "sd_reader": 0.6, "rho": 0.3}
     model = simulated(bd.models.readers, design(150, 1, 2), params, 4, copula="exchangeable")

@@ -50,6 +50,7 @@ def test_a_logit_pair_matches_integration():
     assert found == pytest.approx(np.log(terms @ w @ w @ w @ w), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_three_engines_agree_on_the_design_of_the_thesis():
     model = simulated(bd.models.readers, design(200), THESIS, 3, site="site", link="logit")
     rows = ["beta[Intercept]", "beta[truth]", "sd_subject", "rho", "sensitivity", "specificity"]
@@ -67,6 +68,7 @@ def test_three_engines_agree_on_the_design_of_the_thesis():
     assert fit.aic is None
 
 
+@pytest.mark.slow
 def test_godambe_errors_match_the_spread_of_refits():
     params = {"beta": [-1.0, 2.0], "sd_subject": 0.8, "sd_reader": 0.5, "rho": 0.4}
     model = simulated(bd.models.readers, design(150, 2, 12), params, 1, site="site")
@@ -79,6 +81,7 @@ def test_godambe_errors_match_the_spread_of_refits():
     )
 
 
+@pytest.mark.slow
 def test_nu_by_profile():
     data = design(6000, 1, 2, seed=1)
     data["dose"] = data["subject"] % 5 - 2

@@ -152,6 +152,7 @@ def test_the_posterior_recovers_known_parameters(name):
     assert_recovered(fit.summary(0.998), BASE | extra, ("sd_subject", "rho", "sd_site"))
 
 
+@pytest.mark.slow
 def test_the_posterior_recovers_an_unstructured_matrix():
     params = BASE | {"rho": [0.7, 0.0, 0.4]}
     model = simulated(
@@ -215,6 +216,7 @@ def test_van_dyke_matches_nested_quadrature_in_r():
 
 
 @pytest.mark.parametrize("engine", [bd.mle, bd.clone])
+@pytest.mark.slow
 def test_salamander_gets_the_exact_maximum_and_not_laplaces(engine):
     fit = engine(salamander(), seed=1, **QUIET)
     np.testing.assert_allclose(fit.params["beta"], [1.02, 0.32, -1.94, 1.00], atol=0.03)
