@@ -42,7 +42,8 @@ class BinarySpec(Spec):
         self.notes, self.warnings = list(readings.notes), list(readings.warnings)
         self.observed, self.units = readings.y, len(readings.subject)
         self.fixed = {}
-        if pinned := int((~readings.design.matrix.any(axis=1))[readings.design.row].sum()):
+        sizes = np.abs(readings.design.matrix).sum(axis=1)
+        if pinned := int((sizes[readings.design.row] == 0).sum()):
             self.warnings.append(
                 f"The formula has no term for {pinned:,} readings, which holds their rate of "
                 "positive results at one half. Keep the intercept, or write 0 + C(truth)."

@@ -66,7 +66,7 @@ def read_numbered(path: str | PathLike[str], encoding: str | None = None) -> pd.
             )
         if name in columns:
             raise DataError(f"{path} has two columns named {name!r}. Rename one.")
-        columns[name] = _typed(pd.Series(cells, index=lines[1:], dtype=object))
+        columns[name] = _typed(pd.Series(cells, index=lines[1:], dtype=object, name=name))
     return pd.DataFrame(columns)
 
 
@@ -124,6 +124,13 @@ def _typed(cells: pd.Series) -> pd.Series:
     spellings = cells.dropna().unique()
     if not all(NUMBER.fullmatch(s) and not _ZERO_PADDED.match(s) for s in spellings):
         return cells
+    odd = [s for s in spellings if not s.isdigit()]
+    if 0 < len(odd) < len(spellings) and all(re.fullmatch(r"[1-9]\d{0,2}\.000", s) for s in odd):
+        raise DataError(
+            f"Column {cells.name!r} holds whole numbers, and {odd[0]!r} on line "
+            f"{cells.index[cells == odd[0]][0]}, which may mean thousands. Write it without the "
+            "point."
+        )
     whole = all(s.lstrip("+-").isdigit() and len(s) < 16 for s in spellings)
     numbers = {s: int(s) if whole else float(s) for s in spellings}
     # Labels 1.1 and 1.10, or two long identifiers, must not merge.

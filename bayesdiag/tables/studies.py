@@ -60,7 +60,7 @@ class Studies:
             [f"{i} (study {name!r})" for i, name in zip(data.index, names, strict=True)]
         )
         counts = np.column_stack([_counts(located[name]) for name in self.columns])
-        self.present = counts.any(axis=1)
+        self.present = counts.sum(axis=1) > 0
         if not self.present.all():
             self.warnings.append(
                 f"Every count is 0 in {columns.rows(located, ~self.present)}. A study with no "

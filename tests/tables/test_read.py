@@ -54,6 +54,7 @@ def test_a_code_page_must_be_named(tmp_path):
         ("a,a\n1,2\n", "two columns named 'a'"),
         ("a,\n1,2\n", "Column 2 .* has no name"),
         ('a,b\n1,2\n3,"x\n5,6\n', "never closed"),
+        ("TP\n18\n1.000\n", "'1.000' on line 3, which may mean thousands"),
         (b"PK\x03\x04", "not a text file"),
     ],
 )

@@ -162,7 +162,7 @@ class Vine:
         rule, means = rules.hermite(3, 15), []
         loadings = spread[..., None] * self.factor(dependence)
         for group in (slice(0, 3), slice(3, 6)):
-            root = np.linalg.qr(loadings[:, group].mT, mode="r").mT
+            root = np.asarray(np.linalg.qr(loadings[:, group].mT, mode="r")).mT
             odds = np.exp(np.minimum(location[:, group, None] + root @ rule.points.T, 300.0))
             means.append(odds / (1 + odds.sum(axis=1, keepdims=True)) @ np.exp(rule.log_weights))
         return np.hstack(means)
