@@ -140,3 +140,9 @@ def test_the_current_format_has_a_saved_file():
     from bayesdiag.inference.storage import FORMAT_VERSION
 
     assert list(SAVED.glob(f"format{FORMAT_VERSION}-*.nc"))
+
+
+def test_a_meta_analysis_saved_in_format_1_is_rebuilt():
+    fit = bd.load(SAVED / "meta" / "format1-mle.nc")
+    assert fit.summary().loc["sensitivity", "estimate"] == pytest.approx(0.8349, abs=1e-4)
+    assert fit.table("log_likelihood")["loglik"].sum() == pytest.approx(-33.3282, abs=1e-3)
