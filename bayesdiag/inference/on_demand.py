@@ -35,10 +35,7 @@ def table(fit: "Fit", name: str, ci_prob: float) -> pd.DataFrame:
         raise DataError(f"This fit has no table {name!r}, nor any other. Use fit.summary().")
     check_choice("table", name, names)
     assert spec is not None
-    if fit.method != "bayes" and (separated := spec.separation()):
-        raise DataError(
-            f"The table {name!r} needs finite estimates, but {separated[1]}. Use bd.sample."
-        )
+    _check_finite(fit, spec, f"The table {name!r}")
     with threadpool_limits(1):
         if name == "influence":
             from .influence import influence
@@ -56,15 +53,17 @@ def asked(fit: "Fit", question: str, ci_prob: float, *arguments: Any) -> pd.Data
     spec = fit._record.rebuilt() if fit._record.data is not None else None
     if spec is None:
         raise DataError(f"fit.{question} is for mglmm, and not for a model of your own.")
-    if fit.method != "bayes" and (separated := spec.separation()):
-        raise DataError(
-            f"fit.{question} needs finite estimates, but {separated[1]}. Use bd.sample."
-        )
+    _check_finite(fit, spec, f"fit.{question}")
     with threadpool_limits(1):
         fitted = _fitted(fit, spec, ci_prob)
         if question == "agreement":
             fitted = replace(fitted, summary=fit.summary(ci_prob))
         return getattr(spec, question)(fitted, *arguments)
+
+
+def _check_finite(fit: "Fit", spec: Spec, what: str) -> None:
+    if fit.method != "bayes" and (separated := spec.separation()):
+        raise DataError(f"{what} needs finite estimates, but {separated[1]}. Use bd.sample.")
 
 
 def printed(fit: "Fit", spec: Spec) -> dict[str, pd.DataFrame]:
@@ -108,7 +107,7 @@ def _has_draws(fit: "Fit") -> bool:
 
 
 def _fitted(fit: "Fit", spec: Spec, ci_prob: float) -> Fitted:
-    theta, result, covariance = estimate(fit, spec), fit._result, None
+    theta, result, root = estimate(fit, spec), fit._result, None
     if not _has_draws(fit):
         raise DataError("This table needs a model as its factory made it, or else bd.sample.")
     if isinstance(result, Estimates):
@@ -124,4 +123,4 @@ def _fitted(fit: "Fit", spec: Spec, ci_prob: float) -> Fitted:
         draws = np.clip(theta + noise @ root.T, *Surface(spec, spec.likelihood(0)).search)
     else:
         draws = posterior_thetas(fit, spec)
-    return Fitted(theta, draws, fit.method == "bayes", fit.summary(), ci_prob, fit.test, covariance)
+    return Fitted(theta, draws, fit.method == "bayes", fit.summary(), ci_prob, fit.test, root)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ..models.parameters import start_of
 from ..models.spec import Likelihood, Parametric, Quantity
 from ..numerics import optimise
 from ..numerics.types import Array
@@ -48,7 +49,7 @@ class Surface:
         self.ranges = np.hstack([p.each((p.lower, p.upper)) for p in parameters])
         ends = self._warped(self.search / np.abs(np.diag(self.basis)))
         self.lower, self.upper = ends.min(axis=0), ends.max(axis=0)
-        self.start = self.w(np.concatenate([np.zeros(p.size) + p.start for p in parameters]))
+        self.start = self.w(start_of(parameters))
         # An integral over crossed effects is smooth only to its error.
         self.slack = 0.02 if source.effects else source.slack
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..models.graph import FactoryModel
-from ..models.parameters import slices
+from ..models.parameters import slices, start_of
 from ..models.spec import Parametric, Params, Quantity, Recentring, Spec
 from ..numerics.kernel import Kernel
 from ..numerics.transforms import constrain, unconstrain
@@ -89,7 +89,7 @@ class Target:
             kept = np.repeat([bool(each) for each in own], [p.size for p in spec.parameters])
             self.lower = np.where(kept, self.lower, graph.lower[: spec.size])
             self.upper = np.where(kept, self.upper, graph.upper[: spec.size])
-        theta = np.concatenate([np.zeros(p.size) + p.start for p in spec.parameters])
+        theta = start_of(spec.parameters)
         inside = (theta > self.lower) & (theta < self.upper)
         self.start[: spec.size] = np.where(inside, unconstrain(theta, self.lower, self.upper), 0.0)
         self.recentring = spec.recentring(model.priors, self.lower, self.upper)

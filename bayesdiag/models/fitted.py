@@ -18,8 +18,8 @@ class Fitted:
     ci_prob: float
     # As ``Fit.test``.
     test: Callable[[str, float, str], pd.Series]
-    # Of theta, for an estimate.
-    covariance: Array | None = None
+    # For an estimate, a matrix whose product with its transpose is theta's covariance.
+    root: Array | None = None
 
 
 @dataclass(frozen=True)

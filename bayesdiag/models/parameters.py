@@ -88,6 +88,11 @@ def slices(parameters: list[Parameter]) -> dict[str, slice]:
     return {p.name: slice(int(e) - p.size, int(e)) for p, e in zip(parameters, ends, strict=True)}
 
 
+def start_of(parameters: list[Parameter]) -> Array:
+    """Theta at each parameter's start."""
+    return np.concatenate([np.zeros(p.size) + p.start for p in parameters])
+
+
 def coefficients(terms: list[str], matrix: Array, sd: float, start: Array) -> Parameter:
     """Regression coefficients, with a prior on the linear predictor rather than on each of them.
 

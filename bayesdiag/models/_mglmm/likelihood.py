@@ -39,6 +39,11 @@ class Part:
         return values[..., self.phi] if self.phi >= 0 else np.ones(values.shape[:-1])
 
 
+def by_outcome(parts: list[Part], values: Array) -> list[Array]:
+    """Split a value for each reading among the outcomes."""
+    return np.split(values, np.cumsum([len(part.subject) for part in parts])[:-1])
+
+
 @dataclass(frozen=True)
 class Conditional:
     """What the data say given theta: of each subject's effects, and of each reading's density."""

@@ -10,7 +10,7 @@ from ...numerics import optimise
 from ...numerics.types import Array
 from ...priors.prior import Prior
 from ..binary import LINK_UNIT
-from ..parameters import Parameter, coefficients
+from ..parameters import Parameter, coefficients, start_of
 from .likelihood import Layout, Part
 
 _SINGULAR = "D is singular, so the data support fewer random effects than the model has"
@@ -132,7 +132,7 @@ def parameters_of(parts: list[Part], layout: Layout) -> list[Parameter]:
 
 def glm(parameters: list[Parameter], layout: Layout) -> Array:
     """The coefficients with no random effects. A slight ridge keeps them finite."""
-    beta, theta = parameters[0], np.concatenate([p.start for p in parameters])
+    beta, theta = parameters[0], start_of(parameters)
     assert beta.prior is not None
     centre = beta.prior.arguments["mu"]
     theta[beta.size : beta.size + layout.d] = 0.0

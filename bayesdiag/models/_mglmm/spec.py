@@ -19,11 +19,11 @@ from ...numerics.types import Array
 from ...tables import columns
 from ...tables.visits import Visits
 from ..fitted import Fitted, Table
-from ..parameters import slices
+from ..parameters import slices, start_of
 from ..spec import Covariance, Form, Likelihood, Params, Quantity, Spec
 from . import agreement, pilot, summaries
 from .families import Family
-from .likelihood import Layout
+from .likelihood import Layout, by_outcome
 from .structure import described, parts_of, shared_noise
 
 
@@ -45,7 +45,7 @@ class MglmmSpec(Spec):
         self._observe(np.concatenate([part.outcome.y for part in self.parts]))
         self.parameters = pilot.parameters_of(self.parts, self.layout)
         self.d, self.slack = self.layout.d, 0.0 if self.layout.exact else 0.02
-        start = np.concatenate([p.start for p in self.parameters])
+        start = start_of(self.parameters)
         self.warnings += shared_noise(
             visits, self.parts, self.layout.predictors(start), self.parameters[-1].start
         )
@@ -58,7 +58,7 @@ class MglmmSpec(Spec):
 
     def _observe(self, results: Array) -> None:
         self.observed = results
-        self.readings = np.split(results, np.cumsum([len(p.subject) for p in self.parts])[:-1])
+        self.readings = by_outcome(self.parts, results)
         self.layout = Layout(self.parts, self.readings)
         vars(self).pop("_separation", None)
 
@@ -95,7 +95,7 @@ class MglmmSpec(Spec):
     def form(self) -> Form:
         if self.layout.exact:
             return Form(self.conditional())
-        start = np.concatenate([p.start for p in self.parameters])
+        start = start_of(self.parameters)
         return Form(self.layout.sampled(start), {"subject_z": self.units * self.d})
 
     def information(self, name: str) -> Array:
@@ -259,7 +259,7 @@ class MglmmSpec(Spec):
         return np.concatenate(found)
 
     def with_results(self, results: Array) -> pd.DataFrame:
-        readings = np.split(results, np.cumsum([len(y) for y in self.readings])[:-1])
+        readings = by_outcome(self.parts, results)
         binary = [part.family.name == "bernoulli" for part in self.parts]
         return self.visits.with_readings([part.outcome for part in self.parts], readings, binary)
 

@@ -13,7 +13,7 @@ from ...tables.patterns import varies_within
 from ...tables.visits import Outcome, Visits
 from .agreement import replicated
 from .families import Family
-from .likelihood import Part
+from .likelihood import Part, by_outcome
 
 # D then has 78 free entries, and the integral over a subject's effects is coarse.
 MOST_EFFECTS = 12
@@ -154,9 +154,7 @@ def described(
 def shared_noise(visits: Visits, parts: list[Part], eta: Array, dispersions: Array) -> list[str]:
     """Warn where two outcomes' residuals at one visit are correlated, which the model denies."""
     residuals, warnings = [], []
-    for part, own in zip(
-        parts, np.split(eta, np.cumsum([len(p.subject) for p in parts])), strict=False
-    ):
+    for part, own in zip(parts, by_outcome(parts, eta), strict=True):
         mu, trials = part.family.mean(own), part.outcome.rows.trials
         variance = part.family.variance([mu, mu**2, mu**3], part.dispersion(dispersions), trials)
         pearson = pd.Series((part.outcome.y / trials - mu) / np.sqrt(variance + 1e-300)).clip(-4, 4)

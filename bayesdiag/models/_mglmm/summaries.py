@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from ...errors import DataError, check_choice, listed
 from ...numerics.types import Array
@@ -165,10 +165,8 @@ def coefficients(
         estimate, se = np.median(values, axis=1), values.std(axis=1, ddof=1)
         limits = np.quantile(values, [(1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2], axis=1)
     else:
-        assert fitted.covariance is not None
-        sd = np.sqrt(np.maximum(np.diag(fitted.covariance), 1e-300))
-        sizes, vectors = linalg.eigh(fitted.covariance / np.outer(sd, sd))
-        moves = 1e-4 * (sd[:, None] * vectors * np.sqrt(np.maximum(sizes, 0.0))).T
+        assert fitted.root is not None
+        moves = 1e-4 * fitted.root.T
         rows = rows_at(np.vstack([fitted.theta, fitted.theta + moves]))
         values = np.array([row.values for row in rows]).reshape(len(rows), len(moves) + 1)
         estimate, se = values[:, 0], np.linalg.norm(values[:, 1:] - values[:, :1], axis=1) / 1e-4
