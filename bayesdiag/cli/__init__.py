@@ -1,5 +1,6 @@
 """The ``bayesdiag`` command. Results go to standard output, and all else to standard error."""
 
+import argparse
 import io
 import sys
 from collections.abc import Sequence
@@ -14,13 +15,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        from .arguments import parse
-        from .run import run
-
-        return run(parse(argv))
+        given = _parser().parse_args(argv)
+        return given.perform(given)
     except DataError as error:
         print(f"bayesdiag: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("bayesdiag: interrupted", file=sys.stderr)
         return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    from .. import __version__
+    from .arguments import EXAMPLES, Parser
+    from .commands import modules
+
+    parser = Parser(
+        prog="bayesdiag", description="Diagnostic accuracy from correlated data.", epilog=EXAMPLES
+    )
+    parser.add_argument("--version", action="version", version=f"bayesdiag {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for module in modules():
+        module.add(commands)
+    return parser

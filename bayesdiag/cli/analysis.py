@@ -30,6 +30,7 @@ _TOP = {
     "data": str,
     "encoding": str,
     "save": str,
+    "report": str,
     "options": dict,
     "priors": dict,
     "fit": dict,
@@ -47,6 +48,7 @@ class Analysis:
     settings: dict[str, Any] = field(default_factory=dict)
     encoding: str | None = None
     save: Path | None = None
+    report: Path | None = None
     table: str | None = None
     json: bool = False
     strict: bool = False
@@ -99,13 +101,19 @@ def read_analysis(path: Path) -> Analysis:
     check_choice("method", method, METHODS)
     for name in settings:
         check_choice(f"setting under [fit] in {path}:", name, SETTINGS)
-    save = path.parent / content["save"] if "save" in content else None
-    # A file from a colleague must not be able to overwrite just anything.
-    if save is not None and save.suffix != ".nc":
-        raise DataError(
-            f"In {path}, save must name a file that ends in .nc, not {content['save']!r}."
-        )
+    save, report = _output(path, content, "save", ".nc"), _output(path, content, "report", ".html")
     data = content["data"]
     data = data.removeprefix(PREFIX) if data.startswith(PREFIX) else path.parent / data
     priors, encoding = content.get("priors", {}), content.get("encoding")
-    return Analysis(model, data, options, priors, method, settings, encoding, save)
+    return Analysis(model, data, options, priors, method, settings, encoding, save, report)
+
+
+def _output(path: Path, content: dict[str, Any], key: str, suffix: str) -> Path | None:
+    if key not in content:
+        return None
+    # A file from a colleague must not be able to overwrite just anything.
+    if Path(content[key]).suffix != suffix:
+        raise DataError(
+            f"In {path}, {key} must name a file that ends in {suffix}, not {content[key]!r}."
+        )
+    return path.parent / content[key]

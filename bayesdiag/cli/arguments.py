@@ -5,23 +5,21 @@ import ast
 import contextlib
 import inspect
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .. import __version__
 from ..errors import DataError
 from ..models.registry import FACTORIES
 from .analysis import METHODS, SETTINGS, Analysis, factory_options, none_if_said, read_analysis
 
-_EXAMPLES = """examples:
+EXAMPLES = """examples:
   bayesdiag fit paired eyes.csv --rho-by truth --method mle
   bayesdiag fit readers ratings.csv --formula "rating ~ truth * modality" --threshold 3
   bayesdiag fit meta studies.csv --formula "~ setting" --prevalence 0.1
   bayesdiag run models/microaneurysms.toml --save fit.nc"""
 
 
-class _Parser(argparse.ArgumentParser):
+class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation would stop working when a later flag began the same way.
         super().__init__(
@@ -32,9 +30,9 @@ class _Parser(argparse.ArgumentParser):
         raise DataError(f"{message}. See {self.prog} --help.")
 
 
-def parse(argv: Sequence[str] | None) -> Analysis:
-    given = _parser().parse_args(argv)
-    if given.command == "run":
+def analysis_of(given: argparse.Namespace) -> Analysis:
+    """From a model's flags, or else from the analysis file that ``given.file`` names."""
+    if not hasattr(given, "model"):
         analysis = read_analysis(given.file)
     else:
         analysis = Analysis(given.model.replace("-", "_"), given.file)
@@ -46,19 +44,14 @@ def parse(argv: Sequence[str] | None) -> Analysis:
         analysis.settings = {k: v for k, v in analysis.settings.items() if k in ("seed", "ci_prob")}
     analysis.settings |= {n: getattr(given, n) for n in SETTINGS if getattr(given, n) is not None}
     analysis.priors |= dict(_prior(text) for text in given.prior)
-    for name in ("method", "encoding", "save", "table", "json", "strict", "quiet"):
+    for name in ("method", "encoding", "save", "report", "table", "json", "strict", "quiet"):
         setattr(analysis, name, getattr(given, name) or getattr(analysis, name))
     return analysis
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="bayesdiag", description="Diagnostic accuracy from correlated data.", epilog=_EXAMPLES
-    )
-    parser.add_argument("--version", action="version", version=f"bayesdiag {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    fit = commands.add_parser("fit", help="fit a model to a table", epilog=_EXAMPLES)
-    models = fit.add_subparsers(dest="model", required=True)
+def add_models(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]:
+    """Give a command the arguments MODEL FILE [model options]."""
+    models, parsers = parser.add_subparsers(dest="model", required=True), []
     for model, factory in FACTORIES.items():
         text = inspect.getdoc(factory) or ""
         one = models.add_parser(
@@ -74,18 +67,15 @@ def _parser() -> argparse.ArgumentParser:
                 how = {"action": "append", "metavar": name.upper()}
                 words += f" (default: {parameter.default})" * (parameter.default is not None)
             group.add_argument(_flag(name), dest=f"option_{name}", help=words, **how)
-        _add_shared(one)
-    run = commands.add_parser("run", help="run an analysis file; flags override it")
-    run.add_argument("file", type=Path, help="a TOML file")
-    _add_shared(run)
-    return parser
+        parsers.append(one)
+    return parsers
 
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _add_shared(parser: argparse.ArgumentParser) -> None:
+def add_shared(parser: argparse.ArgumentParser) -> None:
     fitting = parser.add_argument_group("fitting")
     fitting.add_argument("--method", choices=METHODS, help="the engine (default: bayes)")
     fitting.add_argument(
@@ -100,6 +90,7 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         "--table", metavar="NAME", help="print one table as CSV, such as prediction or curves"
     )
     files.add_argument("--save", type=Path, metavar="OUT.nc", help="save the fit")
+    files.add_argument("--report", type=Path, metavar="OUT.html", help="write a report")
     files.add_argument("--strict", action="store_true", help="exit with 3 if there is a warning")
     files.add_argument("--quiet", action="store_true", help="show no progress")
 

@@ -7,8 +7,10 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
+from .._files import check_writable
 from ..errors import DataError, check_choice, check_probability
 from ..models.registry import FACTORIES
 from ..tables.rdatasets import read_rdataset
@@ -18,13 +20,18 @@ from .analysis import METHODS, Analysis
 _NOT_OFFERED = (("clone", "bootstrap"), ("pairwise", "profile"))
 
 
-def run(analysis: Analysis) -> int:
+def build(analysis: Analysis) -> Any:
+    """Read the analysis's table, and make its model."""
     source = analysis.data
     data = (
         read_rdataset(source)
         if isinstance(source, str)
         else read_numbered(source, analysis.encoding)
     )
+    return FACTORIES[analysis.model](data, **analysis.options, priors=analysis.priors)
+
+
+def run(analysis: Analysis) -> int:
     settings = dict(analysis.settings)
     ci_prob, ci_kind = settings.pop("ci_prob", 0.95), settings.pop("ci_kind", None)
     check_probability("ci_prob", ci_prob)
@@ -33,11 +40,10 @@ def run(analysis: Analysis) -> int:
     check_choice(f"ci_kind for {analysis.method}:", ci_kind or kinds[0], kinds)
     notice = _compile_notice(analysis.quiet)
     with notice():
-        model = FACTORIES[analysis.model](data, **analysis.options, priors=analysis.priors)
+        model = build(analysis)
 
     from ..inference.display import as_text, wrapped
     from ..inference.on_demand import offered
-    from ..inference.storage import check_writable
 
     engine = getattr(import_module("bayesdiag"), METHODS[analysis.method])
     accepted = inspect.signature(engine).parameters
@@ -53,16 +59,10 @@ def run(analysis: Analysis) -> int:
         )
         if analysis.json:
             raise DataError("--table and --json both say what to print. Give one of them.")
-    if analysis.save is not None:
-        check_writable(analysis.save)
-        if (
-            not isinstance(source, str)
-            and analysis.save.exists()
-            and analysis.save.samefile(source)
-        ):
-            raise DataError(
-                f"Saving to {analysis.save} would overwrite the data. Name another file."
-            )
+    for output in filter(None, (analysis.save, analysis.report)):
+        check_writable(output)
+        if isinstance(analysis.data, Path) and output.exists() and output.samefile(analysis.data):
+            raise DataError(f"Saving to {output} would overwrite the data. Name another file.")
     with notice():
         fit = engine(model, **settings, progressbar=not analysis.quiet)
 
@@ -78,11 +78,12 @@ def run(analysis: Analysis) -> int:
     sys.stdout.flush()
     for warning in fit.warnings:
         print(wrapped(f"Warning: {warning}", "  "), file=sys.stderr)
-    if analysis.save is not None:
+    for output, write in ((analysis.save, "save"), (analysis.report, "report")):
         try:
-            fit.save(analysis.save)
+            if output is not None:
+                getattr(fit, write)(output)
         except OSError as error:
-            raise DataError(f"Cannot write {analysis.save}: {error}. Name another place.") from None
+            raise DataError(f"Cannot write {output}: {error}. Name another place.") from None
     return 3 if analysis.strict and fit.warnings else 0
 
 

@@ -3,8 +3,6 @@
 import dataclasses
 import datetime
 import json
-import os
-import secrets
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -14,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._files import replacing
 from ..errors import DataError
 from .estimates import Estimates
 from .fit import Fit
@@ -26,7 +25,7 @@ _KEPT = ("params", "warnings", "settings", "diagnostics", "loglik", "tables", "v
 
 
 def save(fit: Fit, path: str | PathLike[str]) -> None:
-    path, result = Path(path).expanduser().resolve(), fit._result
+    result = fit._result
     if isinstance(result, Posterior):
         state = {name: getattr(result, name) for name in ("places", "convergence", "ranges")}
     else:
@@ -45,23 +44,9 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
     tree = fit._tree().copy()
     tree["bayesdiag"] = xr.Dataset({"json": ("byte", text)})
     tree.attrs["bayesdiag_format"] = FORMAT_VERSION
-    check_writable(path)
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
-    try:
+    with replacing(path) as partial:
         tree.to_netcdf(
             partial, engine="h5netcdf", encoding={"/bayesdiag": {"json": {"zlib": True}}}
-        )
-        with partial.open("r+b") as file:
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def check_writable(path: Path) -> None:
-    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise DataError(
-            f"Cannot write {path}. Name a file in a folder that exists and is writable."
         )
 
 

@@ -5,13 +5,17 @@ import sys
 import pytest
 
 import bayesdiag as bd
-from bayesdiag.cli import main
-from bayesdiag.cli.arguments import parse
+from bayesdiag.cli import _parser, main
+from bayesdiag.cli.arguments import analysis_of
 
 from ..tables_for_tests import ROOT, design, simulated
 
 EYES = str(ROOT / "models" / "microaneurysms-reader1.csv")
 MLE = ["fit", "paired", EYES, "--method", "mle"]
+
+
+def parse(words):
+    return analysis_of(_parser().parse_args(words))
 
 
 def run(capsys, *arguments):

@@ -1,0 +1,14 @@
+"""One module for each command. Its ``add(commands)`` adds a parser whose ``perform`` default takes
+the parsed flags and returns the exit code. None may import PyMC before it is performed."""
+
+from importlib import import_module
+from pkgutil import iter_modules
+from types import ModuleType
+
+_FIRST = ("fit", "run", "example", "report", "compare")
+
+
+def modules() -> list[ModuleType]:
+    found = [module.name for module in iter_modules(__path__)]
+    names = dict.fromkeys([*(name for name in _FIRST if name in found), *found])
+    return [import_module(f".{name}", __name__) for name in names]

@@ -1,0 +1,13 @@
+"""``bayesdiag fit``"""
+
+from typing import Any
+
+from ..arguments import EXAMPLES, add_models, add_shared, analysis_of
+from ..run import run
+
+
+def add(commands: Any) -> None:
+    parser = commands.add_parser("fit", help="fit a model to a table", epilog=EXAMPLES)
+    for one in add_models(parser):
+        add_shared(one)
+    parser.set_defaults(perform=lambda given: run(analysis_of(given)))
