@@ -1,0 +1,186 @@
+"""Tables as CSV, XLSX, Markdown and LaTeX, in which labels stay text."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._files import replacing
+from ..errors import DataError, listed
+from ..tables.columns import NUMBER
+from .numbers import cells, flattened
+
+Tables = Mapping[str, pd.DataFrame]
+_LATEX = {
+    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+    # A bracket or star that starts a row would be read as part of the line break before it.
+    **{mark: f"{{{mark}}}" for mark in "[*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave{}",
+    "-": "-{}",
+    "−": "$-$",
+    "–": "--",
+    "∞": r"$\infty$",
+    "×": r"$\times$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+}
+_LONGEST_PAGE = 40
+
+
+def export(tables: Any, path: str | PathLike[str]) -> None:
+    """Write tables to a file whose name ends in .csv, .xlsx, .md or .tex.
+
+    CSV and XLSX keep every digit; Markdown and LaTeX round as a report does. A failure leaves any
+    old file whole.
+
+    Parameters
+    ----------
+    tables : Fit, pandas.DataFrame, or dict of DataFrames by title
+        A fit gives the tables of its report; as CSV, which holds one table, its summary.
+    path : str or path
+        The file.
+    """
+    path = Path(path)
+    write = writer_for(path)
+    if isinstance(tables, pd.DataFrame | pd.Series):
+        tables = {"": pd.DataFrame(tables)}
+    elif hasattr(tables, "_record"):
+        from .listing import tables_of
+        from .view import View
+
+        one = write is _csv
+        tables = (
+            {"": tables.summary()} if one else {t.name: t.table for t in tables_of(View(tables))}
+        )
+    if not isinstance(tables, Mapping) or {type(t) for t in tables.values()} != {pd.DataFrame}:
+        raise DataError("bd.export takes a fit, a DataFrame, or a dictionary of DataFrames.")
+    content = write({str(name): table for name, table in tables.items()})
+    with replacing(path) as partial:
+        partial.write_bytes(content)
+
+
+def writer_for(path: Path) -> Callable[[Tables], bytes]:
+    writers = {".csv": _csv, ".xlsx": _workbook, ".md": _markdown, ".tex": _latex}
+    if path.suffix.lower() not in writers:
+        raise DataError(f"Cannot tell what to write to {path}. End it in {listed(writers)}.")
+    return writers[path.suffix.lower()]
+
+
+def as_csv(table: pd.DataFrame) -> tuple[str, str | None]:
+    """The text, and what to say if a label had to be marked as text."""
+    marked: list[str] = []
+
+    def guarded(value: Any) -> Any:
+        # CSV has no way to mark text, and a spreadsheet would run this as a formula.
+        risky = isinstance(value, str) and re.match(r"\s*[=+@-].", value, re.DOTALL)
+        if not risky or NUMBER.fullmatch(value):
+            return value
+        marked.append(value)
+        return f"'{value}"
+
+    flat = flattened(table)[0]
+    flat = flat.astype(object).map(guarded).set_axis(list(map(guarded, flat.columns)), axis=1)
+    note = (
+        f"An apostrophe now starts {listed(dict.fromkeys(marked), 3)}, which a spreadsheet would "
+        "run as a formula. XLSX keeps every label as typed."
+    )
+    return flat.to_csv(index=False, lineterminator="\n"), note if marked else None
+
+
+def _csv(tables: Tables) -> bytes:
+    if len(tables) > 1:
+        raise DataError(f"A CSV file holds one table, not {len(tables)}. Use .xlsx, or give one.")
+    text, note = as_csv(*tables.values())
+    if note:
+        warnings.warn(note, stacklevel=3)
+    # Without the mark, Excel takes the file for its own code page.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def _workbook(tables: Tables) -> bytes:
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Font
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, table in tables.items():
+        sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]'\x00-\x1f]", " ", name)[:28] or "table")
+        flat = flattened(table)[0]
+        for j, (heading, values) in enumerate(flat.items(), 1):
+            column = [str(heading), *map(_for_workbook, values.tolist())]
+            for i, value in enumerate(column, 1):
+                cell = sheet.cell(i, j)
+                if isinstance(value, str):
+                    # The format spells a control character as _x001F_.
+                    cell.value = ILLEGAL_CHARACTERS_RE.sub(lambda c: f"_x{ord(c[0]):04X}_", value)
+                    cell.data_type, cell.number_format = "s", "@"
+                else:
+                    cell.value = value
+            sheet.cell(1, j).font = Font(bold=True)
+            longest = max(len(value) for value in column if isinstance(value, str))
+            sheet.column_dimensions[cell.column_letter].width = min(max(longest + 2, 12), 60)
+        sheet.freeze_panes = "A2"
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def _for_workbook(value: Any) -> Any:
+    if np.ndim(value) == 0 and pd.isna(value):
+        return None
+    if isinstance(value, int | float | np.number):
+        return value if np.isfinite(value) else str(value)
+    return str(value)
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f]+", " ", text)
+
+
+def _markdown(tables: Tables) -> bytes:
+    def escaped(text: str) -> str:
+        # Not every dialect takes a backslash before these four, but all take an entity.
+        text = re.sub(r"[<&$~]", lambda mark: f"&#{ord(mark[0])};", _one_line(text))
+        return re.sub(r"[\\`*_\[\]|]", r"\\\g<0>", text)
+
+    parts = []
+    for name, table in tables.items():
+        headings, rows, numeric, _ = cells(table)
+        lines = [list(map(escaped, row)) for row in (headings, *rows)]
+        lines.insert(1, ["--:" if right else ":--" for right in numeric])
+        parts += [f"## {escaped(name)}\n"] * bool(name)
+        parts.append("".join(f"| {' | '.join(line)} |\n" for line in lines))
+    return "\n".join(parts).encode()
+
+
+def _latex(tables: Tables) -> bytes:
+    def escaped(text: str) -> str:
+        return "".join(_LATEX.get(mark, mark) for mark in _one_line(text))
+
+    parts = ["% Needs \\usepackage{booktabs, longtable}.\n"]
+    for name, table in tables.items():
+        headings, rows, numeric, _ = cells(table)
+        head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in (headings, *rows))
+        kind = "longtable" if len(body) > _LONGEST_PAGE else "tabular"
+        lines = [
+            *[rf"\paragraph{{{escaped(name)}}}\mbox{{}}\par\noindent"] * bool(name),
+            rf"\begin{{{kind}}}{{{''.join('r' if right else 'l' for right in numeric)}}}",
+            *(r"\toprule", head, r"\midrule", *[r"\endhead"] * (kind == "longtable")),
+            *(*body, r"\bottomrule", rf"\end{{{kind}}}"),
+        ]
+        parts.append("\n".join(lines) + "\n")
+    return "\n".join(parts).encode()

@@ -1,0 +1,75 @@
+"""Numbers as people read them."""
+
+import numpy as np
+import pandas as pd
+
+
+def number(value: float, digits: int = 3) -> str:
+    """``digits`` decimals, with more for a small number and fewer for a large one."""
+    if np.isnan(value):
+        return "–"
+    if np.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    size = abs(value)
+    if size and not 1e-4 <= size < 1e7:
+        text = f"{value:.{digits - 1}e}"
+    else:
+        order = int(np.floor(np.log10(size))) if size else 0
+        text = f"{value + 0.0:,.{max(digits - max(order, 0), 0, 1 - order)}f}"
+    return text.replace("-", "−")
+
+
+def share(value: float, digits: int = 2, whole: float = 1.0) -> str:
+    """A proportion, which is never rounded to none or all."""
+    if not np.isfinite(value):
+        return number(value)
+    for places in range(digits, digits + 5):
+        text = f"{whole * value + 0.0:.{places}f}"
+        if abs(value) in (0, 1) or abs(float(text)) not in (0, whole):
+            break
+    return text.replace("-", "−")
+
+
+def percent(value: float) -> str:
+    return share(value, 1, 100.0) + "%" * bool(np.isfinite(value))
+
+
+def level(ci_prob: float) -> str:
+    return f"{100 * ci_prob:g}%"
+
+
+def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool], int]:
+    """A table as text: headings, rows, which columns are numbers, and how many are its index."""
+    flat, named = flattened(table)
+    columns, numeric = [], []
+    for name, values in flat.items():
+        found = values.tolist()
+        numeric.append(all(_is_number(value) for value in found))
+        whole = numeric[-1] and all(np.isnan(v) or float(v).is_integer() for v in found)
+        whole = whole and name not in ("estimate", "se", "lower", "upper", "r_hat")
+        columns.append([_cell(v, whole or str(name).startswith("ess")) for v in found])
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    return [str(name) for name in flat.columns], rows, numeric, named
+
+
+def flattened(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """The table with its index as columns, unless that only counts rows; and how many those are."""
+    if table.columns.nlevels > 1:
+        table = table.set_axis([" ".join(map(str, c)).strip() for c in table.columns], axis=1)
+    if isinstance(table.index, pd.RangeIndex) and table.index.name is None:
+        return table, 0
+    names = ["" if name is None else name for name in table.index.names]
+    return table.reset_index(names=names, allow_duplicates=True), len(names)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float | np.number) and not isinstance(value, bool)
+
+
+def _cell(value: object, whole: bool) -> str:
+    if not isinstance(value, int | float | np.number) or isinstance(value, bool):
+        return "" if value is None or value is pd.NA else str(value)
+    if isinstance(value, int | np.integer) or (whole and np.isfinite(value)):
+        # Years and other short numbers take no separator.
+        return format(value, ",.0f" if abs(value) >= 1e4 else ".0f").replace("-", "−")
+    return share(float(value), 3) if 0.999 < abs(value) < 1 else number(float(value))

@@ -1,0 +1,157 @@
+"""What all figures share: colours, type, and labels that stay text."""
+
+import io
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from ..errors import DataError
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart. Shapes repeat what it says.
+BLUE, VERMILION, GREEN, PURPLE = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
+ORANGE, SKY, YELLOW, INK = "#e69f00", "#56b4e9", "#f0e442", "#222222"
+GREY, FAINT = "#707070", "#e4e4e4"
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3)))
+# In points, and in inches: a figure this wide fits a phone, and a journal's page.
+TYPE, WIDTH = 8.5, 5.4
+
+_LOOK: dict[Any, Any] = {
+    "font.size": TYPE,
+    "axes.titlesize": TYPE + 0.5,
+    "axes.labelsize": TYPE,
+    "legend.fontsize": TYPE - 0.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4.5,
+    "text.usetex": False,
+    "text.parse_math": True,
+}
+# Text stays text in these files, and equal figures give equal files.
+_SAVING: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "bayesdiag", "pdf.fonttype": 42}
+_NO_STAMPS = {"svg": {"Date": None, "Creator": None, "Format": None, "Type": None}}
+_offscreen = ContextVar("offscreen", default=False)
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def styled(draw: Callable[P, T]) -> Callable[P, T]:
+    """Draw in the house style, and leave the user's own settings as they were."""
+
+    @wraps(draw)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        with mpl.rc_context(_LOOK):
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+@contextmanager
+def offscreen() -> Iterator[None]:
+    """Keep new figures from pyplot, which would show them and hold on to them."""
+    token = _offscreen.set(True)
+    try:
+        yield
+    finally:
+        _offscreen.reset(token)
+
+
+def new_figure(size: tuple[float, float], layout: Any = "constrained") -> Figure:
+    if _offscreen.get():
+        return Figure(size, layout=layout)
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout=layout)
+
+
+def panels(
+    ax: Any, count: int, size: tuple[float, float], columns: int = 1, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """The user's axes, or a new figure of ``count``. ``size`` is its width and a row's height."""
+    if ax is None:
+        columns = min(columns, count)
+        rows = -(-count // columns)
+        figure = new_figure((size[0], size[1] * rows))
+        axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
+        for spare in axes[count:]:
+            spare.remove()
+        axes = axes[:count]
+    else:
+        axes = list(np.ravel(np.array(ax, dtype=object)))
+        if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
+            raise DataError(
+                f"This figure has {count} panel{'s' * (count > 1)}, so ax must be {count} "
+                f"Matplotlib axes, not {len(axes)} of type "
+                f"{type(axes[0]).__name__ if axes else None}."
+            )
+        figure = axes[0].get_figure(root=True)
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.tick_params(labelsize=TYPE - 0.5, length=3)
+    return figure, axes
+
+
+def look(i: int) -> dict[str, Any]:
+    """The colour and marker of the i-th group. No two of the first 49 are alike."""
+    return {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[(i + i // 7) % len(MARKERS)]}
+
+
+def literal(label: object, width: int | None = None) -> str:
+    """A label that Matplotlib will not read as mathematics, in lines of ``width`` if given."""
+    text = re.sub("[\x00-\x1f\x7f\ufffe\uffff]", " ", str(label))
+    if width is not None:
+        text = "\n".join(textwrap.wrap(text, width, break_on_hyphens=False)) or text
+    return text.replace("$", r"\$")
+
+
+def inches(labels: Sequence[str], size: float = TYPE, bold: bool = False) -> float:
+    """The width of the widest line among labels from ``literal``."""
+    font = FontProperties(size=size, weight="bold" if bold else "normal")
+    lines = {line for label in labels for line in label.replace(r"\$", "$").split("\n")}
+    with _any_script():
+        widths = [text_to_path.get_text_width_height_descent(x, font, False)[0] for x in lines]
+    return max(widths, default=0.0) / 72
+
+
+def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]], own: bool, columns: int = 2) -> None:
+    """A legend where it hides nothing. In a figure of our ``own`` it gets room of its own."""
+    handles, labels = [h for h, _ in entries], [literal(t, 72 // columns) for _, t in entries]
+    if not own:
+        ax.legend(handles, labels, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.15))
+        return
+    figure: Any = ax.get_figure(root=True)
+    figure.legend(handles, labels, ncols=columns, loc="outside lower center")
+    parts = np.array_split([1.4 + label.count("\n") for label in labels], columns)
+    figure.set_figheight(figure.get_figheight() + 0.135 * max(part.sum() for part in parts))
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    """The figure as an SVG, PDF or PNG file."""
+    buffer = io.BytesIO()
+    # A browser or editor has its own fonts for an SVG's text; the other formats must warn.
+    with mpl.rc_context(_SAVING), _any_script(kind == "svg"):
+        figure.savefig(buffer, format=kind, dpi=300, metadata=_NO_STAMPS.get(kind))
+    return buffer.getvalue()
+
+
+@contextmanager
+def _any_script(quiet: bool = True) -> Iterator[None]:
+    with warnings.catch_warnings():
+        if quiet:
+            warnings.filterwarnings(
+                "ignore", "Glyph .* missing from|.*does not support .* natively"
+            )
+        yield
