@@ -12,13 +12,17 @@ from .errors import DataError
 if TYPE_CHECKING:
     from . import models, priors
     from .inference.cloning import clone
+    from .inference.comparison import compare
     from .inference.composite import pairwise
     from .inference.fit import Fit
     from .inference.maximum import mle
     from .inference.nested import lr_test
+    from .inference.predictive import predictive_check
     from .inference.sampling import sample
     from .inference.storage import load
     from .models.evaluate import log_likelihood, measures, simulate
+    from .report import plots
+    from .report.export import export
     from .studies.search import copula_search
     from .tables.read import read_table
 
@@ -27,7 +31,9 @@ __all__ = [
     "DataError",
     "Fit",
     "clone",
+    "compare",
     "copula_search",
+    "export",
     "load",
     "log_likelihood",
     "lr_test",
@@ -35,6 +41,8 @@ __all__ = [
     "mle",
     "models",
     "pairwise",
+    "plots",
+    "predictive_check",
     "priors",
     "read_table",
     "sample",
@@ -46,6 +54,9 @@ _HOMES = {
     "Fit": "inference.fit",
     "clone": "inference.cloning",
     "copula_search": "studies.search",
+    "compare": "inference.comparison",
+    "export": "report.export",
+    "predictive_check": "inference.predictive",
     "lr_test": "inference.nested",
     "pairwise": "inference.composite",
     "load": "inference.storage",
@@ -61,6 +72,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in ("models", "priors"):
         return import_module(f".{name}", __name__)
+    if name == "plots":
+        return import_module(".report.plots", __name__)
     if name in _HOMES:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

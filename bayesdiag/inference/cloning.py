@@ -91,6 +91,7 @@ def clone(
         rows = target.quantities(variables)
         found = _assessment(evidence, rows, chains)
         tables = {"cloning": evidence.by_clones(), "scaled_variances": evidence.scaled_variances()}
+        tables["estimates_by_clones"] = evidence.estimates()
         if (evidence.verdicts[evidence.keys] == NOT_ESTIMABLE).any():
             # A factory's estimable functions are its measures.
             tables["combinations"] = evidence.combinations(sums_too=target.spec is None)

@@ -11,14 +11,14 @@ import pandas as pd
 if TYPE_CHECKING:
     from .fit import Fit
 
-_METHODS = {
+METHODS = {
     "bayes": "Posterior by NUTS",
     "mle": "Maximum likelihood",
     "clone": "Maximum likelihood by data cloning",
     "pairwise": "Pairwise likelihood, with Godambe standard errors",
 }
 _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "parametric-bootstrap"}
-_CAPTIONS = {
+CAPTIONS = {
     "efficiency": "Simpler estimates (relative efficiency is their variance over the model's)",
     "cloning": "By the number of clones",
     "combinations": "Combinations of the parameters that are not estimable",
@@ -48,7 +48,7 @@ def _formatted(table: pd.DataFrame) -> pd.DataFrame:
 
 def _method(fit: "Fit", summary: pd.DataFrame, percent: str, ci_kind: str | None) -> list[str]:
     settings, figures = fit.settings, fit.diagnostics
-    line = _METHODS[fit.method]
+    line = METHODS[fit.method]
     if "chains" in settings:
         line += f": {settings['chains']} chains of {settings['draws']} draws"
     if "seed" in settings:
@@ -95,7 +95,7 @@ def _parts(
     parts.append(("table", _formatted(shown.iloc[:most])))
     if most is not None and len(shown) > most:
         parts.append(("text", f"fit.summary() has {len(shown) - most} more rows."))
-    for name, caption in (record.captions | _CAPTIONS).items():
+    for name, caption in (record.captions | CAPTIONS).items():
         if name in fit.tables:
             parts += [("caption", caption), ("table", _formatted(fit.tables[name]))]
     return parts

@@ -171,6 +171,16 @@ class Evidence:
         table = pd.DataFrame(variances, pd.Index([s.clones for s in self.stages], name="K"))
         return table / table.iloc[0]
 
+    def estimates(self) -> pd.DataFrame:
+        """Each quantity's estimate and standard error at each K."""
+        parts = {
+            s.clones: pd.DataFrame(
+                {"estimate": s.values.mean(), "se": np.sqrt(s.clones) * s.values.std()}
+            )
+            for s in self.stages
+        }
+        return pd.concat(parts, names=["K", "quantity"])
+
     def combinations(self, sums_too: bool) -> pd.DataFrame:
         """Among parameters that are not estimable: the ridges, and linear sums that are."""
         lost = [key for key in self.keys if self.verdicts[key] in (NOT_ESTIMABLE, UNDECIDED)]

@@ -98,7 +98,7 @@ class Estimates:
         )
         return shown.join(table[[c for c in ("verdict", "mcse", "mcse_se") if c in table]])
 
-    def _profile(self) -> Profile:
+    def profiler(self) -> Profile:
         if self.profile is None:
             raise DataError(
                 "Profiles need the full likelihood, which this fit does not have. "
@@ -109,7 +109,7 @@ class Estimates:
     def profile_limits(self, prob: float) -> Array:
         if prob not in self.limits:
             rows = self.table[~self.table["conditional"]]
-            found = self._profile().limits(list(rows.index), prob, self.progressbar)
+            found = self.profiler().limits(list(rows.index), prob, self.progressbar)
             # An estimate at infinity lies beyond any point that a search can reach.
             found[:, 0] = np.fmin(found[:, 0], rows["estimate"])
             found[:, 1] = np.fmax(found[:, 1], rows["estimate"])
@@ -130,7 +130,7 @@ class Estimates:
         irregular = row["verdict"] not in (ESTIMABLE, UNDECIDED)
         irregular |= self.kind != "wald" and self.profile is not None
         if target in ends or (irregular and not row["conditional"]):
-            profile = self._profile()
+            profile = self.profiler()
             if target in ends and (name not in profile.surface.keys or target != 0):
                 raise DataError(f"The target for {name} must lie strictly inside its range.")
             statistic, method = profile.deviance(name, target), "likelihood ratio"

@@ -120,8 +120,8 @@ class Fit:
     def table(self, name: str, ci_prob: float = 0.95) -> pd.DataFrame:
         """One of ``tables``, or a table that is computed only when it is asked for.
 
-        A meta-analysis offers "studies", "prediction", "influence", "curves", "regions" and
-        "log_likelihood". ``ci_prob`` is the probability of their intervals and regions.
+        Every figure's numbers are such a table, and an unknown name lists those on offer.
+        ``ci_prob`` is the probability of their intervals and regions.
         """
         from .on_demand import table
 
@@ -212,6 +212,40 @@ class Fit:
         from .storage import save
 
         save(self, path)
+
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        title: str | None = None,
+        ci_prob: float = 0.95,
+        ci_kind: str | None = None,
+        thorough: bool = False,
+    ) -> None:
+        """Write one self-contained HTML page: the answer, its checks, figures, tables and methods.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. A failure leaves any old one whole.
+        title : str, optional
+            The page's heading.
+        ci_prob, ci_kind
+            As in ``summary``.
+        thorough : bool
+            Also make the figures that would take more than a few seconds, such as profiles of a
+            large model. Without it, the page names those that it leaves out.
+        """
+        from ..report.document import write_report
+
+        write_report(self, path, title, ci_prob, ci_kind, thorough)
+
+    def _failures(self) -> list[str]:
+        """The checks that this fit failed."""
+        from .verdicts import verdicts
+
+        table = verdicts(self)
+        return list(table.index[~table["passed"]])
 
     def __repr__(self) -> str:
         from .display import as_text

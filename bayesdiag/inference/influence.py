@@ -1,32 +1,33 @@
 """How the main results change when each independent unit, such as a study, is left out."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..models.graph import FactoryModel
+from ..errors import DataError
 from ..models.spec import Spec
 from ..numerics.optimise import positive
 from .assess import assess
 from .fit import Fit
+from .loo import most_pareto_k
 from .maximum import highest
-from .on_demand import estimate
+from .on_demand import estimate, model_of, posterior_thetas
 from .posterior import Posterior
 from .sampling import sample
 from .surface import Surface
 
-# Above this, importance sampling cannot be trusted (Vehtari et al. 2024).
-MOST_PARETO_K = 0.7
 # The estimates without one unit, and what to say of how they were found.
 Omission = tuple[pd.Series, dict[str, Any]]
 
 
-def influence(fit: Fit, spec: Spec) -> pd.DataFrame:
+def influence(fit: Fit, spec: Spec, draws: int | None = None) -> pd.DataFrame:
+    """For a quick look, ``draws`` thins a posterior and asks for no refits."""
     keys = list(spec.headlines)
     if isinstance(fit._result, Posterior):
         whole = fit.summary().loc[keys, "estimate"]
-        found = _reweighted(fit, fit._result, spec, keys)
+        found = _reweighted(fit, fit._result, spec, keys, draws)
     else:
         whole, found = _maximised(fit, spec, keys)
     se, parts = fit.summary().loc[keys, "se"], {}
@@ -51,24 +52,33 @@ def _maximised(fit: Fit, spec: Spec, keys: list[str]) -> tuple[pd.Series, list[O
     return assess(surface, peak).table.loc[keys, "estimate"], found
 
 
-def _reweighted(fit: Fit, posterior: Posterior, spec: Spec, keys: list[str]) -> list[Omission]:
+def _reweighted(
+    fit: Fit, posterior: Posterior, spec: Spec, keys: list[str], draws: int | None
+) -> list[Omission]:
     from arviz_stats.base import array_stats
 
-    pointwise = fit.idata["log_likelihood"]["result"].to_numpy().reshape(-1, spec.units)
     values = np.array([posterior.values(key) for key in keys])
-    priors = {name: p["prior"] for name, p in fit._record.priors.items() if not p["default"]}
-    repeatable = fit._record.unchanged and None not in priors.values()
+    if draws is None:
+        pointwise = fit.idata["log_likelihood"]["result"].to_numpy().reshape(-1, spec.units)
+        shift = 0.0
+    else:
+        chosen = np.unique(np.linspace(0, values.shape[1] - 1, draws).astype(int))
+        pointwise = np.array([spec.pointwise(x, 0) for x in posterior_thetas(fit, spec)[chosen]])
+        # Most of the thinned draws' error is the same with and without the unit, and so cancels.
+        shift = np.median(values, axis=1) - np.median(values[:, chosen], axis=1)
+        values = values[:, chosen]
     found = []
     for unit, loglik in enumerate(pointwise.T):
         log_weights, k = array_stats.psislw(loglik)
         weights, method = np.exp(log_weights - log_weights.max()), "importance sampling"
-        medians = np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
-        if not k <= min(MOST_PARETO_K, 1 - 1 / np.log10(len(loglik))):
+        medians = shift + np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
+        if not k <= most_pareto_k(len(loglik)):
             method = "unreliable"
-            if repeatable:
-                model = FactoryModel(spec.without(unit), priors)
-                refit = sample(model, **fit.settings, progressbar=False).summary().loc[keys]
-                medians = refit["estimate"].to_numpy()
-                method = "refit" if refit["r_hat"].max() <= 1.01 else method
+            with contextlib.suppress(DataError):
+                if draws is None:
+                    model = model_of(fit, spec.without(unit))
+                    refit = sample(model, **fit.settings, progressbar=False).summary().loc[keys]
+                    medians = refit["estimate"].to_numpy()
+                    method = "refit" if refit["r_hat"].max() <= 1.01 else method
         found.append((pd.Series(medians, keys), {"method": method, "pareto_k": float(k)}))
     return found

@@ -1,6 +1,6 @@
 """Tables and log-likelihoods that are made from a fit when they are asked for."""
 
-from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..models.spec import Spec
 from ..numerics import rules
 from ..numerics.types import Array
 from .estimates import Estimates
+from .record import Record
 from .surface import Surface
 
 if TYPE_CHECKING:
@@ -26,16 +27,24 @@ def offered(spec: Spec) -> list[str]:
     return [*spec.tables(), *["log_likelihood", "influence"] * bool(spec.unit_labels)]
 
 
-def table(fit: "Fit", name: str, ci_prob: float) -> pd.DataFrame:
+def table(fit: "Fit", name: str, ci_prob: float, ci_kind: str | None = None) -> pd.DataFrame:
     if isinstance(name, str) and name in fit.tables:
         return fit.tables[name]
     spec = fit._record.rebuilt() if fit._record.data is not None else None
-    names = dict.fromkeys([*fit.tables, *(offered(spec) if spec else [])])
+    names = dict.fromkeys(
+        [*fit.tables, *(offered(spec) if spec else []), *["loo"] * (fit.method == "bayes")]
+    )
     if not names:
         raise DataError(f"This fit has no table {name!r}, nor any other. Use fit.summary().")
     check_choice("table", name, names)
+    if name == "loo":
+        from .loo import loo
+
+        return loo(fit)
     assert spec is not None
-    _check_finite(fit, spec, f"The table {name!r}")
+    offer = spec.tables().get(name)
+    if offer is None or offer.needs != "data":
+        check_finite(fit, spec, f"The table {name!r}")
     with threadpool_limits(1):
         if name == "influence":
             from .influence import influence
@@ -45,7 +54,8 @@ def table(fit: "Fit", name: str, ci_prob: float) -> pd.DataFrame:
             theta = estimate(fit, spec)
             values = spec.pointwise(theta, refine(spec, theta, TOLERANCE)[0])
             return pd.DataFrame({"loglik": values}, pd.Index(spec.unit_labels, name=spec.unit))
-        return spec.tables()[name].compute(_fitted(fit, spec, ci_prob))
+        assert offer is not None
+        return offer.compute(_fitted(fit, spec, ci_prob, ci_kind, offer.needs == "draws"))
 
 
 def asked(fit: "Fit", question: str, ci_prob: float, *arguments: Any) -> pd.DataFrame:
@@ -53,15 +63,12 @@ def asked(fit: "Fit", question: str, ci_prob: float, *arguments: Any) -> pd.Data
     spec = fit._record.rebuilt() if fit._record.data is not None else None
     if spec is None:
         raise DataError(f"fit.{question} is for mglmm, and not for a model of your own.")
-    _check_finite(fit, spec, f"fit.{question}")
+    check_finite(fit, spec, f"fit.{question}")
     with threadpool_limits(1):
-        fitted = _fitted(fit, spec, ci_prob)
-        if question == "agreement":
-            fitted = replace(fitted, summary=fit.summary(ci_prob))
-        return getattr(spec, question)(fitted, *arguments)
+        return getattr(spec, question)(_fitted(fit, spec, ci_prob), *arguments)
 
 
-def _check_finite(fit: "Fit", spec: Spec, what: str) -> None:
+def check_finite(fit: "Fit", spec: Spec, what: str) -> None:
     if fit.method != "bayes" and (separated := spec.separation()):
         raise DataError(f"{what} needs finite estimates, but {separated[1]}. Use bd.sample.")
 
@@ -92,6 +99,34 @@ def posterior_thetas(fit: "Fit", spec: Spec) -> Array:
     return np.array([spec.theta(dict(zip(draws, row, strict=True))) for row in rows])
 
 
+def posterior_rows(fit: "Fit", spec: Spec) -> Array:
+    """Rows of theta, then the effects that units share."""
+    thetas = posterior_thetas(fit, spec)
+    if spec.effects is None:
+        return thetas
+    z = fit._groups["posterior"][f"{spec.effects.name}_z"].to_numpy()
+    return np.hstack([thetas, z.reshape(len(thetas), -1)])
+
+
+def describes_priors(record: Record) -> bool:
+    """Whether the record is enough to build the model again, with its priors."""
+    given = [prior["prior"] for prior in record.priors.values() if not prior["default"]]
+    return record.data is not None and record.unchanged and None not in given
+
+
+def model_of(fit: "Fit", spec: Spec | None = None) -> Any:
+    """The fit's PyMC model built again, or the same priors on another ``spec``."""
+    from ..models.graph import FactoryModel
+
+    if not describes_priors(fit._record):
+        raise DataError(
+            "This fit's model has additions or priors that a fit cannot hold. Give the model "
+            "itself."
+        )
+    priors = {name: p["prior"] for name, p in fit._record.priors.items() if not p["default"]}
+    return FactoryModel(spec or fit._record.rebuilt(), priors)
+
+
 def log_likelihood_group(fit: "Fit") -> Any:
     """For ArviZ: each unit's log-likelihood at each draw, with its own effects integrated out."""
     spec, posterior = fit._record.rebuilt(), fit._groups["posterior"]
@@ -106,11 +141,16 @@ def _has_draws(fit: "Fit") -> bool:
     return not isinstance(fit._result, Estimates) or "covariance" in (fit._result.restart or {})
 
 
-def _fitted(fit: "Fit", spec: Spec, ci_prob: float) -> Fitted:
+def _fitted(
+    fit: "Fit", spec: Spec, ci_prob: float, ci_kind: str | None = None, varied: bool = True
+) -> Fitted:
+    """Unless ``varied``, an estimate stands in for its own draws."""
     theta, result, root = estimate(fit, spec), fit._result, None
-    if not _has_draws(fit):
-        raise DataError("This table needs a model as its factory made it, or else bd.sample.")
-    if isinstance(result, Estimates):
+    if isinstance(result, Estimates) and not varied:
+        draws = theta[None]
+    elif not _has_draws(fit):
+        raise DataError("This table needs a model as its factory made it, and bd.mle or bd.sample.")
+    elif isinstance(result, Estimates):
         assert result.restart is not None
         # A parameter on a bound has no variance here, and so stays on it.
         covariance = np.nan_to_num(np.array(result.restart["covariance"]))
@@ -123,4 +163,5 @@ def _fitted(fit: "Fit", spec: Spec, ci_prob: float) -> Fitted:
         draws = np.clip(theta + noise @ root.T, *Surface(spec, spec.likelihood(0)).search)
     else:
         draws = posterior_thetas(fit, spec)
-    return Fitted(theta, draws, fit.method == "bayes", fit.summary(), ci_prob, fit.test, root)
+    summary = partial(fit.summary, ci_prob, ci_kind)
+    return Fitted(theta, draws, fit.method == "bayes", summary, ci_prob, fit.test, root)

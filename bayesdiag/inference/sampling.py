@@ -11,7 +11,9 @@ from . import diagnostics
 from .fit import Fit
 from .foreign import checked_model
 from .nuts import Settings, run_nuts
+from .on_demand import describes_priors
 from .posterior import Posterior, dataset
+from .prior_draws import prior_group
 from .record import Record
 from .target import Target
 from .whitening import Whitening
@@ -72,15 +74,17 @@ def sample(
             "rate is exactly 0 or 1. Leave them out of your report, or use tighter priors."
         )
     posterior, places = dataset(target, variables, rows, chains)
+    record = Record.of(model, target.source)
+    prior = {} if describes_priors(record) else prior_group(model, seed)
     return Fit(
-        Record.of(model, target.source),
+        record,
         "bayes",
         Posterior(posterior, places, table, {r.key: [r.lower, r.upper] for r in rows}),
         params={n: np.median(v, axis=0) for n, v in _central(target, theta, variables).items()},
         warnings=warnings,
         settings={"seed": seed, **settings.record()},
         diagnostics=figures,
-        groups={"posterior": posterior, "sample_stats": run.statistics},
+        groups={"posterior": posterior, "sample_stats": run.statistics, **prior},
     )
 
 

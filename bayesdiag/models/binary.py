@@ -1,7 +1,9 @@
 """What the two models of binary readings share."""
 
 import copy
-from functools import cached_property
+from abc import abstractmethod
+from collections.abc import Collection
+from functools import cached_property, partial
 from itertools import product
 from typing import Any, Self
 
@@ -17,8 +19,12 @@ from ..numerics.types import Array
 from ..tables.columns import Labels
 from ..tables.patterns import distinct
 from ..tables.readings import Readings
+from . import binary_checks, binary_tables
+from .account import Answer, accuracy_answers, consequence_answers, level_answers, present
+from .checks import Statistics
+from .fitted import Table
 from .parameters import Parameter, coefficients
-from .spec import Spec
+from .spec import Params, Spec
 
 # Roughly the residual's spread under each link, which default priors follow.
 LINK_UNIT = {"probit": 1.0, "logit": 1.7, "t": 1.5}
@@ -35,6 +41,8 @@ def mean_by(weights: Array, group: Array, owner: Array) -> Array:
 
 class BinarySpec(Spec):
     """Subclasses keep whatever depends on the results in cached properties."""
+
+    prevalences: list[float]
 
     def __init__(self, readings: Readings, options: dict[str, Any]) -> None:
         self.readings, self.options = readings, options
@@ -71,6 +79,32 @@ class BinarySpec(Spec):
         design = self.readings.design
         counts = np.bincount(design.row[chosen], minlength=len(design.matrix))
         return counts @ design.matrix / counts.sum()
+
+    @abstractmethod
+    def variances(self, params: Params) -> dict[str, dict[str, Array]]:
+        """For each kind of reading, the latent variance that each source gives it."""
+
+    def tables(self) -> dict[str, Table]:
+        found = {
+            "variance_shares": Table(partial(binary_tables.variance_shares, self), needs="estimate")
+        }
+        if self.readings.truth_name is not None:
+            found["readers"] = Table(partial(binary_tables.readers, self), needs="data")
+            found["regions"] = Table(partial(binary_tables.regions, self))
+        return found
+
+    def statistics(self) -> Statistics:
+        return binary_checks.statistics(self.readings)
+
+    def answers(self, keys: Collection[str], lead: str) -> list[list[Answer | str]]:
+        rate = Answer(
+            "positive_rate", "Overall, ", " of results are positive.", title="Positive rate"
+        )
+        return [
+            [lead, *present(keys, [rate, *accuracy_answers()])],
+            [*consequence_answers(keys, "", self.prevalences)],
+            *level_answers(keys, self.factors()),
+        ]
 
     def misfit(self, estimates: pd.Series) -> list[str]:
         """A reader or pathology that the formula leaves out may be more or less accurate."""

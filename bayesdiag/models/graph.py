@@ -109,10 +109,11 @@ class FactoryModel(pm.Model):
             pieces.append(position)
         for name, value in spec.derived_graph(variables).items():
             pm.Deterministic(name, value, dims=(f"{name}_dim",))
+        self.theta = _joined(pieces)
         if spec.effects is not None:
             name, dims = spec.effects.name, self._dims(spec.effects.name, spec.effects.labels)
             z = pm.Normal(f"{name}_z", dims=dims)
-            pm.Deterministic(name, z * _joined(pieces)[spec.effects.scales], dims=dims)
+            pm.Deterministic(name, z * self.theta[spec.effects.scales], dims=dims)
             pieces.append(z)
         pieces += [pm.Normal(name, shape=size) for name, size in self.form.latents.items()]
         return _joined(pieces)

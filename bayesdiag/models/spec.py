@@ -1,7 +1,7 @@
 """What a model tells the engines. A new model is a subclass of ``Spec`` and a factory."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -13,6 +13,8 @@ from ..numerics.effects import Evaluation
 from ..numerics.kernel import Kernel
 from ..numerics.types import Array
 from ..priors.prior import Prior
+from .account import Account, Answer
+from .checks import Patterns, Statistics, Units, spread
 from .fitted import Fitted, Table
 from .parameters import Parameter, slices
 
@@ -230,6 +232,46 @@ class Spec(Parametric):
     def tables(self) -> dict[str, Table]:
         """What ``Fit.table`` offers of this model in particular."""
         return {}
+
+    def account(self, keys: Collection[str]) -> Account:
+        """The answer and the method in words. ``keys`` are the rows of the fit's summary."""
+        answers = [
+            Answer(key, f"The estimate of {key} is ", unit="number", title=key)
+            for key in self.headlines
+            if key in keys
+        ]
+        return Account([answers], f"The data were analysed with this model: {self.title}.")
+
+    def statistics(self) -> Statistics:
+        """What a predictive check compares between the data and simulated tables."""
+        return lambda y: {
+            "Mean": float(y.mean()),
+            "SD": spread(y),
+            "Share of zeros": float(np.mean(y == 0)),
+        }
+
+    def patterns(self) -> Patterns | None:
+        """Counts of each pattern of results, to set beside those that the model expects."""
+        return None
+
+    def held_out(self) -> Units:
+        """For cross-validation. This default needs ``observed`` to run unit after unit."""
+        if not self.unit_labels:
+            raise DataError(f"The model {self.name} does not name units that could be left out.")
+        each = np.arange(self.units)
+        return Units(
+            list(self.unit_labels),
+            np.repeat(each, len(self.observed) // self.units),
+            each,
+            lambda x, level: np.array([self.pointwise(theta, level) for theta in x]),
+        )
+
+    def effort(self) -> float:
+        """Roughly the seconds that one working value of ``likelihood`` takes, by a cost model.
+
+        Reports leave out what would take long. No clock decides it, so they are alike everywhere.
+        """
+        return 1e-4
 
     def unlike(self, smaller: "Spec") -> list[str]:
         """The options that keep this model from containing another."""

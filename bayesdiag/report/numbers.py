@@ -34,6 +34,15 @@ def percent(value: float) -> str:
     return share(value, 1, 100.0) + "%" * bool(np.isfinite(value))
 
 
+def whole(value: float) -> str:
+    """An expected count, with a decimal if it is small."""
+    return number(value, 1) if 0 < value < 1 or not np.isfinite(value) else f"{value:,.0f}"
+
+
+def p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {share(value, 2 if value >= 0.1 else 3)}"
+
+
 def level(ci_prob: float) -> str:
     return f"{100 * ci_prob:g}%"
 

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..errors import DataError
 
@@ -136,6 +137,19 @@ def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]], own: bool, column
     figure.legend(handles, labels, ncols=columns, loc="outside lower center")
     parts = np.array_split([1.4 + label.count("\n") for label in labels], columns)
     figure.set_figheight(figure.get_figheight() + 0.135 * max(part.sum() for part in parts))
+
+
+def plain_log_axis(axis: Any) -> None:
+    """Round numbers on a log scale, in place of powers that would need mathematical type."""
+    low, high = axis.get_view_interval()
+    decades = np.log10(high / low)
+    axis.set_major_locator(
+        LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5), numticks=8)
+        if decades > 1
+        else MaxNLocator(5)
+    )
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def rendered(figure: Figure, kind: str) -> bytes:

@@ -1,6 +1,6 @@
 """The parameters and measures of ``meta``."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -17,11 +17,13 @@ from ...numerics.types import Array
 from ...priors.prior import Prior
 from ...tables.patterns import distinct, varies_within
 from ...tables.studies import Studies
+from ..account import Account
 from ..accuracy import accuracy, by_level, correlation, ratios
 from ..fitted import Fitted, Table
 from ..parameters import Parameter, coefficients
 from ..spec import Params, Quantity
 from . import hsroc
+from .account import one_test
 from .measures import per_thousand
 from .spec import LOCATION_SD, MetaSpec
 from .vine import RATES, Vine
@@ -30,6 +32,7 @@ from .vine import RATES, Vine
 class OneTestSpec(MetaSpec):
     name = "meta"
     headlines = RATES
+    tests = ("",)
 
     def __init__(self, studies: Studies, vine: Vine, options: dict[str, Any]) -> None:
         super().__init__(studies, vine, options)
@@ -118,6 +121,9 @@ class OneTestSpec(MetaSpec):
             rows.append(correlation("correlation", None, rho))
             rows += hsroc.parameters({k: mu @ row for k, row in points.items()}, spread, rho)
         return rows
+
+    def account(self, keys: Collection[str]) -> Account:
+        return one_test(self, keys)
 
     def tables(self) -> dict[str, Table]:
         caption = "For RevMan's bivariate model"

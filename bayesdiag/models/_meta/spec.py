@@ -18,10 +18,11 @@ from ...numerics.types import Array
 from ...priors.prior import Prior
 from ...tables.studies import Studies
 from ..accuracy import checked_prevalence
+from ..checks import Statistics
 from ..fitted import Table
 from ..parameters import Parameter
 from ..spec import Form, Likelihood, Params, Recentring, Spec
-from . import summaries
+from . import observed, summaries
 from .likelihood import LEVELS, StudyLikelihood
 from .standardised import Standardised
 from .vine import Vine
@@ -35,6 +36,8 @@ _ALL_OR_NOTHING = "each study's subjects almost all have one result"
 class MetaSpec(Spec):
     levels = LEVELS
     unit = "study"
+    # The rules of ``planes`` that are single tests.
+    tests: tuple[str, ...]
     unnested = ("margins", "copula", "order", "sticks")
     # The adaptive grids change with theta, so the likelihood is smooth only to their error.
     slack = 1e-3
@@ -301,4 +304,15 @@ class MetaSpec(Spec):
 
     def tables(self) -> dict[str, Table]:
         makers = (summaries.studies, summaries.prediction, summaries.curves, summaries.regions)
-        return {make.__name__: Table(partial(make, self)) for make in makers}
+        found = {make.__name__: Table(partial(make, self)) for make in makers}
+        found["weights"] = Table(partial(summaries.weights, self), needs="estimate")
+        own = [observed.counts, observed.funnel, observed.deeks]
+        own += [observed.quality] * bool(observed.quality_columns(self))
+        return found | {make.__name__: Table(partial(make, self), needs="data") for make in own}
+
+    def statistics(self) -> Statistics:
+        return partial(observed.statistics, self)
+
+    def effort(self) -> float:
+        each = 1e-5 if self.vine.side == 1 else 2e-4
+        return self.units * each * (1 if self.vine.gaussian else 4)

@@ -16,6 +16,8 @@ from ...numerics.copulas import conditional_score
 from ...numerics.types import Array
 from ..fitted import Fitted
 from . import hsroc
+from .observed import by_test
+from .vine import RATES
 
 if TYPE_CHECKING:
     from .spec import MetaSpec
@@ -164,3 +166,28 @@ def _simulated_curves(logits: Array) -> Iterator[Curve]:
     given, found = outlines.conditional_quantiles(true, -false, _SCORES, QUANTILES)
     for quantile, values in zip(QUANTILES, found, strict=True):
         yield _DIRECTIONS[1], quantile, given, -values
+
+
+def weights(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+    """Each study's percentage of the information behind a summary rate (Burke et al. 2018).
+
+    The model is taken as linear in the two logits, at each study's shrunken rates.
+    """
+    theta, point, matrix = fitted.theta[None], spec.points()[""], spec.studies.matrix
+    between = _logit_planes(spec, new_studies(spec, theta, point, 2**13))
+    logits = spec.by_study.logits(np.tile(theta, (200, 1)), np.random.default_rng(0))
+    own = _logit_planes(spec, spec.vine.probabilities(logits))
+    parts = {}
+    for test in spec.tests:
+        rate = special.expit(own[test].mean(axis=0))
+        within = (spec.counts.sum(axis=2) * rate * (1 - rate))[:, :, None] * np.eye(2)
+        precision = np.linalg.solve(np.eye(2) + within @ np.cov(between[test].T), within)
+        information = np.array(
+            [np.kron(p, np.outer(x, x)) for p, x in zip(precision, matrix, strict=True)]
+        )
+        pull = np.linalg.solve(information.sum(axis=0), np.kron(np.eye(2), point).T)
+        shares = np.einsum("ar,sab,br->rs", pull, information, pull)
+        parts[test] = dict(
+            zip(RATES, 100 * shares / shares.sum(axis=1, keepdims=True), strict=True)
+        )
+    return by_test(spec, parts)

@@ -1,6 +1,6 @@
 """The parameters and measures of ``meta_two_tests``."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import combinations
 from typing import Any
 
@@ -13,11 +13,13 @@ from ...numerics.margins import BETA
 from ...numerics.types import Array
 from ...priors.prior import Prior
 from ...tables.studies import Studies
+from ..account import Account
 from ..accuracy import ratios
 from ..fitted import Fitted, Table
 from ..parameters import Parameter
 from ..spec import Params, Quantity
 from . import summaries
+from .account import two_tests
 from .measures import per_thousand
 from .spec import LOCATION_SD, MetaSpec
 from .vine import CELLS, RATES, Vine
@@ -33,6 +35,7 @@ RULES = {
 
 class TwoTestsSpec(MetaSpec):
     name = "meta_two_tests"
+    tests = ("A", "B")
     headlines = tuple(f"{rate}[{test}]" for test in "AB" for rate in RATES)
 
     def __init__(self, studies: Studies, vine: Vine, options: dict[str, Any]) -> None:
@@ -187,6 +190,9 @@ class TwoTestsSpec(MetaSpec):
     def _means(self, params: Params) -> list[Quantity]:
         planes = self.planes(self.vine.cell_means(*self._parts(params)))
         return _accuracy("mean_", {test: planes[test] for test in "AB"})
+
+    def account(self, keys: Collection[str]) -> Account:
+        return two_tests(self, keys)
 
     def tables(self) -> dict[str, Table]:
         return super().tables() | {

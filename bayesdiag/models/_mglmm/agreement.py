@@ -77,16 +77,19 @@ def _pairwise(name: str, ratios: Ratios, level: list[str], outcomes: int) -> lis
 
 
 def overall(
-    strata: list[Stratum], params: Params, level: list[str], replicates: float | None = None
+    strata: list[Stratum], params: Params, level: list[str], replicates: Array | float | None = None
 ) -> list[Quantity]:
-    """The coefficients with each outcome's overall mean in place of a subject's own."""
+    """The coefficients with each outcome's overall mean in place of a subject's own.
+
+    A column of ``replicates`` gives the inter coefficients a row for each.
+    """
     matrices, found = params["D"], []
     readings = [stratum.typical(params) for stratum in strata]
     names = [stratum.part.outcome.name for stratum in strata]
     signals = [covariance(each, each, matrices) for each in readings]
     noises = [noise(each, matrices) for each in readings]
     known = [replicated(stratum.part) for stratum in strata]
-    counts = [replicates or stratum.replicates for stratum in strata]
+    counts = [stratum.replicates if replicates is None else replicates for stratum in strata]
     inter: Ratios = {}
     total: Ratios = {}
     with np.errstate(over="ignore", invalid="ignore"):
@@ -98,7 +101,7 @@ def overall(
             shared, pair = covariance(readings[a], readings[b], matrices), f"{names[a]}, {names[b]}"
             total[pair] = shared, single[a] * single[b]
             if known[a] or known[b]:
-                inter[pair] = shared, means[a] * means[b]
+                inter[pair] = shared * np.ones_like(means[a]), means[a] * means[b]
     for name, ratios in (("inter_cc", inter), ("total_cc", total)):
         found += _pairwise(name, ratios, level, len(strata))
     return found

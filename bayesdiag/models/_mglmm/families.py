@@ -90,7 +90,8 @@ class Family:
         """Rows of a value and a count, for ``numerics.families.steady``."""
         if self.name == "negative_binomial":
             return np.column_stack(np.unique(y, return_counts=True))
-        return np.array([[np.log(y).mean() if self.kind == codes.GAMMA else 0.0, len(y)]])
+        gamma = self.kind == codes.GAMMA and len(y)
+        return np.array([[np.log(y).mean() if gamma else 0.0, len(y)]])
 
     def mean(self, eta: Array) -> Array:
         """The inverse link. A binomial's mean is a proportion."""

@@ -1,7 +1,7 @@
 """The parameters, measures and simulator of the ``mglmm`` model."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -18,10 +18,13 @@ from ...numerics.separation import separating
 from ...numerics.types import Array
 from ...tables import columns
 from ...tables.visits import Visits
+from ..account import Account
+from ..checks import Statistics, Units
 from ..fitted import Fitted, Table
 from ..parameters import slices, start_of
 from ..spec import Covariance, Form, Likelihood, Params, Quantity, Spec
-from . import agreement, pilot, summaries
+from . import agreement, checks, pilot, summaries, trajectories
+from .account import account
 from .families import Family
 from .likelihood import Layout, by_outcome
 from .structure import described, parts_of, shared_noise
@@ -41,7 +44,7 @@ class MglmmSpec(Spec):
         used = {name for formula in visits.formulas.values() for name in formula.columns}
         used |= set(filter(None, [visits.observer, options["agreement_by"]]))
         self.data = visits.table[[name for name in visits.table.columns if name in used]]
-        self._strata = self._stratified(options["agreement_by"])
+        self.strata = self._stratified(options["agreement_by"])
         self._observe(np.concatenate([part.outcome.y for part in self.parts]))
         self.parameters = pilot.parameters_of(self.parts, self.layout)
         self.d, self.slack = self.layout.d, 0.0 if self.layout.exact else 0.02
@@ -181,10 +184,10 @@ class MglmmSpec(Spec):
         own = {row.key: row.values for row in self.parameter_rows(params)}
         return own[key] if key in own else super().quantity(params, key)
 
-    def overall_agreement(self, params: Params, replicates: float | None = None) -> list[Quantity]:
+    def overall_agreement(self, params: Params, replicates: Any = None) -> list[Quantity]:
         return [
             row
-            for level, strata in self._strata.items()
+            for level, strata in self.strata.items()
             for row in agreement.overall(strata, params, [level] if level else [], replicates)
         ]
 
@@ -197,7 +200,28 @@ class MglmmSpec(Spec):
         return summaries.predict(self, fitted, data)
 
     def tables(self) -> dict[str, Table]:
-        return {"subject_effects": Table(partial(summaries.subject_effects, self))}
+        found = {
+            "subject_effects": Table(partial(summaries.subject_effects, self)),
+            "readings": Table(partial(trajectories.readings, self), needs="data"),
+            "trajectories": Table(partial(trajectories.trajectories, self)),
+        }
+        if self.d > 1:
+            found["correlations"] = Table(partial(summaries.correlations, self), needs="data")
+        if len(self.parts) > 1 and all(map(agreement.replicated, self.parts)):
+            found["agreement_by_replicates"] = Table(partial(summaries.by_replicates, self))
+        return found
+
+    def account(self, keys: Collection[str]) -> Account:
+        return account(self, keys)
+
+    def statistics(self) -> Statistics:
+        return partial(checks.statistics, self)
+
+    def held_out(self) -> Units:
+        return checks.held_out(self)
+
+    def effort(self) -> float:
+        return (1e-7 if self.layout.exact else 3e-8) * self.layout.cost(min(1, self.levels - 1))
 
     def unlike(self, smaller: Spec) -> list[str]:
         wider = {"exponential": "gamma", "poisson": "negative_binomial"}

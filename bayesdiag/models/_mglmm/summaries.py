@@ -2,6 +2,9 @@
 
 import numbers
 import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -150,7 +153,7 @@ def coefficients(
     def rows_at(thetas: Array) -> list[Quantity]:
         params = spec.params(thetas)
         if at is None:
-            return spec.overall_agreement(params, float(replicates or 0))
+            return spec.overall_agreement(params, None if replicates is None else float(replicates))
         return agreement.conditional(spec.parts, terms, [str(i) for i in at.index], params)
 
     scales = ", ".join(dict.fromkeys(part.outcome.formula.response.text for part in spec.parts))
@@ -159,6 +162,13 @@ def coefficients(
         own = fitted.summary.loc[[row.key for row in rows_at(fitted.theta[None])]]
         kind = own["interval"].replace("wald", "fisher") if "interval" in own else kind
         return own[["estimate", "se", "lower", "upper"]].assign(interval=kind, scale=scale)
+    return _estimated(fitted, rows_at, kind).assign(scale=scale)
+
+
+def _estimated(
+    fitted: Fitted, rows_at: Callable[[Array], list[Quantity]], kind: str
+) -> pd.DataFrame:
+    """Correlations that are functions of theta, with their intervals."""
     if fitted.posterior:
         rows = rows_at(fitted.draws)
         values = np.array([row.values for row in rows]).reshape(len(rows), len(fitted.draws))
@@ -172,14 +182,35 @@ def coefficients(
         estimate, se = values[:, 0], np.linalg.norm(values[:, 1:] - values[:, :1], axis=1) / 1e-4
         half = special.ndtri((1 + fitted.ci_prob) / 2) * np.outer([-1, 1], se)
         limits = estimate + half
-        if ci_kind != "delta":
+        if kind != "delta":
             limits = np.tanh(np.arctanh(estimate) + half / (1 - estimate**2))
         if not fitted.summary["verdict"].isin(["estimable", "undecided"]).all():
             se, limits, kind = se * np.nan, limits * np.nan, "none"
             warnings.warn(
                 "The maximum is on a boundary or a ridge, where these intervals do not hold. "
                 "Use bd.sample for them.",
-                stacklevel=4,
+                stacklevel=5,
             )
     found = {"estimate": estimate, "se": se, "lower": limits[0], "upper": limits[1]}
-    return pd.DataFrame(found, [row.key for row in rows]).assign(interval=kind, scale=scale)
+    return pd.DataFrame(found, [row.key for row in rows]).assign(interval=kind)
+
+
+def by_replicates(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+    """The inter coefficients if each subject had this many readings of each outcome."""
+    most = max(10, 2 * np.ceil(max(stratum.replicates for stratum in spec.strata[None])))
+    counts = np.unique(np.geomspace(1, most, 14).round())
+
+    def rows_at(thetas: Array) -> list[Quantity]:
+        rows = agreement.overall(spec.strata[None], spec.params(thetas), [], counts[:, None])
+        return [replace(r, values=v) for r in rows if "inter" in r.name for v in r.values]
+
+    table = _estimated(fitted, rows_at, "eti" if fitted.posterior else "fisher")
+    table["replicates"] = np.resize(counts, len(table)).astype(int)
+    return table.rename_axis("coefficient").set_index("replicates", append=True)
+
+
+def correlations(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+    """The summary's correlations between random effects, by the two effects' names."""
+    pairs = list(combinations(spec.parameters[1].labels or [], 2))
+    table = fitted.summary.loc[spec.parameters[2].keys, ["estimate", "lower", "upper"]]
+    return table.set_axis(pd.MultiIndex.from_tuples(pairs, names=["first", "second"]))

@@ -4,6 +4,8 @@ The crude standard error takes that independence at its word. GEE's is the sandw
 by subject (Liang and Zeger 1986).
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -22,11 +24,39 @@ def _density(link: int, eta: Array) -> Array:
     return special.expit(eta) * special.expit(-eta)
 
 
+@dataclass(frozen=True)
+class Linearised:
+    """A rate by the fit under independence, and how each reading would move it."""
+
+    estimate: float
+    # As if the readings were independent.
+    se: float
+    if_negative: Array
+    if_positive: Array
+
+    def influence(self, y: Array) -> Array:
+        return np.where(y == 1, self.if_positive, self.if_negative)
+
+
 def crude_and_gee(
     readings: Readings, link: int, unit: Array, strata: dict[str | None, list[Rows]]
 ) -> pd.DataFrame:
     """Accuracy in each stratum by both methods. ``unit`` makes the design's columns comparable."""
-    design, y = readings.design, readings.y
+    records = []
+    for key, found in linearised(readings, readings.y, link, unit, strata).items():
+        clustered = np.linalg.norm(np.bincount(readings.subject.codes, found.influence(readings.y)))
+        # With no errors at all, both formulas give 0, which is no standard error.
+        usable = 1.0 if 1e-9 < found.estimate < 1 - 1e-9 else np.nan
+        for method, se in (("crude", found.se), ("gee", clustered)):
+            records.append((key, method, found.estimate, usable * se))
+    return pd.DataFrame(records, columns=["measure", "method", "estimate", "se"])
+
+
+def linearised(
+    readings: Readings, y: Array, link: int, unit: Array, strata: dict[str | None, list[Rows]]
+) -> dict[str, Linearised]:
+    """``y`` may hold expected results in place of observed ones."""
+    design = readings.design
     matrix, trials, positives = (
         design.matrix @ unit,
         np.bincount(design.row),
@@ -50,21 +80,22 @@ def crude_and_gee(
     beta = maximise(loglik, np.zeros(len(unit)), -everywhere, everywhere, tolerance=1e-13).x
     up, down = hazards(matrix @ beta)
     covariance = np.linalg.pinv(matrix.T @ ((trials * up * down)[:, None] * matrix), 1e-15)
-    residuals = np.where(y == 1, up[design.row], -down[design.row])
-    records = []
+    found = {}
     for label, classes in strata.items():
-        rates, errors = [], []
+        rates, parts = [], []
         for rows in classes:
             eta = rows.matrix @ unit @ beta
             slope = (rows.weights * _density(link, eta)) @ rows.matrix @ unit
-            influence = residuals * (matrix @ covariance @ slope)[design.row]
-            clustered = np.linalg.norm(np.bincount(readings.subject.codes, influence))
+            pull = matrix @ covariance @ slope
             rates.append(rows.weights @ inverse_link(link, eta))
-            errors.append({"crude": np.sqrt(slope @ covariance @ slope), "gee": clustered})
+            parts.append(
+                (
+                    np.sqrt(slope @ covariance @ slope),
+                    -(down * pull)[design.row],
+                    (up * pull)[design.row],
+                )
+            )
         # Sensitivity comes first, and belongs to the last class.
-        for row, each in zip(accuracy(rates, label), errors[::-1], strict=True):
-            estimate = float(row.values)
-            # With no errors at all, both formulas give 0, which is no standard error.
-            usable = 1.0 if 1e-9 < estimate < 1 - 1e-9 else np.nan
-            records += [(row.key, method, estimate, usable * se) for method, se in each.items()]
-    return pd.DataFrame(records, columns=["measure", "method", "estimate", "se"])
+        for row, each in zip(accuracy(rates, label), parts[::-1], strict=True):
+            found[row.key] = Linearised(float(row.values), *each)
+    return found

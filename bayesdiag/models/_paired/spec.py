@@ -1,6 +1,7 @@
 """The parameters, likelihood and simulator of the ``paired`` model."""
 
-from functools import cached_property
+from collections.abc import Collection
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,16 @@ from ...numerics.types import Array
 from ...priors.prior import Prior
 from ...tables.patterns import Sets, distinct, distinct_sets
 from ...tables.readings import Readings
+from ..account import Account
 from ..accuracy import Rows, checked_prevalence
 from ..binary import INTEGRATION_ADVANTAGE, LINK_UNIT, BinarySpec, mean_by
+from ..checks import Patterns, Units
+from ..fitted import Table
 from ..parameters import Parameter, slices, standard_deviation
 from ..spec import Form, Likelihood, Params, Quantity
-from . import kernel
+from . import checks, kernel
+from .account import account
+from .efficiency import MOST_READINGS, efficiency_by_rho
 from .independence import crude_and_gee
 from .measures import Measures
 from .pairs import match
@@ -56,7 +62,9 @@ class PairedSpec(BinarySpec):
         self.limits = limits[distinct(*limits.T)[1]]
         self.parameters = self._parameters(LINK_UNIT[options["link"]], by_reader)
         self.fixed = {n: 0.0 for n in ("loading", "rho") if n not in slices(self.parameters)}
+        self._most = np.bincount(readings.subject.codes).max()
         self._measures = Measures(self)
+        self.overall = self._measures.strata.overall
         if self.n_u and options["pathology"] not in readings.design.levels:
             self.notes.append(
                 "The pathologies share their coefficients. To give each its own accuracy, "
@@ -193,36 +201,38 @@ class PairedSpec(BinarySpec):
         return np.column_stack(columns)
 
     @cached_property
-    def _patterns(self) -> tuple[Array, Sets]:
+    def patterns_of_subjects(self) -> tuple[Array, Sets]:
         codes, example = distinct(*self._table.T)
         subjects = self.readings.subject.codes[self.matched.first]
         return self._table[example], distinct_sets(subjects, codes)
 
-    def _kernel(self, sampled: int, fineness: float, table: Array, *rest: Array) -> Kernel:
-        design = self.readings.design
-        most = np.bincount(self.readings.subject.codes).max()
-        sizes = [self.link, len(design.terms), self.n_t, self.n_u, len(self.matched.labels)]
+    def kernel_of(self, sampled: int, fineness: float, *data: Any) -> Kernel:
+        """``data`` is the design, pairs, the rows that bound rho, and then the subjects."""
+        terms = len(self.readings.design.terms)
+        sizes = [self.link, terms, self.n_t, self.n_u, len(self.matched.labels)]
         size = self.size + sampled * (bool(self.n_t) + bool(self.n_u))
-        data = ([*sizes, sampled, most], [fineness], design.matrix, table, self.limits, *rest)
-        return Kernel(kernel.entry, size, *data)
+        return Kernel(kernel.entry, size, [*sizes, sampled, self._most], [fineness], *data)
 
     def conditional(self, fineness: float = 1.0) -> Kernel:
-        table, sets = self._patterns
-        return self._kernel(0, fineness, table, sets.starts, sets.items, sets.counts)
+        (table, sets), matrix = self.patterns_of_subjects, self.readings.design.matrix
+        subjects = (sets.starts, sets.items, sets.counts)
+        return self.kernel_of(0, fineness, matrix, table, self.limits, *subjects)
 
     def sampled_form(self) -> Form:
         names = ["subject_z"] * bool(self.n_t) + ["subject_pathology_z"] * bool(self.n_u)
         subjects = self.readings.subject.codes[self.matched.first]
-        sampled = self._kernel(self.units, 1.0, self._table, subjects)
-        return Form(sampled, dict.fromkeys(names, self.units))
+        data = (self.readings.design.matrix, self._table, self.limits, subjects)
+        return Form(self.kernel_of(self.units, 1.0, *data), dict.fromkeys(names, self.units))
+
+    def effort(self) -> float:
+        table, sets = self.patterns_of_subjects
+        nodes = (45 if self.n_t else 1) * (30 if self.n_u else 1)
+        return 1e-9 * nodes * (50 * len(table) + 6 * len(sets) + len(sets.items))
 
     def form(self) -> Form:
-        table, sets = self._patterns
-        nodes = (45 if self.n_t else 1) * (30 if self.n_u else 1)
         # Nanoseconds for a gradient.
-        integrated = nodes * (50 * len(table) + 6 * len(sets) + len(sets.items))
         sampled = 40 * len(self._table) + 30 * self.units
-        if self.latent and integrated > INTEGRATION_ADVANTAGE * max(sampled, 10_000):
+        if self.latent and 1e9 * self.effort() > INTEGRATION_ADVANTAGE * max(sampled, 10_000):
             return self.sampled_form()
         return Form(self.conditional())
 
@@ -241,10 +251,43 @@ class PairedSpec(BinarySpec):
 
     def comparators(self) -> pd.DataFrame:
         strata, name = self._measures.strata, self.options["pathology"]
-        rows: dict[str | None, list[Rows]] = {None: strata.overall}
+        rows: dict[str | None, list[Rows]] = {None: self.overall}
         if self.n_u:
             rows |= {f"{name}={level}": each for level, each in strata.levels[name].items()}
         return crude_and_gee(self.readings, self.link, self.parameters[0].unit, rows)
+
+    def variances(self, params: Params) -> dict[str, dict[str, Array]]:
+        draws = len(params["beta"])
+        names = {"loading": "subject", "loading_pathology": "subject and pathology"}
+        found = {
+            source: np.mean(params[name].reshape(draws, -1) ** 2, axis=1)
+            for name, source in names.items()
+            if name in params
+        }
+        return {
+            "all readings": found | {"residual": links.residual_variance(self.link, np.ones(draws))}
+        }
+
+    def tables(self) -> dict[str, Table]:
+        found = super().tables()
+        if not self.latent:
+            del found["variance_shares"]
+        if self.matched.labels:
+            each = 1e-4 * len(self.patterns_of_subjects[1]) + 60 * self.size * self.effort()
+            effort = 2 ** min(self._most, MOST_READINGS) * (each + 2e-6 * len(self.observed))
+            found["efficiency_by_rho"] = Table(
+                partial(efficiency_by_rho, self), None, "estimate", effort
+            )
+        return found
+
+    def account(self, keys: Collection[str]) -> Account:
+        return account(self, keys)
+
+    def patterns(self) -> Patterns:
+        return checks.patterns(self)
+
+    def held_out(self) -> Units:
+        return checks.held_out(self)
 
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
         readings, pairs = self.readings, self.matched

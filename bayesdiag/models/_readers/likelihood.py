@@ -14,6 +14,7 @@ from ...numerics.kernel import Kernel
 from ...numerics.types import Array
 from ...tables.patterns import Sets, distinct, distinct_sets
 from ..binary import INTEGRATION_ADVANTAGE
+from ..checks import Units
 from ..parameters import slices
 from ..spec import Form, Likelihood
 from . import kernel
@@ -171,15 +172,33 @@ class Layout:
             return sampled
         return Form(self.integrated(self.whole, 1.0, 0))
 
+    def marginal_cost(self, level: int) -> float:
+        return sum(
+            self.cost(b, level) * len(effects.rule_for(max(len(b.effects), 1), level).points)
+            for b in self.blocks
+        )
+
     @cached_property
     def levels(self) -> int:
-        def cost(level: int) -> float:
-            return sum(
-                self.cost(b, level) * len(effects.rule_for(max(len(b.effects), 1), level).points)
-                for b in self.blocks
+        costly = (n for n in range(2, effects.LEVELS) if self.marginal_cost(n) > _BUDGET)
+        return next(costly, effects.LEVELS)
+
+    def held_out(self) -> Units:
+        """A subject's readings given the readers' effects: a new subject, for the same readers."""
+        subject, column = self.spec.readings.subject, self.whole.subjects.of_owner
+        order = np.argsort(subject.codes, kind="stable")
+        starts, every = (
+            np.append(0, np.cumsum(np.bincount(subject.codes))),
+            np.arange(self.n_effects),
+        )
+        blocks = [self._block(order[starts[i] : starts[i + 1]], every) for i in distinct(column)[1]]
+
+        def log_likelihood(x: Array, level: int) -> Array:
+            return np.column_stack(
+                [self.integrated(b, 1.0 + 0.15 * level, level).rows(x)[0] for b in blocks]
             )
 
-        return next((n for n in range(2, effects.LEVELS) if cost(n) > _BUDGET), effects.LEVELS)
+        return Units(subject.names, subject.codes, column, log_likelihood)
 
     def likelihood(self, level: int) -> Likelihood:
         kernels = [self.integrated(block, 1.0 + 0.15 * level, level) for block in self.blocks]

@@ -111,6 +111,25 @@ class Measures:
                 own = by_level(name, rates, None)
         return found + self._latent(spread) + self._observed(beta, spread) + own
 
+    def variances(self, params: Params) -> dict[str, dict[str, Array]]:
+        structure, found = self.spec.structure, {}
+        spread = Spread(params, structure)
+        residual = np.mean([residual_variance(k, spread.nu) for k in structure.links], axis=0)
+        site = spread.site**2
+        if "rho" in params:
+            # What the copula makes two readers share is the site's, as a site effect would be.
+            pairs, rho = self.links[False] or self.links[True], spread.rho.mean(axis=1)
+            shared = [averages.residual_covariance(links, rho, spread.nu) for links in pairs]
+            site = np.maximum(np.average(shared, axis=0, weights=list(pairs.values())), 0.0)
+            residual = residual - site
+        for truth in reversed(range(structure.classes)):
+            sources = {"subject": spread.subject[:, truth] ** 2}
+            sources |= {"site": site} if "rho" in params or "sd_site" in params else {}
+            sources |= {"reader": spread.reader[:, truth] ** 2} if structure.readers else {}
+            name = CLASSES[truth] if structure.classes == 2 else "all readings"
+            found[name] = sources | {"residual": residual}
+        return found
+
     def _mean(self, kind: Kind, values: dict[tuple[int, int], Array]) -> Array:
         return np.average(
             list(values.values()), axis=0, weights=list(self.links[kind.reader].values())

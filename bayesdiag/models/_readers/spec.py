@@ -1,6 +1,6 @@
 """The parameters and simulator of the ``readers`` model."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -15,10 +15,14 @@ from ...numerics.orthant import partials_of
 from ...numerics.types import Array
 from ...priors.prior import Prior
 from ...tables.readings import Readings
+from ..account import Account
 from ..accuracy import checked_prevalence
 from ..binary import CLASSES, LINK_UNIT, BinarySpec, mean_by
+from ..binary_checks import positives_by_site
+from ..checks import Patterns, Units
 from ..parameters import Parameter, slices, standard_deviation
 from ..spec import Effects, Form, Likelihood, Params, Quantity
+from .account import account
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
 from .likelihood import Layout
 from .measures import Measures
@@ -161,6 +165,21 @@ class ReadersSpec(BinarySpec):
         weights = self.pooled_information(structure.links[readings.reader.codes], nu)
         group = readings.truth * (structure.classes - 1) * (name != "sd_site")
         return mean_by(weights, group, owners[name])
+
+    def variances(self, params: Params) -> dict[str, dict[str, Array]]:
+        return self._measures.variances(params)
+
+    def account(self, keys: Collection[str]) -> Account:
+        return account(self, keys)
+
+    def patterns(self) -> Patterns | None:
+        return positives_by_site(self.readings)
+
+    def held_out(self) -> Units:
+        return self.layout.held_out()
+
+    def effort(self) -> float:
+        return 1e-9 * self.layout.marginal_cost(1)
 
     def pairs(self) -> Pairs:
         return Pairs(self)

@@ -1,0 +1,174 @@
+"""Figures that are tables with plots among their columns, as a forest plot is.
+
+Everything is measured in inches beforehand, so no label can run into another.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ...numerics.types import Array
+from .. import style
+
+_SIZE, _LINE, _GAP, _MARGIN = 8.0, 0.135, 0.13, 0.08
+
+
+@dataclass(frozen=True)
+class Words:
+    heading: str
+    cells: Sequence[str]
+    align: str = "right"
+    wrap: int | None = None
+
+
+@dataclass(frozen=True)
+class Marks:
+    """A narrow column, with its heading on end, of a coloured sign for each row or None."""
+
+    heading: str
+    cells: Sequence[tuple[str, str] | None]
+
+
+@dataclass(frozen=True)
+class Plot:
+    heading: str
+    width: float = 1.3
+
+
+class Ledger:
+    """``plots`` are the axes of the plot columns, on which row ``i`` lies at ``y[i]``."""
+
+    def __init__(
+        self,
+        columns: Sequence[Words | Marks | Plot],
+        ax: Any,
+        bold: Sequence[int] = (),
+        legend: Sequence[tuple[Any, str]] = (),
+    ) -> None:
+        cells = {
+            i: [style.literal(x, c.wrap) for x in c.cells]
+            for i, c in enumerate(columns)
+            if isinstance(c, Words)
+        }
+        headings = [style.literal(c.heading, 18 if isinstance(c, Plot) else 24) for c in columns]
+        widths = [
+            self._width(c, headings[i], cells.get(i, []), bold) for i, c in enumerate(columns)
+        ]
+        gaps = [0.03 if isinstance(c, Marks) else _GAP for c in columns]
+        lefts = _MARGIN + np.cumsum([0, *np.add(widths, gaps)])
+        heights = 0.05 + _LINE * (
+            1 + np.max([[x.count("\n") for x in c] for c in cells.values()], axis=0)
+        )
+        tall = [
+            style.inches([h], _SIZE - 1) if isinstance(c, Marks) else _LINE * (1 + h.count("\n"))
+            for c, h in zip(columns, headings, strict=True)
+        ]
+        top = _MARGIN + max(tall) + 0.07
+        self.y: Array = top + 0.03 + np.cumsum(heights) - heights / 2
+        bottom, width = top + heights.sum() + 0.07, lefts[-1] + _MARGIN
+        labels = [style.literal(label) for _, label in legend]
+        across = max(int(width // (style.inches(labels, _SIZE) + 0.55)), 1)
+        height = bottom + 0.3 + 0.19 * -(-len(labels) // across)
+
+        host, size = self._host(ax, width, height)
+        host.plot([_MARGIN, width - _MARGIN], [top, top], color=style.INK, lw=0.7)
+        self.plots: list[Axes] = []
+        for i, column in enumerate(columns):
+            left, align = lefts[i], getattr(column, "align", "center")
+            x = left + widths[i] * {"left": 0, "center": 0.5, "right": 1}[align]
+            look: dict[str, Any] = {"size": size, "weight": "bold"}
+            if isinstance(column, Marks):
+                look = {"size": size * 7 / 8, "rotation": 90}
+                self._marks(host, x, column, size)
+            host.text(x, top - 0.04, headings[i], ha=align, va="bottom", **look)
+            for row, text in enumerate(cells.get(i, [])):
+                if text:
+                    weight = "bold" if row in bold else "normal"
+                    host.text(x, self.y[row], text, ha=align, va="center", size=size, weight=weight)
+            if isinstance(column, Plot):
+                self.plots.append(
+                    self._plot(host, (left + 0.06, top, widths[i] - 0.12, bottom - top), size)
+                )
+        if legend:
+            handles = [handle for handle, _ in legend]
+            host.legend(
+                handles,
+                labels,
+                loc="lower left",
+                ncols=across,
+                fontsize=size,
+                borderaxespad=0.1,
+                columnspacing=1.2,
+            )
+
+    def _host(self, ax: Any, width: float, height: float) -> tuple[Axes, float]:
+        """Axes whose units are inches from the top left, and the size of type that fits them."""
+        if ax is None:
+            self.figure = style.new_figure((width, height), None)
+            host, scale = self.figure.add_axes((0, 0, 1, 1)), 1.0
+        else:
+            self.figure, (host,) = style.panels(ax, 1, (0, 0))
+            room = host.get_window_extent().size / self.figure.dpi
+            scale = min(room[0] / width, room[1] / height, 1.3)
+        host.set(xlim=(0, width), ylim=(height, 0))
+        host.set_axis_off()
+        return host, _SIZE * scale
+
+    @staticmethod
+    def _width(
+        column: Words | Marks | Plot, heading: str, cells: list[str], bold: Sequence[int]
+    ) -> float:
+        if isinstance(column, Marks):
+            return 0.15 * (1 + heading.count("\n"))
+        heavy = style.inches([heading, *(cells[row] for row in bold if cells)], _SIZE, bold=True)
+        return max(heavy, column.width if isinstance(column, Plot) else style.inches(cells, _SIZE))
+
+    def _marks(self, host: Axes, x: float, column: Marks, size: float) -> None:
+        rows = [i for i, mark in enumerate(column.cells) if mark]
+        marks = [mark for mark in column.cells if mark]
+        host.scatter([x] * len(rows), self.y[rows], 1.6 * size**2, [c for _, c in marks], lw=0)
+        for row, (sign, _) in zip(rows, marks, strict=True):
+            host.text(
+                x,
+                self.y[row],
+                style.literal(sign),
+                ha="center",
+                va="center_baseline",
+                size=0.85 * size,
+            )
+
+    @staticmethod
+    def _plot(host: Axes, bounds: tuple[float, float, float, float], size: float) -> Axes:
+        left, top, width, height = bounds
+        across, down = host.get_xlim()[1], host.get_ylim()[0]
+        ax = host.inset_axes(
+            (left / across, 1 - (top + height) / down, width / across, height / down)
+        )
+        ax.set(ylim=(top + height, top), yticks=[], facecolor="none", axisbelow=True)
+        ax.spines[["top", "left", "right"]].set_visible(False)
+        ax.xaxis.set_major_locator(MaxNLocator(max(int(width / 0.42), 2), steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_formatter(
+            lambda value, _: f"{round(value, 10) + 0.0:g}".replace("-", "−")
+        )
+        ax.tick_params(labelsize=size * 7 / 8, length=2.5)
+        ax.grid(axis="x", color=style.FAINT, lw=0.6)
+        return ax
+
+
+def ranges(ax: Axes, y: Any, values: Any, line: float = 1.0, **point: Any) -> None:
+    """Rows of an estimate, a lower and an upper limit, as points on lines."""
+    estimate, lower, upper = np.reshape(np.asarray(values, float), (-1, 3)).T
+    colour = point.setdefault("color", style.BLUE)
+    ax.hlines(y, lower, upper, color=colour, lw=line)
+    ax.plot(estimate, y, **{"ls": "none", "marker": "o", "ms": 3.5, "clip_on": False} | point)
+
+
+def parts(count: int, most: int = 40) -> list[slice]:
+    """Equal runs of rows, each of which fits a printed page."""
+    edges = np.linspace(0, count, 1 + -(-count // most)).round().astype(int)
+    return [slice(a, b) for a, b in pairwise(edges)]

@@ -1,0 +1,138 @@
+"""Figures of a posterior's draws. ArviZ computes their ranks, densities and BFMI."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from ...errors import DataError
+from ...inference.posterior import Posterior
+from ...inference.prior_draws import prior_rows
+from ...numerics.types import Array
+from .. import style
+from ..numbers import number
+from ..view import View
+from . import Drawn
+from .likelihood import chosen, others
+
+_BINS = 20
+
+
+def _draws(view: View) -> Posterior:
+    if not isinstance(view.fit._result, Posterior):
+        raise DataError("This figure is of a posterior. Use bd.sample.")
+    return view.fit._result
+
+
+def _density(values: Array) -> tuple[Array, Array]:
+    if len(values) < 2 or np.ptp(values) == 0:
+        return np.zeros(0), np.zeros(0)
+    return array_stats.kde(values, grid_len=256, bw="scott")[:2]
+
+
+def ranks(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Drawn:
+    posterior, r_hat = _draws(view), view.summary.get("r_hat")
+    keys = chosen(view, names, 6)
+    if names is None and r_hat.notna().any() and r_hat.idxmax() not in keys:
+        keys = [*keys[:5], r_hat.idxmax()]
+    chains = posterior.draws.sizes["chain"]
+    figure, plots = style.panels(ax, len(keys), (style.WIDTH, 0.65 + 0.24 * max(chains, 3)), 2)
+    for plot, key in zip(plots, keys, strict=True):
+        places = array_stats.compute_ranks(np.nan_to_num(posterior.values(key)), relative=True)
+        counts = np.array([np.histogram(x, _BINS, (0, 1))[0] for x in places.reshape(chains, -1)])
+        heights = 0.9 * counts / max(counts.max(), 1.6 * counts.mean())
+        for chain, own in enumerate(heights):
+            plot.stairs(
+                chain + own,
+                np.linspace(0, 1, _BINS + 1),
+                baseline=chain,
+                fill=True,
+                color=(style.BLUE, style.SKY)[chain % 2],
+            )
+        level = np.arange(chains) + heights.mean()
+        plot.hlines(level, 0, 1, color=style.INK, lw=0.6, ls="--")
+        plot.set_yticks(level, [str(chain + 1) for chain in range(chains)])
+        plot.set(
+            xticks=[],
+            xlim=(0, 1),
+            ylabel="Chain",
+            title=f"{style.literal(key, 30)}\nR-hat {number(r_hat[key])}",
+        )
+    caption = (
+        "Ranks of each chain's draws among all draws, from lowest to highest. Chains that "
+        "agree give level bars."
+    )
+    return Drawn(
+        figure, caption + " The row with the largest R-hat is among these." * (names is None)
+    )
+
+
+def energy(view: View, ax: Any = None) -> Drawn:
+    if "sample_stats" not in view.fit._groups:
+        raise DataError("This figure is of the sampler. Use bd.sample or bd.clone.")
+    levels = view.fit._groups["sample_stats"]["energy"].to_numpy()
+    figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 2.0))
+    entries = []
+    for i, (name, values) in enumerate(
+        {
+            "Energy about its mean": levels - levels.mean(),
+            "Change from draw to draw": np.diff(levels),
+        }.items()
+    ):
+        x, y = _density(values.ravel())
+        plot.fill_between(x, y, color=style.COLOURS[i], alpha=0.15, lw=0)
+        entries.append((plot.plot(x, y, color=style.COLOURS[i], ls=style.DASHES[i])[0], name))
+    plot.set(
+        yticks=[],
+        ylim=(0, None),
+        xlabel="Energy",
+        title=f"Smallest BFMI {np.min(array_stats.bfmi(levels)):.2f}",
+    )
+    plot.spines["left"].set_visible(False)
+    style.legend_below(plot, entries, ax is None)
+    return Drawn(
+        figure,
+        "The sampler's energy. Changes much narrower than the whole (a BFMI below 0.3) mean that "
+        "it may have missed the tails.",
+    )
+
+
+def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Drawn:
+    posterior = _draws(view)
+    priors = prior_rows(view.fit, chosen(view, names, 8), view.prior_thetas if view.spec else None)
+    if not priors:
+        raise DataError("The fit has no prior draws of those rows. Name parameters of the model.")
+    figure, plots = style.panels(ax, len(priors), (style.WIDTH, 1.4), 2)
+    for plot, (key, prior) in zip(plots, priors.items(), strict=True):
+        values = posterior.values(key)
+        values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+        low, high = np.quantile(values, [0.002, 0.998])
+        least, most = posterior.ranges.get(key, (-np.inf, np.inf))
+        span = (high - low) or 1.0
+        low, high = max(low - 0.7 * span, least), min(high + 0.7 * span, most)
+        x, y = _density(values[(values >= low) & (values <= high)])
+        filled = plot.fill_between(x, y, facecolor=(style.BLUE, 0.3), edgecolor=style.BLUE)
+        # A density estimate would smear a prior's heavy tails, so count its draws in the window.
+        inside = ((prior >= low) & (prior <= high)).sum()
+        counts, edges = np.histogram(
+            prior[np.isfinite(prior)], int(np.clip(inside // 30, 1, 12)), (low, high)
+        )
+        steps = plot.stairs(
+            counts / len(prior) / np.diff(edges),
+            edges,
+            baseline=None,
+            color=style.VERMILION,
+            lw=1.4,
+            clip_on=False,
+            zorder=3,
+        )
+        plot.set(yticks=[], xlim=(low, high), ylim=(0, None), title=style.literal(key, 30))
+        plot.spines["left"].set_visible(False)
+        plot.locator_params(axis="x", nbins=4)
+    style.legend_below(plots[0], [(steps, "Prior"), (filled, "Posterior")], ax is None)
+    caption = (
+        "Prior and posterior densities, around the posterior. Where the prior is nearly level "
+        "under a much narrower posterior, the data decide the answer."
+    )
+    return Drawn(figure, caption + others(view, list(priors)))
