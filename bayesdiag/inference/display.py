@@ -38,7 +38,7 @@ def _number(value: object) -> str:
     return f"{value:.4f}" if abs(value) < 100 else f"{value:.2f}"
 
 
-def _formatted(table: pd.DataFrame) -> pd.DataFrame:
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
     shown = table.map(_number)
     for name in table.columns.intersection(["ess_bulk", "ess_tail", "ess", "r_hat"]):
         digits = 3 if name == "r_hat" else 0
@@ -92,12 +92,12 @@ def _parts(
     if "verdict" in shown and fit.method != "clone":
         shown["verdict"] = shown["verdict"].replace("estimable", "")
         shown = shown if (shown["verdict"] != "").any() else shown.drop(columns="verdict")
-    parts.append(("table", _formatted(shown.iloc[:most])))
+    parts.append(("table", formatted(shown.iloc[:most])))
     if most is not None and len(shown) > most:
         parts.append(("text", f"fit.summary() has {len(shown) - most} more rows."))
     for name, caption in (record.captions | CAPTIONS).items():
         if name in fit.tables:
-            parts += [("caption", caption), ("table", _formatted(fit.tables[name]))]
+            parts += [("caption", caption), ("table", formatted(fit.tables[name]))]
     return parts
 
 

@@ -57,7 +57,8 @@ def variance_shares(spec: "BinarySpec", fitted: Fitted) -> pd.DataFrame:
     variances = spec.variances(
         spec.params(fitted.draws if fitted.posterior else fitted.theta[None])
     )
-    tails, rows = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2], {}
+    tails = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
+    rows: dict[tuple[str, str], Array] = {}
     for group, sources in variances.items():
         total: Array = np.sum(list(sources.values()), axis=0)
         if not np.isfinite(total).all():

@@ -56,6 +56,7 @@ def write_view(
     pictures: list[Block] = [Picture(*drawn, name) for name, drawn in figures.items()]
     methods, references = words.methods(view, " ".join(drawn.caption for drawn in figures.values()))
     banner, trust = _trust(view)
+    works: list[Block] = [Heading("References"), Bullets(references)] if references else []
     sections = [
         Section("The answer", words.answer(view)),
         Section("Can it be trusted?", trust),
@@ -67,7 +68,7 @@ def write_view(
             "Methods",
             [
                 Paragraph(methods, quoted=True),
-                *[Heading("References"), Bullets(references)] * bool(references),
+                *works,
                 *_software(view),
             ],
         ),
@@ -83,7 +84,7 @@ def _trust(view: View) -> tuple[Notice | None, list[Block]]:
         f"{name}: {row['found']}, and needs {row['needs']}."
         for name, row in checks[~checks["passed"]].iterrows()
     ]
-    count = f"{len(warnings)} warning{'s' * (len(warnings) > 1)}"
+    count = f"{len(warnings)} warnings" if len(warnings) > 1 else "warning"
     banner = None
     if failed:
         banner = Notice(
@@ -96,7 +97,8 @@ def _trust(view: View) -> tuple[Notice | None, list[Block]]:
         )
         verdict = Notice(
             "caution",
-            f"The computation passed its checks, but there {'are' if len(warnings) > 1 else 'is'} "
+            "The computation passed its checks, but there "
+            f"{'are' if len(warnings) > 1 else 'is a'} "
             f"{count}.",
             warnings,
         )

@@ -13,8 +13,11 @@ import pandas as pd
 
 from .._files import replacing
 from ..errors import DataError, listed
+from ..inference.fit import Fit
 from ..tables.columns import NUMBER
+from .listing import tables_of
 from .numbers import cells, flattened
+from .view import View
 
 Tables = Mapping[str, pd.DataFrame]
 _LATEX = {
@@ -57,19 +60,20 @@ def export(tables: Any, path: str | PathLike[str]) -> None:
     write = writer_for(path)
     if isinstance(tables, pd.DataFrame | pd.Series):
         tables = {"": pd.DataFrame(tables)}
-    elif hasattr(tables, "_record"):
-        from .listing import tables_of
-        from .view import View
-
-        one = write is _csv
-        tables = (
-            {"": tables.summary()} if one else {t.name: t.table for t in tables_of(View(tables))}
-        )
+    elif isinstance(tables, Fit):
+        tables = tables_for(View(tables), path)
     if not isinstance(tables, Mapping) or {type(t) for t in tables.values()} != {pd.DataFrame}:
         raise DataError("bd.export takes a fit, a DataFrame, or a dictionary of DataFrames.")
     content = write({str(name): table for name, table in tables.items()})
     with replacing(path) as partial:
         partial.write_bytes(content)
+
+
+def tables_for(view: View, path: Path) -> Tables:
+    """A fit's tables, or only its summary for a file that holds one."""
+    if writer_for(path) is _csv:
+        return {"": view.summary}
+    return {each.name: each.table for each in tables_of(view)}
 
 
 def writer_for(path: Path) -> Callable[[Tables], bytes]:

@@ -55,8 +55,8 @@ def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool], 
         found = values.tolist()
         numeric.append(all(_is_number(value) for value in found))
         whole = numeric[-1] and all(np.isnan(v) or float(v).is_integer() for v in found)
-        whole = whole and name not in ("estimate", "se", "lower", "upper", "r_hat")
-        columns.append([_cell(v, whole or str(name).startswith("ess")) for v in found])
+        whole = (whole and name != "r_hat") or str(name).startswith("ess")
+        columns.append([number(v) if name == "r_hat" else _cell(v, whole) for v in found])
     rows = [list(row) for row in zip(*columns, strict=True)]
     return [str(name) for name in flat.columns], rows, numeric, named
 
@@ -78,7 +78,8 @@ def _is_number(value: object) -> bool:
 def _cell(value: object, whole: bool) -> str:
     if not isinstance(value, int | float | np.number) or isinstance(value, bool):
         return "" if value is None or value is pd.NA else str(value)
-    if isinstance(value, int | np.integer) or (whole and np.isfinite(value)):
+    whole, value = whole or isinstance(value, int | np.integer), float(value)
+    if whole and np.isfinite(value):
         # Years and other short numbers take no separator.
         return format(value, ",.0f" if abs(value) >= 1e4 else ".0f").replace("-", "−")
-    return share(float(value), 3) if 0.999 < abs(value) < 1 else number(float(value))
+    return share(value, 3) if 0.999 < abs(value) < 1 else number(value)

@@ -7,15 +7,14 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import wraps
+from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..errors import DataError
@@ -38,6 +37,8 @@ _LOOK: dict[Any, Any] = {
     "legend.frameon": False,
     "lines.linewidth": 1.3,
     "lines.markersize": 4.5,
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.06,
     "text.usetex": False,
     "text.parse_math": True,
 }
@@ -120,11 +121,20 @@ def literal(label: object, width: int | None = None) -> str:
 
 def inches(labels: Sequence[str], size: float = TYPE, bold: bool = False) -> float:
     """The width of the widest line among labels from ``literal``."""
-    font = FontProperties(size=size, weight="bold" if bold else "normal")
     lines = {line for label in labels for line in label.replace(r"\$", "$").split("\n")}
-    with _any_script():
-        widths = [text_to_path.get_text_width_height_descent(x, font, False)[0] for x in lines]
-    return max(widths, default=0.0) / 72
+    return (
+        max((sum(_advance(mark, bold) for mark in line) for line in lines), default=0) * size / 72
+    )
+
+
+@cache
+def _advance(mark: str, bold: bool) -> float:
+    """A character's width in ems. Laying out whole lines would take much of a report's time."""
+    font = get_font(findfont(FontProperties(weight="bold" if bold else "normal")))
+    font.set_size(100, 72)
+    # Another font will draw what this one lacks, at most an em wide.
+    known = font.get_char_index(ord(mark))
+    return font.load_char(ord(mark)).linearHoriAdvance / 65536 / 100 if known else 1.0
 
 
 def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]], own: bool, columns: int = 2) -> None:
@@ -156,16 +166,12 @@ def rendered(figure: Figure, kind: str) -> bytes:
     """The figure as an SVG, PDF or PNG file."""
     buffer = io.BytesIO()
     # A browser or editor has its own fonts for an SVG's text; the other formats must warn.
-    with mpl.rc_context(_SAVING), _any_script(kind == "svg"):
+    with mpl.rc_context(_SAVING), warnings.catch_warnings():
+        if kind == "svg":
+            warnings.filterwarnings("ignore", "Glyph .* missing|.*does not support .* natively")
+        if (engine := figure.get_layout_engine()) is not None:
+            # Left to savefig, this would draw the whole figure twice.
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(buffer, format=kind, dpi=300, metadata=_NO_STAMPS.get(kind))
     return buffer.getvalue()
-
-
-@contextmanager
-def _any_script(quiet: bool = True) -> Iterator[None]:
-    with warnings.catch_warnings():
-        if quiet:
-            warnings.filterwarnings(
-                "ignore", "Glyph .* missing from|.*does not support .* natively"
-            )
-        yield

@@ -9,7 +9,11 @@ from .numbers import number, percent, share
 from .page import Block, Cards, Paragraph
 from .view import View
 
-_SHOWN = {"percent": percent, "points": lambda value: share(value, 1, 100.0), "number": number}
+_SHOWN = {
+    "percent": percent,
+    "points": lambda value: share(value, 1, 100.0),
+    "number": lambda value: number(value, 3 if abs(value) < 1 else 2),
+}
 _INTERVALS = {
     "wald": "Wald intervals, on a log or logit scale where the range is bounded",
     "profile": "profile-likelihood intervals",

@@ -33,9 +33,9 @@ def _law(spec: "MetaSpec") -> str:
 
 
 def one_test(spec: "MetaSpec", keys: Collection[str]) -> Account:
-    answers = [
+    answers: list[list[Answer | str]] = [
         [_lead(spec), *accuracy_answers()],
-        consequence_answers(keys, "", spec.prevalences),
+        [*consequence_answers(keys, "", spec.prevalences)],
         *level_answers(keys, spec.studies.design.factors()),
     ]
     model = "the bivariate binomial random-effects model (Chu and Cole 2006)"

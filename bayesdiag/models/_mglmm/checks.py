@@ -18,14 +18,15 @@ _MOST_PAIRS = 6
 
 
 def statistics(spec: "MglmmSpec", results: Array) -> dict[str, float]:
-    found, means = {}, {}
+    found: dict[str, float] = {}
+    means = {}
     for part, y in zip(spec.parts, by_outcome(spec.parts, results), strict=True):
         name, family, y = part.outcome.name, part.family, y / part.outcome.rows.trials
         sizes = np.bincount(part.subject, minlength=spec.units)
         means[name] = mean = np.bincount(part.subject, y, spec.units) / np.where(
             sizes, sizes, np.nan
         )
-        own = {"mean": y.mean(), "SD of subjects' means": spread(mean[sizes > 0])}
+        own: dict[str, Any] = {"mean": y.mean(), "SD of subjects' means": spread(mean[sizes > 0])}
         if sizes.max() > 1:
             within = y - mean[part.subject]
             own["SD within subjects"] = np.sqrt(within @ within / (len(y) - (sizes > 0).sum()))

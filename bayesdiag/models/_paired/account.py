@@ -17,7 +17,7 @@ def account(spec: "PairedSpec", keys: Collection[str]) -> Account:
     )
     alike = Answer(
         "corr_same_reader" if "corr_same_reader" in keys else "rho",
-        "The two sites of a subject are not read independently: the correlation of their results"
+        "The correlation between the results for a subject's two sites"
         f"{', given the truth,' * (options['truth'] is not None)} is ",
         ", and the intervals allow for it.",
         "number",

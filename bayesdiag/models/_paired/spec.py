@@ -62,7 +62,7 @@ class PairedSpec(BinarySpec):
         self.limits = limits[distinct(*limits.T)[1]]
         self.parameters = self._parameters(LINK_UNIT[options["link"]], by_reader)
         self.fixed = {n: 0.0 for n in ("loading", "rho") if n not in slices(self.parameters)}
-        self._most = np.bincount(readings.subject.codes).max()
+        self._most = int(np.bincount(readings.subject.codes).max())
         self._measures = Measures(self)
         self.overall = self._measures.strata.overall
         if self.n_u and options["pathology"] not in readings.design.levels:

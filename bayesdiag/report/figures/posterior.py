@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from ...errors import DataError
 from ...inference.posterior import Posterior
@@ -19,6 +18,13 @@ from .likelihood import chosen, others
 _BINS = 20
 
 
+def _arviz() -> Any:
+    # It takes a second to import, which a report of maximum likelihood need not spend.
+    from arviz_stats.base import array_stats
+
+    return array_stats
+
+
 def _draws(view: View) -> Posterior:
     if not isinstance(view.fit._result, Posterior):
         raise DataError("This figure is of a posterior. Use bd.sample.")
@@ -28,18 +34,18 @@ def _draws(view: View) -> Posterior:
 def _density(values: Array) -> tuple[Array, Array]:
     if len(values) < 2 or np.ptp(values) == 0:
         return np.zeros(0), np.zeros(0)
-    return array_stats.kde(values, grid_len=256, bw="scott")[:2]
+    return _arviz().kde(values, grid_len=256, bw="scott")[:2]
 
 
 def ranks(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Drawn:
     posterior, r_hat = _draws(view), view.summary.get("r_hat")
-    keys = chosen(view, names, 6)
+    keys = chosen(view, names, 4)
     if names is None and r_hat.notna().any() and r_hat.idxmax() not in keys:
-        keys = [*keys[:5], r_hat.idxmax()]
+        keys = [*keys[:3], r_hat.idxmax()]
     chains = posterior.draws.sizes["chain"]
     figure, plots = style.panels(ax, len(keys), (style.WIDTH, 0.65 + 0.24 * max(chains, 3)), 2)
     for plot, key in zip(plots, keys, strict=True):
-        places = array_stats.compute_ranks(np.nan_to_num(posterior.values(key)), relative=True)
+        places = _arviz().compute_ranks(np.nan_to_num(posterior.values(key)), relative=True)
         counts = np.array([np.histogram(x, _BINS, (0, 1))[0] for x in places.reshape(chains, -1)])
         heights = 0.9 * counts / max(counts.max(), 1.6 * counts.mean())
         for chain, own in enumerate(heights):
@@ -87,7 +93,7 @@ def energy(view: View, ax: Any = None) -> Drawn:
         yticks=[],
         ylim=(0, None),
         xlabel="Energy",
-        title=f"Smallest BFMI {np.min(array_stats.bfmi(levels)):.2f}",
+        title=f"Smallest BFMI {np.min(_arviz().bfmi(levels)):.2f}",
     )
     plot.spines["left"].set_visible(False)
     style.legend_below(plot, entries, ax is None)
@@ -100,7 +106,7 @@ def energy(view: View, ax: Any = None) -> Drawn:
 
 def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Drawn:
     posterior = _draws(view)
-    priors = prior_rows(view.fit, chosen(view, names, 8), view.prior_thetas if view.spec else None)
+    priors = prior_rows(view.fit, chosen(view, names, 6), view.prior_thetas if view.spec else None)
     if not priors:
         raise DataError("The fit has no prior draws of those rows. Name parameters of the model.")
     figure, plots = style.panels(ax, len(priors), (style.WIDTH, 1.4), 2)

@@ -76,17 +76,18 @@ def per_thousand(
         }
         (drawn,) = plot.plot(own // 20, -(own % 20), ls="none", **look)
         entries.append((drawn, f"{with_limits(expected[cell], whole)} {words}"))
-    who = f"Test {test} in 1,000 people" if test else "Of 1,000 people"
+    people = "sites" if view.record.options.get("site") else "people"
+    who = f"Test {test} in 1,000 people" if test else f"Of 1,000 {people}"
     plot.set(
         xlim=(-0.8, 49.8),
         ylim=(-19.8, 0.8),
-        title=f"{who}, of whom {percent(prevalence)} have the condition",
+        title=f"{who}, where {percent(prevalence)} have the condition",
     )
     plot.set_axis_off()
     style.legend_below(plot, entries, ax is None, 1)
     return Drawn(
         figure,
-        f"What to expect{f' of test {test}' * bool(test)} in 1,000 people, with "
+        f"What to expect{f' of test {test}' * bool(test)} in 1,000 {people}, with "
         f"{view.interval}s.{said}",
     )
 

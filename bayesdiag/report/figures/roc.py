@@ -42,7 +42,9 @@ def _summary(view: View, ax: Axes, label: str, name: str, look: dict[str, Any]) 
                 ax.fill(x, y, facecolor=(colour, 0.22), edgecolor=colour, lw=1.0, zorder=3)
             else:
                 ax.plot(x, y, color=colour, ls="--", lw=1.0, zorder=3)
-    (point,) = ax.plot(1 - correct, true, ls="none", ms=7, mec="white", mew=0.8, zorder=5, **look)
+    (point,) = ax.plot(
+        1 - correct, true, ls="none", mec="white", mew=0.8, zorder=5, **{"ms": 7} | look
+    )
     return point, f"{name}: sensitivity {with_limits(rows[0])}, specificity {with_limits(rows[1])}"
 
 
@@ -90,7 +92,8 @@ def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
         ends = np.array([group[_XY] for group in groups.values()])
         plot.plot(ends[..., 0], ends[..., 1], color="#b5b5b5", lw=0.7, zorder=1)
     lines = view.optional("curves") if (len(tests) == 1 if curves is None else curves) else None
-    points, drawn = [], {}
+    points: Entries = []
+    drawn: dict[str, Any] = {}
     for i, (label, group) in enumerate(groups.items()):
         look = style.look(i)
         plot.scatter(
@@ -177,7 +180,7 @@ def readers(view: View, ax: Any = None) -> Drawn:
         entries.append((point, f"Reader {name}" if len(table) > 1 else "Crude rates"))
     if len(table) >= _MOST_NAMED:
         entries = [(entries[0][0], f"Each of {len(table)} readers")]
-    pooled = _summary(view, plot, "", "Pooled", {"color": style.VERMILION, "marker": "P"})
+    pooled = _summary(view, plot, "", "Pooled", {"color": style.VERMILION, "marker": "*", "ms": 13})
     _frame(plot)
     style.legend_below(
         plot, [pooled, *_region_entries(view, style.VERMILION), *entries], ax is None, 1

@@ -1,0 +1,83 @@
+"""``bayesdiag report``"""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..._files import check_writable, replacing
+from ...errors import DataError
+
+_EXAMPLES = """examples:
+  bayesdiag report fit.nc                          writes fit.html
+  bayesdiag report fit.nc --figures figures --format pdf --tables tables.xlsx"""
+
+
+def add(commands: Any) -> None:
+    parser = commands.add_parser(
+        "report", help="write a saved fit's report, figures and tables", epilog=_EXAMPLES
+    )
+    parser.add_argument("file", type=Path, help="a fit that --save wrote")
+    parser.add_argument(
+        "--output", type=Path, metavar="OUT.html", help="the report (default: beside the fit)"
+    )
+    parser.add_argument("--title", help="the report's heading")
+    parser.add_argument(
+        "--figures", type=Path, metavar="FOLDER", help="also save each figure there"
+    )
+    parser.add_argument(
+        "--format", choices=("svg", "pdf", "png"), help="of those figures (default: svg)"
+    )
+    parser.add_argument(
+        "--tables",
+        type=Path,
+        metavar="FILE",
+        help="also save the tables, as .xlsx, .md or .tex, or the summary as .csv",
+    )
+    parser.add_argument(
+        "--ci-prob", type=float, default=0.95, help="the intervals' probability (default: 0.95)"
+    )
+    parser.add_argument(
+        "--ci-kind", help="eti or hdi for a posterior; otherwise wald, profile or bootstrap"
+    )
+    parser.add_argument(
+        "--thorough", action="store_true", help="also make the figures that take long"
+    )
+    parser.add_argument(
+        "--strict", action="store_true", help="exit with 3 if the fit has a warning"
+    )
+    parser.set_defaults(perform=perform)
+
+
+def perform(given: argparse.Namespace) -> int:
+    if given.format and given.figures is None:
+        raise DataError("--format is for the files of --figures. Give that a folder too.")
+    from threadpoolctl import threadpool_limits
+
+    from ...inference.storage import load
+    from ...report import document, export, style
+    from ...report.gallery import gallery
+    from ...report.view import View
+    from ..messages import as_messages
+
+    fit, output = load(given.file), given.output or given.file.with_suffix(".html")
+    document.check_page(output)
+    if given.tables is not None:
+        export.writer_for(given.tables)
+        check_writable(given.tables.resolve())
+    with as_messages(), threadpool_limits(1):
+        if given.figures is not None:
+            given.figures.mkdir(parents=True, exist_ok=True)
+        view = View(fit, given.ci_prob, given.ci_kind, given.thorough)
+        figures, missing = gallery(view)
+        document.write_view(view, figures, missing, output, given.title)
+        kind = given.format or "svg"
+        for name, drawn in figures.items() if given.figures else ():
+            with replacing(given.figures / f"{name}.{kind}") as partial:
+                partial.write_bytes(style.rendered(drawn.figure, kind))
+        if given.tables is not None:
+            export.export(export.tables_for(view, given.tables), given.tables)
+    print(*filter(None, (output, given.figures, given.tables)), sep="\n")
+    for line in [*missing, *(f"Warning: {warning}" for warning in fit.warnings)]:
+        print(line, file=sys.stderr)
+    return 3 if given.strict and fit.warnings else 0
