@@ -23,8 +23,8 @@ def verdicts(fit: "Fit") -> pd.DataFrame:
     if fit.method == "bayes":
         ess = summary[["ess_bulk", "ess_tail"]].min().min()
         rows += [
-            _most("Chains agree (largest R-hat)", summary["r_hat"].max(), 1.01, ".3f"),
-            _least("Enough draws (smallest effective sample size)", ess, 400, ",.0f"),
+            _most("Largest R-hat", summary["r_hat"].max(), 1.01, ".3f"),
+            _least("Smallest effective sample size", ess, 400, ",.0f"),
         ]
     else:
         found = not any("did not converge" in warning for warning in fit.warnings)
@@ -38,7 +38,7 @@ def verdicts(fit: "Fit") -> pd.DataFrame:
         )
         rows.append(
             _most(
-                "Chains agree (largest R-hat)",
+                "Largest R-hat",
                 fit.tables["cloning"]["r_hat"].iloc[-1],
                 MOST_R_HAT,
                 ".3f",
@@ -47,7 +47,7 @@ def verdicts(fit: "Fit") -> pd.DataFrame:
     if "divergences" in figures:
         rows += [
             _most("Divergent transitions", figures["divergences"], 0, ",.0f"),
-            _least("Energy is explored (smallest BFMI)", figures["bfmi"], LEAST_BFMI, ".2f"),
+            _least("Smallest BFMI", figures["bfmi"], LEAST_BFMI, ".2f"),
             _most(
                 "Share of draws at the longest trajectory", figures["at_depth_limit"], 0.05, ".2f"
             ),

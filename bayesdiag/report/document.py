@@ -74,14 +74,17 @@ def write_view(
         ),
     ]
     name, _, details = view.record.title.partition(": ")
-    subtitle = [view.record.title if title else details, METHODS[view.fit.method]]
+    subtitle = [
+        view.record.title if title else details.removeprefix("~ 1, "),
+        METHODS[view.fit.method],
+    ]
     write_page(path, title or name, sections, " · ".join(filter(None, subtitle)), banner)
 
 
 def _trust(view: View) -> tuple[Notice | None, list[Block]]:
     checks, warnings = verdicts(view.fit), [*view.fit.warnings, *_misfit(view)]
     failed = [
-        f"{name}: {row['found']}, and needs {row['needs']}."
+        f"{name}: {row['found']} (needs {row['needs']})."
         for name, row in checks[~checks["passed"]].iterrows()
     ]
     count = f"{len(warnings)} warnings" if len(warnings) > 1 else "warning"
@@ -106,7 +109,7 @@ def _trust(view: View) -> tuple[Notice | None, list[Block]]:
         verdict = Notice("good", "The computation passed every check, and the fit has no warnings.")
     shown = checks.assign(passed=np.where(checks["passed"], "passed", "FAILED")).rename(
         columns={"passed": "result"}
-    )
+    )[["result", "found", "needs"]]
     limits = (
         "These checks are of the computation and of the model's fit. They cannot show bias in how "
         "subjects or studies were chosen, or errors in the data or in a reference standard."

@@ -139,7 +139,7 @@ def _advance(mark: str, bold: bool) -> float:
 
 def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]], own: bool, columns: int = 2) -> None:
     """A legend where it hides nothing. In a figure of our ``own`` it gets room of its own."""
-    handles, labels = [h for h, _ in entries], [literal(t, 72 // columns) for _, t in entries]
+    handles, labels = [h for h, _ in entries], [literal(t, 76 // columns) for _, t in entries]
     if not own:
         ax.legend(handles, labels, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.15))
         return

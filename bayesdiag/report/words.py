@@ -64,12 +64,13 @@ def _new_study(view: View) -> list[Block]:
         for key in keys
     ]
     joined = " and ".join(filter(None, [", ".join(limits[:-1]), limits[-1]]))
-    return [
-        Paragraph(
-            f"Accuracy differs from one setting to another. A new study can expect a true {joined} "
-            f"({view.level} prediction intervals)."
-        )
-    ]
+    text = (
+        f"Accuracy can differ from one setting to another. A new study can expect a true {joined} "
+        f"({view.level} prediction intervals)."
+    )
+    if "verdict" in view.summary and (view.summary["verdict"] == BOUNDARY).any():
+        text += " These take an estimate on a boundary as certain, and so may be too narrow."
+    return [Paragraph(text)]
 
 
 def _engine(view: View) -> str:

@@ -80,6 +80,7 @@ def efficiency(view: View, ax: Any = None) -> Drawn:
         )
     plots[0].set_ylabel("Variance over the model's")
     style.legend_below(plots[0], entries, ax is None, 3)
+    shared = " Every group of pairs is given the same rho." * ("rho" not in view.summary.index)
     return Drawn(
         figure,
         "Large-sample variances of two simpler estimates over the model's, for this design at "

@@ -43,7 +43,7 @@ def _summary(view: View, ax: Axes, label: str, name: str, look: dict[str, Any]) 
             else:
                 ax.plot(x, y, color=colour, ls="--", lw=1.0, zorder=3)
     (point,) = ax.plot(
-        1 - correct, true, ls="none", mec="white", mew=0.8, zorder=5, **{"ms": 7} | look
+        1 - correct, true, ls="none", mec="white", mew=0.8, zorder=7, **{"ms": 7} | look
     )
     return point, f"{name}: sensitivity {with_limits(rows[0])}, specificity {with_limits(rows[1])}"
 
@@ -163,6 +163,7 @@ def readers(view: View, ax: Any = None) -> Drawn:
     modelled, entries = "sensitivity" in table, []
     for i, (name, row) in enumerate(table.iterrows()):
         look = style.look(i + (i > 0)) if len(table) < _MOST_NAMED else style.look(0)
+        look["alpha"] = 1.0 if len(table) < _MOST_NAMED else 0.4
         x, y = 1 - row["crude_specificity"], row["crude_sensitivity"]
         (point,) = plot.plot(
             x, y, ls="none", mfc="none", ms=8 if len(table) == 1 else 5.5, zorder=6, **look
