@@ -1,17 +1,49 @@
-"""Write a file whole or not at all."""
+"""Read a file of a bounded size, and write one whole or not at all."""
 
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
-from .errors import DataError
+from .errors import DataError, suggestion
+
+_unfinished: set[Path] = set()
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            # A pipe does not know its size.
+            raw = b"" if (size := os.fstat(file.fileno()).st_size) > most else file.read(most + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise DataError(f"Cannot read {path}: {reason}.{near(path)} Check the path.") from None
+    if max(size, len(raw)) > most:
+        raise DataError(
+            f"{path} is larger than the limit of {most // 10**6} MB. Check that it is the right "
+            "file, and keep only what the analysis needs."
+        )
+    return raw
+
+
+def near(path: Path) -> str:
+    """For a file that does not exist, offer one with a similar name."""
+    try:
+        return (
+            "" if path.exists() else suggestion(path.name, (p.name for p in path.parent.iterdir()))
+        )
+    except (OSError, ValueError):
+        return ""
 
 
 def check_writable(path: Path) -> None:
-    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+    try:
+        usable = not path.is_dir() and path.parent.is_dir() and os.access(path.parent, os.W_OK)
+    except OSError:
+        usable = False
+    if not usable or "\0" in str(path):
         raise DataError(
             f"Cannot write {path}. Name a file in a folder that exists and is writable."
         )
@@ -23,6 +55,7 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
     path = Path(path).expanduser().resolve()
     check_writable(path)
     partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+    _unfinished.add(partial)
     try:
         yield partial
         with partial.open("r+b") as file:
@@ -30,3 +63,11 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+        _unfinished.discard(partial)
+
+
+def remove_unfinished() -> None:
+    """For a process that must end without unwinding."""
+    for partial in list(_unfinished):
+        with suppress(OSError):
+            partial.unlink()

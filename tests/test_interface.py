@@ -8,6 +8,7 @@ import pytest
 import bayesdiag as bd
 
 CODING = "positive=None, threshold=None, diseased=None, prevalence=None, priors=None"
+CODING += ", wide=None, count=None, reference=None"
 NUTS = "seed, draws, tune, chains, cores, target_accept, progressbar"
 # The positional arguments, then the keywords. A default is listed where it says what is computed.
 RELEASED = {
@@ -49,7 +50,11 @@ RELEASED = {
     "log_likelihood": ("model, params", ""),
     "measures": ("model, params", ""),
     "simulate": ("model, params", "seed"),
-    "read_table": ("path", "encoding=None"),
+    "read_table": (
+        "path",
+        "encoding=None, sheet=None, separator=None, decimal=None, header_row=None, last_row=None, "
+        "codes=False",
+    ),
     "load": ("path", ""),
     "Fit.summary": ("self, ci_prob=0.95, ci_kind=None", ""),
     "Fit.test": ("self, name, target, alternative='greater'", ""),

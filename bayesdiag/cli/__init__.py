@@ -2,10 +2,13 @@
 
 import argparse
 import io
+import os
+import re
 import sys
 from collections.abc import Sequence
 
 from ..errors import DataError
+from . import interrupts
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -14,15 +17,34 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A label that the console cannot show must not cost the whole fit.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    given, code = None, 0
     try:
-        given = _parser().parse_args(argv)
-        return given.perform(given)
+        with interrupts.interruptible():
+            given = _parser().parse_args(argv)
+            code = given.perform(given)
+            sys.stdout.flush()
+        return code
     except DataError as error:
-        print(f"bayesdiag: {error}", file=sys.stderr)
+        print(f"bayesdiag: {error}{_as_flags(str(error), given)}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print("bayesdiag: Out of memory. Ask for fewer draws, or a smaller model.", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        # Whatever read the output has had enough, as head does.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return code
     except KeyboardInterrupt:
-        print("bayesdiag: interrupted", file=sys.stderr)
-        return 130
+        print(interrupts.MESSAGE, file=sys.stderr)
+        return interrupts.CODE
+
+
+def _as_flags(message: str, given: argparse.Namespace | None) -> str:
+    """Messages name options as Python does."""
+    known = {name.removeprefix("option_") for name in vars(given or argparse.Namespace())}
+    named = dict.fromkeys(n for n in re.findall(r"(?<![\w'(-])(\w+)=", message) if n in known)
+    flags = ", ".join(f"--{name.replace('_', '-')}" for name in named)
+    return f" (On the command line: {flags}.)" if flags else ""
 
 
 def _parser() -> argparse.ArgumentParser:

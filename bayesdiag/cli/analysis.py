@@ -2,10 +2,12 @@
 
 import inspect
 import tomllib
+from collections.abc import Container
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from .._files import read_bytes
 from ..errors import DataError, check_choice
 from ..models.registry import FACTORIES
 from ..tables.rdatasets import PREFIX
@@ -25,16 +27,30 @@ SETTINGS: dict[str, tuple[type, str]] = {
     "ci_prob": (float, "the intervals' probability (default 0.95)"),
     "ci_kind": (str, "eti or hdi for bayes; otherwise wald, profile or bootstrap"),
 }
-_TOP = {
+# The options of read_table, and how to write each in a file.
+READING: dict[str, Any] = {
+    "sheet": str | int,
+    "separator": str,
+    "decimal": str,
+    "header_row": int,
+    "last_row": int,
+    "codes": bool,
+}
+_TOP: dict[str, Any] = {
     "model": str,
     "data": str,
     "encoding": str,
+    **READING,
+    "reference": str,
+    "reference_sheet": str | int,
     "save": str,
     "report": str,
     "options": dict,
     "priors": dict,
     "fit": dict,
 }
+_FORMS = {int: "a whole number", bool: "true or false"}
+_MOST_BYTES = 10**6
 
 
 @dataclass
@@ -53,11 +69,17 @@ class Analysis:
     json: bool = False
     strict: bool = False
     quiet: bool = False
+    # For read_table, besides the encoding.
+    reading: dict[str, Any] = field(default_factory=dict)
+    # Where the reference standard is, if it is not in the table.
+    reference: Path | None = None
+    reference_sheet: str | int | None = None
 
 
 def factory_options(model: str) -> dict[str, inspect.Parameter]:
+    """The factory's arguments other than tables and priors."""
     parameters = inspect.signature(FACTORIES[model]).parameters
-    return {name: p for name, p in parameters.items() if name not in ("data", "priors")}
+    return {n: p for n, p in parameters.items() if n not in ("data", "reference", "priors")}
 
 
 def none_if_said(parameter: inspect.Parameter, value: Any) -> Any:
@@ -68,23 +90,27 @@ def none_if_said(parameter: inspect.Parameter, value: Any) -> Any:
 
 def read_analysis(path: Path) -> Analysis:
     """Paths in the file are relative to its own folder."""
+    raw = read_bytes(path, _MOST_BYTES)
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
+        raise DataError(f"{path} is a table, not an analysis file. Use: bayesdiag fit MODEL {path}")
     try:
-        raw = path.read_bytes()
         content = tomllib.loads(
             raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         )
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except RecursionError:
+        raise DataError(f"{path} nests its lists too deeply. Correct it.") from None
     except UnicodeDecodeError:
         raise DataError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         raise DataError(
             f"{path} is not valid TOML: {error}. Correct it; text needs straight quotes."
         ) from None
+    if isinstance(content.get("options"), dict) and "reference" in content["options"]:
+        content["reference"] = content["options"].pop("reference")
     for key, value in content.items():
         check_choice(f"key in {path}:", key, _TOP)
         if not isinstance(value, _TOP[key]):
-            form = f"a table, headed [{key}]" if _TOP[key] is dict else "text in quotes"
+            form = {**_FORMS, dict: f"a table, headed [{key}]"}.get(_TOP[key], "text in quotes")
             raise DataError(f"In {path}, {key} must be {form}.")
     for key, example in (("model", "paired"), ("data", "readings.csv")):
         if key not in content:
@@ -95,17 +121,29 @@ def read_analysis(path: Path) -> Analysis:
     check_choice("model", model, FACTORIES)
     known, options, settings = factory_options(model), {}, dict(content.get("fit", {}))
     for name, value in content.get("options", {}).items():
+        _check_placed(path, name, known)
         check_choice(f"option of {model} in {path}:", name, known)
         options[name] = none_if_said(known[name], value)
     method = settings.pop("method", "bayes")
     check_choice("method", method, METHODS)
     for name in settings:
+        _check_placed(path, name, SETTINGS)
         check_choice(f"setting under [fit] in {path}:", name, SETTINGS)
     save, report = _output(path, content, "save", ".nc"), _output(path, content, "report", ".html")
     data = content["data"]
     data = data.removeprefix(PREFIX) if data.startswith(PREFIX) else path.parent / data
     priors, encoding = content.get("priors", {}), content.get("encoding")
-    return Analysis(model, data, options, priors, method, settings, encoding, save, report)
+    analysis = Analysis(model, data, options, priors, method, settings, encoding, save, report)
+    analysis.reading = {name: content[name] for name in READING if name in content}
+    analysis.reference = path.parent / content["reference"] if "reference" in content else None
+    analysis.reference_sheet = content.get("reference_sheet")
+    return analysis
+
+
+def _check_placed(path: Path, name: str, known: Container[str]) -> None:
+    """In TOML a key belongs to the last heading above it, which is easy to forget."""
+    if name in _TOP and name not in known:
+        raise DataError(f"In {path}, move {name} to the top, above the first [heading].")
 
 
 def _output(path: Path, content: dict[str, Any], key: str, suffix: str) -> Path | None:

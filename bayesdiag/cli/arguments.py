@@ -8,15 +8,43 @@ import re
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..errors import DataError
+from ..errors import DataError, suggestion
 from ..models.registry import FACTORIES
-from .analysis import METHODS, SETTINGS, Analysis, factory_options, none_if_said, read_analysis
+from ..tables.read import read_table
+from .analysis import (
+    METHODS,
+    READING,
+    SETTINGS,
+    Analysis,
+    factory_options,
+    none_if_said,
+    read_analysis,
+)
 
-EXAMPLES = """examples:
-  bayesdiag fit paired eyes.csv --rho-by truth --method mle
-  bayesdiag fit readers ratings.csv --formula "rating ~ truth * modality" --threshold 3
-  bayesdiag fit meta studies.csv --formula "~ setting" --prevalence 0.1
-  bayesdiag run models/microaneurysms.toml --save fit.nc"""
+_BY_MODEL = {
+    "paired": [
+        "eyes.csv --rho-by truth --method mle",
+        "eyes.xlsx --sheet Readings --reference-sheet Examination --subject MRN",
+    ],
+    "readers": [
+        'ratings.csv --formula "rating ~ truth * modality" --threshold 3',
+        'wide.xlsx --wide "Dr Ames,Dr Bose,Dr Cruz" --report report.html',
+    ],
+    "meta": ['studies.csv --formula "~ setting" --prevalence 0.1'],
+    "meta-two-tests": ["two-tests.csv --margins beta --copula frank --method mle"],
+    "mglmm": [
+        'visits.csv --outcomes "log(bili) ~ years + (1 + years | id)"',
+        'pressures.csv --observer device --outcomes "systolic ~ 1 + (1 | id)"',
+    ],
+}
+EXAMPLES = "\n  ".join(
+    [
+        "examples:",
+        "bayesdiag example microaneurysms",
+        "bayesdiag run microaneurysms.toml --save fit.nc",
+        *(f"bayesdiag fit {model} {lines[0]}" for model, lines in _BY_MODEL.items()),
+    ]
+)
 
 
 class Parser(argparse.ArgumentParser):
@@ -26,8 +54,25 @@ class Parser(argparse.ArgumentParser):
             allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings
         )
 
-    def error(self, message: str) -> NoReturn:
-        raise DataError(f"{message}. See {self.prog} --help.")
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # Only the innermost parser knows the flags that might have been meant.
+        given, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            flags = [flag for action in self._actions for flag in action.option_strings]
+            word = next((word for word in unknown if word.startswith("-")), None)
+            hint = " Put quotes around a value that has spaces."
+            if word is not None:
+                near = suggestion(
+                    word.partition("=")[0].lstrip("-"), (f.lstrip("-") for f in flags)
+                )
+                hint = near.replace("'", "'--", 1)
+            self.error(f"unrecognized arguments: {' '.join(unknown)}", hint)
+        return given, unknown
+
+    def error(self, message: str, hint: str = "") -> NoReturn:
+        if found := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
+            hint = suggestion(found[1], found[2].replace("'", "").split(", "))
+        raise DataError(f"{message}.{hint} See {self.prog} --help.")
 
 
 def analysis_of(given: argparse.Namespace) -> Analysis:
@@ -44,6 +89,9 @@ def analysis_of(given: argparse.Namespace) -> Analysis:
         analysis.settings = {k: v for k, v in analysis.settings.items() if k in ("seed", "ci_prob")}
     analysis.settings |= {n: getattr(given, n) for n in SETTINGS if getattr(given, n) is not None}
     analysis.priors |= dict(_prior(text) for text in given.prior)
+    analysis.reading |= {n: v for n in READING if (v := getattr(given, n, None)) is not None}
+    for name in ("reference", "reference_sheet"):
+        setattr(analysis, name, getattr(given, name, None) or getattr(analysis, name))
     for name in ("method", "encoding", "save", "report", "table", "json", "strict", "quiet"):
         setattr(analysis, name, getattr(given, name) or getattr(analysis, name))
     return analysis
@@ -54,14 +102,20 @@ def add_models(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]
     models, parsers = parser.add_subparsers(dest="model", required=True), []
     for model, factory in FACTORIES.items():
         text = inspect.getdoc(factory) or ""
+        command = model.replace("_", "-")
+        examples = [f"  {parser.prog} {command} {line}" for line in _BY_MODEL.get(command, [])]
         one = models.add_parser(
-            model.replace("_", "-"), help=text.partition("\n")[0].removeprefix("Build ")
+            command,
+            help=text.partition("\n")[0].removeprefix("Build "),
+            description="\n\n".join(text.split("\n\n")[:2]).replace("``", ""),
+            epilog="\n".join(["examples:", *examples]) if parser.prog.endswith(" fit") else None,
         )
-        one.add_argument("file", type=Path, help="a CSV file")
+        one.add_argument(
+            "file", type=Path, help="a CSV, Excel, ODS, Parquet, SAS, SPSS, Stata or iMRMC file"
+        )
         group = one.add_argument_group("model options")
         for name, parameter in factory_options(model).items():
-            found = re.search(rf"^{name} : .*\n((?:    .*\n)+)", text, re.MULTILINE)
-            words = " ".join(found[1].split()).replace("%", "%%") if found else ""
+            words = _help(factory, name)
             how: dict[str, Any] = {"action": "store_true", "default": None}
             if parameter.annotation is not bool:
                 how = {"action": "append", "metavar": name.upper()}
@@ -69,6 +123,13 @@ def add_models(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]
             group.add_argument(_flag(name), dest=f"option_{name}", help=words, **how)
         parsers.append(one)
     return parsers
+
+
+def _help(function: Any, name: str) -> str:
+    """What a docstring says of one parameter."""
+    text = (inspect.getdoc(function) or "") + "\n"
+    found = re.search(rf"^{name} : .*\n((?:    .*\n)+)", text, re.MULTILINE)
+    return " ".join(found[1].split()).replace("%", "%%") if found else ""
 
 
 def _flag(name: str) -> str:
@@ -83,8 +144,18 @@ def add_shared(parser: argparse.ArgumentParser) -> None:
     )
     for name, (kind, words) in SETTINGS.items():
         fitting.add_argument(_flag(name), type=counts if kind is list else kind, help=words)
-    files = parser.add_argument_group("input and output")
-    files.add_argument("--encoding", help="the table's encoding, if it is not UTF-8")
+    reading = parser.add_argument_group("reading the table")
+    for name, kind in {"encoding": str, **READING}.items():
+        how: dict[str, Any] = {"type": int, "metavar": "N"} if kind is int else {}
+        how = {"action": "store_true", "default": None} if kind is bool else how
+        reading.add_argument(_flag(name), help=_help(read_table, name), **how)
+    reading.add_argument(
+        "--reference", type=Path, metavar="FILE", help="a file of the truth (paired, readers)"
+    )
+    reading.add_argument(
+        "--reference-sheet", metavar="SHEET", help="its sheet, in that file or in the table's own"
+    )
+    files = parser.add_argument_group("output")
     files.add_argument("--json", action="store_true", help="print the results as JSON")
     files.add_argument(
         "--table", metavar="NAME", help="print one table as CSV, such as prediction or curves"
@@ -122,7 +193,7 @@ def _converted(parameter: inspect.Parameter, texts: list[str]) -> Any:
 def _prior(text: str) -> tuple[str, dict[str, Any]]:
     """Read NAME=Family(argument=number, ...) as data. Nothing is evaluated."""
     name, _, written = text.partition("=")
-    with contextlib.suppress(SyntaxError, ValueError):
+    with contextlib.suppress(SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         prior = _literal(ast.parse(written.strip(), mode="eval").body)
         if isinstance(prior, dict):
             return name.strip(), prior
@@ -132,6 +203,10 @@ def _prior(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def _literal(node: ast.expr) -> Any:
+    if ast.unparse(node) in ("inf", "-inf"):
+        return float(ast.unparse(node))
+    if isinstance(node, ast.List):
+        return [_literal(item) for item in node.elts]
     if isinstance(node, ast.Name):
         return {"distribution": node.id}
     if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not node.args:

@@ -1,5 +1,6 @@
 """What a fit remembers of its model: enough to describe it, and to build it again."""
 
+import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, listed
 from ..models.spec import Parametric, Spec
 from ..numerics.types import Array
 
@@ -73,5 +74,13 @@ class Record:
 
         if self.model not in FACTORIES:
             raise DataError("This needs the model, which a file cannot hold. Fit the model again.")
-        self.spec = self.spec or FACTORIES[self.model](self.data, **self.options).spec
+        if self.spec is None:
+            factory = FACTORIES[self.model]
+            known = list(inspect.signature(factory).parameters)[1:]
+            if unknown := [name for name in self.options if name not in known]:
+                raise DataError(
+                    f"The fit was made with the options {listed(unknown)}, which this bayesdiag "
+                    "does not have. Upgrade bayesdiag."
+                )
+            self.spec = factory(self.data, **self.options).spec
         return self.spec

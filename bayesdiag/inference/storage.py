@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._files import replacing
+from .._files import near, replacing
 from ..errors import DataError
 from .estimates import Estimates
 from .fit import Fit
@@ -21,6 +21,7 @@ from .posterior import Posterior
 from .record import Record
 
 FORMAT_VERSION = 1
+_MOST_BYTES = 16 * 10**9
 _KEPT = ("params", "warnings", "settings", "diagnostics", "loglik", "tables", "versions")
 
 
@@ -54,22 +55,61 @@ def load(path: str | PathLike[str]) -> Fit:
     """Read a fit that ``Fit.save`` wrote. Nothing in the file is run as code."""
     path = Path(path).expanduser()
     if not path.is_file():
-        raise DataError(f"There is no file {path}. Check the path.")
+        raise DataError(f"There is no file {path}.{near(path)} Check the path.")
     try:
+        _check_file(path)
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             tree.load()
-        version = int(tree.attrs["bayesdiag_format"])
-        if version <= FORMAT_VERSION:
-            return _restored(tree)
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        return _restored(tree)
+    except DataError:
+        raise
+    except PermissionError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:
         raise DataError(
-            f"{path} is not a whole fit saved by bayesdiag. It may be cut short or from another "
-            "program. Copy it again, or fit the model again."
+            f"{path} is not a whole fit saved by bayesdiag. It may be cut short or damaged. Copy "
+            "it again, or fit the model again."
         ) from error
-    raise DataError(
-        f"{path} has format {version}, and this bayesdiag reads up to {FORMAT_VERSION}. Upgrade "
-        "bayesdiag."
+
+
+def _check_file(path: Path) -> None:
+    """Look at the file's outline, before any of its arrays is unpacked."""
+    import h5py
+
+    foreign = DataError(
+        f"{path} is not a whole fit saved by bayesdiag: it is from another program, or empty. Name "
+        "a file that fit.save or --save wrote."
     )
+    if not h5py.is_hdf5(path):
+        raise foreign
+    with h5py.File(path, "r") as file:
+        if "bayesdiag_format" not in file.attrs:
+            raise foreign
+        version = int(np.ravel(file.attrs["bayesdiag_format"])[0])
+        if version > FORMAT_VERSION:
+            raise DataError(
+                f"{path} has format {version}, and this bayesdiag reads up to {FORMAT_VERSION}. "
+                "Upgrade bayesdiag."
+            )
+        groups, seen, size = [file], {file}, 0
+        for group in groups:
+            for name in group:
+                # HDF5 lets a file take its contents from other files on the reader's machine.
+                if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+                    raise foreign
+                item = group[name]
+                stored = isinstance(item, h5py.Dataset)
+                if item in seen or (stored and (item.external or item.is_virtual)):
+                    raise foreign
+                seen.add(item)
+                if isinstance(item, h5py.Group):
+                    groups.append(item)
+                size += item.nbytes if stored else 0
+    if size > _MOST_BYTES:
+        raise DataError(
+            f"{path} unpacks to {size / 1e9:,.1f} GB, but the limit is {_MOST_BYTES / 1e9:.0f} GB. "
+            "Fit the model again with fewer draws."
+        )
 
 
 def _restored(tree: Any) -> Fit:

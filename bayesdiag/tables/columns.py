@@ -11,12 +11,15 @@ import pandas as pd
 
 from ..errors import DataError, listed, suggestion
 from ..numerics.types import Array
+from . import limits
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 # Marks of a missing measurement. As labels they are ordinary text.
-_MISSING = {"na", "n/a", "nan", "#n/a", "null", "."}
+MISSING = {"na", "n/a", "nan", "#n/a", "null", "."}
 _POSITIVE = {"1", "true", "t", "yes", "y", "pos", "positive", "+", "+ve", "present"}
+_POSITIVE |= {"diseased", "abnormal"}
 _NEGATIVE = {"0", "false", "f", "no", "n", "neg", "negative", "-", "−", "–", "-ve", "absent"}
+_NEGATIVE |= {"non-diseased", "nondiseased", "healthy", "normal"}
 
 
 def column(data: pd.DataFrame, name: object, role: str) -> pd.Series:
@@ -35,7 +38,7 @@ def column(data: pd.DataFrame, name: object, role: str) -> pd.Series:
 
 def rows(values: pd.Series | pd.DataFrame, mask: Array) -> str:
     """Name rows by their index, for a message."""
-    index = values.index[np.asarray(mask)]
+    index = values.index[np.asarray(mask)].unique()
     return f"row{'s' if len(index) > 1 else ''} {listed(index, quote=False)}"
 
 
@@ -78,6 +81,43 @@ def labels(values: pd.Series) -> Labels:
     return result
 
 
+def present(values: pd.Series) -> Array:
+    """Which cells are neither blank nor marked as missing."""
+    found = factorize(values)
+    held = [name.strip().casefold() not in MISSING for name in found.names]
+    return np.array([*held, False])[found.codes]
+
+
+def counts(values: pd.Series, unit: str) -> Array:
+    """A column of counts, one for each ``unit``."""
+    found = factorize(values)
+    cells = [name.strip() for name in found.names] + [""]
+    # In 1.000 the point may separate thousands.
+    plain = [NUMBER.fullmatch(c) and not re.fullmatch(r"\d{1,3}\.000", c) for c in cells]
+    read = np.array([float(c) if ok else np.nan for c, ok in zip(cells, plain, strict=True)])
+    bad = ~((read >= 0) & (read <= limits.COUNT) & (read == np.round(read)))[found.codes]
+    if bad.any():
+        first = cells[found.codes[np.argmax(bad)]]
+        raise DataError(
+            f"Column {values.name!r} must hold counts, which are whole numbers from 0 to "
+            f"{limits.COUNT:,}, but does not in {rows(values, bad)}, where it "
+            f"{f'holds {first!r}' if first else 'is blank'}. Write the count in digits alone, with "
+            f"no continuity correction, or remove the {unit}.{_grouping(first)}"
+        )
+    return read[found.codes].astype(np.int64)
+
+
+def _grouping(cell: str) -> str:
+    """The option that settles a number like 1,234."""
+    found = re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", cell)
+    if not found:
+        return ""
+    other = "." if found[1] == "," else ","
+    return f" Read the file with decimal={other!r} if {cell} means thousands" + (
+        ", or with decimal=',' if not." if found[1] == "," else "."
+    )
+
+
 def refuse_blanks(values: pd.Series, blank: Array) -> None:
     if blank.any():
         raise DataError(
@@ -91,7 +131,8 @@ def lookalikes(name: object, found: Labels) -> list[str]:
     seen: dict[str, str] = {}
     for label in found.names:
         plain = unicodedata.normalize("NFKC", label)
-        other = seen.setdefault("".join(plain.split()).casefold().rstrip("."), label)
+        plain = re.sub(r"(?<=\d)\.0+$|\.+$", "", "".join(plain.split()).casefold())
+        other = seen.setdefault(plain, label)
         if other != label:
             return [
                 f"Column {name!r} holds both {other!r} and {label!r}, which count as different. "
@@ -132,21 +173,21 @@ def measurements(values: pd.Series) -> Array:
         found = factorize(values)
         keys = [name.strip().casefold() for name in found.names]
         read = [
-            float(k) if NUMBER.fullmatch(k) else np.nan if k in _MISSING else np.inf for k in keys
+            float(k) if NUMBER.fullmatch(k) else np.nan if k in MISSING else np.inf for k in keys
         ]
         result = np.array([*read, np.nan])[found.codes]
     if (bad := np.isinf(result)).any():
         raise DataError(
             f"Column {values.name!r} must hold numbers, but does not in {rows(values, bad)} (such "
             f"as {str(values[bad].iloc[0])!r}). Write plain numbers with a decimal point, or leave "
-            "a missing one blank."
+            f"a missing one blank.{_grouping(str(values[bad].iloc[0]))}"
         )
     return result
 
 
 def _refuse_spoiled_numbers(values: pd.Series, found: Labels, numeric: Array) -> None:
     formatted = [bool(re.fullmatch(r"[<>−(+-]?\s*\d[\d.,'\s]*[%)]?", name)) for name in found.names]
-    missing = [name.strip().casefold() in _MISSING for name in found.names]
+    missing = [name.strip().casefold() in MISSING for name in found.names]
     near = numeric | formatted | missing
     if numeric.all() or not (near.all() or 2 * numeric[found.codes].sum() > len(values)):
         return
@@ -155,6 +196,7 @@ def _refuse_spoiled_numbers(values: pd.Series, found: Labels, numeric: Array) ->
         f"Column {values.name!r} looks numeric, but not in {rows(values, ~numeric[found.codes])} "
         f"(such as {first!r}). Write plain numbers with a decimal point, remove rows that have "
         f"none, or put C({values.name}) in the formula if its values are categories."
+        f"{_grouping(first)}"
     )
 
 
@@ -173,7 +215,7 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> Bin
     wanted = (
         None if positive is None else {_key(text(v)) for v in np.ravel(np.array(positive, object))}
     )
-    present = {key for key in keys if key not in _MISSING or key in (wanted or ())}
+    seen = {key for key in keys if key not in MISSING or key in (wanted or ())}
 
     def where(chosen: set[str]) -> str:
         return rows(values, np.array([key in chosen for key in keys] + [False])[found.codes])
@@ -187,38 +229,38 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> Bin
             raise DataError(f"Give {option} or threshold, not both.")
         if not isinstance(threshold, numbers.Real) or not np.isfinite(float(threshold)):
             raise DataError(f"threshold must be a number, not {threshold!r}.")
-        if words := {key for key in present if not NUMBER.fullmatch(key)}:
+        if words := {key for key in seen if not NUMBER.fullmatch(key)}:
             raise DataError(
                 f"Column {name!r} must be numeric to take a threshold, but holds {spelled(words)} "
                 f"in {where(words)}. Correct it, or leave a missing reading blank."
             )
-        wanted = {key for key in present if float(key) >= threshold}
+        wanted = {key for key in seen if float(key) >= threshold}
     elif wanted is not None:
-        if not wanted or not wanted <= present:
+        if not wanted or not wanted <= seen:
             raise DataError(
                 f"{option}={positive!r} names a value that column {name!r} does not hold. "
-                f"Choose from {spelled(present)}."
+                f"Choose from {spelled(seen)}."
             )
-        if np.ndim(positive) == 0 and len(present) > 2:
+        if np.ndim(positive) == 0 and len(seen) > 2:
             raise DataError(
-                f"Column {name!r} holds {spelled(present)}: more than two values. Correct any "
+                f"Column {name!r} holds {spelled(seen)}: more than two values. Correct any "
                 f"stray one, or give {option} as a list, and all others will count as negative."
             )
     else:
-        if unknown := present - _POSITIVE - _NEGATIVE:
+        if unknown := seen - _POSITIVE - _NEGATIVE:
             ratings = ", or the lowest positive rating with threshold=" * (option == "positive")
             raise DataError(
                 f"Cannot tell which values of column {name!r} are positive: it holds "
-                f"{spelled(present)}, with {spelled(unknown)} in {where(unknown)}. Correct any "
+                f"{spelled(seen)}, with {spelled(unknown)} in {where(unknown)}. Correct any "
                 f"stray value, or name the positive one with {option}={ratings}."
             )
-        wanted = present & _POSITIVE
-    coded = [int(key in wanted) if key in present else -1 for key in keys]
+        wanted = seen & _POSITIVE
+    coded = [int(key in wanted) if key in seen else -1 for key in keys]
     coding = (
         f"In column {name!r}, positive is {spelled(wanted) or 'never seen'} "
-        f"and negative is {spelled(present - wanted) or 'never seen'}."
+        f"and negative is {spelled(seen - wanted) or 'never seen'}."
     )
-    if threshold is not None and len(present) > 12:
+    if threshold is not None and len(seen) > 12:
         coding = f"In column {name!r}, positive is {threshold} or more."
     return Binary(np.array([*coded, -1], dtype=np.int64)[found.codes], coding)
 

@@ -7,14 +7,15 @@ under a plain alias. That also frees column names from Python's rules.
 import re
 import warnings
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError, check_choice, listed, suggestion
 from ..numerics.types import Array
-from . import columns
+from . import columns, limits
+from .expansion import check_size
 from .patterns import distinct
 
 FUNCTIONS = (
@@ -39,10 +40,54 @@ class Formula:
     terms: str
     variables: list[str]
     categorical: set[str]
+    # Quoted text that holds signs, written as _s0_ and so on, so that no parser can mistake it.
+    texts: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def context(self) -> dict[str, object]:
+        return {"sqrt": np.sqrt, "abs": np.abs, **self.texts}
 
     def named(self, text: str) -> str:
         """Put the columns' names back into a term."""
-        return re.sub(r"\b_c(\d+)_", lambda found: self.variables[int(found[1])], text)
+        known = {f"_c{i}_": name for i, name in enumerate(self.variables)}
+        known |= {alias: repr(words) for alias, words in self.texts.items()}
+        return re.sub(r"\b_[cs]\d+_", lambda found: known.get(found[0], found[0]), text)
+
+
+def _columns_in(source: object) -> list[re.Match[str]]:
+    if not isinstance(source, str):
+        return []
+    check_length(source)
+    return [
+        found
+        for found in _TOKEN.finditer(source)
+        if found["quoted"]
+        or (found["name"] and not re.match(r"\s*(\(|=(?!=))", source[found.end() :]))
+    ]
+
+
+def check_length(source: str) -> None:
+    if len(source) > limits.FORMULA_LENGTH:
+        raise DataError(
+            f"The formula has {len(source):,} characters, but the limit is "
+            f"{limits.FORMULA_LENGTH:,}. Shorten it."
+        )
+
+
+def mentioned(source: object) -> list[str]:
+    """The names that a formula uses as columns, in order. Nothing is checked."""
+    return [found["quoted"] or found["name"] for found in _columns_in(source)]
+
+
+def with_truth(source: str, truth: object) -> str:
+    """Let the word truth stand for the column that the option names."""
+    if truth is None:
+        return "result ~ 1" if source == "result ~ truth" else source
+    for found in reversed(_columns_in(source)):
+        if found["name"] == "truth" and isinstance(truth, str):
+            name = truth if truth.isidentifier() else f"`{truth}`"
+            source = source[: found.start("name")] + name + source[found.end() :]
+    return source
 
 
 def parse(source: str, names: Collection[object], one_sided: bool = False) -> Formula:
@@ -50,6 +95,7 @@ def parse(source: str, names: Collection[object], one_sided: bool = False) -> Fo
     example = "~ setting + year" if one_sided else "result ~ truth"
     if not isinstance(source, str):
         raise DataError(f"The formula must be text such as {example!r}, not {source!r}.")
+    check_length(source)
     tokens = [(str(m.lastgroup), m[str(m.lastgroup)], m.end()) for m in _TOKEN.finditer(source)]
     tokens = [("name", "", 0)] * one_sided + tokens
     words = [word for _, word, _ in tokens]
@@ -62,6 +108,7 @@ def parse(source: str, names: Collection[object], one_sided: bool = False) -> Fo
             "To cut ratings, use threshold=."
         )
     variables: list[str] = []
+    texts: dict[str, str] = {}
     categorical, terms = set(), ""
     for i, (kind, word, end) in enumerate(tokens[2:], 2):
         rest = source[end:].lstrip()
@@ -96,11 +143,14 @@ def parse(source: str, names: Collection[object], one_sided: bool = False) -> Fo
             if words[i - 2 : i] == ["C", "("] and rest[:1] in ",)":
                 categorical.add(word)
             word = f"_c{variables.index(word)}_"
+        elif kind == "literal" and word[0] in "'\"" and not re.fullmatch(r"[\w .]*", word[1:-1]):
+            alias = f"_s{len(texts)}_"
+            texts[alias], word = word[1:-1], alias
         # Keep signs such as ** and >= whole, and keep words apart.
         terms += word if kind == "sign" or not terms[-1:].strip("(") else f" {word}"
     if words[0] in variables:
         raise DataError(f"The formula has {words[0]!r} on both sides. Remove it from the right.")
-    return Formula(source, words[0], terms, variables, categorical)
+    return Formula(source, words[0], terms, variables, categorical, texts)
 
 
 def _is_keyword(word: str, rest: str) -> bool:
@@ -137,7 +187,7 @@ class Design:
         """The terms for new rows, which take each variable from the reading that is given."""
         frame = self._aliased({n: v.iloc[sources[n]] for n, v in self.values.items()}, size)
         with np.errstate(all="ignore"):
-            matrix = self._model.get_model_matrix(frame, context=_CONTEXT)
+            matrix = self._model.get_model_matrix(frame, context=self.formula.context)
         return np.asarray(matrix, dtype=float)
 
     def on(self, data: pd.DataFrame) -> Array:
@@ -155,7 +205,7 @@ class Design:
         try:
             with np.errstate(all="ignore"):
                 frame = self._aliased(values, len(data))
-                matrix = self._model.get_model_matrix(frame, context=_CONTEXT)
+                matrix = self._model.get_model_matrix(frame, context=self.formula.context)
         except Exception as error:
             raise _failure(self.formula, error) from None
         return _finite(np.asarray(matrix, dtype=float), self.terms, data)
@@ -215,11 +265,14 @@ def _numbers(cells: pd.Series) -> pd.Series:
 def _matrix(formula: Formula, frame: pd.DataFrame) -> pd.DataFrame:
     import formulaic
 
+    levels = frame.nunique().to_dict()
+    widths = {name: max(1, levels[name] - 1) for name in frame.select_dtypes("category")}
+    check_size(formula.source, formula.terms, widths, levels)
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
             return formulaic.model_matrix(
-                formula.terms, frame, context=_CONTEXT, na_action="ignore"
+                formula.terms, frame, context=formula.context, na_action="ignore"
             )
     except Exception as error:
         raise _failure(formula, error) from None
@@ -241,6 +294,3 @@ def _finite(matrix: Array, terms: list[str], data: pd.DataFrame) -> Array:
             "the term."
         )
     return matrix
-
-
-_CONTEXT = {"sqrt": np.sqrt, "abs": np.abs}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import DataError, listed, suggestion
 from ..numerics.types import Array
-from .formula import Formula, parse
+from .formula import Formula, check_length, parse
 
 _EXAMPLE = "'log(bili) ~ years + (1 + years | id)'"
 _NAME = r"(?:`[^`]+`|[^\W\d][\w.]*)"
@@ -53,6 +53,7 @@ class MixedFormula:
 
 
 def parse_mixed(source: object, names: Collection[object]) -> MixedFormula:
+    check_length(str(source))
     # Signs within quotes are not the formula's.
     masked = _QUOTED.sub(lambda m: "_" * len(m[0]), source) if isinstance(source, str) else ""
     if not isinstance(source, str) or masked.count("~") != 1 or not _balanced(masked):

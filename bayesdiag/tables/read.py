@@ -1,139 +1,149 @@
-"""Read a delimited text file without changing what was typed."""
+"""Read a table from a file of any supported kind, without changing what was typed."""
 
-import codecs
-import csv
-import io
 import re
+import warnings
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from ..errors import DataError, listed
-from .columns import NUMBER
+from .._files import read_bytes
+from ..errors import DataError, check_choice, check_count
+from . import datasets, imrmc, limits
+from .decoding import decode
+from .delimited import split
+from .grid import Grid
+from .layout import table_of
+from .names import NOTES
+from .workbooks import sheet_of
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_DELIMITERS = ",;\t|"
-_ZERO_PADDED = re.compile(r"[+-]?0\d")
+# How a file of each kind begins. Its name is a poor guide: many an .xls file is text.
+_BEGINNINGS = {
+    "zip": rb"PK\x03\x04",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1[\x00-\x1f]",
+    "sav": rb"\$FL[23]",
+    "por": rb".{40}ASCII SPSS PORT FILE",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+    "a compressed file, or one of R's": rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|RD[AX]\d\n",
+    "an HDF5 or netCDF file, such as a saved fit": rb"\x89HDF|CDF[\x01\x02]",
+    "a PDF file": rb"%PDF-",
+    "a web page or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)\b",
+}
+# Besides text, the kinds of file to which each option applies.
+_APPLIES = {
+    "separator": (),
+    "decimal": ("zip", "xls"),
+    "header_row": ("zip", "xls"),
+    "last_row": ("zip", "xls"),
+}
 
 
-def read_table(path: str | PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
-    """Read a CSV file, with one header line, into a DataFrame.
+def read_table(
+    path: str | PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    last_row: int | None = None,
+    codes: bool = False,
+) -> pd.DataFrame:
+    """Read a CSV, TSV, Excel, ODS, Parquet, SAS, SPSS, Stata or iMRMC file into a DataFrame.
 
-    Commas, semicolons, tabs and bars may separate the cells. Only an empty cell is missing.
-    A column becomes numeric when all its cells are plain numbers; labels such as ``007`` and
-    ``NA`` stay as typed, less any spaces around them.
+    Titles above the header, and totals and notes below the data, are skipped. Only an empty cell
+    is missing. A column becomes numeric when all its cells are numbers; labels such as ``007`` and
+    ``NA`` stay as typed, less any spaces around them. What was skipped or guessed is given as a
+    warning and kept in ``attrs["notes"]``, and every model of the table repeats it. The options
+    are needed only where a message asks for one, or a guess is wrong.
 
     Parameters
     ----------
     path : str or path
         The file.
+    sheet : str or int, optional
+        The workbook's sheet, by name or by number from 1.
     encoding : str, optional
-        Needed only for a file that is not UTF-8 and has no byte-order mark, such as "cp1252".
+        The text's encoding, such as cp1250, if it is not UTF-8 or UTF-16.
+    separator : str, optional
+        What separates the cells, such as ; or tab or space.
+    decimal : str, optional
+        The decimal mark, a point or a comma. The other then separates thousands.
+    header_row : int, optional
+        The number of the row that names the columns, from 1.
+    last_row : int, optional
+        The number of the last row of data.
+    codes : bool
+        Read the codes of an SPSS or Stata file, and not their value labels.
     """
-    return read_numbered(path, encoding).reset_index(drop=True)
+    table = read_numbered(**locals()).reset_index(drop=True)
+    if table.attrs:
+        warnings.warn(f"{path}: {' '.join(table.attrs[NOTES])}", stacklevel=2)
+    return table
 
 
-def read_numbered(path: str | PathLike[str], encoding: str | None = None) -> pd.DataFrame:
-    """As ``read_table``, indexed by line number so that messages point into the file."""
-    path = Path(path)
-    lines, rows = _split(_decode(path, encoding), path)
-    if len(rows) < 2:
-        raise DataError(f"{path} has no rows of data. It needs a header line and rows below it.")
-    header = rows[0]
-    for line, row in zip(lines, rows, strict=True):
-        if len(row) < len(header) or any(row[len(header) :]):
-            raise DataError(
-                f"Line {line} of {path} has {len(row)} cells, but the header on line {lines[0]} "
-                f"has {len(header)}. Remove any titles or notes, give every row all its cells, "
-                "and put quotes around text that holds the separator."
-            )
-    columns = {}
-    for position, name in enumerate(header):
-        cells = [row[position] for row in rows[1:]]
-        if not name and not any(cells):
-            continue
-        # R and pandas write their row names under an empty header.
-        if not name and position > 0:
-            raise DataError(
-                f"Column {position + 1} of {path} has no name on line {lines[0]}. "
-                "Name it, or remove any title above the header."
-            )
-        if name in columns:
-            raise DataError(f"{path} has two columns named {name!r}. Rename one.")
-        columns[name] = _typed(pd.Series(cells, index=lines[1:], dtype=object, name=name))
-    return pd.DataFrame(columns)
+def read_numbered(
+    path: str | PathLike[str],
+    encoding: str | None = None,
+    *,
+    spare_sheet: str | int | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """As ``read_table``, indexed by the rows' numbers so that messages point into the file."""
+    if not isinstance(path, str | PathLike):
+        raise DataError(f"Give the path of a file, not a {type(path).__name__}.")
+    path = Path(path).expanduser() if str(path).startswith(("~/", "~\\")) else Path(path)
+    raw = read_bytes(path, limits.FILE_BYTES)
+    kind = next((k for k, start in _BEGINNINGS.items() if re.match(start, raw, re.DOTALL)), "text")
+    _check_options(path, kind, options | {"encoding": encoding})
+    notes: list[str] = []
+    if kind == "parquet":
+        table = datasets.read_parquet(path, notes)
+    elif kind in datasets.STATISTICAL:
+        table = datasets.read_statistical(path, kind, encoding, options.get("codes", False), notes)
+    else:
+        if kind == "text":
+            grid, begins = _text(raw, str(path), encoding, options.get("separator"))
+        else:
+            grid, begins = sheet_of(path, kind == "zip", options.get("sheet"), spare_sheet), False
+        notes, decimal = grid.notes, options.get("decimal")
+        if begins:
+            table = imrmc.readings(grid, decimal)
+        else:
+            table = table_of(grid, options.get("header_row"), options.get("last_row"), decimal)
+    table.attrs = {NOTES: notes} if notes else {}
+    return table
 
 
-def _decode(path: Path, encoding: str | None) -> str:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x89HDF", b"\x1f\x8b")):
-        raise DataError(f"{path} is not a text file. Save the table as CSV (UTF-8).")
-    chosen = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    remedy = "Save it as CSV (UTF-8), or give its encoding, such as encoding='cp1252'."
-    try:
-        text = raw.decode(chosen)
-    except LookupError:
-        raise DataError(f"Unknown encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise DataError(f"Line {line} of {path} is not {chosen} text. {remedy}") from None
-    if "\0" in text:
-        raise DataError(f"{path} is not {chosen} text. {remedy}")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+def _text(
+    raw: bytes, source: str, encoding: str | None, separator: str | None
+) -> tuple[Grid, bool]:
+    """The cells, and whether they are those of an iMRMC file."""
+    text, notes = decode(raw, source, encoding)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if begin := imrmc.BEGIN.search(text, 0, 100_000):
+        text = "\n" * text.count("\n", 0, begin.end()) + text[begin.end() :]
+    grid = split(text, source, separator)
+    grid.notes += notes
+    return grid, begin is not None
 
 
-def _split(text: str, path: Path) -> tuple[list[int], list[list[str]]]:
-    """The rows that hold anything, and the line on which each ends."""
-    stream = io.StringIO(text, newline=None)
-    first = next((line for line in stream if line.strip()), "")
-    declared = re.fullmatch(r'"?sep=(.)"?[,;]*\n?', first)
-    unquoted = re.sub(r'"[^"]*"', "", first)
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=unquoted.count)
-    stream.seek(0)
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-    lines, rows = [], []
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells):
-                lines.append(reader.line_num)
-                rows.append(cells)
-    except csv.Error as error:
-        raise DataError(
-            f"Cannot read line {reader.line_num} of {path} ({error}). Check its quotes."
-        ) from None
-    if rows and text.count('"') % 2 and "\n" in "".join(rows[-1]):
-        start = listed(lines[-2:-1] or [1], quote=False)
-        raise DataError(
-            f"A quote after line {start} of {path} is never closed. Close or remove it."
-        )
-    return (lines[1:], rows[1:]) if declared else (lines, rows)
-
-
-def _typed(cells: pd.Series) -> pd.Series:
-    cells = cells.where(cells != "", None)
-    spellings = cells.dropna().unique()
-    if not all(NUMBER.fullmatch(s) and not _ZERO_PADDED.match(s) for s in spellings):
-        return cells
-    odd = [s for s in spellings if not s.isdigit()]
-    if 0 < len(odd) < len(spellings) and all(re.fullmatch(r"[1-9]\d{0,2}\.000", s) for s in odd):
-        raise DataError(
-            f"Column {cells.name!r} holds whole numbers, and {odd[0]!r} on line "
-            f"{cells.index[cells == odd[0]][0]}, which may mean thousands. Write it without the "
-            "point."
-        )
-    whole = all(s.lstrip("+-").isdigit() and len(s) < 16 for s in spellings)
-    numbers = {s: int(s) if whole else float(s) for s in spellings}
-    # Labels 1.1 and 1.10, or two long identifiers, must not merge.
-    if len(set(numbers.values())) < len(numbers):
-        return cells
-    return cells.map(numbers).astype("int64" if whole and cells.notna().all() else "float64")
+def _check_options(path: Path, kind: str, options: dict[str, Any]) -> None:
+    if " " in kind:
+        raise DataError(f"{path} is {kind}, which is not read. Save the table as CSV or XLSX.")
+    given = {name: value for name, value in options.items() if value is not None}
+    check_choice("decimal", given.get("decimal"), [None, ".", ","])
+    check_choice("codes", given.get("codes", False), [False, True])
+    for name, value in given.items():
+        if name.endswith("_row"):
+            check_count(name, value, 1)
+        elif name != "codes" and not isinstance(value, str | int if name == "sheet" else str):
+            raise DataError(f"{name} must be text, not {value!r}.")
+        if name == "sheet" and kind not in ("zip", "xls"):
+            raise DataError(f"{path} is not a workbook, so it has no sheets. Leave sheet out.")
+        if kind not in ("text", *_APPLIES.get(name, [kind])):
+            raise DataError(f"{name} does not apply to a file like {path}. Leave it out.")

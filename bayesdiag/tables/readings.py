@@ -18,6 +18,7 @@ class Readings:
 
     ``roles`` maps "subject", "site", "reader" and "pathology" to a column or None. A role without
     a column has one level. ``extra`` maps further options to the columns that they name.
+    The table is kept, not copied.
     """
 
     def __init__(
@@ -29,20 +30,13 @@ class Readings:
         coding: dict[str, Any],
         extra: dict[str, str] | None = None,
     ) -> None:
-        if not isinstance(data, pd.DataFrame):
-            raise DataError(
-                f"The data must be a pandas DataFrame, not {type(data).__name__}. "
-                "bd.read_table(path) reads a file."
-            )
-        if roles["subject"] is None:
-            raise DataError("subject must name the column that identifies each subject.")
         named = {role: name for role, name in {**roles, "truth": truth}.items() if name is not None}
         for role, name in {**named, **(extra or {})}.items():
             columns.column(data, name, f"{role}=")
         parsed = parse(formula, list(data.columns))
         _check_apart({**named, "the formula's result": parsed.response})
         self.roles, self.truth_name, self.response = roles, truth, parsed.response
-        self.table = data.copy()
+        self.table = data
 
         results = columns.column(data, parsed.response, "the formula")
         result = columns.binary(results, coding["positive"], coding["threshold"], "positive")

@@ -10,33 +10,18 @@ import pandas as pd
 from ..errors import DataError, listed
 from ..numerics.types import Array
 from . import columns
-from .formula import Design, parse
+from .formula import Design, mentioned, parse
+from .names import CELLS, STUDY, Table, plain
 
 # The cells of the diseased, then of the others. Each group ends with its reference cell.
 ONE_TEST = ("TP", "FN", "TN", "FP")
 TWO_TESTS = ("D10", "D01", "D11", "D00", "N10", "N01", "N11", "N00")
 GROUPS = ("diseased", "non-diseased")
-_SPELLINGS = {
-    **{
-        cell: rf"(n|no|numberof)?({cell}s?|{truth}{sign})(n|{cell})?"
-        for cell, truth, sign in zip(
-            ("tp", "fn", "tn", "fp"),
-            ("true", "false", "true", "false"),
-            ("(pos|positives?)", *["(neg|negatives?)"] * 2, "(pos|positives?)"),
-            strict=True,
-        )
-    },
-    # CopulaREMADA's names give test A, test B, then the disease.
-    **{c.lower(): f"{c.lower()}|y{c[1:]}{int(c[0] == 'D')}" for c in TWO_TESTS},
-}
-_NAMES = ("study", "studyid", "studyname", "studlab", "author", "authors", "firstauthor", "name")
 # MetaDTA and MetaBayesDTA code these columns' categories as numbers.
 _CODED = re.compile(r"(rob|ac)_.*|.*\.cat")
-_MOST_SUBJECTS = 10**8
-
-
-def _plain(name: object) -> str:
-    return re.sub(r"[\W_]", "", str(name)).casefold()
+_TOTAL = re.compile(r"(sub-?|grand )?totals?\s*($|[(:])", re.IGNORECASE)
+# Reports show these, whether or not the model uses them.
+_DESCRIPTIVE = re.compile(r"(rob|ac)_.*|year", re.IGNORECASE)
 
 
 class Studies:
@@ -45,12 +30,18 @@ class Studies:
     def __init__(
         self, data: pd.DataFrame, cells: tuple[str, ...], study: str | None, formula: str = "~ 1"
     ) -> None:
-        if not isinstance(data, pd.DataFrame):
-            raise DataError(
-                f"The data must be a pandas DataFrame, not {type(data).__name__}. "
-                "bd.read_table(path) reads a file."
-            )
-        self.table, self.cells = data.copy(), cells
+        table = Table(data)
+        wanted = [study, *mentioned(formula)]
+        for name in wanted:
+            table.claim(name, None, wanted)
+        with table.explained():
+            self._read(table.data, cells, study, formula)
+        self.notes += table.notes
+
+    def _read(
+        self, data: pd.DataFrame, cells: tuple[str, ...], study: str | None, formula: str
+    ) -> None:
+        self.table, self.cells = data, cells
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.columns = [self._count_column(cell) for cell in cells]
@@ -59,7 +50,7 @@ class Studies:
         located = data.set_axis(
             [f"{i} (study {name!r})" for i, name in zip(data.index, names, strict=True)]
         )
-        counts = np.column_stack([_counts(located[name]) for name in self.columns])
+        counts = np.column_stack([columns.counts(located[name], "study") for name in self.columns])
         self.present = counts.sum(axis=1) > 0
         if not self.present.all():
             self.warnings.append(
@@ -80,7 +71,8 @@ class Studies:
         self.design = self._design(located, formula)
         self.matrix = self.design.matrix[self.design.row]
         wanted = [*naming, *self.columns, *self.design.formula.variables]
-        self.used = [c for c in data.columns if c in wanted or _CODED.fullmatch(str(c))]
+        wanted += [c for c in data.columns if _CODED.fullmatch(str(c))]
+        self.used = [c for c in data.columns if c in wanted or _DESCRIPTIVE.fullmatch(str(c))]
 
     def with_counts(self, counts: Array) -> pd.DataFrame:
         table, whole = self.table.copy(), np.zeros((len(self.table), len(self.cells)), np.int64)
@@ -91,7 +83,7 @@ class Studies:
 
     def _count_column(self, cell: str) -> object:
         names = self.table.columns
-        found = [c for c in names if re.fullmatch(_SPELLINGS[cell.lower()], _plain(c))]
+        found = [c for c in names if re.fullmatch(CELLS[cell.lower()], plain(c))]
         if len(found) > 1:
             raise DataError(
                 f"The columns {listed(found)} could each hold the count {cell}. Rename all but one."
@@ -110,12 +102,14 @@ class Studies:
 
     def _names(self, study: str | None) -> tuple[list[object], list[str]]:
         """The columns that name the studies, and the names. A blank gets the row's number."""
-        plain = {_plain(c): c for c in self.table.columns}
-        naming = [plain[name] for name in _NAMES if name in plain][:1] if study is None else [study]
+        spelled = {plain(c): c for c in self.table.columns}
+        naming = (
+            [spelled[name] for name in STUDY if name in spelled][:1] if study is None else [study]
+        )
         parts = [columns.column(self.table, name, "study=") for name in naming]
-        if study is None and parts and "author" in _plain(naming[0]) and "year" in plain:
-            naming.append(plain["year"])
-            parts.append(columns.column(self.table, plain["year"], "the studies' year"))
+        if study is None and parts and "author" in plain(naming[0]) and "year" in spelled:
+            naming.append(spelled["year"])
+            parts.append(columns.column(self.table, spelled["year"], "the studies' year"))
         words = [["" if pd.isna(x) else columns.text(x) for x in part] for part in parts]
         names = []
         for i in range(len(self.table)):
@@ -127,11 +121,16 @@ class Studies:
 
     def _check_repeats(self, located: pd.DataFrame, names: list[str], counts: Array) -> None:
         total = (2 * counts == counts.sum(axis=0)).all(axis=1) & (len(counts) > 2)
-        said = np.array([_plain(name) in ("total", "sum", "all", "overall") for name in names])
+        said = np.array([plain(name) in ("total", "sum", "all", "overall") for name in names])
         if (total & (said | (len(counts) > 3))).any():
             raise DataError(
                 f"The counts in {columns.rows(located, total)} are the totals of all other rows, "
                 "so every subject would count twice. Remove that row."
+            )
+        if (named := np.array([bool(_TOTAL.match(name)) for name in names])).any():
+            raise DataError(
+                f"The counts in {columns.rows(located, named)} are named as totals, so their "
+                "subjects would count twice. Remove that row, or rename it if it is a study."
             )
         twice = pd.DataFrame(counts).assign(name=names).duplicated(keep=False).to_numpy()
         if twice.any():
@@ -164,7 +163,7 @@ class Studies:
             0, f"{len(sizes):,} studies of {diseased:,} diseased and {others:,} other subjects."
         )
         read = zip(self.cells, self.columns, strict=True)
-        if renamed := [f"{cell} is {c!r}" for cell, c in read if _plain(c) != cell.lower()]:
+        if renamed := [f"{cell} is {c!r}" for cell, c in read if plain(c) != cell.lower()]:
             self.notes.append(f"Of the columns, {listed(renamed, 8, quote=False)}.")
         for g, (group, rate) in enumerate(zip(GROUPS, ("specificity", "sensitivity"), strict=True)):
             lacking = [label for label, n in zip(self.labels, sizes[:, g], strict=True) if n == 0]
@@ -209,20 +208,3 @@ class Studies:
                 "likelihood tends to put it too low, and its intervals too narrow."
             )
         return design
-
-
-def _counts(values: pd.Series) -> Array:
-    cells = ["" if pd.isna(cell) else columns.text(cell).strip() for cell in values]
-    numbers = np.array([float(c) if columns.NUMBER.fullmatch(c) else np.nan for c in cells])
-    # In 1.000 the point may separate thousands.
-    grouped = np.array([bool(re.fullmatch(r"\d{1,3}\.000", c)) for c in cells], dtype=bool)
-    bad = ~((numbers >= 0) & (numbers <= _MOST_SUBJECTS) & (numbers == np.round(numbers))) | grouped
-    if bad.any():
-        first = cells[int(np.argmax(bad))]
-        raise DataError(
-            f"Column {values.name!r} must hold counts, which are whole numbers from 0 to "
-            f"{_MOST_SUBJECTS:,}, but does not in {columns.rows(values, bad)}, where it "
-            f"{f'holds {first!r}' if first else 'is blank'}. Write the count in digits alone, with "
-            "no continuity correction, or remove the study."
-        )
-    return numbers.astype(np.int64)

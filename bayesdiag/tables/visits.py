@@ -9,9 +9,10 @@ import pandas as pd
 
 from ..errors import DataError, check_choice, listed
 from ..numerics.types import Array
-from . import columns
-from .formula import Design, evaluated
+from . import columns, limits
+from .formula import Design, evaluated, mentioned
 from .mixed import MixedFormula, parse_mixed
+from .names import Table
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,13 @@ class Outcome:
             offset += evaluated(part, data)
         if (name := self.formula.trials) is not None:
             trials = columns.measurements(columns.column(data, name, "trials()"))
-            if (bad := ~(trials >= 1) | (trials != np.round(trials))).any():
+            if (
+                bad := ~(trials >= 1) | (trials > limits.COUNT) | (trials != np.round(trials))
+            ).any():
                 raise DataError(
-                    f"Column {name!r} must hold whole numbers of trials, from 1 up, but does not "
-                    f"in {columns.rows(data, bad)}. Correct it, or leave those readings blank."
+                    f"Column {name!r} must hold whole numbers of trials, from 1 to "
+                    f"{limits.COUNT:,}, but does not in {columns.rows(data, bad)}. Correct it, or "
+                    "leave those readings blank."
                 )
         return offset, trials
 
@@ -88,18 +92,19 @@ class Outcome:
 class Visits:
     """Each outcome's formula, and which rows of the table are its own."""
 
-    def __init__(self, data: pd.DataFrame, outcomes: Any, observer: str | None) -> None:
-        if not isinstance(data, pd.DataFrame):
-            raise DataError(
-                f"The data must be a pandas DataFrame, not {type(data).__name__}. "
-                "bd.read_table(path) reads a file."
-            )
+    def __init__(
+        self, data: pd.DataFrame, outcomes: Any, observer: str | None, by: str | None = None
+    ) -> None:
+        table = Table(data)
         if not outcomes or not isinstance(outcomes, str | Mapping):
             raise DataError(
                 "outcomes must give a formula for each outcome, as in "
                 "{'bili': 'log(bili) ~ years + (1 | id)'}."
             )
-        self.table, self.observer, names = data.copy(), observer, list(data.columns)
+        sources = [outcomes] if isinstance(outcomes, str) else outcomes.values()
+        self._wanted = [observer, by, *(name for text in sources for name in mentioned(text))]
+        self.table = data = self._matched(table)
+        self.observer, self.notes, names = observer, table.notes, list(data.columns)
         self.warnings: list[str] = []
         if observer is not None:
             levels = columns.labels(columns.column(data, observer, "observer="))
@@ -129,6 +134,15 @@ class Visits:
         for formula in self.formulas.values():
             if formula.response.column in formula.columns[1:]:
                 raise DataError(f"The formula {formula.source!r} has its response on both sides.")
+
+    def matched(self, data: pd.DataFrame) -> pd.DataFrame:
+        """Another table, with its columns spelled as the formulas spell them."""
+        return self._matched(Table(data))
+
+    def _matched(self, table: Table) -> pd.DataFrame:
+        for name in self._wanted:
+            table.claim(name, None, self._wanted)
+        return table.data
 
     def owners(self, data: pd.DataFrame) -> dict[str, Array]:
         """Which rows of a table are each outcome's own: all, unless they name an observer."""

@@ -57,13 +57,18 @@ def mglmm(
         (of the outcomes that have one).
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
-    visits = Visits(data, outcomes, observer)
+    visits = Visits(data, outcomes, observer, agreement_by)
 
     from threadpoolctl import threadpool_limits
 
-    from ..graph import FactoryModel
     from .spec import MglmmSpec
 
     # The default prior rests on a quick fit, which must not depend on the number of cores.
     with threadpool_limits(1):
-        return FactoryModel(MglmmSpec(visits, options), priors)
+        spec = MglmmSpec(visits, options)
+    spec.notes += visits.notes
+
+    from ..graph import FactoryModel
+
+    with threadpool_limits(1):
+        return FactoryModel(spec, priors)

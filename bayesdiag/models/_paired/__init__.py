@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...errors import check_choice
-from ...tables.readings import Readings
+from ...tables.arrange import readings_of
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -28,6 +28,9 @@ def paired(
     threshold: float | None = None,
     diseased: Any = None,
     prevalence: float | Sequence[float] | None = None,
+    wide: Sequence[str] | None = None,
+    count: str | None = None,
+    reference: pd.DataFrame | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> "pm.Model":
     """Build a model of two organs of each subject, such as both eyes (de Leon et al. 2007).
@@ -39,7 +42,7 @@ def paired(
     Parameters
     ----------
     data : pandas.DataFrame
-        One row for each reading. Subjects may have one site. Left unchanged.
+        One row for each reading, or a wide table. Subjects may have one site. Left unchanged.
     formula : str
         The result's column and the covariates.
     subject : str
@@ -67,6 +70,13 @@ def paired(
         The value of the reference standard that means diseased, where the coding does not show it.
     prevalence : float or list, optional
         Report predictive values at this prevalence.
+    wide : list, optional
+        In a table with a column of results for each reader or site, those columns. Names such as
+        reader1 or result_left are found without it.
+    count : str, optional
+        In a table of patterns, the column that gives the number of subjects with each.
+    reference : pandas.DataFrame, optional
+        A table of each subject's or site's truth, if that is kept apart from the readings.
     priors : dict, optional
         PyMC distributions by parameter. Print the model to see the defaults.
 
@@ -78,10 +88,7 @@ def paired(
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     check_choice("link", link, ["logit", "probit"])
     check_choice("loading_by", loading_by, [None, "reader"])
-    roles = {"subject": subject, "site": site, "reader": reader, "pathology": pathology}
-    by_truth = truth is not None and rho_by in ("truth", truth)
-    extra = {} if rho_by is None or by_truth else {"rho_by": rho_by}
-    readings = Readings(data, formula, roles, truth, options, extra)
+    readings = readings_of(data, options, paired=True)
 
     from .spec import PairedSpec
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...errors import check_choice
-from ...tables.readings import Readings
+from ...tables.arrange import readings_of
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -29,6 +29,9 @@ def readers(
     threshold: float | None = None,
     diseased: Any = None,
     prevalence: float | Sequence[float] | None = None,
+    wide: Sequence[str] | None = None,
+    count: str | None = None,
+    reference: pd.DataFrame | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> "pm.Model":
     """Build a model of readings with crossed subject and reader effects (Jaman 2019).
@@ -40,7 +43,7 @@ def readers(
     Parameters
     ----------
     data : pandas.DataFrame
-        One row for each reading. Readers may skip subjects. Left unchanged.
+        One row for each reading, or a wide table. Readers may skip subjects. Left unchanged.
     formula : str
         The result's column and the covariates, such as result ~ truth * modality.
     subject : str
@@ -71,6 +74,13 @@ def readers(
         The value of the reference standard that means diseased, where the coding does not show it.
     prevalence : float or list, optional
         Report predictive values at this prevalence.
+    wide : list, optional
+        In a table with a column of results for each reader or site, those columns. Names such as
+        reader1 or result_left are found without it.
+    count : str, optional
+        In a table of patterns, the column that gives the number of subjects with each.
+    reference : pandas.DataFrame, optional
+        A table of each subject's or site's truth, if that is kept apart from the readings.
     priors : dict, optional
         PyMC distributions by parameter. Print the model to see the defaults.
 
@@ -84,8 +94,7 @@ def readers(
     check_choice("copula", copula, [None, "exchangeable", "unstructured", "independent"])
     check_choice("site_effect", site_effect, [False, True])
     check_choice("variance_by", variance_by, [None, *dict.fromkeys(["truth", truth or "truth"])])
-    roles = {"subject": subject, "site": site, "reader": reader}
-    readings = Readings(data, formula, roles, truth, options)
+    readings = readings_of(data, options, paired=False)
 
     from .spec import ReadersSpec
 
