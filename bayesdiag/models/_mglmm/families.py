@@ -9,6 +9,7 @@ from scipy import special
 from ...errors import DataError, check_choice, listed
 from ...numerics import families as codes
 from ...numerics.types import Array
+from ...tables.limits import COUNT
 
 # The first link is the default. Inverse links are left out, as a normal effect would then make
 # some means negative.
@@ -72,7 +73,7 @@ class Family:
         if self.bounded:
             return fractional | (y > trials), "whole numbers from 0 to the number of trials"
         if self.counts:
-            return fractional, "whole numbers from 0 up"
+            return fractional | (y > COUNT), f"whole numbers from 0 to {COUNT:,}"
         return (y <= 0) & (self.name != "normal"), "numbers above 0"
 
     def constant(self, y: Array, trials: Array) -> float:

@@ -67,7 +67,7 @@ def _checked_rows(rows: Any) -> pd.DataFrame:
 
 
 def predict(spec: "MglmmSpec", fitted: Fitted, data: Any) -> pd.DataFrame:
-    data = _checked_rows(data)
+    data = spec.visits.matched(_checked_rows(data))
     subject = np.full(len(data), -1)
     if spec.visits.group in data:
         found = columns.factorize(data[spec.visits.group])
@@ -142,7 +142,7 @@ def coefficients(
             "give. Leave replicates out."
         )
     if at is not None:
-        at = _checked_rows(at)
+        at = spec.visits.matched(_checked_rows(at))
         if len(at) > _MOST_VISITS:
             raise DataError(f"at= takes up to {_MOST_VISITS} visits of one subject, not {len(at)}.")
         terms = [part.outcome.on(at) for part in spec.parts]
