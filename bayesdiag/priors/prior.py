@@ -107,8 +107,16 @@ def _from_mapping(name: str, given: dict[str, Any]) -> Prior:
         raise DataError(f"The {family} prior for {name!r} needs {listed(missing)}.")
     try:
         arguments = {key: np.asarray(value, dtype=float) for key, value in arguments.items()}
-    except (TypeError, ValueError):
-        raise DataError(f"The arguments of the prior for {name!r} must be numbers.") from None
+    except (TypeError, ValueError, OverflowError):
+        arguments = {}
+    if not arguments or not all(value.size for value in arguments.values()):
+        raise DataError(f"The arguments of the prior for {name!r} must be numbers.")
+    try:
+        np.broadcast(*arguments.values())
+    except ValueError:
+        raise DataError(
+            f"In the prior for {name!r}, give each argument one number, or as many as the others."
+        ) from None
     return _checked(name, Prior(family, arguments))
 
 

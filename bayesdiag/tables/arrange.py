@@ -207,12 +207,10 @@ class _Arrangement:
         if values.dtype.kind in "iuf" and (values == 1).all():
             return
         if subject in table and subject not in table.typed_as:
+            subjects = columns.factorize(columns.column(table.data, subject, "subject=")).codes
             if (
-                names.plain(name) != "n"
-                or not varies_within(
-                    columns.factorize(columns.column(table.data, subject, "subject=")).codes,
-                    columns.factorize(values).codes,
-                ).any()
+                len(subjects)
+                and not varies_within(subjects + 1, columns.factorize(values).codes).any()
             ):
                 table.warnings.append(
                     f"Column {name!r} is not used, so each subject counts once. If it gives the "
@@ -239,8 +237,13 @@ class _Arrangement:
         found = [n for n in present if names.means(n, "site") and n not in self.named]
         if self.paired or len(found) != 1:
             return
-        subjects, truths = (columns.factorize(table.data[name]).codes for name in (subject, truth))
-        known = (subjects >= 0) & columns.present(table.data[truth])
+        subjects = columns.factorize(table.data[subject]).codes
+        try:
+            truths = columns.binary(table.data[truth], self.options["diseased"], None, "").values
+        except DataError:
+            # Readings says what is wrong, if it is wrong in a row that is used.
+            return
+        known = (subjects >= 0) & (truths >= 0)
         if known.any() and varies_within(subjects[known], truths[known]).any():
             self.options["site"] = found[0]
             table.note(

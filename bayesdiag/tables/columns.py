@@ -16,6 +16,7 @@ from . import limits
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 # Marks of a missing measurement. As labels they are ordinary text.
 MISSING = {"na", "n/a", "nan", "#n/a", "null", "."}
+_SHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL)!)")
 _POSITIVE = {"1", "true", "t", "yes", "y", "pos", "positive", "+", "+ve", "present"}
 _POSITIVE |= {"diseased", "abnormal"}
 _NEGATIVE = {"0", "false", "f", "no", "n", "neg", "negative", "-", "−", "–", "-ve", "absent"}
@@ -130,6 +131,11 @@ def lookalikes(name: object, found: Labels) -> list[str]:
     """Warn of labels that differ only in letter case, spaces, a final stop or their encoding."""
     seen: dict[str, str] = {}
     for label in found.names:
+        if _SHEET_ERROR.fullmatch(label):
+            return [
+                f"Column {name!r} holds the spreadsheet error {label!r}, and all its rows count as "
+                "one label. Correct the cells."
+            ]
         plain = unicodedata.normalize("NFKC", label)
         plain = re.sub(r"(?<=\d)\.0+$|\.+$", "", "".join(plain.split()).casefold())
         other = seen.setdefault(plain, label)

@@ -18,7 +18,7 @@ _SIGNS = "\xa0\u2018\u2019“”«»–—…°±×µ²€§†‡®"
 # What other code pages look like when they are read as Western European.
 _NOT_WESTERN = re.compile(
     rf"[^\0-\x7f{_ACCENTED}{_SIGNS}]|[^\0-\x7f\xa0]{{3}}"
-    rf"|(?<![A-Za-z])[{_ACCENTED}]{{2}}(?![A-Za-z])"
+    rf"|(?<![A-Za-z])[{_ACCENTED}]{{2}}(?![A-Za-z])|[{_SIGNS[1:]}]{{2}}"
 )
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _REMEDY = (
@@ -51,7 +51,10 @@ def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, list[str
         raise DataError(f"Unknown encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise DataError(f"Line {line} of {source} is not {chosen} text. {_REMEDY}")
+        raise DataError(
+            f"Line {line} of {source} holds a NUL character, so it is damaged or is not {chosen} "
+            "text. Save it as CSV (UTF-8), or give encoding=."
+        )
     return text.lstrip("\ufeff").rstrip("\x1a"), notes
 
 

@@ -94,7 +94,7 @@ class _LastRow:
             sums = self._sums()
             return sum(sums) == filled(self.row) > 1 and self.row not in self.grid.rows[: self.i]
         sums = self._sums()
-        if self._numeric(self.first) or unlabelled or 2 * sum(sums) > len(sums):
+        if self._numeric(self.first) or (unlabelled and total) or 2 * sum(sums) > len(sums):
             return True
         if total and (any(sums) or not sums):
             return True
@@ -112,7 +112,10 @@ class _LastRow:
         if not self.foreign or not self.full:
             return False
         others = [j for j, cell in enumerate(self.row) if cell != "" and j > self.first]
-        measured = any(is_number(self.row[j]) and self._numeric(j) for j in others)
+        measured = any(
+            self._numeric(j) if is_number(self.row[j]) else self.row[j] in self._above(j)
+            for j in others
+        )
         numbers = self.grid.numbers
         apart = numbers[self.i] - numbers[self.full[-1]] > self.i - self.full[-1]
         words = len(self.label.split())

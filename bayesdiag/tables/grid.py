@@ -1,5 +1,6 @@
 """The cells of a text file or a sheet, before it is known which of them are the table."""
 
+import re
 import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,8 @@ from ..errors import listed
 
 # Text, or a number or date as a workbook stores it. An empty cell is "".
 Row = tuple[Any, ...]
+# A number or sign, as East Asian keyboards type it.
+_FULL_WIDTH = re.compile(r"[\uff0b-\uff19]+")
 
 
 @dataclass
@@ -48,6 +51,8 @@ class Trimmed(dict[Any, Any]):
             if not found.isascii():
                 # macOS stores an accent apart from its letter, which looks the same.
                 found = unicodedata.normalize("NFC", found.strip("\ufeff\u200b").strip())
+                if _FULL_WIDTH.fullmatch(found):
+                    found = unicodedata.normalize("NFKC", found)
         if len(self) < 100_000:
             self[cell] = found
         return found

@@ -2,6 +2,7 @@
 
 import json
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -146,3 +147,64 @@ def test_a_meta_analysis_saved_in_format_1_is_rebuilt():
     fit = bd.load(SAVED / "meta" / "format1-mle.nc")
     assert fit.summary().loc["sensitivity", "estimate"] == pytest.approx(0.8349, abs=1e-4)
     assert fit.table("log_likelihood")["loglik"].sum() == pytest.approx(-33.3282, abs=1e-3)
+
+
+def edited(tmp_path, change):
+    """A copy of a released file, with a change to its JSON."""
+    with xr.open_datatree(SAVED / "format1-mle.nc", engine="h5netcdf") as tree:
+        tree.load()
+    content = json.loads(tree["bayesdiag"]["json"].to_numpy().tobytes())
+    change(content)
+    text = np.frombuffer(json.dumps(content).encode(), np.uint8)
+    tree["bayesdiag"] = xr.Dataset({"json": ("byte", text)})
+    tree.to_netcdf(tmp_path / "edited.nc", engine="h5netcdf")
+    return tmp_path / "edited.nc"
+
+
+def test_a_formula_in_a_saved_fit_is_not_run(tmp_path):
+    formula = f"result ~ truth + I(open('{tmp_path}/made', 'w'))"
+    fit = bd.load(edited(tmp_path, lambda c: c["record"]["options"].update(formula=formula)))
+    with pytest.raises(bd.DataError, match="calls 'open'"):
+        fit.summary(0.5)
+    assert not (tmp_path / "made").exists()
+    fit = bd.load(edited(tmp_path, lambda c: c["record"]["options"].update(later=1)))
+    with pytest.raises(bd.DataError, match=r"'later'.*Upgrade"):
+        fit.summary(0.5)
+
+
+@pytest.mark.parametrize("key", ["record", "result", "params"])
+def test_a_fit_with_a_part_missing(tmp_path, key):
+    with pytest.raises(bd.DataError, match="damaged"):
+        bd.load(edited(tmp_path, lambda content: content.update({key: None})))
+
+
+def test_foreign_and_cut_files(tmp_path):
+    path, whole = tmp_path / "fit.nc", (SAVED / "format1-bayes.nc").read_bytes()
+    for size in np.linspace(100, len(whole) - 1, 8).astype(int):
+        path.write_bytes(whole[:size])
+        with pytest.raises(bd.DataError, match="cut short"):
+            bd.load(path)
+    for write in (
+        lambda: path.write_text("TP,FN\n"),
+        lambda: xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf"),
+        lambda: xr.Dataset({"a": 1}).to_netcdf(path, engine="scipy"),
+    ):
+        write()
+        with pytest.raises(bd.DataError, match="another program"):
+            bd.load(path)
+
+
+@pytest.mark.parametrize(
+    ("add", "message"),
+    [
+        (lambda f: f.update(x=h5py.ExternalLink("other.nc", "/")), "another program"),
+        (lambda f: f.create_dataset("x", (4,), "u1", external="other.txt"), "another program"),
+        (lambda f: f.create_dataset("x", (10**6, 10**5), "f8", chunks=True), "limit is 16 GB"),
+    ],
+)
+def test_a_fit_reads_no_other_file_and_has_a_limit(tmp_path, add, message):
+    path = edited(tmp_path, lambda content: None)
+    with h5py.File(path, "a") as file:
+        add(file)
+    with pytest.raises(bd.DataError, match=message):
+        bd.load(path)

@@ -65,3 +65,49 @@ def test_bad_formulas(formula, message):
 def test_a_spoiled_number_does_not_become_a_category(cell, message):
     with pytest.raises(bd.DataError, match=message):
         terms("y ~ x", DATA.assign(x=["1", "2.5", cell, "4", "1", "2.5"]))
+
+
+@pytest.mark.parametrize(
+    "attempt",
+    [
+        "I(__import__('os').mkdir('{}'))",
+        "I(open('{}', 'w'))",
+        "I(n.to_csv('{}'))",
+        "I(n + 0 * len(open('{}', 'w').name))",
+        "C(class, (lambda: open('{}', 'w'))())",
+        "I([open('{}', 'w') for n in n])",
+        "`open('{}', 'w')`",
+        "I(class == \")\") + I(class == \"+open('{}','w')+(\")",
+    ],
+)
+def test_a_formula_cannot_import_or_open(tmp_path, attempt):
+    with pytest.raises(bd.DataError):
+        terms("y ~ " + attempt.format(tmp_path / "made"))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_quoted_level_may_hold_any_sign():
+    data = DATA.assign(arm=["1) old", "`new` (b"] * 3)
+    found = terms("y ~ C(arm, Treatment('`new` (b'))", data)
+    assert list(found)[1] == "C(arm, Treatment('`new` (b'))[T.1) old]"
+    assert found.iloc[:, 1].tolist() == [1, 0] * 3
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ I(n * 9 ** 9 ** 9)", "plain number, up to 100"),
+        ("y ~ I(n * ((9 ** 99) ** 99) ** 99)", "of a column or a plain number"),
+        ("y ~ I(n * (1 << 9999999999))", "arithmetic may use"),
+        ("y ~ I(I([1]) * 9999999999)", "columns and numbers only"),
+        ("y ~ I('(' * 9999999999)", "columns and numbers only"),
+        ("y ~ poly(n, 9999999999)", "up to 100"),
+        ("y ~ bs(n, df=10 ** 9)", "up to 100"),
+        ("y ~ " + " * ".join(f"I(n + {i})" for i in range(30)), "limit of 5,000"),
+        ("y ~ n" + " + n" * 2000, "limit is 5,000"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_a_formula_cannot_take_all_the_time_or_memory(formula, message):
+    with pytest.raises(bd.DataError, match=message):
+        terms(formula)
