@@ -119,7 +119,9 @@ def statistical(
     columns, about = read(path, **options, **({} if height else {"row_limit": most + 1}))
     columns = {name: list(values) for name, values in columns.items()}
     height = max(map(len, columns.values()), default=0)
-    return {"shape": (height, width), "columns": columns, "labels": about.variable_value_labels}
+    single = [name for name, kind in about.readstat_variable_types.items() if kind == "float"]
+    labels = about.variable_value_labels
+    return {"shape": (height, width), "columns": columns, "labels": labels, "single": single}
 
 
 def _main() -> None:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listed
+from ..errors import DataError, listed, suggestion
 from . import columns, formula, frequencies, names, reference, wide
 from .names import Table
 from .patterns import varies_within
 from .readings import Readings
+from .wide_choice import WideChoice
 
 _ROLES = ("subject", "site", "reader", "truth", "pathology")
 
@@ -37,7 +38,7 @@ def readings_of(data: pd.DataFrame, options: dict[str, Any], paired: bool) -> Re
 class _Arrangement:
     def __init__(self, table: Table, options: dict[str, Any], paired: bool) -> None:
         self.table, self.options, self.paired = table, options, paired
-        self.wide, self.count, self.reference = map(options.pop, ("wide", "count", "reference"))
+        listed_wide, self.count, self.reference = map(options.pop, ("wide", "count", "reference"))
         if options["subject"] is None:
             raise DataError("subject must name the column that identifies each subject.")
         if "truth" not in table and options["truth"] != "truth":
@@ -45,13 +46,15 @@ class _Arrangement:
         self.mentioned = formula.mentioned(options["formula"])
         self.response = self.mentioned[0] if self.mentioned else ""
         self.named = [*self.mentioned, self.count, *(options.get(r) for r in (*_ROLES, "rho_by"))]
+        self.choice = WideChoice(table, options, self.named, listed_wide, paired)
 
     def settle(self) -> None:
         table, options = self.table, self.options
-        if not self.response:
+        if not formula.has_response(options["formula"]):
+            # Readings says what is wrong with the formula.
             return
         self._claim()
-        sides, readers = self._wide_columns()
+        sides, readers = self.choice.columns()
         self._subjects(sides, readers)
         if sides:
             options["site"] = site = options["site"] or "site"
@@ -66,19 +69,23 @@ class _Arrangement:
             table.data = wide.stacked(table.data, {self.response: readers}, reader)
             table.note(
                 f"Each of these columns is a reader: {listed(readers, 20)}."
-                + " To choose others, use wide=." * (self.wide is None)
+                + " To choose others, use wide=." * (self.choice.given is None)
             )
         table.claim(self.response, "result" if self.response == "result" else None, self.named)
-        if self.reference is not None and self.response in table:
+        if self.response not in table:
+            raise DataError(
+                f"The table has no column {self.response!r}, which the formula names as the "
+                f"result. Its columns are {listed(table.data.columns, 20)}."
+                f"{suggestion(self.response, table.data.columns)} Correct the formula, or if each "
+                "reader or site has a column of results, list those with wide=."
+            )
+        truth = options["truth"]
+        if self.reference is not None:
             read = columns.present(columns.column(table.data, self.response, "the formula"))
             reference.join(table, self.reference, options, read)
             self._claim()
-        elif (
-            sides
-            and options["truth"] in table
-            and table.typed_as.get(options["truth"], options["truth"]) not in list(sides)
-        ):
-            table.note(f"Column {options['truth']!r} is taken to hold for both sites of a subject.")
+        elif sides and truth in table and table.typed_as.get(truth, truth) not in list(sides):
+            table.note(f"Column {truth!r} is taken to hold for both sites of a subject.")
         if self.count is not None:
             table.data = frequencies.expanded(table.data, self.count, options["subject"])
             table.note(f"Each pattern stands for as many subjects as column {self.count!r} gives.")
@@ -91,81 +98,9 @@ class _Arrangement:
             guess = name == role != "pathology" and not (
                 role == "truth" and self.reference is not None
             )
-            self.table.claim(name, role if guess else None, self.named + self._listed())
+            self.table.claim(name, role if guess else None, self.named + (self.choice.given or []))
         for name in self.named:
             self.table.claim(name, None, self.named)
-
-    def _listed(self) -> list[object]:
-        given = self.wide
-        if given is not None and not isinstance(given, str | list | tuple | pd.Index):
-            raise DataError(f"wide must list the columns that hold the results, not {given!r}.")
-        return [] if given is None else [given] if isinstance(given, str) else list(given)
-
-    def _wide_columns(self) -> tuple[wide.Groups, dict[str, object]]:
-        """The columns to stack by site, and those to stack by reader after that."""
-        table, options = self.table, self.options
-        if self.wide is None and self.response in table:
-            return {}, {}
-        present = list(table.data.columns)
-        has_site = (options["site"] or "site") in table
-        sides = {} if has_site else wide.by_side(present)
-        if self.paired and not has_site and not any(map(self._is_reading, sides)):
-            numbered = wide.by_side(present, numbered=True)
-            sides = numbered if any(map(self._is_result, numbered)) else sides
-        stems = {name: stem for stem, group in sides.items() for name in group.values()}
-        if self.wide is not None:
-            found = [names.find(name, [*present, *sides]) for name in self._listed()]
-            for name, column in zip(self._listed(), found, strict=True):
-                if column is None:
-                    columns.column(table.data, name, "wide=")
-            chosen = list(dict.fromkeys(stems.get(name, name) for name in found))
-        else:
-            chosen = [
-                stem for stem in sides if self._is_reading(stem) and stem not in self.named[1:]
-            ]
-            chosen = [stem for stem in chosen if wide.is_reader(stem)] or chosen
-            if len(chosen) > 1 and not all(map(wide.is_reader, chosen)):
-                exact = [s for s in chosen if names.plain(s) == names.plain(self.response)]
-                if not exact:
-                    raise DataError(
-                        f"The pairs of columns {listed(stems, 12)} could each hold the results. "
-                        "Name the right ones with wide=."
-                    )
-                chosen = exact
-            if not chosen and (options["reader"] or "reader") not in table:
-                chosen = [n for n in present if wide.is_reader(n) and n not in self.named]
-                chosen *= len(chosen) > 1
-        sided = [name for name in chosen if name in sides]
-        if sided and len(sided) < len(chosen):
-            raise DataError(
-                f"Of the columns of results, {listed(sided)} have a left and a right one, but "
-                f"{listed(n for n in chosen if n not in sides)} do not. Give each reader both."
-            )
-        if len(sided) == 1:
-            return {self.response if s == sided[0] else s or "eye": g for s, g in sides.items()}, {}
-        if self.wide is not None and len(chosen) < 2:
-            raise DataError(f"wide= must list two or more columns, not {self.wide!r}.")
-        by_name = {str(name): name for name in chosen}
-        if self.wide is not None and self.paired and not has_site and not sided:
-            return self._named_sites(by_name), {}
-        return sides if sided else {}, by_name
-
-    def _named_sites(self, results: dict[str, object]) -> wide.Groups:
-        """Sites such as upper and lower, whose truths may be truth_upper and truth_lower."""
-        truth, present = self.options["truth"], list(self.table.data.columns)
-        truths = {
-            site: names.find(f"{truth} {site}", present) or names.find(f"{site} {truth}", present)
-            for site in results
-        }
-        groups: wide.Groups = {self.response: results}
-        return groups | ({truth: truths} if truth and all(truths.values()) else {})
-
-    def _is_result(self, stem: str) -> bool:
-        default = self.response == "result" and names.means(stem, "result")
-        return default or names.plain(stem) in ("", names.plain(self.response))
-
-    def _is_reading(self, stem: str) -> bool:
-        return self._is_result(stem) or wide.is_reader(stem)
 
     def _subjects(self, sides: wide.Groups, readers: dict[str, object]) -> None:
         """Decide whether rows are counted patterns, and number the rows if nothing names them."""

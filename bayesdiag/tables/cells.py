@@ -45,16 +45,18 @@ def frame(
 
 
 def _numbers(name: str, cells: list[Any]) -> Array | None:
-    if not all(isinstance(cell, str | int | float) for cell in cells):
+    if not set(map(type, cells)) <= {str, int, float}:
         return None
-    typed = list(dict.fromkeys(cell for cell in cells if isinstance(cell, str) and cell))
-    if not all(NUMBER.fullmatch(s) and not _ZERO_PADDED.match(s) for s in typed):
+    typed = {cell for cell in cells if isinstance(cell, str)} - {""}
+    if not all(map(NUMBER.fullmatch, typed)) or any(map(_ZERO_PADDED.match, typed)):
         return None
     # Labels 1.1 and 1.10, or two long identifiers, must not merge.
-    if len(set(map(float, typed))) < len(typed):
+    if len(np.unique(np.fromiter(map(float, typed), float))) < len(typed):
         return None
-    if names.holds_labels(name) and any(text(float(s)) != re.sub(r"\.0+$", "", s) for s in typed):
-        return None
+    if names.holds_labels(name):
+        odd = (s for s in typed if len(s) > 15 or not s.isdigit())
+        if any(text(float(s)) != re.sub(r"\.0+$", "", s) for s in odd):
+            return None
     values = np.array([np.nan if cell == "" else float(cell) for cell in cells])
     return whole_if_possible(values) if all(s.lstrip("+-").isdigit() for s in typed) else values
 

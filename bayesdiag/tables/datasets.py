@@ -66,7 +66,8 @@ def read_statistical(
                 f"Column {name!r} keeps its codes as values, although the file labels "
                 f"{listed(pairs, 4, quote=False)}. Blank any that means missing."
             )
-        columns.append((name, values))
+        single = name in found["single"] and name not in named
+        columns.append((name, values.astype(np.float32) if single else values))
     if named:
         notes.append(f"Read the value labels of {listed(named)}. For their codes, give codes=True.")
     return _frame(path, columns, notes)
@@ -90,6 +91,9 @@ def _frame(path: Path, columns: list[tuple[Any, pd.Series]], notes: list[str]) -
 def _column(name: str, values: pd.Series, trimmed: Trimmed, notes: list[str]) -> pd.Series:
     if isinstance(values.dtype, pd.CategoricalDtype) or values.dtype.kind in "mMb":
         return values
+    if values.dtype.kind == "f" and values.dtype.itemsize < 8:
+        # Widened as it is, 0.7 would become 0.69999999 and fall below a threshold of 0.7.
+        values = pd.Series(values.to_numpy(np.float32, na_value=np.nan).astype(str).astype(float))
     if values.dtype.kind in "iu" and values.notna().all():
         return values.astype(np.int64) if values.max() < 2**63 else values
     kinds = set() if values.dtype.kind in "iuf" else set(map(type, values.dropna()))

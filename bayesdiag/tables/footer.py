@@ -13,9 +13,8 @@ _SAMPLE = 1000
 _TOTAL = re.compile(
     r"(grand |column )?(totals?|totale|totaal|gesamt|summe|итого|合计|合計)\b\W*(\(.*\))?"
 )
-_SUMMARY = re.compile(
-    r"(sum|all|overall|pooled|(all|total|sum)( of)?( all)? \w+|mean|average|median|sd|min|max|n)\W*"
-)
+_SUMMARY = re.compile(r"(sum|all|overall|pooled|(all|total|sum)( of)?( all)? \w+|sd|min|max|n)\W*")
+_AVERAGE = re.compile(r"(mean|average|median)\b\W*(\(.*\))?")
 _NOTE = re.compile(r"(notes?|sources?|abbreviations?|legend|key|comments?|n\.?b\.?)\s*(:|$)")
 _MARK = re.compile(r"[#*†‡§¹²³`]|//")
 
@@ -85,26 +84,24 @@ class _LastRow:
         return found
 
     def is_summary(self) -> bool:
-        total, summary = _TOTAL.fullmatch(self.label), _SUMMARY.fullmatch(self.label)
-        # The label may stand beside the numbers, and not in the first column.
-        unlabelled = self.first > 0 and len(self._above(self.first - 1)) == len(self.full) > 2
-        if not (self.foreign and (total or summary)):
-            if not (unlabelled and is_number(self.label)):
-                return False
-            sums = self._sums()
-            return sum(sums) == filled(self.row) > 1 and self.row not in self.grid.rows[: self.i]
-        sums = self._sums()
-        if self._numeric(self.first) or (unlabelled and total) or 2 * sum(sums) > len(sums):
+        total, average, summary = (p.fullmatch(self.label) for p in (_TOTAL, _AVERAGE, _SUMMARY))
+        # The label may stand beside the numbers, or be left out.
+        indented = self.first > 0 and len(self._above(self.first - 1)) == len(self.full) > 2
+        if indented and is_number(self.label):
+            summed = sum(self._sums()) == filled(self.row) > 1
+            return summed and self.row not in self.grid.rows[: self.i]
+        if not (self.foreign and (total or average or summary)):
+            return False
+        sums, shapes = self._sums(), set(map(_shape, self.fellows))
+        numbered = self._numeric(self.first) or (len(shapes) == 1 and "0" in shapes.pop())
+        if numbered or 2 * sum(sums) > len(sums) or (total and (indented or any(sums) or not sums)):
             return True
-        if total and (any(sums) or not sums):
-            return True
-        if total:
+        if total or average:
             number = self.grid.numbers[self.i]
             raise DataError(
                 f"{self.grid.place(self.i).capitalize()} of {self.grid.source} is labelled "
-                f"{self.row[self.first]!r}, but does not hold the sums of the rows above. Check "
-                f"them, then give last_row={number - 1} to leave it out or last_row={number} to "
-                "keep it."
+                f"{self.row[self.first]!r}, but does not hold the sums of the rows above. Give "
+                f"last_row={number - 1} to leave it out or last_row={number} to keep it."
             )
         return False
 

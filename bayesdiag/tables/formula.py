@@ -79,6 +79,13 @@ def mentioned(source: object) -> list[str]:
     return [found["quoted"] or found["name"] for found in _columns_in(source)]
 
 
+def has_response(source: object) -> bool:
+    found = _columns_in(source)
+    return (
+        bool(found) and found[0].start() == 0 and str(source)[found[0].end() :].lstrip()[:1] == "~"
+    )
+
+
 def with_truth(source: str, truth: object) -> str:
     """Let the word truth stand for the column that the option names."""
     if truth is None:

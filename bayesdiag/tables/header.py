@@ -88,12 +88,11 @@ def _outdone(grid: Grid, i: int, j: int) -> bool:
     row, other = ([cell for cell in grid.rows[k] if cell != ""] for k in (i, j))
     if any(map(is_number, other)) or _is_data(grid, j) or not _names_every_column(grid, j):
         return False
-    return (
-        len(grid.rows[i]) != len(grid.rows[j])
-        or len(set(row)) < len(row)
-        or len(row) < len(other) - 1
-        or (_over_numbers(grid, j) and grid.numbers[j] > grid.numbers[i] + 1)
-    ) and (_over_numbers(grid, j) or len(grid.rows[j]) == len(_below(grid, j)[0]))
+    sure = _over_numbers(grid, j)
+    if sure and (len(set(row)) < len(row) or grid.numbers[j] > grid.numbers[i] + 1):
+        return True
+    # A sentence, which its commas have cut into too many cells.
+    return len(row) > len(other) and (sure or len(grid.rows[j]) < len(row))
 
 
 def _names(grid: Grid, i: int) -> list[str]:

@@ -41,7 +41,7 @@ def unpacked(task: str, path: Path, what: str, *arguments: Any) -> dict[str, Any
         # This comes from our own script, and holds only text, numbers and dates.
         return pickle.loads(done.stdout)
     said = done.stderr.decode(errors="replace").strip()
-    if "MemoryError" in said or "memory allocation" in said:
+    if any(words in said for words in ("MemoryError", "memory allocation", "Cell limit")):
         raise DataError(
             f"{path} spans more cells than the limit allows, or is damaged. Clear any stray cell "
             "far from the table, or save the table alone as CSV."

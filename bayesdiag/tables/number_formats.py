@@ -75,12 +75,15 @@ def respellings(
             if decimal:
                 _refuse_other_mark(column, decimal, place)
             continue
-        plain = {cell: cell.translate(_PLAIN[mark]) for cell in column.marked}
-        changes[column.name] = {cell: new for cell, new in plain.items() if new != cell}
-        guessed = len(column.marks) == 2 and separator == ";" and not (decimal or of_file)
-        for cell in changes[column.name] or column.doubtful * guessed:
-            examples[column.name] = f"{cell!r} as {plain[cell]} in {column.name!r}"
-            break
+        # In one piece, which is far quicker for a column of measurements.
+        typed = "\n".join(column.marked)
+        if (plain := typed.translate(_PLAIN[mark])) != typed:
+            pairs = zip(column.marked, plain.split("\n"), strict=True)
+            changes[column.name] = {cell: new for cell, new in pairs if new != cell}
+            cell, new = next(iter(changes[column.name].items()))
+            examples[column.name] = f"{cell!r} as {new} in {column.name!r}"
+        elif len(column.marks) == 2 and separator == ";" and typed and not (decimal or of_file):
+            examples[column.name] = f"the point as a decimal mark in {column.name!r}"
     if not examples:
         return changes, []
     more = f", and likewise in {len(examples) - 4} more columns" * (len(examples) > 4)
@@ -91,16 +94,11 @@ def respellings(
 def _numeric(name: str, cells: Collection[Any]) -> _Column | None:
     if names.holds_labels(name):
         return None
-    marked, marks, others = [], ".,", False
-    for cell in cells:
-        if not isinstance(cell, str) or cell.lstrip("+-").isdigit():
-            others = True
-        elif cell and cell.casefold() not in MISSING:
-            marked.append(cell)
-            marks = "".join(mark for mark in marks if _FORMS[mark].fullmatch(cell))
-            if not marks:
-                return None
-    return _Column(name, marked, marks, others)
+    marked = [cell for cell in cells if isinstance(cell, str) and not cell.lstrip("+-").isdigit()]
+    others = len(marked) < len(cells)
+    marked = [cell for cell in marked if cell and cell.casefold() not in MISSING]
+    marks = "".join(mark for mark, form in _FORMS.items() if all(map(form.fullmatch, marked)))
+    return _Column(name, marked, marks, others) if marks else None
 
 
 def _settled(

@@ -135,6 +135,8 @@ def _text(
 def _check_options(path: Path, kind: str, options: dict[str, Any]) -> None:
     if " " in kind:
         raise DataError(f"{path} is {kind}, which is not read. Save the table as CSV or XLSX.")
+    if kind != "text" and not path.is_file():
+        raise DataError(f"Only text can be read from a pipe such as {path}. Save it as a file.")
     given = {name: value for name, value in options.items() if value is not None}
     check_choice("decimal", given.get("decimal"), [None, ".", ","])
     check_choice("codes", given.get("codes", False), [False, True])

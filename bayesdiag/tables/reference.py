@@ -26,6 +26,8 @@ def join(table: Table, reference: pd.DataFrame, options: dict[str, Any], read: A
         keys["site"] = site = str(own)
     for role, name in keys.items():
         columns.column(table.data, name, f"{role}=")
+        if name not in other and (typed := table.typed_as.get(name)) in other:
+            other.data = other.data.rename(columns={typed: name})
         other.claim(name, role if role != "pathology" else None, [truth])
     sides = wide.by_side(other.data.columns)
     if site not in other and any(_is_truth(stem, truth) for stem in sides):

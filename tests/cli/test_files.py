@@ -17,6 +17,8 @@ from bayesdiag.cli.analysis import READING, read_analysis
 from bayesdiag.cli.commands.example import examples
 from bayesdiag.models.registry import FACTORIES
 
+from ..models.meta_tables import BASE, table
+from ..tables.test_formats import LABELS
 from ..tables.test_layouts import READ, TRUTHS, spread
 from ..tables.writers import rows_of, text, workbook
 from ..tables_for_tests import ROOT
@@ -40,6 +42,14 @@ def test_an_untidy_workbook_gives_the_clean_fit_and_is_saved_whole(capsys, tmp_p
     # A new interval rebuilds the model from the file.
     expected = bd.mle(bd.models.paired(bd.read_table(EYES))).summary(0.8)
     assert loaded.summary(0.8)["lower"]["dor"] == pytest.approx(expected["lower"]["dor"], rel=2e-3)
+
+
+def test_labels_stay_as_typed_from_a_workbook_to_an_exported_table(capsys, tmp_path):
+    data = table(*BASE, BASE[0], study=LABELS)
+    path = workbook(tmp_path / "studies.xlsx", Data=rows_of(data))
+    flags = ["--method", "mle", "--ci-kind", "wald", "--table", "log_likelihood"]
+    out = run(capsys, "fit", "meta", path, *flags)[1]
+    assert [line.partition(",")[0] for line in out.splitlines()[1:]] == LABELS
 
 
 def test_an_analysis_file_and_flags_say_how_to_read(capsys, tmp_path):

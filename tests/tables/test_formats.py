@@ -50,7 +50,7 @@ def test_an_untidy_sheet_gives_the_clean_model_and_says_what_was_skipped(tmp_pat
 
 def test_a_sheet_is_chosen_by_name_or_number(tmp_path):
     path = workbook(tmp_path / "a.xlsx", First=ROWS, Second=[["c", "d"], [5, 6]])
-    with pytest.raises(bd.DataError, match="'First', 'Second'. Choose one, as in sheet='First'"):
+    with pytest.raises(bd.DataError, match=r"'First', 'Second'\. Choose one, as in sheet='First'"):
         bd.read_table(path)
     for sheet in ("second", 2):
         assert list(bd.read_table(path, sheet=sheet)) == ["c", "d"]
@@ -103,3 +103,9 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch, start, library):
     (tmp_path / "a").write_bytes(start)
     with pytest.raises(bd.DataError, match=f"pip install {library}"):
         bd.read_table(tmp_path / "a")
+
+
+@pytest.mark.parametrize("write", ["to_stata", "to_parquet"])
+def test_single_precision_keeps_its_side_of_a_threshold(tmp_path, write):
+    getattr(pd.DataFrame({"score": [0.7, 0.1]}, dtype="float32"), write)(tmp_path / "a")
+    assert bd.read_table(tmp_path / "a")["score"].tolist() == [0.7, 0.1]

@@ -150,6 +150,7 @@ def test_pattern_counts():
         (pd.concat([WIDE] * 2).rename(columns={"subject": "MRN"}), {}, "'MRN' might say"),
         (WIDE, {"wide": ["reader0", "reader9"]}, "no column 'reader9', which wide= names"),
         (WIDE, {"wide": "reader0"}, "two or more"),
+        (WIDE.set_axis(["subject", "truth", *"ABC"], axis=1), {}, "list those with wide="),
         (WIDE, {"wide": 3}, "must list"),
         (WIDE.assign(result=1), {"wide": ["reader0", "reader1"]}, "a column 'result' beside"),
     ],
@@ -168,6 +169,8 @@ def test_a_reference_in_its_own_table():
     truths.loc[999] = [999, "OS", 1]
     same(paired(READ, reference=truths), paired(EYES), "no readings: 1 (such as subject '999'")
     same(paired(READ, reference=WIDE_EYES.iloc[:, :3]), paired(EYES), "by subject and site")
+    truths = TRUTHS.rename(columns={"subject": "case"}).assign(patient=93 - TRUTHS["subject"])
+    same(paired(READ.rename(columns={"subject": "case"}), reference=truths), paired(EYES))
     truths, formula = WIDE[["subject", "truth"]].assign(age=np.arange(9.0)), "result ~ truth + age"
     model = readers(WIDE.drop(columns="truth"), formula, reference=truths)
     assert model.spec.data["age"].tolist() == ONE["subject"].tolist()

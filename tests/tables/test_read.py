@@ -133,6 +133,17 @@ def test_a_last_row_that_may_be_data_stays(tmp_path, last):
     assert len(read(tmp_path, STUDIES + last)) == 4
 
 
+def test_a_row_of_means_is_no_subject(tmp_path):
+    assert len(read(tmp_path, "id,y\nP1,2\nP2,3\nMean,2.5\nSD,0.7\n")) == 2
+    with pytest.raises(bd.DataError, match="labelled 'Mean'"):
+        read(tmp_path, "id,y\nAnn,2\nMax,3\nMean,2.5\n")
+
+
+def test_a_first_row_of_words_is_no_header(tmp_path):
+    for content in ("a,b\nx,y,\nz,w,\n", "a,b,\nx,y\nz,w\n", "a,b\n\nx,y\nz,w\n"):
+        assert read(tmp_path, content).to_dict("list") == {"a": ["x", "z"], "b": ["y", "w"]}
+
+
 def test_options_settle_where_the_table_is(tmp_path):
     content = "a,b,c,d\n" + STUDIES + "Total,,5,7\n"
     assert read(tmp_path, content, header_row=2, last_row=5).equals(read(tmp_path, STUDIES))
