@@ -4,6 +4,7 @@ The table and options that result make the same model with no further guess, so 
 saved fit keeps.
 """
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,9 @@ class _Arrangement:
         listed_wide, self.count, self.reference = map(options.pop, ("wide", "count", "reference"))
         if options["subject"] is None:
             raise DataError("subject must name the column that identifies each subject.")
+        for role, name in ({r: options.get(r) for r in _ROLES} | {"count": self.count}).items():
+            if not isinstance(name, Hashable):
+                columns.column(table.data, name, f"{role}=")
         if "truth" not in table and options["truth"] != "truth":
             options["formula"] = formula.with_truth(options["formula"], options["truth"])
         self.mentioned = formula.mentioned(options["formula"])

@@ -84,7 +84,8 @@ class _LastRow:
         return found
 
     def is_summary(self) -> bool:
-        total, average, summary = (p.fullmatch(self.label) for p in (_TOTAL, _AVERAGE, _SUMMARY))
+        labels = (_TOTAL, _AVERAGE, _SUMMARY)
+        total, average, summary = (pattern.fullmatch(self.label) for pattern in labels)
         # The label may stand beside the numbers, or be left out.
         indented = self.first > 0 and len(self._above(self.first - 1)) == len(self.full) > 2
         if indented and is_number(self.label):
@@ -92,7 +93,8 @@ class _LastRow:
             return summed and self.row not in self.grid.rows[: self.i]
         if not (self.foreign and (total or average or summary)):
             return False
-        sums, shapes = self._sums(), set(map(_shape, self.fellows))
+        sums = self._sums()
+        shapes = {s for s in map(_shape, self.fellows) if not any(p.fullmatch(s) for p in labels)}
         numbered = self._numeric(self.first) or (len(shapes) == 1 and "0" in shapes.pop())
         if numbered or 2 * sum(sums) > len(sums) or (total and (indented or any(sums) or not sums)):
             return True

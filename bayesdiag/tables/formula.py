@@ -278,9 +278,12 @@ def _matrix(formula: Formula, frame: pd.DataFrame) -> pd.DataFrame:
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-            return formulaic.model_matrix(
+            matrix = formulaic.model_matrix(
                 formula.terms, frame, context=formula.context, na_action="ignore"
             )
+            # A term may come out as text.
+            np.asarray(matrix[:1], dtype=float)
+            return matrix
     except Exception as error:
         raise _failure(formula, error) from None
 

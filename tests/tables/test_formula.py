@@ -41,6 +41,7 @@ def test_functions_and_reference_levels():
         ("y ~ n + I(2 * n)", "follows from the terms before it"),
         ("y ~ log(n - 1)", "not a finite number in rows 0, 1"),
         ("y ~ n +", "Cannot evaluate"),
+        ("y ~ '('", "Cannot evaluate"),
         ("y ~ I(print(1))", "may call only"),
         ("y ~ I(n.max())", "may call only"),
         ("y ~ I(log(n).T)", "cannot hold '.'"),

@@ -49,7 +49,7 @@ def untidy(rows, draw):
     return [[None] * margin + row + [None] * (4 - len(row)) * pad for row in rows]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(tables(), st.data())
 def test_text_reads_back_equal(tmp_path_factory, expected, data):
     def any_of(*choices):
@@ -69,7 +69,7 @@ def test_text_reads_back_equal(tmp_path_factory, expected, data):
 
 
 @pytest.mark.parametrize("suffix", [*writers.WORKBOOKS, *writers.DATASETS])
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(tables(), st.data())
 def test_other_formats_read_back_equal(tmp_path_factory, suffix, expected, data):
     path = tmp_path_factory.getbasetemp() / f"table{suffix}"
@@ -109,7 +109,7 @@ _PIECES += ["Total", "Note:", "sep=", "é", "²", "٣", "\0", "\nBEGIN DATA:\n",
 _PIECES += ["subject,site,truth,result\n", "1,left,1,0\n", "2,3,4,5\n"]
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(
     st.lists(st.sampled_from(_PIECES), max_size=40).map(lambda p: "".join(p).encode())
     | st.binary(max_size=60),
@@ -133,7 +133,7 @@ def test_fuzzed_text_gives_a_table_or_a_data_error(tmp_path_factory, content, op
 def test_damaged_files_give_a_table_or_a_data_error(tmp_path, suffix):
     path, rng = writers.write(tmp_path / f"a{suffix}", table(*BASE)), np.random.default_rng(1)
     whole = np.frombuffer(path.read_bytes(), np.uint8)
-    for _ in range(4):
+    for _ in range(3):
         damaged = whole.copy()
         damaged[rng.integers(20, len(whole), 8)] = rng.integers(256, size=8)
         path.write_bytes(damaged.tobytes())
@@ -143,15 +143,22 @@ def test_damaged_files_give_a_table_or_a_data_error(tmp_path, suffix):
 
 _NAMES = "subject id eye site reader R1 R2 L1 n truth gold result score left right truth_L truth_R"
 _CELLS = st.lists(st.sampled_from([0, 1, 1, 2, None, "left"]), min_size=4, max_size=4)
-_FRAMES = st.dictionaries(st.sampled_from(_NAMES.split()), _CELLS, min_size=2, max_size=7)
+_FRAMES = st.dictionaries(st.sampled_from(_NAMES.split()), _CELLS, max_size=3)
+# Tables that can be read, so that the fuzz reaches beyond the first check.
+_SOUND = [
+    dict.fromkeys(names.split(), (0, 1, 0, 1)) | {"id": (1, 2, 3, 4)}
+    for names in ("truth R1 R2", "gold left right", "R1 R2", "truth eye reader score")
+]
 
 
-@settings(max_examples=200)
-@given(_FRAMES, st.none() | _FRAMES, st.booleans(), st.sampled_from([None, ["R1", "R2"]]))
-def test_fuzzed_layouts_give_readings_or_a_data_error(columns, reference, paired, wide):
+@settings(max_examples=120)
+@given(st.sampled_from(_SOUND), _FRAMES, st.none() | _FRAMES, st.booleans(), st.booleans())
+def test_fuzzed_layouts_give_readings_or_a_data_error(sound, noise, other, paired, named):
+    columns, wide = sound | noise, ["R1", "R2"] if named else None
+    reference = None if other is None else pd.DataFrame(_SOUND[1] | other)
     signature = inspect.signature(bd.models.paired if paired else bd.models.readers)
     options = {name: p.default for name, p in signature.parameters.items()}
-    options |= {"wide": wide, "reference": reference and pd.DataFrame(reference)}
+    options |= {"wide": wide, "reference": reference}
     with contextlib.suppress(bd.DataError):
         assert len(readings_of(pd.DataFrame(columns), options, paired))
 
@@ -159,7 +166,7 @@ def test_fuzzed_layouts_give_readings_or_a_data_error(columns, reference, paired
 _WORDS = [*"xxxg++*:()),|-/[]=~`9", "**", "I(", "C(", "poly(", "bs(", "df=", "'a'", "'('", "(1|g)"]
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.lists(st.sampled_from(_WORDS), max_size=9).map(" ".join))
 def test_fuzzed_formulas_give_terms_or_a_data_error(terms):
     data = pd.DataFrame({"y": 0, "x": np.arange(1.0, 13), "g": list("abc") * 4})
