@@ -14,6 +14,11 @@ from ..numerics.types import Array
 from .estimates import BOUNDARY, ESTIMABLE, INFINITE, NOT_ESTIMABLE, rows_table
 from .surface import Peak, Surface
 
+NOT_CONVERGED = (
+    "The search for the maximum did not converge, so do not report these estimates. "
+    "Simplify the model, or use bd.sample."
+)
+
 
 @dataclass
 class Assessment:
@@ -77,10 +82,7 @@ def assess(surface: Surface, peak: Peak, sandwich: Array | None = None) -> Asses
         pd.DataFrame(joint[np.ix_(own, own)], table.index[own], table.index[own]),
     )
     if not peak.converged:
-        found.warnings.append(
-            "The search for the maximum did not converge, so do not report these estimates. "
-            "Simplify the model, or use bd.sample."
-        )
+        found.warnings.append(NOT_CONVERGED)
 
     escape = escape_direction(surface, peak)
     if escape is not None:

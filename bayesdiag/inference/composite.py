@@ -1,6 +1,8 @@
 """Pairwise likelihood, with Godambe's standard errors."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from ..numerics.effects import Evaluation
 from ..numerics.optimise import newton_step, positive
 from ..numerics.transforms import constrain, constrain_slope, unconstrain
 from ..numerics.types import Array
+from ..runner import Runner
 from .assess import assess
 from .bootstrap import bootstrap_rows
 from .estimates import Estimates
@@ -32,6 +35,8 @@ def pairwise(
     seed: int | None = None,
     simulations: int = 1000,
     bootstrap: int = 0,
+    cores: int | None = None,
+    scheduler: Any = None,
     progressbar: bool = True,
 ) -> Fit:
     """Maximise the product of the probabilities of all pairs of readings that share an effect.
@@ -51,13 +56,17 @@ def pairwise(
         Monte Carlo error of about one over the root of twice this.
     bootstrap : int
         Parametric-bootstrap replicates. If given, they make the default intervals.
+    cores : int, optional
+        Processes for the bootstrap. By default a long one uses all cores. No number depends on this.
+    scheduler : distributed.Client or str, optional
+        A Dask cluster for the bootstrap, or its scheduler's address.
     progressbar : bool
         Show the bootstrap's progress.
     """
     spec, seed = spec_of(model, "bd.pairwise"), checked_seed(seed)
     check_count("simulations", simulations, 20)
     check_count("bootstrap", bootstrap, 0)
-    pairs, tables = spec.pairs(), {}
+    runner, pairs, tables = Runner(cores, scheduler, progressbar), spec.pairs(), {}
     with threadpool_limits(1):
         surface, start = _surface(spec, pairs, spec.observed), None
         if "nu" in surface.keys:
@@ -69,13 +78,7 @@ def pairwise(
         estimates = Estimates(found.table, "bootstrap" if bootstrap or found.irregular else "wald")
         if bootstrap:
             estimates.replicates, failures = bootstrap_rows(
-                spec,
-                lambda results: _surface(spec, pairs, results),
-                peak,
-                found.theta,
-                bootstrap,
-                seed,
-                progressbar,
+                spec, _surfaces, peak, found.theta, bootstrap, seed, runner
             )
             found.warnings += failures
         elif found.irregular:
@@ -111,6 +114,10 @@ def _surface(spec: Spec, pairs: Composite, results: Array) -> Surface:
 
     surface = Surface(spec, evaluate)
     return surface
+
+
+def _surfaces(spec: Spec) -> Callable[[Array], Surface]:
+    return partial(_surface, spec, spec.pairs())
 
 
 def _nu_profile(surface: Surface) -> tuple[pd.DataFrame, Array]:

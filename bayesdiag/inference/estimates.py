@@ -1,6 +1,6 @@
 """Point estimates with their intervals and tests: the result of every likelihood engine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -59,6 +59,8 @@ class Estimates:
     replicates: pd.DataFrame | None = None
     profile: Callable[[], Profile] | None = None
     progressbar: bool = False
+    # If only some rows need profile limits.
+    wanted: Collection[str] | None = None
 
     def summary(self, ci_prob: float, ci_kind: str | None) -> pd.DataFrame:
         kind = ci_kind or self.kind
@@ -109,11 +111,15 @@ class Estimates:
     def profile_limits(self, prob: float) -> Array:
         if prob not in self.limits:
             rows = self.table[~self.table["conditional"]]
-            found = self._profile().limits(list(rows.index), prob, self.progressbar)
-            # An estimate at infinity lies beyond any point that a search can reach.
-            found[:, 0] = np.fmin(found[:, 0], rows["estimate"])
-            found[:, 1] = np.fmax(found[:, 1], rows["estimate"])
-            self.limits[prob] = found
+            chosen = rows.index.isin(rows.index if self.wanted is None else list(self.wanted))
+            limits = np.tile([np.nan, np.nan, 1.0], (len(rows), 1))
+            if chosen.any():
+                found = self._profile().limits(list(rows.index[chosen]), prob, self.progressbar)
+                # An estimate at infinity lies beyond any point that a search can reach.
+                found[:, 0] = np.fmin(found[:, 0], rows["estimate"][chosen])
+                found[:, 1] = np.fmax(found[:, 1], rows["estimate"][chosen])
+                limits[chosen] = found
+            self.limits[prob] = limits
         return self.limits[prob]
 
     def test(self, name: str, target: float, alternative: str) -> dict[str, Any]:

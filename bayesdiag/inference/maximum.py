@@ -1,7 +1,8 @@
 """Maximum likelihood by direct optimisation."""
 
+from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..models.evaluate import TOLERABLE, TOLERANCE, checked_seed, refine, spec_o
 from ..models.spec import Parametric, Spec
 from ..numerics.optimise import positive
 from ..numerics.types import Array
+from ..runner import Runner
 from .assess import Assessment, assess, effect_rows, escape_direction, width_as_se
 from .bootstrap import bootstrap_rows
 from .estimates import BOUNDARY, ESTIMABLE, KINDS, NOT_ESTIMABLE, UNDECIDED, Estimates
@@ -31,6 +33,8 @@ def mle(
     ci_kind: str | None = None,
     bootstrap: int = 0,
     seed: int | None = None,
+    cores: int | None = None,
+    scheduler: Any = None,
     progressbar: bool = True,
 ) -> Fit:
     """Maximise the marginal likelihood, and check the accuracy of its integrals.
@@ -49,9 +53,25 @@ def mle(
         Parametric-bootstrap replicates. If given, they make the default intervals.
     seed : int, optional
         For the bootstrap; nothing else is random.
+    cores : int, optional
+        Processes for the bootstrap. By default a long one uses all cores. No number depends on this.
+    scheduler : distributed.Client or str, optional
+        A Dask cluster for the bootstrap, or its scheduler's address.
     progressbar : bool
         Show the progress of profiles and of the bootstrap.
     """
+    return maximised(model, ci_kind, bootstrap, seed, Runner(cores, scheduler, progressbar))
+
+
+def maximised(
+    model: Any,
+    ci_kind: str | None,
+    bootstrap: int,
+    seed: int | None,
+    runner: Runner,
+    wanted: Collection[str] | None = None,
+) -> Fit:
+    """As ``mle``. Profile intervals take most of the time, so only ``wanted`` rows get them."""
     check_choice("ci_kind", ci_kind, [None, *KINDS])
     check_count("bootstrap", bootstrap, 0)
     bootstrap = bootstrap or 1000 * (ci_kind == "bootstrap")
@@ -72,7 +92,7 @@ def mle(
             found.warnings.append("The bootstrap fails under separation, so it was left out.")
         kind = "profile" if found.irregular or found.near_boundary else "wald"
         estimates = Estimates(found.table, ci_kind or ("bootstrap" if bootstrap else kind))
-        estimates.progressbar = progressbar
+        estimates.progressbar, estimates.wanted = runner.progressbar, wanted
         estimates.restart = {"theta": surface.theta(peak.w).tolist(), "level": level}
         estimates.restart["covariance"] = found.theta_covariance.tolist()
         estimates.profile = cache(lambda: Profile(surface, peak, escape_direction(surface, peak)))
@@ -81,12 +101,12 @@ def mle(
             spec = spec_of(model, "The bootstrap")
             estimates.replicates, failures = bootstrap_rows(
                 spec,
-                lambda results: Surface(spec, spec.refitted(results).likelihood(level)),
+                partial(_surfaces, level),
                 final,
                 found.theta,
                 bootstrap,
                 settings["seed"],
-                progressbar,
+                runner,
             )
             found.warnings += failures
         complete(estimates, found, surface)
@@ -101,6 +121,10 @@ def mle(
         diagnostics=figures,
         tables={"covariance": found.covariance},
     )
+
+
+def _surfaces(level: int, spec: Spec) -> Callable[[Array], Surface]:
+    return lambda results: Surface(spec, spec.refitted(results).likelihood(level))
 
 
 def _source(model: Any) -> Parametric:

@@ -5,7 +5,6 @@ is never cached. These two serve every model, and are.
 """
 
 import math
-import os
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -19,6 +18,7 @@ from ..errors import DataError, check_count, check_probability
 from ..numerics.jit import stamped
 from ..numerics.kernel import call, run, view
 from ..numerics.types import Array
+from ..runner import processes
 from .target import Target
 from .whitening import Whitening
 
@@ -103,7 +103,7 @@ def run_nuts(
     sampler = nutpie.sample(
         compiled,
         **settings.record(),
-        cores=min(settings.chains, settings.cores or _cores()),
+        cores=min(settings.chains, settings.cores or processes.cores()),
         seed=seed % 2**63,
         progress_bar=settings.progressbar,
         save_warmup=False,
@@ -124,7 +124,3 @@ def run_nuts(
         ) from error
     rows = trace["posterior"]["x"].to_numpy().reshape(-1, width)
     return Run(rows[:, : target.size], rows[:, target.size :], trace["sample_stats"].to_dataset())
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,16 +1,15 @@
-"""A progress bar, for a terminal or notebook only."""
+"""Show the progress of a loop."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
-from rich.console import Console
-from rich.progress import track
+from ..runner.progress import progress
 
 T = TypeVar("T")
 
 
-def tracked(items: Sequence[T], what: str, wanted: bool) -> Iterable[T]:
-    console = Console(stderr=True)
-    if not wanted or not (console.is_terminal or console.is_jupyter):
-        return items
-    return track(items, what, console=console, transient=True)
+def tracked(items: Sequence[T], what: str, wanted: bool) -> Iterator[T]:
+    with progress(what, len(items), wanted) as advance:
+        for item in items:
+            yield item
+            advance()

@@ -1,22 +1,22 @@
 """Compare the margins, copulas and orders of a meta-analysis by maximum likelihood."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import permutations
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 from scipy import special
-from threadpoolctl import threadpool_limits
 
 from ..errors import DataError
 from ..inference.maximum import working_peak
 from ..models._meta.spec import MetaSpec
 from ..models._meta.vine import CELLS, UNSTRUCTURED
 from ..models.evaluate import TOLERANCE, refine, spec_of
+from ..models.portable import Portable
 from ..numerics.types import Array
+from ..runner import Runner
 
 _FAMILIES = ("normal", "frank", "clayton0/90", "clayton0/270", "clayton180/90", "clayton180/270")
 
@@ -27,6 +27,8 @@ def copula_search(
     margins: Sequence[str] = ("normal", "beta"),
     copulas: Sequence[Any] = _FAMILIES,
     orders: bool | Sequence[Sequence[str]] = False,
+    cores: int | None = None,
+    scheduler: Any = None,
     progressbar: bool = True,
 ) -> pd.DataFrame:
     """Fit a meta-analysis with other margins and copulas, and rank the fits by likelihood.
@@ -46,8 +48,12 @@ def copula_search(
     orders : bool or list of lists
         For two tests: True for all 360 orders (a chain and its reverse count once), or the orders
         to try. By default, only the model's own.
+    cores : int, optional
+        Processes for the search. By default a long one uses all cores. No number depends on this.
+    scheduler : distributed.Client or str, optional
+        A Dask cluster for the search, or its scheduler's address.
     progressbar : bool
-        Show progress in a terminal or notebook.
+        Show progress.
 
     Returns
     -------
@@ -60,33 +66,33 @@ def copula_search(
     if not isinstance(given, MetaSpec):
         raise DataError(f"bd.copula_search needs a meta-analysis, not a {given.name} model.")
     # Building every candidate first lets a mistake show before any fit is waited for.
-    specs = {str(given.vine): given}
+    specs, changes = {str(given.vine): given}, {}
     for order in _orders(given, orders):
         for margin in _listed("margins", margins):
             for copula in _listed("copulas", copulas):
                 whole = isinstance(copula, str) and copula == UNSTRUCTURED
                 if not (whole and margin == "beta"):
-                    other = given.varied(margin, copula, None if whole else order)
-                    specs.setdefault(str(other.vine), other)
-    console, rows, reference = Console(stderr=True), [], None
-    hidden = not progressbar or not (console.is_terminal or console.is_jupyter)
-    with threadpool_limits(1):
-        for spec in track(specs.values(), "Search", console=console, disable=hidden):
-            pointwise, estimates, remarks = _maximum(spec)
-            reference = pointwise if reference is None else reference
-            z = _vuong(pointwise - reference, spec.size - given.size)
-            if spec is given:
-                remarks.insert(0, "the given model")
-            elif spec.vine.gaussian and given.vine.gaussian and spec.size != given.size:
-                z = np.nan
-                remarks.insert(0, "nested, so Vuong's test does not apply")
-            loglik = pointwise.sum()
-            options = {
-                k: spec.options[k] for k in ("margins", "copula", "order") if k in spec.options
-            }
-            figures = {"loglik": loglik, "aic": 2 * spec.size - 2 * loglik, "vuong_z": z}
-            figures["p_value"] = 2 * special.ndtr(-abs(z))
-            rows.append(options | figures | estimates | {"remark": "; ".join(remarks)})
+                    change = (margin, copula, None if whole else order)
+                    other = given.varied(*change)
+                    if specs.setdefault(str(other.vine), other) is other:
+                        changes[str(other.vine)] = change
+    found = Runner(cores, scheduler, progressbar).map(
+        partial(_maximum, Portable(given)), {name: changes.get(name) for name in specs}, "Search"
+    )
+    rows, reference = [], found[str(given.vine)][0]
+    for name, spec in specs.items():
+        pointwise, estimates, remarks = found[name]
+        z = _vuong(pointwise - reference, spec.size - given.size)
+        if spec is given:
+            remarks.insert(0, "the given model")
+        elif spec.vine.gaussian and given.vine.gaussian and spec.size != given.size:
+            z = np.nan
+            remarks.insert(0, "nested, so Vuong's test does not apply")
+        loglik = pointwise.sum()
+        options = {k: spec.options[k] for k in ("margins", "copula", "order") if k in spec.options}
+        figures = {"loglik": loglik, "aic": 2 * spec.size - 2 * loglik, "vuong_z": z}
+        figures["p_value"] = 2 * special.ndtr(-abs(z))
+        rows.append(options | figures | estimates | {"remark": "; ".join(remarks)})
     return pd.DataFrame(rows).sort_values(
         "loglik", ascending=False, kind="stable", ignore_index=True
     )
@@ -109,8 +115,11 @@ def _orders(spec: MetaSpec, orders: Any) -> list[Any]:
     return _listed("orders", orders)
 
 
-def _maximum(spec: MetaSpec) -> tuple[Array, dict[str, float], list[str]]:
+def _maximum(given: Portable, change: Any) -> tuple[Array, dict[str, float], list[str]]:
     """Each study's log-likelihood at the maximum, the headline estimates, and any doubts."""
+    spec = given.spec
+    assert isinstance(spec, MetaSpec)
+    spec = spec.varied(*change) if change else spec
     level, surface, peak = working_peak(spec)
     theta = surface.on_bounds(peak.w)
     estimates = {key: float(surface.values(theta, key)[0, 0]) for key in spec.headlines}
