@@ -244,11 +244,15 @@ class MglmmSpec(Spec):
                 found |= dict.fromkeys(keys, f"{part.outcome.name!r} has no replicates")
         return found
 
-    def simulate(self, params: Params, rng: np.random.Generator) -> Array:
+    def drawn_effects(self, params: Params, rng: np.random.Generator) -> Array:
+        """Each subject's effects. ``simulate`` draws these first."""
         sd = np.sqrt(np.diag(params["D"]))
         values, vectors = linalg.eigh(params["D"] / np.maximum(np.outer(sd, sd), 1e-300))
         root = sd[:, None] * (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
-        effects, found = rng.standard_normal((self.units, self.d)) @ root.T, []
+        return rng.standard_normal((self.units, self.d)) @ root.T
+
+    def simulate(self, params: Params, rng: np.random.Generator) -> Array:
+        effects, found = self.drawn_effects(params, rng), []
         for part in self.parts:
             rows = part.outcome.rows
             eta = rows.fixed @ params["beta"][part.beta] + rows.offset
