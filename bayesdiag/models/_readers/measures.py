@@ -83,7 +83,7 @@ class Measures:
             False: Counter(combinations(ordered, 2)),
         }
 
-    def __call__(self, params: Params) -> list[Quantity]:
+    def __call__(self, params: Params, correlations: bool = True) -> list[Quantity]:
         spec, beta = self.spec, params["beta"]
         spread = Spread(params, spec.structure)
 
@@ -109,7 +109,9 @@ class Measures:
                     for k, (level, rows) in enumerate(levels.items())
                 }
                 own = by_level(name, rates, None)
-        return found + self._latent(spread) + self._observed(beta, spread) + own
+        if correlations:
+            found += self._latent(spread) + self._observed(beta, spread)
+        return found + own
 
     def _mean(self, kind: Kind, values: dict[tuple[int, int], Array]) -> Array:
         return np.average(

@@ -148,6 +148,13 @@ class ReadersSpec(BinarySpec):
     def measures(self, params: Params) -> list[Quantity]:
         return self._measures(params)
 
+    def quantity(self, params: Params, key: str) -> Array:
+        # The correlations take many times as long as all other rows.
+        rows = self.parameter_rows(params)
+        if all(row.key != key for row in rows):
+            rows = self._measures(params, key.startswith(("corr_", "latent_corr_")))
+        return next(row.values for row in rows if row.key == key)
+
     def information(self, name: str) -> Array:
         readings, structure = self.readings, self.structure
         owners = {
