@@ -21,6 +21,19 @@ from ..priors.prior import Prior
 from .foreign import Graph
 
 
+def _usable(model: FactoryModel) -> dict[str, bool]:
+    return {
+        p.name: model.priors[p.name].other is None
+        and not (p.shown_range and p.name in model.given_priors)
+        for p in model.spec.parameters
+    }
+
+
+def needs_graph(model: FactoryModel) -> bool:
+    """Whether sampling must first compile the model's PyTensor graph."""
+    return not (model.unchanged and all(_usable(model).values()))
+
+
 class Target:
     """The kernel's argument is ``size`` parameters, latent variables, and two weights.
 
@@ -50,11 +63,7 @@ class Target:
         self.source = self.spec = spec = model.spec
         self.kept = self.n_effects = len(spec.effects.labels) if spec.effects else 0
         # Priors on positions stand in for those that the compiled density cannot take.
-        usable = {
-            p.name: model.priors[p.name].other is None
-            and not (p.shown_range and p.name in model.given_priors)
-            for p in spec.parameters
-        }
+        usable = _usable(model)
         self.priors: list[tuple[Prior, int]] = [
             (model.priors[p.name] if usable[p.name] else p.prior, p.size)  # type: ignore[misc]
             for p in spec.parameters
@@ -64,7 +73,7 @@ class Target:
         if matrix is not None and model.law is not None:
             first = slices(spec.parameters)[matrix.parameters[0]].start
             self.joint = joint_kernel(model.law, first, spec.size)
-        if model.unchanged and all(usable.values()):
+        if not needs_graph(model):
             self.kernel = posterior_kernel(
                 model.form.kernel, self.priors, self.lower, self.upper, self.joint
             )

@@ -1,0 +1,197 @@
+"""The ways to analyse a simulated table: an engine, its settings, and the model that it fits."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+from scipy import special
+
+from ..errors import DataError, check_choice, check_count
+from ..inference.assess import NOT_CONVERGED
+from ..inference.cloning import clone
+from ..inference.composite import pairwise
+from ..inference.estimates import BOUNDARY, KINDS
+from ..inference.fit import Fit
+from ..inference.maximum import maximised
+from ..inference.nuts import Settings
+from ..inference.on_demand import estimate, posterior_thetas
+from ..inference.posterior import Posterior
+from ..inference.sampling import sample
+from ..models.spec import Spec
+from ..numerics.types import Array
+from ..runner import Runner
+from .recipe import Recipe, mapping
+
+# Fewer draws than one analysis gets, as their noise averages out over the replicates.
+_NUTS = {"draws": 1000, "tune": 300, "chains": 2, "target_accept": 0.9}
+# Each engine's settings, with their defaults. None leaves the engine's own.
+ENGINES: dict[str, dict[str, Any]] = {
+    "bayes": _NUTS | {"ci_kind": None, "estimate": "median"},
+    "mle": {"ci_kind": None, "bootstrap": 0},
+    "clone": dict.fromkeys(["k", *_NUTS, "ci_kind"]),
+    "pairwise": {"simulations": 1000, "bootstrap": 0, "ci_kind": None},
+    "gee": {},
+    "crude": {},
+}
+COMPARATORS = ("gee", "crude")
+_INTERVALS = {
+    "bayes": ["eti", "hdi"],
+    "mle": list(KINDS),
+    "clone": ["wald", "profile"],
+    "pairwise": ["wald", "bootstrap"],
+}
+# Looser than for one analysis, as these runs are short: only plain trouble is counted.
+MOST_R_HAT, MOST_DIVERGENT = 1.05, 0.01
+# Draws of theta over which a posterior's predictions of the effects are averaged.
+_PREDICTIONS = 40
+
+
+@dataclass(frozen=True)
+class Answer:
+    """``rows`` has the columns estimate, se, lower, upper and on_boundary."""
+
+    rows: pd.DataFrame
+    converged: bool = True
+    # Rows of theta to predict the effects from.
+    thetas: Array | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    engine: str
+    settings: dict[str, Any]
+    # Where the fitted model differs from the true one.
+    model: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    priors: dict[str, Any] = field(default_factory=dict)
+    # If not the study's own number.
+    replicates: int | None = None
+
+    def recipe(self, true: Recipe) -> Recipe:
+        """The true model's options hold, unless this method gives others."""
+        if self.model is not None and (other := Recipe.named(self.model)).model != true.model:
+            columns = ("formula", "subject", "site", "reader", "truth", "link", "prevalence")
+            columns += ("positive", "threshold", "diseased")
+            true = other.varied({n: true.options[n] for n in columns if n in true.options and n in other.options})
+        # Only a posterior depends on priors, and models without them can be shared.
+        if self.engine != "bayes":
+            return replace(true, priors={}).varied(self.options)
+        return true.varied(self.options, self.priors)
+
+    def offered(self, spec: Spec) -> list[str] | None:
+        """The only rows that it gives, if not all. Refuses a model that it cannot fit."""
+        if self.engine == "pairwise":
+            spec.pairs()
+        if self.engine not in COMPARATORS:
+            return None
+        if (others := spec.comparators()) is None:
+            raise DataError(
+                f"The method {self.engine} is for paired, and not {spec.name}. Use mle or bayes."
+            )
+        return list(others["measure"].unique())
+
+    def apply(self, model: Any, keys: Collection[str], ci_prob: float, seed: int) -> Answer:
+        if self.engine in COMPARATORS:
+            found = model.spec.comparators().set_index("measure")
+            rows = found.loc[found["method"] == self.engine, ["estimate", "se"]]
+            half = special.ndtri((1 + ci_prob) / 2) * rows["se"]
+            limits = {"lower": rows["estimate"] - half, "upper": rows["estimate"] + half}
+            return Answer(rows.assign(**limits, on_boundary=False))
+        fit = self._fit(model, keys, seed)
+        summary = fit.summary(ci_prob, self.settings["ci_kind"])
+        summary = summary[summary.index.isin(list(keys))]
+        rows = summary[["estimate", "se", "lower", "upper"]]
+        if isinstance(result := fit._result, Posterior):
+            if self.settings["estimate"] == "mean":
+                rows = rows.assign(estimate=[result.values(key).mean() for key in rows.index])
+            thetas = posterior_thetas(fit, model.spec)
+            mixed = has_mixed(summary["r_hat"], fit.diagnostics["divergences"], len(thetas))
+            step = max(len(thetas) // _PREDICTIONS, 1)
+            return Answer(rows.assign(on_boundary=False), mixed, thetas[::step])
+        stuck = any(w == NOT_CONVERGED or "chains disagree" in w for w in fit.warnings)
+        rows = rows.assign(on_boundary=summary["verdict"] == BOUNDARY)
+        return Answer(rows, not stuck, estimate(fit, model.spec)[None])
+
+    def _fit(self, model: Any, keys: Collection[str], seed: int) -> Fit:
+        settings = {n: v for n, v in self.settings.items() if v is not None and n != "estimate"}
+        kind = settings.pop("ci_kind", None)
+        if kind == "bootstrap":
+            settings["bootstrap"] = settings["bootstrap"] or 1000
+        if self.engine == "mle":
+            return maximised(model, kind, settings["bootstrap"], seed, Runner(1, None, False), keys)
+        engines: dict[str, Any] = {"bayes": sample, "clone": clone, "pairwise": pairwise}
+        return engines[self.engine](model, seed=seed, cores=1, progressbar=False, **settings)
+
+
+def has_mixed(r_hat: pd.Series, divergences: int, draws: int) -> bool:
+    return not (r_hat > MOST_R_HAT).any() and divergences <= MOST_DIVERGENT * draws
+
+
+def method_of(name: str, given: Any) -> Method:
+    """From an engine's name, or from its settings. Their ``method`` defaults to ``name``."""
+    given = {"method": given} if isinstance(given, str) else mapping(f"The fit {name!r}", given)
+    engine = given.pop("method", name)
+    check_choice(f"method of the fit {name!r}:", engine, ENGINES)
+    differences = ["replicates", "model", "options", *["priors"] * (engine == "bayes")]
+    for key in given:
+        check_choice(f"setting of the fit {name!r}:", key, [*ENGINES[engine], *differences])
+    model, options = given.pop("model", None), mapping("options", given.pop("options", None))
+    priors = mapping("priors", given.pop("priors", None))
+    if (replicates := given.pop("replicates", None)) is not None:
+        check_count("replicates", replicates, 2)
+    settings = ENGINES[engine] | given
+    _check_settings(engine, settings)
+    return Method(name, engine, settings, model, options, priors, replicates)
+
+
+def _check_settings(engine: str, settings: dict[str, Any]) -> None:
+    """Now, since a fit that raises is only counted as a failure."""
+    if settings.get("ci_kind") is not None:
+        check_choice(f"ci_kind for {engine}:", settings["ci_kind"], _INTERVALS[engine])
+    check_choice("estimate", settings.get("estimate", "mean"), ["median", "mean"])
+    check_count("bootstrap", settings.get("bootstrap", 0), 0)
+    check_count("simulations", settings.get("simulations", 20), 20)
+    nuts = {n: v if settings.get(n) is None else settings[n] for n, v in _NUTS.items()}
+    Settings(nuts["draws"], nuts["tune"], nuts["chains"], 1, nuts["target_accept"], False)
+    if settings.get("k") is not None:
+        from ..inference.cloning import _checked_schedule
+
+        _checked_schedule(settings["k"])
+
+
+def methods_of(fits: Any, priors: Any) -> list[Method]:
+    """Each fit, and each posterior once for each set of priors."""
+    names = [fits] if isinstance(fits, str) else fits
+    if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+        fits = {name: name for name in names}
+    if not isinstance(fits, dict) or not fits:
+        raise DataError(
+            "fits must list methods, as in ['mle', 'bayes'], or give each fit's settings by name, "
+            f"not {fits!r}."
+        )
+    methods = [method_of(str(name), given) for name, given in fits.items()]
+    sets = named_priors(priors)
+    if sets and all(method.engine != "bayes" for method in methods):
+        raise DataError("Only a posterior depends on priors. Add 'bayes' to fits, or leave them out.")
+    crossed = []
+    for method in methods:
+        if method.engine != "bayes" or not sets:
+            crossed.append(method)
+            continue
+        for name, each in sets.items():
+            crossed.append(replace(method, name=f"{method.name}, {name}", priors=method.priors | each))
+    return crossed
+
+
+def named_priors(given: Any) -> dict[str, dict[str, Any]]:
+    """Sets of priors by name, each as a factory takes it."""
+    sets = mapping("priors", given)
+    for name, each in sets.items():
+        if not isinstance(each, dict) or "distribution" in each:
+            raise DataError(
+                f"priors must name each set of priors, as in {{'wide': {{{name!r}: ...}}}}, but "
+                f"{name!r} holds {each!r}."
+            )
+    return {str(name): dict(each) for name, each in sets.items()}

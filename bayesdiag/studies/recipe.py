@@ -1,0 +1,111 @@
+"""A model without its data, which can be built on any table and sent to any process."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, check_choice
+from ..models.registry import FACTORIES
+from ..priors.covariance import CovariancePrior, as_covariance_prior
+from ..priors.prior import Prior, as_prior
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """``options`` is every option of the factory."""
+
+    model: str
+    options: dict[str, Any]
+    priors: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def named(cls, model: str) -> "Recipe":
+        """A factory with its defaults."""
+        model = model.replace("-", "_") if isinstance(model, str) else model
+        check_choice("model", model, FACTORIES)
+        arguments = inspect.signature(FACTORIES[model]).parameters
+        return cls(model, {n: p.default for n, p in arguments.items() if n not in ("data", "priors")})
+
+    @classmethod
+    def of(cls, model: Any, what: str) -> "Recipe":
+        """How a factory's model was made."""
+        if not hasattr(model, "spec") or not model.unchanged:
+            raise DataError(
+                f"{what} needs a model as a factory in bd.models made it, with nothing added, not "
+                f"{'a changed one' if hasattr(model, 'spec') else type(model).__name__}."
+            )
+        priors = {name: as_given(prior) for name, prior in model.given_priors.items()}
+        # A law that was worked out from the data must be worked out again from new data.
+        if model.law is not None and not model.law.wording:
+            priors[model.spec.covariance.name] = model.law.record()
+        return cls(model.spec.name, dict(model.spec.options), priors)
+
+    def varied(self, options: Any = None, priors: Any = None) -> "Recipe":
+        options, priors = mapping("options", options), mapping("priors", priors)
+        for name in options:
+            check_choice(f"option of {self.model}:", name, self.options)
+        priors = {name: _portable(name, prior) for name, prior in priors.items()}
+        return replace(self, options=self.options | options, priors=self.priors | priors)
+
+    def build(self, table: pd.DataFrame) -> Any:
+        return FACTORIES[self.model](table, **self.options, priors=self.priors)
+
+    def identity(self) -> dict[str, Any]:
+        """Without the defaults, so that a new option leaves old checkpoints valid."""
+        usual = Recipe.named(self.model).options
+        options = {n: v for n, v in self.options.items() if _plain(v) != _plain(usual[n])}
+        return {"model": self.model, "options": options, "priors": self.priors}
+
+
+def mapping(name: str, given: Any) -> dict[Any, Any]:
+    if not isinstance(given, Mapping | None):
+        raise DataError(f"{name} must be a dictionary (in a file, a table), not {given!r}.")
+    return dict(given or {})
+
+
+def as_given(prior: Prior | CovariancePrior) -> Any:
+    """A checked prior, in a form that a factory takes."""
+    return prior.other if isinstance(prior, Prior) and prior.other is not None else prior.record()
+
+
+def _portable(name: str, given: Any) -> Any:
+    """As data where it can be, which is quick to send and tells one prior from another."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    law = as_covariance_prior(given)
+    if law is None:
+        return as_given(as_prior(name, given))
+    parts = {k: _portable(k, v) if hasattr(v, "owner") else v for k, v in law.arguments.items()}
+    parts = {k: v.record() if isinstance(v, Prior) else v for k, v in parts.items()}
+    return {"distribution": type(law).__name__, **parts}
+
+
+def digest(*content: Any) -> str:
+    """Sixteen hexadecimal digits that depend on the content alone."""
+    return hashlib.sha256(json.dumps(_plain(content)).encode()).hexdigest()[:16]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return value.to_csv(index=False, lineterminator="\n")
+    if isinstance(value, Mapping):
+        # Where their order matters, as among outcomes, it shows in the params too.
+        return sorted(([str(key), _plain(item)] for key, item in value.items()), key=lambda x: x[0])
+    if isinstance(value, np.ndarray | np.generic | pd.Series):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if hasattr(value, "owner"):
+        from pytensor.graph import Constant, graph_inputs
+
+        constants = [each.data for each in graph_inputs([value]) if isinstance(each, Constant)]
+        return [str(as_prior("prior", value)), _plain(constants)]
+    if isinstance(value, int) and not isinstance(value, bool):
+        return float(value) if abs(value) < 2**53 else value
+    return value if isinstance(value, str | float | bool | None) else str(value)

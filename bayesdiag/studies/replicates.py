@@ -1,0 +1,166 @@
+"""One task of a simulation study: simulate a table, fit it, and keep the few numbers that count."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import DataError, listed, suggestion
+from ..inference.target import needs_graph
+from ..models.blueprints import BLUEPRINTS
+from ..models.parameters import start_of
+from ..models.spec import Spec
+from .methods import Method
+from .recipe import Recipe, digest
+from .scenarios import Cell, Simulated
+
+COLUMNS = ("truth", "estimate", "se", "lower", "upper", "on_boundary")
+# A small design may by chance give a table that cannot be fitted, but not this often in a row.
+_TRIALS = 10
+
+
+@dataclass(frozen=True)
+class Arm:
+    """One method in one cell of the grid, and the rows of its summaries that are kept."""
+
+    cell: Cell
+    method: Method
+    recipe: Recipe
+    keys: list[str]
+    # The rows that answer the user's question, and the rows behind each of Chen's risks.
+    headlines: list[str]
+    blocks: dict[str, list[str]]
+    priors: dict[str, str]
+    compiles: bool
+
+    def key(self, ci_prob: float) -> str:
+        fitted = (self.method.engine, self.method.settings, self.recipe.identity())
+        return digest(self.cell.key, *fitted, self.keys, ci_prob)
+
+
+def guarded(work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """A failure as a result, unless it is the machine's and a later try could succeed."""
+    try:
+        # Whether a warning is an error must not depend on the process.
+        with warnings.catch_warnings(action="ignore"):
+            return work()
+    except (MemoryError, OSError, ImportError):
+        raise
+    except Exception as error:
+        kind = "" if isinstance(error, DataError) else f"{type(error).__name__}: "
+        return {"failure": f"{kind}{error}"}
+
+
+@dataclass
+class Replicates:
+    """The job. Kernels are compiled once in a process, and only the table changes."""
+
+    arms: list[Arm]
+    seed: int
+    ci_prob: float
+    # Methods take turns on one table, so the latest table and its models are kept.
+    _latest: dict[Any, Any] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_latest": {}}
+
+    def __call__(self, task: tuple[int, int]) -> dict[str, Any]:
+        return guarded(lambda: self._fitted(self.arms[task[0]], task[1]))
+
+    def _fitted(self, arm: Arm, replicate: int) -> dict[str, Any]:
+        table, recipe = (arm.cell.key, replicate), digest(arm.recipe.identity())
+        if table not in self._latest:
+            self._latest = {table: arm.cell.simulated(self.seed, replicate)}
+        simulated = self._latest[table]
+        if recipe not in self._latest:
+            self._latest[recipe] = arm.recipe.build(simulated.table)
+        model, seed = self._latest[recipe], arm.cell.stream(self.seed, replicate, 1).integers(2**31)
+        answer = arm.method.apply(model, arm.keys, self.ci_prob, int(seed))
+        rows = answer.rows.assign(truth=answer.rows.index.map(simulated.truth).astype(float))
+        rows = rows.reindex(index=arm.keys, columns=list(COLUMNS)).astype(float)
+        losses = {}
+        if simulated.effects and answer.thetas is not None and not model.spec.separation():
+            for name, found in BLUEPRINTS[model.spec.name].predicted(model.spec, answer.thetas).items():
+                if name in simulated.effects:
+                    losses[name] = float(np.sum((found - simulated.effects[name]) ** 2))
+        return {"rows": rows.to_numpy().tolist(), "converged": answer.converged, "losses": losses}
+
+
+def arms_of(
+    cells: list[Cell], methods: list[Method], quantities: Any, targets: dict[str, float], seed: int
+) -> list[Arm]:
+    """Build every model once, so that a mistake shows before any fit is waited for."""
+    names = [quantities] if isinstance(quantities, str) else quantities
+    if names is not None and not (
+        isinstance(names, list | tuple) and names and all(isinstance(n, str) for n in names)
+    ):
+        raise DataError(f"quantities must list rows of a summary by name, not {quantities!r}.")
+    arms, known = [], {}
+    for cell in cells:
+        for method in methods:
+            recipe = method.recipe(cell.recipe)
+            simulated, model = _example(cell, recipe, seed)
+            spec = model.spec
+            rows = _rows(spec, simulated, method)
+            known |= rows
+            headlines = [key for key in rows if key in spec.headlines or key in targets]
+            parameters = {p.entry for p in spec.parameters}
+            keys = [
+                key
+                for key, name in rows.items()
+                if key in targets
+                or (key in names or name in names if names else _usual(spec, key, name, parameters))
+            ]
+            if not keys:
+                continue
+            words = model.prior_lines() if method.engine == "bayes" else {}
+            blocks = _blocks(spec, {key: rows[key] for key in rows if key in simulated.truth}, keys)
+            compiles = method.engine == "bayes" and needs_graph(model)
+            headlines = [key for key in headlines if key in keys]
+            arms.append(Arm(cell, method, recipe, keys, headlines, blocks, words, compiles))
+    for name in [*(names or []), *targets]:
+        if name not in known and (name in targets or name not in known.values()):
+            raise DataError(
+                f"No fit has a row {name!r}.{suggestion(name, known)} The rows are {listed(known, 30)}."
+            )
+    if idle := [m.name for m in methods if not any(arm.method is m for arm in arms)]:
+        raise DataError(f"The fit {idle[0]!r} gives none of the quantities. Leave it out, or add one.")
+    return arms
+
+
+def _usual(spec: Spec, key: str, name: str, parameters: set[str]) -> bool:
+    return not spec.headlines or key in spec.headlines or name in parameters
+
+
+def _example(cell: Cell, recipe: Recipe, seed: int) -> tuple[Simulated, Any]:
+    errors = []
+    for replicate in range(_TRIALS):
+        try:
+            simulated = cell.simulated(seed, replicate)
+            return simulated, recipe.build(simulated.table)
+        except DataError as error:
+            errors.append(error)
+    raise DataError(f"In the design with {cell}: {errors[0]}")
+
+
+def _rows(spec: Spec, simulated: Simulated, method: Method) -> dict[str, str]:
+    """The key and name of each row that the method gives, less effects that have no fixed truth."""
+    effects = len(spec.effects.labels) if spec.effects else 0
+    x = np.append(start_of(spec.parameters), np.zeros(effects))[None]
+    offered = method.offered(spec)
+    return {
+        row.key: row.name
+        for row in spec.quantities(spec.params(x))
+        if (not row.conditional or row.key in simulated.truth) and row.key in (offered or [row.key])
+    }
+
+
+def _blocks(spec: Spec, rows: dict[str, str], keys: list[str]) -> dict[str, list[str]]:
+    """Chen's risks are of a vector of parameters as a whole, and of a matrix entry by entry."""
+    matrix = spec.covariance
+    entries = [p.entry for p in spec.parameters if not matrix or p.name not in matrix.parameters]
+    blocks = {entry: [key for key, name in rows.items() if name == entry] for entry in entries}
+    blocks |= {key: [key] for key, name in rows.items() if matrix and name == matrix.name}
+    return {name: own for name, own in blocks.items() if own and set(own) <= set(keys)}
