@@ -19,13 +19,17 @@ if TYPE_CHECKING:
     from .inference.sampling import sample
     from .inference.storage import load
     from .models.evaluate import log_likelihood, measures, simulate
+    from .studies.calibration import calibration_study
     from .studies.search import copula_search
+    from .studies.sensitivity import prior_sensitivity
+    from .studies.simulation import simulation_study
     from .tables.read import read_table
 
 __version__ = "0.1.0"
 __all__ = [
     "DataError",
     "Fit",
+    "calibration_study",
     "clone",
     "copula_search",
     "load",
@@ -35,15 +39,18 @@ __all__ = [
     "mle",
     "models",
     "pairwise",
+    "prior_sensitivity",
     "priors",
     "read_table",
     "sample",
     "simulate",
+    "simulation_study",
 ]
 
 # Imported on first use, so that help and errors in a table do not wait for PyMC.
 _HOMES = {
     "Fit": "inference.fit",
+    "calibration_study": "studies.calibration",
     "clone": "inference.cloning",
     "copula_search": "studies.search",
     "lr_test": "inference.nested",
@@ -52,9 +59,11 @@ _HOMES = {
     "log_likelihood": "models.evaluate",
     "measures": "models.evaluate",
     "mle": "inference.maximum",
+    "prior_sensitivity": "studies.sensitivity",
     "read_table": "tables.read",
     "sample": "inference.sampling",
     "simulate": "models.evaluate",
+    "simulation_study": "studies.simulation",
 }
 
 

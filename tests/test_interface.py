@@ -9,6 +9,8 @@ import bayesdiag as bd
 
 CODING = "positive=None, threshold=None, diseased=None, prevalence=None, priors=None"
 NUTS = "seed, draws, tune, chains, cores, target_accept, progressbar"
+RUNNER = "cores=None, scheduler=None"
+STUDY = f"seed, {RUNNER}, checkpoint=None, progressbar"
 # The positional arguments, then the keywords. A default is listed where it says what is computed.
 RELEASED = {
     "models.paired": (
@@ -40,11 +42,24 @@ RELEASED = {
     "priors.HuangWand.__init__": ("self, nu=None, scale=None", "n=None"),
     "Fit.agreement": ("self, at=None", "replicates=None, ci_prob=0.95, ci_kind=None"),
     "Fit.predict": ("self, data", "ci_prob=0.95"),
-    "copula_search": ("model", "margins, copulas, orders=False, progressbar"),
+    "copula_search": ("model", f"margins, copulas, orders=False, {RUNNER}, progressbar"),
+    "prior_sensitivity": (
+        "model",
+        f"priors=None, targets=None, refit=False, ci_prob=0.95, {NUTS}, {STUDY}",
+    ),
+    "simulation_study": (
+        "model, params=None",
+        "design=None, options=None, scenarios=None, fits='bayes', priors=None, quantities=None, "
+        f"targets=None, replicates, ci_prob=0.95, {STUDY}",
+    ),
+    "calibration_study": (
+        "model",
+        f"design=None, options=None, priors=None, fit=None, replicates, {STUDY}",
+    ),
     "sample": ("model", NUTS),
     "clone": ("model, latent=None, k='auto'", NUTS),
-    "mle": ("model", "ci_kind=None, bootstrap=0, seed, progressbar"),
-    "pairwise": ("model", "seed, simulations, bootstrap=0, progressbar"),
+    "mle": ("model", f"ci_kind=None, bootstrap=0, seed, {RUNNER}, progressbar"),
+    "pairwise": ("model", f"seed, simulations, bootstrap=0, {RUNNER}, progressbar"),
     "lr_test": ("null, alternative", "on_boundary=None"),
     "log_likelihood": ("model, params", ""),
     "measures": ("model, params", ""),

@@ -55,7 +55,8 @@ class Blueprint(ABC):
             check_count(name, design[name], least)
         if not _are_names(design["covariates"], 0):
             raise DataError(
-                f"covariates must be a list of names, such as ['age'], not {design['covariates']!r}."
+                "covariates must be a list of names, such as ['age'], not "
+                f"{design['covariates']!r}."
             )
         for name in {"within", "between"} & set(design):
             factors = design[name]

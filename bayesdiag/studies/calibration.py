@@ -118,7 +118,11 @@ def calibration_study(
         f"{replicates} simulated tables with {cell}, seed {seed}. Each true value is ranked among "
         f"{LEVELS - 1} of {settings.chains * settings.draws} draws.",
         f"Priors, fixed before any result was simulated: {words}.",
-        *[f"The fitted model has other {n}: {fit[n]}." for n in ("options", "priors") if fit.get(n)],
+        *[
+            f"The fitted model has other {n}: {fit[n]}."
+            for n in ("options", "priors")
+            if fit.get(n)
+        ],
         *notes,
     ]
     return Calibration(

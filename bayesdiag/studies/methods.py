@@ -74,7 +74,9 @@ class Method:
         if self.model is not None and (other := Recipe.named(self.model)).model != true.model:
             columns = ("formula", "subject", "site", "reader", "truth", "link", "prevalence")
             columns += ("positive", "threshold", "diseased")
-            true = other.varied({n: true.options[n] for n in columns if n in true.options and n in other.options})
+            true = other.varied(
+                {n: true.options[n] for n in columns if n in true.options and n in other.options}
+            )
         # Only a posterior depends on priors, and models without them can be shared.
         if self.engine != "bayes":
             return replace(true, priors={}).varied(self.options)
@@ -174,14 +176,18 @@ def methods_of(fits: Any, priors: Any) -> list[Method]:
     methods = [method_of(str(name), given) for name, given in fits.items()]
     sets = named_priors(priors)
     if sets and all(method.engine != "bayes" for method in methods):
-        raise DataError("Only a posterior depends on priors. Add 'bayes' to fits, or leave them out.")
+        raise DataError(
+            "Only a posterior depends on priors. Add 'bayes' to fits, or leave them out."
+        )
     crossed = []
     for method in methods:
         if method.engine != "bayes" or not sets:
             crossed.append(method)
             continue
         for name, each in sets.items():
-            crossed.append(replace(method, name=f"{method.name}, {name}", priors=method.priors | each))
+            crossed.append(
+                replace(method, name=f"{method.name}, {name}", priors=method.priors | each)
+            )
     return crossed
 
 

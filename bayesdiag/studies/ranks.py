@@ -42,7 +42,9 @@ class Ranks:
         effects = variables[f"{model.spec.effects.name}_z"] if model.spec.effects else theta[:, :0]
         chosen = np.linspace(0, len(theta) - 1, LEVELS - 1).astype(int)
         ranks = {}
-        for key, (value, draws) in _pairs(true, x, model.spec, np.hstack([theta, effects])[chosen]).items():
+        for key, (value, draws) in _pairs(
+            true, x, model.spec, np.hstack([theta, effects])[chosen]
+        ).items():
             if not np.isnan([value, *draws]).any():
                 # Ties are broken at random, which keeps the ranks of a rounded value uniform.
                 ranks[key] = int((draws < value).sum() + rng.integers((draws == value).sum() + 1))
@@ -59,7 +61,9 @@ def _pairs(true: Spec, x: Array, fitted: Spec, draws: Array) -> dict[str, tuple[
     if alike:
         # An open sign must be settled for the truth and the draws as one.
         both = true.aligned({name: np.concatenate([truth[name], drawn[name]]) for name in truth})
-        truth, drawn = ({n: v[part] for n, v in both.items()} for part in (slice(1), slice(1, None)))
+        truth, drawn = (
+            {n: v[part] for n, v in both.items()} for part in (slice(1), slice(1, None))
+        )
     values = {row.key: row.values[0] for row in true.quantities(truth)}
     found = {r.key: (values[r.key], r.values) for r in fitted.quantities(drawn) if r.key in values}
     if alike:

@@ -30,7 +30,9 @@ class Recipe:
         model = model.replace("-", "_") if isinstance(model, str) else model
         check_choice("model", model, FACTORIES)
         arguments = inspect.signature(FACTORIES[model]).parameters
-        return cls(model, {n: p.default for n, p in arguments.items() if n not in ("data", "priors")})
+        return cls(
+            model, {n: p.default for n, p in arguments.items() if n not in ("data", "priors")}
+        )
 
     @classmethod
     def of(cls, model: Any, what: str) -> "Recipe":

@@ -82,7 +82,9 @@ class Replicates:
         rows = rows.reindex(index=arm.keys, columns=list(COLUMNS)).astype(float)
         losses = {}
         if simulated.effects and answer.thetas is not None and not model.spec.separation():
-            for name, found in BLUEPRINTS[model.spec.name].predicted(model.spec, answer.thetas).items():
+            for name, found in (
+                BLUEPRINTS[model.spec.name].predicted(model.spec, answer.thetas).items()
+            ):
                 if name in simulated.effects:
                     losses[name] = float(np.sum((found - simulated.effects[name]) ** 2))
         return {"rows": rows.to_numpy().tolist(), "converged": answer.converged, "losses": losses}
@@ -123,10 +125,13 @@ def arms_of(
     for name in [*(names or []), *targets]:
         if name not in known and (name in targets or name not in known.values()):
             raise DataError(
-                f"No fit has a row {name!r}.{suggestion(name, known)} The rows are {listed(known, 30)}."
+                f"No fit has a row {name!r}.{suggestion(name, known)} The rows are "
+                f"{listed(known, 30)}."
             )
     if idle := [m.name for m in methods if not any(arm.method is m for arm in arms)]:
-        raise DataError(f"The fit {idle[0]!r} gives none of the quantities. Leave it out, or add one.")
+        raise DataError(
+            f"The fit {idle[0]!r} gives none of the quantities. Leave it out, or add one."
+        )
     return arms
 
 

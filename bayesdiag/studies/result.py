@@ -4,6 +4,7 @@ import html
 import shutil
 import textwrap
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -22,6 +23,8 @@ class Study(ABC):
     warnings: list[str]
     settings: dict[str, Any]
     tables: dict[str, pd.DataFrame]
+    # The quantities that answer the user's question, which figures show first.
+    _headlines: Sequence[str] = ()
 
     def summary(self) -> pd.DataFrame:
         """The main table."""

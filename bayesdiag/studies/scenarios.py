@@ -78,7 +78,9 @@ def true_values(spec: Spec, params: Params) -> dict[str, float]:
     return {row.key: float(row.values[0]) for row in spec.quantities(spec.aligned(whole))}
 
 
-def cells_of(what: str, model: Any, params: Any, design: Any, options: Any, scenarios: Any) -> list[Cell]:
+def cells_of(
+    what: str, model: Any, params: Any, design: Any, options: Any, scenarios: Any
+) -> list[Cell]:
     """Each scenario, crossed with every list of numbers in its design."""
     if isinstance(model, str):
         recipe, pilot = Recipe.named(model), None
@@ -104,7 +106,9 @@ def _grid(design: dict[str, Any]) -> list[dict[str, Any]]:
     axes = []
     for name, value in design.items():
         varies = name != "covariates" and isinstance(value, list | tuple | range | np.ndarray)
-        values = [v.item() if isinstance(v, np.generic) else v for v in (value if varies else [value])]
+        values = [
+            v.item() if isinstance(v, np.generic) else v for v in (value if varies else [value])
+        ]
         plain = not any(isinstance(each, Mapping | list | tuple | np.ndarray) for each in values)
         if varies and not (values and plain and len(set(values)) == len(values)):
             raise DataError(

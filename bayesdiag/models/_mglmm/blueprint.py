@@ -50,7 +50,9 @@ class MglmmBlueprint(Blueprint):
             for name, text in ({"": outcomes} if isinstance(outcomes, str) else outcomes).items()
         }
         group = next(iter(formulas.values())).group
-        table = crossed((group, range(1, design["subjects"] + 1)), ("visit", range(design["visits"])))
+        table = crossed(
+            (group, range(1, design["subjects"] + 1)), ("visit", range(design["visits"]))
+        )
         describe_units(table, design, table[group].to_numpy() - 1, np.arange(len(table)), rng)
         for name, formula in formulas.items():
             family = families
@@ -76,4 +78,6 @@ class MglmmBlueprint(Blueprint):
 def _by_label(spec: Spec, effects: Array) -> dict[str, Array]:
     assert spec.covariance is not None
     labels = spec.covariance.labels
-    return {f"subject_effects[{label}]": each for label, each in zip(labels, effects.T, strict=True)}
+    return {
+        f"subject_effects[{label}]": each for label, each in zip(labels, effects.T, strict=True)
+    }
