@@ -57,7 +57,7 @@ def pairwise(
     bootstrap : int
         Parametric-bootstrap replicates. If given, they make the default intervals.
     cores : int, optional
-        Processes for the bootstrap. By default a long one uses all cores. No number depends on this.
+        Processes for the bootstrap. By default a long one uses all cores.
     scheduler : distributed.Client or str, optional
         A Dask cluster for the bootstrap, or its scheduler's address.
     progressbar : bool

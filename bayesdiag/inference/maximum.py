@@ -54,7 +54,7 @@ def mle(
     seed : int, optional
         For the bootstrap; nothing else is random.
     cores : int, optional
-        Processes for the bootstrap. By default a long one uses all cores. No number depends on this.
+        Processes for the bootstrap. By default a long one uses all cores.
     scheduler : distributed.Client or str, optional
         A Dask cluster for the bootstrap, or its scheduler's address.
     progressbar : bool

@@ -129,7 +129,7 @@ def calibration_study(
         f"Simulation-based calibration. {true.spec.title}",
         _findings(summary),
         notes,
-        _warnings(results, failures) + warnings,
+        _warnings(summary, results, failures) + warnings,
         {"seed": seed, "replicates": replicates, **nuts},
         {
             "summary": summary,
@@ -200,8 +200,16 @@ def _findings(summary: pd.DataFrame) -> list[str]:
     return [f"The ranks are not uniform for {listed(worst, 8)}. {test}"]
 
 
-def _warnings(results: list[dict[str, Any]], failures: Counter[str]) -> list[str]:
+def _warnings(
+    summary: pd.DataFrame, results: list[dict[str, Any]], failures: Counter[str]
+) -> list[str]:
     warnings = []
+    if not summary["uniform"].all():
+        warnings.append(
+            "The calibration fails, so this posterior is not that of the model behind the data. "
+            "Unless the fitted model is meant to differ, raise draws; if it still fails, do not "
+            "use the posterior."
+        )
     if failures:
         warnings.append(
             f"{failures.total()} of {len(results)} tables could not be fitted, and have no ranks. "

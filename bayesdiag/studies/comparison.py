@@ -18,7 +18,8 @@ from .reweighting import STATISTICS, mcse, summarised
 # By quantity and statistic: its value, its Monte Carlo error, and that of its change if the
 # model's own draws were used again.
 Figures = dict[str, dict[str, list[float]]]
-SAME, SLIGHT, MOVES, REVERSED = "within Monte Carlo error", "slight", "moves", "conclusion changes"
+SAME, SLIGHT, REVERSED = "within Monte Carlo error", "slight", "conclusion changes"
+LIMITS_MOVE, MOVES = "interval moves", "estimate moves"
 # A change counts beyond this many Monte Carlo errors, and matters beyond these posterior sds.
 BEYOND, MATTERS, MATTERS_AT_LIMITS = 3.0, 0.25, 0.5
 
@@ -67,7 +68,7 @@ class Refits:
 def compared(
     base: Figures, other: Figures, ci_prob: float, targets: dict[str, float]
 ) -> pd.DataFrame:
-    """A row for each quantity. Shifts are in posterior sds, judged from the interval's width."""
+    """A row for each quantity. Shifts are in posterior sds, as the interval shows them."""
     rows = {}
     for key, own in base.items():
         row: dict[str, Any] = {}
@@ -90,13 +91,16 @@ def _judged(
         np.array([row[f"{prefix}change{end}"] for prefix in ("", "lower_", "upper_")])
         for end in ("", "_mcse")
     )
-    lower, upper = own["lower"][0], own["upper"][0]
+    middle, lower, upper = (own[name][0] for name in STATISTICS)
     with np.errstate(divide="ignore", invalid="ignore"):
-        sd = (upper - lower) / (2 * special.ndtri((1 + ci_prob) / 2))
+        # A skewed posterior has another spread on each side.
+        arms = np.array([(upper - lower) / 2, middle - lower, upper - middle])
+        sd = arms / special.ndtri((1 + ci_prob) / 2)
         shifts, z = (np.where(changes == 0, 0.0, changes / by) for by in (sd, errors))
     real = np.abs(z) > BEYOND
     large = np.abs(shifts) > [MATTERS, MATTERS_AT_LIMITS, MATTERS_AT_LIMITS]
-    verdict = MOVES if (real & large).any() else SLIGHT if real.any() else SAME
+    verdict = LIMITS_MOVE if (real & large).any() else SLIGHT if real.any() else SAME
+    verdict = MOVES if real[0] and large[0] else verdict
     if target is not None:
         crossed = np.array(
             [

@@ -4,16 +4,29 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listed
-from .comparison import BEYOND, MATTERS, MATTERS_AT_LIMITS, MOVES, REVERSED, SAME, SLIGHT
+from .comparison import (
+    BEYOND,
+    LIMITS_MOVE,
+    MATTERS,
+    MATTERS_AT_LIMITS,
+    MOVES,
+    REVERSED,
+    SAME,
+    SLIGHT,
+)
 from .power_scaling import CONFLICT, THRESHOLD, WEAK
 
 BASE = "as given"
-_SEVERITY = {SAME: 0, SLIGHT: 1, MOVES: 2, REVERSED: 3}
+_SEVERITY = {SAME: 0, SLIGHT: 1, LIMITS_MOVE: 2, MOVES: 3, REVERSED: 4}
 
 
 def _size(rows: pd.DataFrame) -> pd.Series:
     """Above 1 for a shift that matters."""
     return np.fmax(rows["shift"].abs() / MATTERS, rows["limit_shift"].abs() / MATTERS_AT_LIMITS)
+
+
+def by_movement(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.loc[_size(rows).sort_values(ascending=False, kind="stable").index]
 
 
 def worst_cases(summary: pd.DataFrame, scaling: pd.DataFrame) -> pd.DataFrame:
@@ -41,9 +54,10 @@ def worst_cases(summary: pd.DataFrame, scaling: pd.DataFrame) -> pd.DataFrame:
 def findings(tables: dict[str, pd.DataFrame], headlines: list[str]) -> list[str]:
     worst, summary, found = tables["quantities"], tables["summary"], []
     tried = summary.index.get_level_values("prior").nunique() - 1
-    moved = worst[worst["verdict"].isin([MOVES, REVERSED])]
-    moved = moved.loc[_size(moved).sort_values(ascending=False, kind="stable").index]
-    first = [key for key in moved.index if key in headlines]
+    moved = worst[worst["verdict"].isin([LIMITS_MOVE, MOVES, REVERSED])]
+    moved = by_movement(moved)
+    first = [key for key in moved.index if moved.loc[key, "verdict"] == REVERSED]
+    first += [key for key in headlines if key in moved.index and key not in first]
     for key in first:
         found.append(
             _sentence(key, summary.loc[(BASE, key)], summary.loc[(moved.loc[key, "under"], key)])
@@ -53,8 +67,13 @@ def findings(tables: dict[str, pd.DataFrame], headlines: list[str]) -> list[str]
             f"No other prior is seen to move {listed(steady, 12, False)} by more than {MATTERS} "
             f"posterior sd, or a limit by more than {MATTERS_AT_LIMITS}."
         )
-    if rest := [f"{key} ({under})" for key, under in moved["under"].items() if key not in first]:
-        found.append(f"Moved by another prior, most first: {listed(rest, 10, False)}.")
+    for verdict, what in ((MOVES, "estimate"), (LIMITS_MOVE, "interval, but not the estimate,")):
+        rest = moved["under"][(moved["verdict"] == verdict) & ~moved.index.isin(first)]
+        if len(rest):
+            found.append(
+                f"Another prior moves the {what} of {listed(rest.index, 8, False)}; most often "
+                f"{rest.mode()[0]!r} moves them most."
+            )
     scaling = tables["power_scaling"].sort_values("prior", ascending=False, kind="stable")
     each = scaling.filter(like="prior[").fillna(0.0)
     for diagnosis, words in (
@@ -104,6 +123,6 @@ def doubts(summary: pd.DataFrame) -> list[str]:
     if not keys:
         return []
     return [
-        f"{listed(keys, 4)} change enough to matter under some prior, but by less than {BEYOND:g} "
-        "Monte Carlo errors. Raise draws to tell whether the change is real."
+        f"The change in {listed(keys, 4)} under some prior is large enough to matter, but within "
+        f"{BEYOND:g} Monte Carlo errors. Raise draws to tell whether it is real."
     ]

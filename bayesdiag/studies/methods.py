@@ -24,12 +24,12 @@ from ..runner import Runner
 from .recipe import Recipe, mapping
 
 # Fewer draws than one analysis gets, as their noise averages out over the replicates.
-_NUTS = {"draws": 1000, "tune": 300, "chains": 2, "target_accept": 0.9}
+NUTS: dict[str, Any] = {"draws": 1000, "tune": 300, "chains": 2, "target_accept": 0.9}
 # Each engine's settings, with their defaults. None leaves the engine's own.
 ENGINES: dict[str, dict[str, Any]] = {
-    "bayes": _NUTS | {"ci_kind": None, "estimate": "median"},
+    "bayes": NUTS | {"ci_kind": None, "estimate": "median"},
     "mle": {"ci_kind": None, "bootstrap": 0},
-    "clone": dict.fromkeys(["k", *_NUTS, "ci_kind"]),
+    "clone": dict.fromkeys(["k", *NUTS, "ci_kind"]),
     "pairwise": {"simulations": 1000, "bootstrap": 0, "ci_kind": None},
     "gee": {},
     "crude": {},
@@ -72,11 +72,7 @@ class Method:
     def recipe(self, true: Recipe) -> Recipe:
         """The true model's options hold, unless this method gives others."""
         if self.model is not None and (other := Recipe.named(self.model)).model != true.model:
-            columns = ("formula", "subject", "site", "reader", "truth", "link", "prevalence")
-            columns += ("positive", "threshold", "diseased")
-            true = other.varied(
-                {n: true.options[n] for n in columns if n in true.options and n in other.options}
-            )
+            true = other.varied({n: v for n, v in true.options.items() if n in other.options})
         # Only a posterior depends on priors, and models without them can be shared.
         if self.engine != "bayes":
             return replace(true, priors={}).varied(self.options)
@@ -155,7 +151,7 @@ def _check_settings(engine: str, settings: dict[str, Any]) -> None:
     check_choice("estimate", settings.get("estimate", "mean"), ["median", "mean"])
     check_count("bootstrap", settings.get("bootstrap", 0), 0)
     check_count("simulations", settings.get("simulations", 20), 20)
-    nuts = {n: v if settings.get(n) is None else settings[n] for n, v in _NUTS.items()}
+    nuts = {n: v if settings.get(n) is None else settings[n] for n, v in NUTS.items()}
     Settings(nuts["draws"], nuts["tune"], nuts["chains"], 1, nuts["target_accept"], False)
     if settings.get("k") is not None:
         from ..inference.cloning import _checked_schedule

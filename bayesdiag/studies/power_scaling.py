@@ -12,7 +12,7 @@ from arviz_stats.base import array_stats
 
 from ..models.evaluate import refine
 from ..models.portable import Portable
-from ..models.spec import Spec
+from ..models.spec import Quantity, Spec
 from ..numerics.types import Array
 from ..runner import Runner
 from .reweighting import STATISTICS, smoothed, summarised
@@ -58,8 +58,14 @@ def _sensitivities(draws: dict[str, Array], log_density: Array) -> list[float]:
     return found
 
 
-def diagnosis(draws: dict[str, Array], priors: dict[str, Array], loglik: Array) -> pd.DataFrame:
+def diagnosis(
+    rows: list[Quantity], draws: dict[str, Array], priors: dict[str, Array], loglik: Array
+) -> pd.DataFrame:
     """Each quantity's sensitivity to all priors, to the likelihood, and to each prior alone."""
+    # On its own scale a ratio's long tail would show a conflict where there is none.
+    ratios = {r.key for r in rows if (r.lower, r.upper) == (0, np.inf) and not r.closed}
+    with np.errstate(divide="ignore"):
+        draws = {key: np.log(each) if key in ratios else each for key, each in draws.items()}
     whole = {"prior": np.sum(list(priors.values()), axis=0), "likelihood": loglik}
     parts = whole | {f"prior[{name}]": each for name, each in priors.items()}
     columns = {name: _sensitivities(draws, each) for name, each in parts.items()}

@@ -30,9 +30,8 @@ class Recipe:
         model = model.replace("-", "_") if isinstance(model, str) else model
         check_choice("model", model, FACTORIES)
         arguments = inspect.signature(FACTORIES[model]).parameters
-        return cls(
-            model, {n: p.default for n, p in arguments.items() if n not in ("data", "priors")}
-        )
+        tables = ("data", "reference", "priors")
+        return cls(model, {name: p.default for name, p in arguments.items() if name not in tables})
 
     @classmethod
     def of(cls, model: Any, what: str) -> "Recipe":
@@ -61,7 +60,7 @@ class Recipe:
     def identity(self) -> dict[str, Any]:
         """Without the defaults, so that a new option leaves old checkpoints valid."""
         usual = Recipe.named(self.model).options
-        options = {n: v for n, v in self.options.items() if _plain(v) != _plain(usual[n])}
+        options = {n: v for n, v in self.options.items() if _plain(v) != _plain(usual.get(n))}
         return {"model": self.model, "options": options, "priors": self.priors}
 
 

@@ -14,6 +14,7 @@ from ..models.parameters import start_of
 from ..models.spec import Spec
 from .methods import Method
 from .recipe import Recipe, digest
+from .rows import headlines_of, summary_rows
 from .scenarios import Cell, Simulated
 
 COLUMNS = ("truth", "estimate", "se", "lower", "upper", "on_boundary")
@@ -99,7 +100,8 @@ def arms_of(
         isinstance(names, list | tuple) and names and all(isinstance(n, str) for n in names)
     ):
         raise DataError(f"quantities must list rows of a summary by name, not {quantities!r}.")
-    arms, known = [], {}
+    arms: list[Arm] = []
+    known: dict[str, str] = {}
     for cell in cells:
         for method in methods:
             recipe = method.recipe(cell.recipe)
@@ -107,13 +109,18 @@ def arms_of(
             spec = model.spec
             rows = _rows(spec, simulated, method)
             known |= rows
-            headlines = [key for key in rows if key in spec.headlines or key in targets]
-            parameters = {p.entry for p in spec.parameters}
+            headlines = headlines_of(spec, summary_rows(spec), targets)
+            parameters = {*spec.own(spec.params(start_of(spec.parameters)[None]))}
+            parameters |= {p.entry for p in spec.parameters}
             keys = [
                 key
                 for key, name in rows.items()
                 if key in targets
-                or (key in names or name in names if names else _usual(spec, key, name, parameters))
+                or (
+                    key in names or name in names
+                    if names
+                    else key in headlines or name in parameters
+                )
             ]
             if not keys:
                 continue
@@ -135,10 +142,6 @@ def arms_of(
     return arms
 
 
-def _usual(spec: Spec, key: str, name: str, parameters: set[str]) -> bool:
-    return not spec.headlines or key in spec.headlines or name in parameters
-
-
 def _example(cell: Cell, recipe: Recipe, seed: int) -> tuple[Simulated, Any]:
     errors = []
     for replicate in range(_TRIALS):
@@ -152,12 +155,10 @@ def _example(cell: Cell, recipe: Recipe, seed: int) -> tuple[Simulated, Any]:
 
 def _rows(spec: Spec, simulated: Simulated, method: Method) -> dict[str, str]:
     """The key and name of each row that the method gives, less effects that have no fixed truth."""
-    effects = len(spec.effects.labels) if spec.effects else 0
-    x = np.append(start_of(spec.parameters), np.zeros(effects))[None]
     offered = method.offered(spec)
     return {
         row.key: row.name
-        for row in spec.quantities(spec.params(x))
+        for row in summary_rows(spec)
         if (not row.conditional or row.key in simulated.truth) and row.key in (offered or [row.key])
     }
 

@@ -35,6 +35,12 @@ class Study(ABC):
         check_choice("table", name, self.tables)
         return self.tables[name].copy()
 
+    def plot(self, kind: str | None = None) -> Any:
+        """One of the report's figures, as a Matplotlib figure. The default is the first."""
+        from ..report.studies import plot
+
+        return plot(self, kind)
+
     def report(self, path: str | PathLike[str]) -> None:
         """Write the findings, figures and tables to one self-contained HTML file."""
         from ..report.studies import write_report

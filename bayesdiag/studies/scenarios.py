@@ -138,7 +138,8 @@ def _checked(cell: Cell) -> Cell:
 
 def _labelled(cells: list[Cell]) -> list[Cell]:
     """By scenario, by the number of units, and by whatever else varies within a scenario."""
-    first, names = cells[0], []
+    first = cells[0]
+    names: list[str] = []
     for name in first.blueprint.defaults:
         seen = {(cell.labels.get("scenario"), str(cell.design.get(name))) for cell in cells}
         if not names or len(seen) > len({scenario for scenario, _ in seen}):

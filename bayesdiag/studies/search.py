@@ -49,7 +49,7 @@ def copula_search(
         For two tests: True for all 360 orders (a chain and its reverse count once), or the orders
         to try. By default, only the model's own.
     cores : int, optional
-        Processes for the search. By default a long one uses all cores. No number depends on this.
+        Processes for the search. By default a long one uses all cores.
     scheduler : distributed.Client or str, optional
         A Dask cluster for the search, or its scheduler's address.
     progressbar : bool

@@ -12,19 +12,18 @@ from ..errors import DataError, check_choice, check_count, check_probability
 from ..inference.nuts import Settings
 from ..inference.on_demand import posterior_thetas
 from ..inference.sampling import sample
-from ..models.parameters import start_of
-from ..models.spec import Spec
+from ..models.spec import Quantity
 from ..numerics.types import Array
 from ..runner import Runner
 from . import checkpoints, conclusions, log_priors, power_scaling
 from .alternatives import alternatives
-from .comparison import Refits, compared, draws_of, figures_of
+from .comparison import SAME, Refits, compared, draws_of, figures_of
 from .conclusions import BASE
 from .methods import named_priors
 from .recipe import Recipe, digest
 from .result import Study, number
 from .reweighting import Weights, smoothed
-from .simulation import checked_targets
+from .rows import checked_targets, headlines_of, summary_rows
 
 
 class PriorSensitivity(Study):
@@ -47,7 +46,7 @@ class PriorSensitivity(Study):
         shown = worst[["estimate", "lowest", "highest"]].map(number)
         for name in ("shift", "limit_shift", "prior", "likelihood"):
             shown[name] = worst[name].map(lambda value: "-" if pd.isna(value) else f"{value:.2f}")
-        shown["verdict"] = worst["verdict"].replace(conclusions.SAME, "same")
+        shown["verdict"] = worst["verdict"].replace(SAME, "no change")
         how = priors[["method"]].assign(pareto_k=priors["pareto_k"].map(lambda k: number(k, 2)))
         caption = (
             "Medians across the priors, their largest shifts in posterior sds, and power-scaling "
@@ -75,7 +74,7 @@ def prior_sensitivity(
 ) -> PriorSensitivity:
     """Find which results depend on the priors, by power-scaling and by trying others.
 
-    Each other prior reweights the model's own draws where Pareto k allows, and is otherwise refitted.
+    Another prior reweights the model's own draws where Pareto k allows, and is otherwise refitted.
 
     Parameters
     ----------
@@ -101,7 +100,8 @@ def prior_sensitivity(
     check_choice("refit", refit, [False, True])
     nuts = Settings(draws, tune, chains, cores, target_accept, progressbar).record()
     check_count("draws times chains", draws * chains, 200)
-    spec, targets = model.spec, _targets(model.spec, targets)
+    spec, asked, rows = model.spec, checked_targets(targets), summary_rows(model.spec)
+    targets = _targets(rows, asked)
     others = _others(model, recipe, priors)
     journal, seed = checkpoints.opened(checkpoint, "sensitivity", seed)
 
@@ -113,7 +113,7 @@ def prior_sensitivity(
         }
         loglik = power_scaling.log_likelihoods(spec, thetas, runner)
         densities = {name: each.log_density.reshape(chains, -1) for name, each in terms.items()}
-        scaling = power_scaling.diagnosis(values, densities, loglik)
+        scaling = power_scaling.diagnosis(rows, values, densities, loglik)
         powers = power_scaling.path(values, np.sum(list(densities.values()), axis=0), ci_prob)
         base = figures_of(values, ci_prob, targets)
         results = {
@@ -169,8 +169,7 @@ def prior_sensitivity(
     head = (
         f"{chains} chains of {draws} draws, seed {seed}; {100 * ci_prob:g}% equal-tailed intervals."
     )
-    headlines = [key for key in values if key in spec.headlines or key in targets]
-    headlines = headlines or [key for key in values if "_cc" in key]
+    headlines = headlines_of(spec, rows, asked)
     return PriorSensitivity(
         f"Prior sensitivity. {spec.title}",
         conclusions.findings(tables, headlines),
@@ -182,12 +181,7 @@ def prior_sensitivity(
     )
 
 
-def _targets(spec: Spec, given: Any) -> dict[str, float]:
-    effects = len(spec.effects.labels) if spec.effects else 0
-    rows = spec.quantities(
-        spec.params(np.append(start_of(spec.parameters), np.zeros(effects))[None])
-    )
-    targets = checked_targets(given)
+def _targets(rows: list[Quantity], targets: dict[str, float]) -> dict[str, float]:
     for key in targets:
         check_choice("row in targets:", key, [row.key for row in rows])
     nulls = {"difference": 0.0, "ratio": 1.0}

@@ -1,6 +1,5 @@
 """Simulation studies: how methods perform on tables drawn from a known model."""
 
-import numbers
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
@@ -9,14 +8,14 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, check_count, check_probability
+from ..errors import check_count, check_probability
 from ..priors.prior import short
 from ..runner import Runner
 from . import checkpoints
 from .methods import methods_of
-from .recipe import mapping
 from .replicates import Arm, Replicates, arms_of
 from .result import Study, number, with_error
+from .rows import checked_targets
 from .sample_size import sample_sizes
 from .scenarios import cells_of
 from .tabulation import findings_of, tables_of, warnings_of
@@ -189,7 +188,8 @@ def described(arms: list[Arm], replicates: int) -> list[str]:
             {"method": method.engine} | method.settings | {"model": method.model} | method.options
         )
         priors = "; ".join(f"{name} ~ {words}" for name, words in arm.priors.items())
-        line = f"Fit {method.name}: {method.replicates or replicates:,} replicates, {', '.join(settings)}."
+        count = method.replicates or replicates
+        line = f"Fit {method.name}: {count:,} replicates, {', '.join(settings)}."
         if not any(each.startswith(line) for each in lines):
             lines.append(line + f" Priors, for the first table: {priors}." * bool(priors))
     if any(
@@ -213,11 +213,3 @@ def _pairs(values: dict[str, Any]) -> list[str]:
             numeric = np.asarray(value).dtype.kind in "iuf"
             words.append(f"{name} = {short(value) if numeric else value}")
     return words
-
-
-def checked_targets(given: Any) -> dict[str, float]:
-    targets = mapping("targets", given)
-    for name, value in targets.items():
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not np.isfinite(value):
-            raise DataError(f"The target for {name} must be a number, such as 0.8, not {value!r}.")
-    return {str(name): float(value) for name, value in targets.items()}

@@ -1,5 +1,6 @@
 """Planned tables of a meta-analysis."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -38,7 +39,7 @@ class MetaBlueprint(Blueprint):
                 check_count(group, law, 1)
             elif not (
                 set(law) == set(_USUAL_SIZES)
-                and all(isinstance(v, numbers.Real) and np.isfinite(v) for v in law.values())
+                and all(isinstance(v, numbers.Real) and math.isfinite(v) for v in law.values())
                 and min(law["shape"], law["rate"]) > 0
                 and law["shift"] >= 1
             ):

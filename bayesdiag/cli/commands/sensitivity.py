@@ -1,0 +1,121 @@
+"""``bayesdiag sensitivity``"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ...errors import DataError
+from ..arguments import Parser, _prior, add_models, add_shared, analysis_of
+from ..run import build
+from ..studies import add_running, check_output, finish, running
+
+_EXAMPLES = """examples:
+  bayesdiag sensitivity models/thrombosis.toml --report priors.html
+  bayesdiag sensitivity meta studies.csv --target sensitivity=0.8
+  bayesdiag sensitivity readers ratings.csv --versus 'wide: sd_reader=HalfNormal(sigma=2)'
+
+An analysis file, whose name ends in .toml, may stand for the model and its table."""
+_TABLES = ["summary", "quantities", "priors", "power_scaling", "powers"]
+_SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "ci_prob")
+# The flags of fit that do not apply, and those that are added again with other help.
+_LEFT_OUT = (
+    *("method", "k", "bootstrap", "simulations", "ci_kind", "save", "export", "thorough"),
+    *("cores", "json", "table", "report", "strict", "quiet"),
+)
+
+
+class _Without:
+    """Stands for a parser, and gives the flags that are left out only their defaults."""
+
+    def __init__(self, parser: Any) -> None:
+        self.parser = parser
+
+    def add_argument_group(self, *title: Any) -> "_Without":
+        return _Without(self.parser.add_argument_group(*title))
+
+    def add_argument(self, flag: str, **how: Any) -> None:
+        name = flag.removeprefix("--").replace("-", "_")
+        if name in _LEFT_OUT:
+            self.parser.set_defaults(**{name: None})
+        else:
+            how["help"] = how.get("help", "").removesuffix(" (bayes, clone)")
+            self.parser.add_argument(flag, **how)
+
+
+def add(commands: Any) -> None:
+    parser = commands.add_parser(
+        "sensitivity", help="find which results depend on the priors", epilog=_EXAMPLES
+    )
+    of_file = Parser(prog=parser.prog, epilog=_EXAMPLES)
+    of_file.add_argument("file", type=Path, help="an analysis file")
+    for one in [*add_models(parser), of_file]:
+        _add_flags(one)
+        one.set_defaults(perform=_perform)
+    of_model = parser.parse_known_args
+
+    def parse(args: list[str], namespace: Any = None) -> Any:
+        written = bool(args) and args[0].lower().endswith(".toml")
+        return (of_file.parse_known_args if written else of_model)(args, namespace)
+
+    # argparse cannot offer a subcommand or a file in one place.
+    parser.parse_known_args = parse
+
+
+def _add_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("other priors")
+    group.add_argument(
+        "--versus",
+        action="append",
+        metavar="'NAME: PRIOR'",
+        help="a prior to try, written as for --prior; repeat a NAME to change several at once "
+        "(default: a set for each model)",
+    )
+    group.add_argument(
+        "--target",
+        action="append",
+        default=[],
+        metavar="ROW=VALUE",
+        help="a conclusion to watch, such as sensitivity=0.8",
+    )
+    group.add_argument("--refit", action="store_true", help="refit even where weights would do")
+    add_shared(_Without(parser))  # type: ignore[arg-type]
+    add_running(parser, ", ".join(_TABLES))
+
+
+def _perform(given: argparse.Namespace) -> int:
+    analysis = analysis_of(given)
+    inputs = [value for name, value in vars(analysis).items() if name != "report"]
+    check_output(given, _TABLES, [given.file, *inputs])
+    priors, targets = _priors(given.versus), dict(map(_target, given.target))
+    settings = {name: value for name, value in analysis.settings.items() if name in _SETTINGS}
+    settings |= running(given) | {"cores": analysis.settings.get("cores")}
+    model = build(analysis)
+
+    from ...studies.sensitivity import prior_sensitivity
+
+    study = prior_sensitivity(model, priors=priors, targets=targets, refit=given.refit, **settings)
+    return finish(given, study)
+
+
+def _priors(texts: list[str] | None) -> dict[str, dict[str, Any]] | None:
+    sets: dict[str, dict[str, Any]] = {}
+    for text in texts or []:
+        name, colon, written = text.partition(":")
+        try:
+            parameter, prior = _prior(written if colon else text)
+        except DataError:
+            raise DataError(
+                f"Cannot read --versus {text!r}. Write it like 'wide: "
+                "sd_reader=HalfNormal(sigma=2)'."
+            ) from None
+        sets.setdefault(name.strip(), {})[parameter] = prior
+    return sets or None
+
+
+def _target(text: str) -> tuple[str, float]:
+    # A row's name may hold an equals sign, as in sensitivity[reader=1].
+    row, _, value = text.rpartition("=")
+    try:
+        return row.strip(), float(value)
+    except ValueError:
+        raise DataError(f"Cannot read --target {text!r}. Write it like sensitivity=0.8.") from None

@@ -1,0 +1,92 @@
+"""``bayesdiag simulate``"""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from ...errors import DataError
+from ..design_file import read_design
+from ..run import build
+from ..studies import add_running, check_output, finish, running
+
+_EXAMPLES = """examples:
+  bayesdiag simulate models/simulations/de-leon.toml --checkpoint de-leon.jsonl --report out.html
+  bayesdiag simulate models/simulations/sample-size.toml --power 0.8
+  bayesdiag simulate models/simulations/chen.toml --scheduler tcp://127.0.0.1:8786"""
+_TABLES = {
+    "simulation": ["summary", "risks", "failures", "replicates"],
+    "calibration": ["summary", "ranks", "failures"],
+}
+
+
+def add(commands: Any) -> None:
+    parser = commands.add_parser(
+        "simulate", help="run a simulation, sample-size or calibration study", epilog=_EXAMPLES
+    )
+    parser.add_argument("file", type=Path, help="a TOML file of the design")
+    parser.add_argument("--replicates", type=int, help="tables for each design and every fit")
+    parser.add_argument("--seed", type=int, help="makes the result repeatable")
+    goals = parser.add_argument_group("sample size").add_mutually_exclusive_group()
+    goals.add_argument("--width", type=float, help="find the size for intervals of this mean width")
+    goals.add_argument(
+        "--power", type=float, help="find the size for this power against the targets"
+    )
+    add_running(parser, "summary, risks, failures, replicates, sample_size or ranks")
+    parser.set_defaults(perform=_perform)
+
+
+def _perform(given: argparse.Namespace) -> int:
+    written = read_design(given.file)
+    sized = given.width is not None or given.power is not None
+    inputs = [given.file, written.pilot and written.pilot.data]
+    check_output(given, _TABLES[written.study] + ["sample_size"] * sized, inputs)
+    arguments = written.arguments | running(given)
+    arguments |= {n: v for n in ("replicates", "seed") if (v := getattr(given, n)) is not None}
+    if given.replicates is not None and isinstance(arguments.get("fits"), dict):
+        for fit in arguments["fits"].values():
+            if isinstance(fit, dict):
+                fit.pop("replicates", None)
+    if sized:
+        _check_goal(given, written.study, arguments)
+    if given.checkpoint is None and not given.quiet:
+        print("With --checkpoint FILE, an interrupted study could resume.", file=sys.stderr)
+    model = build(written.pilot) if written.pilot else written.model
+    if written.study == "calibration":
+        from ...studies.calibration import calibration_study
+
+        return finish(given, calibration_study(model, **arguments))
+    from ...studies.simulation import simulation_study
+
+    study, extra = simulation_study(model, **arguments), ""
+    if sized:
+        study.tables["sample_size"] = sizes = study.sample_size(
+            width=given.width, power=given.power
+        )
+        goal = f"a mean width of {given.width}" if given.width else f"a power of {given.power}"
+        shown = sizes.astype(object).where(sizes.notna(), "-")
+        shown = shown.map(lambda value: f"{value:.3g}" if isinstance(value, float) else value)
+        extra = f"\n\nSample size for {goal}\n{shown.to_string()}"
+    return finish(given, study, extra)
+
+
+def _check_goal(given: argparse.Namespace, study: str, arguments: dict[str, Any]) -> None:
+    """Before the study runs, as far as the file shows."""
+    from ...studies.sample_size import SIZES, checked_goal
+
+    checked_goal(given.width, given.power)
+    if given.power is not None and not arguments.get("targets"):
+        raise DataError(
+            f"Power needs a target. In {given.file}, add [targets] and sensitivity = 0.8."
+        )
+    scenarios = arguments.get("scenarios")
+    parts = [arguments, *(scenarios.values() if isinstance(scenarios, dict) else [])]
+    designs = [
+        p["design"] for p in parts if isinstance(p, dict) and isinstance(p.get("design"), dict)
+    ]
+    counts = [design.get(name) for design in designs for name in SIZES]
+    if study != "simulation" or not any(isinstance(c, list) and len(c) > 1 for c in counts):
+        raise DataError(
+            f"A sample size needs a simulation of several sizes. In {given.file}, list them under "
+            "[design], as in subjects = [50, 100, 200]."
+        )

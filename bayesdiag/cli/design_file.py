@@ -1,0 +1,83 @@
+"""A simulation or calibration study, written down as TOML. Nothing in it is evaluated."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import DataError, check_choice
+from ..models.registry import FACTORIES
+from .analysis import Analysis, factory_options, none_if_said
+
+FORMAT = 1
+_SHARED = ("design", "options", "priors", "replicates", "seed")
+# The keys of each kind of study, which are its function's arguments.
+_KEYS = {
+    "simulation": (*_SHARED, "params", "scenarios", "fits", "quantities", "targets", "ci_prob"),
+    "calibration": (*_SHARED, "fit"),
+}
+
+
+@dataclass
+class DesignFile:
+    study: str
+    model: str
+    arguments: dict[str, Any]
+    # If a table gives the design.
+    pilot: Analysis | None
+
+
+def read_design(path: Path) -> DesignFile:
+    content = _content(path)
+    version = content.pop("format", FORMAT)
+    if version != FORMAT or isinstance(version, bool):
+        raise DataError(
+            f"{path} has the format {version!r}, but this bayesdiag reads format {FORMAT}. Upgrade "
+            "it."
+        )
+    study, model, data = (content.pop(key, None) for key in ("study", "model", "data"))
+    study = "simulation" if study is None else study
+    check_choice(f"study in {path}:", study, _KEYS)
+    if not isinstance(model, str):
+        raise DataError(
+            f'{path} does not name its model. At the top, add a line like model = "paired".'
+        )
+    model = model.replace("-", "_")
+    check_choice("model", model, FACTORIES)
+    if study == "simulation" and not {"params", "scenarios"} & set(content):
+        raise DataError(
+            f"{path} gives no true values. Add them under [params]; for an analysis of real data, "
+            "use bayesdiag run."
+        )
+    for key in content:
+        check_choice(f"key in {path}:", key, _KEYS[study])
+    _read_nones(content, model)
+    if data is None:
+        return DesignFile(study, model, content, None)
+    options = content.pop("options", {})
+    if not isinstance(data, str) or not isinstance(options, dict):
+        raise DataError(f"In {path}, data must be a file's name in quotes, and options a table.")
+    for name in options:
+        check_choice(f"option of {model} in {path}:", name, factory_options(model))
+    return DesignFile(study, model, content, Analysis(model, path.parent / data, options))
+
+
+def _content(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        return tomllib.loads(raw.decode("utf-16" if raw[:1] in b"\xfe\xff" else "utf-8-sig"))
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"{path} is not valid TOML in UTF-8: {error}. Correct it.") from None
+
+
+def _read_nones(table: Any, model: str) -> None:
+    """In every table of options, the word none stands for None."""
+    if not isinstance(table, dict):
+        return
+    if isinstance(options := table.get("options"), dict):
+        known = factory_options(model)
+        options |= {n: none_if_said(known[n], v) for n, v in options.items() if n in known}
+    for value in table.values():
+        _read_nones(value, model)
