@@ -34,6 +34,14 @@ def needs_graph(model: FactoryModel) -> bool:
     return not (model.unchanged and all(_usable(model).values()))
 
 
+def compiled_graph(model: FactoryModel) -> tuple[Graph, Kernel]:
+    spec = model.spec
+    effects = [f"{spec.effects.name}_z"] if spec.effects else []
+    kept = spec.size + (len(spec.effects.labels) if spec.effects else 0)
+    graph = Graph(model, [*effects, *model.form.latents], {"_input": model.kernel_input[:kept]})
+    return graph, graph.kernel()
+
+
 class Target:
     """The kernel's argument is ``size`` parameters, latent variables, and two weights.
 
@@ -79,18 +87,9 @@ class Target:
             )
             self.start = np.zeros(self.kernel.size - 2)
         else:
-            effects = [f"{spec.effects.name}_z"] if spec.effects else []
-            graph = Graph(
-                model,
-                [*effects, *model.form.latents],
-                {"_input": model.kernel_input[: spec.size + self.kept]},
-            )
-            self.graph, self.kernel, self.size, self.start = (
-                graph,
-                graph.kernel(),
-                graph.size,
-                graph.start,
-            )
+            # A study may lend the graph of a like model, with this one's data behind it.
+            graph, self.kernel = getattr(model, "lent_graph", None) or compiled_graph(model)
+            self.graph, self.size, self.start = graph, graph.size, graph.start.copy()
             # Positions and a matrix's parts keep their own ranges, as PyMC transforms them alike.
             own = [
                 p.shown_range or (matrix and p.name in matrix.parameters) for p in spec.parameters

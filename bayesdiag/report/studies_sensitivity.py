@@ -26,7 +26,7 @@ METHOD = [
     "integrated out, to a power near 1, and measures the posterior's change with ArviZ. Ratios "
     "are taken on the log scale. It cannot see the effect of a flat prior.",
 ]
-_MOST_PANELS, _MOST_ROWS = 8, 24
+_MOST_PANELS, _MOST_ROWS = 8, 16
 
 
 def figures(study: Study) -> Figures:

@@ -85,7 +85,7 @@ def _performance(study: Study) -> Figure:
     fits, design = list(table["fit"].unique()), _named(table, _designs(study))
     kept = [key for key in study._headlines if key in set(table["quantity"])]
     keys = first(kept, list(table["quantity"]), max(_MOST_ROWS // design.nunique(), 1))
-    table = table.assign(row=table["quantity"] + (": " + design) * (design.nunique() > 1))
+    table = table.assign(row=table["quantity"] + (": " + design if design.nunique() > 1 else ""))
     table = table.set_index("quantity").loc[keys]
     table[["bias", "bias_mcse"]] = table[["bias", "bias_mcse"]].div(table["sd"], axis="index")
     rows = list(table["row"].unique())

@@ -21,6 +21,13 @@ def first(headlines: Sequence[str], others: Sequence[str], most: int) -> list[st
     return list(dict.fromkeys([*headlines, *others]))[:most]
 
 
+def wrapped(key: Any, width: int = 36) -> str:
+    """A row's name, broken before its label rather than within a word."""
+    name, bracket, label = str(key).partition("[")
+    whole = len(str(key)) <= width or not bracket
+    return literal(key, width) if whole else f"{literal(name, width)}\n{literal('[' + label, width)}"
+
+
 def dots(ax: Axes, values: pd.DataFrame, errors: pd.DataFrame | None, groups: list[Any]) -> None:
     """A line of the plot for each row, and on it a dot for each column."""
     rows = np.arange(len(values))
@@ -31,19 +38,19 @@ def dots(ax: Axes, values: pd.DataFrame, errors: pd.DataFrame | None, groups: li
         ax.errorbar(x, rows + offset, xerr=bars, ls="", ms=3.5, lw=0.9, **look(groups.index(name)))
     for row in rows[::2]:
         ax.axhspan(row - 0.5, row + 0.5, color=FAINT, alpha=0.45, lw=0, zorder=0)
-    ax.set_yticks(rows, [literal(label, 36) for label in values.index], size=TYPE - 1)
+    ax.set_yticks(rows, [wrapped(label) for label in values.index], size=TYPE - 1)
     ax.set_ylim(len(values) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
 
 
 def row_height(labels: Sequence[Any], groups: int) -> float:
     """In inches, for ``dots``."""
-    lines = max(literal(label, 36).count("\n") + 1 for label in labels)
+    lines = max(wrapped(label).count("\n") + 1 for label in labels)
     return max(0.05 + 0.125 * lines, 0.055 * groups)
 
 
 def title(ax: Axes, text: str, width: int = 34) -> None:
-    ax.set_title(literal(text, width), loc="left", size=TYPE - 0.5, weight="bold")
+    ax.set_title(wrapped(text, width), loc="left", size=TYPE - 0.5, weight="bold")
 
 
 def legend(ax: Axes, groups: Sequence[Any]) -> None:

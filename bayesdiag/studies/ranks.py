@@ -1,6 +1,6 @@
 """One task of a calibration: simulate at a draw of the prior, and rank it in the posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..numerics.types import Array
 from .methods import has_mixed
 from .recipe import Recipe
 from .replicates import guarded
+from .swapping import Graphs
 
 # A rank is the number of 99 evenly spaced draws that lie below the true value.
 LEVELS = 100
@@ -28,6 +29,7 @@ class Ranks:
     fitted: Recipe
     settings: Settings
     seed: int
+    _graphs: Graphs = field(default_factory=Graphs)
 
     def __call__(self, task: tuple[int, Array]) -> dict[str, Any]:
         return guarded(lambda: self._ranked(*task))
@@ -36,6 +38,7 @@ class Ranks:
         rng, true = np.random.default_rng([self.seed, replicate]), self.true.spec
         params = {name: values[0] for name, values in true.params(x[None]).items()}
         model = self.fitted.build(true.with_results(true.simulate(params, rng)))
+        self._graphs.lend(model)
         target = Target(model)
         run = run_nuts(target, Whitening.at_mode(target), self.settings, int(rng.integers(2**31)))
         theta, variables = target.decode(run.draws)

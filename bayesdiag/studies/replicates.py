@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError, listed, suggestion
-from ..inference.target import needs_graph
 from ..models.blueprints import BLUEPRINTS
 from ..models.parameters import start_of
 from ..models.spec import Spec
@@ -16,6 +15,7 @@ from .methods import Method
 from .recipe import Recipe, digest
 from .rows import headlines_of, summary_rows
 from .scenarios import Cell, Simulated
+from .swapping import Graphs, signature
 
 COLUMNS = ("truth", "estimate", "se", "lower", "upper", "on_boundary")
 # A small design may by chance give a table that cannot be fitted, but not this often in a row.
@@ -34,6 +34,7 @@ class Arm:
     headlines: list[str]
     blocks: dict[str, list[str]]
     priors: dict[str, str]
+    # Whether each table needs a graph of its own.
     compiles: bool
 
     def key(self, ci_prob: float) -> str:
@@ -63,6 +64,7 @@ class Replicates:
     ci_prob: float
     # Methods take turns on one table, so the latest table and its models are kept.
     _latest: dict[Any, Any] = field(default_factory=dict)
+    _graphs: Graphs = field(default_factory=Graphs)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_latest": {}}
@@ -78,6 +80,8 @@ class Replicates:
         if recipe not in self._latest:
             self._latest[recipe] = arm.recipe.build(simulated.table)
         model, seed = self._latest[recipe], arm.cell.stream(self.seed, replicate, 1).integers(2**31)
+        if arm.method.engine == "bayes":
+            self._graphs.lend(model)
         answer = arm.method.apply(model, arm.keys, self.ci_prob, int(seed))
         rows = answer.rows.assign(truth=answer.rows.index.map(simulated.truth).astype(float))
         rows = rows.reindex(index=arm.keys, columns=list(COLUMNS)).astype(float)
@@ -126,7 +130,8 @@ def arms_of(
                 continue
             words = model.prior_lines() if method.engine == "bayes" else {}
             blocks = _blocks(spec, {key: rows[key] for key in rows if key in simulated.truth}, keys)
-            compiles = method.engine == "bayes" and needs_graph(model)
+            graph = signature(model) if method.engine == "bayes" else None
+            compiles = bool(graph) and graph != signature(_example(cell, recipe, seed + 1)[1])
             headlines = [key for key in headlines if key in keys]
             arms.append(Arm(cell, method, recipe, keys, headlines, blocks, words, compiles))
     for name in [*(names or []), *targets]:

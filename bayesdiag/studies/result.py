@@ -58,7 +58,9 @@ class Study(ABC):
             return "\n".join(textwrap.fill(line, width, subsequent_indent="  ") for line in lines)
 
         parts = [paragraphs([self.title, *self.notes])]
-        parts += [f"{name}\n{table.to_string()}" for name, table in self._shown().items()]
+        parts += [
+            f"{paragraphs([name])}\n{table.to_string()}" for name, table in self._shown().items()
+        ]
         parts.append(paragraphs(self.findings))
         parts.append(paragraphs([f"Warning: {warning}" for warning in self.warnings] * warnings))
         return "\n\n".join(filter(None, parts))

@@ -1,6 +1,7 @@
 """How much a posterior owes to its priors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
@@ -17,15 +18,17 @@ from ..numerics.types import Array
 from ..runner import Runner
 from . import checkpoints, conclusions, log_priors, power_scaling
 from .alternatives import alternatives
-from .comparison import SAME, Refits, compared, draws_of, figures_of
+from .comparison import LIMITS_MOVE, MOVES, REVERSED, SAME, Refits, compared, draws_of, figures_of
 from .conclusions import BASE
 from .methods import named_priors
+from .power_scaling import ROBUST
 from .recipe import Recipe, digest
 from .result import Study, number
 from .reweighting import Weights, smoothed
 from .rows import checked_targets, headlines_of, summary_rows
 
 
+@dataclass(repr=False, eq=False)
 class PriorSensitivity(Study):
     """The result of ``prior_sensitivity``.
 
@@ -41,8 +44,18 @@ class PriorSensitivity(Study):
         The arguments that the numbers depend on, with the seed.
     """
 
+    _parameters: Sequence[str] = ()
+
     def _shown(self) -> dict[str, pd.DataFrame]:
         worst, priors = self.tables["quantities"], self.tables["priors"]
+        flagged = worst["verdict"].isin([LIMITS_MOVE, MOVES, REVERSED]) | (
+            worst["diagnosis"] != ROBUST
+        )
+        main = worst.index.isin([*self._headlines, *self._parameters]) | flagged
+        rest = f". Table 'quantities' has {(~main).sum()} more, none of which moves" * (
+            not main.all()
+        )
+        worst = worst[main]
         shown = worst[["estimate", "lowest", "highest"]].map(number)
         for name in ("shift", "limit_shift", "prior", "likelihood"):
             shown[name] = worst[name].map(lambda value: "-" if pd.isna(value) else f"{value:.2f}")
@@ -50,7 +63,7 @@ class PriorSensitivity(Study):
         how = priors[["method"]].assign(pareto_k=priors["pareto_k"].map(lambda k: number(k, 2)))
         caption = (
             "Medians across the priors, their largest shifts in posterior sds, and power-scaling "
-            "sensitivities"
+            f"sensitivities{rest}"
         )
         return {"Priors": how.rename_axis(None), caption: shown.rename_axis(None)}
 
@@ -178,6 +191,7 @@ def prior_sensitivity(
         {"seed": seed, **nuts, "ci_prob": ci_prob, "targets": targets},
         tables,
         headlines,
+        [row.key for row in rows if row.name in {p.entry for p in spec.parameters}],
     )
 
 

@@ -141,8 +141,9 @@ def simulation_study(
     arms = arms_of(cells, methods, quantities, targets, seed)
     if progressbar and (slow := [arm.method.name for arm in arms if arm.compiles]):
         warn(
-            f"The priors of {slow[0]!r} need ten seconds or more of compilation for every table. "
-            "The families that can be written as data need none, except on a rho that has bounds.",
+            f"The fit {slow[0]!r} needs ten seconds or more of compilation for every table, as one "
+            "of its priors needs PyTensor and another changes with the table. Give every prior "
+            "fixed numbers, or use only the families that can be written as data.",
             stacklevel=2,
         )
     keys = [arm.key(ci_prob) for arm in arms]

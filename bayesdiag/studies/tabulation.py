@@ -75,7 +75,7 @@ def findings_of(summary: pd.DataFrame, ci_prob: float) -> list[str]:
             biased,
             "bias",
             "Bias is over a quarter of the estimates' sd",
-            "No bias is both large and",
+            "No bias is both over a quarter of an sd and",
         ),
     ):
         rows = judged[np.asarray(chosen)]
