@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..tables.patterns import distinct
-from .blueprint import Blueprint, Options, check_share, crossed, describe_units
+from .blueprint import Blueprint, Options, check_apart, check_share, crossed, describe_units
 from .spec import Spec
 
 
@@ -48,13 +48,14 @@ class ReadersBlueprint(Blueprint):
             return distinct(*(pd.factorize(table[name])[0] for name in named))[0]
 
         describe_units(table, design, codes("subject"), codes("subject"), rng)
+        response = str(options["formula"]).partition("~")[0].strip().strip("`")
+        check_apart([*table, response, *filter(None, [options["truth"]])])
         if options["truth"] is not None:
             whole, site = codes("subject", "pathology"), codes("subject", "pathology", "site")
             shared, own = rng.random((2, len(table))) < design["prevalence"]
             # Two sites are tied where both follow their subject, which gives the correlation.
             follows = rng.random(len(table)) < np.sqrt(design["truth_correlation"])
             table[options["truth"]] = np.where(follows[site], shared[whole], own[site]).astype(int)
-        response = str(options["formula"]).partition("~")[0].strip().strip("`")
         table[response] = np.arange(len(table)) % 2
         return table
 

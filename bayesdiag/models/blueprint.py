@@ -106,7 +106,7 @@ def check_share(name: str, value: Any, closed: bool = False) -> None:
 def crossed(*factors: tuple[Any, Any]) -> pd.DataFrame:
     """Every combination of some columns' levels. A column that is named None is left out."""
     names, levels = zip(*(factor for factor in factors if factor[0] is not None), strict=True)
-    _check_apart(names)
+    check_apart(names)
     return pd.MultiIndex.from_product(levels, names=names).to_frame(index=False)
 
 
@@ -114,7 +114,7 @@ def describe_units(
     table: pd.DataFrame, design: Options, unit: Array, varying: Array, rng: np.random.Generator
 ) -> None:
     """Add the factors, balanced between units, and a standard normal draw for each ``varying``."""
-    _check_apart([*table.columns, *design["between"], *design["covariates"]])
+    check_apart([*table.columns, *design["between"], *design["covariates"]])
     step = 1
     for name, levels in design["between"].items():
         table[name] = pd.Series(list(levels)).to_numpy()[unit // step % len(levels)]
@@ -123,6 +123,6 @@ def describe_units(
         table[name] = rng.standard_normal(varying.max() + 1)[varying]
 
 
-def _check_apart(names: Any) -> None:
+def check_apart(names: Any) -> None:
     if twice := [name for name in names if list(names).count(name) > 1]:
         raise DataError(f"The design has two columns called {twice[0]!r}. Rename one.")

@@ -25,7 +25,9 @@ def wrapped(key: Any, width: int = 36) -> str:
     """A row's name, broken before its label rather than within a word."""
     name, bracket, label = str(key).partition("[")
     whole = len(str(key)) <= width or not bracket
-    return literal(key, width) if whole else f"{literal(name, width)}\n{literal('[' + label, width)}"
+    return (
+        literal(key, width) if whole else f"{literal(name, width)}\n{literal('[' + label, width)}"
+    )
 
 
 def dots(ax: Axes, values: pd.DataFrame, errors: pd.DataFrame | None, groups: list[Any]) -> None:

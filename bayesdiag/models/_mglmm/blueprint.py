@@ -9,7 +9,7 @@ import pandas as pd
 from ...errors import DataError
 from ...numerics.types import Array
 from ...tables.mixed import parse_mixed
-from ..blueprint import Blueprint, Options, crossed, describe_units
+from ..blueprint import Blueprint, Options, check_apart, crossed, describe_units
 from ..spec import Params, Spec
 
 
@@ -54,6 +54,7 @@ class MglmmBlueprint(Blueprint):
             (group, range(1, design["subjects"] + 1)), ("visit", range(design["visits"]))
         )
         describe_units(table, design, table[group].to_numpy() - 1, np.arange(len(table)), rng)
+        check_apart([*table, *{formula.response.column for formula in formulas.values()}])
         for name, formula in formulas.items():
             family = families
             if isinstance(families, Mapping):
