@@ -12,13 +12,17 @@ from .errors import DataError
 if TYPE_CHECKING:
     from . import models, priors
     from .inference.cloning import clone
+    from .inference.comparison import compare
     from .inference.composite import pairwise
     from .inference.fit import Fit
     from .inference.maximum import mle
     from .inference.nested import lr_test
+    from .inference.predictive import predictive_check
     from .inference.sampling import sample
     from .inference.storage import load
     from .models.evaluate import log_likelihood, measures, simulate
+    from .report import plots
+    from .report.export import export
     from .studies.calibration import calibration_study
     from .studies.search import copula_search
     from .studies.sensitivity import prior_sensitivity
@@ -31,7 +35,9 @@ __all__ = [
     "Fit",
     "calibration_study",
     "clone",
+    "compare",
     "copula_search",
+    "export",
     "load",
     "log_likelihood",
     "lr_test",
@@ -39,6 +45,8 @@ __all__ = [
     "mle",
     "models",
     "pairwise",
+    "plots",
+    "predictive_check",
     "prior_sensitivity",
     "priors",
     "read_table",
@@ -53,6 +61,9 @@ _HOMES = {
     "calibration_study": "studies.calibration",
     "clone": "inference.cloning",
     "copula_search": "studies.search",
+    "compare": "inference.comparison",
+    "export": "report.export",
+    "predictive_check": "inference.predictive",
     "lr_test": "inference.nested",
     "pairwise": "inference.composite",
     "load": "inference.storage",
@@ -70,6 +81,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in ("models", "priors"):
         return import_module(f".{name}", __name__)
+    if name == "plots":
+        return import_module(".report.plots", __name__)
     if name in _HOMES:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -11,14 +11,14 @@ import pandas as pd
 if TYPE_CHECKING:
     from .fit import Fit
 
-_METHODS = {
+METHODS = {
     "bayes": "Posterior by NUTS",
     "mle": "Maximum likelihood",
     "clone": "Maximum likelihood by data cloning",
     "pairwise": "Pairwise likelihood, with Godambe standard errors",
 }
 _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "parametric-bootstrap"}
-_CAPTIONS = {
+CAPTIONS = {
     "efficiency": "Simpler estimates (relative efficiency is their variance over the model's)",
     "cloning": "By the number of clones",
     "combinations": "Combinations of the parameters that are not estimable",
@@ -38,7 +38,7 @@ def _number(value: object) -> str:
     return f"{value:.4f}" if abs(value) < 100 else f"{value:.2f}"
 
 
-def _formatted(table: pd.DataFrame) -> pd.DataFrame:
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
     shown = table.map(_number)
     for name in table.columns.intersection(["ess_bulk", "ess_tail", "ess", "r_hat"]):
         digits = 3 if name == "r_hat" else 0
@@ -48,7 +48,7 @@ def _formatted(table: pd.DataFrame) -> pd.DataFrame:
 
 def _method(fit: "Fit", summary: pd.DataFrame, percent: str, ci_kind: str | None) -> list[str]:
     settings, figures = fit.settings, fit.diagnostics
-    line = _METHODS[fit.method]
+    line = METHODS[fit.method]
     if "chains" in settings:
         line += f": {settings['chains']} chains of {settings['draws']} draws"
     if "seed" in settings:
@@ -92,12 +92,12 @@ def _parts(
     if "verdict" in shown and fit.method != "clone":
         shown["verdict"] = shown["verdict"].replace("estimable", "")
         shown = shown if (shown["verdict"] != "").any() else shown.drop(columns="verdict")
-    parts.append(("table", _formatted(shown.iloc[:most])))
+    parts.append(("table", formatted(shown.iloc[:most])))
     if most is not None and len(shown) > most:
         parts.append(("text", f"fit.summary() has {len(shown) - most} more rows."))
-    for name, caption in (record.captions | _CAPTIONS).items():
+    for name, caption in (record.captions | CAPTIONS).items():
         if name in fit.tables:
-            parts += [("caption", caption), ("table", _formatted(fit.tables[name]))]
+            parts += [("caption", caption), ("table", formatted(fit.tables[name]))]
     return parts
 
 

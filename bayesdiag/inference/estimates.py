@@ -100,7 +100,7 @@ class Estimates:
         )
         return shown.join(table[[c for c in ("verdict", "mcse", "mcse_se") if c in table]])
 
-    def _profile(self) -> Profile:
+    def profiler(self) -> Profile:
         if self.profile is None:
             raise DataError(
                 "Profiles need the full likelihood, which this fit does not have. "
@@ -114,7 +114,7 @@ class Estimates:
             chosen = rows.index.isin(rows.index if self.wanted is None else list(self.wanted))
             limits = np.tile([np.nan, np.nan, 1.0], (len(rows), 1))
             if chosen.any():
-                found = self._profile().limits(list(rows.index[chosen]), prob, self.progressbar)
+                found = self.profiler().limits(list(rows.index[chosen]), prob, self.progressbar)
                 # An estimate at infinity lies beyond any point that a search can reach.
                 found[:, 0] = np.fmin(found[:, 0], rows["estimate"][chosen])
                 found[:, 1] = np.fmax(found[:, 1], rows["estimate"][chosen])
@@ -136,7 +136,7 @@ class Estimates:
         irregular = row["verdict"] not in (ESTIMABLE, UNDECIDED)
         irregular |= self.kind != "wald" and self.profile is not None
         if target in ends or (irregular and not row["conditional"]):
-            profile = self._profile()
+            profile = self.profiler()
             if target in ends and (name not in profile.surface.keys or target != 0):
                 raise DataError(f"The target for {name} must lie strictly inside its range.")
             statistic, method = profile.deviance(name, target), "likelihood ratio"

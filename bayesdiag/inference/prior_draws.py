@@ -1,0 +1,107 @@
+"""Draws from a model's prior, and a fit's memory of them."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import DataError
+from ..numerics.covariance import positions_of
+from ..numerics.types import Array
+from .on_demand import model_of
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+DRAWS = 1000
+# A fit keeps the prior of no variable larger than this.
+_MOST_ELEMENTS = 200
+
+
+def _draw(model: Any, variables: list[Any], draws: int, seed: int) -> list[Array]:
+    import pymc as pm
+
+    if model.potentials:
+        raise DataError("The prior cannot be drawn from, as the model has a potential.")
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # Compiling would take far longer than these few draws.
+            return pm.draw(variables, draws, random_seed=seed, mode="FAST_COMPILE")
+    except (NotImplementedError, ValueError) as error:
+        reason = str(error).splitlines()[0].rstrip(".")
+        raise DataError(f"The prior cannot be drawn from ({reason}). Use a proper one.") from None
+
+
+def prior_thetas(model: Any, draws: int, seed: int) -> Array:
+    """Rows of theta from a factory model's prior."""
+    from pymc.distributions.shape_utils import change_dist_size
+
+    spec, joint = model.spec, model.spec.covariance
+    nested = any(prior.other is not None for prior in model.priors.values())
+    if nested or any(p.shown_range and p.name in model.given_priors for p in spec.parameters):
+        return _draw(model, [model.theta], draws, seed)[0]
+    # The parameters are independent, so each can be drawn at one go, which is ten times as fast.
+    own = [p for p in spec.parameters if joint is None or p.name not in joint.parameters]
+    laws = [model.priors[p.name].distribution() for p in own]
+    sized = [
+        change_dist_size(law, (draws, *(() if law.owner.op.ndim_supp else p.shape)))
+        for p, law in zip(own, laws, strict=True)
+    ]
+    found = dict(zip([p.name for p in own], _draw(model, sized, 1, seed), strict=True))
+    if joint is not None:
+        rng = np.random.default_rng(seed)
+        matrices = np.array([model.law.draw(rng) for _ in range(draws)])
+        sd = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))
+        positions = [positions_of(r) for r in matrices / sd[:, :, None] / sd[:, None, :]]
+        found |= zip(joint.parameters, (sd, np.array(positions)), strict=False)
+    return np.hstack([found[p.name].reshape(draws, -1) for p in spec.parameters])
+
+
+def prior_group(model: Any, seed: int) -> dict[str, Any]:
+    """For a model that a file cannot describe, what its fit keeps of the prior, if it has one."""
+    try:
+        if hasattr(model, "spec"):
+            found = {"theta": prior_thetas(model, DRAWS, seed)}
+        else:
+            start = model.initial_point(seed)
+            sizes = {v: start[model.rvs_to_values[v].name].size for v in model.free_RVs}
+            small = [v for v, size in sizes.items() if size <= _MOST_ELEMENTS]
+            found = dict(
+                zip([v.name for v in small], _draw(model, small, DRAWS, seed), strict=True)
+            )
+    except DataError:
+        return {}
+    content = {
+        name: (("chain", "draw", *(f"{name}_dim_{i}" for i in range(x.ndim - 1))), x[None])
+        for name, x in found.items()
+    }
+    return {"prior": xr.Dataset(content)}
+
+
+def kept_thetas(fit: "Fit", draws: int, seed: int) -> Array:
+    """Rows of theta from the prior of a factory model's posterior."""
+    if "prior" in fit._groups:
+        return fit._groups["prior"]["theta"].to_numpy()[0, :draws]
+    return prior_thetas(model_of(fit), draws, seed)
+
+
+def prior_rows(fit: "Fit", keys: list[str], thetas: Array | None = None) -> dict[str, Array]:
+    """Prior draws of those rows of a posterior's summary that have them."""
+    if fit._record.data is not None:
+        spec = fit._record.rebuilt()
+        with np.errstate(all="ignore"):
+            params = spec.params(kept_thetas(fit, DRAWS, 0) if thetas is None else thetas)
+            rows = {row.key: row.values for row in spec.parameter_rows(spec.aligned(params))}
+            if set(keys) - set(rows):
+                rows |= {row.key: row.values for row in spec.measures(params)}
+        return {key: rows[key] for key in keys if key in rows}
+    if "prior" not in fit._groups:
+        raise DataError("This fit kept no draws of its prior, which may be improper.")
+    prior, places = fit._groups["prior"], fit._result.places  # type: ignore[union-attr]
+    return {
+        key: prior[name].to_numpy().reshape(prior.sizes["draw"], -1)[:, position]
+        for key, (name, position) in ((key, places[key]) for key in keys)
+        if name in prior
+    }
