@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Mapping
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ from ..priors.prior import Prior
 from .given_priors import checked_priors
 from .parameters import Parameter
 from .spec import Covariance, Form, Spec
+
+# PyMC's variables are slow to make and never freed, so studies leave them out where they can.
+with_variables = ContextVar("with_variables", default=True)
 
 
 class FactoryModel(pm.Model):
@@ -36,6 +40,9 @@ class FactoryModel(pm.Model):
             sd = spec.covariance.parameters[0]
             self.priors[sd] = self.law.arguments.get("sd", self.priors[sd])
             spec.warnings += filter(None, [self.law.warning])
+        self.built: tuple[str, ...] = ()
+        if not with_variables.get():
+            return
         whole = spec.observed.dtype.kind != "f"
         compact = np.min_scalar_type(spec.observed.max()) if whole else float
         with self:
