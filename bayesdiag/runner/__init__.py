@@ -14,9 +14,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..errors import check_count
-from . import cluster, processes
+from . import cluster, processes, progress
 from .journal import Journal
-from .progress import progress
 from .worker import Batch, Job, packed
 
 # New processes take about ten seconds to load the libraries, so shorter work stays in this one.
@@ -50,7 +49,7 @@ class Runner:
     ) -> dict[Any, Any]:
         """Each task's result, under its key and in its order. ``batch`` tasks travel together."""
         results = journal.found(tasks) if journal else {}
-        with progress(what, len(tasks), self.progressbar, len(results)) as advance:
+        with progress.shown(what, len(tasks), self.progressbar, len(results)) as advance:
 
             def keep(finished: Batch) -> None:
                 for key, result in finished:

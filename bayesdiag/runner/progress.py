@@ -12,7 +12,7 @@ _LOG_SECONDS = 60.0
 
 
 @contextmanager
-def progress(what: str, total: int, wanted: bool, done: int = 0) -> Iterator[Callable[[], None]]:
+def shown(what: str, total: int, wanted: bool, done: int = 0) -> Iterator[Callable[[], None]]:
     """Gives the function to call after each step."""
     console = Console(stderr=True)
     if wanted and (console.is_terminal or console.is_jupyter):

@@ -101,7 +101,7 @@ def calibration_study(
     if others:
         raise DataError("A calibration has one design. Give one value for each of its entries.")
     table, recipe = cell.laid_out(cell.stream(seed, 0)), cell.recipe.varied(priors=priors)
-    true = recipe.build(table)
+    true = recipe.build(table, variables=True)
     fitted = _fitted(recipe, true, table, fit)
     points = _prior_draws(true, replicates, seed)
     key = digest(cell.key, recipe.identity(), fitted.identity(), nuts)

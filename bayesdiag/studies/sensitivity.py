@@ -170,11 +170,12 @@ def prior_sensitivity(
     summary = pd.concat(parts, names=["prior", "quantity"])
     summary.loc[summary.index.get_level_values("prior") == BASE, "verdict"] = ""
     columns = ["priors", "method", "pareto_k", "ess", "reason"]
-    table = pd.DataFrame(list(how.values()), pd.Index(list(how), name="prior"), columns)
+    described = [{"reason": ""} | each for each in how.values()]
+    table = pd.DataFrame(described, pd.Index(list(how), name="prior"), columns)
     tables = {
         "summary": summary.dropna(axis="columns", how="all"),
         "quantities": conclusions.worst_cases(summary, scaling),
-        "priors": table.fillna({"reason": ""}).replace(-np.inf, np.nan),
+        "priors": table.replace(-np.inf, np.nan),
         "power_scaling": scaling,
         "powers": powers,
     }

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import bayesdiag as bd
 from bayesdiag import runner
-from bayesdiag.runner import Journal, Runner, processes, progress, worker
+from bayesdiag.runner import Journal, Runner, processes, worker
 
 from ..tables_for_tests import ROOT
 
@@ -121,7 +121,7 @@ def test_another_file_is_refused_and_left_alone(tmp_path, content, message):
 
 
 def test_a_log_shows_progress_unless_quiet(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_LOG_SECONDS", 0.0)
+    monkeypatch.setattr(runner.progress, "_LOG_SECONDS", 0.0)
     Runner(1, progressbar=False).map(abs, TASKS, "Sizes")
     assert capsys.readouterr() == ("", "")
     Runner(1).map(abs, TASKS, "Sizes")

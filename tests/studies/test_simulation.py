@@ -154,7 +154,7 @@ def test_a_study_resumes_and_grows_without_fitting_anything_twice(tmp_path, monk
     [
         {"params": EYES | {"rho": 0.1}},
         {"design": {"prevalence": 0.4}},
-        {"options": {"link": "probit"}},
+        {"options": {"formula": "result ~ 0 + C(truth)"}},
         {"ci_prob": 0.9},
         {"quantities": ["specificity"]},
         {"fits": {"crude": {"method": "gee"}}},
