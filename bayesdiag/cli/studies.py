@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._files import check_writable
 from ..errors import DataError, check_choice
+from .messages import as_messages
 
 
 def add_running(parser: argparse.ArgumentParser, tables: str) -> None:
@@ -44,10 +44,12 @@ def check_output(given: argparse.Namespace, tables: Iterable[str], inputs: list[
         if given.json:
             raise DataError("--table and --json both say what to print. Give one of them.")
     if given.report is not None:
-        check_writable(given.report)
         others = [path for path in (*inputs, given.checkpoint) if isinstance(path, Path)]
         if given.report.resolve() in [path.resolve() for path in others]:
             raise DataError(f"The report would overwrite {given.report}. Name another file.")
+        from ..report.document import check_page
+
+        check_page(given.report)
 
 
 def finish(given: argparse.Namespace, study: Any, extra: str = "") -> int:
@@ -68,10 +70,8 @@ def finish(given: argparse.Namespace, study: Any, extra: str = "") -> int:
     for remark in remarks:
         print(wrapped(remark, "  "), file=sys.stderr)
     if given.report is not None:
-        try:
+        with as_messages():
             study.report(given.report)
-        except OSError as error:
-            raise DataError(f"Cannot write {given.report}: {error}. Name another place.") from None
     return 3 if given.strict and study.warnings else 0
 
 

@@ -14,6 +14,8 @@ from .warps import WARPS
 
 # A search stops this far short of a corner, where the slope is still that of its own side.
 _CORNER = 1e-9
+# In units, this curvature means a standard error wider than any plausible range.
+_FLAT = 0.02
 
 
 @dataclass(frozen=True)
@@ -167,10 +169,17 @@ class Surface:
 
     def measured(self, peak: Peak) -> Peak:
         """The peak with its curvature computed, and not merely estimated on the way up."""
-        return replace(
-            peak,
-            curvature=optimise.curvature(self, peak.w, self.steps(peak), *self._piece(peak.w)),
-        )
+        steps, box, inside = self.steps(peak), self._piece(peak.w), self.ends(peak.w) == 0
+        curvature = optimise.curvature(self, peak.w, steps, *box)
+        pressed = any(p.hemmed_in and not free for p, free in zip(self.owners, inside, strict=True))
+        if pressed and inside.any() and np.isfinite(curvature).all():
+            # A bound that moves with other parameters has corners, and a maximum may lie on one.
+            # Differences across it can show a saddle, so they are taken on one side of it.
+            own = np.ix_(inside, inside)
+            if linalg.eigvalsh(curvature[own])[0] < -_FLAT:
+                aside = peak.w + 5 * steps * inside * np.sqrt(np.arange(2, len(steps) + 2))
+                curvature = optimise.curvature(self, np.clip(aside, *box), steps, *box)
+        return replace(peak, curvature=curvature)
 
     def covariance(self, peak: Peak) -> tuple[Array, Array]:
         """The covariance of w given any bounds that hold it, and the flat directions as columns."""
@@ -189,8 +198,7 @@ class Surface:
             )
             values, vectors = linalg.eigh(matrix / np.outer(scale, scale))
             vectors /= scale[:, None]
-            # In units, a curvature of 0.02 means a standard error wider than any plausible range.
-            level = values < (0.02 if self.source.scaled else 1e-7)
+            level = values < (_FLAT if self.source.scaled else 1e-7)
             covariance[:] = 0.0
             covariance[np.ix_(free, free)] = (vectors[:, ~level] / values[~level]) @ vectors[
                 :, ~level

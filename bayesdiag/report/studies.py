@@ -11,6 +11,7 @@ from ..studies.result import Study
 from ..studies.sensitivity import PriorSensitivity
 from ..studies.simulation import SimulationStudy
 from . import studies_calibration, studies_sensitivity, studies_simulation
+from .document import check_page
 from .page import Block, Bullets, Notice, Picture, Section, write_page
 from .style import offscreen
 
@@ -31,6 +32,7 @@ def plot(study: Study, kind: str | None) -> Figure:
 
 
 def write_report(study: Study, path: str | PathLike[str]) -> None:
+    check_page(path)
     kind = _KINDS[type(study)]
     with offscreen():
         pictures: list[Block] = [

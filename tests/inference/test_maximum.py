@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from scipy import optimize, special, stats
@@ -192,3 +193,34 @@ def test_models_that_are_not_nested_are_refused(eyes):
     )
     with pytest.raises(bd.DataError, match="they differ in 'link'"):
         bd.lr_test(eyes, probit)
+
+
+def test_a_maximum_on_a_corner_of_prentices_bounds_is_estimable():
+    # Simulated: both truths, then both results. The lower bound has a corner where the two
+    # accuracies are equal, and the maximum lies on it.
+    counts = {
+        "0000": 26,
+        "0001": 4,
+        "0010": 5,
+        "0100": 2,
+        "0101": 22,
+        "0111": 2,
+        "1000": 3,
+        "1010": 12,
+        "1011": 1,
+        "1101": 2,
+        "1110": 2,
+        "1111": 19,
+    }
+    subjects = [pattern for pattern, count in counts.items() for _ in range(count)]
+    rows = [(i, j, int(p[j]), int(p[2 + j])) for i, p in enumerate(subjects) for j in (0, 1)]
+    model = bd.models.paired(pd.DataFrame(rows, columns=["subject", "site", "truth", "result"]))
+
+    def on_corner(b):
+        return -bd.log_likelihood(model, {"beta": [-b, 2 * b], "rho": -np.exp(-b)})
+
+    best = optimize.minimize_scalar(on_corner, bounds=(1, 3))
+    summary = bd.mle(model).summary().loc[["sensitivity", "specificity", "rho"]]
+    expected = [*[1 / (1 + np.exp(-best.x))] * 2, -np.exp(-best.x)]
+    assert summary["estimate"].tolist() == pytest.approx(expected, abs=1e-3)
+    assert summary["verdict"].tolist() == ["estimable", "estimable", "on a boundary"]
