@@ -21,6 +21,27 @@ from ..priors.prior import Prior
 from .foreign import Graph
 
 
+def _usable(model: FactoryModel) -> dict[str, bool]:
+    return {
+        p.name: model.priors[p.name].other is None
+        and not (p.shown_range and p.name in model.given_priors)
+        for p in model.spec.parameters
+    }
+
+
+def needs_graph(model: FactoryModel) -> bool:
+    """Whether sampling must first compile the model's PyTensor graph."""
+    return not (model.unchanged and all(_usable(model).values()))
+
+
+def compiled_graph(model: FactoryModel) -> tuple[Graph, Kernel]:
+    spec = model.spec
+    effects = [f"{spec.effects.name}_z"] if spec.effects else []
+    kept = spec.size + (len(spec.effects.labels) if spec.effects else 0)
+    graph = Graph(model, [*effects, *model.form.latents], {"_input": model.kernel_input[:kept]})
+    return graph, graph.kernel()
+
+
 class Target:
     """The kernel's argument is ``size`` parameters, latent variables, and two weights.
 
@@ -50,11 +71,7 @@ class Target:
         self.source = self.spec = spec = model.spec
         self.kept = self.n_effects = len(spec.effects.labels) if spec.effects else 0
         # Priors on positions stand in for those that the compiled density cannot take.
-        usable = {
-            p.name: model.priors[p.name].other is None
-            and not (p.shown_range and p.name in model.given_priors)
-            for p in spec.parameters
-        }
+        usable = _usable(model)
         self.priors: list[tuple[Prior, int]] = [
             (model.priors[p.name] if usable[p.name] else p.prior, p.size)  # type: ignore[misc]
             for p in spec.parameters
@@ -64,24 +81,15 @@ class Target:
         if matrix is not None and model.law is not None:
             first = slices(spec.parameters)[matrix.parameters[0]].start
             self.joint = joint_kernel(model.law, first, spec.size)
-        if model.unchanged and all(usable.values()):
+        if not needs_graph(model):
             self.kernel = posterior_kernel(
                 model.form.kernel, self.priors, self.lower, self.upper, self.joint
             )
             self.start = np.zeros(self.kernel.size - 2)
         else:
-            effects = [f"{spec.effects.name}_z"] if spec.effects else []
-            graph = Graph(
-                model,
-                [*effects, *model.form.latents],
-                {"_input": model.kernel_input[: spec.size + self.kept]},
-            )
-            self.graph, self.kernel, self.size, self.start = (
-                graph,
-                graph.kernel(),
-                graph.size,
-                graph.start,
-            )
+            # A study may lend the graph of a like model, with this one's data behind it.
+            graph, self.kernel = getattr(model, "lent_graph", None) or compiled_graph(model)
+            self.graph, self.size, self.start = graph, graph.size, graph.start.copy()
             # Positions and a matrix's parts keep their own ranges, as PyMC transforms them alike.
             own = [
                 p.shown_range or (matrix and p.name in matrix.parameters) for p in spec.parameters
