@@ -75,7 +75,29 @@ RELEASED = {
     "Fit.test": ("self, name, target, alternative='greater'", ""),
     "Fit.table": ("self, name, ci_prob=0.95", ""),
     "Fit.save": ("self, path", ""),
+    "Fit.report": ("self, path", "title=None, ci_prob=0.95, ci_kind=None, thorough=False"),
+    "compare": ("fits", "progressbar"),
+    "export": ("tables, path", ""),
+    "predictive_check": ("source", "prior=False, draws=None, seed, ci_prob=0.95"),
+    "plots.predictive": ("source", "ax=None, prior=False, ci_prob=0.95"),
 }
+# Each figure of a fit, with its keywords other than ax.
+FIGURES = {
+    "sroc": "ci_prob=0.95, curves=None",
+    "forest": "ci_prob=0.95, test",
+    "per_thousand": "ci_prob=0.95, prevalence=None, test",
+    "profiles": "ci_prob=0.95, names=None",
+    **dict.fromkeys(["funnel", "efficiency", "energy"], ""),
+    **dict.fromkeys(
+        ["clone_estimates", "clone_variances", "ranks", "prior_posterior"], "names=None"
+    ),
+    **dict.fromkeys(
+        ["influence", "predictive_values", "readers", "accuracy", "variance_shares", "patterns"],
+        "ci_prob=0.95",
+    ),
+    **dict.fromkeys(["correlations", "agreement", "replicates", "trajectories"], "ci_prob=0.95"),
+}
+RELEASED |= {f"plots.{name}": ("fit", f"ax=None, {more}") for name, more in FIGURES.items()}
 
 
 @pytest.mark.parametrize("name", RELEASED)
@@ -94,7 +116,8 @@ def test_released_calls_still_work(name):
 def test_nothing_is_public_by_accident():
     public = {*bd.__all__, *(f"models.{name}" for name in bd.models.__all__)}
     public |= {f"priors.{name}.__init__" for name in bd.priors.__all__}
-    assert public - {"DataError", "Fit", "models", "priors"} == {
+    public |= {f"plots.{name}" for name in bd.plots.__all__}
+    assert public - {"DataError", "Fit", "models", "plots", "priors"} == {
         n for n in RELEASED if "Fit." not in n
     }
     assert issubclass(bd.DataError, ValueError)

@@ -11,12 +11,13 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from .._files import check_writable
+from .._files import check_page, check_writable
 from ..errors import DataError, check_choice, check_probability
 from ..models.registry import FACTORIES
 from ..tables.rdatasets import read_rdataset
 from ..tables.read import read_numbered
 from .analysis import METHODS, Analysis
+from .messages import as_messages
 
 _NOT_OFFERED = (("clone", "bootstrap"), ("pairwise", "profile"))
 
@@ -60,6 +61,8 @@ def _check_outputs(analysis: Analysis) -> None:
             raise DataError(f"Saving to {output} would overwrite the data. Name another file.")
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise DataError(f"The fit and the report would both be {outputs[0]}. Name two files.")
+    if analysis.report is not None:
+        check_page(analysis.report)
 
 
 def run(analysis: Analysis) -> int:
@@ -108,18 +111,22 @@ def run(analysis: Analysis) -> int:
         print(*map(wrapped, model.spec.notes), sep="\n", file=sys.stderr)
     for warning in fit.warnings:
         print(wrapped(f"Warning: {warning}", "  "), file=sys.stderr)
-    for output, write in ((analysis.save, "save"), (analysis.report, "report")):
-        try:
-            if output is not None:
-                getattr(fit, write)(output)
-        except OSError as error:
-            raise DataError(f"Cannot write {output}: {error}. Name another place.") from None
+    with as_messages():
+        if analysis.save is not None:
+            fit.save(analysis.save)
+        if analysis.report is not None:
+            fit.report(analysis.report, ci_prob=ci_prob, ci_kind=ci_kind)
     return 3 if analysis.strict and fit.warnings else 0
 
 
 def _as_csv(fit: Any, name: str, ci_prob: float, ci_kind: str | None) -> str:
+    from ..report.export import as_csv
+
     table = fit.summary(ci_prob, ci_kind) if name == "summary" else fit.table(name, ci_prob)
-    return table.to_csv(index=table.index.dtype.kind != "i", lineterminator="\n")
+    text, note = as_csv(table)
+    if note:
+        print(note, file=sys.stderr)
+    return text
 
 
 def _as_json(analysis: Analysis, fit: Any, summary: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from .._files import check_page
 from ..errors import DataError, check_choice
 from .messages import as_messages
 
@@ -47,8 +48,6 @@ def check_output(given: argparse.Namespace, tables: Iterable[str], inputs: list[
         others = [path for path in (*inputs, given.checkpoint) if isinstance(path, Path)]
         if given.report.resolve() in [path.resolve() for path in others]:
             raise DataError(f"The report would overwrite {given.report}. Name another file.")
-        from ..report.document import check_page
-
         check_page(given.report)
 
 

@@ -1,14 +1,13 @@
 """A fit's report: its sections, in the order in which a reader needs them."""
 
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from .._files import check_writable
-from ..errors import DataError, listed
+from .._files import check_page
+from ..errors import listed
 from ..inference.display import METHODS
 from ..inference.fit import Fit
 from ..inference.verdicts import verdicts
@@ -37,13 +36,6 @@ def write_report(
     view = View(fit, ci_prob, ci_kind, thorough)
     with threadpool_limits(1):
         write_view(view, *gallery(view), path, title)
-
-
-def check_page(path: str | PathLike[str]) -> None:
-    # A slip of the keyboard must not put a page in place of a fit or a table.
-    if Path(path).suffix.lower() not in (".html", ".htm"):
-        raise DataError(f"A report's name must end in .html, which {path} does not.")
-    check_writable(Path(path).expanduser().resolve())
 
 
 def write_view(

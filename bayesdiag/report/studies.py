@@ -5,13 +5,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from .._files import check_page
 from ..errors import DataError, check_choice
 from ..studies.calibration import Calibration
 from ..studies.result import Study
 from ..studies.sensitivity import PriorSensitivity
 from ..studies.simulation import SimulationStudy
 from . import studies_calibration, studies_sensitivity, studies_simulation
-from .document import check_page
 from .page import Block, Bullets, Notice, Picture, Section, write_page
 from .style import offscreen
 

@@ -22,12 +22,15 @@ CUT_OFF = """() => [...document.querySelectorAll("body, body *")].filter(e =>
 # Text in a figure that runs into other text, or off the figure. A box is a little taller than ink.
 COLLISIONS = """() => {
     const frame = document.querySelector("svg").getBoundingClientRect(), found = [];
-    const boxes = [...document.querySelectorAll("text")].map(t => [t.getBoundingClientRect(), t.textContent]);
+    const boxes = [...document.querySelectorAll("text")]
+        .map(t => [t.getBoundingClientRect(), t.textContent]);
     boxes.forEach(([a, text], i) => {
-        if (a.left < frame.left - 1 || a.right > frame.right + 1 || a.top < frame.top - 2 || a.bottom > frame.bottom + 2) found.push([text]);
+        if (a.left < frame.left - 1 || a.right > frame.right + 1 ||
+            a.top < frame.top - 2 || a.bottom > frame.bottom + 2) found.push([text]);
         for (const [b, other] of boxes.slice(0, i))
             if (Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1.5 &&
-                Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 3) found.push([text, other]);
+                Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 3)
+                found.push([text, other]);
     });
     return found;
 }"""
@@ -52,7 +55,7 @@ def readers(count):
 
 def outcomes():
     data = bd.read_table(ROOT / "models" / "chen-poisson-gamma.csv").iloc[:300]
-    formulas = {LONG: "y1 ~ x1 + (1 | id)", "$a_b$": "y2 ~ x1 + (1 | id)"}
+    formulas = {LONG: "count ~ x1 + (1 | subject)", "$a_b$": "size ~ x1 + (1 | subject)"}
     return bd.mle(
         bd.models.mglmm(data, formulas, {LONG: "poisson", "$a_b$": "gamma"}),
         ci_kind="wald",

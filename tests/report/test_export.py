@@ -58,13 +58,8 @@ def test_latex_escapes_every_special_character(tmp_path):
     assert r"Étude 1/2 & $-$0.333 \\" in lines
     assert r"\$a\_b\$ & 2.000 \\" in lines
     assert r"\textless{}b\textgreater{}x\textless{}/b\textgreater{} & 0.000 \\" in lines
-    assert (
-        r(
-            "{[}1] 50\\% \\& a\textbar{}b \textbackslash{} \textasciicircum{} \textasciitilde{} "
-            "\\# & 3.000 \\"
-        )
-        in lines
-    )
+    escaped = r"{[}1] 50\% \& a\textbar{}b \textbackslash{} \textasciicircum{} \textasciitilde{} \#"
+    assert escaped + r" & 3.000 \\" in lines
 
 
 def test_what_cannot_be_written_is_refused(tmp_path):

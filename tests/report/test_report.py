@@ -247,7 +247,7 @@ def test_the_commands_write_figures_tables_and_comparisons(tmp_path, capsys, mon
     assert Page(tmp_path / "one.html").text == Page(tmp_path / "direct.html").text
     files = {path.stem: path.read_bytes()[:4] for path in (tmp_path / "figures").iterdir()}
     assert files == dict.fromkeys(Page(tmp_path / "one.html").images, b"%PDF")
-    sheet = pd.read_excel("t.xlsx", "summary", index_col=0)
+    sheet = pd.read_excel("t.xlsx", "summary", index_col=0, engine="openpyxl")
     np.testing.assert_allclose(sheet["estimate"], bd.load("one.nc").summary()["estimate"])
     capsys.readouterr()
     assert main(["compare", "one.nc", "three.nc", "--json"]) == 0

@@ -26,9 +26,9 @@ def funnel(view: View, ax: Any = None) -> Drawn:
         plot.scatter(
             np.exp(own["log_dor"]),
             height,
-            22,
-            faces,
-            look["marker"],
+            s=22,
+            c=faces,
+            marker=look["marker"],
             edgecolors=look["color"],
             zorder=3,
         )

@@ -86,5 +86,5 @@ def efficiency(view: View, ax: Any = None) -> Drawn:
         "Large-sample variances of two simpler estimates over the model's, for this design at "
         "each valid rho. Above 1, GEE wastes information. The crude estimate ignores the pairing: "
         "its true variance is GEE's, so wherever its line is the lower, its interval is too "
-        "narrow.",
+        "narrow." + shared,
     )
