@@ -30,6 +30,7 @@ chain <- function(seed) {
   list(draws = as.vector(t(draws)), cpu = cpu() - began, drawing = cpu() - warm)
 }
 chains <- parallel::mclapply(2 * job$seed + 0:1, chain, mc.cores = 2)
+for (found in chains) if (inherits(found, "try-error")) stop(found)
 each <- function(name) sapply(chains, `[[`, name)
 writeBin(as.vector(each("draws")), job$out)
 cat(jsonlite::toJSON(

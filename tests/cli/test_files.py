@@ -48,8 +48,11 @@ def test_labels_stay_as_typed_from_a_workbook_to_an_exported_table(capsys, tmp_p
     data = table(*BASE, BASE[0], study=LABELS)
     path = workbook(tmp_path / "studies.xlsx", Data=rows_of(data))
     flags = ["--method", "mle", "--ci-kind", "wald", "--table", "log_likelihood"]
-    out = run(capsys, "fit", "meta", path, *flags)[1]
-    assert [line.partition(",")[0] for line in out.splitlines()[1:]] == LABELS
+    _, out, err = run(capsys, "fit", "meta", path, *flags)
+    # CSV can mark text only by an apostrophe, without which a spreadsheet would show 2.
+    shown = [line.partition(",")[0] for line in out.splitlines()[1:]]
+    assert shown == [f"'{label}" if label == "=1+1" else label for label in LABELS]
+    assert "An apostrophe now starts '=1+1'" in err
 
 
 def test_an_analysis_file_and_flags_say_how_to_read(capsys, tmp_path):
