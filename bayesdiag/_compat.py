@@ -1,6 +1,9 @@
-"""Every difference between PyMC 5 (Python 3.11) and PyMC 6 (Python 3.12 and later)."""
+"""The differences between PyMC 5 (Python 3.11) and PyMC 6, and between releases of nutpie."""
 
 import dataclasses
+import sys
+from importlib import import_module
+from types import ModuleType
 from typing import Any, TypeVar
 
 T = TypeVar("T", bound=type)
@@ -15,11 +18,29 @@ def with_both_gradient_names(op: T) -> T:
     return op
 
 
-def as_tree(trace: Any) -> Any:
-    """ArviZ 1 gives a DataTree, and ArviZ 0 an InferenceData."""
-    import xarray as xr
+def import_nutpie() -> Any:
+    """Without ArviZ, which nutpie imports for traces that we do not ask for, at a second's cost."""
+    if "nutpie" in sys.modules or "arviz" in sys.modules:
+        return import_module("nutpie")
+    stand_in = ModuleType("arviz")
 
-    return trace if isinstance(trace, xr.DataTree) else trace.to_datatree()
+    def withdraw() -> None:
+        if sys.modules.get("arviz") is stand_in:
+            del sys.modules["arviz"]
+
+    def forward(name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        withdraw()
+        return getattr(import_module("arviz"), name)
+
+    # nutpie keeps the stand-in, which leads to ArviZ for anyone who later needs that.
+    stand_in.__getattr__ = forward  # type: ignore[method-assign]
+    sys.modules["arviz"] = stand_in
+    try:
+        return import_module("nutpie")
+    finally:
+        withdraw()
 
 
 def nutpie_model(**given: Any) -> Any:

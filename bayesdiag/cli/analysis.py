@@ -88,13 +88,12 @@ def none_if_said(parameter: inspect.Parameter, value: Any) -> Any:
     return None if said and "None" in str(parameter.annotation) else value
 
 
-def read_analysis(path: Path) -> Analysis:
-    """Paths in the file are relative to its own folder."""
+def read_toml(path: Path) -> dict[str, Any]:
     raw = read_bytes(path, _MOST_BYTES)
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
         raise DataError(f"{path} is a table, not an analysis file. Use: bayesdiag fit MODEL {path}")
     try:
-        content = tomllib.loads(
+        return tomllib.loads(
             raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         )
     except RecursionError:
@@ -105,6 +104,11 @@ def read_analysis(path: Path) -> Analysis:
         raise DataError(
             f"{path} is not valid TOML: {error}. Correct it; text needs straight quotes."
         ) from None
+
+
+def read_analysis(path: Path) -> Analysis:
+    """Paths in the file are relative to its own folder."""
+    content = read_toml(path)
     if isinstance(content.get("options"), dict) and "reference" in content["options"]:
         content["reference"] = content["options"].pop("reference")
     for key, value in content.items():

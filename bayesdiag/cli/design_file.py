@@ -1,13 +1,12 @@
 """A simulation or calibration study, written down as TOML. Nothing in it is evaluated."""
 
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..errors import DataError, check_choice
 from ..models.registry import FACTORIES
-from .analysis import Analysis, factory_options, none_if_said
+from .analysis import Analysis, factory_options, none_if_said, read_toml
 
 FORMAT = 1
 _SHARED = ("design", "options", "priors", "replicates", "seed")
@@ -28,7 +27,7 @@ class DesignFile:
 
 
 def read_design(path: Path) -> DesignFile:
-    content = _content(path)
+    content = read_toml(path)
     version = content.pop("format", FORMAT)
     if version != FORMAT or isinstance(version, bool):
         raise DataError(
@@ -60,16 +59,6 @@ def read_design(path: Path) -> DesignFile:
     for name in options:
         check_choice(f"option of {model} in {path}:", name, factory_options(model))
     return DesignFile(study, model, content, Analysis(model, path.parent / data, options))
-
-
-def _content(path: Path) -> dict[str, Any]:
-    try:
-        raw = path.read_bytes()
-        return tomllib.loads(raw.decode("utf-16" if raw[:1] in b"\xfe\xff" else "utf-8-sig"))
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except (ValueError, RecursionError) as error:
-        raise DataError(f"{path} is not valid TOML in UTF-8: {error}. Correct it.") from None
 
 
 def _read_nones(table: Any, model: str) -> None:

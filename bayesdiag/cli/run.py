@@ -25,7 +25,11 @@ _NOT_OFFERED = (("clone", "bootstrap"), ("pairwise", "profile"))
 def build(analysis: Analysis) -> Any:
     """Read the analysis's table, and make its model."""
     tables = read_tables(analysis)
-    return FACTORIES[analysis.model](**tables, **analysis.options, priors=analysis.priors)
+
+    from ..models.problem import without_pymc
+
+    with without_pymc():
+        return FACTORIES[analysis.model](**tables, **analysis.options, priors=analysis.priors)
 
 
 def read_tables(analysis: Analysis) -> dict[str, Any]:
@@ -123,7 +127,7 @@ def _as_csv(fit: Any, name: str, ci_prob: float, ci_kind: str | None) -> str:
     from ..report.export import as_csv
 
     table = fit.summary(ci_prob, ci_kind) if name == "summary" else fit.table(name, ci_prob)
-    text, note = as_csv(table)
+    text, note = as_csv(table.reset_index(drop=True) if table.index.dtype.kind == "i" else table)
     if note:
         print(note, file=sys.stderr)
     return text

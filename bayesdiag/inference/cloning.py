@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ..errors import DataError, check_count, listed
+from ..errors import DataError, check_count, check_probability, listed
 from ..models.evaluate import TOLERABLE, checked_seed, refine
 from ..models.spec import Params, Spec
 from . import diagnostics
@@ -17,14 +17,12 @@ from .assess import Assessment, near_boundary
 from .estimability import MOST_R_HAT, Evidence, Stage
 from .estimates import BOUNDARY, ESTIMABLE, NOT_ESTIMABLE, UNDECIDED, Estimates, rows_table
 from .fit import Fit
-from .foreign import checked_model
-from .latents import checked_latent, potentials_warning
 from .maximum import complete, find_ridge, params_at, restarted_profile
 from .nuts import Run, Settings, run_nuts
 from .posterior import dataset
 from .record import Record
 from .surface import Surface
-from .target import Target
+from .target import Target, checked_model
 from .whitening import Whitening
 
 _SCHEDULE = (1, 4, 16, 64, 256, 1024, 4096)
@@ -76,6 +74,7 @@ def clone(
         Show progress in a terminal or notebook.
     """
     checked_model(model, "bd.clone")
+    check_probability("target_accept", target_accept)
     schedule, seed = _checked_schedule(k), checked_seed(seed)
     names, warnings = _checked_latent(model, latent)
     Settings(10 if draws is None else draws, tune, chains, cores, target_accept, progressbar)
@@ -145,7 +144,7 @@ def _has_likelihood(model: Any, target: Target) -> bool:
     """Whether the marginal likelihood is at hand: not with a user's latent variables or terms."""
     if target.spec is None:
         return len(target.start) == target.size
-    return target.size == target.spec.size and len(model.observed_RVs + model.potentials) == 1
+    return target.size == target.spec.size and model.own_likelihood
 
 
 def _stages(
@@ -189,12 +188,14 @@ def _checked_schedule(k: Any) -> list[int] | None:
 
 
 def _checked_latent(model: Any, latent: Any) -> tuple[list[str], list[str]]:
-    names: list[str] = []
-    warnings: list[str] = []
-    if not hasattr(model, "spec"):
-        names, warnings = checked_latent(model, latent)
-    elif latent:
+    ours = hasattr(model, "spec")
+    if ours and latent:
         raise DataError("A factory's model knows its own random effects. Leave latent out.")
+    if ours and model.own_likelihood:
+        return [], []
+    from .latents import checked_latent, potentials_warning
+
+    names, warnings = ([], []) if ours else checked_latent(model, latent)
     if not model.observed_RVs and not model.potentials:
         raise DataError("The model has no data to clone. Give a variable observed=.")
     return names, warnings + potentials_warning(model)

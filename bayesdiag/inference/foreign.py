@@ -9,7 +9,6 @@ from typing import Any
 
 import numba
 import numpy as np
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_fn
@@ -241,11 +240,3 @@ def _initial_points(model: Any, strategy: str, count: int) -> list[dict[str, Arr
             model=model, default_strategy=strategy, return_transformed=True
         )
         return [make(seed) for seed in range(count)]
-
-
-def checked_model(model: Any, engine: str) -> None:
-    if not isinstance(model, pm.Model):
-        raise DataError(
-            f"{engine} needs a PyMC model, not {type(model).__name__}. "
-            "Make one with a factory, such as bd.models.readers(data)."
-        )

@@ -130,8 +130,9 @@ def _surfaces(level: int, spec: Spec) -> Callable[[Array], Surface]:
 def _source(model: Any) -> Parametric:
     if hasattr(model, "spec"):
         return spec_of(model, "bd.mle")
-    from .foreign import Graph, checked_model
+    from .foreign import Graph
     from .latents import likely_latent, potentials_warning
+    from .target import checked_model
 
     checked_model(model, "bd.mle")
     if suspects := likely_latent(model):
@@ -192,6 +193,9 @@ def _polished(source: Parametric, level: int, peak: Peak) -> tuple[Peak, dict[st
         exact = surface.likelihood(surface.on_bounds(final.w)).value
         value = exact if np.isfinite(exact) else value
     polished = Peak(final.w, value, final.gradient, peak.curvature, peak.converged)
+    if (surface.ends(final.w) != surface.ends(peak.w)).any():
+        # The finer integrals moved the maximum off a bound or onto one, where it curves otherwise.
+        polished = surface.measured(polished)
     return polished, {"loglik_error": error, "estimate_error": shift}
 
 

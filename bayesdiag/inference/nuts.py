@@ -11,9 +11,10 @@ from typing import Any
 
 import numba
 import numpy as np
+import xarray as xr
 from numba import types
 
-from .._compat import as_tree, nutpie_model
+from .._compat import import_nutpie, nutpie_model
 from ..errors import DataError, check_count, check_probability
 from ..numerics.jit import stamped
 from ..numerics.kernel import call, run, view
@@ -21,6 +22,12 @@ from ..numerics.types import Array
 from ..runner import processes
 from .target import Target
 from .whitening import Whitening
+
+_STATISTICS = (
+    "depth", "maxdepth_reached", "index_in_trajectory", "logp", "energy", "diverging",
+    "energy_error", "step_size", "step_size_bar", "mean_tree_accept", "mean_tree_accept_sym",
+    "n_steps", "max_energy_error", "fisher_distance", "tuning",
+)  # fmt: skip
 
 
 def _log_density(size: int, x: int, gradient: int, value: int, handles: Any) -> int:
@@ -50,7 +57,8 @@ class Settings:
     tune: int
     chains: int
     cores: int | None
-    target_accept: float
+    # None leaves the choice to ``bd.sample``.
+    target_accept: float | None
     progressbar: bool
 
     def __post_init__(self) -> None:
@@ -58,7 +66,8 @@ class Settings:
             check_count(name, getattr(self, name), least)
         if self.cores is not None:
             check_count("cores", self.cores, 1)
-        check_probability("target_accept", self.target_accept)
+        if self.target_accept is not None:
+            check_probability("target_accept", self.target_accept)
 
     def record(self) -> dict[str, Any]:
         """The settings that the draws depend on."""
@@ -77,8 +86,7 @@ class Run:
 def run_nuts(
     target: Target, whitening: Whitening, settings: Settings, seed: int, clones: int = 1
 ) -> Run:
-    import nutpie
-
+    nutpie = import_nutpie()
     density, draw = whitening.kernels(target, clones)
     width = 2 * target.size + target.kept
 
@@ -106,12 +114,12 @@ def run_nuts(
         cores=min(settings.chains, settings.cores or processes.cores()),
         seed=seed % 2**63,
         progress_bar=settings.progressbar,
-        save_warmup=False,
+        return_raw_trace=True,
         # Blocking, nutpie would answer Ctrl-C with a partial trace that looks whole.
         blocking=False,
     )
     try:
-        trace = as_tree(sampler.wait())
+        draws, statistics = sampler.wait().get_arrow_trace()
     except KeyboardInterrupt:
         sampler.cancel()
         raise
@@ -122,5 +130,23 @@ def run_nuts(
             "The sampler found no starting point at which the data are possible. Check the priors "
             "and the data; for your own model, model.debug() shows the cause."
         ) from error
-    rows = trace["posterior"]["x"].to_numpy().reshape(-1, width)
-    return Run(rows[:, : target.size], rows[:, target.size :], trace["sample_stats"].to_dataset())
+    rows = _columns(draws, settings, ["x"])["x"].reshape(-1, width)
+    kept = {n: (("chain", "draw"), x[..., 0]) for n, x in _columns(statistics, settings).items()}
+    coords = {"chain": range(settings.chains), "draw": range(settings.draws)}
+    return Run(rows[:, : target.size], rows[:, target.size :], xr.Dataset(kept, coords))
+
+
+def _columns(chains: list[Any], settings: Settings, names: Any = _STATISTICS) -> dict[str, Array]:
+    """From nutpie's Arrow tables to arrays by chain, draw and element, without the warm-up."""
+    import pyarrow
+
+    def values(chain: Any, name: str) -> Array:
+        column = pyarrow.array(chain.column(name))[-settings.draws :]
+        flat = column.flatten() if hasattr(column, "flatten") else column
+        return flat.to_numpy(zero_copy_only=False).reshape(settings.draws, -1)
+
+    return {
+        name: np.array([values(chain, name) for chain in chains])
+        for name in names
+        if name in chains[0].column_names
+    }

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 from ..errors import DataError, check_choice
 from ..models.evaluate import TOLERANCE, refine
 from ..models.fitted import Fitted
+from ..models.problem import Problem
 from ..models.spec import Spec
 from ..numerics import rules
 from ..numerics.types import Array
@@ -115,20 +115,20 @@ def describes_priors(record: Record) -> bool:
 
 
 def model_of(fit: "Fit", spec: Spec | None = None) -> Any:
-    """The fit's PyMC model built again, or the same priors on another ``spec``."""
-    from ..models.graph import FactoryModel
-
+    """The fit's model built again, or the same priors on another ``spec``."""
     if not describes_priors(fit._record):
         raise DataError(
             "This fit's model has additions or priors that a fit cannot hold. Give the model "
             "itself."
         )
     priors = {name: p["prior"] for name, p in fit._record.priors.items() if not p["default"]}
-    return FactoryModel(spec or fit._record.rebuilt(), priors)
+    return Problem(spec or fit._record.rebuilt(), priors)
 
 
 def log_likelihood_group(fit: "Fit") -> Any:
     """For ArviZ: each unit's log-likelihood at each draw, with its own effects integrated out."""
+    import xarray as xr
+
     spec, posterior = fit._record.rebuilt(), fit._groups["posterior"]
     with threadpool_limits(1):
         values = np.array([spec.pointwise(theta, 0) for theta in posterior_thetas(fit, spec)])

@@ -19,11 +19,9 @@ DRAWS = 1000
 _MOST_ELEMENTS = 200
 
 
-def _draw(model: Any, variables: list[Any], draws: int, seed: int) -> list[Array]:
+def _draw(variables: list[Any], draws: int, seed: int) -> list[Array]:
     import pymc as pm
 
-    if model.potentials:
-        raise DataError("The prior cannot be drawn from, as the model has a potential.")
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -38,10 +36,12 @@ def prior_thetas(model: Any, draws: int, seed: int) -> Array:
     """Rows of theta from a factory model's prior."""
     from pymc.distributions.shape_utils import change_dist_size
 
+    if getattr(model, "potentials", None):
+        raise DataError("The prior cannot be drawn from, as the model has a potential.")
     spec, joint = model.spec, model.spec.covariance
     nested = any(prior.other is not None for prior in model.priors.values())
     if nested or any(p.shown_range and p.name in model.given_priors for p in spec.parameters):
-        return _draw(model, [model.theta], draws, seed)[0]
+        return _draw([model.in_pymc().theta], draws, seed)[0]
     # The parameters are independent, so each can be drawn at one go, which is ten times as fast.
     own = [p for p in spec.parameters if joint is None or p.name not in joint.parameters]
     laws = [model.priors[p.name].distribution() for p in own]
@@ -49,7 +49,7 @@ def prior_thetas(model: Any, draws: int, seed: int) -> Array:
         change_dist_size(law, (draws, *(() if law.owner.op.ndim_supp else p.shape)))
         for p, law in zip(own, laws, strict=True)
     ]
-    found = dict(zip([p.name for p in own], _draw(model, sized, 1, seed), strict=True))
+    found = dict(zip([p.name for p in own], _draw(sized, 1, seed), strict=True))
     if joint is not None:
         rng = np.random.default_rng(seed)
         matrices = np.array([model.law.draw(rng) for _ in range(draws)])
@@ -61,6 +61,8 @@ def prior_thetas(model: Any, draws: int, seed: int) -> Array:
 
 def prior_group(model: Any, seed: int) -> dict[str, Any]:
     """For a model that a file cannot describe, what its fit keeps of the prior, if it has one."""
+    if getattr(model, "potentials", None):
+        return {}
     try:
         if hasattr(model, "spec"):
             found = {"theta": prior_thetas(model, DRAWS, seed)}
@@ -68,9 +70,7 @@ def prior_group(model: Any, seed: int) -> dict[str, Any]:
             start = model.initial_point(seed)
             sizes = {v: start[model.rvs_to_values[v].name].size for v in model.free_RVs}
             small = [v for v, size in sizes.items() if size <= _MOST_ELEMENTS]
-            found = dict(
-                zip([v.name for v in small], _draw(model, small, DRAWS, seed), strict=True)
-            )
+            found = dict(zip([v.name for v in small], _draw(small, DRAWS, seed), strict=True))
     except DataError:
         return {}
     content = {

@@ -1,5 +1,6 @@
 """The posterior, by NUTS."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,15 @@ from ..errors import listed
 from ..models.evaluate import checked_seed
 from . import diagnostics
 from .fit import Fit
-from .foreign import checked_model
 from .nuts import Settings, run_nuts
 from .on_demand import describes_priors
 from .posterior import Posterior, dataset
 from .prior_draws import prior_group
 from .record import Record
-from .target import Target
+from .target import Target, checked_model
 from .whitening import Whitening
+
+_BOLD, _CAREFUL = 0.85, 0.97
 
 
 def sample(
@@ -27,7 +29,7 @@ def sample(
     tune: int = 500,
     chains: int = 4,
     cores: int | None = None,
-    target_accept: float = 0.9,
+    target_accept: float | None = None,
     progressbar: bool = True,
 ) -> Fit:
     """Draw from the posterior of any PyMC model with nutpie's NUTS, and check the draws.
@@ -46,18 +48,24 @@ def sample(
         The number of chains.
     cores : int, optional
         Chains to run at once. The default is all cores.
-    target_accept : float
-        Nearer 1 takes smaller steps, which removes divergences.
+    target_accept : float, optional
+        Nearer 1 takes smaller steps, which removes divergences. The default is 0.85, and a second
+        run at 0.97 if any transition diverges. The fit records the value that made its draws.
     progressbar : bool
         Show progress in a terminal or notebook.
     """
     checked_model(model, "bd.sample")
-    settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
+    first = _BOLD if target_accept is None else target_accept
+    settings = Settings(draws, tune, chains, cores, first, progressbar)
     seed = checked_seed(seed)
     # Threads only slow matrices this small, and would make sums depend on the number of cores.
     with threadpool_limits(1):
         target = Target(model)
-        run = run_nuts(target, Whitening.at_mode(target), settings, seed)
+        whitening = Whitening.at_mode(target)
+        run = run_nuts(target, whitening, settings, seed)
+        if target_accept is None and run.statistics["diverging"].any():
+            settings = replace(settings, target_accept=_CAREFUL)
+            run = run_nuts(target, whitening, settings, seed)
         theta, variables = target.decode(run.draws)
         rows = target.quantities(variables)
 

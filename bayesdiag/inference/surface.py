@@ -198,6 +198,9 @@ class Surface:
             )
             values, vectors = linalg.eigh(matrix / np.outer(scale, scale))
             vectors /= scale[:, None]
+            # The likelihood may bend upwards at a bound, and that is no ridge.
+            if (free & ~interior).any() and self.source.scaled and values[0] < -10 * _FLAT:
+                continue
             level = values < (_FLAT if self.source.scaled else 1e-7)
             covariance[:] = 0.0
             covariance[np.ix_(free, free)] = (vectors[:, ~level] / values[~level]) @ vectors[

@@ -5,12 +5,13 @@ compilation. Any other model is compiled from its graph. Both give the same dens
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..models.graph import FactoryModel
+from ..errors import DataError
 from ..models.parameters import slices, start_of
+from ..models.problem import Problem
 from ..models.spec import Parametric, Params, Quantity, Recentring, Spec
 from ..numerics.kernel import Kernel
 from ..numerics.transforms import constrain, unconstrain
@@ -18,10 +19,24 @@ from ..numerics.types import Array
 from ..priors.compiled import posterior_kernel, supports
 from ..priors.joint import joint_kernel
 from ..priors.prior import Prior
-from .foreign import Graph
+
+if TYPE_CHECKING:
+    from .foreign import Graph
 
 
-def _usable(model: FactoryModel) -> dict[str, bool]:
+def checked_model(model: Any, engine: str) -> None:
+    if isinstance(model, Problem):
+        return
+    import pymc as pm
+
+    if not isinstance(model, pm.Model):
+        raise DataError(
+            f"{engine} needs a PyMC model, not {type(model).__name__}. "
+            "Make one with a factory, such as bd.models.readers(data)."
+        )
+
+
+def _usable(model: Problem) -> dict[str, bool]:
     return {
         p.name: model.priors[p.name].other is None
         and not (p.shown_range and p.name in model.given_priors)
@@ -29,16 +44,19 @@ def _usable(model: FactoryModel) -> dict[str, bool]:
     }
 
 
-def needs_graph(model: FactoryModel) -> bool:
+def needs_graph(model: Problem) -> bool:
     """Whether sampling must first compile the model's PyTensor graph."""
     return not (model.unchanged and all(_usable(model).values()))
 
 
-def compiled_graph(model: FactoryModel) -> tuple[Graph, Kernel]:
-    spec = model.spec
+def compiled_graph(model: Problem) -> tuple["Graph", Kernel]:
+    from .foreign import Graph
+
+    spec, variables = model.spec, model.in_pymc()
     effects = [f"{spec.effects.name}_z"] if spec.effects else []
     kept = spec.size + (len(spec.effects.labels) if spec.effects else 0)
-    graph = Graph(model, [*effects, *model.form.latents], {"_input": model.kernel_input[:kept]})
+    latent = [*effects, *model.form.latents]
+    graph = Graph(variables, latent, {"_input": variables.kernel_input[:kept]})
     return graph, graph.kernel()
 
 
@@ -56,18 +74,20 @@ class Target:
         self.spec: Spec | None = None
         self.graph: Graph | None = None
         self.recentring: Recentring | None = None
-        if isinstance(model, FactoryModel):
+        if isinstance(model, Problem):
             self._of_factory(model)
             if keep_latents and len(self.start) < 2000:
                 self.kept = len(self.start) - self.size
             return
-        self.graph = graph = Graph(model, latent)
+        from . import foreign
+
+        self.graph = graph = foreign.Graph(model, latent)
         self.source: Parametric = graph
         self.kernel, self.size, self.start = graph.kernel(), graph.size, graph.start
         self.lower, self.upper = graph.lower, graph.upper
         self.kept = len(self.start) - self.size
 
-    def _of_factory(self, model: FactoryModel) -> None:
+    def _of_factory(self, model: Problem) -> None:
         self.source = self.spec = spec = model.spec
         self.kept = self.n_effects = len(spec.effects.labels) if spec.effects else 0
         # Priors on positions stand in for those that the compiled density cannot take.

@@ -18,7 +18,8 @@ from scipy import linalg
 
 from ..numerics import optimise
 from ..numerics.jit import jit
-from ..numerics.kernel import Kernel, call, floats, inner, ints, vector, view
+from ..numerics.kernel import Kernel, call, floats, inner, ints, shaped, vector, view
+from ..numerics.small import add_scaled, dot
 from ..numerics.transforms import constrain, constrain_one, unconstrain
 from ..numerics.types import Array
 from .target import Target
@@ -31,12 +32,9 @@ def _forward(handle: int, xi: Array) -> tuple[Array, Array, Array, float]:
     """Each clone's argument, the parameters before they follow the effects, and a tape."""
     p, j, rest, copies = ints(handle, _SIZES)[:4]
     centre, root, scales = floats(handle, _CENTRE), floats(handle, _ROOT), ints(handle, _SCALES)
-    ranges, spectra, bases = (
-        floats(handle, _RANGES),
-        floats(handle, _SPECTRA),
-        floats(handle, _BASES),
-    )
-    follow, track = floats(handle, _FOLLOW), floats(handle, _TRACK)
+    ranges, spectra = floats(handle, _RANGES), floats(handle, _SPECTRA)
+    bases, follow = shaped(handle, _BASES, (2, j, j)), floats(handle, _FOLLOW)
+    track, weights = floats(handle, _TRACK), floats(handle, _WEIGHTS)
     n, log_jacobian = j + rest, 0.0
     base, rows, tape = np.empty(p), np.zeros((copies, p + n + 2)), np.zeros((7, j))
     for a in range(p):
@@ -45,20 +43,25 @@ def _forward(handle: int, xi: Array) -> tuple[Array, Array, Array, float]:
             base[a] += root[a * p + b] * xi[b]
     # The tape's rows: sd, its slope, the two spreads, the pooled residual, and the mean effect in
     # the eigenbasis and in its own.
+    sd, slope, volume = 0.0, 0.0, 1.0
     for a in range(j):
-        tape[0, a], tape[1, a], _, _ = constrain_one(base[scales[a]], ranges[a], ranges[j + a])
-        sd = tape[0, a]
+        if a == 0 or scales[a] != scales[a - 1]:
+            sd, slope, _, _ = constrain_one(base[scales[a]], ranges[a], ranges[j + a])
+        tape[0, a], tape[1, a] = sd, slope
         tape[2, a] = 1.0 / math.sqrt(1.0 + sd * sd * spectra[a])
-        tape[3, a] = 1.0 / math.sqrt(1.0 + sd * sd * spectra[j + a])
-        log_jacobian += math.log(tape[2, a]) + (copies - 1) * math.log(tape[3, a])
+        if copies > 1:
+            tape[3, a] = 1.0 / math.sqrt(1.0 + sd * sd * spectra[j + a])
+            log_jacobian += (copies - 1) * math.log(tape[3, a])
+        # One logarithm serves many factors.
+        volume *= tape[2, a]
+        if volume < 1e-150 or a == j - 1:
+            log_jacobian, volume = log_jacobian + math.log(volume), 1.0
         for k in range(copies):
             tape[4, a] += xi[p + k * n + a] / copies
         tape[5, a] = tape[2, a] * (sd * spectra[2 * j + a] * tape[2, a] + tape[4, a])
+    pooled = tape[5]
     for a in range(j):
-        total = 0.0
-        for b in range(j):
-            total += bases[a * j + b] * tape[5, b]
-        tape[6, a] = total
+        tape[6, a] = dot(bases[0, a], pooled)
     deviation = np.empty(j)
     for a in range(p):
         total = base[a]
@@ -70,14 +73,8 @@ def _forward(handle: int, xi: Array) -> tuple[Array, Array, Array, float]:
         for a in range(j):
             deviation[a] = tape[3, a] * (xi[p + k * n + a] - tape[4, a])
         for a in range(j):
-            total = tape[6, a]
-            for b in range(j if copies > 1 else 0):
-                total += bases[(j + a) * j + b] * deviation[b]
-            rows[k, p + a] = total
-        rows[k, p + n], rows[k, p + n + 1] = (
-            floats(handle, _WEIGHTS)[0],
-            floats(handle, _WEIGHTS)[1],
-        )
+            rows[k, p + a] = tape[6, a] + (dot(bases[1, a], deviation) if copies > 1 else 0.0)
+        rows[k, p + n], rows[k, p + n + 1] = weights[0], weights[1]
     for a in range(j, n):
         total = centre[p + a]
         for b in range(p if track.size else 0):
@@ -91,7 +88,8 @@ def _density(handle: int, x_address: int, gradient_address: int) -> float:
     xi, gradient = vector(handle, x_address), vector(handle, gradient_address)
     p, j, rest, copies = ints(handle, _SIZES)[:4]
     root, scales, spectra = floats(handle, _ROOT), ints(handle, _SCALES), floats(handle, _SPECTRA)
-    bases, follow, track = floats(handle, _BASES), floats(handle, _FOLLOW), floats(handle, _TRACK)
+    bases, follow = shaped(handle, _BASES, (2, j, j)), floats(handle, _FOLLOW)
+    track = floats(handle, _TRACK)
     rows, _, tape, total = _forward(handle, xi)
     n = j + rest
     pull, summed, turned = np.empty(p + n + 2), np.zeros(p + n), np.empty(j)
@@ -106,8 +104,7 @@ def _density(handle: int, x_address: int, gradient_address: int) -> float:
             for b in range(j):
                 turned[b] = 0.0
             for a in range(j):
-                for b in range(j):
-                    turned[b] += bases[(j + a) * j + b] * pull[p + a]
+                add_scaled(turned, bases[1, a], pull[p + a])
             for b in range(j):
                 gradient[p + k * n + b] = turned[b] * tape[3, b]
                 in_pooled[b] -= turned[b] * tape[3, b]
@@ -120,9 +117,7 @@ def _density(handle: int, x_address: int, gradient_address: int) -> float:
         for b in range(p):
             followed += follow[b * j + a] * summed[b]
         in_sd[a] += followed * tape[6, a]
-        in_mean = summed[p + a] + followed * tape[0, a]
-        for b in range(j):
-            turned[b] += bases[a * j + b] * in_mean
+        add_scaled(turned, bases[0, a], summed[p + a] + followed * tape[0, a])
     for a in range(j):
         sd, spread, drift = tape[0, a], tape[2, a], spectra[2 * j + a]
         shrink = sd * spectra[a] * spread**2

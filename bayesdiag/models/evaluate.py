@@ -20,7 +20,7 @@ def spec_of(model: Any, what: str) -> Spec:
     spec = getattr(model, "spec", None)
     if not isinstance(spec, Spec):
         raise DataError(f"{what} needs a model from bd.models, not {type(model).__name__}.")
-    if len(model.observed_RVs) > 1 or model.potentials:
+    if not model.own_likelihood:
         raise DataError(
             f"{what} cannot take account of observed variables or potentials that were added to "
             "the model. Use bd.sample or bd.clone, or a model as its factory made it."

@@ -30,12 +30,7 @@ def checked_priors(
             priors[name] = _shrinkage(spec, p, shrinkage)
             continue
         prior = as_prior(name, value)
-        distribution = prior.distribution()
-        try:
-            shape = tuple(distribution.shape.eval(mode="FAST_COMPILE"))
-        except ValueError:
-            shape = (-1,)
-        joint = distribution.owner.op.ndim_supp > 0
+        shape, joint = prior.dimensions()
         if shape not in ((), p.shape) or (joint and p.shown_range):
             wanted = f"one number or {p.size}" if p.labels else "one number"
             raise DataError(f"Each argument of the prior for {name!r} must be {wanted}.")

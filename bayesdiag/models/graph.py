@@ -1,8 +1,6 @@
 """Turn a ``Spec`` into a PyMC model."""
 
-import html
 from collections.abc import Mapping
-from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -16,33 +14,17 @@ from ..numerics.op import KernelOp
 from ..numerics.types import Array
 from ..priors.matrices import registered, sds_and_partials
 from ..priors.prior import Prior
-from .given_priors import checked_priors
 from .parameters import Parameter
-from .spec import Covariance, Form, Spec
-
-# PyMC's variables are slow to make and never freed, so studies leave them out where they can.
-with_variables = ContextVar("with_variables", default=True)
+from .problem import Problem
+from .spec import Covariance, Spec
 
 
-class FactoryModel(pm.Model):
+class FactoryModel(Problem, pm.Model):
     """A PyMC model that remembers its ``Spec``, and prints its data and priors."""
 
     def __init__(self, spec: Spec, given: Mapping[str, Any] | None) -> None:
-        super().__init__(model=None)
-        self.spec: Spec = spec
-        self.form: Form = spec.form()
-        self.given_priors, self.law = checked_priors(spec, given)
-        self.priors: dict[str, Prior] = {
-            p.name: self.given_priors.get(p.name) or p.prior  # type: ignore[misc]
-            for p in spec.parameters
-        }
-        if spec.covariance is not None and self.law is not None:
-            sd = spec.covariance.parameters[0]
-            self.priors[sd] = self.law.arguments.get("sd", self.priors[sd])
-            spec.warnings += filter(None, [self.law.warning])
-        self.built: tuple[str, ...] = ()
-        if not with_variables.get():
-            return
+        pm.Model.__init__(self, model=None)
+        Problem.__init__(self, spec, given)
         whole = spec.observed.dtype.kind != "f"
         compact = np.min_scalar_type(spec.observed.max()) if whole else float
         with self:
@@ -61,28 +43,14 @@ class FactoryModel(pm.Model):
 
     @property
     def unchanged(self) -> bool:
-        """Whether the user has added nothing to the model."""
         return tuple(self.named_vars) == self.built
 
-    def prior_lines(self) -> dict[str, str]:
-        """Each prior in words."""
-        moving = {p.name for p in self.spec.parameters if p.shown_range} & set(self.given_priors)
-        lines, joint = {}, self.spec.covariance
-        for name, prior in self.priors.items():
-            if joint is not None and name in joint.parameters:
-                lines[joint.name] = repr(self.law)
-            else:
-                lines[name] = f"{prior}{', truncated to its valid range' * (name in moving)}"
-        return lines
+    @property
+    def own_likelihood(self) -> bool:
+        return len(self.observed_RVs + self.potentials) == 1
 
-    def __repr__(self) -> str:
-        priors = [f"  {name} ~ {words}" for name, words in self.prior_lines().items()]
-        return "\n".join([self.spec.title, *self.spec.notes, "Priors:", *priors])
-
-    __str__ = __repr__
-
-    def _repr_html_(self) -> str:
-        return f"<pre style='white-space:pre-wrap'>{html.escape(repr(self))}</pre>"
+    def in_pymc(self) -> Any:
+        return self
 
     def _variables(self) -> Any:
         spec, pieces = self.spec, []

@@ -33,9 +33,13 @@ def stamped(function: F) -> F:
 
 def jit(function: F) -> F:
     """Compile on first use, and keep the machine code on disk."""
-    return cast(F, numba.njit(cache=True, **OPTIONS)(stamped(function)))
+    return cast(F, numba.njit(cache=True, no_cfunc_wrapper=True, **OPTIONS)(stamped(function)))
 
 
 def inline(function: F) -> F:
-    """As ``jit``, for a small function that inner loops call."""
-    return cast(F, numba.njit(cache=True, forceinline=True, **OPTIONS)(stamped(function)))
+    """As ``jit``, for a function that inner loops call. It may not make or return an array.
+
+    In return Numba counts no references in it, which would cost more than the arithmetic.
+    """
+    options = OPTIONS | {"forceinline": True, "_nrt": False}
+    return cast(F, numba.njit(cache=True, no_cfunc_wrapper=True, **options)(stamped(function)))

@@ -40,6 +40,39 @@ def _jump(_context: Any, function: Any, handle: Any, x: Any, gradient: Any) -> A
     return types.float64(types.int64, types.int64, types.int64, types.int64), build
 
 
+@intrinsic
+def scratch(_context: Any, shape: Any) -> Any:
+    """Zeros on the stack, for a few small arrays: never make them in a loop, or return them."""
+    kind = types.Array(types.float64, len(shape), "C")
+
+    def build(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        lengths, strides = cgutils.unpack_tuple(builder, args[0]), [ir.IntType(64)(8)]
+        for length in reversed(lengths):
+            strides.insert(0, builder.mul(strides[0], length))
+        data = builder.alloca(ir.DoubleType(), builder.sdiv(strides[0], strides[-1]))
+        cgutils.memset(builder, data, strides[0], 0)
+        array = context.make_array(kind)(context, builder)
+        context.populate_array(
+            array, data=data, shape=lengths, strides=strides[1:], itemsize=strides[-1], meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(shape), build
+
+
+def sized(make: Callable[[int], Entry]) -> Callable[[int], Entry]:
+    """For an entry that is compiled once for each order of its matrices, so that loops unroll."""
+
+    @cache
+    def named(order: int) -> Entry:
+        entry = make(order)
+        # Cached functions of one name would take each other's place.
+        entry.__name__ += str(order)
+        return entry
+
+    return named
+
+
 @jit
 def _header(handle: int, position: int) -> int:
     return numba.carray(pointer(handle), position + 1, np.int64)[position]
@@ -68,6 +101,12 @@ def ints(handle: int, slot: int) -> Array:
 def floats(handle: int, slot: int) -> Array:
     """View one of the kernel's real arrays, flattened."""
     return view(_header(handle, 2 + 2 * slot), _header(handle, 3 + 2 * slot))
+
+
+@jit
+def shaped(handle: int, slot: int, shape: tuple[int, ...]) -> Array:
+    """View one of the kernel's real arrays in its own shape."""
+    return numba.carray(pointer(_header(handle, 2 + 2 * slot)), shape, np.float64)
 
 
 @jit

@@ -21,14 +21,16 @@ def log_kernel(y: Array, n: Array, block: Array, x: Array, p: Array) -> float:
                 top, size = max(top, x[j]), n[j]
         if size < 0:
             break
-        total = math.exp(-top)
+        # Only a logit that would overflow needs the shift, which costs one more exponential.
+        total, top = (1.0, 0.0) if top < 300.0 else (math.exp(-top), top)
         for j in range(d):
             if block[j] == b:
                 p[j] = math.exp(x[j] - top)
                 total += p[j]
                 value += y[j] * x[j]
+        share = 1.0 / total
         for j in range(d):
             if block[j] == b:
-                p[j] /= total
+                p[j] *= share
         value -= size * (top + math.log(total))
     return value

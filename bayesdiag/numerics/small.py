@@ -35,14 +35,35 @@ def inverse_root(matrix: Array, out: Array) -> bool:
     return True
 
 
+@inline
+def dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@inline
+def add_scaled(out: Array, a: Array, scale: float) -> None:
+    for i in range(a.size):
+        out[i] += scale * a[i]
+
+
+@inline
+def multiply(a: Array, b: Array, out: Array, flip_a: bool, flip_b: bool) -> None:
+    """Write ``a @ b`` for square matrices, each transposed first if its flag is set."""
+    d = out.shape[0]
+    for i in range(d):
+        for j in range(d):
+            total = 0.0
+            for k in range(d):
+                total += (a[k, i] if flip_a else a[i, k]) * (b[j, k] if flip_b else b[k, j])
+            out[i, j] = total
+
+
 @jit
 def product(a: Array, b: Array, flip_a: int, flip_b: int) -> Array:
-    """``a @ b`` for square matrices, each transposed first if its flag is 1."""
-    d = a.shape[0]
-    out = np.zeros((d, d))
-    for i in range(d):
-        for k in range(d):
-            left = a[k, i] if flip_a else a[i, k]
-            for j in range(d):
-                out[i, j] += left * (b[j, k] if flip_b else b[k, j])
+    """As ``multiply``, into a new matrix."""
+    out = np.empty(a.shape)
+    multiply(a, b, out, flip_a == 1, flip_b == 1)
     return out

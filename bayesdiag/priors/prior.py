@@ -67,6 +67,17 @@ class Prior:
             arguments["mu"] = arguments["mu"] + np.zeros(len(arguments["cov"]))
         return getattr(pm, self.family).dist(**arguments)
 
+    def dimensions(self) -> tuple[tuple[int, ...] | None, bool]:
+        """The shape of a draw (None if the arguments disagree), and whether it is a joint law."""
+        try:
+            if self.other is not None:
+                shape = tuple(self.other.shape.eval(mode="FAST_COMPILE"))
+                return shape, self.other.owner.op.ndim_supp > 0
+            shapes = [np.shape(x)[: -1 if n == "cov" else None] for n, x in self.arguments.items()]
+            return np.broadcast_shapes(*shapes), self.family == "MvNormal"
+        except ValueError:
+            return None, False
+
     def support(self) -> tuple[Any, Any]:
         """The lowest and highest values."""
         if self.other is not None:

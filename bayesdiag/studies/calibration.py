@@ -22,7 +22,7 @@ from .scenarios import cells_of
 
 # The chance that a right posterior fails, over all quantities together.
 ALPHA = 0.01
-_NUTS = {"draws": 500, "tune": 300, "chains": 2, "target_accept": 0.9}
+_NUTS: dict[str, Any] = {"draws": 500, "tune": 300, "chains": 2, "target_accept": None}
 
 
 class Calibration(Study):
@@ -101,7 +101,7 @@ def calibration_study(
     if others:
         raise DataError("A calibration has one design. Give one value for each of its entries.")
     table, recipe = cell.laid_out(cell.stream(seed, 0)), cell.recipe.varied(priors=priors)
-    true = recipe.build(table, variables=True)
+    true = recipe.build(table)
     fitted = _fitted(recipe, true, table, fit)
     points = _prior_draws(true, replicates, seed)
     key = digest(cell.key, recipe.identity(), fitted.identity(), nuts)
@@ -165,7 +165,8 @@ def _prior_draws(model: Any, replicates: int, seed: int) -> Array:
     if model.law is not None and model.law.warning:
         raise DataError("Calibration draws from the prior, which must be proper. Use another.")
     spec = model.spec
-    x = model.kernel_input[: spec.size + (len(spec.effects.labels) if spec.effects else 0)]
+    size = spec.size + (len(spec.effects.labels) if spec.effects else 0)
+    x = model.in_pymc().kernel_input[:size]
     return pm.draw(x, replicates, random_seed=seed, mode="FAST_COMPILE")
 
 

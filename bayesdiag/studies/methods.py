@@ -24,7 +24,7 @@ from ..runner import Runner
 from .recipe import Recipe, mapping
 
 # Fewer draws than one analysis gets, as their noise averages out over the replicates.
-NUTS: dict[str, Any] = {"draws": 1000, "tune": 300, "chains": 2, "target_accept": 0.9}
+NUTS: dict[str, Any] = {"draws": 1000, "tune": 300, "chains": 2, "target_accept": None}
 # Each engine's settings, with their defaults. None leaves the engine's own.
 ENGINES: dict[str, dict[str, Any]] = {
     "bayes": NUTS | {"ci_kind": None, "estimate": "median"},

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, check_choice
-from ..inference.target import needs_graph
-from ..models.graph import with_variables
+from ..models.problem import without_pymc
 from ..models.registry import FACTORIES
 from ..priors.covariance import CovariancePrior, as_covariance_prior
 from ..priors.prior import Prior, as_prior
@@ -56,14 +55,9 @@ class Recipe:
         priors = {name: _portable(name, prior) for name, prior in priors.items()}
         return replace(self, options=self.options | options, priors=self.priors | priors)
 
-    def build(self, table: pd.DataFrame, variables: bool = False) -> Any:
-        """The model, with PyMC's variables only if they are asked for or sampling needs them."""
-        token = with_variables.set(variables)
-        try:
-            model = FACTORIES[self.model](table, **self.options, priors=self.priors)
-        finally:
-            with_variables.reset(token)
-        return self.build(table, True) if not variables and needs_graph(model) else model
+    def build(self, table: pd.DataFrame) -> Any:
+        with without_pymc():
+            return FACTORIES[self.model](table, **self.options, priors=self.priors)
 
     def identity(self) -> dict[str, Any]:
         """Without the defaults, so that a new option leaves old checkpoints valid."""

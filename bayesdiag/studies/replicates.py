@@ -73,13 +73,12 @@ class Replicates:
         return guarded(lambda: self._fitted(self.arms[task[0]], task[1]))
 
     def _fitted(self, arm: Arm, replicate: int) -> dict[str, Any]:
-        cloned = arm.method.engine == "clone"
-        table, recipe = (arm.cell.key, replicate), digest(arm.recipe.identity(), cloned)
+        table, recipe = (arm.cell.key, replicate), digest(arm.recipe.identity())
         if table not in self._latest:
             self._latest = {table: arm.cell.simulated(self.seed, replicate)}
         simulated = self._latest[table]
         if recipe not in self._latest:
-            self._latest[recipe] = arm.recipe.build(simulated.table, variables=cloned)
+            self._latest[recipe] = arm.recipe.build(simulated.table)
         model, seed = self._latest[recipe], arm.cell.stream(self.seed, replicate, 1).integers(2**31)
         if arm.method.engine == "bayes":
             self._graphs.lend(model)

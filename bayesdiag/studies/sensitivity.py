@@ -79,7 +79,7 @@ def prior_sensitivity(
     draws: int = 2000,
     tune: int = 500,
     chains: int = 4,
-    target_accept: float = 0.9,
+    target_accept: float | None = None,
     cores: int | None = None,
     scheduler: Any = None,
     checkpoint: str | PathLike[str] | None = None,

@@ -4,12 +4,15 @@ import json
 import statistics
 import sys
 import time
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from works import MAXIMA, POSTERIORS
 
 import bayesdiag as bd
+from bayesdiag.inference.target import Target
 
 job = json.loads(Path(sys.argv[1]).read_text())
 work = (MAXIMA if job["method"] == "mle" else POSTERIORS)[job["work"]]
@@ -31,24 +34,31 @@ def maxima():
 
 
 def fitted(model, **settings):
-    """The draws, with the time of the whole call: diagnostics and derived measures count too."""
-    began, clock = time.process_time(), time.perf_counter()
-    if job["method"] == "clone":
-        fit = bd.clone(model, k=[job["clones"]], **settings, cores=2, progressbar=False)
-    else:
-        fit = bd.sample(model, **settings, cores=2, progressbar=False)
-    run = {"cpu": time.process_time() - began, "wall": time.perf_counter() - clock}
+    """``cpu`` and ``wall`` run until the parameters' draws are in hand, as the peers' times do.
+
+    ``call`` is the CPU time of the whole call, with every derived measure and the diagnostics.
+    """
+    began, run, quantities = (time.process_time(), time.perf_counter()), {}, Target.quantities
+
+    def marked(*arguments):
+        run.update(cpu=time.process_time() - began[0], wall=time.perf_counter() - began[1])
+        return quantities(*arguments)
+
+    engine = partial(bd.clone, k=[1, 4, job["clones"]]) if job["clones"] > 1 else bd.sample
+    with mock.patch.object(Target, "quantities", marked):
+        fit = engine(model, **settings, cores=2, progressbar=False)
+    run |= {"call": time.process_time() - began[0], "divergences": fit.diagnostics["divergences"]}
     # The tree without the pointwise log-likelihoods, which fit.idata would stop to compute.
-    posterior = fit._tree()["cloned_posterior" if job["method"] == "clone" else "posterior"]
-    draws = [posterior[name].to_numpy() for name in work.variables]
-    draws = [x[..., *np.triu_indices(2)] if n == "D" else x for n, x in zip(work.variables, draws, strict=True)]
-    draws = np.dstack([x.reshape(*x.shape[:2], -1) for x in draws])
-    return run | {"divergences": fit.diagnostics["divergences"]}, draws
+    posterior = fit._tree()["cloned_posterior" if job["clones"] > 1 else "posterior"]
+    draws = {name: posterior[name].to_numpy() for name in work.variables}
+    if "D" in draws:
+        draws["D"] = draws["D"][..., *np.triu_indices(2)]
+    return run, np.dstack([x.reshape(*x.shape[:2], -1) for x in draws.values()])
 
 
 def posteriors():
     model, runs = built(), []
-    fitted(model, draws=10, tune=10, chains=2, seed=0)
+    fitted(model, draws=20, tune=50, chains=2, seed=0)
     for seed in job["seeds"]:
         run, draws = fitted(model, seed=seed, draws=job["draws"], chains=job["chains"])
         np.save(f"{job['out']}{seed}.npy", draws)

@@ -1,6 +1,7 @@
 """python plain_pymc.py JOB.json: each model as a PyMC user would write it, sampled by nutpie.
 
-Effects are centred or not, whichever gave more effective draws a second.
+Effects are centred where each unit has many readings, and otherwise not. On the Down data the two
+forms are equally quick, and the centred one diverges more.
 """
 
 import json
@@ -22,7 +23,9 @@ def chain_of_logits(studies, size, cap, centred):
         x = pm.Flat("x", shape=(studies, size))
         z = (x - mu) / sigma
         e = pt.concatenate([z[:, :1], (z[:, 1:] - rho * z[:, :-1]) / rest], axis=1)
-        pm.Potential("law", -(e**2).sum() / 2 - studies * (pt.log(sigma).sum() + pt.log(rest).sum()))
+        pm.Potential(
+            "law", -(e**2).sum() / 2 - studies * (pt.log(sigma).sum() + pt.log(rest).sum())
+        )
         return x, [mu, sigma, tau]
     e = pm.Normal("e", shape=(studies, size))
     z = [e[:, 0]]
@@ -32,13 +35,13 @@ def chain_of_logits(studies, size, cap, centred):
 
 
 def dementia(y, n):
-    x, kept = chain_of_logits(len(y), 2, 1.0, centred=CENTRED)
+    x, kept = chain_of_logits(len(y), 2, 1.0, centred=True)
     pm.Binomial("y", n, logit_p=x, observed=y)
     return kept
 
 
 def down(D, N):
-    x, kept = chain_of_logits(len(D), 6, 0.95, centred=CENTRED)
+    x, kept = chain_of_logits(len(D), 6, 0.95, centred=False)
     for name, counts, logits in (("D", D, x[:, :3]), ("N", N, x[:, 3:])):
         p = pm.math.softmax(pt.concatenate([logits, np.zeros((len(D), 1))], axis=1), axis=1)
         pm.Multinomial(name, counts.sum(axis=1), p, observed=counts)
@@ -50,7 +53,7 @@ def crossed(X, subject, reader, scales):
     eta = X @ kept[0]
     for name, index, scale in (("subject", subject, scales[1]), ("reader", reader, scales[2])):
         kept.append(pm.HalfNormal(f"sd_{name}", scale))
-        eta += kept[-1] * pm.Normal(name, shape=index.max())[index - 1]
+        eta += kept[-1] * pm.Normal(name, shape=int(index.max()))[index - 1]
     return eta, kept
 
 
@@ -71,18 +74,14 @@ def chen(X, count, time, subject):
     # The inverse Wishart with 3 degrees of freedom, as two variances and a regression.
     first, rest = pm.InverseGamma("first", 1, 0.5), pm.InverseGamma("rest", 1.5, 0.5)
     slope = pm.Normal("slope", 0, pt.sqrt(rest))
-    a = pm.Normal("a", beta[0, 0], pt.sqrt(first), shape=subject.max())
-    if CENTRED:
-        b = pm.Normal("b", beta[1, 0] + slope * (a - beta[0, 0]), pt.sqrt(rest))
-    else:
-        b = beta[1, 0] + slope * (a - beta[0, 0]) + pt.sqrt(rest) * pm.Normal("b", shape=subject.max())
+    a = pm.Normal("a", beta[0, 0], pt.sqrt(first), shape=int(subject.max()))
+    b = pm.Normal("b", beta[1, 0] + slope * (a - beta[0, 0]), pt.sqrt(rest))
     pm.Poisson("count", pt.exp(a[subject - 1] + X[:, 1:] @ beta[0, 1:]), observed=count)
     pm.Exponential("time", pt.exp(-b[subject - 1] - X[:, 1:] @ beta[1, 1:]), observed=time)
     return [beta, first, slope * first, rest + slope**2 * first]
 
 
 job = json.loads(Path(sys.argv[1]).read_text())
-CENTRED = job.get("centred", True)
 with pm.Model() as model:
     kept = globals()[job["work"]](**{name: np.array(x) for name, x in job["data"].items()})
     pm.Deterministic("kept", pt.concatenate([pt.atleast_1d(x).ravel() for x in kept]))

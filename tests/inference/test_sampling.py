@@ -7,7 +7,6 @@ import xarray as xr
 from scipy import special, stats
 
 import bayesdiag as bd
-from bayesdiag._compat import as_tree
 from bayesdiag.inference import diagnostics
 from bayesdiag.inference.target import Target
 from bayesdiag.inference.whitening import Whitening
@@ -103,7 +102,7 @@ def test_arviz_reads_the_draws(eyes):
 def test_pymc_samples_a_factory_model(eyes):
     model = bd.models.paired(eyes.data)
     trace = pm.sample(1000, tune=400, chains=2, cores=1, random_seed=1, model=model, **QUIET)
-    draws, row = as_tree(trace)["posterior"]["rho"].to_numpy(), eyes.summary().loc["rho"]
+    draws, row = trace["posterior"]["rho"].to_numpy(), eyes.summary().loc["rho"]
     ess = diagnostics.convergence(["rho"], draws[None])["ess_bulk"].iloc[0]
     error = 0.5 * np.sqrt(1 / ess + 1 / row["ess_bulk"])
     assert (draws < row["estimate"]).mean() == pytest.approx(0.5, abs=4 * error)
@@ -113,7 +112,7 @@ def test_pymc_samples_a_factory_model(eyes):
 def test_the_prior_predicts_readings(factory):
     model = factory(design(10), reader="reader", site="site")
     with model:
-        prior = as_tree(pm.sample_prior_predictive(400, random_seed=1))
+        prior = pm.sample_prior_predictive(400, random_seed=1)
     results = prior["prior_predictive"]["result"].to_numpy()[0]
     assert results.shape == (400, 40)
     assert results.mean() == pytest.approx(0.5, abs=4 * results.mean(axis=1).std() / 20)

@@ -182,3 +182,35 @@ def test_the_pymc_model_has_the_density_that_is_sampled(options):
 def test_bad_options_get_a_remedy(options, message):
     with pytest.raises(bd.DataError, match=message):
         two_tests(markers(), **options)
+
+
+def test_a_maximum_just_inside_the_cap_is_not_taken_for_a_ridge():
+    # Simulated. Coarse integrals put the third tau at its cap, and finer ones at 0.89.
+    counts = [
+        [1, 9, 34, 49, 9, 15, 4, 169],
+        [7, 14, 31, 77, 2, 18, 11, 143],
+        [1, 11, 23, 35, 1, 3, 2, 35],
+        [24, 4, 5, 33, 6, 22, 18, 282],
+        [28, 18, 61, 100, 1, 4, 8, 162],
+        [0, 10, 23, 78, 1, 21, 10, 367],
+        [3, 21, 117, 152, 7, 14, 6, 120],
+        [25, 16, 34, 39, 7, 8, 1, 128],
+        [17, 11, 40, 120, 0, 4, 3, 60],
+        [48, 14, 38, 165, 3, 17, 8, 147],
+        [9, 8, 22, 42, 0, 6, 2, 66],
+    ]
+    cells = [group + cell for group in "DN" for cell in ("10", "01", "11", "00")]
+    fit = bd.mle(two_tests(pd.DataFrame(counts, columns=cells)), ci_kind="wald", **QUIET)
+    assert "not estimable" not in set(fit.summary()["verdict"])
+    # 37 of 1,921 subjects without the disease are in that cell.
+    row = fit.summary().loc["pi[N10]"]
+    assert row["lower"] < 37 / 1921 < row["upper"] < 0.04
+    assert fit.tables["comparison"].loc["specificity", "p_value"] < 0.001
+
+
+def test_a_difference_that_cannot_be_estimated_does_not_cost_the_fit():
+    fit = bd.mle(two_tests(markers()), ci_kind="wald", **QUIET)
+    fit._result.table.loc["specificity_difference[A - B]", "estimate"] = np.nan
+    del fit.tables["comparison"]
+    table = fit.table("comparison")
+    assert table["p_value"].isna().tolist() == [False, True]

@@ -59,9 +59,9 @@ def meta(
 
     spec = OneTestSpec(studies, Vine(RATES, margins, copula), options)
 
-    from ..graph import FactoryModel
+    from ..problem import as_model
 
-    return FactoryModel(spec, priors)
+    return as_model(spec, priors)
 
 
 def meta_two_tests(
@@ -117,6 +117,6 @@ def meta_two_tests(
 
     spec = TwoTestsSpec(studies, Vine(CELLS, margins, copula, order, sticks), options)
 
-    from ..graph import FactoryModel
+    from ..problem import as_model
 
-    return FactoryModel(spec, priors)
+    return as_model(spec, priors)

@@ -1,5 +1,7 @@
 """The studies' counts in the chain's order, and the routes to their likelihood."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
@@ -68,18 +70,32 @@ class StudyLikelihood:
         factor_back(dependence, d, 2 * (in_covariance * scales) @ factor, in_dependence)
         return found.values, gradient
 
-    def quadratic(self) -> tuple[Array, Array]:
-        """The slope and information of each study's log-likelihood in its logits, at the anchor."""
+    def quadratic(self, at: Array) -> tuple[Array, Array]:
+        """The slope and information of each study's log-likelihood, at its row of logits."""
         same = (self.vine.block[:, None] == self.vine.block).astype(float)
-        p = multinormal.log_kernel(self.y, self.n, same, self.anchor)[1]
+        p = multinormal.log_kernel(self.y, self.n, same, at)[1]
         return self.y - self.n * p, multinormal.information(self.n, same, p)
+
+    @cached_property
+    def shrunken(self) -> Array:
+        """Roughly each study's likeliest logits, given the others.
+
+        A study with an empty cell ends up far from its rough logit, where its curvature differs.
+        """
+        mean = self.design @ np.linalg.lstsq(self.design, self.anchor, rcond=None)[0]
+        precision, at = np.clip((self.anchor - mean).std(axis=0), 0.5, 2.0) ** -2, self.anchor
+        for _ in range(4):
+            slope, information = self.quadratic(at)
+            pull = (slope - precision * (at - mean))[..., None]
+            at = at + np.linalg.solve(information + np.diag(precision), pull)[..., 0].clip(-1, 1)
+        return at
 
     def kernel(self, size: int, residuals: bool) -> Kernel:
         """Of theta and each study's residuals, or Laplace's approximation of theta alone."""
-        vine, (slope, information) = self.vine, self.quadratic()
-        rows = np.stack([self.y, self.n, self.anchor, slope], axis=1)
+        vine, (slope, information) = self.vine, self.quadratic(self.shrunken)
+        rows = np.stack([self.y, self.n, self.shrunken, slope], axis=1)
         return Kernel(
-            sampled.entry,
+            sampled.density(vine.size),
             size + residuals * self.y.size,
             [vine.kind, len(self.y), self.design.shape[1], size],
             vine.order,

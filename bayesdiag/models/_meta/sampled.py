@@ -14,7 +14,7 @@ import numpy as np
 from ...numerics.copulas import NORMAL, links_at, log_density, row
 from ...numerics.correlations import factor_back
 from ...numerics.jit import inline, jit
-from ...numerics.kernel import floats, ints, vector
+from ...numerics.kernel import Entry, floats, ints, scratch, sized, vector
 from ...numerics.margins import WIDTH, in_parameters, quantile, score, set_margin
 from ...numerics.multinomial import log_kernel
 from ...numerics.small import inverse_root
@@ -29,13 +29,12 @@ _K, _C, _CENTRE, _U, _Z, _X, _P, _DX, _DA, _DB, _IN_Z, _IN_U, _V, _W, _MEAN = 1,
 
 @inline
 def _standardise(
-    study: Array, margins: Array, factor: Array, work: Array, matrices: Array
+    d: int, study: Array, margins: Array, factor: Array, work: Array, matrices: Array
 ) -> float:
     """Approximate the law of ``u``, where the scores are ``factor @ u``. Gives the log-Jacobian.
 
     ``matrices`` gets the information times dx/du, the precision, and its inverse root.
     """
-    d = factor.shape[0]
     for j in range(d):
         found = score(margins, j, study[_ANCHOR, j])
         for m in range(6):
@@ -70,6 +69,7 @@ def _standardise(
 
 @inline
 def _weight(
+    d: int,
     study: Array,
     block: Array,
     links: Array,
@@ -81,7 +81,7 @@ def _weight(
     in_tau: Array,
 ) -> float:
     """The log-density of residuals ``e`` over the standard normal one, without the Jacobian."""
-    d, value = e.size, 0.0
+    value = 0.0
     for i in range(d):
         u, z = 0.0, 0.0
         for j in range(i, d):
@@ -132,80 +132,85 @@ def _set_margins(
         set_margin(margins, j, kind, location, theta[d * terms + order[j]])
 
 
-def entry(handle: int, x_address: int, gradient_address: int) -> float:
+@sized
+def density(d: int) -> Entry:
     """Of theta and the residuals. Of theta alone, it is Laplace's approximation."""
-    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
-    sizes, order, block = ints(handle, _SIZES), ints(handle, _ORDER), ints(handle, _BLOCK)
-    kind, count, terms, p, d = sizes[0], sizes[1], sizes[2], sizes[3], order.size
-    design, constant = floats(handle, _DESIGN), floats(handle, _STUDIES + 1)[0]
-    studies = floats(handle, _STUDIES).reshape(count, _INFORMATION + d, d)
-    dependence, in_dependence = x[d * terms + d : p], gradient[d * terms + d : p]
-    links, in_factor = _paired_links(ints(handle, _CODES), dependence), np.zeros((d, d))
-    factor = factor_back(dependence, d, in_factor, in_dependence)
-    margins, work, matrices = np.empty((d, WIDTH)), np.empty((21, d)), np.empty((4, d, d))
-    root, in_precision, half, e = matrices[2], matrices[1], matrices[3], np.zeros(d)
-    value, sampled = constant, x.size > p
-    for i in range(count):
-        study = studies[i]
-        _set_margins(margins, kind, order, design, i, terms, x)
-        for j in range(d if sampled else 0):
-            e[j] = x[p + i * d + j]
-        value += _standardise(study, margins, factor, work, matrices)
-        value += _weight(study, block, links, margins, factor, root, e, work, in_dependence)
-        if not math.isfinite(value):
-            return -np.inf
-        for j in range(d):
-            work[_P, j] = study[_Y, j] - study[_N, j] * work[_P, j]
-            work[_IN_Z, j] += work[_P, j] * work[_DX, j]
-        for j in range(d):
-            work[_IN_U, j], work[_V, j] = -work[_U, j], 0.0
-            for m in range(j, d):
-                work[_IN_U, j] += factor[m, j] * work[_IN_Z, m]
-            for m in range(j + 1):
-                work[_V, j] += root[j, m] * work[_IN_U, m]
-            if sampled:
-                gradient[p + i * d + j] = work[_V, j] + e[j]
-        # Back through the Cholesky factor of the precision (Murray 2016), and through the mean.
-        for a in range(d):
-            work[_W, a], work[_MEAN, a] = 0.0, 0.0
-            for m in range(a, d):
-                work[_W, a] += root[m, a] * work[_V, m]
-                work[_MEAN, a] += root[m, a] * work[_CENTRE, m]
-            for b in range(d):
-                total = root[a, b] if a >= b else 0.0
-                for m in range(b, d):
-                    total += e[max(a, m)] * work[_V, min(a, m)] * root[m, b]
-                half[a, b] = total
-        for a in range(d):
-            for b in range(a + 1):
-                total = work[_W, a] * work[_MEAN, b] + work[_W, b] * work[_MEAN, a]
+
+    def entry(handle: int, x_address: int, gradient_address: int) -> float:
+        x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+        sizes, order, block = ints(handle, _SIZES), ints(handle, _ORDER), ints(handle, _BLOCK)
+        kind, count, terms, p = sizes[0], sizes[1], sizes[2], sizes[3]
+        design, constant = floats(handle, _DESIGN), floats(handle, _STUDIES + 1)[0]
+        studies = floats(handle, _STUDIES).reshape(count, _INFORMATION + d, d)
+        dependence, in_dependence = x[d * terms + d : p], gradient[d * terms + d : p]
+        links, in_factor = _paired_links(ints(handle, _CODES), dependence), np.zeros((d, d))
+        factor = factor_back(dependence, d, in_factor, in_dependence)
+        margins, work, matrices = np.empty((d, WIDTH)), scratch((21, d)), scratch((4, d, d))
+        root, in_precision, half, e = matrices[2], matrices[1], matrices[3], scratch((d,))
+        value, sampled = constant, x.size > p
+        for i in range(count):
+            study = studies[i]
+            _set_margins(margins, kind, order, design, i, terms, x)
+            for j in range(d if sampled else 0):
+                e[j] = x[p + i * d + j]
+            value += _standardise(d, study, margins, factor, work, matrices)
+            value += _weight(d, study, block, links, margins, factor, root, e, work, in_dependence)
+            if not math.isfinite(value):
+                return -np.inf
+            for j in range(d):
+                work[_P, j] = study[_Y, j] - study[_N, j] * work[_P, j]
+                work[_IN_Z, j] += work[_P, j] * work[_DX, j]
+            for j in range(d):
+                work[_IN_U, j], work[_V, j] = -work[_U, j], 0.0
+                for m in range(j, d):
+                    work[_IN_U, j] += factor[m, j] * work[_IN_Z, m]
+                for m in range(j + 1):
+                    work[_V, j] += root[j, m] * work[_IN_U, m]
+                if sampled:
+                    gradient[p + i * d + j] = work[_V, j] + e[j]
+            # Back through the Cholesky factor of the precision (Murray 2016), and through the mean.
+            for a in range(d):
+                work[_W, a], work[_MEAN, a] = 0.0, 0.0
                 for m in range(a, d):
-                    total += root[m, a] * half[m, b]
-                in_precision[a, b], in_precision[b, a] = -total, -total
-        for a in range(d):
-            total = 0.0
-            for b in range(a + 1):
-                total += factor[a, b] * work[_W, b]
-            work[_V, a] = work[_K, a] * total
-        for a in range(d):
-            k, in_k, in_offset = work[_K, a], 0.0, 0.0
-            for b in range(a + 1):
-                total = work[_C, a] * work[_W, b]
-                for m in range(d):
-                    total += matrices[0, a, m] * in_precision[m, b]
-                in_factor[a, b] += k * total + work[_IN_Z, a] * work[_U, b]
-                in_k += total * factor[a, b]
-            for b in range(d):
-                in_offset += study[_INFORMATION + a, b] * work[_V, b]
-            in_log_k, in_score = k * (in_k + in_offset * work[0, a]), k * in_offset
-            in_a = work[_P, a] * work[_DA, a] + in_score * work[2, a] + in_log_k * work[4, a]
-            in_b = work[_P, a] * work[_DB, a] + in_score * work[3, a] + in_log_k * work[5, a]
-            in_location, in_spread = in_parameters(margins, a, in_a, in_b)
-            for t in range(terms):
-                gradient[order[a] * terms + t] += design[i * terms + t] * in_location
-            gradient[d * terms + order[a]] += in_spread
-    factor_back(dependence, d, in_factor, in_dependence)
-    return value
+                    work[_W, a] += root[m, a] * work[_V, m]
+                    work[_MEAN, a] += root[m, a] * work[_CENTRE, m]
+                for b in range(d):
+                    total = root[a, b] if a >= b else 0.0
+                    for m in range(b, d):
+                        total += e[max(a, m)] * work[_V, min(a, m)] * root[m, b]
+                    half[a, b] = total
+            for a in range(d):
+                for b in range(a + 1):
+                    total = work[_W, a] * work[_MEAN, b] + work[_W, b] * work[_MEAN, a]
+                    for m in range(a, d):
+                        total += root[m, a] * half[m, b]
+                    in_precision[a, b], in_precision[b, a] = -total, -total
+            for a in range(d):
+                total = 0.0
+                for b in range(a + 1):
+                    total += factor[a, b] * work[_W, b]
+                work[_V, a] = work[_K, a] * total
+            for a in range(d):
+                k, in_k, in_offset = work[_K, a], 0.0, 0.0
+                for b in range(a + 1):
+                    total = work[_C, a] * work[_W, b]
+                    for m in range(d):
+                        total += matrices[0, a, m] * in_precision[m, b]
+                    in_factor[a, b] += k * total + work[_IN_Z, a] * work[_U, b]
+                    in_k += total * factor[a, b]
+                for b in range(d):
+                    in_offset += study[_INFORMATION + a, b] * work[_V, b]
+                in_log_k, in_score = k * (in_k + in_offset * work[0, a]), k * in_offset
+                in_a = work[_P, a] * work[_DA, a] + in_score * work[2, a] + in_log_k * work[4, a]
+                in_b = work[_P, a] * work[_DB, a] + in_score * work[3, a] + in_log_k * work[5, a]
+                in_location, in_spread = in_parameters(margins, a, in_a, in_b)
+                for t in range(terms):
+                    gradient[order[a] * terms + t] += design[i * terms + t] * in_location
+                gradient[d * terms + order[a]] += in_spread
+        factor_back(dependence, d, in_factor, in_dependence)
+        return value
+
+    return entry
 
 
 @jit
@@ -227,7 +232,7 @@ def draw_logits(handle: int, thetas: Array, sweeps: int, rng: np.random.Generato
         factor = factor_back(dependence, d, np.zeros((d, d)), unused)
         for i in range(count):
             _set_margins(margins, kind, order, floats(handle, _DESIGN), i, terms, thetas[draw])
-            _standardise(studies[i], margins, factor, work, matrices)
+            _standardise(d, studies[i], margins, factor, work, matrices)
             # The first pass, at an angle of 0, only finds the current state's weight.
             value = -np.inf
             for sweep in range(sweeps + 1):
@@ -240,7 +245,7 @@ def draw_logits(handle: int, thetas: Array, sweeps: int, rng: np.random.Generato
                     for j in range(d):
                         e[j] = state[i, j] * math.cos(angle) + other[j] * math.sin(angle)
                     value = _weight(
-                        studies[i], block, links, margins, factor, matrices[2], e, work, unused
+                        d, studies[i], block, links, margins, factor, matrices[2], e, work, unused
                     )
                     if value > level:
                         break

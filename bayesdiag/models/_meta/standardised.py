@@ -13,137 +13,204 @@ import numpy as np
 from scipy import special
 
 from ...numerics.correlations import factor_back
-from ...numerics.kernel import Kernel, call, floats, inner, ints, vector
+from ...numerics.jit import inline, jit
+from ...numerics.kernel import (
+    Entry,
+    Kernel,
+    call,
+    floats,
+    inner,
+    ints,
+    scratch,
+    shaped,
+    sized,
+    vector,
+)
 from ...numerics.margins import BETA
 from ...numerics.small import inverse_root, product
 from ...numerics.transforms import constrain_one
 from ...numerics.types import Array
 from .likelihood import StudyLikelihood
 
-_ORDER, _RANGES, _SCALES, _DESIGN, _STUDIES, _PRIOR, _UNIT, _INNER = range(8)
+_SIZES, _ORDER, _RANGES, _SCALES, _DESIGN, _STUDIES, _PRIOR, _UNIT, _INNER = range(9)
 # Numba would compile a function again for each plain literal.
 _AS_IS: Any = np.int64(0)
 _TURNED: Any = np.int64(1)
 
 
-def _entry(handle: int, x_address: int, gradient_address: int) -> float:
+@inline
+def _add_study(
+    d: int, study: Array, row: Array, weight: Array, precision: Array, pull: Array
+) -> None:
+    """``study`` is the covariance of its logits' errors, then the logits."""
+    for t in range(row.size):
+        for j in range(d):
+            total = 0.0
+            for m in range(d):
+                total += weight[j, m] * study[d, m]
+            pull[t * d + j] += row[t] * total
+        for u in range(t + 1):
+            both = row[t] * row[u]
+            for j in range(d):
+                for m in range(d):
+                    precision[t * d + j, u * d + m] += both * weight[j, m]
+
+
+@inline
+def _in_weight(d: int, study: Array, row: Array, turned: Array, in_pull: Array, out: Array) -> None:
+    """Minus twice the derivative in a study's weight."""
+    for j in range(d):
+        for m in range(d):
+            out[j, m] = 0.0
+    for t in range(row.size):
+        for j in range(d):
+            for m in range(d):
+                own = in_pull[t * d + j] * study[d, m] + in_pull[t * d + m] * study[d, j]
+                out[j, m] -= row[t] * own
+        for u in range(row.size):
+            both = row[t] * row[u]
+            for j in range(d):
+                for m in range(d):
+                    out[j, m] += both * turned[t * d + j, u * d + m]
+
+
+@jit
+def _coefficients(x: Array, unit: Array, whole: Array, pull: Array, moved: Array) -> Array:
+    """Write them to ``moved``. Returns two rows: the residuals and their mean, both as beta."""
+    q = len(whole)
+    found = np.zeros((2, q))
+    for a in range(q):
+        half = 0.0
+        for b in range(q):
+            found[0, a] += unit[1, a, b] * x[b]
+            half += whole[a, b] * pull[b]
+        for b in range(q):
+            found[1, b] += whole[a, b] * half
+        moved[a] = 0.0
+    for a in range(q):
+        beta = found[1, a]
+        for b in range(q):
+            beta += whole[b, a] * found[0, b]
+        for b in range(q):
+            moved[b] += unit[0, b, a] * beta
+    return found
+
+
+@jit
+def _coefficients_back(
+    unit: Array, whole: Array, found: Array, prior_weight: float, gradient: Array, in_pull: Array
+) -> Array:
+    """Through the mean, and through the precision's Cholesky factor (Murray 2016).
+
+    Returns minus twice the derivative in the precision.
+    """
+    q = len(whole)
+    in_e, middle = np.zeros(q), np.empty((q, q))
+    for a in range(q):
+        in_beta = 0.0
+        for b in range(q):
+            in_beta += unit[0, b, a] * gradient[b]
+        for b in range(q):
+            in_e[b] += whole[b, a] * in_beta
+    for a in range(q):
+        gradient[a], in_pull[a] = 0.0, 0.0
+        for b in range(q):
+            gradient[a] += unit[1, b, a] * in_e[b]
+            in_pull[a] += whole[b, a] * in_e[b]
+            middle[a, b] = found[0, max(a, b)] * in_e[min(a, b)] + prior_weight * (a == b)
+    turned = product(whole, product(middle, whole, _AS_IS, _AS_IS), _TURNED, _AS_IS)
+    for a in range(q):
+        for b in range(q):
+            turned[a, b] += in_pull[a] * found[1, b] + in_pull[b] * found[1, a]
+    return turned
+
+
+@sized
+def _density(d: int) -> Entry:
     """The inner density in the new variables. With none, writes the coefficients as its gradient.
 
-    In the linear model a study's logits are normal about ``design @ beta``, and variables come in
-    the chain's order. ``unit`` leads from beta to the model's own coefficients.
+    In the linear model a study's logits are normal about ``design @ beta``, where beta runs term
+    after term, and within each in the chain's order. ``unit`` leads from beta to the model's own
+    coefficients, and back.
     """
-    x, gradient, order = (
-        vector(handle, x_address),
-        vector(handle, gradient_address),
-        ints(handle, _ORDER),
-    )
-    ranges, scales, design = (
-        floats(handle, _RANGES),
-        floats(handle, _SCALES),
-        floats(handle, _DESIGN),
-    )
-    d, p, prior, unit = order.size, ranges.size // 2, floats(handle, _PRIOR), floats(handle, _UNIT)
-    studies, q = floats(handle, _STUDIES), int(math.sqrt(unit.size // 2))
-    count, terms = studies.size // (d * d + d), q // d
-    theta, slopes, sd, in_spread = np.empty(p), np.empty(p), np.empty(d), np.empty(d)
-    for a in range(q, p):
-        theta[a], slopes[a], _, _ = constrain_one(x[a], ranges[a], ranges[p + a])
-    for j in range(d):
-        spread = theta[q + order[j]]
-        sd[j], in_spread[j] = spread, 1.0
-        if scales[j] > 0:
-            sd[j] = scales[j] * math.sqrt(spread)
-            in_spread[j] = 0.5 * sd[j] / spread
-    in_theta, matrix, root = np.zeros(p), np.zeros((d, d)), np.zeros((d, d))
-    factor = factor_back(theta[q + d :], d, matrix, in_theta[q + d :])
-    correlation = product(factor, factor, _AS_IS, _TURNED)
 
-    precision, pull, weights = np.empty((q, q)), np.empty(q), np.empty((count, d, d))
-    for a in range(q):
-        pull[a] = prior[q * q + a]
-        for b in range(q):
-            precision[a, b] = prior[a * q + b]
-    for i in range(count):
-        at, row = i * (d * d + d), i * terms
+    def entry(handle: int, x_address: int, gradient_address: int) -> float:
+        x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+        order, ranges = ints(handle, _ORDER), floats(handle, _RANGES)
+        scales, prior = floats(handle, _SCALES), floats(handle, _PRIOR)
+        count, terms = ints(handle, _SIZES)[0], ints(handle, _SIZES)[1]
+        p, q = ranges.size // 2, d * terms
+        studies = shaped(handle, _STUDIES, (count, d + 1, d))
+        design, unit = shaped(handle, _DESIGN, (count, terms)), shaped(handle, _UNIT, (2, q, q))
+        theta, slopes, in_theta = scratch((p - q,)), scratch((p - q,)), scratch((p - q,))
+        for a in range(q, p):
+            theta[a - q], slopes[a - q], _, _ = constrain_one(x[a], ranges[a], ranges[p + a])
+        sd, in_spread = scratch((d,)), scratch((d,))
         for j in range(d):
-            for m in range(d):
-                matrix[j, m] = studies[at + j * d + m] + sd[j] * sd[m] * correlation[j, m]
-        if not inverse_root(matrix, root):
+            sd[j], in_spread[j] = theta[order[j]], 1.0
+            if scales[j] > 0:
+                sd[j] = scales[j] * math.sqrt(theta[order[j]])
+                in_spread[j] = 0.5 * sd[j] / theta[order[j]]
+        factor = factor_back(theta[d:], d, np.zeros((d, d)), in_theta[d:])
+        correlation = product(factor, factor, _AS_IS, _TURNED)
+
+        matrix, root, weight = scratch((d, d)), scratch((d, d)), scratch((d, d))
+        precision, pull, weights = np.empty((q, q)), np.empty(q), np.empty((count, d, d))
+        for a in range(q):
+            pull[a] = prior[q * q + a]
+            for b in range(q):
+                precision[a, b] = prior[a * q + b]
+        for i in range(count):
+            for j in range(d):
+                for m in range(j + 1):
+                    matrix[j, m] = studies[i, j, m] + sd[j] * sd[m] * correlation[j, m]
+            if not inverse_root(matrix, root):
+                return -np.inf
+            for j in range(d):
+                for m in range(j + 1):
+                    total = 0.0
+                    for k in range(j, d):
+                        total += root[k, j] * root[k, m]
+                    weight[j, m] = weight[m, j] = weights[i, j, m] = weights[i, m, j] = total
+            _add_study(d, studies[i], design[i], weight, precision, pull)
+        whole, moved = np.zeros((q, q)), x.copy()
+        if not inverse_root(precision, whole):
             return -np.inf
-        weight = product(root, root, _TURNED, _AS_IS)
-        for j in range(d):
-            for m in range(d):
-                weights[i, j, m] = weight[j, m]
-                for t in range(terms):
-                    share = weight[j, m] * design[row + t]
-                    pull[j * terms + t] += share * studies[at + d * d + m]
-                    for u in range(terms):
-                        precision[j * terms + t, m * terms + u] += share * design[row + u]
-    whole = np.zeros((q, q))
-    if not inverse_root(precision, whole):
-        return -np.inf
-    covariance = product(whole, whole, _TURNED, _AS_IS)
-    e, mean, moved, log_jacobian = np.zeros(q), np.zeros(q), x.copy(), 0.0
-    for a in range(q):
-        moved[a] = 0.0
-        log_jacobian += math.log(whole[a, a])
-        for b in range(q):
-            e[a] += unit[q * q + a * q + b] * x[b]
-            mean[a] += covariance[a, b] * pull[b]
-    for a in range(q):
-        beta = mean[a]
-        for b in range(q):
-            beta += whole[b, a] * e[b]
-        for b in range(q):
-            moved[b] += unit[b * q + a] * beta
-    if x.size == p:
-        for a in range(p):
-            gradient[a] = moved[a]
-        return 0.0
-    prior_weight = x[x.size - 2]
-    value = call(inner(handle, _INNER), moved, gradient) + prior_weight * log_jacobian
+        found = _coefficients(x, unit, whole, pull, moved)
+        if x.size == p:
+            for a in range(p):
+                gradient[a] = moved[a]
+            return 0.0
+        prior_weight, value = x[x.size - 2], call(inner(handle, _INNER), moved, gradient)
+        for a in range(q):
+            value += prior_weight * math.log(whole[a, a])
 
-    # Back through the mean, and through the precision's Cholesky factor (Murray 2016).
-    in_beta, in_e, in_pull = np.zeros(q), np.zeros(q), np.zeros(q)
-    for a in range(q):
-        for b in range(q):
-            in_beta[a] += unit[b * q + a] * gradient[b]
-    for a in range(q):
-        for b in range(q):
-            in_e[a] += whole[a, b] * in_beta[b]
-            in_pull[a] += covariance[a, b] * in_beta[b]
-    for a in range(q):
-        gradient[a] = 0.0
-        for b in range(q):
-            gradient[a] += unit[q * q + b * q + a] * in_e[b]
-            precision[a, b] = e[max(a, b)] * in_e[min(a, b)] + prior_weight * (a == b)
-    turned = product(whole, product(precision, whole, _AS_IS, _AS_IS), _TURNED, _AS_IS)
-    in_correlation = np.zeros((d, d))
-    for i in range(count):
-        logits, row = i * (d * d + d) + d * d, i * terms
-        # Minus twice the derivative in the study's weight.
+        turned = _coefficients_back(unit, whole, found, prior_weight, gradient, pull)
+        twice = scratch((d, d))
+        for i in range(count):
+            _in_weight(d, studies[i], design[i], turned, pull, matrix)
+            for j in range(d):
+                for m in range(d):
+                    total = 0.0
+                    for k in range(d):
+                        total += weights[i, j, k] * matrix[m, k]
+                    weight[j, m] = total
+            for j in range(d):
+                for m in range(j + 1):
+                    for k in range(d):
+                        twice[j, m] += weight[j, k] * weights[i, m, k]
+        in_correlation = np.empty((d, d))
         for j in range(d):
             for m in range(d):
-                total = 0.0
-                for t in range(terms):
-                    a, b = j * terms + t, m * terms + t
-                    own = in_pull[a] * studies[logits + m] + in_pull[b] * studies[logits + j]
-                    total -= design[row + t] * own
-                    for u in range(terms):
-                        b = m * terms + u
-                        own = turned[a, b] + in_pull[a] * mean[b] + in_pull[b] * mean[a]
-                        total += design[row + t] * design[row + u] * own
-                matrix[j, m] = total
-        twice = product(weights[i], product(matrix, weights[i], _AS_IS, _AS_IS), _AS_IS, _AS_IS)
-        for j in range(d):
-            for m in range(d):
-                in_correlation[j, m] += twice[j, m] * sd[j] * sd[m]
-                in_theta[q + order[j]] += twice[j, m] * correlation[j, m] * sd[m] * in_spread[j]
-    in_factor = product(in_correlation, factor, _AS_IS, _AS_IS)
-    factor_back(theta[q + d :], d, in_factor, in_theta[q + d :])
-    for a in range(q, p):
-        gradient[a] += in_theta[a] * slopes[a]
-    return value
+                pair = twice[max(j, m), min(j, m)] * sd[m]
+                in_correlation[j, m] = pair * sd[j]
+                in_theta[order[j]] += pair * correlation[j, m] * in_spread[j]
+        factor_back(theta[d:], d, product(in_correlation, factor, _AS_IS, _AS_IS), in_theta[d:])
+        for a in range(q, p):
+            gradient[a] += in_theta[a - q] * slopes[a - q]
+        return value
+
+    return entry
 
 
 class Standardised:
@@ -157,17 +224,19 @@ class Standardised:
         lower: Array,
         upper: Array,
     ) -> None:
-        vine, (slope, information) = studies.vine, studies.quadratic()
+        vine, (slope, information) = studies.vine, studies.quadratic(studies.shrunken)
         self.size, self._parameters, terms = len(unit), len(lower), studies.design.shape[1]
         design = studies.design @ unit[:terms, :terms]
-        unit = unit[:, (terms * vine.order[:, None] + np.arange(terms)).ravel()]
+        unit = unit[:, (terms * vine.order + np.arange(terms)[:, None]).ravel()]
         precision = unit.T @ np.linalg.inv(prior[1])
         # A group with no subjects has no information.
         noise = np.linalg.inv(information + 1e-3 * np.eye(vine.size))
-        logits = studies.anchor + (noise @ slope[..., None])[..., 0]
+        logits = studies.shrunken + (noise @ slope[..., None])[..., 0]
         # A beta variable's logit has a variance of about gamma / (p (1 - p)).
         p = special.expit(np.median(studies.anchor, axis=0))
+        self._entry = _density(vine.size)
         self._data = (
+            design.shape,
             vine.order,
             np.concatenate([lower, upper]),
             (vine.kind == BETA) / np.sqrt(p * (1 - p)),
@@ -178,8 +247,8 @@ class Standardised:
         )
 
     def around(self, density: Kernel) -> Kernel:
-        return Kernel(_entry, density.size, *self._data, density)
+        return Kernel(self._entry, density.size, *self._data, density)
 
     def back(self, draws: Array) -> Array:
         own, others = np.split(draws, [self._parameters], axis=1)
-        return np.hstack([Kernel(_entry, self._parameters, *self._data).rows(own)[1], others])
+        return np.hstack([Kernel(self._entry, self._parameters, *self._data).rows(own)[1], others])

@@ -207,6 +207,8 @@ class TwoTestsSpec(MetaSpec):
             row = {"difference": fitted.summary.loc[key, "estimate"]}
             if fitted.posterior:
                 row["probability_a_better"] = fitted.test(key, 0.0, "greater")["probability"]
+            elif np.isnan(row["difference"]):
+                row["p_value"] = np.nan
             else:
                 row["p_value"] = fitted.test(key, 0.0, "two-sided")["p_value"]
             rows[rate] = row | {"probability_a_better_in_new_study": np.mean(new[key] > 0)}

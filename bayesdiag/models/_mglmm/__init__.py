@@ -68,7 +68,7 @@ def mglmm(
         spec = MglmmSpec(visits, options)
     spec.notes += visits.notes
 
-    from ..graph import FactoryModel
+    from ..problem import as_model
 
     with threadpool_limits(1):
-        return FactoryModel(spec, priors)
+        return as_model(spec, priors)

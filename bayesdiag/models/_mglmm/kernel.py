@@ -13,7 +13,7 @@ from ...numerics.covariance import root_back
 from ...numerics.families import steady, varying
 from ...numerics.jit import inline, jit
 from ...numerics.kernel import floats, ints, vector
-from ...numerics.small import inverse_root
+from ...numerics.small import inverse_root, multiply
 from ...numerics.types import Array
 
 # Columns of the outcomes: the family, its coefficients, its effects, and its dispersion or -1.
@@ -44,17 +44,6 @@ def _fixed(x: Array, outcomes: Array, o: int, table: Array, j: int) -> float:
     for a in range(outcomes[o, TERMS]):
         eta += table[j, X + a] * x[outcomes[o, BETA] + a]
     return eta
-
-
-@inline
-def _multiply(a: Array, b: Array, out: Array, flip_a: bool, flip_b: bool) -> None:
-    d = out.shape[0]
-    for i in range(d):
-        for j in range(d):
-            total = 0.0
-            for k in range(d):
-                total += (a[k, i] if flip_a else a[i, k]) * (b[j, k] if flip_b else b[k, j])
-            out[i, j] = total
 
 
 @inline
@@ -200,7 +189,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
 
         # Fisher's identity gives the gradient. Terms of mean 0 (Stein's identity) cancel its
         # linear and quadratic parts, which otherwise grow with the subject's information.
-        _multiply(inverse, inverse, covariance, True, False)
+        multiply(inverse, inverse, covariance, True, False)
         _apply(root, mean_s, s, True)
         for a in range(d):
             total += math.log(inverse[a, a])
@@ -229,19 +218,19 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
             for b in range(d):
                 s_u[a, b] = s_u[a, b] / mass - (nodes == 1) * lift[a, b]
                 u_u[a, b] = u_u[a, b] / mass + (nodes == 1) * covariance[a, b]
-        _multiply(root, s_u, work, True, False)
+        multiply(root, s_u, work, True, False)
         for a in range(d):
             for b in range(d):
                 work[a, b] += (a == b) - u_u[a, b]
                 u_u[a, b] -= mean_u[a] * mean_u[b]
-        _multiply(lift, work, more, False, False)
+        multiply(lift, work, more, False, False)
         for a in range(d):
             for b in range(d):
                 in_root[a, b] += s_u[a, b] - more[a, b]
         if kept.size:
             _apply(root, mean_u, u, False)
-            _multiply(root, u_u, work, False, False)
-            _multiply(work, root, more, False, True)
+            multiply(root, u_u, work, False, False)
+            multiply(work, root, more, False, True)
             for a in range(d):
                 kept[(i * d + a) * (d + 1)] = u[a]
                 for b in range(d):
@@ -288,8 +277,8 @@ def sampled(handle: int, x_address: int, gradient_address: int) -> float:
                 r[e + a] += table[j, z + a] * (quadratic[j, 1] - quadratic[j, 0] * fixed[j - first])
                 for c in range(outcomes[o, EFFECTS]):
                     information[e + a, e + c] += quadratic[j, 0] * table[j, z + a] * table[j, z + c]
-        _multiply(information, root, lifted, False, False)
-        _multiply(root, lifted, work, True, False)
+        multiply(information, root, lifted, False, False)
+        multiply(root, lifted, work, True, False)
         for a in range(d):
             work[a, a] += 1.0
         if not inverse_root(work, inverse):
@@ -334,9 +323,9 @@ def sampled(handle: int, x_address: int, gradient_address: int) -> float:
             gradient[at + a] = v[a] + xi[a]
             for c in range(a + 1):
                 work[a, c] = work[c, a] = xi[a] * v[c] + v[a] * mean[c] + v[c] * mean[a] + (a == c)
-        _multiply(work, inverse, more, False, False)
-        _multiply(inverse, more, work, True, False)
-        _multiply(lifted, work, more, False, False)
+        multiply(work, inverse, more, False, False)
+        multiply(inverse, more, work, True, False)
+        multiply(lifted, work, more, False, False)
         for a in range(d):
             for c in range(a + 1):
                 in_root[a, c] += s[a] * u[c] + r[a] * t[c] - more[a, c]

@@ -94,6 +94,6 @@ def paired(
 
     spec = PairedSpec(readings, options)
 
-    from ..graph import FactoryModel
+    from ..problem import as_model
 
-    return FactoryModel(spec, priors)
+    return as_model(spec, priors)

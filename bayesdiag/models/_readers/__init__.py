@@ -100,6 +100,6 @@ def readers(
 
     spec = ReadersSpec(readings, options)
 
-    from ..graph import FactoryModel
+    from ..problem import as_model
 
-    return FactoryModel(spec, priors)
+    return as_model(spec, priors)

@@ -40,26 +40,33 @@ def _predictors(handle: int, x: Array) -> tuple[Array, Array, float]:
     """The cells, each one's predictor without the subject's effect, and nu."""
     at, matrix = ints(handle, 0), floats(handle, MATRIX)
     cells, p = ints(handle, CELLS).reshape(-1, WIDTH), at[TERMS]
-    eta = np.zeros(len(cells))
-    for c in range(len(cells)):
+    sds, effects = at[SD_READER], at[EFFECTS]
+    # Many cells share a row of the design.
+    fixed, eta = np.zeros(matrix.size // p), np.empty(len(cells))
+    for row in range(fixed.size):
         for j in range(p):
-            eta[c] += matrix[cells[c, ROW] * p + j] * x[j]
+            fixed[row] += matrix[row * p + j] * x[j]
+    for c in range(len(cells)):
+        eta[c] = fixed[cells[c, ROW]]
         if cells[c, EFFECT] >= 0:
-            eta[c] += x[at[SD_READER] + cells[c, CLASS]] * x[at[EFFECTS] + cells[c, EFFECT]]
+            eta[c] += x[sds + cells[c, CLASS]] * x[effects + cells[c, EFFECT]]
     return cells, eta, x[at[NU]] if at[NU] >= 0 else floats(handle, REALS)[1]
 
 
 @jit
 def _pull_back(handle: int, x: Array, cells: Array, in_eta: Array, gradient: Array) -> None:
     at, matrix = ints(handle, 0), floats(handle, MATRIX)
-    p = at[TERMS]
+    p, sds, effects = at[TERMS], at[SD_READER], at[EFFECTS]
+    in_fixed = np.zeros(matrix.size // p)
     for c in range(len(cells)):
-        for j in range(p):
-            gradient[j] += in_eta[c] * matrix[cells[c, ROW] * p + j]
+        in_fixed[cells[c, ROW]] += in_eta[c]
         if cells[c, EFFECT] >= 0:
-            sd, z = at[SD_READER] + cells[c, CLASS], at[EFFECTS] + cells[c, EFFECT]
+            sd, z = sds + cells[c, CLASS], effects + cells[c, EFFECT]
             gradient[sd] += in_eta[c] * x[z]
             gradient[z] += in_eta[c] * x[sd]
+    for row in range(in_fixed.size):
+        for j in range(p):
+            gradient[j] += in_fixed[row] * matrix[row * p + j]
 
 
 @jit
@@ -278,9 +285,9 @@ def sampled(handle: int, x_address: int, gradient_address: int) -> float:
     loading = math.sqrt(shared) if join == EXCHANGEABLE else shared
     spread = 1.0 / math.sqrt(1.0 - shared) if join == EXCHANGEABLE else 1.0
     first_site = at[LATENTS] + subjects[-1] + 1
-    total, in_nu, in_shared = 0.0, 0.0, 0.0
+    total, in_nu, in_shared, sds, latents = 0.0, 0.0, 0.0, at[TERMS], at[LATENTS]
     for u in range(subjects.size):
-        z = at[LATENTS] + subjects[u]
+        z = latents + subjects[u]
         own = first_site + u * max(size - 1, 1)
         w = x[own] if join != INDEPENDENT else 0.0
         if join == UNSTRUCTURED:
@@ -297,7 +304,7 @@ def sampled(handle: int, x_address: int, gradient_address: int) -> float:
                 gradient[own + k] = work[5, k]
         for e in range(starts[u], starts[u + 1]):
             c, sign = entries[e] >> 1, 2.0 * (entries[e] & 1) - 1.0
-            sd, link = at[TERMS] + cells[c, CLASS], cells[c, LINK]
+            sd, link = sds + cells[c, CLASS], cells[c, LINK]
             shifted = eta[c] + x[sd] * x[z]
             if join == UNSTRUCTURED:
                 pull = in_a[cells[c, MEMBER]] * chain[cells[c, MEMBER], 0]
