@@ -10,15 +10,13 @@ from ..errors import listed
 from ..models.evaluate import checked_seed
 from . import diagnostics
 from .fit import Fit
-from .nuts import Settings, run_nuts
+from .nuts import Run, Settings, run_nuts
 from .on_demand import describes_priors
 from .posterior import Posterior, dataset
 from .prior_draws import prior_group
 from .record import Record
 from .target import Target, checked_model
 from .whitening import Whitening
-
-_BOLD, _CAREFUL = 0.85, 0.97
 
 
 def sample(
@@ -49,23 +47,19 @@ def sample(
     cores : int, optional
         Chains to run at once. The default is all cores.
     target_accept : float, optional
-        Nearer 1 takes smaller steps, which removes divergences. The default is 0.85, and a second
-        run at 0.97 if any transition diverges. The fit records the value that made its draws.
+        Nearer 1 takes smaller steps, which removes divergences. The default is 0.9 (0.85 with
+        over 50 variables), and a second run at 0.97 if any transition diverges. The fit records
+        the value that made its draws.
     progressbar : bool
         Show progress in a terminal or notebook.
     """
     checked_model(model, "bd.sample")
-    first = _BOLD if target_accept is None else target_accept
-    settings = Settings(draws, tune, chains, cores, first, progressbar)
+    settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
     seed = checked_seed(seed)
     # Threads only slow matrices this small, and would make sums depend on the number of cores.
     with threadpool_limits(1):
         target = Target(model)
-        whitening = Whitening.at_mode(target)
-        run = run_nuts(target, whitening, settings, seed)
-        if target_accept is None and run.statistics["diverging"].any():
-            settings = replace(settings, target_accept=_CAREFUL)
-            run = run_nuts(target, whitening, settings, seed)
+        run, settings = _run(target, settings, seed)
         theta, variables = target.decode(run.draws)
         rows = target.quantities(variables)
 
@@ -94,6 +88,19 @@ def sample(
         diagnostics=figures,
         groups={"posterior": posterior, "sample_stats": run.statistics, **prior},
     )
+
+
+def _run(target: Target, settings: Settings, seed: int) -> tuple[Run, Settings]:
+    whitening = Whitening.at_mode(target)
+    if settings.target_accept is not None:
+        return run_nuts(target, whitening, settings, seed), settings
+    # In many dimensions the steps are small anyway, and 0.9 would double the trajectories.
+    for accept in (0.85 if len(target.start) > 50 else 0.9, 0.97):
+        settings = replace(settings, target_accept=accept)
+        run = run_nuts(target, whitening, settings, seed)
+        if not run.statistics["diverging"].any():
+            break
+    return run, settings
 
 
 def _central(target: Target, theta: Any, variables: Any) -> Any:

@@ -44,6 +44,8 @@ _LOOK: dict[Any, Any] = {
 }
 # Text stays text in these files, and equal figures give equal files.
 _SAVING: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "bayesdiag", "pdf.fonttype": 42}
+# Hinted text is narrower than a browser draws it, and would be laid out with too little room.
+_SAVING["text.hinting"] = "none"
 _NO_STAMPS = {"svg": {"Date": None, "Creator": None, "Format": None, "Type": None}}
 _offscreen = ContextVar("offscreen", default=False)
 P = ParamSpec("P")
