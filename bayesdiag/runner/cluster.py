@@ -13,7 +13,12 @@ _RESUME = "With a checkpoint, the same command resumes."
 
 
 def check_scheduler(scheduler: Any) -> None:
-    from distributed import Client
+    try:
+        from distributed import Client
+    except ImportError:
+        raise DataError(
+            'A scheduler needs Dask\'s distributed. Run: pip install "dask[distributed]"'
+        ) from None
 
     if not isinstance(scheduler, Client) and not (isinstance(scheduler, str) and scheduler.strip()):
         raise DataError(

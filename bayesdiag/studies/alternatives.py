@@ -65,7 +65,7 @@ def _variants(p: Parameter) -> dict[str, dict[str, Any]]:
             }
         case "nu", _:
             return {"smaller nu": scaled(0.3)}
-    return {f"wider {p.entry}": scaled(2.0)}
+    return {f"wider {p.entry}": scaled(2.0)} if {"cov", "sigma"} & set(usual) else {}
 
 
 def _laws(matrix: Covariance) -> dict[str, dict[str, Any]]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError, listed, suggestion
-from ..models.blueprints import BLUEPRINTS
+from ..models.blueprints import blueprint_of
 from ..models.parameters import start_of
 from ..models.spec import Spec
 from .methods import Method
@@ -88,7 +88,7 @@ class Replicates:
         losses = {}
         if simulated.effects and answer.thetas is not None and not model.spec.separation():
             for name, found in (
-                BLUEPRINTS[model.spec.name].predicted(model.spec, answer.thetas).items()
+                blueprint_of(model.spec.name).predicted(model.spec, answer.thetas).items()
             ):
                 if name in simulated.effects:
                     losses[name] = float(np.sum((found - simulated.effects[name]) ** 2))

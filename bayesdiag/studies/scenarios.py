@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import DataError, check_choice, check_count, listed
 from ..models.blueprint import Blueprint
-from ..models.blueprints import BLUEPRINTS
+from ..models.blueprints import blueprint_of
 from ..models.portable import Portable
 from ..models.spec import Params, Spec
 from ..numerics.types import Array
@@ -39,7 +39,7 @@ class Cell:
 
     @property
     def blueprint(self) -> Blueprint:
-        return BLUEPRINTS[self.recipe.model]
+        return blueprint_of(self.recipe.model)
 
     @cached_property
     def key(self) -> str:

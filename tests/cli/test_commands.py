@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -36,8 +37,9 @@ def test_json_goes_to_standard_output_and_warnings_to_standard_error(capsys):
 
 
 def test_the_ready_analysis(capsys, tmp_path):
-    analysis = ROOT / "models" / "microaneurysms.toml"
+    analysis = shutil.copytree(ROOT / "models", tmp_path / "models") / "microaneurysms.toml"
     code, out, _ = run(capsys, "run", analysis, "--save", tmp_path / "fit.nc", "--quiet")
+    assert analysis.with_suffix(".html").exists()
     row = bd.load(tmp_path / "fit.nc").summary().loc["sensitivity"]
     assert code == 0
     assert f"Sensitivity {row['estimate']:.3f} (95% interval {row['lower']:.3f}" in out

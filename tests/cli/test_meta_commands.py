@@ -14,16 +14,18 @@ VEINS, MARKERS = ROOT / "models" / "thrombosis", ROOT / "models" / "two-markers-
 WALD = ["--method", "mle", "--ci-kind", "wald"]
 
 
-def test_the_ready_analysis_of_one_test(capsys):
-    code, out, _ = run(capsys, "run", f"{VEINS}.toml", "--draws", 200, "--chains", 2, "--cores", 1)
+def test_the_ready_analysis_of_one_test(capsys, tmp_path):
+    flags = ["--draws", 200, "--chains", 2, "--cores", 1, "--report", tmp_path / "report.html"]
+    code, out, _ = run(capsys, "run", f"{VEINS}.toml", *flags)
     assert code == 0
     assert "32 studies" in out
     assert "inform specificity only: 'Appleman et al. 1987'" in " ".join(out.split())
     assert "Corr(logits)" in out
 
 
-def test_the_ready_analysis_of_two_tests_finds_what_was_simulated(capsys):
-    code, out, _ = run(capsys, "run", f"{MARKERS}.toml", *WALD, "--json")
+def test_the_ready_analysis_of_two_tests_finds_what_was_simulated(capsys, tmp_path):
+    flags = [*WALD, "--json", "--report", tmp_path / "report.html"]
+    code, out, _ = run(capsys, "run", f"{MARKERS}.toml", *flags)
     rows = pd.DataFrame(json.loads(out)["summary"]).T[:6]
     assert code == 0
     assert (abs(rows["estimate"] - PUBLISHED["pi"]) < 3.5 * rows["se"]).all()

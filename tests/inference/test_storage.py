@@ -143,6 +143,15 @@ def test_the_current_format_has_a_saved_file():
     assert list(SAVED.glob(f"format{FORMAT_VERSION}-*.nc"))
 
 
+@pytest.mark.parametrize("name", bd.models.__all__)
+def test_each_model_has_a_saved_fit_whose_likelihood_is_still_the_same(name):
+    fit = bd.load(SAVED / ("." if name == "paired" else name) / "format1-mle.nc")
+    assert fit._record.model == name
+    model = getattr(bd.models, name)(fit.data, **fit._record.options)
+    # Each value is computed to 1e-4, and a maximum on a bound lies a hair from its params.
+    assert bd.log_likelihood(model, fit.params) == pytest.approx(fit.loglik, abs=1e-3)
+
+
 def test_a_meta_analysis_saved_in_format_1_is_rebuilt():
     fit = bd.load(SAVED / "meta" / "format1-mle.nc")
     assert fit.summary().loc["sensitivity", "estimate"] == pytest.approx(0.8349, abs=1e-4)

@@ -248,8 +248,8 @@ def test_bad_input(outcomes, options, message):
         ("pbc", "beta[bili: I(day / 365.25)]", 0.1864),
     ],
 )
-def test_the_ready_analyses(capsys, name, row, value):
-    path = str(ROOT / "models" / f"{name}.toml")
-    assert main(["run", path, "--method", "mle", "--ci-kind", "wald", "--json"]) == 0
+def test_the_ready_analyses(capsys, tmp_path, name, row, value):
+    path, report = str(ROOT / "models" / f"{name}.toml"), f"--report={tmp_path / 'report.html'}"
+    assert main(["run", path, "--method", "mle", "--ci-kind", "wald", "--json", report]) == 0
     found = json.loads(capsys.readouterr().out)["summary"][row]
     assert abs(found["estimate"] - value) < 3 * found["se"]

@@ -9,7 +9,7 @@ import pytest
 import bayesdiag as bd
 
 from ..models.meta_tables import BASE, markers, one_test_params, table
-from ..tables_for_tests import QUIET, ROOT, design, simulated
+from ..tables_for_tests import QUIET, ROOT, design, microaneurysms, simulated
 from .pages import LABELS, LONG, Page
 
 pytestmark = pytest.mark.slow
@@ -110,6 +110,21 @@ def test_nothing_overlaps_is_cut_off_or_is_fetched(name, browser, tmp_path):
     FITS[name]().report(tmp_path / "report.html", title=LONG.replace(" ", "_"))
     assert len(Page(tmp_path / "report.html").images) >= 4
     assert faults(browser, tmp_path / "report.html") == []
+
+
+def test_the_pages_of_studies(browser, tmp_path):
+    here, eyes = {"seed": 1, "cores": 1, **QUIET}, bd.models.paired(microaneurysms())
+    scenarios = {
+        name: {"params": {"beta": [-1, 2], "rho": 0.1}} for name in ("accuracy 0.55, rho 0.8", LONG)
+    }
+    sizes = {"design": {"subjects": [50, 100]}, "fits": ["gee", "crude"], "replicates": 10}
+    for study in (
+        bd.simulation_study("paired", scenarios=scenarios, **sizes, **here),
+        bd.prior_sensitivity(bd.models.meta(table(*BASE)), draws=250, **here),
+        bd.calibration_study(eyes, replicates=20, **here),
+    ):
+        study.report(tmp_path / "study.html")
+        assert faults(browser, tmp_path / "study.html") == []
 
 
 def test_the_checks_see_faults(browser, tmp_path):

@@ -1,0 +1,123 @@
+"""A sixth model: the share of lesions that a test finds, when a patient's lesions are alike.
+
+A patient's detections are beta-binomial, with mean ``sensitivity`` and correlation ``rho``.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from bayesdiag import DataError
+from bayesdiag.models.parameters import Parameter
+from bayesdiag.models.problem import as_model
+from bayesdiag.models.registry import FACTORIES
+from bayesdiag.models.spec import Form, Quantity, Spec
+from bayesdiag.numerics.effects import Evaluation
+from bayesdiag.numerics.kernel import Kernel, floats, ints, vector
+from bayesdiag.priors.prior import Prior
+from bayesdiag.tables import columns
+
+
+def log_likelihood(handle, x_address, gradient_address):
+    """Numba compiles this once. The slots hold what ``Kernel`` is given after its size."""
+    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+    found, lesions, total = ints(handle, 0), ints(handle, 1), floats(handle, 2)[0]
+    p, rho = x[0], x[1]
+    for i in range(found.size):
+        # The beta functions as products, which hold at rho = 0 too.
+        for k in range(lesions[i]):
+            hit = k < found[i]
+            chance, before = (p, k) if hit else (1 - p, k - found[i])
+            top, bottom = chance * (1 - rho) + before * rho, 1 - rho + k * rho
+            total += math.log(top / bottom)
+            gradient[0] += (1 - rho if hit else rho - 1) / top
+            gradient[1] += (before - chance) / top - (k - 1) / bottom
+    return total
+
+
+class LesionsSpec(Spec):
+    name, title, levels = "lesions", "Lesions within patients: beta-binomial", 1
+
+    def __init__(self, data, options):
+        names = [options["found"], options["lesions"]]
+        self.observed, self.lesions = (
+            columns.counts(columns.column(data, options[role], role), "patient")
+            for role in ("found", "lesions")
+        )
+        if (over := self.observed > self.lesions).any():
+            where = columns.rows(data, over)
+            raise DataError(f"{names[0]!r} exceeds {names[1]!r} in {where}. Correct it.")
+        self.data, self.options, self.fixed = data[names], options, {}
+        self.units, self.warnings = len(data), []
+        self.notes = [f"{self.lesions.sum()} lesions of {self.units} patients."]
+        share = {"lower": 0.0, "upper": 1.0, "search": (1e-7, 1 - 1e-7), "unit": 0.2}
+        self.parameters = [
+            Parameter("sensitivity", start=0.7, prior=beta(1, 1), **share),
+            Parameter("rho", start=0.2, prior=beta(1, 3), **share),
+        ]
+
+    def conditional(self, fineness=1.0):
+        constant = np.log(special.comb(self.lesions, self.observed)).sum()
+        return Kernel(log_likelihood, self.size, self.observed, self.lesions, [constant])
+
+    def form(self):
+        return Form(self.conditional())
+
+    def likelihood(self, level):
+        kernel = self.conditional()
+        return lambda theta: Evaluation(*kernel(theta))
+
+    def measures(self, params):
+        p, rho = params["sensitivity"], params["rho"]
+        return [Quantity("either_of_two", None, 1 - (1 - p) * (1 - p + rho * p), 0.0, 1.0)]
+
+    def simulate(self, params, rng):
+        p, size = params["sensitivity"], 1 / max(params["rho"], 1e-9) - 1
+        return rng.binomial(self.lesions, rng.beta(p * size, (1 - p) * size, self.units))
+
+    def with_results(self, results):
+        return self.data.assign(**{self.options["found"]: results})
+
+    def refitted(self, results):
+        return LesionsSpec(self.with_results(results), self.options)
+
+    def pairs(self):
+        return Pairs(self.lesions)
+
+
+class Pairs:
+    """For ``bd.pairwise``: two lesions of a patient are both missed, split, or both found."""
+
+    def __init__(self, lesions):
+        self.lesions = lesions
+
+    def counts(self, results):
+        missed = self.lesions - results
+        split = results @ missed / 2
+        return np.array([missed @ (missed - 1) / 2, split, split, results @ (results - 1) / 2])
+
+    def log_probabilities(self, theta):
+        p, rho = theta
+        split = p * (1 - p) * (1 - rho)
+        return np.log([1 - p - split, split, split, p - split])
+
+
+def beta(a, b):
+    return Prior("Beta", {"alpha": a, "beta": b})
+
+
+def lesions(data, found="found", lesions="lesions", *, priors=None):
+    """Build a model of the lesions found in each patient.
+
+    Parameters
+    ----------
+    found : str
+        The column of lesions that the test found.
+    lesions : str
+        The column of lesions that each patient has.
+    """
+    return as_model(LesionsSpec(data, {"found": found, "lesions": lesions}), priors)
+
+
+FACTORIES["lesions"] = lesions

@@ -1,0 +1,60 @@
+site_name: bayesdiag
+site_description: Diagnostic accuracy from correlated data
+use_directory_urls: false
+strict: true
+exclude_docs: __pycache__/
+validation:
+  omitted_files: warn
+  anchors: warn
+theme:
+  name: material
+  # The system's own, so that the site loads nothing from elsewhere.
+  font: false
+  features: [content.code.copy, navigation.sections]
+markdown_extensions:
+  - pymdownx.superfences
+  - pymdownx.snippets:
+      check_paths: true
+  - toc:
+      permalink: true
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            members_order: source
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            heading_level: 3
+nav:
+  - Start: index.md
+  - Coming from R: equivalents.md
+  - Models:
+      - paired: paired.md
+      - readers: readers.md
+      - meta: meta.md
+      - meta_two_tests: meta-two-tests.md
+      - mglmm: mglmm.md
+      - Priors: priors.md
+  - Results:
+      - Engines and fits: fits.md
+      - Data cloning: cloning.md
+      - Warnings: warnings.md
+      - Reports and figures: reports.md
+      - Prior sensitivity: sensitivity.md
+      - Simulation studies: simulation.md
+  - Files:
+      - Reading files: reading.md
+      - Tables and limits: tables.md
+      - Command line: command-line.md
+      - Saved fits: files.md
+  - Reference:
+      - Python interface: api.md
+      - Validation: validation.md
+      - Speed: speed.md
+      - Architecture: architecture.md
