@@ -5,7 +5,7 @@ is never cached. These two serve every model, and are.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -57,7 +57,7 @@ class Settings:
     tune: int
     chains: int
     cores: int | None
-    # None leaves the choice to ``bd.sample``.
+    # None leaves the choice to ``run_posterior``.
     target_accept: float | None
     progressbar: bool
 
@@ -81,6 +81,20 @@ class Run:
     base: Array
     draws: Array
     statistics: Any
+
+
+def run_posterior(target: Target, settings: Settings, seed: int) -> tuple[Run, Settings]:
+    """The draws, and the settings that made them."""
+    whitening = Whitening.at_mode(target)
+    if settings.target_accept is not None:
+        return run_nuts(target, whitening, settings, seed), settings
+    # In many dimensions the steps are small anyway, and 0.9 would double the trajectories.
+    for accept in (0.85 if len(target.start) > 50 else 0.9, 0.97):
+        settings = replace(settings, target_accept=accept)
+        run = run_nuts(target, whitening, settings, seed)
+        if not run.statistics["diverging"].any():
+            break
+    return run, settings
 
 
 def run_nuts(

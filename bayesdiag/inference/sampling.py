@@ -1,6 +1,5 @@
 """The posterior, by NUTS."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,12 @@ from ..errors import listed
 from ..models.evaluate import checked_seed
 from . import diagnostics
 from .fit import Fit
-from .nuts import Run, Settings, run_nuts
+from .nuts import Settings, run_posterior
 from .on_demand import describes_priors
 from .posterior import Posterior, dataset
 from .prior_draws import prior_group
 from .record import Record
 from .target import Target, checked_model
-from .whitening import Whitening
 
 
 def sample(
@@ -59,7 +57,7 @@ def sample(
     # Threads only slow matrices this small, and would make sums depend on the number of cores.
     with threadpool_limits(1):
         target = Target(model)
-        run, settings = _run(target, settings, seed)
+        run, settings = run_posterior(target, settings, seed)
         theta, variables = target.decode(run.draws)
         rows = target.quantities(variables)
 
@@ -88,19 +86,6 @@ def sample(
         diagnostics=figures,
         groups={"posterior": posterior, "sample_stats": run.statistics, **prior},
     )
-
-
-def _run(target: Target, settings: Settings, seed: int) -> tuple[Run, Settings]:
-    whitening = Whitening.at_mode(target)
-    if settings.target_accept is not None:
-        return run_nuts(target, whitening, settings, seed), settings
-    # In many dimensions the steps are small anyway, and 0.9 would double the trajectories.
-    for accept in (0.85 if len(target.start) > 50 else 0.9, 0.97):
-        settings = replace(settings, target_accept=accept)
-        run = run_nuts(target, whitening, settings, seed)
-        if not run.statistics["diverging"].any():
-            break
-    return run, settings
 
 
 def _central(target: Target, theta: Any, variables: Any) -> Any:

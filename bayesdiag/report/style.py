@@ -57,8 +57,13 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(draw)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
-        with mpl.rc_context(_LOOK):
+        # rc_context would also undo what a notebook's backend sets when the first figure loads it.
+        before = {name: mpl.rcParams[name] for name in _LOOK}
+        mpl.rcParams.update(_LOOK)
+        try:
             return draw(*args, **kwargs)
+        finally:
+            mpl.rcParams.update(before)
 
     return wrapper
 

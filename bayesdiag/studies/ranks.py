@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..inference import diagnostics
-from ..inference.nuts import Settings, run_nuts
+from ..inference.nuts import Settings, run_posterior
 from ..inference.target import Target
-from ..inference.whitening import Whitening
 from ..models.portable import Portable
 from ..models.spec import Spec
 from ..numerics.types import Array
@@ -40,7 +39,7 @@ class Ranks:
         model = self.fitted.build(true.with_results(true.simulate(params, rng)))
         self._graphs.lend(model)
         target = Target(model)
-        run = run_nuts(target, Whitening.at_mode(target), self.settings, int(rng.integers(2**31)))
+        run = run_posterior(target, self.settings, int(rng.integers(2**31)))[0]
         theta, variables = target.decode(run.draws)
         effects = variables[f"{model.spec.effects.name}_z"] if model.spec.effects else theta[:, :0]
         chosen = np.linspace(0, len(theta) - 1, LEVELS - 1).astype(int)

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import special, stats
 
 import bayesdiag as bd
-from bayesdiag.inference import diagnostics, sampling
+from bayesdiag.inference import diagnostics, nuts
 from bayesdiag.inference.target import Target
 from bayesdiag.inference.whitening import Whitening
 
@@ -178,14 +178,14 @@ def test_divergences_bring_a_second_run_with_smaller_steps():
     # Empty cells under vague priors leave walls in the posterior. Only the default may run again.
     studies = pd.DataFrame({"TP": [9, 5, 7], "FN": [0, 0, 4], "FP": [0, 9, 0], "TN": [9, 1, 30]})
     model = bd.models.meta(studies, priors={"sigma": pm.HalfCauchy.dist(5)})
-    runs, run_nuts = [], sampling.run_nuts
+    runs, run_nuts = [], nuts.run_nuts
 
     def recorded(target, whitening, settings, seed):
         run = run_nuts(target, whitening, settings, seed)
         runs.append((settings.target_accept, int(run.statistics["diverging"].sum())))
         return run
 
-    with mock.patch.object(sampling, "run_nuts", recorded):
+    with mock.patch.object(nuts, "run_nuts", recorded):
         fit = bd.sample(model, seed=1, **QUIET)
         bd.sample(model, seed=1, target_accept=0.9, **QUIET)
     assert [accept for accept, _ in runs] == [0.9, 0.97, 0.9]

@@ -18,7 +18,8 @@ def test_a_notebook_runs_draws_and_says_what_to_report(name, tmp_path, monkeypat
     monkeypatch.setenv("BAYESDIAG_QUICK", "1")
     book = nbformat.read(ROOT / "notebooks" / name, as_version=4)
     NotebookClient(book, timeout=600).execute(cwd=tmp_path / "notebooks")
-    outputs = [output for cell in book.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    drawing = [cell for cell in book.cells if cell.cell_type == "code" and ".plot" in cell.source]
+    figures = [sum("image/png" in out.get("data", {}) for out in cell.outputs) for cell in drawing]
+    assert set(figures) == {1}
     headings = [cell.source for cell in book.cells if cell.source.startswith("## ")]
     assert headings[-1].startswith("## What to report")
