@@ -1,6 +1,7 @@
 """The ``bayesdiag`` command. Results go to standard output, and all else to standard error."""
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -37,6 +38,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(interrupts.MESSAGE, file=sys.stderr)
         return interrupts.CODE
+
+
+def script() -> int:
+    """As ``main``, in a process of its own."""
+    # The libraries' many objects are never garbage, and looking them over takes a tenth of a fit.
+    gc.set_threshold(200_000)
+    code = main()
+    gc.freeze()
+    return code
 
 
 def _as_flags(message: str, given: argparse.Namespace | None) -> str:

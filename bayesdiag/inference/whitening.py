@@ -31,16 +31,18 @@ _SIZES, _WEIGHTS, _CENTRE, _ROOT, _SCALES, _RANGES, _SPECTRA, _BASES, _FOLLOW, _
 def _forward(handle: int, xi: Array) -> tuple[Array, Array, Array, float]:
     """Each clone's argument, the parameters before they follow the effects, and a tape."""
     p, j, rest, copies = ints(handle, _SIZES)[:4]
-    centre, root, scales = floats(handle, _CENTRE), floats(handle, _ROOT), ints(handle, _SCALES)
+    centre, root, scales = (
+        floats(handle, _CENTRE),
+        shaped(handle, _ROOT, (p, p)),
+        ints(handle, _SCALES),
+    )
     ranges, spectra = floats(handle, _RANGES), floats(handle, _SPECTRA)
-    bases, follow = shaped(handle, _BASES, (2, j, j)), floats(handle, _FOLLOW)
+    bases, follow = shaped(handle, _BASES, (2, j, j)), shaped(handle, _FOLLOW, (p, j))
     track, weights = floats(handle, _TRACK), floats(handle, _WEIGHTS)
     n, log_jacobian = j + rest, 0.0
     base, rows, tape = np.empty(p), np.zeros((copies, p + n + 2)), np.zeros((7, j))
     for a in range(p):
-        base[a] = centre[a]
-        for b in range(p):
-            base[a] += root[a * p + b] * xi[b]
+        base[a] = centre[a] + dot(root[a], xi)
     # The tape's rows: sd, its slope, the two spreads, the pooled residual, and the mean effect in
     # the eigenbasis and in its own.
     sd, slope, volume = 0.0, 0.0, 1.0
@@ -63,14 +65,14 @@ def _forward(handle: int, xi: Array) -> tuple[Array, Array, Array, float]:
     for a in range(j):
         tape[6, a] = dot(bases[0, a], pooled)
     deviation = np.empty(j)
+    for b in range(j):
+        deviation[b] = tape[0, b] * tape[6, b] - centre[p + b]
     for a in range(p):
-        total = base[a]
-        for b in range(j):
-            total += follow[a * j + b] * (tape[0, b] * tape[6, b] - centre[p + b])
+        total = base[a] + dot(follow[a], deviation)
         for k in range(copies):
             rows[k, a] = total
     for k in range(copies):
-        for a in range(j):
+        for a in range(j if copies > 1 else 0):
             deviation[a] = tape[3, a] * (xi[p + k * n + a] - tape[4, a])
         for a in range(j):
             rows[k, p + a] = tape[6, a] + (dot(bases[1, a], deviation) if copies > 1 else 0.0)
@@ -87,8 +89,12 @@ def _forward(handle: int, xi: Array) -> tuple[Array, Array, Array, float]:
 def _density(handle: int, x_address: int, gradient_address: int) -> float:
     xi, gradient = vector(handle, x_address), vector(handle, gradient_address)
     p, j, rest, copies = ints(handle, _SIZES)[:4]
-    root, scales, spectra = floats(handle, _ROOT), ints(handle, _SCALES), floats(handle, _SPECTRA)
-    bases, follow = shaped(handle, _BASES, (2, j, j)), floats(handle, _FOLLOW)
+    root, scales, spectra = (
+        shaped(handle, _ROOT, (p, p)),
+        ints(handle, _SCALES),
+        floats(handle, _SPECTRA),
+    )
+    bases, follow = shaped(handle, _BASES, (2, j, j)), shaped(handle, _FOLLOW, (p, j))
     track = floats(handle, _TRACK)
     rows, _, tape, total = _forward(handle, xi)
     n = j + rest
@@ -112,12 +118,12 @@ def _density(handle: int, x_address: int, gradient_address: int) -> float:
                 in_sd[b] -= turned[b] * residual * tape[0, b] * spectra[j + b] * tape[3, b] ** 3
     for b in range(j):
         turned[b] = 0.0
+    followed = np.zeros(j)
+    for b in range(p):
+        add_scaled(followed, follow[b], summed[b])
     for a in range(j):
-        followed = 0.0
-        for b in range(p):
-            followed += follow[b * j + a] * summed[b]
-        in_sd[a] += followed * tape[6, a]
-        add_scaled(turned, bases[0, a], summed[p + a] + followed * tape[0, a])
+        in_sd[a] += followed[a] * tape[6, a]
+        add_scaled(turned, bases[0, a], summed[p + a] + followed[a] * tape[0, a])
     for a in range(j):
         sd, spread, drift = tape[0, a], tape[2, a], spectra[2 * j + a]
         shrink = sd * spectra[a] * spread**2
@@ -132,8 +138,7 @@ def _density(handle: int, x_address: int, gradient_address: int) -> float:
         for b in range(p):
             summed[b] += track[(a - j) * p + b] * summed[p + a]
     for a in range(p):
-        for b in range(p):
-            gradient[b] += root[a * p + b] * summed[a]
+        add_scaled(gradient, root[a], summed[a])
     return total
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import jit
+from .jit import inline, jit
 from .types import Array
 
 
@@ -45,37 +45,44 @@ def partials_of_singular(matrix: Array) -> Array:
     return factor[second, first] / remaining[second, first]
 
 
+@inline
+def _chain_back(tau: Array, factor: Array, in_factor: Array, gradient: Array) -> None:
+    for i in range(1, len(factor)):
+        angle = 0.5 * math.pi * tau[i - 1]
+        rho, factor[i, i] = math.sin(angle), math.cos(angle)
+        for j in range(i):
+            factor[i, j] = rho * factor[i - 1, j]
+    for i in range(len(factor) - 1, 0, -1):
+        rho, in_rho = math.sin(0.5 * math.pi * tau[i - 1]), 0.0
+        for j in range(i):
+            in_rho += in_factor[i, j] * factor[i - 1, j]
+            in_factor[i - 1, j] += in_factor[i, j] * rho
+        gradient[i - 1] += 0.5 * math.pi * (in_rho * factor[i, i] - in_factor[i, i] * rho)
+
+
 @jit
 def factor_back(dependence: Array, d: int, in_factor: Array, gradient: Array) -> Array:
     """The Cholesky factor of the scores' correlation. Passes ``in_factor`` back to ``gradient``.
 
     ``dependence`` is a chain's taus, or else canonical partial correlations moved to (0, 1).
     """
-    factor, chain = np.zeros((d, d)), dependence.size == d - 1
+    factor = np.zeros((d, d))
     factor[0, 0] = 1.0
+    if dependence.size == d - 1:
+        _chain_back(dependence, factor, in_factor, gradient)
+        return factor
     for i in range(1, d):
         remaining = 1.0
         for j in range(i):
-            if chain:
-                factor[i, j] = math.sin(0.5 * math.pi * dependence[i - 1]) * factor[i - 1, j]
-                remaining = math.cos(0.5 * math.pi * dependence[i - 1])
-            else:
-                partial = 2.0 * dependence[j * (2 * d - j - 3) // 2 + i - 1] - 1.0
-                factor[i, j] = partial * remaining
-                remaining *= math.sqrt(1.0 - partial * partial)
+            partial = 2.0 * dependence[j * (2 * d - j - 3) // 2 + i - 1] - 1.0
+            factor[i, j] = partial * remaining
+            remaining *= math.sqrt(1.0 - partial * partial)
         factor[i, i] = remaining
-    for i in range(d - 1, 0, -1):
-        later, squares = in_factor[i, i] * factor[i, i], factor[i, i] ** 2
+        later, squares = in_factor[i, i] * remaining, remaining**2
         for j in range(i - 1, -1, -1):
-            if chain:
-                rho = math.sin(0.5 * math.pi * dependence[i - 1])
-                own = in_factor[i, j] * factor[i - 1, j] * factor[i, i]
-                gradient[i - 1] += 0.5 * math.pi * (own - (j == 0) * in_factor[i, i] * rho)
-                in_factor[i - 1, j] += in_factor[i, j] * rho
-            else:
-                at = j * (2 * d - j - 3) // 2 + i - 1
-                partial, squares = 2.0 * dependence[at] - 1.0, squares + factor[i, j] ** 2
-                own = in_factor[i, j] * math.sqrt(squares)
-                gradient[at] += 2.0 * (own - later * partial / (1.0 - partial * partial))
-                later += in_factor[i, j] * factor[i, j]
+            at = j * (2 * d - j - 3) // 2 + i - 1
+            partial, squares = 2.0 * dependence[at] - 1.0, squares + factor[i, j] ** 2
+            own = in_factor[i, j] * math.sqrt(squares)
+            gradient[at] += 2.0 * (own - later * partial / (1.0 - partial * partial))
+            later += in_factor[i, j] * factor[i, j]
     return factor

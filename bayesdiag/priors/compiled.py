@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..numerics.kernel import Kernel, call, floats, inner, ints, vector
+from ..numerics.kernel import Kernel, call, floats, inner, ints, shaped, vector
+from ..numerics.small import dot
 from ..numerics.transforms import constrain_one
 from ..numerics.types import Array
 from .prior import Prior
@@ -20,14 +21,15 @@ def _entry(handle: int, x_address: int, gradient_address: int) -> float:
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     family, arguments = ints(handle, 1), floats(handle, 2)
     lower, upper = floats(handle, 3), floats(handle, 4)
-    mean, precision = floats(handle, 5), floats(handle, 6)
     p, size = family.size, x.size - 2
+    mean, precision = floats(handle, 5), shaped(handle, 6, (p, p))
     prior_weight, weight = x[size], x[size + 1]
     values, slopes, pull = np.empty(size), np.empty(p), np.empty(size)
+    offsets = np.empty(p)
     prior, rest = 0.0, 0.0
     for i in range(p):
         values[i], slopes[i], log_slope, bend = constrain_one(x[i], lower[i], upper[i])
-        prior += log_slope
+        prior, offsets[i] = prior + log_slope, values[i] - mean[i]
         gradient[i] = prior_weight * bend
     for i in range(p, size):
         values[i] = x[i]
@@ -40,10 +42,8 @@ def _entry(handle: int, x_address: int, gradient_address: int) -> float:
         prior += call(inner(handle, 8), values[:p], joint)
     for i in range(p):
         v, a, b, c = values[i], arguments[3 * i], arguments[3 * i + 1], arguments[3 * i + 2]
-        slope = 0.0
-        for j in range(p):
-            slope -= precision[i * p + j] * (values[j] - mean[j])
-        prior += 0.5 * slope * (v - mean[i])
+        slope = -dot(precision[i], offsets)
+        prior += 0.5 * slope * offsets[i]
         if family[i] == _STUDENT:
             prior -= 0.5 * (a + 1) * math.log1p(((v - b) / c) ** 2 / a)
             slope -= (a + 1) * (v - b) / (a * c * c + (v - b) ** 2)

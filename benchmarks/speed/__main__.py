@@ -44,7 +44,8 @@ class Benchmark:
     def compared(self, peer, work, **more):
         runs, ours = self.runs_of(peer, work, **more), self.runs_of("bayesdiag", work, **more)
         errors = [np.sqrt((np.stack(r["mcse"]) ** 2).sum(axis=0)) / len(r) for r in (runs, ours)]
-        gap = np.abs((runs["mean"].mean() - ours["mean"].mean()) / np.hypot(*errors)).max()
+        means = [np.stack(r["mean"]).mean(axis=0) for r in (runs, ours)]
+        gap = np.abs(np.subtract(*means) / np.hypot(*errors)).max()
         if gap > MOST_ERRORS:
             self.disagreements.append(f"{peer} on {work}")
         rate = (runs["ess"] / runs["cpu"]).median()
@@ -154,7 +155,11 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         benchmark = Benchmark(given.folder.resolve(), scratch, given.repeats)
         for part in given.parts:
-            table = pd.DataFrame(getattr(benchmark, part)())
+            rows = []
+            for row in getattr(benchmark, part)():
+                print(part, *list(row.values())[:4], file=sys.stderr)
+                rows.append(row)
+            table = pd.DataFrame(rows)
             text = table.to_string(index=False, na_rep="", float_format="{:.2f}".format)
             print(f"\n{part}\n{text}", flush=True)
     if benchmark.disagreements:

@@ -14,12 +14,15 @@ job = json.loads(Path(sys.argv[1]).read_text())
 data, terms = job["data"], ["x0", "x1", "x2", "x3"]
 table = pd.DataFrame(data["X"], columns=terms)
 table = table.assign(**{name: data[name] for name in ("y", "subject", "reader")})
+constant = job["work"] == "vandyke"
+terms = ["Intercept", *terms[1:]] if constant else terms
 priors = {term: bmb.Prior("Normal", mu=0, sigma=data["scales"][0]) for term in terms}
 for name, scale in zip(("1|subject", "1|reader"), data["scales"][1:], strict=True):
     priors[name] = bmb.Prior("Normal", mu=0, sigma=bmb.Prior("HalfNormal", sigma=scale))
 model = bmb.Model(
-    "y ~ 0 + x0 + x1 + x2 + x3 + (1|subject) + (1|reader)",
-    table.astype({"x0": float}),
+    f"y ~ {'1' if constant else '0 + x0'} + x1 + x2 + x3 + (1|subject) + (1|reader)",
+    table,
+    center_predictors=False,
     family="bernoulli",
     link="probit" if job["work"] == "vandyke" else "logit",
     priors=priors,

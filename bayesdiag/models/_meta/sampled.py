@@ -14,7 +14,7 @@ import numpy as np
 from ...numerics.copulas import NORMAL, links_at, log_density, row
 from ...numerics.correlations import factor_back
 from ...numerics.jit import inline, jit
-from ...numerics.kernel import Entry, floats, ints, scratch, sized, vector
+from ...numerics.kernel import Entry, floats, ints, scratch, shaped, sized, vector
 from ...numerics.margins import WIDTH, in_parameters, quantile, score, set_margin
 from ...numerics.multinomial import log_kernel
 from ...numerics.small import inverse_root
@@ -107,6 +107,12 @@ def _weight(
 
 @jit
 def _paired_links(codes: Array, tau: Array) -> Array:
+    """No rows, if every copula is normal."""
+    plain = True
+    for j in range(0, codes.size, 3):
+        plain &= codes[j] == NORMAL
+    if plain:
+        return np.empty((0, 7))
     true = links_at(codes, tau[: codes.size // 3])
     codes = codes.copy()
     for j in range(true.shape[0]):
@@ -141,7 +147,7 @@ def density(d: int) -> Entry:
         sizes, order, block = ints(handle, _SIZES), ints(handle, _ORDER), ints(handle, _BLOCK)
         kind, count, terms, p = sizes[0], sizes[1], sizes[2], sizes[3]
         design, constant = floats(handle, _DESIGN), floats(handle, _STUDIES + 1)[0]
-        studies = floats(handle, _STUDIES).reshape(count, _INFORMATION + d, d)
+        studies = shaped(handle, _STUDIES, (count, _INFORMATION + d, d))
         dependence, in_dependence = x[d * terms + d : p], gradient[d * terms + d : p]
         links, in_factor = _paired_links(ints(handle, _CODES), dependence), np.zeros((d, d))
         factor = factor_back(dependence, d, in_factor, in_dependence)
@@ -222,7 +228,7 @@ def draw_logits(handle: int, thetas: Array, sweeps: int, rng: np.random.Generato
     """
     sizes, order, block = ints(handle, _SIZES), ints(handle, _ORDER), ints(handle, _BLOCK)
     kind, count, terms, d = sizes[0], sizes[1], sizes[2], order.size
-    studies = floats(handle, _STUDIES).reshape(count, _INFORMATION + d, d)
+    studies = shaped(handle, _STUDIES, (count, _INFORMATION + d, d))
     margins, work, matrices = np.empty((d, WIDTH)), np.empty((21, d)), np.empty((4, d, d))
     state, logits = np.zeros((count, d)), np.empty((len(thetas), count, d))
     e, other, unused = np.empty(d), np.empty(d), np.zeros(d * d)

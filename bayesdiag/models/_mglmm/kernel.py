@@ -2,7 +2,8 @@
 
 Slots: 0 sizes, 1 outcomes, 2 where each subject's readings start, 3 each reading's outcome,
 4 the table of readings, 5 tallies for the dispersions, 6 the constant, and 7 a rule or an
-approximation.
+approximation. For ``sampled`` the readings run outcome after outcome, so that 2 is where each
+outcome's start and 3 is their subjects, and the table is transposed.
 """
 
 import math
@@ -12,8 +13,8 @@ import numpy as np
 from ...numerics.covariance import root_back
 from ...numerics.families import steady, varying
 from ...numerics.jit import inline, jit
-from ...numerics.kernel import floats, ints, vector
-from ...numerics.small import inverse_root, multiply
+from ...numerics.kernel import Entry, floats, ints, scratch, shaped, sized, vector
+from ...numerics.small import add_scaled, dot, inverse_root, multiply
 from ...numerics.types import Array
 
 # Columns of the outcomes: the family, its coefficients, its effects, and its dispersion or -1.
@@ -244,90 +245,124 @@ def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     return integrate(handle, x, gradient, np.zeros(1), np.zeros(0))
 
 
-def sampled(handle: int, x_address: int, gradient_address: int) -> float:
+@jit
+def _readings(handle: int, x: Array, gradient: Array, b: Array, s: Array) -> float:
+    """The log-likelihood given the effects ``b``. Its slopes in those go to ``s``.
+
+    Both have a row for each effect. Outcome after outcome and column by column, the loops are long.
+    """
+    z, width = ints(handle, 0)[1], ints(handle, 0)[2]
+    outcomes, starts, subject = ints(handle, 1).reshape(-1, 6), ints(handle, 2), ints(handle, 3)
+    table = shaped(handle, 4, (width, subject.size))
+    phi, total = _start(x, gradient, outcomes, floats(handle, 5))
+    for o in range(len(outcomes)):
+        first, last, own = starts[o], starts[o + 1], outcomes[o]
+        kind, who, eta = own[KIND], subject[first:last], table[OFFSET, first:last].copy()
+        for a in range(own[TERMS]):
+            add_scaled(eta, table[X + a, first:last], x[own[BETA] + a])
+        for a in range(own[EFFECTS]):
+            column, effect = table[z + a, first:last], b[own[EFFECT] + a]
+            for j in range(eta.size):
+                eta[j] += column[j] * effect[np.uint64(who[j])]
+        y, trials, in_phi, dispersion = table[Y, first:last], table[TRIALS, first:last], 0.0, phi[o]
+        # Each slope takes its predictor's place.
+        for j in range(eta.size):
+            term, eta[j], _, slope = varying(kind, y[j], trials[j], eta[j], dispersion)
+            total, in_phi = total + term, in_phi + slope
+        if own[PHI] >= 0:
+            gradient[own[PHI]] += in_phi
+        for a in range(own[TERMS]):
+            gradient[own[BETA] + a] += dot(eta, table[X + a, first:last])
+        for a in range(own[EFFECTS]):
+            column, effect = table[z + a, first:last], s[own[EFFECT] + a]
+            for j in range(eta.size):
+                effect[np.uint64(who[j])] += column[j] * eta[j]
+    return total + floats(handle, 6)[0]
+
+
+@sized
+def sampled(d: int) -> Entry:
     """The likelihood of theta and standardised effects, as a ratio to their standard normal law.
 
     A fixed quadratic approximation to each reading's log-density gives the mean and spread of u
     *given theta*. Standardising by those suits subjects with much information and with little
     alike. The Jacobian is exact, so the approximation changes efficiency and never the posterior.
+    For each subject and effect it holds the information, the slope at 0, and how beta lowers that.
     """
-    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
-    p, d, z, width, most, _ = ints(handle, 0)
-    outcomes, starts, codes = ints(handle, 1).reshape(-1, 6), ints(handle, 2), ints(handle, 3)
-    table, quadratic = floats(handle, 4).reshape(-1, width), floats(handle, 7).reshape(-1, 2)
-    phi, total = _start(x, gradient, outcomes, floats(handle, 5))
-    subjects, square, row = starts.size - 1, np.zeros((7, d, d)), np.zeros((9, d))
-    information, lifted, inverse, in_root = square[0], square[1], square[2], square[3]
-    work, more = square[4], square[5]
-    root = root_back(x, p, d, square[6], np.zeros(x.size))
-    r, mean, u, b, s, v, t, spare, xi = (
-        row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8]
-    )  # fmt: skip
-    fixed, slopes = np.zeros(most), np.zeros(most)
-    for i in range(subjects):
-        first, n, at = starts[i], starts[i + 1] - starts[i], x.size - (subjects - i) * d
+
+    def entry(handle: int, x_address: int, gradient_address: int) -> float:
+        x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+        p, subjects = ints(handle, 0)[0], ints(handle, 0)[3]
+        quadratic, first = shaped(handle, 7, (subjects, d, d + 1 + p)), x.size - subjects * d
+        found, root = root_back(x, p, d, np.zeros((d, d)), np.zeros(x.size)), scratch((d, d))
         for a in range(d):
-            r[a], s[a], xi[a] = 0.0, 0.0, x[at + a]
             for c in range(d):
-                information[a, c] = 0.0
-        for j in range(first, first + n):
-            o = codes[j]
-            e, fixed[j - first] = outcomes[o, EFFECT], _fixed(x, outcomes, o, table, j)
-            for a in range(outcomes[o, EFFECTS]):
-                r[e + a] += table[j, z + a] * (quadratic[j, 1] - quadratic[j, 0] * fixed[j - first])
-                for c in range(outcomes[o, EFFECTS]):
-                    information[e + a, e + c] += quadratic[j, 0] * table[j, z + a] * table[j, z + c]
-        multiply(information, root, lifted, False, False)
-        multiply(root, lifted, work, True, False)
-        for a in range(d):
-            work[a, a] += 1.0
-        if not inverse_root(work, inverse):
-            return -np.inf
-        _apply(root, r, spare, True)
-        _apply(inverse, spare, mean, False)
-        for a in range(d):
-            spare[a] = mean[a] + xi[a]
-        _apply(inverse, spare, u, True)
-        _apply(root, u, b, False)
-        for j in range(first, first + n):
-            o, eta = codes[j], fixed[j - first]
-            for a in range(outcomes[o, EFFECTS]):
-                eta += table[j, z + a] * b[outcomes[o, EFFECT] + a]
-            term, slopes[j - first], _, in_phi = varying(
-                outcomes[o, KIND], table[j, Y], table[j, TRIALS], eta, phi[o]
-            )
-            total += term
-            for a in range(outcomes[o, EFFECTS]):
-                s[outcomes[o, EFFECT] + a] += slopes[j - first] * table[j, z + a]
-            if outcomes[o, PHI] >= 0:
-                gradient[outcomes[o, PHI]] += in_phi
-        _apply(root, s, spare, True)
-        jacobian = 1.0
-        for a in range(d):
-            total += 0.5 * (xi[a] * xi[a] - u[a] * u[a])
-            jacobian *= inverse[a, a]
-            spare[a] -= u[a]
-        total += math.log(jacobian)
+                root[a, c] = found[a, c]
+        lifted, inverse, in_root = scratch((d, d)), scratch((d, d)), scratch((d, d))
+        work, more, r, mean = scratch((d, d)), scratch((d, d)), scratch((d,)), scratch((d,))
+        u, v, t, spare = scratch((d,)), scratch((d,)), scratch((d,)), scratch((d,))
+        tape, b = np.empty((subjects, d, 2 * d + 3)), np.empty((d, subjects))
+        total, volume = 0.0, 1.0
+        for i in range(subjects):
+            for a in range(d):
+                r[a] = quadratic[i, a, d]
+                for c in range(p):
+                    r[a] -= quadratic[i, a, d + 1 + c] * x[c]
+                for c in range(d):
+                    work[a, c] = quadratic[i, a, c]
+            multiply(work, root, lifted, False, False)
+            multiply(root, lifted, work, True, False)
+            for a in range(d):
+                work[a, a] += 1.0
+            if not inverse_root(work, inverse):
+                return -np.inf
+            _apply(root, r, spare, True)
+            _apply(inverse, spare, mean, False)
+            for a in range(d):
+                spare[a] = mean[a] + x[first + i * d + a]
+            _apply(inverse, spare, u, True)
+            _apply(root, u, spare, False)
+            for a in range(d):
+                total += 0.5 * (x[first + i * d + a] ** 2 - u[a] * u[a])
+                b[a, i], volume = spare[a], volume * inverse[a, a]
+                tape[i, a, 0], tape[i, a, 1], tape[i, a, 2] = r[a], mean[a], u[a]
+                for c in range(d):
+                    tape[i, a, 3 + c], tape[i, a, 3 + d + c] = inverse[a, c], lifted[a, c]
+            # One logarithm serves many factors.
+            if volume < 1e-100 or i == subjects - 1:
+                total, volume = total + math.log(volume), 1.0
+        s = np.zeros((d, subjects))
+        total += _readings(handle, x, gradient, b, s)
 
         # Back through the mean, the Cholesky factor and the Jacobian.
-        _apply(inverse, spare, v, False)
-        _apply(inverse, v, t, True)
-        _apply(root, t, spare, False)
-        for j in range(first, first + n):
-            o, slope = codes[j], slopes[j - first]
-            for a in range(outcomes[o, EFFECTS]):
-                slope -= quadratic[j, 0] * table[j, z + a] * spare[outcomes[o, EFFECT] + a]
-            for a in range(outcomes[o, TERMS]):
-                gradient[outcomes[o, BETA] + a] += slope * table[j, X + a]
+        for i in range(subjects):
+            for a in range(d):
+                t[a], mean[a], u[a] = s[a, i], tape[i, a, 1], tape[i, a, 2]
+                for c in range(d):
+                    inverse[a, c], lifted[a, c] = tape[i, a, 3 + c], tape[i, a, 3 + d + c]
+            _apply(root, t, spare, True)
+            for a in range(d):
+                spare[a] -= u[a]
+            _apply(inverse, spare, v, False)
+            _apply(inverse, v, t, True)
+            _apply(root, t, spare, False)
+            for a in range(d):
+                for c in range(p):
+                    gradient[c] -= quadratic[i, a, d + 1 + c] * spare[a]
+                xi = x[first + i * d + a]
+                gradient[first + i * d + a] = v[a] + xi
+                for c in range(a + 1):
+                    work[a, c] = work[c, a] = (xi + mean[a]) * v[c] + v[a] * mean[c] + (a == c)
+            multiply(work, inverse, more, False, False)
+            multiply(inverse, more, work, True, False)
+            multiply(lifted, work, more, False, False)
+            for a in range(d):
+                for c in range(a + 1):
+                    in_root[a, c] += s[a, i] * u[c] + tape[i, a, 0] * t[c] - more[a, c]
         for a in range(d):
-            gradient[at + a] = v[a] + xi[a]
-            for c in range(a + 1):
-                work[a, c] = work[c, a] = xi[a] * v[c] + v[a] * mean[c] + v[c] * mean[a] + (a == c)
-        multiply(work, inverse, more, False, False)
-        multiply(inverse, more, work, True, False)
-        multiply(lifted, work, more, False, False)
-        for a in range(d):
-            for c in range(a + 1):
-                in_root[a, c] += s[a] * u[c] + r[a] * t[c] - more[a, c]
-    root_back(x, p, d, in_root, gradient)
-    return total + floats(handle, 6)[0]
+            for c in range(d):
+                found[a, c] = in_root[a, c]
+        root_back(x, p, d, found, gradient)
+        return total
+
+    return entry

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 
@@ -89,7 +90,7 @@ class Layout:
         subject = np.concatenate([part.subject for part in parts])
         order, counts = np.argsort(subject, kind="stable"), np.bincount(subject)
         codes = np.repeat(np.arange(len(parts)), [len(y) for y in readings])
-        self._places = np.argsort(order)
+        self._places, self._subject = np.argsort(order), subject
         self.subjects, self.readings = len(counts), len(order)
         self._sizes = [p, d, z, width, counts.max()]
         starts = np.append(0, np.cumsum(counts))
@@ -140,8 +141,20 @@ class Layout:
     def sampled(self, theta: Array) -> Kernel:
         """The form with standardised effects, by the mean slopes and curvatures at theta."""
         found = self.conditional(theta, 1)
-        quadratic = np.column_stack(
-            [found.curvature, found.slope + found.curvature * found.predictor]
-        )
-        data = ([*self._sizes, 1], *self._data, np.nan_to_num(quadratic))
-        return Kernel(kernel.sampled, self.size + self.subjects * self.d, *data)
+        weight = np.nan_to_num(found.curvature)[self._places]
+        pull = np.nan_to_num(found.slope + found.curvature * found.predictor)[self._places]
+        outcomes, _, codes, table, tallies, constant = self._data
+        (p, d, z, width, _), table = self._sizes, table[self._places]
+        starts = np.append(0, np.cumsum(np.bincount(codes, minlength=len(outcomes))))
+        quadratic = np.zeros((self.subjects, d, d + 1 + p))
+        for o, (_, beta, terms, effect, count, _) in enumerate(outcomes):
+            own = slice(starts[o], starts[o + 1])
+            random, w = table[own, z : z + count], weight[own, None]
+            at_zero = pull[own, None] - w * table[own, [kernel.OFFSET]]
+            columns = np.hstack([w * random, at_zero, w * table[own, kernel.X : kernel.X + terms]])
+            places = np.r_[effect : effect + count, d, d + 1 + beta : d + 1 + beta + terms]
+            for a, (place, column) in product(range(count), zip(places, columns.T, strict=True)):
+                sums = np.bincount(self._subject[own], random[:, a] * column, self.subjects)
+                quadratic[:, effect + a, place] = sums
+        data = ([p, z, width, self.subjects], outcomes, starts, self._subject, table.T, tallies)
+        return Kernel(kernel.sampled(d), self.size + self.subjects * d, *data, constant, quadratic)
