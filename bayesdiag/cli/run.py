@@ -4,9 +4,8 @@ import contextlib
 import inspect
 import json
 import math
+import os
 import sys
-from collections.abc import Callable
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -17,14 +16,15 @@ from ..models.registry import FACTORIES
 from ..tables.rdatasets import read_rdataset
 from ..tables.read import read_numbered
 from .analysis import METHODS, Analysis
+from .compiling import watching
 from .messages import as_messages
 
 _NOT_OFFERED = (("clone", "bootstrap"), ("pairwise", "profile"))
 
 
-def build(analysis: Analysis) -> Any:
-    """Read the analysis's table, and make its model."""
-    tables = read_tables(analysis)
+def build(analysis: Analysis, tables: dict[str, Any] | None = None) -> Any:
+    """The analysis's model, of its own tables unless they have been read already."""
+    tables = tables or read_tables(analysis)
 
     from ..models.problem import without_pymc
 
@@ -77,29 +77,13 @@ def run(analysis: Analysis) -> int:
     kinds = [k for k in kinds if (analysis.method, k) not in _NOT_OFFERED]
     check_choice(f"ci_kind for {analysis.method}:", ci_kind or kinds[0], kinds)
     _check_outputs(analysis)
-    notice = _compile_notice(analysis.quiet)
-    with notice():
-        model = build(analysis)
+    tables = read_tables(analysis)
+    samples = analysis.method in ("bayes", "clone")
+    with watching(analysis.quiet, samples and settings.get("cores") != 1 and os.cpu_count() != 1):
+        model = build(analysis, tables)
+        fit = _fitted(analysis, model, settings, ci_kind)
 
     from ..inference.display import as_text, wrapped
-    from ..inference.on_demand import offered
-
-    engine = getattr(import_module("bayesdiag"), METHODS[analysis.method])
-    accepted = inspect.signature(engine).parameters
-    if unused := [name for name in settings if name not in accepted]:
-        raise DataError(
-            f"The setting {unused[0]} does not apply to the method {analysis.method}. Remove it."
-        )
-    if "ci_kind" in accepted:
-        settings["ci_kind"] = ci_kind
-    if analysis.table is not None:
-        check_choice(
-            f"table for {analysis.model}:", analysis.table, ["summary", *offered(model.spec)]
-        )
-        if analysis.json:
-            raise DataError("--table and --json both say what to print. Give one of them.")
-    with notice():
-        fit = engine(model, **settings, progressbar=not analysis.quiet)
 
     if analysis.json:
         text = json.dumps(_as_json(analysis, fit, fit.summary(ci_prob, ci_kind)), indent=2) + "\n"
@@ -121,6 +105,26 @@ def run(analysis: Analysis) -> int:
         if analysis.report is not None:
             fit.report(analysis.report, ci_prob=ci_prob, ci_kind=ci_kind)
     return 3 if analysis.strict and fit.warnings else 0
+
+
+def _fitted(analysis: Analysis, model: Any, settings: dict[str, Any], ci_kind: str | None) -> Any:
+    from ..inference.on_demand import offered
+
+    engine = getattr(import_module("bayesdiag"), METHODS[analysis.method])
+    accepted = inspect.signature(engine).parameters
+    if unused := [name for name in settings if name not in accepted]:
+        raise DataError(
+            f"The setting {unused[0]} does not apply to the method {analysis.method}. Remove it."
+        )
+    if "ci_kind" in accepted:
+        settings = settings | {"ci_kind": ci_kind}
+    if analysis.table is not None:
+        check_choice(
+            f"table for {analysis.model}:", analysis.table, ["summary", *offered(model.spec)]
+        )
+        if analysis.json:
+            raise DataError("--table and --json both say what to print. Give one of them.")
+    return engine(model, **settings, progressbar=not analysis.quiet)
 
 
 def _as_csv(fit: Any, name: str, ci_prob: float, ci_kind: str | None) -> str:
@@ -147,21 +151,3 @@ def _as_json(analysis: Analysis, fit: Any, summary: Any) -> dict[str, Any]:
         "loglik": plain(fit.loglik),
     }
     return head | {"summary": rows, "warnings": fit.warnings}
-
-
-def _compile_notice(quiet: bool) -> Callable[[], Any]:
-    """Contexts in which to say, once, why the first run is slow."""
-    from numba.core import event
-
-    class Notice(event.Listener):
-        said = quiet
-
-        def on_start(self, _: Any) -> None:
-            if not self.said:
-                print("Compiling, which takes up to a minute and happens once.", file=sys.stderr)
-            self.said = True
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    return partial(event.install_listener, "numba:compile", Notice())

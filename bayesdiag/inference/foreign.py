@@ -20,7 +20,8 @@ from ..errors import DataError, listed
 from ..models.parameters import Parameter
 from ..models.spec import Likelihood, Parametric, Params, Quantity
 from ..numerics.effects import Evaluation
-from ..numerics.kernel import SIGNATURE, Kernel, vector
+from ..numerics.kernel import SIGNATURE, Kernel
+from ..numerics.memory import vector
 from ..numerics.transforms import constrain, constrain_slope, unconstrain
 from ..numerics.types import Array
 from ..priors.prior import support_under

@@ -17,11 +17,12 @@ from numba import types
 from .._compat import import_nutpie, nutpie_model
 from ..errors import DataError, check_count, check_probability
 from ..numerics.jit import stamped
-from ..numerics.kernel import call, run, view
+from ..numerics.kernel import call, compiled_entry
+from ..numerics.memory import run, view
 from ..numerics.types import Array
 from ..runner import processes
 from .target import Target
-from .whitening import Whitening
+from .whitening import ENTRIES, Whitening
 
 _STATISTICS = (
     "depth", "maxdepth_reached", "index_in_trajectory", "logp", "energy", "diverging",
@@ -49,6 +50,13 @@ def _expand(size: int, expanded: int, x: int, out: int, handles: Any) -> int:
 def _callbacks() -> tuple[Any, Any]:
     signature = types.int64(*[types.int64] * 4, types.CPointer(types.int64))
     return tuple(numba.cfunc(signature, cache=True)(stamped(f)) for f in (_log_density, _expand))
+
+
+def compile_sampler() -> None:
+    """Compile what does not depend on the model."""
+    for entry in ENTRIES:
+        compiled_entry(entry)
+    _callbacks()
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,7 @@ def run_posterior(target: Target, settings: Settings, seed: int) -> tuple[Run, S
     if settings.target_accept is not None:
         return run_nuts(target, whitening, settings, seed), settings
     # In many dimensions the steps are small anyway, and 0.9 would double the trajectories.
-    for accept in (0.85 if len(target.start) > 50 else 0.9, 0.97):
+    for accept in (0.8 if len(target.start) > 50 else 0.9, 0.97):
         settings = replace(settings, target_accept=accept)
         run = run_nuts(target, whitening, settings, seed)
         if not run.statistics["diverging"].any():

@@ -45,7 +45,7 @@ def sample(
     cores : int, optional
         Chains to run at once. The default is all cores.
     target_accept : float, optional
-        Nearer 1 takes smaller steps, which removes divergences. The default is 0.9 (0.85 with
+        Nearer 1 takes smaller steps, which removes divergences. The default is 0.9 (0.8 with
         over 50 variables), and a second run at 0.97 if any transition diverges. The fit records
         the value that made its draws.
     progressbar : bool

@@ -18,7 +18,8 @@ from scipy import linalg
 
 from ..numerics import optimise
 from ..numerics.jit import jit
-from ..numerics.kernel import Kernel, call, floats, inner, ints, shaped, vector, view
+from ..numerics.kernel import Kernel, call
+from ..numerics.memory import floats, inner, ints, shaped, vector, view
 from ..numerics.small import add_scaled, dot
 from ..numerics.transforms import constrain, constrain_one, unconstrain
 from ..numerics.types import Array
@@ -155,6 +156,9 @@ def _draw(handle: int, x_address: int, out_address: int) -> float:
             total += rows[k, a]
         out[p + a] = total / len(rows)
     return 0.0
+
+
+ENTRIES = (_density, _draw)
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,8 @@ def checked_priors(
             priors[name] = _shrinkage(spec, p, shrinkage)
             continue
         prior = as_prior(name, value)
-        shape, joint = prior.dimensions()
-        if shape not in ((), p.shape) or (joint and p.shown_range):
+        shape, whole = prior.dimensions()
+        if shape not in ((), p.shape) or (whole and p.shown_range):
             wanted = f"one number or {p.size}" if p.labels else "one number"
             raise DataError(f"Each argument of the prior for {name!r} must be {wanted}.")
         low, high = prior.support()

@@ -1,6 +1,7 @@
 """Numba settings shared by all compiled code."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.types import unliteral
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,7 +22,8 @@ LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
 @cache
 def _digest() -> str:
     sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    return hashlib.sha256(b"".join(s for s in sources if b"@jit" in s)).hexdigest()[:8]
+    compiled = [text for text in sources if re.search(rb"(?m)^@(jit|inline|intrinsic)", text)]
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
 
 
 def stamped(function: F) -> F:
@@ -33,13 +37,17 @@ def stamped(function: F) -> F:
 
 def jit(function: F) -> F:
     """Compile on first use, and keep the machine code on disk."""
-    return cast(F, numba.njit(cache=True, no_cfunc_wrapper=True, **OPTIONS)(stamped(function)))
+    dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True, **OPTIONS)(stamped(function))
+    resolve = dispatcher.get_call_template
+    # Numba would compile the function again for each constant that a caller gives it.
+    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
+    return cast(F, dispatcher)
 
 
 def inline(function: F) -> F:
-    """As ``jit``, for a function that inner loops call. It may not make or return an array.
+    """For a function that only compiled code calls, in inner loops. It may not make an array.
 
-    In return Numba counts no references in it, which would cost more than the arithmetic.
+    In return Numba counts no references in it, which would cost more than the arithmetic. It is
+    compiled for each constant that it is given, and is cached within its callers.
     """
-    options = OPTIONS | {"forceinline": True, "_nrt": False}
-    return cast(F, numba.njit(cache=True, no_cfunc_wrapper=True, **options)(stamped(function)))
+    return cast(F, register_jitable(forceinline=True, _nrt=False, **OPTIONS)(stamped(function)))

@@ -1,7 +1,7 @@
 """Compiled log-densities behind one C signature, so that they compose without recompiling.
 
 A kernel's *entry* is a plain function ``(handle, x, gradient) -> value`` of three addresses. It
-reads its data through ``ints`` and ``floats``, so one cached compilation serves every data set.
+reads its data through ``memory``, so one cached compilation serves every data set.
 """
 
 import math
@@ -11,53 +11,14 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .jit import OPTIONS, jit, stamped
+from .memory import run
 from .types import Array
 
 Entry = Callable[[int, int, int], float]
 SIGNATURE = types.float64(types.int64, types.int64, types.int64)
-
-
-@intrinsic
-def pointer(_context: Any, address: Any) -> Any:
-    def build(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], cgutils.voidptr_t)
-
-    return types.voidptr(types.int64), build
-
-
-@intrinsic
-def _jump(_context: Any, function: Any, handle: Any, x: Any, gradient: Any) -> Any:
-    def build(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [ir.IntType(64)] * 3)
-        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
-
-    return types.float64(types.int64, types.int64, types.int64, types.int64), build
-
-
-@intrinsic
-def scratch(_context: Any, shape: Any) -> Any:
-    """Zeros on the stack, for a few small arrays: never make them in a loop, or return them."""
-    kind = types.Array(types.float64, len(shape), "C")
-
-    def build(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        lengths, strides = cgutils.unpack_tuple(builder, args[0]), [ir.IntType(64)(8)]
-        for length in reversed(lengths):
-            strides.insert(0, builder.mul(strides[0], length))
-        data = builder.alloca(ir.DoubleType(), builder.sdiv(strides[0], strides[-1]))
-        cgutils.memset(builder, data, strides[0], 0)
-        array = context.make_array(kind)(context, builder)
-        context.populate_array(
-            array, data=data, shape=lengths, strides=strides[1:], itemsize=strides[-1], meminfo=None
-        )
-        return array._getvalue()
-
-    return kind(shape), build
 
 
 def sized(make: Callable[[int], Entry]) -> Callable[[int], Entry]:
@@ -71,54 +32,6 @@ def sized(make: Callable[[int], Entry]) -> Callable[[int], Entry]:
         return entry
 
     return named
-
-
-@jit
-def _header(handle: int, position: int) -> int:
-    return numba.carray(pointer(handle), position + 1, np.int64)[position]
-
-
-@jit
-def view(address: int, size: int) -> Array:
-    """View real numbers in memory."""
-    return numba.carray(pointer(address), size, np.float64)
-
-
-@jit
-def vector(handle: int, address: int) -> Array:
-    """View the kernel's argument, or its gradient."""
-    return view(address, _header(handle, 1))
-
-
-@jit
-def ints(handle: int, slot: int) -> Array:
-    """View one of the kernel's integer arrays, flattened."""
-    address, size = _header(handle, 2 + 2 * slot), _header(handle, 3 + 2 * slot)
-    return numba.carray(pointer(address), size, np.int64)
-
-
-@jit
-def floats(handle: int, slot: int) -> Array:
-    """View one of the kernel's real arrays, flattened."""
-    return view(_header(handle, 2 + 2 * slot), _header(handle, 3 + 2 * slot))
-
-
-@jit
-def shaped(handle: int, slot: int, shape: tuple[int, ...]) -> Array:
-    """View one of the kernel's real arrays in its own shape."""
-    return numba.carray(pointer(_header(handle, 2 + 2 * slot)), shape, np.float64)
-
-
-@jit
-def inner(handle: int, slot: int) -> int:
-    """The handle of a kernel that this one holds."""
-    return _header(handle, 2 + 2 * slot)
-
-
-@jit
-def run(handle: int, x_address: int, out_address: int) -> float:
-    """Enter a kernel with no checks."""
-    return _jump(_header(handle, 0), handle, x_address, out_address)
 
 
 @jit
@@ -140,7 +53,7 @@ def _call_rows(handle: int, points: Array, values: Array, gradients: Array) -> N
 
 
 @cache
-def _compiled(entry: Entry) -> Any:
+def compiled_entry(entry: Entry) -> Any:
     return numba.cfunc(SIGNATURE, cache=True, **OPTIONS)(stamped(entry))
 
 
@@ -159,7 +72,7 @@ class Kernel:
     def handle(self) -> int:
         """The address that compiled code calls this kernel by. Compiles on first use."""
         if self._header is None:
-            function = self.entry if hasattr(self.entry, "address") else _compiled(self.entry)
+            function = self.entry if hasattr(self.entry, "address") else compiled_entry(self.entry)
             header = [function.address, self.size]
             for item in self.data:
                 header += [item.handle if isinstance(item, Kernel) else item.ctypes.data, item.size]

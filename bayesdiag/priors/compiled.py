@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..numerics.kernel import Kernel, call, floats, inner, ints, shaped, vector
+from ..numerics.kernel import Kernel, call
+from ..numerics.memory import floats, inner, ints, shaped, vector
 from ..numerics.small import dot
 from ..numerics.transforms import constrain_one
 from ..numerics.types import Array

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..numerics.covariance import root_back
-from ..numerics.kernel import Kernel, floats, ints, vector
+from ..numerics.kernel import Kernel
+from ..numerics.memory import floats, ints, vector
 from ..numerics.small import inverse_root, product
 from .covariance import LKJ, CovariancePrior, HuangWand, InverseWishart, UniformShrinkage
 

@@ -12,7 +12,8 @@ import numpy as np
 from ..inference.target import compiled_graph, needs_graph
 from ..models.problem import Problem
 from ..models.spec import Form
-from ..numerics.kernel import Kernel, ints, run
+from ..numerics.kernel import Kernel
+from ..numerics.memory import ints, run
 from .log_priors import identities
 from .recipe import Recipe, digest
 

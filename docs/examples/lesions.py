@@ -14,7 +14,8 @@ from bayesdiag.models.problem import as_model
 from bayesdiag.models.registry import FACTORIES
 from bayesdiag.models.spec import Form, Quantity, Spec
 from bayesdiag.numerics.effects import Evaluation
-from bayesdiag.numerics.kernel import Kernel, floats, ints, vector
+from bayesdiag.numerics.kernel import Kernel
+from bayesdiag.numerics.memory import floats, ints, vector
 from bayesdiag.priors.prior import Prior
 from bayesdiag.tables import columns
 

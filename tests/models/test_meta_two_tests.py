@@ -150,7 +150,8 @@ def test_swapping_the_tests_swaps_the_answers():
     [{"margins": "beta", "sticks": "11,01,10", "copula": "clayton90"}, {"copula": "unstructured"}],
 )
 def test_the_pymc_model_has_the_density_that_is_sampled(options):
-    model = two_tests(markers(), **options)
+    # Few enough studies that the means are standardised too.
+    model = two_tests(markers().head(10), **options)
     target, rng = Target(model), np.random.default_rng(1)
     outputs = [model.logp(), *model.replace_rvs_by_values([model["pi"]])]
     density = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")

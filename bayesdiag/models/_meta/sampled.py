@@ -14,8 +14,9 @@ import numpy as np
 from ...numerics.copulas import NORMAL, links_at, log_density, row
 from ...numerics.correlations import factor_back
 from ...numerics.jit import inline, jit
-from ...numerics.kernel import Entry, floats, ints, scratch, shaped, sized, vector
+from ...numerics.kernel import Entry, sized
 from ...numerics.margins import WIDTH, in_parameters, quantile, score, set_margin
+from ...numerics.memory import floats, ints, scratch, shaped, vector
 from ...numerics.multinomial import log_kernel
 from ...numerics.small import inverse_root
 from ...numerics.types import Array
@@ -150,7 +151,10 @@ def density(d: int) -> Entry:
         studies = shaped(handle, _STUDIES, (count, _INFORMATION + d, d))
         dependence, in_dependence = x[d * terms + d : p], gradient[d * terms + d : p]
         links, in_factor = _paired_links(ints(handle, _CODES), dependence), np.zeros((d, d))
-        factor = factor_back(dependence, d, in_factor, in_dependence)
+        found_factor, factor = factor_back(dependence, d, in_factor, in_dependence), scratch((d, d))
+        for a in range(d):
+            for b in range(a + 1):
+                factor[a, b] = found_factor[a, b]
         margins, work, matrices = np.empty((d, WIDTH)), scratch((21, d)), scratch((4, d, d))
         root, in_precision, half, e = matrices[2], matrices[1], matrices[3], scratch((d,))
         value, sampled = constant, x.size > p

@@ -24,7 +24,7 @@ from ..parameters import Parameter
 from ..spec import Form, Likelihood, Params, Recentring, Spec
 from . import observed, summaries
 from .likelihood import LEVELS, StudyLikelihood
-from .standardised import Standardised
+from .standardised import Standardised, funnel_depth
 from .vine import Vine
 
 # Of the default prior on a logit.
@@ -173,6 +173,10 @@ class MetaSpec(Spec):
         location = self.parameters[0]
         given = priors[location.name].arguments
         if np.isfinite([lower[: location.size], upper[: location.size]]).any() or "mu" not in given:
+            return None
+        # It can double the cost of a step, and in simulations such reviews never needed it.
+        spare = self.units - self.studies.matrix.shape[1]
+        if spare >= 10 and funnel_depth(self.by_study) < 2.5:
             return None
         ones = np.ones(location.size)
         covariance = given["cov"] if "cov" in given else np.diag(ones * given["sigma"] ** 2)

@@ -7,43 +7,29 @@ Jacobian is exact, so the approximation changes efficiency and never the posteri
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ...numerics.correlations import factor_back
 from ...numerics.jit import inline, jit
-from ...numerics.kernel import (
-    Entry,
-    Kernel,
-    call,
-    floats,
-    inner,
-    ints,
-    scratch,
-    shaped,
-    sized,
-    vector,
-)
+from ...numerics.kernel import Entry, Kernel, call, sized
 from ...numerics.margins import BETA
-from ...numerics.small import inverse_root, product
+from ...numerics.memory import floats, inner, ints, scratch, shaped, vector
+from ...numerics.small import inverse_root, multiply
 from ...numerics.transforms import constrain_one
 from ...numerics.types import Array
 from .likelihood import StudyLikelihood
 
 _SIZES, _ORDER, _RANGES, _SCALES, _DESIGN, _STUDIES, _PRIOR, _UNIT, _INNER = range(9)
-# Numba would compile a function again for each plain literal.
-_AS_IS: Any = np.int64(0)
-_TURNED: Any = np.int64(1)
 
 
 @inline
 def _add_study(
-    d: int, study: Array, row: Array, weight: Array, precision: Array, pull: Array
+    d: int, terms: int, study: Array, row: Array, weight: Array, precision: Array, pull: Array
 ) -> None:
     """``study`` is the covariance of its logits' errors, then the logits."""
-    for t in range(row.size):
+    for t in range(terms):
         for j in range(d):
             total = 0.0
             for m in range(d):
@@ -57,17 +43,19 @@ def _add_study(
 
 
 @inline
-def _in_weight(d: int, study: Array, row: Array, turned: Array, in_pull: Array, out: Array) -> None:
+def _in_weight(
+    d: int, terms: int, study: Array, row: Array, turned: Array, in_pull: Array, out: Array
+) -> None:
     """Minus twice the derivative in a study's weight."""
     for j in range(d):
         for m in range(d):
             out[j, m] = 0.0
-    for t in range(row.size):
+    for t in range(terms):
         for j in range(d):
             for m in range(d):
                 own = in_pull[t * d + j] * study[d, m] + in_pull[t * d + m] * study[d, j]
                 out[j, m] -= row[t] * own
-        for u in range(row.size):
+        for u in range(terms):
             both = row[t] * row[u]
             for j in range(d):
                 for m in range(d):
@@ -118,7 +106,15 @@ def _coefficients_back(
             gradient[a] += unit[1, b, a] * in_e[b]
             in_pull[a] += whole[b, a] * in_e[b]
             middle[a, b] = found[0, max(a, b)] * in_e[min(a, b)] + prior_weight * (a == b)
-    turned = product(whole, product(middle, whole, _AS_IS, _AS_IS), _TURNED, _AS_IS)
+    half, turned = np.zeros((q, q)), np.zeros((q, q))
+    for a in range(q):
+        for b in range(a + 1):
+            for c in range(q):
+                half[b, c] += whole[a, b] * middle[a, c]
+    for a in range(q):
+        for b in range(a + 1):
+            for c in range(q):
+                turned[b, c] += whole[a, b] * half[c, a]
     for a in range(q):
         for b in range(q):
             turned[a, b] += in_pull[a] * found[1, b] + in_pull[b] * found[1, a]
@@ -138,7 +134,8 @@ def _density(d: int) -> Entry:
         x, gradient = vector(handle, x_address), vector(handle, gradient_address)
         order, ranges = ints(handle, _ORDER), floats(handle, _RANGES)
         scales, prior = floats(handle, _SCALES), floats(handle, _PRIOR)
-        count, terms = ints(handle, _SIZES)[0], ints(handle, _SIZES)[1]
+        # Two tests take no covariates, and knowing so lets their loops unroll.
+        count, terms = ints(handle, _SIZES)[0], ints(handle, _SIZES)[1] if d == 2 else 1
         p, q = ranges.size // 2, d * terms
         studies = shaped(handle, _STUDIES, (count, d + 1, d))
         design, unit = shaped(handle, _DESIGN, (count, terms)), shaped(handle, _UNIT, (2, q, q))
@@ -151,8 +148,9 @@ def _density(d: int) -> Entry:
             if scales[j] > 0:
                 sd[j] = scales[j] * math.sqrt(theta[order[j]])
                 in_spread[j] = 0.5 * sd[j] / theta[order[j]]
+        in_factor, correlation = scratch((d, d)), scratch((d, d))
         factor = factor_back(theta[d:], d, np.zeros((d, d)), in_theta[d:])
-        correlation = product(factor, factor, _AS_IS, _TURNED)
+        multiply(factor, factor, correlation, False, True)
 
         matrix, root, weight = scratch((d, d)), scratch((d, d)), scratch((d, d))
         precision, pull, weights = np.empty((q, q)), np.empty(q), np.empty((count, d, d))
@@ -172,7 +170,7 @@ def _density(d: int) -> Entry:
                     for k in range(j, d):
                         total += root[k, j] * root[k, m]
                     weight[j, m] = weight[m, j] = weights[i, j, m] = weights[i, m, j] = total
-            _add_study(d, studies[i], design[i], weight, precision, pull)
+            _add_study(d, terms, studies[i], design[i], weight, precision, pull)
         whole, moved = np.zeros((q, q)), x.copy()
         if not inverse_root(precision, whole):
             return -np.inf
@@ -188,29 +186,57 @@ def _density(d: int) -> Entry:
         turned = _coefficients_back(unit, whole, found, prior_weight, gradient, pull)
         twice = scratch((d, d))
         for i in range(count):
-            _in_weight(d, studies[i], design[i], turned, pull, matrix)
+            _in_weight(d, terms, studies[i], design[i], turned, pull, matrix)
             for j in range(d):
                 for m in range(d):
-                    total = 0.0
-                    for k in range(d):
-                        total += weights[i, j, k] * matrix[m, k]
-                    weight[j, m] = total
+                    weight[j, m] = weights[i, j, m]
+            multiply(weight, matrix, root, False, False)
             for j in range(d):
                 for m in range(j + 1):
                     for k in range(d):
-                        twice[j, m] += weight[j, k] * weights[i, m, k]
-        in_correlation = np.empty((d, d))
+                        twice[j, m] += root[j, k] * weight[m, k]
         for j in range(d):
             for m in range(d):
                 pair = twice[max(j, m), min(j, m)] * sd[m]
-                in_correlation[j, m] = pair * sd[j]
+                matrix[j, m] = pair * sd[j]
                 in_theta[order[j]] += pair * correlation[j, m] * in_spread[j]
-        factor_back(theta[d:], d, product(in_correlation, factor, _AS_IS, _AS_IS), in_theta[d:])
+        multiply(matrix, factor, in_factor, False, False)
+        factor_back(theta[d:], d, in_factor, in_theta[d:])
         for a in range(q, p):
             gradient[a] += in_theta[a - q] * slopes[a - q]
         return value
 
     return entry
+
+
+def _linearised(studies: StudyLikelihood) -> tuple[Array, Array]:
+    """Each study's logits in the linear model, and the covariance of their errors."""
+    slope, information = studies.quadratic(studies.shrunken)
+    # A group with no subjects has no information.
+    noise = np.linalg.inv(information + 1e-3 * np.eye(studies.vine.size))
+    return studies.shrunken + (noise @ slope[..., None])[..., 0], noise
+
+
+def funnel_depth(studies: StudyLikelihood) -> float:
+    """How many times narrower a mean is at an unusually small spread than at the median one.
+
+    It is the worst among the logits, and among what each adds to its neighbour in the chain, which
+    narrows as their correlation nears 1. Each is taken as a meta-analysis of its own.
+    """
+    (logits, noise), design = _linearised(studies), studies.design
+    residuals = logits - design @ np.linalg.lstsq(design, logits, rcond=None)[0]
+    unit, products = np.eye(logits.shape[1]), residuals.T @ residuals
+    slopes = np.diag(products, 1) / np.maximum(np.diag(products)[:-1], 1e-12)
+    spreads, worst = np.geomspace(1e-3, 6, 60), 1.0
+    for contrast in [*unit, *(unit[1:] - slopes[:, None] * unit[:-1])]:
+        y, weights = residuals @ contrast, 1 / (contrast @ noise @ contrast + spreads[:, None] ** 2)
+        total = weights.sum(axis=1)
+        squares = weights @ y**2 - (weights @ y) ** 2 / total
+        restricted = np.log(weights).sum(axis=1) - design.shape[1] * np.log(total) - squares
+        shares = np.cumsum(special.softmax(restricted / 2 + np.log(spreads) - spreads**2 / 8))
+        narrow, usual = total[np.searchsorted(shares, [1e-4, 0.5])]
+        worst = max(worst, np.sqrt(narrow / usual))
+    return float(worst)
 
 
 class Standardised:
@@ -224,14 +250,11 @@ class Standardised:
         lower: Array,
         upper: Array,
     ) -> None:
-        vine, (slope, information) = studies.vine, studies.quadratic(studies.shrunken)
+        vine, (logits, noise) = studies.vine, _linearised(studies)
         self.size, self._parameters, terms = len(unit), len(lower), studies.design.shape[1]
         design = studies.design @ unit[:terms, :terms]
         unit = unit[:, (terms * vine.order + np.arange(terms)[:, None]).ravel()]
         precision = unit.T @ np.linalg.inv(prior[1])
-        # A group with no subjects has no information.
-        noise = np.linalg.inv(information + 1e-3 * np.eye(vine.size))
-        logits = studies.shrunken + (noise @ slope[..., None])[..., 0]
         # A beta variable's logit has a variance of about gamma / (p (1 - p)).
         p = special.expit(np.median(studies.anchor, axis=0))
         self._entry = _density(vine.size)

@@ -13,7 +13,8 @@ import numpy as np
 from ...numerics.covariance import root_back
 from ...numerics.families import steady, varying
 from ...numerics.jit import inline, jit
-from ...numerics.kernel import Entry, floats, ints, scratch, shaped, sized, vector
+from ...numerics.kernel import Entry, sized
+from ...numerics.memory import floats, ints, scratch, shaped, vector
 from ...numerics.small import add_scaled, dot, inverse_root, multiply
 from ...numerics.types import Array
 

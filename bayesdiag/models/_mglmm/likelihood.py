@@ -157,4 +157,6 @@ class Layout:
                 sums = np.bincount(self._subject[own], random[:, a] * column, self.subjects)
                 quadratic[:, effect + a, place] = sums
         data = ([p, z, width, self.subjects], outcomes, starts, self._subject, table.T, tallies)
-        return Kernel(kernel.sampled(d), self.size + self.subjects * d, *data, constant, quadratic)
+        return Kernel(
+            kernel.sampled(self.d), self.size + self.subjects * d, *data, constant, quadratic
+        )

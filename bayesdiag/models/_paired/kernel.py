@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ...numerics.jit import inline, jit
-from ...numerics.kernel import floats, ints, vector
 from ...numerics.links import LOGIT, log_cdf
+from ...numerics.memory import floats, ints, vector
 from ...numerics.mixture import REACH, mix, normal_grid, safe_reach, step_size
 from ...numerics.types import Array
 

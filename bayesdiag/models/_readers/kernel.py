@@ -13,8 +13,8 @@ import numpy as np
 
 from ...numerics.factor import one_factor
 from ...numerics.jit import jit
-from ...numerics.kernel import floats, ints, vector
 from ...numerics.links import PROBIT, STUDENT, log_cdf, log_ndtr, normal_score, nu_slope
+from ...numerics.memory import floats, ints, vector
 from ...numerics.mixture import REACH, mix, normal_grid, safe_reach, step_size
 from ...numerics.orthant import (
     cholesky_of_partials,
@@ -262,6 +262,28 @@ def integrated(handle: int, x_address: int, gradient_address: int) -> float:
         _pull_back_factor(at, partials, factor, in_extra[1:], gradient)
     elif at[JOIN] != INDEPENDENT:
         gradient[at[SHARED]] += in_extra[1] * (2.0 if len(factor) else 1.0)
+    return total
+
+
+def sampled_alone(handle: int, x_address: int, gradient_address: int) -> float:
+    """As ``sampled``, where nothing joins a site's readings, nu is fixed and sds are shared."""
+    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+    at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
+    subjects, sd, latents = ints(handle, 6), at[TERMS], at[LATENTS]
+    cells, eta, nu = _predictors(handle, x)
+    total, in_eta = 0.0, np.zeros(len(cells))
+    for u in range(subjects.size):
+        # Unsigned indices spare Numba's check for negative ones.
+        own, z, in_shift = entries[starts[u] : starts[u + 1]], latents + subjects[u], 0.0
+        shift = x[sd] * x[z]
+        for e in range(own.size):
+            c, sign = np.uint64(own[e] >> 1), 2.0 * (own[e] & 1) - 1.0
+            value, hazard = log_cdf(cells[c, LINK], sign * (eta[c] + shift), nu)
+            total, in_shift = total + value, in_shift + sign * hazard
+            in_eta[c] += sign * hazard
+        gradient[sd] += in_shift * x[z]
+        gradient[z] += in_shift * x[sd]
+    _pull_back(handle, x, cells, in_eta, gradient)
     return total
 
 

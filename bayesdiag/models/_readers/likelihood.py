@@ -137,7 +137,9 @@ class Layout:
         entries = (2 * structure.cell + spec.observed)[order]
         data = (*self._shared(structure.cells, self.n_effects, 1.0), starts, entries)
         size = spec.size + self.n_effects + sum(latents.values())
-        return Form(Kernel(kernel.sampled, size, *data, structure.subject_of_site), latents)
+        plain = structure.join == INDEPENDENT and not structure.free_nu and structure.classes == 1
+        entry = kernel.sampled_alone if plain else kernel.sampled
+        return Form(Kernel(entry, size, *data, structure.subject_of_site), latents)
 
     def _link_cost(self) -> float:
         """Nanoseconds for one log-CDF."""
