@@ -2,7 +2,11 @@ site_name: bayesdiag
 site_description: Diagnostic accuracy from correlated data
 use_directory_urls: false
 strict: true
-exclude_docs: __pycache__/
+exclude_docs: |
+  __pycache__/
+  theme/hooks.py
+hooks: [docs/theme/hooks.py]
+extra_css: [theme/extra.css]
 validation:
   omitted_files: warn
   anchors: warn

@@ -113,6 +113,22 @@ def test_released_calls_still_work(name):
         assert not default or repr(signature.parameters[key].default) == default
 
 
+def test_what_a_study_offers():
+    study = bd.simulation_study(
+        "paired", {"beta": [-1, 2], "rho": 0}, fits="crude", replicates=2, seed=1, cores=1
+    )
+    offered = {name for name in dir(study) if not name.startswith("_")}
+    methods = {"summary", "table", "plot", "report", "sample_size"}
+    assert offered == methods | {"tables", "title", "notes", "findings", "warnings", "settings"}
+    for name, arguments in (
+        ("table", ["name"]),
+        ("plot", ["kind"]),
+        ("report", ["path", "title"]),
+        ("sample_size", ["width", "power", "along"]),
+    ):
+        assert list(inspect.signature(getattr(study, name)).parameters) == arguments
+
+
 def test_nothing_is_public_by_accident():
     public = {*bd.__all__, *(f"models.{name}" for name in bd.models.__all__)}
     public |= {f"priors.{name}.__init__" for name in bd.priors.__all__}

@@ -102,7 +102,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise DataError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except ValueError as error:
         raise DataError(
-            f"{path} is not valid TOML: {error}. Correct it; text needs straight quotes."
+            f"{path} is not valid TOML: {error}. Correct it; text needs straight quotes, and a "
+            "path forward slashes."
         ) from None
 
 
@@ -111,7 +112,13 @@ def read_analysis(path: Path) -> Analysis:
     content = read_toml(path)
     if isinstance(content.get("options"), dict) and "reference" in content["options"]:
         content["reference"] = content["options"].pop("reference")
+    if {"design", "params", "scenarios"} & set(content):
+        raise DataError(f"{path} describes a simulation. Use: bayesdiag simulate {path}")
     for key, value in content.items():
+        if key not in _TOP and any(key in factory_options(name) for name in FACTORIES):
+            raise DataError(f"In {path}, move {key} under the heading [options].")
+        if key == "method" or key in SETTINGS:
+            raise DataError(f"In {path}, move {key} under the heading [fit].")
         check_choice(f"key in {path}:", key, _TOP)
         if not isinstance(value, _TOP[key]):
             form = {**_FORMS, dict: f"a table, headed [{key}]"}.get(_TOP[key], "text in quotes")

@@ -88,7 +88,7 @@ def analysis_of(given: argparse.Namespace) -> Analysis:
         # The file's other settings were for its own method.
         analysis.settings = {k: v for k, v in analysis.settings.items() if k in ("seed", "ci_prob")}
     analysis.settings |= {n: getattr(given, n) for n in SETTINGS if getattr(given, n) is not None}
-    analysis.priors |= dict(_prior(text) for text in given.prior)
+    analysis.priors |= dict(read_prior(text) for text in given.prior)
     analysis.reading |= {n: v for n in READING if (v := getattr(given, n, None)) is not None}
     for name in ("reference", "reference_sheet"):
         setattr(analysis, name, getattr(given, name, None) or getattr(analysis, name))
@@ -190,7 +190,7 @@ def _converted(parameter: inspect.Parameter, texts: list[str]) -> Any:
     return values if len(values) > 1 else values[0]
 
 
-def _prior(text: str) -> tuple[str, dict[str, Any]]:
+def read_prior(text: str) -> tuple[str, dict[str, Any]]:
     """Read NAME=Family(argument=number, ...) as data. Nothing is evaluated."""
     name, _, written = text.partition("=")
     with contextlib.suppress(SyntaxError, ValueError, TypeError, RecursionError, MemoryError):

@@ -12,14 +12,13 @@ from typing import Any
 
 from .._files import check_page, check_writable
 from ..errors import DataError, check_choice, check_probability
+from ..inference.intervals import INTERVALS
 from ..models.registry import FACTORIES
 from ..tables.rdatasets import read_rdataset
 from ..tables.read import read_numbered
 from .analysis import METHODS, Analysis
 from .compiling import watching
 from .messages import as_messages
-
-_NOT_OFFERED = (("clone", "bootstrap"), ("pairwise", "profile"))
 
 
 def build(analysis: Analysis, tables: dict[str, Any] | None = None) -> Any:
@@ -73,8 +72,7 @@ def run(analysis: Analysis) -> int:
     settings = dict(analysis.settings)
     ci_prob, ci_kind = settings.pop("ci_prob", 0.95), settings.pop("ci_kind", None)
     check_probability("ci_prob", ci_prob)
-    kinds = ["eti", "hdi"] if analysis.method == "bayes" else ["wald", "profile", "bootstrap"]
-    kinds = [k for k in kinds if (analysis.method, k) not in _NOT_OFFERED]
+    kinds = INTERVALS[analysis.method]
     check_choice(f"ci_kind for {analysis.method}:", ci_kind or kinds[0], kinds)
     _check_outputs(analysis)
     tables = read_tables(analysis)

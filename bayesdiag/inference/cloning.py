@@ -75,7 +75,7 @@ def clone(
     """
     checked_model(model, "bd.clone")
     check_probability("target_accept", target_accept)
-    schedule, seed = _checked_schedule(k), checked_seed(seed)
+    schedule, seed = checked_schedule(k), checked_seed(seed)
     names, warnings = _checked_latent(model, latent)
     Settings(10 if draws is None else draws, tune, chains, cores, target_accept, progressbar)
     with threadpool_limits(1):
@@ -176,7 +176,7 @@ def _stages(
     return evidence, variables, run
 
 
-def _checked_schedule(k: Any) -> list[int] | None:
+def checked_schedule(k: Any) -> list[int] | None:
     if isinstance(k, str) and k == "auto":
         return None
     counts = list(np.ravel(np.array(k, dtype=object)))

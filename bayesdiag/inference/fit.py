@@ -71,7 +71,7 @@ class Fit:
             n: float(v) if np.ndim(v) == 0 else np.asarray(v, float) for n, v in params.items()
         }
         self.settings, self.diagnostics = settings, diagnostics
-        self.versions = versions or _versions()
+        self.versions = versions or library_versions()
         self.tables = tables or {}
         self._idata: Any = None
         if record.comparators is not None and "efficiency" not in self.tables:
@@ -266,7 +266,7 @@ class Fit:
         return table.assign(relative_efficiency=ratio**2)
 
 
-def _versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     import platform
     from importlib.metadata import version
 

@@ -10,6 +10,7 @@ import xarray as xr
 from ..errors import DataError, check_choice
 from ..models.spec import Params, Quantity
 from ..numerics.types import Array
+from .intervals import INTERVALS
 from .target import Target
 
 # For each row of the summary, its variable and its flat position there.
@@ -80,7 +81,7 @@ class Posterior:
         return values.reshape(values.shape[0] * values.shape[1], -1)[:, position]
 
     def summary(self, ci_prob: float, ci_kind: str | None) -> pd.DataFrame:
-        check_choice("ci_kind for a posterior:", ci_kind or "eti", ["eti", "hdi"])
+        check_choice("ci_kind for a posterior:", ci_kind or "eti", INTERVALS["bayes"])
         values = np.array([self.values(key) for key in self.places])
         with np.errstate(invalid="ignore", over="ignore"):
             if ci_kind == "hdi":

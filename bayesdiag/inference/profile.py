@@ -37,7 +37,7 @@ class Profile:
             ).curvature
         width = surface.upper - surface.lower
         floor = np.where(np.isfinite(width), 4 / width**2, 0.1 * surface.source.scaled)
-        covariance = linalg.inv(positive(curvature) + np.diag(floor + slope**2))
+        covariance = linalg.inv(self._probed(positive(curvature) + np.diag(floor + slope**2)))
         boxed = np.isfinite(surface.lower) | np.isfinite(surface.upper)
         sd = np.sqrt(np.diag(covariance))
         self.map = np.diag(sd)
@@ -61,6 +61,23 @@ class Profile:
         self._visited: list[tuple[Array, float, Array]] = []
         self._waiting: list[tuple[Array, float]] = []
         self._quantity = cache(self._scaled)
+
+    def _probed(self, precision: Array) -> Array:
+        """Widen any coordinate on a bound that can move much further than its curvature says.
+
+        At a variance of 0 a covariance has a cusp, whose curvature would pin the searches there.
+        """
+        surface, widened = self.surface, np.ones(len(precision))
+        inwards = (self.origin <= surface.lower + 1e-10) & (surface.warps == "variance")
+        least = surface(self.origin)[0] - 0.5 if inwards.any() else 0.0
+        for i in np.flatnonzero(inwards):
+            step = np.where(np.arange(len(widened)) == i, precision[i, i] ** -0.5, 0.0)
+            while (
+                8 * widened[i] * step[i] < 1
+                and surface(self.origin + 8 * widened[i] * step)[0] > least
+            ):
+                widened[i] *= 8
+        return precision / np.outer(widened, widened)
 
     def _w(self, y: Array) -> Array:
         return np.clip(self.origin + self.map @ y, self.surface.lower, self.surface.upper)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listed
+from ..models.problem import without_pymc
 from ..models.spec import Parametric, Spec
 from ..numerics.types import Array
 
@@ -82,5 +83,6 @@ class Record:
                     f"The fit was made with the options {listed(unknown)}, which this bayesdiag "
                     "does not have. Upgrade bayesdiag."
                 )
-            self.spec = factory(self.data, **self.options).spec
+            with without_pymc():
+                self.spec = factory(self.data, **self.options).spec
         return self.spec

@@ -1,11 +1,10 @@
 """What the two models of binary readings share."""
 
-import copy
 from abc import abstractmethod
 from collections.abc import Collection
-from functools import cached_property, partial
+from functools import partial
 from itertools import product
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -164,14 +163,6 @@ class BinarySpec(Spec):
 
     def with_results(self, results: Array) -> pd.DataFrame:
         return self.readings.with_results(results)
-
-    def refitted(self, results: Array) -> Self:
-        other = copy.copy(self)
-        other.observed = results
-        for name in list(vars(other)):
-            if isinstance(getattr(type(self), name, None), cached_property):
-                delattr(other, name)
-        return other
 
     def separation(self) -> tuple[Array, str] | None:
         design, unit = self.readings.design, self.parameters[0].unit

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .problem import without_pymc
 from .spec import Spec
 
 
@@ -18,4 +19,5 @@ class Portable:
 def _rebuilt(name: str, data: Any, options: dict[str, Any]) -> Portable:
     from .registry import FACTORIES
 
-    return Portable(FACTORIES[name](data, **options).spec)
+    with without_pymc():
+        return Portable(FACTORIES[name](data, **options).spec)

@@ -1,9 +1,11 @@
 """What a model tells the engines. A new model is a subclass of ``Spec`` and a factory."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from functools import cached_property
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -217,9 +219,18 @@ class Spec(Parametric):
     def with_results(self, results: Array) -> pd.DataFrame:
         """The table with other values for ``observed``."""
 
-    @abstractmethod
-    def refitted(self, results: Array) -> "Spec":
+    def refitted(self, results: Array) -> Self:
         """The same model of other values for ``observed``."""
+        other = copy.copy(self)
+        other._observe(results)
+        return other
+
+    def _observe(self, results: Array) -> None:
+        """Take these results, and forget whatever was worked out from others."""
+        self.observed = results
+        for name in list(vars(self)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(self, name)
 
     def comparators(self) -> pd.DataFrame | None:
         """Estimates by simpler methods: columns measure, method, estimate and se."""

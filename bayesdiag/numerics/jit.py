@@ -22,7 +22,9 @@ LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
 @cache
 def _digest() -> str:
     sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    compiled = [text for text in sources if re.search(rb"(?m)^@(jit|inline|intrinsic)", text)]
+    compiled = [
+        text for text in sources if re.search(rb"(?m)^(@jit|@inline|@intrinsic|OPTIONS)", text)
+    ]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
 
 

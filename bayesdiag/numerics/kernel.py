@@ -7,6 +7,7 @@ reads its data through ``memory``, so one cached compilation serves every data s
 import math
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numba
@@ -29,6 +30,7 @@ def sized(make: Callable[[int], Entry]) -> Callable[[int], Entry]:
         entry = make(order)
         # Cached functions of one name would take each other's place.
         entry.__name__ += str(order)
+        entry.origin = (make.__name__, order)  # type: ignore[attr-defined]
         return entry
 
     return named
@@ -96,8 +98,14 @@ class Kernel:
         return values, gradients
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Addresses mean nothing in another process.
-        return Kernel, (self.entry, self.size, *self.data)
+        # Addresses mean nothing in another process, and Numba caches only what it finds in a file.
+        origin = getattr(self.entry, "origin", (self.entry.__name__, None))
+        return _restored, (self.entry.__module__, *origin, self.size, *self.data)
+
+
+def _restored(module: str, name: str, order: int | None, size: int, *data: Any) -> Kernel:
+    entry = getattr(import_module(module), name)
+    return Kernel(entry if order is None else entry(order), size, *data)
 
 
 def _packed(item: Any) -> Array:

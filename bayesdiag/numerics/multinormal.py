@@ -123,14 +123,16 @@ def _integrate(y: Array, n: Array, mean: Array, cov: Array, anchor: Array, nodes
     # Axes from here on: study, side, logit, node. Differences from the mode keep their digits.
     shift = np.minimum(loadings @ points, 300.0)
     share, total = p.reshape(studies, 2, side, 1), n.reshape(studies, 2, side, 1)[:, :, :1]
-    growth = np.expm1(shift)
+    growth, grown = np.expm1(shift), share * np.exp(shift)
     rise, drift = ((share * v).sum(2, keepdims=True) for v in (growth, shift))
-    rise = np.maximum(rise, -1 + 1e-16)
-    pushed = total * share * (shift - drift)
-    log_remainder = (0.5 * shift * pushed).sum(2, keepdims=True) + total * (drift - np.log1p(rise))
+    # The same as 1 + rise, which loses its digits where a cell that held everything shrinks.
+    odds = np.exp(np.minimum(mean + a @ cov, 600.0)).reshape(share.shape).sum(2, keepdims=True)
+    ratio, near = 1 / (1 + odds) + grown.sum(2, keepdims=True), rise > -0.5
+    log_ratio = np.where(near, np.log1p(np.maximum(rise, -0.5)), np.log(ratio))
+    pushed, moved = total * share * (shift - drift), grown / ratio
+    log_remainder = (0.5 * shift * pushed).sum(2, keepdims=True) + total * (drift - log_ratio)
     remainder = np.exp(np.minimum(log_remainder, 300.0))
-    moved = share * (1 + growth) / (1 + rise)
-    slope = pushed - total * share * (growth - rise) / (1 + rise)
+    slope = pushed - total * np.where(near, share * (growth - rise) / ratio, moved - share)
 
     weighted = remainder * np.concatenate([np.ones_like(rise), slope], axis=2)
     from_second = _through(pairs, weighted[:, 1])

@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
 from os import PathLike
@@ -40,7 +41,14 @@ _LATEX = {
     "≤": r"$\le$",
     "≥": r"$\ge$",
 }
-_LONGEST_PAGE = 40
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
+_GREEK += " pi rho sigma tau upsilon phi chi psi omega"
+_LATEX |= {
+    unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}"): f"$\\{name}$"
+    for name in _GREEK.split()
+}
+# In rows, and in characters.
+_LONGEST_PAGE, _WIDEST_PAGE, _WIDEST_CELL = 40, 84, 32
 
 
 def export(tables: Any, path: str | PathLike[str]) -> None:
@@ -61,6 +69,12 @@ def export(tables: Any, path: str | PathLike[str]) -> None:
     if isinstance(tables, pd.DataFrame | pd.Series):
         tables = {"": pd.DataFrame(tables)}
     elif isinstance(tables, Fit):
+        if failed := tables._failures():
+            warnings.warn(
+                f"This fit failed its diagnostics ({listed(failed, quote=False)}), so do not rely "
+                "on these tables. See fit.warnings.",
+                stacklevel=2,
+            )
         tables = tables_for(View(tables), path)
     if not isinstance(tables, Mapping) or {type(t) for t in tables.values()} != {pd.DataFrame}:
         raise DataError("bd.export takes a fit, a DataFrame, or a dictionary of DataFrames.")
@@ -175,16 +189,42 @@ def _latex(tables: Tables) -> bytes:
     def escaped(text: str) -> str:
         return "".join(_LATEX.get(mark, mark) for mark in _one_line(text))
 
-    parts = ["% Needs \\usepackage{booktabs, longtable}.\n"]
+    parts = ["% Needs \\usepackage[T1]{fontenc} and \\usepackage{booktabs, longtable}.\n"]
     for name, table in tables.items():
-        headings, rows, numeric, _ = cells(table)
-        head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in (headings, *rows))
-        kind = "longtable" if len(body) > _LONGEST_PAGE else "tabular"
-        lines = [
-            *[rf"\paragraph{{{escaped(name)}}}\mbox{{}}\par\noindent"] * bool(name),
-            rf"\begin{{{kind}}}{{{''.join('r' if right else 'l' for right in numeric)}}}",
-            *(r"\toprule", head, r"\midrule", *[r"\endhead"] * (kind == "longtable")),
-            *(*body, r"\bottomrule", rf"\end{{{kind}}}"),
-        ]
-        parts.append("\n".join(lines) + "\n")
-    return "\n".join(parts).encode()
+        headings, rows, numeric, labels = cells(table)
+        widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+        for part, kept in enumerate(_across_pages(widths, labels)):
+            head, *body = (
+                " & ".join(escaped(row[j]) for j in kept) + r" \\" for row in (headings, *rows)
+            )
+            kind = "longtable" if len(body) > _LONGEST_PAGE else "tabular"
+            align = "".join(
+                "r" if numeric[j] else "l" if widths[j] <= _WIDEST_CELL else "p{16em}" for j in kept
+            )
+            title = escaped(name) + ", continued" * (part > 0)
+            lines = [
+                *[rf"\subsubsection*{{{title}}}"] * bool(name),
+                rf"{{\noindent\footnotesize\begin{{{kind}}}{{{align}}}",
+                *(r"\toprule", head, r"\midrule", *[r"\endhead"] * (kind == "longtable")),
+                *(*body, r"\bottomrule", rf"\end{{{kind}}}}}"),
+            ]
+            parts.append("\n".join(lines) + "\n")
+    text = "\n".join(parts)
+    if foreign := sorted({mark for mark in text if mark > "\u017f"}):
+        warnings.warn(
+            f"pdfLaTeX may lack {listed(foreign)}. Compile with XeLaTeX or LuaLaTeX, and a font "
+            "that has them.",
+            stacklevel=3,
+        )
+    return text.encode()
+
+
+def _across_pages(widths: list[int], labels: int) -> list[list[int]]:
+    """The columns in groups that fit a page's width, each with the columns that name the rows."""
+    room = [min(width, _WIDEST_CELL) + 3 for width in widths]
+    groups = [list(range(labels))]
+    for j in range(labels, len(widths)):
+        if len(groups[-1]) > labels and sum(room[k] for k in [*groups[-1], j]) > _WIDEST_PAGE:
+            groups.append(list(range(labels)))
+        groups[-1].append(j)
+    return groups

@@ -31,7 +31,7 @@ def plot(study: Study, kind: str | None) -> Figure:
     return figures[kind or next(iter(figures))][0]()
 
 
-def write_report(study: Study, path: str | PathLike[str]) -> None:
+def write_report(study: Study, path: str | PathLike[str], title: str | None) -> None:
     check_page(path)
     kind = _KINDS[type(study)]
     with offscreen():
@@ -47,5 +47,5 @@ def write_report(study: Study, path: str | PathLike[str]) -> None:
         Section("Tables", kind.tables(study)),
         Section("Method", [Bullets([*study.notes, *kind.METHOD])]),
     ]
-    title, _, subtitle = study.title.partition(". ")
-    write_page(path, title, sections, subtitle)
+    name, _, details = study.title.partition(". ")
+    write_page(path, title or name, sections, study.title if title else details)

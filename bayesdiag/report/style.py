@@ -21,7 +21,7 @@ from ..errors import DataError
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Shapes repeat what it says.
 BLUE, VERMILION, GREEN, PURPLE = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
-ORANGE, SKY, YELLOW, INK = "#e69f00", "#56b4e9", "#f0e442", "#222222"
+ORANGE, SKY, INK = "#e69f00", "#56b4e9", "#222222"
 GREY, FAINT = "#707070", "#e4e4e4"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")

@@ -15,8 +15,9 @@ from ..models.portable import Portable
 from ..numerics.types import Array
 from ..runner import Runner
 from . import checkpoints, uniformity
+from .keys import digest
 from .ranks import LEVELS, Ranks
-from .recipe import Recipe, as_given, digest, mapping
+from .recipe import Recipe, as_given, mapping
 from .result import Study, number
 from .scenarios import cells_of
 

@@ -10,13 +10,13 @@ from ..runner import Journal
 
 def opened(path: str | PathLike[str] | None, study: str, seed: Any) -> tuple[Journal | None, int]:
     """The checkpoint, and the seed: the user's, or else the one that the study was begun with."""
-    from ..inference.fit import _versions
+    from ..inference.fit import library_versions
 
     if path is None:
         return None, checked_seed(seed)
     journal = Journal(path)
     seed = checked_seed(journal.header.get("seed") if seed is None else seed)
-    journal.begin({"study": study, "seed": seed, "versions": _versions()})
+    journal.begin({"study": study, "seed": seed, "versions": library_versions()})
     for name, value in (("study", study), ("seed", seed)):
         if journal.header.get(name) != value:
             raise DataError(
@@ -28,13 +28,13 @@ def opened(path: str | PathLike[str] | None, study: str, seed: Any) -> tuple[Jou
 
 def remarks(journal: Journal | None, tasks: int) -> tuple[list[str], list[str]]:
     """Notes and warnings on what was read from the checkpoint."""
-    from ..inference.fit import _versions
+    from ..inference.fit import library_versions
 
     if journal is None or not journal.reused:
         return [], []
     notes = [f"{journal.reused:,} of {tasks:,} results were read from {journal.path.name}."]
     then = journal.header.get("versions", {})
-    changed = [f"{n} {then[n]}" for n, now in _versions().items() if then.get(n, now) != now]
+    changed = [f"{n} {then[n]}" for n, now in library_versions().items() if then.get(n, now) != now]
     warning = (
         f"The checkpoint was begun with other versions ({', '.join(changed)}), so a fresh run may "
         "give slightly other numbers. Delete it to start again."

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
 from ..models.parameters import Parameter, slices
 from ..models.spec import Spec
 from ..numerics.types import Array
-from ..priors.matrices import unnamed
-from .recipe import as_given, digest
+from .keys import digest
+from .recipe import as_given
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,10 @@ def _evaluated(graph: Any) -> Array:
 
 
 def term(model: Any, name: str, thetas: Array) -> Term:
+    import pymc as pm
+
+    from ..priors.matrices import unnamed
+
     spec = model.spec
     if spec.covariance is not None and name == spec.covariance.name:
         return Term(_evaluated(pm.logp(unnamed(model.law), spec.params(thetas)[name]))[:, 0])

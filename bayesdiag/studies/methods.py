@@ -11,8 +11,9 @@ from ..errors import DataError, check_choice, check_count
 from ..inference.assess import NOT_CONVERGED
 from ..inference.cloning import clone
 from ..inference.composite import pairwise
-from ..inference.estimates import BOUNDARY, KINDS
+from ..inference.estimates import BOUNDARY
 from ..inference.fit import Fit
+from ..inference.intervals import INTERVALS
 from ..inference.maximum import maximised
 from ..inference.nuts import Settings
 from ..inference.on_demand import estimate, posterior_thetas
@@ -35,12 +36,6 @@ ENGINES: dict[str, dict[str, Any]] = {
     "crude": {},
 }
 COMPARATORS = ("gee", "crude")
-_INTERVALS = {
-    "bayes": ["eti", "hdi"],
-    "mle": list(KINDS),
-    "clone": ["wald", "profile"],
-    "pairwise": ["wald", "bootstrap"],
-}
 # Looser than for one analysis, as these runs are short: only plain trouble is counted.
 MOST_R_HAT, MOST_DIVERGENT = 1.05, 0.01
 # Draws of theta over which a posterior's predictions of the effects are averaged.
@@ -147,16 +142,16 @@ def method_of(name: str, given: Any) -> Method:
 def _check_settings(engine: str, settings: dict[str, Any]) -> None:
     """Now, since a fit that raises is only counted as a failure."""
     if settings.get("ci_kind") is not None:
-        check_choice(f"ci_kind for {engine}:", settings["ci_kind"], _INTERVALS[engine])
+        check_choice(f"ci_kind for {engine}:", settings["ci_kind"], INTERVALS[engine])
     check_choice("estimate", settings.get("estimate", "mean"), ["median", "mean"])
     check_count("bootstrap", settings.get("bootstrap", 0), 0)
     check_count("simulations", settings.get("simulations", 20), 20)
     nuts = {n: v if settings.get(n) is None else settings[n] for n, v in NUTS.items()}
     Settings(nuts["draws"], nuts["tune"], nuts["chains"], 1, nuts["target_accept"], False)
     if settings.get("k") is not None:
-        from ..inference.cloning import _checked_schedule
+        from ..inference.cloning import checked_schedule
 
-        _checked_schedule(settings["k"])
+        checked_schedule(settings["k"])
 
 
 def methods_of(fits: Any, priors: Any) -> list[Method]:

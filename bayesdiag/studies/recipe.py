@@ -1,13 +1,10 @@
 """A model without its data, which can be built on any table and sent to any process."""
 
-import hashlib
 import inspect
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import DataError, check_choice
@@ -15,6 +12,7 @@ from ..models.problem import without_pymc
 from ..models.registry import FACTORIES
 from ..priors.covariance import CovariancePrior, as_covariance_prior
 from ..priors.prior import Prior, as_prior
+from .keys import plain
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,10 @@ class Recipe:
     def identity(self) -> dict[str, Any]:
         """Without the defaults, so that a new option leaves old checkpoints valid."""
         usual = Recipe.named(self.model).options
-        options = {n: v for n, v in self.options.items() if _plain(v) != _plain(usual.get(n))}
+        options = {n: v for n, v in self.options.items() if plain(v) != plain(usual.get(n))}
+        # Keys sort a dictionary, but the order of the outcomes is that of the params.
+        names = list(outcomes) if isinstance(outcomes := options.get("outcomes"), Mapping) else []
+        options |= {"outcome order": names} if names != sorted(names, key=str) else {}
         return {"model": self.model, "options": options, "priors": self.priors}
 
 
@@ -87,28 +88,3 @@ def _portable(name: str, given: Any) -> Any:
     parts = {k: _portable(k, v) if hasattr(v, "owner") else v for k, v in law.arguments.items()}
     parts = {k: v.record() if isinstance(v, Prior) else v for k, v in parts.items()}
     return {"distribution": type(law).__name__, **parts}
-
-
-def digest(*content: Any) -> str:
-    """Sixteen hexadecimal digits that depend on the content alone."""
-    return hashlib.sha256(json.dumps(_plain(content)).encode()).hexdigest()[:16]
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, pd.DataFrame):
-        return value.to_csv(index=False, lineterminator="\n")
-    if isinstance(value, Mapping):
-        # Where their order matters, as among outcomes, it shows in the params too.
-        return sorted(([str(key), _plain(item)] for key, item in value.items()), key=lambda x: x[0])
-    if isinstance(value, np.ndarray | np.generic | pd.Series):
-        return _plain(value.tolist())
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    if hasattr(value, "owner"):
-        from pytensor.graph import Constant, graph_inputs
-
-        constants = [each.data for each in graph_inputs([value]) if isinstance(each, Constant)]
-        return [str(as_prior("prior", value)), _plain(constants)]
-    if isinstance(value, int) and not isinstance(value, bool):
-        return float(value) if abs(value) < 2**53 else value
-    return value if isinstance(value, str | float | bool | None) else str(value)

@@ -41,11 +41,11 @@ class Study(ABC):
 
         return plot(self, kind)
 
-    def report(self, path: str | PathLike[str]) -> None:
+    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
         """Write the findings, figures and tables to one self-contained HTML file."""
         from ..report.studies import write_report
 
-        write_report(self, path)
+        write_report(self, path, title)
 
     @abstractmethod
     def _shown(self) -> dict[str, pd.DataFrame]:

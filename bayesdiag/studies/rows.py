@@ -29,6 +29,15 @@ def headlines_of(spec: Spec, rows: list[Quantity], targets: Collection[str]) -> 
     ]
 
 
+def check_ranges(rows: list[Quantity], targets: dict[str, float]) -> None:
+    for row in rows:
+        if row.key in targets and not row.lower <= targets[row.key] <= row.upper:
+            raise DataError(
+                f"The target for {row.key} must be between {row.lower:g} and {row.upper:g}, not "
+                f"{targets[row.key]:g}. Give a rate as a share, such as 0.8."
+            )
+
+
 def checked_targets(given: Any) -> dict[str, float]:
     targets = mapping("targets", given)
     for name, value in targets.items():

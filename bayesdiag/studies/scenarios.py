@@ -16,7 +16,8 @@ from ..models.blueprints import blueprint_of
 from ..models.portable import Portable
 from ..models.spec import Params, Spec
 from ..numerics.types import Array
-from .recipe import Recipe, digest, mapping
+from .keys import digest
+from .recipe import Recipe, mapping
 
 
 @dataclass(frozen=True)

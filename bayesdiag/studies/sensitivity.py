@@ -20,12 +20,13 @@ from . import checkpoints, conclusions, log_priors, power_scaling
 from .alternatives import alternatives
 from .comparison import LIMITS_MOVE, MOVES, REVERSED, SAME, Refits, compared, draws_of, figures_of
 from .conclusions import BASE
+from .keys import digest
 from .methods import named_priors
 from .power_scaling import ROBUST
-from .recipe import Recipe, digest
+from .recipe import Recipe
 from .result import Study, number
 from .reweighting import Weights, smoothed
-from .rows import checked_targets, headlines_of, summary_rows
+from .rows import check_ranges, checked_targets, headlines_of, summary_rows
 
 
 @dataclass(repr=False, eq=False)
@@ -114,6 +115,7 @@ def prior_sensitivity(
     nuts = Settings(draws, tune, chains, cores, target_accept, progressbar).record()
     check_count("draws times chains", draws * chains, 200)
     spec, asked, rows = model.spec, checked_targets(targets), summary_rows(model.spec)
+    check_ranges(rows, asked)
     targets = _targets(rows, asked)
     others = _others(model, recipe, priors)
     journal, seed = checkpoints.opened(checkpoint, "sensitivity", seed)

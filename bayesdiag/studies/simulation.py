@@ -12,8 +12,9 @@ from ..errors import check_count, check_probability
 from ..priors.prior import short
 from ..runner import Runner
 from . import checkpoints
+from .arms import Arm, arms_of
 from .methods import methods_of
-from .replicates import Arm, Replicates, arms_of
+from .replicates import Replicates
 from .result import Study, number, with_error
 from .rows import checked_targets
 from .sample_size import sample_sizes

@@ -14,8 +14,9 @@ from ..models.problem import Problem
 from ..models.spec import Form
 from ..numerics.kernel import Kernel
 from ..numerics.memory import ints, run
+from .keys import digest
 from .log_priors import identities
-from .recipe import Recipe, digest
+from .recipe import Recipe
 
 _MOST_KEPT = 8
 

@@ -7,8 +7,9 @@ import pandas as pd
 from scipy import stats
 
 from ..errors import listed
+from .arms import Arm
 from .performance import performance, risk
-from .replicates import COLUMNS, Arm
+from .replicates import COLUMNS
 
 Results = list[list[dict[str, Any]]]
 
@@ -61,7 +62,10 @@ def findings_of(summary: pd.DataFrame, ci_prob: float) -> list[str]:
         return []
     level, n = 0.05 / len(judged), judged["replicates"]
     short = stats.binom.cdf(np.rint(judged["coverage"] * n), n, ci_prob) < level
-    beyond = judged["bias"].abs() > stats.norm.isf(level / 2) * judged["bias_mcse"]
+    beyond = (
+        judged["bias"].abs()
+        > stats.t.isf(level / 2, n - judged["failures"] - 1) * judged["bias_mcse"]
+    )
     biased = beyond & (judged["bias"].abs() > 0.25 * judged["sd"])
     found = []
     for chosen, column, some, none in (

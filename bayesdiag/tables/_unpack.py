@@ -45,10 +45,12 @@ def workbook(
     rows: list[list[Any]] = chosen.to_python(skip_empty_area=False)
     _restore_errors(path, name, rows, cells)
     # A label that is merged down several rows belongs to each of them.
+    found["merged_numbers"] = []
     for (top, left), (bottom, _) in chosen.merged_cell_ranges or ():
         for row in rows[top + 1 : bottom + 1] if left < width else ():
             if any(cell != "" for cell in row):
                 row[left] = rows[top][left]
+                found["merged_numbers"] += [top + 1] * isinstance(row[left], int | float)
     found["rows"] = [tuple(map(_plain, row)) for row in rows]
     return found
 

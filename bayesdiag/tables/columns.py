@@ -21,6 +21,7 @@ _POSITIVE = {"1", "true", "t", "yes", "y", "pos", "positive", "+", "+ve", "prese
 _POSITIVE |= {"diseased", "abnormal"}
 _NEGATIVE = {"0", "false", "f", "no", "n", "neg", "negative", "-", "−", "–", "-ve", "absent"}
 _NEGATIVE |= {"non-diseased", "nondiseased", "healthy", "normal"}
+_DASHES = {"-", "−", "–"}
 
 
 def column(data: pd.DataFrame, name: object, role: str) -> pd.Series:
@@ -130,6 +131,12 @@ def refuse_blanks(values: pd.Series, blank: Array) -> None:
 def lookalikes(name: object, found: Labels) -> list[str]:
     """Warn of labels that differ only in letter case, spaces, a final stop or their encoding."""
     seen: dict[str, str] = {}
+    words = [label for label in found.names if not NUMBER.fullmatch(label.strip())]
+    if len(found) > 3 and len(words) == 1 and words[0].strip().casefold() in MISSING - {"#n/a"}:
+        return [
+            f"Column {name!r} holds {words[0]!r} among numbers, and all its rows count as one "
+            "label. If it means missing, fill in those cells or remove the rows."
+        ]
     for label in found.names:
         if _SHEET_ERROR.fullmatch(label):
             return [
@@ -259,6 +266,12 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> Bin
                 f"Cannot tell which values of column {name!r} are positive: it holds "
                 f"{spelled(seen)}, with {spelled(unknown)} in {where(unknown)}. Correct any "
                 f"stray value, or name the positive one with {option}={ratings}."
+            )
+        if (dashes := seen & _DASHES) and seen & _NEGATIVE - _DASHES and "+" not in seen:
+            raise DataError(
+                f"Column {name!r} holds {spelled(seen)}, and the dash in {where(dashes)} may mean "
+                "negative or not read. Leave a missing reading blank, or list the positive values "
+                f"with {option}=."
             )
         wanted = seen & _POSITIVE
     coded = [int(key in wanted) if key in seen else -1 for key in keys]

@@ -9,9 +9,8 @@ from ..errors import DataError
 from . import limits
 
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Pow)
-# The functions that give several terms, and those whose arguments may be text or lists.
+# The functions that give several terms.
 _BASES = ("poly", "bs", "cr")
-_CODINGS = ("C", "Sum", "Treatment")
 
 
 def check_size(

@@ -129,6 +129,7 @@ def parse(source: str, names: Collection[object], one_sided: bool = False) -> Fo
             if word not in FUNCTIONS:
                 raise DataError(
                     f"The formula calls {word!r}, but may call only {', '.join(FUNCTIONS)}. "
+                    f"{'For a factor, write C(x). ' * word.endswith('factor')}"
                     "Compute anything else as a column. If this is part of a column's name, "
                     "put backticks around the name: `Age (years)`."
                 )

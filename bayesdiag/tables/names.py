@@ -48,7 +48,10 @@ CELLS = {
         for results in ("00", "01", "10", "11")
     },
 }
-STUDY = ("study", "studyid", "studyname", "studlab", "author", "authors", "firstauthor", "name")
+STUDY = (
+    *("study", "studyid", "studyname", "studlab", "author", "authors", "firstauthor", "name"),
+    *("authoryear", "authorsyear", "firstauthoryear", "studyyear", "citation"),
+)
 
 
 def plain(name: object) -> str:

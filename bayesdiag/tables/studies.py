@@ -20,6 +20,8 @@ GROUPS = ("diseased", "non-diseased")
 # MetaDTA and MetaBayesDTA code these columns' categories as numbers.
 _CODED = re.compile(r"(rob|ac)_.*|.*\.cat")
 _TOTAL = re.compile(r"(sub-?|grand )?totals?\s*($|[(:])", re.IGNORECASE)
+_SUMMARY = re.compile(r"((sub-?|grand )?totals?|sum|all|overall|pooled|combined)\b", re.IGNORECASE)
+_POOLED = ("sum", "overall", "pooled", "combined", "allstudies")
 # Reports show these, whether or not the model uses them.
 _DESCRIPTIVE = re.compile(r"(rob|ac)_.*|year", re.IGNORECASE)
 
@@ -98,6 +100,11 @@ class Studies:
                 f"The table has no column for the count {cell}. Its columns are "
                 f"{listed(names, 20)}. Name the counts {', '.join(sorted(self.cells))} ({meaning})."
             )
+        if "%" in str(found[0]):
+            self.warnings.append(
+                f"Column {found[0]!r} is read as the count {cell}. If it holds percentages, the "
+                "intervals are wrong: give the numbers of subjects."
+            )
         return found[0]
 
     def _names(self, study: str | None) -> tuple[list[object], list[str]]:
@@ -107,6 +114,8 @@ class Studies:
             [spelled[name] for name in STUDY if name in spelled][:1] if study is None else [study]
         )
         parts = [columns.column(self.table, name, "study=") for name in naming]
+        if not parts and not all(map(pd.api.types.is_numeric_dtype, self.table.dtypes)):
+            self.notes.append("Studies are numbered by row. If a column names them, give study=.")
         if study is None and parts and "author" in plain(naming[0]) and "year" in spelled:
             naming.append(spelled["year"])
             parts.append(columns.column(self.table, spelled["year"], "the studies' year"))
@@ -131,6 +140,22 @@ class Studies:
             raise DataError(
                 f"The counts in {columns.rows(located, named)} are named as totals, so their "
                 "subjects would count twice. Remove that row, or rename it if it is a study."
+            )
+        # A row that is the sum of a run of rows just above it is a subtotal, or a stale total.
+        running = np.cumsum(np.vstack([0 * counts[0], counts]), axis=0)
+        places = {row.tobytes(): i for i, row in enumerate(running)}
+        starts = [places.get(row.tobytes(), len(counts)) for row in running[:-1] - counts]
+        summed = np.array(starts) <= np.arange(len(counts)) - 2
+        worded = np.array([bool(_SUMMARY.match(name)) for name in names])
+        if (summed & worded).any():
+            raise DataError(
+                f"The counts in {columns.rows(located, summed & worded)} are the sums of rows "
+                "above, so their subjects would count twice. Remove every row of totals."
+            )
+        if (doubtful := summed | np.array([plain(name) in _POOLED for name in names])).any():
+            self.warnings.append(
+                f"The counts in {columns.rows(located, doubtful)} look like totals of other rows, "
+                "but are fitted as studies. If they are totals, remove them."
             )
         twice = pd.DataFrame(counts).assign(name=names).duplicated(keep=False).to_numpy()
         if twice.any():

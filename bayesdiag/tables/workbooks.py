@@ -44,6 +44,11 @@ def sheet_of(path: Path, zipped: bool, sheet: str | int | None, spare: str | int
         )
     if len(names) > 1 and sheet is None:
         grid.notes.append(f"Read the sheet {meant[0]!r}. For another, give sheet=.")
+    if merged := sorted(set(found["merged_numbers"])):
+        grid.notes.append(
+            f"A number that is merged down from row {listed(merged, quote=False)} is repeated in "
+            "each row that it spans. If it is a count, those subjects count more than once."
+        )
     trimmed = Trimmed().__getitem__
     for number, cells in enumerate(found["rows"], 1):
         if filled(row := tuple(map(trimmed, cells))):

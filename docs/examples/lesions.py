@@ -80,9 +80,6 @@ class LesionsSpec(Spec):
     def with_results(self, results):
         return self.data.assign(**{self.options["found"]: results})
 
-    def refitted(self, results):
-        return LesionsSpec(self.with_results(results), self.options)
-
     def pairs(self):
         return Pairs(self.lesions)
 

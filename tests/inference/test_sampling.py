@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from unittest import mock
 
 import arviz_stats
@@ -13,7 +15,7 @@ from bayesdiag.inference import diagnostics, nuts
 from bayesdiag.inference.target import Target
 from bayesdiag.inference.whitening import Whitening
 
-from ..tables_for_tests import QUIET, design, differenced, microaneurysms, simulated
+from ..tables_for_tests import QUIET, ROOT, design, differenced, microaneurysms, simulated
 
 PARAMS = {"beta": [-1.0, 2.0], "sd_subject": 0.8, "sd_reader": 0.5}
 
@@ -192,3 +194,16 @@ def test_divergences_bring_a_second_run_with_smaller_steps():
     assert runs[0] == runs[2]
     assert (fit.settings["target_accept"], fit.diagnostics["divergences"]) == runs[1]
     assert runs[1][1] < runs[0][1]
+
+
+def test_a_model_can_be_sent_to_another_process(tmp_path):
+    import cloudpickle
+
+    model = bd.models.meta(bd.read_table(ROOT / "models" / "thrombosis.csv").iloc[2:8])
+    call = {"seed": 1, "draws": 50, "chains": 1, **QUIET}
+    expected = bd.sample(model, **call).params["tau"]
+    (tmp_path / "model").write_bytes(cloudpickle.dumps(model))
+    code = "import pickle, bayesdiag as bd; model = pickle.load(open('model', 'rb'))"
+    code += f"; print(bd.sample(model, **{call}).params['tau'])"
+    found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert float(found) == expected

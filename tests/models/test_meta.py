@@ -236,3 +236,30 @@ def test_huge_studies_cause_no_divergences(rows, margins):
 def test_pairwise_likelihood_points_to_the_full_one():
     with pytest.raises(bd.DataError, match=r"Use bd\.mle"):
         bd.pairwise(meta(table(*BASE)))
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+@pytest.mark.parametrize(
+    "counts",
+    [
+        [[18, 25, 12, 40, 9, 30], [2, 5, 6, 4, 3, 8]],
+        [[36, 61, 40, 85, 25, 70], [4, 9, 2, 15, 3, 7]],
+    ],
+    ids=["some spread", "none"],
+)
+def test_a_rate_that_is_always_perfect_leaves_the_others_profile_alone(counts, swapped):
+    right, wrong = np.array(counts)
+    names = ["TP", "FN", "TN", "FP"] if swapped else ["TN", "FP", "TP", "FN"]
+    data = pd.DataFrame(dict(zip(names, [right, wrong, [36, 61, 40, 85, 25, 70], 0], strict=True)))
+    row = bd.mle(meta(data), **QUIET).summary().loc["sensitivity" if swapped else "specificity"]
+    z, w = np.polynomial.hermite_e.hermegauss(80)
+
+    def profile(rate):
+        # The perfect rate's factor rises to 1, which leaves a binomial mixed model.
+        p = special.expit(special.logit(rate) + np.linspace(0, 2, 201)[:, None, None] * z)
+        terms = p ** right[:, None] * (1 - p) ** wrong[:, None]
+        return np.log(terms @ w).sum(axis=1).max()
+
+    for end in ("lower", "upper"):
+        # A search ends within 0.002 of its goal, on integrals that are good to 0.02.
+        assert profile(row["estimate"]) - profile(row[end]) == pytest.approx(3.8415 / 2, abs=0.022)

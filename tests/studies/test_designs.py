@@ -4,8 +4,8 @@ from scipy import stats
 
 import bayesdiag as bd
 from bayesdiag.cli.design_file import read_design
+from bayesdiag.studies.arms import arms_of
 from bayesdiag.studies.methods import methods_of
-from bayesdiag.studies.replicates import arms_of
 from bayesdiag.studies.scenarios import cells_of
 
 from ..models.meta_tables import thrombosis

@@ -235,3 +235,27 @@ def test_a_mistake_is_refused_before_any_fit(given, message):
 def test_a_pilot_model_keeps_its_design():
     with pytest.raises(bd.DataError, match="only 'subjects' can change"):
         study(bd.models.paired(microaneurysms()), design={"prevalence": 0.2})
+
+
+def test_a_target_outside_its_range_is_refused():
+    with pytest.raises(bd.DataError, match="between 0 and 1, not 75"):
+        study(targets={"sensitivity": 75})
+    with pytest.raises(bd.DataError, match="between 0 and 1, not 90"):
+        bd.prior_sensitivity(bd.models.paired(design(12, readers=1)), targets={"specificity": 90})
+
+
+def test_outcomes_in_another_order_are_another_study(tmp_path):
+    truths = []
+    for names in ("ab", "ba"):
+        found = study(
+            "mglmm",
+            {"beta": [0, 5], "D": np.eye(2), "dispersion": [1, 1]},
+            options={"outcomes": {name: f"{name} ~ 1 + (1 | id)" for name in names}},
+            design={"subjects": 10},
+            fits={"mle": {"ci_kind": "wald"}},
+            quantities="beta[a: Intercept]",
+            replicates=2,
+            checkpoint=tmp_path / "study.jsonl",
+        )
+        truths += found.summary()["truth"].tolist()
+    assert truths == [0, 5]

@@ -207,3 +207,30 @@ def test_mglmm_finds_columns_in_any_case_for_new_rows_too():
     fit = bd.mle(bd.models.mglmm(data, "y ~ x + (1 | id)"), ci_kind="wald")
     assert fit.predict(data[:2]).equals(fit.predict(data[:2].rename(columns=str.lower)))
     assert "id is 'ID'" in repr(fit)
+
+
+@pytest.mark.parametrize("mark", ["n/a", "NaN"])
+def test_a_missing_mark_among_numbered_subjects_is_not_a_subject_in_silence(mark):
+    data = design(8).astype({"subject": str})
+    data.loc[0, "subject"] = mark
+    warnings = bd.models.readers(data, site="site").spec.warnings
+    assert sum(f"holds {mark!r} among numbers" in warning for warning in warnings) == 1
+
+
+def test_a_dash_among_noughts_and_ones_is_asked_about():
+    data = design(8).astype({"result": str})
+    data.loc[3, "result"] = "-"
+    with pytest.raises(bd.DataError, match="the dash in row 3 may mean negative or not read"):
+        bd.models.readers(data, site="site")
+
+
+def test_a_merged_count_is_told_of(tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in (["TP", "FN", "FP", "TN"], [9, 1, 7, 70], [8, 3, 2, None], [5, 2, 1, 30]):
+        book.active.append(row)
+    book.active.merge_cells("D2:D3")
+    book.save(tmp_path / "merged.xlsx")
+    with pytest.warns(UserWarning, match="merged down from row 2"):
+        assert bd.read_table(tmp_path / "merged.xlsx")["TN"].tolist() == [70, 70, 30]

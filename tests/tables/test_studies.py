@@ -164,3 +164,29 @@ def test_studies_with_one_name_are_kept_and_told_apart():
     assert model.spec.warnings == []
     pd.testing.assert_frame_equal(data, before)
     assert "entered twice" in meta(pd.concat([data, data[-1:]])).spec.warnings[0]
+
+
+def test_subtotals_and_stale_totals_are_not_fitted_in_silence():
+    rows = np.array(
+        [(18, 2, 4, 36), (25, 5, 9, 61), (12, 6, 2, 40), (40, 4, 15, 85), (9, 3, 3, 25)]
+    )
+    counts = [*rows[:3], rows[:3].sum(axis=0), *rows[3:]]
+
+    def warned(name, counts=counts):
+        data = pd.DataFrame(counts, columns=["TP", "FN", "FP", "TN"])
+        return " ".join(bd.models.meta(data.assign(study=[*"ABC", name, *"DE"])).spec.warnings)
+
+    for name in ("Total adults", "All adults"):
+        with pytest.raises(bd.DataError, match=f"{name}.* are the sums of rows above"):
+            warned(name)
+    assert "row 3 (study 'Adults') look like totals" in warned("Adults")
+    assert "look like totals" in warned("Overall", [*rows, 2 * rows[0]])
+    assert warned("Allen", [*rows, 2 * rows[0]]) == ""
+
+
+def test_headers_that_leave_a_doubt_are_told_of():
+    counts = {"TP (%)": [9, 8, 7], "FN": [1, 2, 4], "FP": [2, 1, 5], "TN": [8, 9, 6]}
+    named = bd.models.meta(pd.DataFrame({"Author (year)": ["A (1)", "B (2)", "C (3)"], **counts}))
+    assert named.spec.unit_labels[0] == "A (1)"
+    assert "If it holds percentages" in named.spec.warnings[0]
+    assert "give study=" in repr(bd.models.meta(pd.DataFrame({"Paper": list("ABC"), **counts})))

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import DataError
-from ..arguments import Parser, _prior, add_models, add_shared, analysis_of
+from ..arguments import Parser, add_models, add_shared, analysis_of, read_prior
 from ..run import build
 from ..studies import add_running, check_output, finish, running
 
@@ -102,7 +102,7 @@ def _priors(texts: list[str] | None) -> dict[str, dict[str, Any]] | None:
     for text in texts or []:
         name, colon, written = text.partition(":")
         try:
-            parameter, prior = _prior(written if colon else text)
+            parameter, prior = read_prior(written if colon else text)
         except DataError:
             raise DataError(
                 f"Cannot read --versus {text!r}. Write it like 'wide: "

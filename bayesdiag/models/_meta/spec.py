@@ -1,6 +1,5 @@
 """What the meta-analyses of one test and of two share."""
 
-import copy
 from abc import abstractmethod
 from functools import partial
 from typing import Any, Self
@@ -248,11 +247,6 @@ class MetaSpec(Spec):
 
     def with_results(self, results: Array) -> pd.DataFrame:
         return self.studies.with_counts(results)
-
-    def refitted(self, results: Array) -> Self:
-        other = copy.copy(self)
-        other._observe(results)
-        return other
 
     def varied(self, margins: str, copula: Any, order: Any) -> Self:
         """The same studies under another vine."""

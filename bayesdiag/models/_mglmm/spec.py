@@ -1,9 +1,8 @@
 """The parameters, measures and simulator of the ``mglmm`` model."""
 
-import copy
 from collections.abc import Collection, Mapping
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -290,11 +289,6 @@ class MglmmSpec(Spec):
         readings = by_outcome(self.parts, results)
         binary = [part.family.name == "bernoulli" for part in self.parts]
         return self.visits.with_readings([part.outcome for part in self.parts], readings, binary)
-
-    def refitted(self, results: Array) -> Self:
-        other = copy.copy(self)
-        other._observe(results)
-        return other
 
     def separation(self) -> tuple[Array, str] | None:
         return self._separation

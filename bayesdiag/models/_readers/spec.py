@@ -23,10 +23,10 @@ from ..checks import Patterns, Units
 from ..parameters import Parameter, slices, standard_deviation
 from ..spec import Effects, Form, Likelihood, Params, Quantity
 from .account import account
+from .composite import Pairs
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
 from .likelihood import Layout
 from .measures import Measures
-from .pairs import Pairs
 from .structure import JOIN_NAMES, Structure
 
 
