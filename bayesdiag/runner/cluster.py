@@ -57,7 +57,7 @@ def run(job: Packed, batches: list[Batch], keep: Callable[[Batch], None], schedu
         shared = client.submit(tuple, job, pure=False)
         futures = client.map(perform, [shared] * len(batches), batches, pure=False)
         try:
-            for future in as_completed(futures):
+            for future in as_completed(futures, loop=client.loop):
                 keep(future.result())
                 future.release()
         except KilledWorker:

@@ -76,7 +76,7 @@ class Benchmark:
         times = [process(sys.executable, "-c", "import pymc").seconds for _ in range(7)]
         return np.median(times)
 
-    def _fit(self, work, method, table=None, **variables):
+    def _fit(self, work, method, table=None, *more, **variables):
         flags = [f"--{k}={v}" for k, v in work.options.items() if not isinstance(v, dict)]
         for name in ("outcomes", "families"):
             if isinstance(given := work.options.get(name), dict):
@@ -86,7 +86,7 @@ class Benchmark:
             flags.append(f"--prior={name}={prior['distribution']}({arguments})")
         flags += ["--method", method, "--json", *["--seed", "1"] * (method == "bayes")]
         command = ["fit", work.model.replace("_", "-"), table or work.path(self.folder), *flags]
-        return process(sys.executable, "-m", "bayesdiag", *command, **variables)
+        return process(sys.executable, "-m", "bayesdiag", *command, *more, **variables)
 
     def _warm(self, work, method):
         """Timed on the whole table, after a run on three quarters of it has filled the cache."""
@@ -116,6 +116,11 @@ class Benchmark:
                 jags = self.runs_of("JAGS", name)
                 needed = jags["whole"] + jags["drawing"] * (ess / jags["ess"] - 1)
                 row |= {"ESS": ess, "JAGS's seconds": needed.median()}
+            page = Path(self.scratch, "report.html")
+            # The first of these may compile.
+            reported = min(self._fit(work, method, None, "--report", page).seconds for _ in "12")
+            row |= {"report, imports": (reported - seconds) / unit}
+            row |= {"report, MB": page.stat().st_size / 1e6}
             yield row | {"MB": max(run.megabytes for run in runs)}
 
     def first(self):

@@ -80,3 +80,13 @@ def test_numbers_round_rightly_and_never_to_none_or_all(value, rate):
     assert_prints(percent(rate), [rate], 100)
     assert 0 < float(share(rate)) < 1
     assert 0 < float(percent(rate)[:-1]) < 100
+
+
+def test_latex_splits_a_wide_table_and_warns_of_letters_that_it_may_lack(tmp_path):
+    columns = [f"a rather long heading {i}" for i in range(6)]
+    wide = pd.DataFrame(1.0, pd.Index(["β-hCG", "Nguyễn"], name="study"), columns)
+    with pytest.warns(UserWarning, match="pdfLaTeX may lack 'ễ'"):
+        bd.export({"Wide": wide}, tmp_path / "t.tex")
+    text = (tmp_path / "t.tex").read_text("utf-8")
+    assert [text.count(heading) for heading in columns] == [1] * 6
+    assert text.count(r"$\beta$") == text.count(r"\toprule") == text.count("continued") + 1 > 1

@@ -145,3 +145,9 @@ def test_a_scheduler_that_does_not_answer_gets_a_message():
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(bd.DataError, match="Cannot reach a Dask scheduler"):
             Runner(scheduler=address).map(abs, TASKS, "Sizes")
+
+
+def test_a_scheduler_without_the_extra_names_the_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(bd.DataError, match=r'pip install "dask\[distributed\]"'):
+        Runner(scheduler="tcp://127.0.0.1:8786")
