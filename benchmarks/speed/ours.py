@@ -44,7 +44,7 @@ def fitted(model, **settings):
         run.update(cpu=time.process_time() - began[0], wall=time.perf_counter() - began[1])
         return quantities(*arguments)
 
-    engine = partial(bd.clone, k=[1, 4, job["clones"]]) if job["clones"] > 1 else bd.sample
+    engine = partial(bd.clone, k=[job["clones"]]) if job["clones"] > 1 else bd.sample
     with mock.patch.object(Target, "quantities", marked):
         fit = engine(model, **settings, cores=2, progressbar=False)
     run |= {"call": time.process_time() - began[0], "divergences": fit.diagnostics["divergences"]}
