@@ -1,7 +1,7 @@
 """python benchmarks/speed FOLDER [PART ...]: bayesdiag against its peers, on an idle machine.
 
 FOLDER holds dementia.csv, down.csv, vandyke.csv, salamander.csv, epil.csv and pbcseq.csv. The parts
-are sampling, process, first, mle and cloning; all of them take about 20 minutes on two cores.
+are sampling, process, first, mle and cloning; all of them take about 15 minutes on two cores.
 It needs Bambi, and Debian's jags, r-cran-rjags, r-cran-lme4, r-cran-glmmtmb and r-cran-jsonlite.
 """
 
