@@ -180,11 +180,12 @@ def test_divergences_bring_a_second_run_with_smaller_steps():
     # Empty cells under vague priors leave walls in the posterior. Only the default may run again.
     studies = pd.DataFrame({"TP": [9, 5, 7], "FN": [0, 0, 4], "FP": [0, 9, 0], "TN": [9, 1, 30]})
     model = bd.models.meta(studies, priors={"sigma": pm.HalfCauchy.dist(5)})
-    runs, run_nuts = [], nuts.run_nuts
+    runs, steps, run_nuts = [], [], nuts.run_nuts
 
     def recorded(target, whitening, settings, seed):
         run = run_nuts(target, whitening, settings, seed)
         runs.append((settings.target_accept, int(run.statistics["diverging"].sum())))
+        steps.append(float(run.statistics["step_size"].mean()))
         return run
 
     with mock.patch.object(nuts, "run_nuts", recorded):
@@ -193,7 +194,8 @@ def test_divergences_bring_a_second_run_with_smaller_steps():
     assert [accept for accept, _ in runs] == [0.9, 0.97, 0.9]
     assert runs[0] == runs[2]
     assert (fit.settings["target_accept"], fit.diagnostics["divergences"]) == runs[1]
-    assert runs[1][1] < runs[0][1]
+    assert runs[0][1] > 0
+    assert steps[1] < steps[0]
 
 
 def test_a_model_can_be_sent_to_another_process(tmp_path):
