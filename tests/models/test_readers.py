@@ -148,7 +148,9 @@ def test_the_posterior_recovers_known_parameters(name):
     model = simulated(
         bd.models.readers, design(subjects, 2, readers), BASE | extra, 1, site="site", **options
     )
-    fit = bd.sample(model, seed=2, chains=2, draws=1000, tune=300, **QUIET)
+    # That table leaves 0.2% of the posterior beyond sd_subject's truth, which few draws can miss.
+    draws = 8000 if name == "site effect" else 1000
+    fit = bd.sample(model, seed=2, chains=2, draws=draws, tune=300, target_accept=0.9, **QUIET)
     assert_recovered(fit.summary(0.998), BASE | extra, ("sd_subject", "rho", "sd_site"))
 
 
