@@ -13,6 +13,8 @@ _AHEAD = "from bayesdiag.cli.compiling import compile_shared; compile_shared()"
 def watching(quiet: bool, ahead: bool) -> Iterator[None]:
     from numba.core import event
 
+    from ..runner import processes
+
     helpers: list[subprocess.Popen[bytes]] = []
 
     class Notice(event.Listener):
@@ -21,7 +23,7 @@ def watching(quiet: bool, ahead: bool) -> Iterator[None]:
         def on_start(self, _: Any) -> None:
             if not (self.seen or quiet):
                 print("Compiling, which takes up to a minute and happens once.", file=sys.stderr)
-            if ahead and not self.seen:
+            if ahead and not self.seen and processes.cores() > 1:
                 # The two processes meet only in Numba's cache, so a failure there costs only time.
                 with suppress(OSError):
                     nowhere = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)

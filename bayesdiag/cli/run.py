@@ -4,7 +4,6 @@ import contextlib
 import inspect
 import json
 import math
-import os
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -77,7 +76,7 @@ def run(analysis: Analysis) -> int:
     _check_outputs(analysis)
     tables = read_tables(analysis)
     samples = analysis.method in ("bayes", "clone")
-    with watching(analysis.quiet, samples and settings.get("cores") != 1 and os.cpu_count() != 1):
+    with watching(analysis.quiet, samples and settings.get("cores") != 1):
         model = build(analysis, tables)
         fit = _fitted(analysis, model, settings, ci_kind)
 

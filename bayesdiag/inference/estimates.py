@@ -12,11 +12,12 @@ from ..errors import DataError, check_choice
 from ..models.spec import Quantity
 from ..numerics.transforms import constrain, constrain_slope, unconstrain
 from ..numerics.types import Array
+from .intervals import INTERVALS
 from .profile import Profile
 
 ESTIMABLE, BOUNDARY, NOT_ESTIMABLE = "estimable", "on a boundary", "not estimable"
 INFINITE, UNDECIDED = "no finite estimate", "undecided"
-KINDS = ("wald", "profile", "bootstrap")
+KINDS = INTERVALS["mle"]
 
 
 def rows_table(rows: list[Quantity], estimate: Array, se: Array) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..errors import DataError, listed, suggestion
 from ..models.parameters import start_of
-from ..models.spec import Spec
+from ..models.spec import Quantity, Spec
 from .keys import digest
 from .methods import Method
 from .recipe import Recipe
@@ -53,10 +53,11 @@ def arms_of(
             recipe = method.recipe(cell.recipe)
             simulated, model = _example(cell, recipe, seed)
             spec = model.spec
-            rows = _rows(spec, simulated, method)
+            summary = summary_rows(spec)
+            rows = _rows(summary, simulated, method.offered(spec))
             known |= rows
-            check_ranges(summary_rows(spec), targets)
-            headlines = headlines_of(spec, summary_rows(spec), targets)
+            check_ranges(summary, targets)
+            headlines = headlines_of(spec, summary, targets)
             parameters = {*spec.own(spec.params(start_of(spec.parameters)[None]))}
             parameters |= {p.entry for p in spec.parameters}
             keys = [
@@ -101,12 +102,13 @@ def _example(cell: Cell, recipe: Recipe, seed: int) -> tuple[Simulated, Any]:
     raise DataError(f"In the design with {cell}: {errors[0]}")
 
 
-def _rows(spec: Spec, simulated: Simulated, method: Method) -> dict[str, str]:
+def _rows(
+    summary: list[Quantity], simulated: Simulated, offered: list[str] | None
+) -> dict[str, str]:
     """The key and name of each row that the method gives, less effects that have no fixed truth."""
-    offered = method.offered(spec)
     return {
         row.key: row.name
-        for row in summary_rows(spec)
+        for row in summary
         if (not row.conditional or row.key in simulated.truth) and row.key in (offered or [row.key])
     }
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from ..errors import DataError, check_choice, check_count
 from ..inference.assess import NOT_CONVERGED
-from ..inference.cloning import clone
+from ..inference.cloning import checked_schedule, clone
 from ..inference.composite import pairwise
 from ..inference.estimates import BOUNDARY
 from ..inference.fit import Fit
@@ -149,8 +149,6 @@ def _check_settings(engine: str, settings: dict[str, Any]) -> None:
     nuts = {n: v if settings.get(n) is None else settings[n] for n, v in NUTS.items()}
     Settings(nuts["draws"], nuts["tune"], nuts["chains"], 1, nuts["target_accept"], False)
     if settings.get("k") is not None:
-        from ..inference.cloning import checked_schedule
-
         checked_schedule(settings["k"])
 
 

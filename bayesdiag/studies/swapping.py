@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ..inference.target import compiled_graph, needs_graph
-from ..models.problem import Problem
 from ..models.spec import Form
 from ..numerics.kernel import Kernel
 from ..numerics.memory import ints, run
@@ -49,7 +48,9 @@ class Graphs:
         if (key := signature(model)) is None:
             return
         if key not in self._kept:
-            twin = Problem(copy.copy(model.spec), Recipe.of(model, "A study").priors).in_pymc()
+            from ..models.graph import FactoryModel
+
+            twin = FactoryModel(copy.copy(model.spec), Recipe.of(model, "A study").priors)
             relay = Kernel(_forward, model.form.kernel.size, [model.form.kernel.handle])
             twin.form = Form(relay, model.form.latents)
             self._kept = dict([*self._kept.items()][1 - _MOST_KEPT :])

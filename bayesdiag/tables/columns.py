@@ -19,9 +19,9 @@ MISSING = {"na", "n/a", "nan", "#n/a", "null", "."}
 _SHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL)!)")
 _POSITIVE = {"1", "true", "t", "yes", "y", "pos", "positive", "+", "+ve", "present"}
 _POSITIVE |= {"diseased", "abnormal"}
-_NEGATIVE = {"0", "false", "f", "no", "n", "neg", "negative", "-", "−", "–", "-ve", "absent"}
-_NEGATIVE |= {"non-diseased", "nondiseased", "healthy", "normal"}
 _DASHES = {"-", "−", "–"}
+_NEGATIVE = {"0", "false", "f", "no", "n", "neg", "negative", *_DASHES, "-ve", "absent"}
+_NEGATIVE |= {"non-diseased", "nondiseased", "healthy", "normal"}
 
 
 def column(data: pd.DataFrame, name: object, role: str) -> pd.Series:
