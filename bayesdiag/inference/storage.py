@@ -1,6 +1,5 @@
 """A fit as one netCDF file: ArviZ's groups, and JSON for the rest. docs/files.md has the format."""
 
-import dataclasses
 import datetime
 import json
 from functools import cache
@@ -14,31 +13,28 @@ import xarray as xr
 
 from .._files import near, replacing
 from ..errors import DataError
+from . import schema
 from .estimates import Estimates
 from .fit import Fit
 from .maximum import restarted_profile
 from .posterior import Posterior
-from .record import Record
+from .schema import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 _MOST_BYTES = 16 * 10**9
-_KEPT = ("params", "warnings", "settings", "diagnostics", "loglik", "tables", "versions")
 
 
 def save(fit: Fit, path: str | PathLike[str]) -> None:
-    result = fit._result
-    if isinstance(result, Posterior):
-        state = {name: getattr(result, name) for name in ("places", "convergence", "ranges")}
-    else:
-        state = {name: getattr(result, name) for name in ("table", "kind", "restart", "replicates")}
-        state["limits"] = [[prob, limits] for prob, limits in result.limits.items()]
-    record = {
-        f.name: getattr(fit._record, f.name)
-        for f in dataclasses.fields(Record)
-        if f.name != "observed"
-    }
-    content = {"method": fit.method, "record": record, "result": state} | {
-        n: getattr(fit, n) for n in _KEPT
+    content = {
+        "method": fit.method,
+        "record": schema.record_to_json(fit._record),
+        "result": schema.result_to_json(fit._result),
+        "params": fit.params,
+        "warnings": fit.warnings,
+        "settings": fit.settings,
+        "diagnostics": fit.diagnostics,
+        "loglik": fit.loglik,
+        "tables": fit.tables,
+        "versions": fit.versions,
     }
     text = np.frombuffer(json.dumps(content, default=_plain).encode(), dtype=np.uint8)
 
@@ -117,16 +113,28 @@ def _restored(tree: Any) -> Fit:
     groups = {
         name: node.to_dataset() for name, node in tree.children.items() if name != "bayesdiag"
     }
-    record = Record(**content["record"], observed=groups.pop("observed_data")["result"].to_numpy())
-    state = content["result"]
+    observed = groups.pop("observed_data")["result"].to_numpy()
+    record, state = schema.record_from_json(content["record"], observed), content["result"]
     result: Posterior | Estimates
     if content["method"] == "bayes":
-        result = Posterior(groups["posterior"], **state)
+        result = schema.posterior_from_json(state, groups["posterior"])
     else:
-        result = Estimates(**state | {"limits": {prob: np.array(x) for prob, x in state["limits"]}})
+        result = schema.estimates_from_json(state)
         if result.restart is not None:
             result.profile = cache(lambda: restarted_profile(record.rebuilt(), state["restart"]))
-    return Fit(record, content["method"], result, groups=groups, **{n: content[n] for n in _KEPT})
+    return Fit(
+        record,
+        content["method"],
+        result,
+        params=content["params"],
+        warnings=content["warnings"],
+        settings=content["settings"],
+        diagnostics=content["diagnostics"],
+        loglik=content["loglik"],
+        tables=content["tables"],
+        groups=groups,
+        versions=content["versions"],
+    )
 
 
 def _plain(value: Any) -> Any:
