@@ -7,29 +7,28 @@ A factory in ``bayesdiag.models`` turns a table into a PyMC model, and an engine
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._version import __version__ as __version__
 from .errors import DataError
 
 if TYPE_CHECKING:
-    from . import models, priors
-    from .inference.cloning import clone
-    from .inference.comparison import compare
-    from .inference.composite import pairwise
-    from .inference.fit import Fit
-    from .inference.maximum import mle
-    from .inference.nested import lr_test
-    from .inference.predictive import predictive_check
-    from .inference.sampling import sample
-    from .inference.storage import load
-    from .models.evaluate import log_likelihood, measures, simulate
-    from .report import plots
+    from . import models, plots, priors
+    from .core.evaluate import log_likelihood, measures, simulate
+    from .data.io.read import read_table
+    from .fit import Fit
+    from .inference.cloning.clone import clone
+    from .inference.mcmc.sample import sample
+    from .inference.mle.maximise import mle
+    from .inference.mle.pairwise import pairwise
+    from .models.meta_analysis.copula_search import copula_search
+    from .postfit.compare import compare
+    from .postfit.lr_test import lr_test
+    from .postfit.predictive import predictive_check
     from .report.export import export
-    from .studies.calibration import calibration_study
-    from .studies.search import copula_search
-    from .studies.sensitivity import prior_sensitivity
-    from .studies.simulation import simulation_study
-    from .tables.read import read_table
+    from .storage.netcdf import load
+    from .studies.calibration.run import calibration_study
+    from .studies.sensitivity.run import prior_sensitivity
+    from .studies.simulation.run import simulation_study
 
-__version__ = "0.1.0"
 __all__ = [
     "DataError",
     "Fit",
@@ -57,24 +56,24 @@ __all__ = [
 
 # Imported on first use, so that help and errors in a table do not wait for PyMC.
 _HOMES = {
-    "Fit": "inference.fit",
-    "calibration_study": "studies.calibration",
-    "clone": "inference.cloning",
-    "copula_search": "studies.search",
-    "compare": "inference.comparison",
+    "Fit": "fit",
+    "calibration_study": "studies.calibration.run",
+    "clone": "inference.cloning.clone",
+    "copula_search": "models.meta_analysis.copula_search",
+    "compare": "postfit.compare",
     "export": "report.export",
-    "predictive_check": "inference.predictive",
-    "lr_test": "inference.nested",
-    "pairwise": "inference.composite",
-    "load": "inference.storage",
-    "log_likelihood": "models.evaluate",
-    "measures": "models.evaluate",
-    "mle": "inference.maximum",
-    "prior_sensitivity": "studies.sensitivity",
-    "read_table": "tables.read",
-    "sample": "inference.sampling",
-    "simulate": "models.evaluate",
-    "simulation_study": "studies.simulation",
+    "predictive_check": "postfit.predictive",
+    "lr_test": "postfit.lr_test",
+    "pairwise": "inference.mle.pairwise",
+    "load": "storage.netcdf",
+    "log_likelihood": "core.evaluate",
+    "measures": "core.evaluate",
+    "mle": "inference.mle.maximise",
+    "prior_sensitivity": "studies.sensitivity.run",
+    "read_table": "data.io.read",
+    "sample": "inference.mcmc.sample",
+    "simulate": "core.evaluate",
+    "simulation_study": "studies.simulation.run",
 }
 
 
@@ -82,7 +81,7 @@ def __getattr__(name: str) -> Any:
     if name in ("models", "priors"):
         return import_module(f".{name}", __name__)
     if name == "plots":
-        return import_module(".report.plots", __name__)
+        return import_module(".plots", __name__)
     if name in _HOMES:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -20,7 +20,7 @@ import pandas as pd
 import pyreadstat
 
 import bayesdiag as bd
-from bayesdiag.tables import limits
+from bayesdiag.data import limits
 
 
 def cpu():

@@ -12,8 +12,8 @@ import sys
 import numpy as np
 
 import bayesdiag as bd
-from tests.models import meta_oracles as oracle
-from tests.models.meta_tables import (
+from tests.models.meta_analysis import oracles as oracle
+from tests.models.meta_analysis.tables import (
     EIGHT,
     ONE,
     TWO,

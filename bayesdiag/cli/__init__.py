@@ -58,7 +58,7 @@ def _as_flags(message: str, given: argparse.Namespace | None) -> str:
 
 
 def _parser() -> argparse.ArgumentParser:
-    from .. import __version__
+    from .._version import __version__
     from .arguments import EXAMPLES, Parser
     from .commands import modules
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from .._files import read_bytes
+from ..data.io.rdatasets import PREFIX
 from ..errors import DataError, check_choice
 from ..models.registry import FACTORIES
-from ..tables.rdatasets import PREFIX
 
 METHODS = {"bayes": "sample", "mle": "mle", "clone": "clone", "pairwise": "pairwise"}
 # Each engine setting's type and help.

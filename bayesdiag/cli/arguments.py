@@ -8,9 +8,9 @@ import re
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ..data.io.read import read_table
 from ..errors import DataError, suggestion
 from ..models.registry import FACTORIES
-from ..tables.read import read_table
 from .analysis import (
     METHODS,
     READING,

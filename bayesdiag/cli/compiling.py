@@ -47,8 +47,9 @@ def compile_shared() -> None:
     """What every model's posterior needs after its own likelihood."""
     import numpy as np
 
-    from ..inference.nuts import compile_sampler
-    from ..numerics import averages, links
+    from ..inference.mcmc.nuts import compile_sampler
+    from ..numerics import links
+    from ..numerics.quadrature import averages
 
     compile_sampler()
     averages.positive_rate(links.LOGIT, np.zeros((1, 1)), 1.0)

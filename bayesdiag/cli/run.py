@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from .._files import check_page, check_writable
+from ..data.io.rdatasets import read_rdataset
+from ..data.io.read import read_numbered
 from ..errors import DataError, check_choice, check_probability
 from ..inference.intervals import INTERVALS
 from ..models.registry import FACTORIES
-from ..tables.rdatasets import read_rdataset
-from ..tables.read import read_numbered
 from .analysis import METHODS, Analysis
 from .compiling import watching
 from .messages import as_messages
@@ -24,7 +24,7 @@ def build(analysis: Analysis, tables: dict[str, Any] | None = None) -> Any:
     """The analysis's model, of its own tables unless they have been read already."""
     tables = tables or read_tables(analysis)
 
-    from ..models.problem import without_pymc
+    from ..core.with_priors import without_pymc
 
     with without_pymc():
         return FACTORIES[analysis.model](**tables, **analysis.options, priors=analysis.priors)
@@ -80,7 +80,7 @@ def run(analysis: Analysis) -> int:
         model = build(analysis, tables)
         fit = _fitted(analysis, model, settings, ci_kind)
 
-    from ..inference.display import as_text, wrapped
+    from ..report.console import as_text, wrapped
 
     if analysis.json:
         text = json.dumps(_as_json(analysis, fit, fit.summary(ci_prob, ci_kind)), indent=2) + "\n"
@@ -105,7 +105,7 @@ def run(analysis: Analysis) -> int:
 
 
 def _fitted(analysis: Analysis, model: Any, settings: dict[str, Any], ci_kind: str | None) -> Any:
-    from ..inference.on_demand import offered
+    from ..postfit.tables import offered
 
     engine = getattr(import_module("bayesdiag"), METHODS[analysis.method])
     accepted = inspect.signature(engine).parameters

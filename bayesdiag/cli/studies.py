@@ -53,7 +53,7 @@ def check_output(given: argparse.Namespace, tables: Iterable[str], inputs: list[
 
 def finish(given: argparse.Namespace, study: Any, extra: str = "") -> int:
     """Print the study, write its report, and give the exit code."""
-    from ..inference.display import wrapped
+    from ..report.console import wrapped
     from ..report.export import as_csv
 
     remarks = [f"Warning: {warning}" for warning in study.warnings]

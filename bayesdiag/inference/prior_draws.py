@@ -9,10 +9,10 @@ import xarray as xr
 from ..errors import DataError
 from ..numerics.covariance import positions_of
 from ..numerics.types import Array
-from .on_demand import model_of
+from ..postfit.tables import model_of
 
 if TYPE_CHECKING:
-    from .fit import Fit
+    from ..fit import Fit
 
 DRAWS = 1000
 # A fit keeps the prior of no variable larger than this.

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.model import Parametric, Spec
+from ..core.with_priors import without_pymc
 from ..errors import DataError, listed
-from ..models.problem import without_pymc
-from ..models.spec import Parametric, Spec
 from ..numerics.types import Array
 
 

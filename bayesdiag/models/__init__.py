@@ -1,8 +1,8 @@
 """Model factories. Each takes a table and returns a ``pymc.Model``."""
 
-from ._meta import meta, meta_two_tests
-from ._mglmm import mglmm
-from ._paired import paired
-from ._readers import readers
+from .meta_analysis import meta, meta_two_tests
+from .multivariate import mglmm
+from .reader_studies.crossed import readers
+from .reader_studies.paired import paired
 
 __all__ = ["meta", "meta_two_tests", "mglmm", "paired", "readers"]

@@ -5,13 +5,13 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from ..core.design import Blueprint, Options
+from ..core.model import Spec
+from ..data.study_counts import ONE_TEST, TWO_TESTS
 from ..errors import DataError
-from ..tables.studies import ONE_TEST, TWO_TESTS
-from ._meta.blueprint import MetaBlueprint
-from ._mglmm.blueprint import MglmmBlueprint
-from .binary_blueprint import PairedBlueprint, ReadersBlueprint
-from .blueprint import Blueprint, Options
-from .spec import Spec
+from .meta_analysis.design import MetaBlueprint
+from .multivariate.design import MglmmBlueprint
+from .reader_studies.design import PairedBlueprint, ReadersBlueprint
 
 _BLUEPRINTS: dict[str, Blueprint] = {
     "paired": PairedBlueprint(),

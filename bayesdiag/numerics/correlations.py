@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import inline, jit
+from .compiled.jit import inline, jit
 from .types import Array
 
 

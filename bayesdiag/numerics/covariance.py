@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .compiled.jit import jit
 from .correlations import factor_back, factor_of, partials_of_singular
-from .jit import jit
 from .types import Array
 
 

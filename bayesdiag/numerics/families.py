@@ -2,9 +2,9 @@
 
 import math
 
-from .jit import inline, jit
+from .compiled.jit import inline, jit
+from .copula.margins import digamma
 from .links import LOGIT, PROBIT, log_cdf
-from .margins import digamma
 
 NORMAL, NORMAL_LOG, BINOMIAL_LOGIT, BINOMIAL_PROBIT, POISSON, NEGATIVE_BINOMIAL = range(6)
 GAMMA, INVERSE_GAUSSIAN = 6, 7

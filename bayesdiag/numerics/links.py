@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from .jit import LOG_ROOT_2PI, inline, jit
+from .compiled.jit import LOG_ROOT_2PI, inline, jit
 from .types import Array
 
 PROBIT, LOGIT, STUDENT = 0, 1, 2

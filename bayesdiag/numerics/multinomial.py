@@ -6,7 +6,7 @@ block of one is a binomial. ``y`` is each logit's count, and ``n`` the total of 
 
 import math
 
-from .jit import inline
+from .compiled.jit import inline
 from .types import Array
 
 

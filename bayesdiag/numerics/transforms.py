@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from .jit import inline
+from .compiled.jit import inline
 from .types import Array
 
 

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ..numerics.kernel import Kernel, call
-from ..numerics.memory import floats, inner, ints, shaped, vector
-from ..numerics.small import dot
+from ..numerics.compiled.kernel import Kernel, call
+from ..numerics.compiled.memory import floats, inner, ints, shaped, vector
+from ..numerics.compiled.small import dot
 from ..numerics.transforms import constrain_one
 from ..numerics.types import Array
 from .prior import Prior

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ..numerics.compiled.kernel import Kernel
+from ..numerics.compiled.memory import floats, ints, vector
+from ..numerics.compiled.small import inverse_root, product
 from ..numerics.covariance import root_back
-from ..numerics.kernel import Kernel
-from ..numerics.memory import floats, ints, vector
-from ..numerics.small import inverse_root, product
 from .covariance import LKJ, CovariancePrior, HuangWand, InverseWishart, UniformShrinkage
 
 _PLAIN, _SHRINKAGE, _WISHART, _HUANG_WAND = range(4)

@@ -7,17 +7,17 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from .._files import check_page
+from ..data.columns import factorize
 from ..errors import listed
-from ..inference.display import METHODS
-from ..inference.fit import Fit
-from ..inference.verdicts import verdicts
-from ..tables.columns import factorize
-from . import words
+from ..fit import Fit
+from ..inference.checks import verdicts
+from . import text as words
+from .console import METHODS
 from .figures import Drawn
+from .formatting import number
 from .gallery import gallery
-from .listing import tables_of
-from .numbers import number
-from .page import Block, Bullets, Grid, Heading, Notice, Paragraph, Picture, Section, write_page
+from .html import Block, Bullets, Grid, Heading, Notice, Paragraph, Picture, Section, write_page
+from .tables import tables_of
 from .view import View
 
 # A statistic is out of place if fewer than this percentage of simulated tables lie beyond it.

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from .._files import replacing
+from ..data.columns import NUMBER
 from ..errors import DataError, listed
-from ..inference.fit import Fit
-from ..tables.columns import NUMBER
-from .listing import tables_of
-from .numbers import cells, flattened
+from ..fit import Fit
+from .formatting import cells, flattened
+from .tables import tables_of
 from .view import View
 
 Tables = Mapping[str, pd.DataFrame]

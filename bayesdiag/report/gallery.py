@@ -4,20 +4,14 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from ..errors import DataError
+from ..models.accuracy import figures as practice
+from ..models.meta_analysis.figures import forest, funnel
+from ..models.meta_analysis.figures import sroc as roc
+from ..models.multivariate import figures as outcomes
+from ..models.reader_studies import figures as readings
 from . import style
-from .figures import (
-    Drawn,
-    checks,
-    forest,
-    funnel,
-    likelihood,
-    outcomes,
-    posterior,
-    practice,
-    readings,
-    roc,
-)
-from .figures.ledger import parts
+from .figures import Drawn, checks, likelihood, posterior
+from .figures.forest_layout import parts
 from .view import View
 
 # A figure's name in ``bayesdiag.plots``, what tells it from others of that name, and its maker.

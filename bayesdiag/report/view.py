@@ -6,14 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from ..core.model import Spec
+from ..core.text import Account, Answer
 from ..errors import DataError, check_probability
-from ..inference import on_demand, predictive
-from ..inference.fit import Fit
+from ..fit import Fit
 from ..inference.prior_draws import kept_thetas
-from ..models.account import Account, Answer
-from ..models.spec import Spec
 from ..numerics.types import Array
-from .numbers import level, number, share
+from ..postfit import predictive
+from ..postfit import tables as on_demand
+from .formatting import level, number, share
 
 # The seconds that a report spends on one figure unless it is thorough, by the models' estimates.
 PATIENCE = 3.0
@@ -129,7 +130,7 @@ class View:
         if name in ("predictive", "patterns", "prior_predictive"):
             return self._checked(spec, name)
         if name == "influence" and not self.thorough:
-            from ..inference.influence import influence
+            from ..postfit.influence import influence
 
             self.afford(spec.effort() * (_INFLUENCE_DRAWS if self.posterior else 120 * spec.units))
             on_demand.check_finite(fit, spec, "The influence of each study")

@@ -22,7 +22,7 @@ _TURN = threading.Lock()
 def packed(job: Job) -> Packed:
     import cloudpickle
 
-    from .. import __version__
+    from .._version import __version__
 
     return __version__, cloudpickle.dumps(job)
 
@@ -31,7 +31,7 @@ def packed(job: Job) -> Packed:
 def _unpacked(job: Packed) -> Job:
     import pickle
 
-    from .. import __version__
+    from .._version import __version__
 
     if job[0] != __version__:
         raise DataError(

@@ -3,14 +3,14 @@
 from os import PathLike
 from typing import Any
 
+from ..core.evaluate import checked_seed
 from ..errors import DataError
-from ..models.evaluate import checked_seed
 from ..runner import Journal
 
 
 def opened(path: str | PathLike[str] | None, study: str, seed: Any) -> tuple[Journal | None, int]:
     """The checkpoint, and the seed: the user's, or else the one that the study was begun with."""
-    from ..inference.fit import library_versions
+    from ..fit import library_versions
 
     if path is None:
         return None, checked_seed(seed)
@@ -28,7 +28,7 @@ def opened(path: str | PathLike[str] | None, study: str, seed: Any) -> tuple[Jou
 
 def remarks(journal: Journal | None, tasks: int) -> tuple[list[str], list[str]]:
     """Notes and warnings on what was read from the checkpoint."""
-    from ..inference.fit import library_versions
+    from ..fit import library_versions
 
     if journal is None or not journal.reused:
         return [], []

@@ -7,22 +7,22 @@ from typing import Any
 import pandas as pd
 from scipy import special
 
+from ..core.model import Spec
 from ..errors import DataError, check_choice, check_count
-from ..inference.assess import NOT_CONVERGED
-from ..inference.cloning import checked_schedule, clone
-from ..inference.composite import pairwise
-from ..inference.estimates import BOUNDARY
-from ..inference.fit import Fit
+from ..fit import Fit
+from ..inference.cloning.clone import checked_schedule, clone
 from ..inference.intervals import INTERVALS
-from ..inference.maximum import maximised
-from ..inference.nuts import Settings
-from ..inference.on_demand import estimate, posterior_thetas
-from ..inference.posterior import Posterior
-from ..inference.sampling import sample
-from ..models.spec import Spec
+from ..inference.mcmc.nuts import Settings
+from ..inference.mcmc.posterior import Posterior
+from ..inference.mcmc.sample import sample
+from ..inference.mle.estimates import BOUNDARY
+from ..inference.mle.maximise import maximised
+from ..inference.mle.pairwise import pairwise
+from ..inference.mle.wald import NOT_CONVERGED
 from ..numerics.types import Array
+from ..postfit.tables import estimate, posterior_thetas
 from ..runner import Runner
-from .recipe import Recipe, mapping
+from .model_config import Recipe, mapping
 
 # Fewer draws than one analysis gets, as their noise averages out over the replicates.
 NUTS: dict[str, Any] = {"draws": 1000, "tune": 300, "chains": 2, "target_accept": None}

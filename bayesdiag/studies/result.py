@@ -37,13 +37,13 @@ class Study(ABC):
 
     def plot(self, kind: str | None = None) -> Any:
         """One of the report's figures, as a Matplotlib figure. The default is the first."""
-        from ..report.studies import plot
+        from .report import plot
 
         return plot(self, kind)
 
     def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
         """Write the findings, figures and tables to one self-contained HTML file."""
-        from ..report.studies import write_report
+        from .report import write_report
 
         write_report(self, path, title)
 

@@ -12,7 +12,7 @@ import numpy as np
 from works import MAXIMA, POSTERIORS
 
 import bayesdiag as bd
-from bayesdiag.inference.target import Target
+from bayesdiag.inference.mcmc.log_density import Target
 
 job = json.loads(Path(sys.argv[1]).read_text())
 work = (MAXIMA if job["method"] == "mle" else POSTERIORS)[job["work"]]

@@ -9,15 +9,15 @@ import numpy as np
 from scipy import special
 
 from bayesdiag import DataError
-from bayesdiag.models.parameters import Parameter
-from bayesdiag.models.problem import as_model
+from bayesdiag.core.model import Form, Quantity, Spec
+from bayesdiag.core.parameters import Parameter
+from bayesdiag.core.with_priors import as_model
+from bayesdiag.data import columns
 from bayesdiag.models.registry import FACTORIES
-from bayesdiag.models.spec import Form, Quantity, Spec
-from bayesdiag.numerics.effects import Evaluation
-from bayesdiag.numerics.kernel import Kernel
-from bayesdiag.numerics.memory import floats, ints, vector
+from bayesdiag.numerics.compiled.kernel import Kernel
+from bayesdiag.numerics.compiled.memory import floats, ints, vector
+from bayesdiag.numerics.quadrature.effects import Evaluation
 from bayesdiag.priors.prior import Prior
-from bayesdiag.tables import columns
 
 
 def log_likelihood(handle, x_address, gradient_address):

@@ -17,10 +17,10 @@ from bayesdiag.cli.analysis import READING, read_analysis
 from bayesdiag.cli.commands.example import examples
 from bayesdiag.models.registry import FACTORIES
 
-from ..models.meta_tables import BASE, table
-from ..tables.test_formats import LABELS
-from ..tables.test_layouts import READ, TRUTHS, spread
-from ..tables.writers import rows_of, text, workbook
+from ..data.test_formats import LABELS
+from ..data.test_layouts import READ, TRUTHS, spread
+from ..data.writers import rows_of, text, workbook
+from ..models.meta_analysis.tables import BASE, table
 from ..tables_for_tests import ROOT
 from .test_commands import EYES, MLE, parse, run
 

@@ -6,7 +6,7 @@ import pytest
 
 import bayesdiag as bd
 
-from ..models.meta_tables import PUBLISHED, markers, thrombosis
+from ..models.meta_analysis.tables import PUBLISHED, markers, thrombosis
 from ..tables_for_tests import ROOT
 from .test_commands import run
 

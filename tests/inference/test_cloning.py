@@ -187,7 +187,7 @@ def test_too_few_clones_are_told():
 
 
 def test_the_normality_statistics_tell_skewed_draws():
-    from bayesdiag.inference.estimability import normality
+    from bayesdiag.inference.cloning.estimability import normality
 
     draws = np.random.default_rng(1).standard_normal((4000, 3))
     assert np.less(normality(draws @ [[1, 2, 0], [0, 1, 0], [0, 5, 9]]), [0.05, 0.005]).all()

@@ -11,9 +11,9 @@ import xarray as xr
 from scipy import special, stats
 
 import bayesdiag as bd
-from bayesdiag.inference import diagnostics, nuts
-from bayesdiag.inference.target import Target
-from bayesdiag.inference.whitening import Whitening
+from bayesdiag.inference.mcmc import diagnostics, nuts
+from bayesdiag.inference.mcmc.log_density import Target
+from bayesdiag.inference.mcmc.whitening import Whitening
 
 from ..tables_for_tests import QUIET, ROOT, design, differenced, microaneurysms, simulated
 

@@ -7,10 +7,10 @@ import statsmodels.api as sm
 from scipy import special, stats
 
 import bayesdiag as bd
-from bayesdiag.models.fitted import Fitted
+from bayesdiag.core.tables import Fitted
 
 from ..tables_for_tests import QUIET, design, simulated
-from .meta_tables import BASE, markers, table, thrombosis
+from .meta_analysis.tables import BASE, markers, table, thrombosis
 
 
 def at(model, params, name):

@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
-from bayesdiag.numerics import averages, links, optimise, rules, transforms
+from bayesdiag.numerics import links, optimise, transforms
+from bayesdiag.numerics.quadrature import averages, rules
 
 LAWS = {links.PROBIT: stats.norm(), links.LOGIT: stats.logistic(), links.STUDENT: stats.t(2.5)}
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import special, stats
 
 import bayesdiag as bd
-from bayesdiag.inference import diagnostics
-from bayesdiag.inference.target import Target
+from bayesdiag.inference.mcmc import diagnostics
+from bayesdiag.inference.mcmc.log_density import Target
 from bayesdiag.priors import LKJ, HuangWand, InverseWishart, Jeffreys, UniformShrinkage
 from bayesdiag.priors.joint import joint_kernel
 from bayesdiag.priors.matrices import LogSdLogitPartial

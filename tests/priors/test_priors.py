@@ -3,7 +3,7 @@ import pymc as pm
 import pytest
 
 import bayesdiag as bd
-from bayesdiag.inference.target import Target
+from bayesdiag.inference.mcmc.log_density import Target
 from bayesdiag.priors.prior import FAMILIES, as_prior
 
 from ..tables_for_tests import QUIET, design, differenced, microaneurysms

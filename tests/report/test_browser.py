@@ -8,7 +8,7 @@ import pytest
 
 import bayesdiag as bd
 
-from ..models.meta_tables import BASE, markers, one_test_params, table
+from ..models.meta_analysis.tables import BASE, markers, one_test_params, table
 from ..tables_for_tests import QUIET, ROOT, design, microaneurysms, simulated
 from .pages import LABELS, LONG, Page
 
@@ -130,7 +130,7 @@ def test_the_pages_of_studies(browser, tmp_path):
 def test_the_checks_see_faults(browser, tmp_path):
     from matplotlib.figure import Figure
 
-    from bayesdiag.report.page import Picture, Section, write_page
+    from bayesdiag.report.html import Picture, Section, write_page
 
     figure, path = Figure((2, 2)), tmp_path / "faulty.html"
     for x, text in ((0.1, "one"), (0.15, "two"), (0.95, "outside")):

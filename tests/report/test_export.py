@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayesdiag as bd
-from bayesdiag.report.numbers import number, percent, share
+from bayesdiag.report.formatting import number, percent, share
 
 from .pages import LABELS, assert_prints
 

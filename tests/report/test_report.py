@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 import bayesdiag as bd
 from bayesdiag.cli import main
 
-from ..models.meta_tables import BASE, table
+from ..models.meta_analysis.tables import BASE, table
 from ..tables_for_tests import QUIET, ROOT, microaneurysms
 from .pages import LABELS, Page, assert_prints, limits, svg_texts
 

@@ -13,7 +13,7 @@ import bayesdiag as bd
 from bayesdiag.cli import main
 from bayesdiag.runner import Journal
 
-from ..models.meta_tables import thrombosis
+from ..models.meta_analysis.tables import thrombosis
 from ..tables_for_tests import QUIET, ROOT, design, microaneurysms, simulated
 from .loopback import cluster, tasks_done
 

@@ -2,8 +2,9 @@ import pytest
 
 import bayesdiag as bd
 from bayesdiag.cli.design_file import read_design
-from bayesdiag.studies import calibration, ranks
-from bayesdiag.studies.scenarios import cells_of
+from bayesdiag.studies.calibration import ranks
+from bayesdiag.studies.calibration import run as calibration
+from bayesdiag.studies.simulation.scenarios import cells_of
 
 from ..tables_for_tests import QUIET, ROOT, design
 

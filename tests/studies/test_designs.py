@@ -4,11 +4,11 @@ from scipy import stats
 
 import bayesdiag as bd
 from bayesdiag.cli.design_file import read_design
-from bayesdiag.studies.arms import arms_of
 from bayesdiag.studies.methods import methods_of
-from bayesdiag.studies.scenarios import cells_of
+from bayesdiag.studies.simulation.plan import arms_of
+from bayesdiag.studies.simulation.scenarios import cells_of
 
-from ..models.meta_tables import thrombosis
+from ..models.meta_analysis.tables import thrombosis
 from ..tables_for_tests import ROOT, design
 
 EYES = {"beta": [-1, 2], "rho": 0.2}

@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.studies import uniformity
-from bayesdiag.studies.performance import performance
-from bayesdiag.studies.sample_size import sample_sizes
+from bayesdiag.studies.calibration import uniformity
+from bayesdiag.studies.simulation.performance import performance
+from bayesdiag.studies.simulation.sample_size import sample_sizes
 
 
 def replicates(estimate, se, truth=1.0):

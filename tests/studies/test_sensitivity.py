@@ -7,10 +7,11 @@ import xarray as xr
 from scipy import signal, stats
 
 import bayesdiag as bd
-from bayesdiag.studies import comparison, log_priors, power_scaling, reweighting, sensitivity
-from bayesdiag.studies.recipe import Recipe
+from bayesdiag.studies.model_config import Recipe
+from bayesdiag.studies.sensitivity import comparison, log_priors, power_scaling, reweighting
+from bayesdiag.studies.sensitivity import run as sensitivity
 
-from ..models.meta_tables import markers, thrombosis
+from ..models.meta_analysis.tables import markers, thrombosis
 from ..tables_for_tests import QUIET, ROOT, design, microaneurysms, shared
 
 RUN = {"seed": 1, "draws": 1000, "tune": 200, "chains": 2, "cores": 1, **QUIET}

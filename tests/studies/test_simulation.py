@@ -7,9 +7,10 @@ import pytest
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.inference.target import Target
-from bayesdiag.studies import methods, swapping
-from bayesdiag.studies.scenarios import cells_of
+from bayesdiag.inference.mcmc.log_density import Target
+from bayesdiag.studies import methods
+from bayesdiag.studies.simulation import graph_cache as swapping
+from bayesdiag.studies.simulation.scenarios import cells_of
 
 from ..tables_for_tests import QUIET, ROOT, design, microaneurysms
 

@@ -35,10 +35,10 @@ def add(commands: Any) -> None:
 def perform(given: argparse.Namespace) -> int:
     if len({path.resolve() for path in given.files}) < max(len(given.files), 2):
         raise DataError("Name two or more different fits, as in: bayesdiag compare a.nc b.nc.")
-    from ...inference.comparison import compare
-    from ...inference.display import formatted
-    from ...inference.storage import load
+    from ...postfit.compare import compare
     from ...report import export
+    from ...report.console import formatted
+    from ...storage.netcdf import load
     from ..messages import as_messages
 
     if given.output is not None:

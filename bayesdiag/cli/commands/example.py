@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..._files import replacing
+from ...data.io.rdatasets import PREFIX
 from ...errors import DataError, check_choice
-from ...tables.rdatasets import PREFIX
 
 _EXAMPLES = """examples:
   bayesdiag example

@@ -54,10 +54,10 @@ def perform(given: argparse.Namespace) -> int:
         raise DataError("--format is for the files of --figures. Give that a folder too.")
     from threadpoolctl import threadpool_limits
 
-    from ...inference.storage import load
     from ...report import document, export, style
     from ...report.gallery import gallery
     from ...report.view import View
+    from ...storage.netcdf import load
     from ..messages import as_messages
 
     fit, output = load(given.file), given.output or given.file.with_suffix(".html")

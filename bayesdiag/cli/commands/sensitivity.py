@@ -91,7 +91,7 @@ def _perform(given: argparse.Namespace) -> int:
     settings |= running(given) | {"cores": analysis.settings.get("cores")}
     model = build(analysis)
 
-    from ...studies.sensitivity import prior_sensitivity
+    from ...studies.sensitivity.run import prior_sensitivity
 
     study = prior_sensitivity(model, priors=priors, targets=targets, refit=given.refit, **settings)
     return finish(given, study)

@@ -53,10 +53,10 @@ def _perform(given: argparse.Namespace) -> int:
         print("With --checkpoint FILE, an interrupted study could resume.", file=sys.stderr)
     model = build(written.pilot) if written.pilot else written.model
     if written.study == "calibration":
-        from ...studies.calibration import calibration_study
+        from ...studies.calibration.run import calibration_study
 
         return finish(given, calibration_study(model, **arguments))
-    from ...studies.simulation import simulation_study
+    from ...studies.simulation.run import simulation_study
 
     study, extra = simulation_study(model, **arguments), ""
     if sized:
@@ -72,7 +72,7 @@ def _perform(given: argparse.Namespace) -> int:
 
 def _check_goal(given: argparse.Namespace, study: str, arguments: dict[str, Any]) -> None:
     """Before the study runs, as far as the file shows."""
-    from ...studies.sample_size import SIZES, checked_goal
+    from ...studies.simulation.sample_size import SIZES, checked_goal
 
     checked_goal(given.width, given.power)
     if given.power is not None and not arguments.get("targets"):

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .. import style
-from ..numbers import level, number
+from ..formatting import level, number
 from ..view import View, with_limits
 from . import Drawn
-from .ledger import Ledger, Plot, Words
+from .forest_layout import Ledger, Plot, Words
 
 _LIMITS = ["expected", "lower", "upper"]
 

@@ -8,10 +8,10 @@ from scipy import special
 from scipy.interpolate import PchipInterpolator
 
 from ...errors import DataError, check_choice
-from ...inference.estimates import Estimates
+from ...inference.mle.estimates import Estimates
 from ...numerics.types import Array
 from .. import style
-from ..numbers import number
+from ..formatting import number
 from ..view import PATIENCE, View, with_limits
 from . import Drawn
 

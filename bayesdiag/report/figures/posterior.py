@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import DataError
-from ...inference.posterior import Posterior
+from ...inference.mcmc.posterior import Posterior
 from ...inference.prior_draws import prior_rows
 from ...numerics.types import Array
 from .. import style
-from ..numbers import number
+from ..formatting import number
 from ..view import View
 from . import Drawn
 from .likelihood import chosen, others

@@ -1,0 +1,1 @@
+"""Model formulas: their grammar, their limits, and their design matrices."""

@@ -1,0 +1,152 @@
+"""Read a table from a file of any supported kind, without changing what was typed."""
+
+import re
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..._files import read_bytes
+from ...errors import DataError, check_choice, check_count
+from .. import limits
+from ..names import NOTES
+from . import datasets, imrmc
+from .decoding import decode
+from .delimited import split
+from .grid import Grid
+from .layout import table_of
+from .workbooks import sheet_of
+
+# How a file of each kind begins. Its name is a poor guide: many an .xls file is text.
+_BEGINNINGS = {
+    "zip": rb"PK\x03\x04",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1[\x00-\x1f]",
+    "sav": rb"\$FL[23]",
+    "por": rb".{40}ASCII SPSS PORT FILE",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+    "a compressed file, or one of R's": rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|RD[AX]\d\n",
+    "an HDF5 or netCDF file, such as a saved fit": rb"\x89HDF|CDF[\x01\x02]",
+    "a PDF file": rb"%PDF-",
+    "a web page or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)\b",
+}
+# Besides text, the kinds of file to which each option applies.
+_APPLIES = {
+    "separator": (),
+    "decimal": ("zip", "xls"),
+    "header_row": ("zip", "xls"),
+    "last_row": ("zip", "xls"),
+}
+
+
+def read_table(
+    path: str | PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    last_row: int | None = None,
+    codes: bool = False,
+) -> pd.DataFrame:
+    """Read a CSV, TSV, Excel, ODS, Parquet, SAS, SPSS, Stata or iMRMC file into a DataFrame.
+
+    Titles above the header, and totals and notes below the data, are skipped. Only an empty cell
+    is missing. A column becomes numeric when all its cells are numbers; labels such as ``007`` and
+    ``NA`` stay as typed, less any spaces around them. What was skipped or guessed is given as a
+    warning and kept in ``attrs["notes"]``, and every model of the table repeats it. The options
+    are needed only where a message asks for one, or a guess is wrong.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    sheet : str or int, optional
+        The workbook's sheet, by name or by number from 1.
+    encoding : str, optional
+        The text's encoding, such as cp1250, if it is not UTF-8 or UTF-16.
+    separator : str, optional
+        What separates the cells, such as ; or tab or space.
+    decimal : str, optional
+        The decimal mark, a point or a comma. The other then separates thousands.
+    header_row : int, optional
+        The number of the row that names the columns, from 1.
+    last_row : int, optional
+        The number of the last row of data.
+    codes : bool
+        Read the codes of an SPSS or Stata file, and not their value labels.
+    """
+    table = read_numbered(**locals()).reset_index(drop=True)
+    if table.attrs:
+        warnings.warn(f"{path}: {' '.join(table.attrs[NOTES])}", stacklevel=2)
+    return table
+
+
+def read_numbered(
+    path: str | PathLike[str],
+    encoding: str | None = None,
+    *,
+    spare_sheet: str | int | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """As ``read_table``, indexed by the rows' numbers so that messages point into the file."""
+    if not isinstance(path, str | PathLike):
+        raise DataError(f"Give the path of a file, not a {type(path).__name__}.")
+    path = Path(path).expanduser() if str(path).startswith(("~/", "~\\")) else Path(path)
+    raw = read_bytes(path, limits.FILE_BYTES)
+    kind = next((k for k, start in _BEGINNINGS.items() if re.match(start, raw, re.DOTALL)), "text")
+    _check_options(path, kind, options | {"encoding": encoding})
+    notes: list[str] = []
+    if kind == "parquet":
+        table = datasets.read_parquet(path, notes)
+    elif kind in datasets.STATISTICAL:
+        table = datasets.read_statistical(path, kind, encoding, options.get("codes", False), notes)
+    else:
+        if kind == "text":
+            grid, begins = _text(raw, str(path), encoding, options.get("separator"))
+        else:
+            grid, begins = sheet_of(path, kind == "zip", options.get("sheet"), spare_sheet), False
+        notes, decimal = grid.notes, options.get("decimal")
+        if begins:
+            table = imrmc.readings(grid, decimal)
+        else:
+            table = table_of(grid, options.get("header_row"), options.get("last_row"), decimal)
+    table.attrs = {NOTES: notes} if notes else {}
+    return table
+
+
+def _text(
+    raw: bytes, source: str, encoding: str | None, separator: str | None
+) -> tuple[Grid, bool]:
+    """The cells, and whether they are those of an iMRMC file."""
+    text, notes = decode(raw, source, encoding)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if begin := imrmc.BEGIN.search(text, 0, 100_000):
+        text = "\n" * text.count("\n", 0, begin.end()) + text[begin.end() :]
+    grid = split(text, source, separator)
+    grid.notes += notes
+    return grid, begin is not None
+
+
+def _check_options(path: Path, kind: str, options: dict[str, Any]) -> None:
+    if " " in kind:
+        raise DataError(f"{path} is {kind}, which is not read. Save the table as CSV or XLSX.")
+    if kind != "text" and not path.is_file():
+        raise DataError(f"Only text can be read from a pipe such as {path}. Save it as a file.")
+    given = {name: value for name, value in options.items() if value is not None}
+    check_choice("decimal", given.get("decimal"), [None, ".", ","])
+    check_choice("codes", given.get("codes", False), [False, True])
+    for name, value in given.items():
+        if name.endswith("_row"):
+            check_count(name, value, 1)
+        elif name != "codes" and not isinstance(value, str | int if name == "sheet" else str):
+            raise DataError(f"{name} must be text, not {value!r}.")
+        if name == "sheet" and kind not in ("zip", "xls"):
+            raise DataError(f"{path} is not a workbook, so it has no sheets. Leave sheet out.")
+        if kind not in ("text", *_APPLIES.get(name, [kind])):
+            raise DataError(f"{name} does not apply to a file like {path}. Leave it out.")

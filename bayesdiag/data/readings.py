@@ -1,0 +1,234 @@
+"""A checked table of binary readings, as both reader-study models take it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..numerics.types import Array
+from . import columns
+from .columns import Labels
+from .formula.formula import Design, parse
+from .grouping import distinct, varies_within
+
+
+class Readings:
+    """One entry for each reading that is present.
+
+    ``roles`` maps "subject", "site", "reader" and "pathology" to a column or None. A role without
+    a column has one level. ``extra`` maps further options to the columns that they name.
+    The table is kept, not copied.
+    """
+
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        formula: str,
+        roles: dict[str, str | None],
+        truth: str | None,
+        coding: dict[str, Any],
+        extra: dict[str, str] | None = None,
+    ) -> None:
+        named = {role: name for role, name in {**roles, "truth": truth}.items() if name is not None}
+        for role, name in {**named, **(extra or {})}.items():
+            columns.column(data, name, f"{role}=")
+        parsed = parse(formula, list(data.columns))
+        _check_apart({**named, "the formula's result": parsed.response})
+        self.roles, self.truth_name, self.response = roles, truth, parsed.response
+        self.table = data
+
+        results = columns.column(data, parsed.response, "the formula")
+        result = columns.binary(results, coding["positive"], coding["threshold"], "positive")
+        self.present = result.values >= 0
+        if not self.present.any():
+            raise DataError(f"Column {parsed.response!r} holds no readings. Check the table.")
+        self.y = result.values[self.present]
+        kept = data[self.present].copy()
+        self.notes, self.warnings = [result.coding], []
+
+        self.subject, self.site, self.reader, self.pathology = (
+            self._labels(kept, roles.get(role))
+            for role in ("subject", "site", "reader", "pathology")
+        )
+        self.extra = {role: self._labels(kept, name) for role, name in (extra or {}).items()}
+        # One site of one subject, read for one pathology: what the reference standard describes.
+        self.organ = distinct(self.subject.codes, self.site.codes, self.pathology.codes)[0]
+        self.truth = np.zeros(len(kept), dtype=np.int64)
+        if truth is not None:
+            self._read_truth(kept[truth], coding["diseased"], truth in parsed.variables)
+            kept[truth] = self.truth
+        elif coding["diseased"] is not None:
+            raise DataError("diseased= needs a reference standard. Name its column with truth=.")
+        self.design = Design(parsed, kept)
+        for name, found in self.design.factors().items():
+            if name not in named.values():
+                self.warnings += columns.lookalikes(name, found)
+        self.occasion, repeats = self._occasions(kept)
+        used = {
+            parsed.response,
+            *parsed.variables,
+            *named.values(),
+            *(extra or {}).values(),
+            *repeats,
+        }
+        self.used = [name for name in data.columns if name in used]
+        self.notes = [self._counts(), *self.notes, *self._absences()]
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def with_results(self, y: Array) -> pd.DataFrame:
+        """The table with other results, in its own coding. Missing readings stay missing."""
+        table = self.table.copy()
+        results = table[self.response]
+        seen = results[self.present]
+        if np.ptp(self.y) == 0:
+            new = pd.Series(np.nan, index=table.index)
+            new.iloc[np.flatnonzero(self.present)] = y
+        else:
+            # One example of each result; for ratings, the two that meet at the threshold.
+            order = columns.factorize(seen).codes
+            negative = np.argmax(np.where(self.y == 0, order, -1))
+            positive = np.argmin(np.where(self.y == 1, order, len(order)))
+            source = np.arange(len(table))
+            source[self.present] = source[self.present][np.where(y == 1, positive, negative)]
+            new = results.iloc[source]
+        table[self.response] = new.array
+        return table
+
+    def _labels(self, kept: pd.DataFrame, name: str | None) -> Labels:
+        if name is None:
+            return Labels(np.zeros(len(kept), dtype=np.int64), [""])
+        found = columns.labels(kept[name])
+        if not pd.api.types.is_numeric_dtype(kept[name].dtype):
+            self.warnings += columns.lookalikes(name, found)
+        return found
+
+    def _read_truth(self, values: pd.Series, diseased: Any, in_formula: bool) -> None:
+        truth = columns.binary(values, diseased, None, "diseased")
+        columns.refuse_blanks(values, truth.values < 0)
+        self.truth = truth.values
+        self.notes.append(truth.coding)
+        if np.ptp(self.truth) == 0:
+            lacking, measure = (
+                ("non-diseased", "specificity") if self.truth[0] else ("diseased", "sensitivity")
+            )
+            raise DataError(
+                f"Column {values.name!r} shows no {lacking} subjects, so {measure} cannot be "
+                "estimated. Check its coding, or model the positive rate alone with truth=None "
+                "and a formula without it."
+            )
+        clash = varies_within(self.organ, self.truth)
+        if clash.any():
+            first = int(np.argmax(clash))
+            raise DataError(
+                f"Column {values.name!r} gives two truths for {self._describe(first)}, in "
+                f"{columns.rows(values, self.organ == self.organ[first])}. "
+                f"Correct it{self._unnamed('site', 'pathology')}."
+            )
+        if not in_formula:
+            self.warnings.append(
+                f"The formula leaves out {values.name!r}, so the model assumes that results do "
+                "not depend on disease. Add it, unless this is a null model."
+            )
+
+    def _occasions(self, kept: pd.DataFrame) -> tuple[Labels, list[str]]:
+        """What tells apart one reader's several readings of a site, such as the modality."""
+        key = distinct(self.organ, self.reader.codes)[0]
+        sizes = np.bincount(key)
+        if sizes.max() == 1:
+            return Labels(np.zeros(len(key), dtype=np.int64), [""]), []
+
+        def clashes(found: Labels) -> Array:
+            codes = distinct(key, found.codes)[0]
+            return np.bincount(codes)[codes] > 1
+
+        levels = self.design.levels
+        varying = [name for name in levels if varies_within(key, levels[name].codes).any()]
+        for names in [[name] for name in sorted(varying, key=lambda n: len(levels[n]))] + [varying]:
+            found = _joined([levels[name] for name in names], len(key))
+            if not clashes(found).any():
+                return found, names
+        # A column outside the formula must look like part of the design, unlike a row number.
+        for name in kept.columns[~kept.columns.duplicated(keep=False)]:
+            if name == self.response or name in levels or 2 * (sizes > 1).sum() < len(sizes):
+                continue
+            other = columns.factorize(kept[name].astype(str))
+            both = _joined([*(levels[n] for n in varying), other], len(key))
+            if len(both) <= sizes.max() and not clashes(both).any():
+                self.warnings.append(
+                    f"Repeated readings are told apart only by column {name!r}, and count as "
+                    f"repeats of one test. If they are not, add it to the formula"
+                    f"{self._unnamed('site', 'reader', 'pathology')}."
+                )
+                return both, [*varying, name]
+        first = int(np.argmax(clashes(found)))
+        same = (key == key[first]) & (found.codes == found.codes[first])
+        reader = f", reader {self.reader.names[self.reader.codes[first]]!r}"
+        raise DataError(
+            f"The table has the same reading more than once, in {columns.rows(kept, same)} "
+            f"({self._describe(first)}{reader if self.roles.get('reader') else ''}). Remove the "
+            "repeat, or add what tells them apart to the formula"
+            f"{self._unnamed('site', 'reader', 'pathology')}."
+        )
+
+    def _describe(self, i: int) -> str:
+        roles = {"subject": self.subject, "site": self.site, "pathology": self.pathology}
+        return ", ".join(
+            f"{role} {found.names[found.codes[i]]!r}"
+            for role, found in roles.items()
+            if self.roles.get(role)
+        )
+
+    def _unnamed(self, *roles: str) -> str:
+        options = [f"{role}=" for role in roles if self.roles.get(role, "") is None]
+        return f", or name the column that separates them with {' or '.join(options)}" * bool(
+            options
+        )
+
+    def _counts(self) -> str:
+        parts = [f"{len(self):,} readings of {len(self.subject):,} subjects"]
+        if self.roles.get("site"):
+            parts.append(f"({distinct(self.subject.codes, self.site.codes)[1].size:,} sites)")
+        if self.roles.get("reader"):
+            parts.append(f"by {len(self.reader):,} reader{'s' * (len(self.reader) > 1)}")
+        if self.roles.get("pathology"):
+            parts.append(f"for {len(self.pathology)} pathologies")
+        sentence = " ".join(parts) + f"; {self.y.sum():,} readings are positive"
+        if self.truth_name is not None:
+            sentence += f", and {self.truth.sum():,} are of diseased sites"
+        return sentence + "."
+
+    def _absences(self) -> list[str]:
+        notes = []
+        if blank := int((~self.present).sum()):
+            notes.append(
+                f"Blank readings, left out and not scored: {blank:,} "
+                f"({columns.rows(self.table, ~self.present)})."
+            )
+        sites = np.bincount(self.subject.codes[distinct(self.subject.codes, self.site.codes)[1]])
+        if fewer := int((sites < sites.max()).sum()):
+            notes.append(f"Subjects with fewer than {sites.max()} sites read: {fewer:,}.")
+        members = distinct(self.reader.codes, self.occasion.codes)[1].size
+        if absent := int((self.organ.max() + 1) * members - len(self)):
+            notes.append(
+                f"Not every reader read every site: {absent:,} readings of the full design are "
+                "absent or blank. All present readings are used."
+            )
+        return notes
+
+
+def _joined(parts: list[Labels], size: int) -> Labels:
+    codes, example = distinct(np.zeros(size, dtype=np.int64), *(part.codes for part in parts))
+    return Labels(codes, ["/".join(part.names[part.codes[i]] for part in parts) for i in example])
+
+
+def _check_apart(named: dict[str, str]) -> None:
+    seen: dict[str, str] = {}
+    for role, name in named.items():
+        if seen.setdefault(name, role) != role:
+            raise DataError(
+                f"Column {name!r} is given as both {seen[name]} and {role}. Give each its own "
+                "column."
+            )

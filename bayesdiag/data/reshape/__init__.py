@@ -1,0 +1,1 @@
+"""Bring a reader study's table into long form."""

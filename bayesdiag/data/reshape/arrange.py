@@ -1,0 +1,193 @@
+"""Bring a reader study's table into long form, under the names that the options use.
+
+The table and options that result make the same model with no further guess, so they are what a
+saved fit keeps.
+"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError, listed, suggestion
+from .. import columns, names
+from ..formula import formula
+from ..grouping import varies_within
+from ..names import Table
+from ..readings import Readings
+from . import frequencies, reference, wide
+from .wide_choice import WideChoice
+
+_ROLES = ("subject", "site", "reader", "truth", "pathology")
+
+
+def readings_of(data: pd.DataFrame, options: dict[str, Any], paired: bool) -> Readings:
+    """Settles ``options`` in place, and takes ``wide``, ``count`` and ``reference`` out of it."""
+    table = Table(data)
+    with table.explained():
+        _Arrangement(table, options, paired).settle()
+        truth, by = options["truth"], options.get("rho_by")
+        roles = {role: options[role] for role in _ROLES if role in options and role != "truth"}
+        extra = (
+            {} if by is None or (truth is not None and by in ("truth", truth)) else {"rho_by": by}
+        )
+        readings = Readings(table.data, options["formula"], roles, truth, options, extra)
+    readings.notes += table.notes
+    readings.warnings += table.warnings
+    return readings
+
+
+class _Arrangement:
+    def __init__(self, table: Table, options: dict[str, Any], paired: bool) -> None:
+        self.table, self.options, self.paired = table, options, paired
+        listed_wide, self.count, self.reference = map(options.pop, ("wide", "count", "reference"))
+        if options["subject"] is None:
+            raise DataError("subject must name the column that identifies each subject.")
+        for role, name in ({r: options.get(r) for r in _ROLES} | {"count": self.count}).items():
+            if not isinstance(name, Hashable):
+                columns.column(table.data, name, f"{role}=")
+        if "truth" not in table and options["truth"] != "truth":
+            options["formula"] = formula.with_truth(options["formula"], options["truth"])
+        self.mentioned = formula.mentioned(options["formula"])
+        self.response = self.mentioned[0] if self.mentioned else ""
+        self.named = [*self.mentioned, self.count, *(options.get(r) for r in (*_ROLES, "rho_by"))]
+        self.choice = WideChoice(table, options, self.named, listed_wide, paired)
+
+    def settle(self) -> None:
+        table, options = self.table, self.options
+        if not formula.has_response(options["formula"]):
+            # Readings says what is wrong with the formula.
+            return
+        self._claim()
+        sides, readers = self.choice.columns()
+        self._subjects(sides, readers)
+        if sides:
+            options["site"] = site = options["site"] or "site"
+            table.data = wide.stacked(table.data, sides, site)
+            old = (name for group in sides.values() for name in group.values())
+            table.note(
+                f"Each row holds {len(next(iter(sides.values())))} sites: {listed(old, 12)}."
+            )
+            self._claim()
+        if readers:
+            options["reader"] = reader = options["reader"] or "reader"
+            table.data = wide.stacked(table.data, {self.response: readers}, reader)
+            table.note(
+                f"Each of these columns is a reader: {listed(readers, 20)}."
+                + " To choose others, use wide=." * (self.choice.given is None)
+            )
+        table.claim(self.response, "result" if self.response == "result" else None, self.named)
+        if self.response not in table:
+            raise DataError(
+                f"The table has no column {self.response!r}, which the formula names as the "
+                f"result. Its columns are {listed(table.data.columns, 20)}."
+                f"{suggestion(self.response, table.data.columns)} Correct the formula, or if each "
+                "reader or site has a column of results, list those with wide=."
+            )
+        truth = options["truth"]
+        if self.reference is not None:
+            read = columns.present(columns.column(table.data, self.response, "the formula"))
+            reference.join(table, self.reference, options, read)
+            self._claim()
+        elif sides and truth in table and table.typed_as.get(truth, truth) not in list(sides):
+            table.note(f"Column {truth!r} is taken to hold for both sites of a subject.")
+        if self.count is not None:
+            table.data = frequencies.expanded(table.data, self.count, options["subject"])
+            table.note(f"Each pattern stands for as many subjects as column {self.count!r} gives.")
+        self._sites()
+
+    def _claim(self) -> None:
+        for role in _ROLES:
+            name = self.options.get(role)
+            # The truth that a reference brings must not be guessed among the readings.
+            guess = name == role != "pathology" and not (
+                role == "truth" and self.reference is not None
+            )
+            self.table.claim(name, role if guess else None, self.named + (self.choice.given or []))
+        for name in self.named:
+            self.table.claim(name, None, self.named)
+
+    def _subjects(self, sides: wide.Groups, readers: dict[str, object]) -> None:
+        """Decide whether rows are counted patterns, and number the rows if nothing names them."""
+        table, subject = self.table, self.options["subject"]
+        data = table.data
+        spare = [name for name in data.columns if name not in self.named]
+        counts = [name for name in spare if names.means(name, "count")]
+        if self.count is None and counts:
+            self._guess_count(counts)
+        if subject in table or subject != "subject" or self.reference is not None:
+            return
+        if self.count is None and not (sides or readers):
+            return
+        # Rows that differ in these may be of one subject, and nothing says which.
+        within = [n for n in data.columns if names.means(n, "site", "reader")]
+        within += [
+            n for r in ("site", "reader", "pathology") if (n := self.options.get(r)) in table
+        ]
+        if within:
+            raise DataError(
+                f"The table has a column {within[0]!r}, but none that says which rows are of one "
+                "subject. Name it with subject=, or give each row all the readings of a subject."
+            )
+        stacked = [*readers.values(), *(n for group in sides.values() for n in group.values())]
+        others = [name for name in spare if name not in stacked and name != self.count]
+        if self.count is None and others and not any(data[name].is_unique for name in others):
+            raise DataError(
+                f"The table has no column 'subject', and {listed(others)} might say that several "
+                "rows are of one subject. Name its column with subject=, or add one that numbers "
+                "the rows."
+            )
+        data[subject] = frequencies.numbered(data)
+        if self.count is None:
+            table.note("Each row is taken as one subject. If a column names them, give subject=.")
+
+    def _guess_count(self, counts: list[object]) -> None:
+        table, subject, name = self.table, self.options["subject"], counts[0]
+        values = columns.column(table.data, name, "count=")
+        if values.dtype.kind in "iuf" and (values == 1).all():
+            return
+        if subject in table and subject not in table.typed_as:
+            subjects = columns.factorize(columns.column(table.data, subject, "subject=")).codes
+            if (
+                len(subjects)
+                and not varies_within(subjects + 1, columns.factorize(values).codes).any()
+            ):
+                table.warnings.append(
+                    f"Column {name!r} is not used, so each subject counts once. If it gives the "
+                    f"number of subjects with each pattern, give count={name!r}."
+                )
+            return
+        running = values.dtype.kind in "iuf" and (np.diff(np.sort(values)) == 1).all()
+        repeated = table.data.drop(columns=name).astype(str).duplicated().any()
+        if subject in table or len(counts) > 1 or running or repeated:
+            identifies = table.typed_as.get(subject, name)
+            raise DataError(
+                f"Column {name!r} may give the number of subjects with each pattern. If it does, "
+                f"give count={name!r}. If not, name the subjects' column, as in "
+                f"subject={identifies!r}."
+            )
+        self.count = name
+
+    def _sites(self) -> None:
+        """A subject with two truths must have sites, which a column such as eye then names."""
+        table, subject, truth = self.table, self.options["subject"], self.options["truth"]
+        present = list(table.data.columns)
+        if self.options["site"] is not None or present.count(subject) * present.count(truth) != 1:
+            return
+        found = [n for n in present if names.means(n, "site") and n not in self.named]
+        if self.paired or len(found) != 1:
+            return
+        subjects = columns.factorize(table.data[subject]).codes
+        try:
+            truths = columns.binary(table.data[truth], self.options["diseased"], None, "").values
+        except DataError:
+            # Readings says what is wrong, if it is wrong in a row that is used.
+            return
+        known = (subjects >= 0) & (truths >= 0)
+        if known.any() and varies_within(subjects[known], truths[known]).any():
+            self.options["site"] = found[0]
+            table.note(
+                f"Column {found[0]!r} is taken as the site, because the truth differs within "
+                "subjects. To choose another, use site=."
+            )

@@ -1,0 +1,193 @@
+"""A checked table of visits with several outcomes, wide or long."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, check_choice, listed
+from ..numerics.types import Array
+from . import columns, limits
+from .formula.formula import Design, evaluated, mentioned
+from .formula.mixed import MixedFormula, parse_mixed
+from .names import Table
+
+
+@dataclass(frozen=True)
+class Rows:
+    """An outcome's terms on some rows."""
+
+    fixed: Array
+    random: Array
+    offset: Array
+    trials: Array
+
+
+class Outcome:
+    """The readings of one outcome that are present. ``where`` is their places in the table."""
+
+    def __init__(
+        self,
+        name: str,
+        formula: MixedFormula,
+        data: pd.DataFrame,
+        own: Array,
+        binary: bool,
+        positive: Any,
+    ) -> None:
+        self.name, self.formula, self.notes = name, formula, []
+        response = formula.response
+        cells = columns.column(data, response.column, "the formula")[own]
+        if binary and response.base is None:
+            found = columns.binary(cells, positive, None, "positive")
+            values = np.where(found.values < 0, np.nan, found.values)
+            self.notes.append(found.coding)
+        else:
+            values = columns.measurements(cells)
+        present = ~np.isnan(values)
+        if not present.any():
+            raise DataError(
+                f"The outcome {name!r} has no readings. Check the table, or leave it out."
+            )
+        if not present.all():
+            self.notes.append(
+                f"Blank readings of {name!r}, left out: {(~present).sum():,} "
+                f"({columns.rows(cells, ~present)})."
+            )
+        self.where, self.y = np.flatnonzero(own)[present], response.forward(values[present])
+        self.table = kept = data.iloc[self.where]
+        if not np.isfinite(self.y).all():
+            raise DataError(
+                f"{response.text} is not a finite number in "
+                f"{columns.rows(kept, ~np.isfinite(self.y))}. "
+                "Correct the readings, or add a constant, as in log(y + 1)."
+            )
+        self.fixed, self.random = Design(formula.fixed, kept), Design(formula.random, kept)
+        fixed, random = (design.matrix[design.row] for design in (self.fixed, self.random))
+        self.rows = Rows(fixed, random, *self._offset_and_trials(kept))
+
+    def on(self, data: pd.DataFrame) -> Rows:
+        """The terms on new rows."""
+        return Rows(self.fixed.on(data), self.random.on(data), *self._offset_and_trials(data))
+
+    def _offset_and_trials(self, data: pd.DataFrame) -> tuple[Array, Array]:
+        offset, trials = np.zeros(len(data)), np.ones(len(data))
+        for part in self.formula.offsets:
+            offset += evaluated(part, data)
+        if (name := self.formula.trials) is not None:
+            trials = columns.measurements(columns.column(data, name, "trials()"))
+            if (
+                bad := ~(trials >= 1) | (trials > limits.COUNT) | (trials != np.round(trials))
+            ).any():
+                raise DataError(
+                    f"Column {name!r} must hold whole numbers of trials, from 1 to "
+                    f"{limits.COUNT:,}, but does not in {columns.rows(data, bad)}. Correct it, or "
+                    "leave those readings blank."
+                )
+        return offset, trials
+
+
+class Visits:
+    """Each outcome's formula, and which rows of the table are its own."""
+
+    def __init__(
+        self, data: pd.DataFrame, outcomes: Any, observer: str | None, by: str | None = None
+    ) -> None:
+        table = Table(data)
+        if not outcomes or not isinstance(outcomes, str | Mapping):
+            raise DataError(
+                "outcomes must give a formula for each outcome, as in "
+                "{'bili': 'log(bili) ~ years + (1 | id)'}."
+            )
+        sources = [outcomes] if isinstance(outcomes, str) else outcomes.values()
+        self._wanted = [observer, by, *(name for text in sources for name in mentioned(text))]
+        self.table = data = self._matched(table)
+        self.observer, self.notes, names = observer, table.notes, list(data.columns)
+        self.warnings: list[str] = []
+        if observer is not None:
+            levels = columns.labels(columns.column(data, observer, "observer="))
+            self.warnings += columns.lookalikes(observer, levels)
+            outcomes = (
+                dict.fromkeys(levels.names, outcomes) if isinstance(outcomes, str) else outcomes
+            )
+            if {columns.text(name) for name in outcomes} != set(levels.names):
+                raise DataError(
+                    f"outcomes must have a formula for each of {listed(levels.names, 12)} in "
+                    f"column {observer!r}, but has {listed(outcomes, 12)}. Correct it, or remove "
+                    "those rows."
+                )
+        elif isinstance(outcomes, str):
+            outcomes = {parse_mixed(outcomes, names).response.column: outcomes}
+        self.formulas = {columns.text(n): parse_mixed(text, names) for n, text in outcomes.items()}
+        groups = list(dict.fromkeys(formula.group for formula in self.formulas.values()))
+        if len(groups) > 1:
+            raise DataError(f"All outcomes must share one subject column, not {listed(groups)}.")
+        self.group = groups[0]
+        responses = [formula.response.column for formula in self.formulas.values()]
+        if observer is None and len(set(responses)) < len(responses):
+            raise DataError(
+                f"Two outcomes read the column {max(responses, key=responses.count)!r}. If another "
+                "column says whose reading each row is, name it with observer=."
+            )
+        for formula in self.formulas.values():
+            if formula.response.column in formula.columns[1:]:
+                raise DataError(f"The formula {formula.source!r} has its response on both sides.")
+
+    def matched(self, data: pd.DataFrame) -> pd.DataFrame:
+        """Another table, with its columns spelled as the formulas spell them."""
+        return self._matched(Table(data))
+
+    def _matched(self, table: Table) -> pd.DataFrame:
+        for name in self._wanted:
+            table.claim(name, None, self._wanted)
+        return table.data
+
+    def owners(self, data: pd.DataFrame) -> dict[str, Array]:
+        """Which rows of a table are each outcome's own: all, unless they name an observer."""
+        if self.observer is None or self.observer not in data:
+            return {name: np.ones(len(data), dtype=bool) for name in self.formulas}
+        found = columns.labels(data[self.observer])
+        for name in found.names:
+            check_choice(f"value of {self.observer!r}:", name, self.formulas)
+        return {name: np.array(found.names)[found.codes] == name for name in self.formulas}
+
+    def by_outcome(self, option: str, given: Any, default: Any, every: bool = False) -> list[Any]:
+        """An option that is one value, or a dictionary by outcome."""
+        if not isinstance(given, Mapping):
+            return [given] * len(self.formulas)
+        given = {columns.text(name): value for name, value in given.items()}
+        for name in given:
+            check_choice(f"outcome in {option}:", name, self.formulas)
+        if every and (lacking := [name for name in self.formulas if name not in given]):
+            raise DataError(f"{option} lacks {listed(lacking)}. Give one for each outcome.")
+        return [given.get(name, default) for name in self.formulas]
+
+    def subjects(self, outcomes: list[Outcome]) -> tuple[list[str], list[Array]]:
+        """The labels of subjects that have a reading, and each reading's subject."""
+        used = np.unique(np.concatenate([outcome.where for outcome in outcomes]))
+        found = columns.labels(self.table[self.group].iloc[used])
+        if len(found) < 3:
+            raise DataError(
+                f"Column {self.group!r} has {len(found)} subjects with readings, but a mixed model "
+                "needs at least 3. Check the name after the bar in the formula."
+            )
+        if not pd.api.types.is_numeric_dtype(self.table[self.group].dtype):
+            self.warnings += columns.lookalikes(self.group, found)
+        return found.names, [found.codes[np.searchsorted(used, o.where)] for o in outcomes]
+
+    def with_readings(
+        self, outcomes: list[Outcome], readings: list[Array], binary: list[bool]
+    ) -> pd.DataFrame:
+        """The table with other readings, in its own coding. Missing readings stay missing."""
+        table = self.table.copy()
+        for outcome, y, coded in zip(outcomes, readings, binary, strict=True):
+            name, values = outcome.formula.response.column, outcome.formula.response.back(y)
+            cells = table[name].to_numpy(object, copy=True)
+            if coded and np.ptp(outcome.y) > 0:
+                examples = [np.argmin(outcome.y), np.argmax(outcome.y)]
+                values = cells[outcome.where[examples]][y.astype(int)]
+            cells[outcome.where] = values
+            table[name] = pd.Series(cells, table.index).infer_objects()
+        return table

@@ -1,0 +1,174 @@
+"""Run nutpie on a kernel.
+
+nutpie's own route compiles two C callbacks for every model, which takes ten seconds or more and
+is never cached. These two serve every model, and are.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+import xarray as xr
+from numba import types
+
+from ..._compat import import_nutpie, nutpie_model
+from ...errors import DataError, check_count, check_probability
+from ...numerics.compiled.jit import stamped
+from ...numerics.compiled.kernel import call, compiled_entry
+from ...numerics.compiled.memory import run, view
+from ...numerics.types import Array
+from ...runner import processes
+from .log_density import Target
+from .whitening import ENTRIES, Whitening
+
+_STATISTICS = (
+    "depth", "maxdepth_reached", "index_in_trajectory", "logp", "energy", "diverging",
+    "energy_error", "step_size", "step_size_bar", "mean_tree_accept", "mean_tree_accept_sym",
+    "n_steps", "max_energy_error", "fisher_distance", "tuning",
+)  # fmt: skip
+
+
+def _log_density(size: int, x: int, gradient: int, value: int, handles: Any) -> int:
+    pull = view(gradient, size)
+    total = call(handles[0], view(x, size), pull)
+    view(value, 1)[0] = total
+    for i in range(size):
+        total += pull[i]
+    # nutpie counts a positive code as a divergence.
+    return 0 if math.isfinite(total) else 4
+
+
+def _expand(size: int, expanded: int, x: int, out: int, handles: Any) -> int:
+    run(handles[1], x, out)
+    return 0
+
+
+@cache
+def _callbacks() -> tuple[Any, Any]:
+    signature = types.int64(*[types.int64] * 4, types.CPointer(types.int64))
+    return tuple(numba.cfunc(signature, cache=True)(stamped(f)) for f in (_log_density, _expand))
+
+
+def compile_sampler() -> None:
+    """Compile what does not depend on the model."""
+    for entry in ENTRIES:
+        compiled_entry(entry)
+    _callbacks()
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int
+    tune: int
+    chains: int
+    cores: int | None
+    # None leaves the choice to ``run_posterior``.
+    target_accept: float | None
+    progressbar: bool
+
+    def __post_init__(self) -> None:
+        for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
+            check_count(name, getattr(self, name), least)
+        if self.cores is not None:
+            check_count("cores", self.cores, 1)
+        if self.target_accept is not None:
+            check_probability("target_accept", self.target_accept)
+
+    def record(self) -> dict[str, Any]:
+        """The settings that the draws depend on."""
+        return {name: getattr(self, name) for name in ("draws", "tune", "chains", "target_accept")}
+
+
+@dataclass(frozen=True)
+class Run:
+    """Rows of draws, chain after chain. ``base`` is for ``Whitening.adapted``."""
+
+    base: Array
+    draws: Array
+    statistics: Any
+
+
+def run_posterior(target: Target, settings: Settings, seed: int) -> tuple[Run, Settings]:
+    """The draws, and the settings that made them."""
+    whitening = Whitening.at_mode(target)
+    if settings.target_accept is not None:
+        return run_nuts(target, whitening, settings, seed), settings
+    # In many dimensions the steps are small anyway, and 0.9 would double the trajectories.
+    for accept in (0.8 if len(target.start) > 50 else 0.9, 0.97):
+        settings = replace(settings, target_accept=accept)
+        run = run_nuts(target, whitening, settings, seed)
+        if not run.statistics["diverging"].any():
+            break
+    return run, settings
+
+
+def run_nuts(
+    target: Target, whitening: Whitening, settings: Settings, seed: int, clones: int = 1
+) -> Run:
+    nutpie = import_nutpie()
+    density, draw = whitening.kernels(target, clones)
+    width = 2 * target.size + target.kept
+
+    def initial_point(chain_seed: int | None) -> Array:
+        return np.random.default_rng(chain_seed).uniform(-1, 1, density.size)
+
+    log_density, expand = _callbacks()
+    compiled = nutpie_model(
+        compiled_logp_func=log_density,
+        compiled_expand_func=expand,
+        initial_point_func=initial_point,
+        user_data=np.array([density.handle, draw.handle]),
+        # nutpie holds this object while it samples, and so keeps the kernels' memory alive.
+        shared_data={"kernels": (density, draw)},
+        n_expanded=width,
+        shape_info=(["x"], [slice(0, width)], [(width,)]),
+        _n_dim=density.size,
+        _shapes={"x": (width,)},
+        _coords={},
+        dims={},
+    )
+    sampler = nutpie.sample(
+        compiled,
+        **settings.record(),
+        cores=min(settings.chains, settings.cores or processes.cores()),
+        seed=seed % 2**63,
+        progress_bar=settings.progressbar,
+        return_raw_trace=True,
+        # Blocking, nutpie would answer Ctrl-C with a partial trace that looks whole.
+        blocking=False,
+    )
+    try:
+        draws, statistics = sampler.wait().get_arrow_trace()
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
+    except RuntimeError as error:
+        if "nitializ" not in str(error):
+            raise
+        raise DataError(
+            "The sampler found no starting point at which the data are possible. Check the priors "
+            "and the data; for your own model, model.debug() shows the cause."
+        ) from error
+    rows = _columns(draws, settings, ["x"])["x"].reshape(-1, width)
+    kept = {n: (("chain", "draw"), x[..., 0]) for n, x in _columns(statistics, settings).items()}
+    coords = {"chain": range(settings.chains), "draw": range(settings.draws)}
+    return Run(rows[:, : target.size], rows[:, target.size :], xr.Dataset(kept, coords))
+
+
+def _columns(chains: list[Any], settings: Settings, names: Any = _STATISTICS) -> dict[str, Array]:
+    """From nutpie's Arrow tables to arrays by chain, draw and element, without the warm-up."""
+    import pyarrow
+
+    def values(chain: Any, name: str) -> Array:
+        column = pyarrow.array(chain.column(name))[-settings.draws :]
+        flat = column.flatten() if hasattr(column, "flatten") else column
+        return flat.to_numpy(zero_copy_only=False).reshape(settings.draws, -1)
+
+    return {
+        name: np.array([values(chain, name) for chain in chains])
+        for name in names
+        if name in chains[0].column_names
+    }

@@ -1,0 +1,1 @@
+"""Maximum likelihood and pairwise likelihood, with their intervals."""

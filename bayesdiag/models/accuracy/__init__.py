@@ -1,0 +1,1 @@
+"""What all models of sensitivity and specificity share: measures, wording and figures."""

@@ -1,0 +1,122 @@
+"""The ``meta`` and ``meta_two_tests`` models: one row of counts for each study."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ...data.study_counts import ONE_TEST, TWO_TESTS, Studies
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def meta(
+    data: pd.DataFrame,
+    formula: str = "~ 1",
+    margins: str = "normal",
+    copula: str = "normal",
+    *,
+    study: str | None = None,
+    prevalence: float | Sequence[float] | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> "pm.Model":
+    """Build a meta-analysis of one test's sensitivity and specificity.
+
+    Each study's true positives and true negatives are binomial. Its sensitivity and specificity
+    vary about ``expit(mu @ x)``, and a copula with Kendall's ``tau`` joins them. The defaults give
+    the bivariate model that Cochrane reviews use.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        One row for each study, with the counts TP, FN, FP and TN in any order. Left unchanged.
+    formula : str
+        Covariates of both sensitivity and specificity, such as "~ setting + year".
+    margins : str
+        normal (logits with standard deviations sigma) or beta (rates with dispersions gamma).
+    copula : str
+        normal, frank, clayton, clayton90, clayton180 or clayton270; or clayton0/90, clayton0/270,
+        clayton180/90 or clayton180/270, which pick the rotation by the sign of tau.
+    study : str, optional
+        The column that names the studies, if it is not called study or author.
+    prevalence : float or list, optional
+        Report predictive values and counts per 1,000 at this prevalence.
+    priors : dict, optional
+        PyMC distributions by parameter. Print the model to see the defaults.
+
+    Returns
+    -------
+    pymc.Model
+        Not yet fitted. Its params are ``mu`` (a row of terms for logit sensitivity, and one for
+        logit specificity), ``sigma`` or ``gamma``, and ``tau``.
+    """
+    options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
+    studies = Studies(data, ONE_TEST, study, formula)
+
+    from .one_test import OneTestSpec
+    from .vine import RATES, Vine
+
+    spec = OneTestSpec(studies, Vine(RATES, margins, copula), options)
+
+    from ...core.with_priors import as_model
+
+    return as_model(spec, priors)
+
+
+def meta_two_tests(
+    data: pd.DataFrame,
+    margins: str = "normal",
+    copula: str | Sequence[str] = "normal",
+    order: Sequence[str] | None = None,
+    sticks: Sequence[str] | None = None,
+    *,
+    study: str | None = None,
+    prevalence: float | Sequence[float] | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> "pm.Model":
+    """Build a meta-analysis of two tests that were given to the same subjects.
+
+    Each study has one multinomial for its diseased subjects and one for the others. Six of their
+    cell probabilities vary about ``pi``, joined by a chain of five copulas (Nikoloulopoulos's
+    truncated D-vine) or by a full correlation matrix (the GLMM of Trikalinos et al. 2014).
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        One row for each study, with the counts D00, D01, D10, D11 (diseased) and N00, N01, N10,
+        N11 (not diseased). The first digit is test A's result, and 1 is positive. Left unchanged.
+    margins : str
+        normal (multinomial logits with standard deviations sigma) or beta (stick-breaking, with
+        dispersions gamma).
+    copula : str or list
+        Any copula that meta takes, or five, one for each pair of neighbours in the order; or
+        unstructured, for the multinomial GLMM.
+    order : list, optional
+        The chain, if not D10, D01, D11, N10, N01, N11.
+    sticks : list, optional
+        For beta margins, the order in which cells break the stick, if not 10, 01, 11.
+    study : str, optional
+        The column that names the studies, if it is not called study or author.
+    prevalence : float or list, optional
+        Report predictive values and counts per 1,000 at this prevalence.
+    priors : dict, optional
+        PyMC distributions by parameter. Print the model to see the defaults.
+
+    Returns
+    -------
+    pymc.Model
+        Not yet fitted. Its params are ``pi`` and ``sigma`` or ``gamma``, always in the default
+        order, and ``tau`` along the chain (``rho``, the 15 correlations, if unstructured).
+    """
+    options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
+    studies = Studies(data, TWO_TESTS, study)
+
+    from .two_tests import TwoTestsSpec
+    from .vine import CELLS, Vine
+
+    spec = TwoTestsSpec(studies, Vine(CELLS, margins, copula, order, sticks), options)
+
+    from ...core.with_priors import as_model
+
+    return as_model(spec, priors)

@@ -1,0 +1,66 @@
+"""Planned tables of a meta-analysis."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ...core.design import Blueprint, Options, describe_units
+from ...core.model import Spec
+from ...errors import DataError, check_count
+
+# The sizes of Paul et al. (2010), which Nikoloulopoulos uses: a mean of 150, and at least 30.
+_USUAL_SIZES = {"shape": 1.2, "rate": 0.01, "shift": 30}
+_GROUPS = ("diseased", "non_diseased")
+
+
+class MetaBlueprint(Blueprint):
+    """Each group of a study has a fixed size, or one drawn from a shifted gamma law."""
+
+    defaults: ClassVar = {
+        "studies": 10,
+        **dict.fromkeys(_GROUPS, _USUAL_SIZES),
+        "between": {},
+        "covariates": [],
+    }
+    least: ClassVar = {"studies": 2}
+
+    def __init__(self, cells: tuple[str, ...]) -> None:
+        self.cells = np.reshape(cells, (2, -1))
+
+    def checked(self, given: Mapping[str, Any]) -> Options:
+        design = super().checked(given)
+        for group in _GROUPS:
+            law = design[group]
+            if not isinstance(law, Mapping):
+                check_count(group, law, 1)
+            elif not (
+                set(law) == set(_USUAL_SIZES)
+                and all(isinstance(v, numbers.Real) and math.isfinite(v) for v in law.values())
+                and min(law["shape"], law["rate"]) > 0
+                and law["shift"] >= 1
+            ):
+                raise DataError(
+                    f"{group} must be a number of subjects, or a gamma law such as {_USUAL_SIZES} "
+                    f"with a shift of at least 1, not {law!r}."
+                )
+        return design
+
+    def table(self, design: Options, options: Options, rng: np.random.Generator) -> pd.DataFrame:
+        study = np.arange(design["studies"])
+        table = pd.DataFrame({options["study"] or "study": study + 1})
+        for group, cells in zip(_GROUPS, self.cells.tolist(), strict=True):
+            size = law = design[group]
+            if isinstance(law, Mapping):
+                size = np.rint(law["shift"] + rng.gamma(law["shape"], 1 / law["rate"], len(study)))
+            # Equal shares, so that the table looks like data whatever its sizes.
+            shares = np.arange(len(cells)) + np.zeros((len(study), 1), int) + np.c_[size]
+            table[cells] = shares.astype(np.int64) // len(cells)
+        describe_units(table, design, study, study, rng)
+        return table
+
+    def resizable(self, spec: Spec) -> dict[str, str | None]:
+        return {"studies": None}

@@ -1,0 +1,188 @@
+"""Figures with a row for each study: the coupled forest plot, and influence."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ....errors import check_choice
+from ....report import style
+from ....report.figures import Drawn
+from ....report.figures.forest_layout import Ledger, Marks, Plot, Words, ranges
+from ....report.formatting import share
+from ....report.view import View, with_limits
+
+RATES = ("sensitivity", "specificity")
+_LIMITS = ["estimate", "lower", "upper"]
+_RISKS = {"low": ("+", style.SKY), "high": ("−", style.ORANGE), "unclear": ("?", style.FAINT)}
+_RAW = {"color": style.INK, "marker": "s", "ms": 3.0}
+_SHRUNKEN = {"color": style.BLUE, "marker": "o", "ms": 3.2, "mfc": "white"}
+_POOLED = {"color": style.VERMILION, "marker": "D", "ms": 4.5}
+
+
+def tests_of(view: View) -> list[str]:
+    """The tests that the studies report; a single one has the name ""."""
+    index = view.table("counts").index
+    return list(index.unique("test")) if "test" in index.names else [""]
+
+
+def chosen_test(view: View, test: str | None) -> str:
+    tests = tests_of(view)
+    check_choice("test", test or tests[0], tests)
+    return test or tests[0]
+
+
+def of_test(table: pd.DataFrame, test: str) -> pd.DataFrame:
+    return table.xs(test, level="test") if test else table
+
+
+def keyed(name: str, label: str) -> str:
+    return f"{name}[{label}]" if label else name
+
+
+def _rows(counts: pd.DataFrame, test: str, part: slice) -> list[tuple[str, str, str]]:
+    """Each row's kind, its study or label in the summary, and its name."""
+    groups = counts["group"] if "group" in counts else pd.Series("", counts.index)
+    order = groups.sort_values(kind="stable")
+    rows, shown = [], order.iloc[part]
+    for group in shown.unique():
+        rows += [("heading", "", group)] * bool(group)
+        rows += [("study", study, study) for study in shown.index[shown == group]]
+        if group and order.index[order == group][-1] in shown.index:
+            rows += [("pooled", group, "Summary"), ("new", group, "A new study")]
+    if order.index[-1] in shown.index:
+        rows += [
+            ("pooled", test, "Overall" if groups.iloc[0] else "Summary"),
+            ("new", test, "A new study"),
+        ]
+    return rows
+
+
+def _marks(view: View, rows: list[tuple[str, str, str]]) -> tuple[list[Marks], str]:
+    if (quality := view.optional("quality")) is None:
+        return [], ""
+    columns = []
+    for name, cells in quality.items():
+        words = [cells[study] if kind == "study" else "" for kind, study, _ in rows]
+        columns.append(
+            Marks(str(name), [_RISKS.get(w, ("·", "white")) if w else None for w in words])
+        )
+    other = not quality.isin([*_RISKS, ""]).all(axis=None)
+    return columns, (
+        " Marks give the risk of bias (rob) and concerns about applicability (ac): + low, − high, "
+        f"? unclear{', and a dot for any other entry' * other}."
+    )
+
+
+def forest(view: View, ax: Any = None, test: str | None = None, part: slice = slice(None)) -> Drawn:
+    test = chosen_test(view, test)
+    counts = of_test(view.table("counts"), test)
+    shrunken, new = view.optional("studies"), view.optional("prediction")
+    rows = [row for row in _rows(counts, test, part) if row[0] != "new" or new is not None]
+    kinds = np.array([kind for kind, _, _ in rows])
+    studies = [study for kind, study, _ in rows if kind == "study"]
+    columns: list[Words | Marks | Plot] = [Words("Study", [name for *_, name in rows], "left", 30)]
+    for cell in ("TP", "FP", "FN", "TN"):
+        columns.append(
+            Words(cell, [f"{counts.at[s, cell]:,}" if k == "study" else "" for k, s, _ in rows])
+        )
+    values = np.full((2, len(rows), 3), np.nan)
+    for rate, found in zip(RATES, values, strict=True):
+        found[kinds == "study"] = counts.loc[studies, [rate, f"{rate}_lower", f"{rate}_upper"]]
+        for i, (kind, label, _) in enumerate(rows):
+            if kind == "pooled":
+                found[i] = view.row(rate, label)
+            elif kind == "new" and new is not None:
+                found[i] = new.loc[keyed(rate, label), _LIMITS]
+        words = [
+            with_limits(v) if kind != "heading" else ""
+            for v, kind in zip(found, kinds, strict=True)
+        ]
+        columns += [Words(rate.capitalize() + f" of {test}" * bool(test), words), Plot("", 1.45)]
+    marks, said = _marks(view, rows)
+    legend = [
+        (Line2D([], [], lw=1, **_RAW), "Study alone"),
+        (Line2D([], [], lw=1, **_SHRUNKEN), "Shrunken"),
+    ]
+    legend = [*legend[: 1 + (shrunken is not None)], (Line2D([], [], lw=2, **_POOLED), "Summary")]
+    bold = np.flatnonzero(np.isin(kinds, ["heading", "pooled"])).tolist()
+    ledger = Ledger([*columns, *marks], ax, bold, legend)
+
+    own, apart = ledger.y[kinds == "study"], 0.035 * (shrunken is not None)
+    for rate, found, plot in zip(RATES, values, ledger.plots, strict=True):
+        plot.set(xlim=(0, 1), xticks=[0, 0.5, 1])
+        plot.axvline(view.row(rate, test)[0], color=style.VERMILION, lw=0.7, ls=":")
+        ranges(plot, own - apart, found[kinds == "study"], 0.8, **_RAW)
+        if shrunken is not None:
+            ranges(
+                plot,
+                own + apart,
+                shrunken.xs(keyed(rate, test), level=1).loc[studies, _LIMITS],
+                0.8,
+                **_SHRUNKEN,
+            )
+        ranges(plot, ledger.y[kinds == "pooled"], found[kinds == "pooled"], 2.0, **_POOLED)
+        ranges(
+            plot,
+            ledger.y[kinds == "new"],
+            found[kinds == "new"],
+            1.0,
+            color=style.VERMILION,
+            marker="|",
+            ms=5,
+        )
+    caption = (
+        f"Sensitivity and specificity{f' of test {test}' * bool(test)} in each study. The numbers "
+        f"are each study's own, with exact {view.level} intervals."
+    )
+    if shrunken is not None:
+        caption += " Shrunken estimates borrow strength from the other studies."
+    if "pooled" in kinds:
+        caption += f" The summary has its {view.interval}"
+        caption += (
+            f", and a new study its {view.level} prediction interval." if new is not None else "."
+        )
+    return Drawn(ledger.figure, caption + said)
+
+
+def influence(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
+    table = view.table("influence")
+    units, keys = table.index.unique(0)[part], list(table.index.unique(1))
+    name = str(table.index.names[0]).replace("_", " ")
+    doubted = (table.xs(keys[0], level=1).loc[units, "method"] == "unreliable").to_numpy()
+    columns: list[Words | Marks | Plot] = [
+        Words(name.capitalize(), [*map(str, units), "None"], "left", 30)
+    ]
+    without = [table.xs(key, level=1).loc[units, "estimate"].to_numpy() for key in keys]
+    for key, values in zip(keys, without, strict=True):
+        columns += [
+            Words("", [share(v, 3) for v in (*values, view.row(key)[0])]),
+            Plot(key, 1.3 if len(keys) < 3 else 1.05),
+        ]
+    hollow = {"color": style.BLUE, "marker": "o", "mfc": "white", "ls": "none", "ms": 3.5}
+    legend: list[tuple[Any, str]] = [
+        (Patch(color=style.BLUE, alpha=0.12, lw=0), f"{view.level} interval from all")
+    ]
+    legend += [(Line2D([], [], **hollow), "Rough value")] * bool(doubted.any())
+    ledger = Ledger(columns, ax, [len(units)], legend)
+    for key, values, plot in zip(keys, without, ledger.plots, strict=True):
+        estimate, lower, upper = view.row(key)
+        plot.axvspan(lower, upper, color=style.BLUE, alpha=0.12, lw=0)
+        plot.axvline(estimate, color=style.VERMILION, lw=0.8)
+        plot.plot(values[~doubted], ledger.y[:-1][~doubted], **hollow | {"mfc": style.BLUE})
+        plot.plot(values[doubted], ledger.y[:-1][doubted], **hollow)
+        plot.plot(estimate, ledger.y[-1], **_POOLED)
+    caption = (
+        f"The summary with each {name} in turn. A point far from the line shows one that moves "
+        "the answer."
+    )
+    if doubted.any():
+        caption += " Hollow points could not be computed reliably"
+        caption += (
+            "."
+            if view.thorough or not view.posterior
+            else " by reweighting the draws; a thorough report refits them."
+        )
+    return Drawn(ledger.figure, caption)

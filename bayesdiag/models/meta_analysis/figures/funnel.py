@@ -1,0 +1,59 @@
+"""Deeks' funnel plot."""
+
+from typing import Any
+
+import numpy as np
+
+from ....report import style
+from ....report.figures import Drawn
+from ....report.formatting import p_value
+from ....report.view import View
+from .forest import of_test, tests_of
+
+
+def funnel(view: View, ax: Any = None) -> Drawn:
+    table, lines, tests = view.table("funnel"), view.optional("deeks"), tests_of(view)
+    figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 3.4))
+    entries, usable = [], table[table["effective_size"] > 0]
+    for i, test in enumerate(tests):
+        own, look, name = (
+            of_test(usable, test),
+            style.look(i),
+            f"Test {test}" if test else "Studies",
+        )
+        height = own["effective_size"].to_numpy() ** -0.5
+        faces = ["white" if half else look["color"] for half in own["half_added"]]
+        plot.scatter(
+            np.exp(own["log_dor"]),
+            height,
+            s=22,
+            c=faces,
+            marker=look["marker"],
+            edgecolors=look["color"],
+            zorder=3,
+        )
+        ends = np.array([height.min(), height.max()]) if len(height) else np.zeros(0)
+        line = np.full(len(ends), np.nan)
+        if lines is not None:
+            row = lines.loc[test or "overall"]
+            line = np.exp(row["intercept"] + row["slope"] * ends)
+            name += f", and regression line (asymmetry: {p_value(row['p_value'])})"
+        entries.append((plot.plot(line, ends, ls=style.DASHES[i], markevery=[], **look)[0], name))
+    plot.set(xscale="log", xlabel="Diagnostic odds ratio", ylabel="1 / √(effective sample size)")
+    style.plain_log_axis(plot.xaxis)
+    plot.set_ylim(1.08 * plot.get_ylim()[1], 0)
+    style.legend_below(plot, entries, ax is None, 1)
+    caption = (
+        "Funnel plot, with large studies at the top (Deeks et al. 2005). A slope shows that small "
+        "studies differ from large ones, of which publication bias is only one cause."
+    )
+    if len(usable) < 10 * len(tests):
+        caption += " With fewer than ten studies the test has almost no power."
+    if usable["half_added"].any():
+        caption += (
+            " Hollow studies have an empty cell; for this plot and test alone, a half is "
+            "added to their counts."
+        )
+    if len(lacking := table.index[table["effective_size"] == 0].unique(0)):
+        caption += f" With one group of subjects, these have no odds ratio: {', '.join(lacking)}."
+    return Drawn(figure, caption)

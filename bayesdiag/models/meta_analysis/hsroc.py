@@ -1,0 +1,56 @@
+"""The summary ROC curve of one test, its area, and Rutter and Gatsonis's parameters.
+
+The curve pairs each quantile of sensitivity with the opposite quantile of specificity. With normal
+margins that is the HSROC line, whatever the copula.
+"""
+
+import numpy as np
+from scipy import special
+
+from ...core.model import Quantity
+from ...numerics.copula.margins import BETA, scores
+from ...numerics.types import Array
+from .vine import Vine
+
+# A rate that is uniform on (0, 1) has a logistic logit.
+LOGITS = np.linspace(-12, 12, 41)
+_WEIGHTS = 1 / np.cosh(LOGITS / 2) ** 2
+
+
+def line(vine: Vine, location: Array, spread: Array, logits: Array) -> tuple[Array, Array]:
+    """For each row, which rate varies more, and the other's logits where that one has ``logits``.
+
+    Taken this way round, the line is never steep.
+    """
+    width, location = spread, vine.within_reach(location)
+    if vine.kind == BETA:
+        width = spread / (special.expit(location) * special.expit(-location))
+    rows, wider = np.arange(len(width)), np.argmax(width, axis=1)
+    given = np.tile(logits, (len(rows), 1))
+    z = scores(vine.kind, location[rows, wider], spread[rows, wider], given)
+    other = vine.quantiles(location[rows, 1 - wider], spread[rows, 1 - wider], -z)
+    # Without any variation there is a point, and no curve.
+    return wider, np.where(width.any(axis=1, keepdims=True), other, np.nan)
+
+
+def area(vine: Vine, location: Array, spread: Array) -> Array:
+    """The area is the mean of either rate over a uniform law of the other."""
+    return special.expit(line(vine, location, spread, LOGITS)[1]) @ _WEIGHTS / _WEIGHTS.sum()
+
+
+def parameters(locations: dict[str | None, Array], sd: Array, rho: Array) -> list[Quantity]:
+    """The bivariate normal model in the HSROC's terms (Harbord et al. 2007)."""
+    product = sd.prod(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.where(product > 0, np.sqrt(sd[:, 1] / sd[:, 0]), np.nan)
+    rows = []
+    for label, mu in locations.items():
+        first, second = mu[:, 0] * ratio, mu[:, 1] / ratio
+        rows.append(Quantity("hsroc_lambda", label, first + second))
+        rows.append(Quantity("hsroc_theta", label, (first - second) / 2))
+    return [
+        *rows,
+        Quantity("hsroc_beta", None, 2 * np.log(ratio)),
+        Quantity("hsroc_var_accuracy", None, 2 * product * (1 + rho), 0.0, closed=True),
+        Quantity("hsroc_var_threshold", None, product * (1 - rho) / 2, 0.0, closed=True),
+    ]

@@ -1,0 +1,1 @@
+"""The routes to the studies' likelihood: effects integrated out, or sampled."""

@@ -1,0 +1,194 @@
+"""Tables from a fit: each study, a new study, and the coordinates of curves and regions.
+
+Their simulations have fixed seeds, so a fit always gives the same tables.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...core.tables import Fitted
+from ...errors import DataError
+from ...numerics import outlines
+from ...numerics.copula.copulas import conditional_score
+from ...numerics.quadrature import rules
+from ...numerics.types import Array
+from . import hsroc
+from .descriptive import by_test
+from .vine import RATES
+
+if TYPE_CHECKING:
+    from .base import MetaSpec
+
+# The conditional quantiles of Nikoloulopoulos's curves.
+QUANTILES = np.array([0.01, 0.5, 0.99])
+_DIRECTIONS = ("sensitivity given specificity", "specificity given sensitivity")
+# Quantile curves span the middle 98% of studies, and the summary curve almost all of ROC space.
+_SCORES = special.ndtri(0.99) * np.linspace(-1, 1, 51)
+_LOGITS = np.linspace(-7, 7, 141)
+# A curve's name, its quantile, and the logits of its true and false positive rates.
+Curve = tuple[str, float, Array, Array]
+
+
+def new_studies(spec: "MetaSpec", draws: Array, point: Array, size: int) -> Array:
+    """The cell probabilities of new studies, which take the rows of ``draws`` in turn."""
+    rows = np.random.default_rng(0).permutation(max(size, len(draws)))[:size] % len(draws)
+    noise = rules.sobol(spec.vine.size, size, stream=1).points
+    return spec.vine.probabilities(spec.vine.logits(*spec.parts(draws[rows], point), noise))
+
+
+def _intervals(values: Array, ci_prob: float) -> dict[str, Array]:
+    found = np.quantile(values, [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
+    return dict(zip(("estimate", "lower", "upper"), found, strict=True))
+
+
+def studies(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+    """Each study's own rates, and its shrunken estimates."""
+    rng, parts = np.random.default_rng(0), []
+    draws = fitted.draws[np.linspace(0, len(fitted.draws) - 1, 4000).astype(int)]
+    with np.errstate(invalid="ignore"):
+        observed = spec.rates(spec.counts / spec.counts.sum(axis=2, keepdims=True))
+    # In pieces, to bound the memory that a thousand studies take.
+    for chosen in np.array_split(np.arange(spec.units), 1 + spec.units // 50):
+        logits = spec.by_study.among(chosen).logits(draws, rng)
+        for key, values in spec.rates(spec.vine.probabilities(logits)).items():
+            columns = {"study": chosen, "measure": key, "observed": observed[key][chosen]}
+            parts.append(pd.DataFrame(columns | _intervals(values, fitted.ci_prob)))
+    table = pd.concat(parts).sort_values("study", kind="stable")
+    table["study"] = [spec.studies.labels[i] for i in table["study"]]
+    return table.set_index(["study", "measure"])
+
+
+def prediction(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+    """The true rates of a new study."""
+    rows = {
+        key: _intervals(values, fitted.ci_prob)
+        for label, point in spec.points().items()
+        for key, values in spec.rates(new_studies(spec, fitted.draws, point, 2**16), label).items()
+    }
+    return pd.DataFrame(rows).T
+
+
+def _logit_planes(spec: "MetaSpec", cells: Array) -> dict[str, Array]:
+    """For each rule, rows of the logits of its true and false positive rates."""
+    return {
+        rule: np.log(np.maximum(positive, 1e-300) / np.maximum(negative, 1e-300))
+        for rule, (positive, negative) in spec.planes(cells).items()
+    }
+
+
+def _coordinates(true: Array, false: Array, **labels: object) -> pd.DataFrame:
+    rates = {"false_positive_rate": special.expit(false), "sensitivity": special.expit(true)}
+    return pd.DataFrame(labels | rates)
+
+
+def regions(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+    """Closed outlines: for the summary point, and for a new study's true rates."""
+    parts = []
+    for label, point in spec.points().items():
+        centres = _logit_planes(spec, spec.vine.probabilities(spec.parts(fitted.draws, point)[0]))
+        new = _logit_planes(spec, new_studies(spec, fitted.draws, point, 2**16))
+        for rule in centres:
+            for region, outline in (
+                ("confidence", outlines.ellipse(centres[rule], fitted.ci_prob)),
+                ("prediction", outlines.contour(new[rule], fitted.ci_prob)),
+            ):
+                group = rule + label or "overall"
+                parts.append(_coordinates(*outline.T, group=group, region=region))
+    return pd.concat(parts, ignore_index=True)
+
+
+def curves(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+    """Summary and quantile curves at the estimates."""
+    theta, parts, exact = fitted.theta[None], [], spec.exact_plane()
+    if not spec.parts(theta, spec.points()[""])[1].any():
+        raise DataError(
+            "The studies do not vary at these estimates, so there is a summary point and no curve. "
+            "Use the table 'regions', or bd.sample."
+        )
+    observed = spec.planes(spec.counts / np.maximum(spec.counts.sum(axis=2, keepdims=True), 1))
+    for label, point in spec.points().items():
+        seen, new = spec.counts[:, 1].any(axis=1) & spec.members(label), None
+        for rule, (positive, _) in observed.items():
+            if exact is not None and rule == exact[0]:
+                found = _exact_curves(spec, theta, point)
+            else:
+                new = new or _logit_planes(spec, new_studies(spec, theta, point, 2**17))
+                found = _simulated_curves(new[rule])
+            span = positive[seen, 1].min(initial=1), positive[seen, 1].max(initial=0)
+            for curve, quantile, true, false in found:
+                names = {"group": rule + label or "overall", "curve": curve, "quantile": quantile}
+                part = _coordinates(true, false, **names).sort_values("false_positive_rate")
+                part = part if curve == "summary" else part.sort_index()
+                parts.append(part.assign(within_data=part["false_positive_rate"].between(*span)))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _exact_curves(spec: "MetaSpec", theta: Array, point: Array) -> Iterator[Curve]:
+    """For two rates that are themselves neighbours on the vine."""
+    vine, exact = spec.vine, spec.exact_plane()
+    assert exact is not None
+    location, spread, tau = spec.parts(theta, point)
+    pair = list(exact[1:])
+    location, spread, places = location[:, pair], spread[:, pair], np.argsort(vine.order)[pair]
+    # The second variable is one test's specificity, but two tests' joint false positive rate.
+    sign = np.array([1, -1 if vine.side == 1 else 1])
+    wider, other = hsroc.line(vine, location * sign * [1, -1], spread, _LOGITS)
+    true, specificity = (other[0], _LOGITS) if wider[0] else (_LOGITS, other[0])
+    yield "summary", np.nan, true, -specificity
+    link = places.min()
+    for own, direction in enumerate(_DIRECTIONS):
+        for quantile in QUANTILES:
+            # Quantiles are those of sensitivity or specificity, whichever way the variable runs.
+            e = special.ndtri(quantile) * (-sign[1] if own else 1)
+            z = [_SCORES[None]] * 2
+            z[own] = conditional_score(
+                vine.copulas[link], tau[:, link], z[0], e, places[own] == link
+            )
+            true, false = (
+                sign[j] * vine.quantiles(location[:, j], spread[:, j], z[j])[0] for j in (0, 1)
+            )
+            yield direction, quantile, true, false
+
+
+def _simulated_curves(logits: Array) -> Iterator[Curve]:
+    centre, sd = logits.mean(axis=0), logits.std(axis=0)
+    if sd.max() < 1e-9:
+        return
+    line = centre + np.outer(_LOGITS - centre[np.argmax(sd)], sd / sd.max())
+    yield "summary", np.nan, line[:, 0], line[:, 1]
+    true, false = logits.T
+    given, found = outlines.conditional_quantiles(false, true, _SCORES, QUANTILES)
+    for quantile, values in zip(QUANTILES, found, strict=True):
+        yield _DIRECTIONS[0], quantile, values, given
+    given, found = outlines.conditional_quantiles(true, -false, _SCORES, QUANTILES)
+    for quantile, values in zip(QUANTILES, found, strict=True):
+        yield _DIRECTIONS[1], quantile, given, -values
+
+
+def weights(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+    """Each study's percentage of the information behind a summary rate (Burke et al. 2018).
+
+    The model is taken as linear in the two logits, at each study's shrunken rates.
+    """
+    theta, point, matrix = fitted.theta[None], spec.points()[""], spec.studies.matrix
+    between = _logit_planes(spec, new_studies(spec, theta, point, 2**13))
+    logits = spec.by_study.logits(np.tile(theta, (200, 1)), np.random.default_rng(0))
+    own = _logit_planes(spec, spec.vine.probabilities(logits))
+    parts = {}
+    for test in spec.tests:
+        rate = special.expit(own[test].mean(axis=0))
+        within = (spec.counts.sum(axis=2) * rate * (1 - rate))[:, :, None] * np.eye(2)
+        precision = np.linalg.solve(np.eye(2) + within @ np.cov(between[test].T), within)
+        information = np.array(
+            [np.kron(p, np.outer(x, x)) for p, x in zip(precision, matrix, strict=True)]
+        )
+        pull = np.linalg.solve(information.sum(axis=0), np.kron(np.eye(2), point).T)
+        shares = np.einsum("ar,sab,br->rs", pull, information, pull)
+        parts[test] = dict(
+            zip(RATES, 100 * shares / shares.sum(axis=1, keepdims=True), strict=True)
+        )
+    return by_test(spec, parts)

@@ -1,0 +1,74 @@
+"""The ``mglmm`` model: several outcomes with correlated random effects."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ...data.visits import Visits
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def mglmm(
+    data: pd.DataFrame,
+    outcomes: str | Mapping[Any, str] | None = None,
+    families: str | Mapping[Any, str] = "normal",
+    *,
+    links: str | Mapping[Any, str] | None = None,
+    observer: str | None = None,
+    agreement_by: str | None = None,
+    positive: str | float | Mapping[Any, Any] | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> "pm.Model":
+    """Build a mixed model of several outcomes, and of the agreement between them (Chen 2013).
+
+    Each outcome has its own family, link, fixed terms and random terms. All the random effects of
+    a subject are jointly normal with covariance ``D``, and given them the readings are independent.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        One row for each visit, or with observer for each reading. Left unchanged.
+    outcomes : dict or str
+        A formula for each outcome by name, such as "log(bili) ~ years + (1 + years | id)". One
+        formula serves a single outcome, or every observer.
+    families : str or dict
+        normal, bernoulli, binomial, poisson, negative_binomial, gamma, exponential or
+        inverse_gaussian; one for all outcomes, or one for each by name.
+    links : str or dict, optional
+        log for a normal outcome, or probit for a binary one. The defaults are identity, logit
+        and, for the other families, log.
+    observer : str, optional
+        For a long table, the column that says which outcome each row is a reading of.
+    agreement_by : str, optional
+        A column at each of whose levels agreement is also reported.
+    positive : value or dict, optional
+        The value of a bernoulli outcome that is positive, where the coding does not show it.
+    priors : dict, optional
+        For D, one from bayesdiag.priors; for beta and dispersion, PyMC distributions. Print the
+        model to see the defaults.
+
+    Returns
+    -------
+    pymc.Model
+        Not yet fitted. Its params are ``beta`` (the outcomes in order), ``D``, and ``dispersion``
+        (of the outcomes that have one).
+    """
+    options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
+    visits = Visits(data, outcomes, observer, agreement_by)
+
+    from threadpoolctl import threadpool_limits
+
+    from .model import MglmmSpec
+
+    # The default prior rests on a quick fit, which must not depend on the number of cores.
+    with threadpool_limits(1):
+        spec = MglmmSpec(visits, options)
+    spec.notes += visits.notes
+
+    from ...core.with_priors import as_model
+
+    with threadpool_limits(1):
+        return as_model(spec, priors)

@@ -1,0 +1,1 @@
+"""The likelihood of the multivariate GLMM."""

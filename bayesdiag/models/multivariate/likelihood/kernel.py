@@ -1,0 +1,369 @@
+"""The compiled likelihoods of ``mglmm``. A subject's effects are b = L u, for standard normal u.
+
+Slots: 0 sizes, 1 outcomes, 2 where each subject's readings start, 3 each reading's outcome,
+4 the table of readings, 5 tallies for the dispersions, 6 the constant, and 7 a rule or an
+approximation. For ``sampled`` the readings run outcome after outcome, so that 2 is where each
+outcome's start and 3 is their subjects, and the table is transposed.
+"""
+
+import math
+
+import numpy as np
+
+from ....numerics.compiled.jit import inline, jit
+from ....numerics.compiled.kernel import Entry, sized
+from ....numerics.compiled.memory import floats, ints, scratch, shaped, vector
+from ....numerics.compiled.small import add_scaled, dot, inverse_root, multiply
+from ....numerics.covariance import root_back
+from ....numerics.families import steady, varying
+from ....numerics.types import Array
+
+# Columns of the outcomes: the family, its coefficients, its effects, and its dispersion or -1.
+KIND, BETA, TERMS, EFFECT, EFFECTS, PHI = range(6)
+# Columns of the table. The fixed terms start at X, and the random ones follow them.
+Y, TRIALS, OFFSET, X = range(4)
+
+
+@jit
+def _start(x: Array, gradient: Array, outcomes: Array, tallies: Array) -> tuple[Array, float]:
+    """Each outcome's dispersion, and the log-likelihood's part that depends on that alone."""
+    phi, total = np.ones(len(outcomes)), 0.0
+    for o in range(len(outcomes)):
+        if outcomes[o, PHI] >= 0:
+            phi[o] = x[outcomes[o, PHI]]
+    for k in range(0, tallies.size, 3):
+        o = int(tallies[k])
+        value, slope = steady(outcomes[o, KIND], tallies[k + 1], phi[o])
+        total += tallies[k + 2] * value
+        if outcomes[o, PHI] >= 0:
+            gradient[outcomes[o, PHI]] += tallies[k + 2] * slope
+    return phi, total
+
+
+@inline
+def _fixed(x: Array, outcomes: Array, o: int, table: Array, j: int) -> float:
+    eta = table[j, OFFSET]
+    for a in range(outcomes[o, TERMS]):
+        eta += table[j, X + a] * x[outcomes[o, BETA] + a]
+    return eta
+
+
+@inline
+def _apply(matrix: Array, v: Array, out: Array, flip: bool) -> None:
+    """A lower triangle, or its transpose, times a vector."""
+    for i in range(v.size):
+        total = 0.0
+        for k in range(i if flip else 0, v.size if flip else i + 1):
+            total += (matrix[k, i] if flip else matrix[i, k]) * v[k]
+        out[i] = total
+
+
+@jit
+def _mode(readings: Array, loads: Array, n: int, u: Array, inverse: Array, weights: Array) -> float:
+    """Newton's method for a subject's mode. Leaves the inverse root of the curvature there.
+
+    A row of ``readings`` holds the family, reading, trials, fixed predictor and dispersion.
+    """
+    d = u.size
+    precision, pull, half, step = np.zeros((d, d)), np.zeros(d), np.zeros(d), np.zeros(d)
+    best, gain = -np.inf, 1.0
+    u[:] = 0.0
+    for _ in range(500):
+        value = 0.0
+        for a in range(d):
+            value, pull[a] = value - 0.5 * u[a] * u[a], -u[a]
+            for b in range(a + 1):
+                precision[a, b] = a == b
+        for j in range(n):
+            eta = readings[j, 3]
+            for a in range(d):
+                eta += loads[j, a] * u[a]
+            term, slope, weights[j], _ = varying(
+                int(readings[j, 0]), readings[j, 1], readings[j, 2], eta, readings[j, 4]
+            )
+            value += term
+            for a in range(d):
+                pull[a] += slope * loads[j, a]
+                for b in range(a + 1):
+                    precision[a, b] += weights[j] * loads[j, a] * loads[j, b]
+        if not (value > best - 1e-10 * (1 + abs(value)) and inverse_root(precision, inverse)):
+            if best == -np.inf:
+                return -np.inf
+            for a in range(d):
+                step[a] *= 0.5
+                u[a] -= step[a]
+            continue
+        if gain < 1e-9:
+            return value
+        _apply(inverse, pull, half, False)
+        _apply(inverse, half, step, True)
+        best, gain = value, 0.0
+        for a in range(d):
+            gain += half[a] * half[a]
+            u[a] += step[a]
+    return -np.inf
+
+
+@jit
+def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array) -> float:
+    """The marginal log-likelihood, by a rule centred on each subject's mode.
+
+    ``parts`` receives the departure from it under each equal part of the rule. ``kept``, unless
+    empty, receives each subject's mean and covariance of b, then each reading's mean slope,
+    curvature and predictor.
+    """
+    p, d, z, width, most, streams = ints(handle, 0)
+    outcomes, starts, codes = ints(handle, 1).reshape(-1, 6), ints(handle, 2), ints(handle, 3)
+    table, rule = floats(handle, 4).reshape(-1, width), floats(handle, 7).reshape(-1, d + 1)
+    phi, total = _start(x, gradient, outcomes, floats(handle, 5))
+    nodes, subjects = len(rule) // streams, starts.size - 1
+    square = np.zeros((9, d, d))
+    inverse, covariance, lift, in_root = square[0], square[1], square[2], square[3]
+    s_u, u_u, work, more = square[4], square[5], square[6], square[7]
+    root = root_back(x, p, d, square[8], np.zeros(x.size))
+    row = np.zeros((7, d))
+    centre, u, s, mean_s, mean_u, shift, point = (
+        row[0],
+        row[1],
+        row[2],
+        row[3],
+        row[4],
+        row[5],
+        row[6],
+    )
+    readings, loads, each = np.zeros((most, 5)), np.zeros((most, d)), np.zeros((7, most))
+    weights, shares = np.zeros(most), np.zeros(parts.size)
+    for i in range(subjects):
+        first, n = starts[i], starts[i + 1] - starts[i]
+        for j in range(n):
+            o = codes[first + j]
+            readings[j, 0], readings[j, 4] = outcomes[o, KIND], phi[o]
+            readings[j, 1], readings[j, 2] = table[first + j, Y], table[first + j, TRIALS]
+            readings[j, 3] = _fixed(x, outcomes, o, table, first + j)
+            for a in range(d):
+                loads[j, a] = 0.0
+                for b in range(outcomes[o, EFFECTS]):
+                    loads[j, a] += table[first + j, z + b] * root[outcomes[o, EFFECT] + b, a]
+        peak = _mode(readings, loads, n, centre, inverse, weights)
+        if peak == -np.inf:
+            return peak
+        # Rows 0 to 2 of each: the slope, curvature and slope in phi at a node; 3 to 5: their sums.
+        for j in range(n):
+            each[3, j] = each[4, j] = each[5, j] = 0.0
+        s_u[:] = u_u[:] = 0.0
+        mean_s[:] = mean_u[:] = shares[:] = 0.0
+        mass = 0.0
+        for q in range(i % streams * nodes, (i % streams + 1) * nodes):
+            value = rule[q, d] - peak
+            for a in range(d):
+                point[a] = rule[q, a]
+            _apply(inverse, point, u, True)
+            for a in range(d):
+                u[a], s[a] = u[a] + centre[a], 0.0
+                value += 0.5 * (point[a] * point[a] - u[a] * u[a])
+            for j in range(n):
+                eta, o = readings[j, 3], codes[first + j]
+                for a in range(outcomes[o, EFFECT] + outcomes[o, EFFECTS]):
+                    eta += loads[j, a] * u[a]
+                term, each[0, j], each[1, j], each[2, j] = varying(
+                    outcomes[o, KIND], readings[j, 1], readings[j, 2], eta, phi[o]
+                )
+                value += term
+            if not value > -40.0:
+                continue
+            weight = math.exp(value)
+            mass += weight
+            shares[q % nodes * parts.size // nodes] += weight
+            for j in range(n):
+                o = codes[first + j]
+                for k in range(3):
+                    each[3 + k, j] += weight * each[k, j]
+                for b in range(outcomes[o, EFFECTS]):
+                    s[outcomes[o, EFFECT] + b] += each[0, j] * table[first + j, z + b]
+            for a in range(d):
+                mean_s[a], mean_u[a] = mean_s[a] + weight * s[a], mean_u[a] + weight * u[a]
+                for b in range(d):
+                    s_u[a, b] += weight * s[a] * u[b]
+                    u_u[a, b] += weight * u[a] * u[b]
+        total += peak + math.log(mass)
+        for k in range(parts.size):
+            parts[k] += shares[k] * parts.size / mass - 1.0
+
+        # Fisher's identity gives the gradient. Terms of mean 0 (Stein's identity) cancel its
+        # linear and quadratic parts, which otherwise grow with the subject's information.
+        multiply(inverse, inverse, covariance, True, False)
+        _apply(root, mean_s, s, True)
+        for a in range(d):
+            total += math.log(inverse[a, a])
+            s[a], mean_u[a] = (s[a] - mean_u[a]) / mass, mean_u[a] / mass
+        lift[:] = 0.0
+        for j in range(n):
+            o, slope, spread = codes[first + j], each[3, j] / mass, 0.0
+            for a in range(d):
+                shift[a] = 0.0
+                for b in range(d):
+                    shift[a] += weights[j] * loads[j, b] * covariance[b, a]
+                slope, spread = slope - shift[a] * s[a], spread + shift[a] * loads[j, a]
+                for b in range(outcomes[o, EFFECTS]):
+                    lift[outcomes[o, EFFECT] + b, a] += table[first + j, z + b] * shift[a]
+            for a in range(outcomes[o, TERMS]):
+                gradient[outcomes[o, BETA] + a] += slope * table[first + j, X + a]
+            if outcomes[o, PHI] >= 0:
+                # One node is exact for normal outcomes, once the spread about it is added.
+                gradient[outcomes[o, PHI]] += each[5, j] / mass + (nodes == 1) * spread / phi[o]
+            if kept.size:
+                at, eta = subjects * d * (d + 1) + 3 * (first + j), readings[j, 3]
+                for a in range(d):
+                    eta += loads[j, a] * mean_u[a]
+                kept[at], kept[at + 1], kept[at + 2] = slope, each[4, j] / mass, eta
+        for a in range(d):
+            for b in range(d):
+                s_u[a, b] = s_u[a, b] / mass - (nodes == 1) * lift[a, b]
+                u_u[a, b] = u_u[a, b] / mass + (nodes == 1) * covariance[a, b]
+        multiply(root, s_u, work, True, False)
+        for a in range(d):
+            for b in range(d):
+                work[a, b] += (a == b) - u_u[a, b]
+                u_u[a, b] -= mean_u[a] * mean_u[b]
+        multiply(lift, work, more, False, False)
+        for a in range(d):
+            for b in range(d):
+                in_root[a, b] += s_u[a, b] - more[a, b]
+        if kept.size:
+            _apply(root, mean_u, u, False)
+            multiply(root, u_u, work, False, False)
+            multiply(work, root, more, False, True)
+            for a in range(d):
+                kept[(i * d + a) * (d + 1)] = u[a]
+                for b in range(d):
+                    kept[(i * d + a) * (d + 1) + 1 + b] = more[a, b]
+    root_back(x, p, d, in_root, gradient)
+    return total + floats(handle, 6)[0]
+
+
+def integrated(handle: int, x_address: int, gradient_address: int) -> float:
+    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+    return integrate(handle, x, gradient, np.zeros(1), np.zeros(0))
+
+
+@jit
+def _readings(handle: int, x: Array, gradient: Array, b: Array, s: Array) -> float:
+    """The log-likelihood given the effects ``b``. Its slopes in those go to ``s``.
+
+    Both have a row for each effect. Outcome after outcome and column by column, the loops are long.
+    """
+    z, width = ints(handle, 0)[1], ints(handle, 0)[2]
+    outcomes, starts, subject = ints(handle, 1).reshape(-1, 6), ints(handle, 2), ints(handle, 3)
+    table = shaped(handle, 4, (width, subject.size))
+    phi, total = _start(x, gradient, outcomes, floats(handle, 5))
+    for o in range(len(outcomes)):
+        first, last, own = starts[o], starts[o + 1], outcomes[o]
+        kind, who, eta = own[KIND], subject[first:last], table[OFFSET, first:last].copy()
+        for a in range(own[TERMS]):
+            add_scaled(eta, table[X + a, first:last], x[own[BETA] + a])
+        for a in range(own[EFFECTS]):
+            column, effect = table[z + a, first:last], b[own[EFFECT] + a]
+            for j in range(eta.size):
+                eta[j] += column[j] * effect[np.uint64(who[j])]
+        y, trials, in_phi, dispersion = table[Y, first:last], table[TRIALS, first:last], 0.0, phi[o]
+        # Each slope takes its predictor's place.
+        for j in range(eta.size):
+            term, eta[j], _, slope = varying(kind, y[j], trials[j], eta[j], dispersion)
+            total, in_phi = total + term, in_phi + slope
+        if own[PHI] >= 0:
+            gradient[own[PHI]] += in_phi
+        for a in range(own[TERMS]):
+            gradient[own[BETA] + a] += dot(eta, table[X + a, first:last])
+        for a in range(own[EFFECTS]):
+            column, effect = table[z + a, first:last], s[own[EFFECT] + a]
+            for j in range(eta.size):
+                effect[np.uint64(who[j])] += column[j] * eta[j]
+    return total + floats(handle, 6)[0]
+
+
+@sized
+def sampled(d: int) -> Entry:
+    """The likelihood of theta and standardised effects, as a ratio to their standard normal law.
+
+    A fixed quadratic approximation to each reading's log-density gives the mean and spread of u
+    *given theta*. Standardising by those suits subjects with much information and with little
+    alike. The Jacobian is exact, so the approximation changes efficiency and never the posterior.
+    For each subject and effect it holds the information, the slope at 0, and how beta lowers that.
+    """
+
+    def entry(handle: int, x_address: int, gradient_address: int) -> float:
+        x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+        p, subjects = ints(handle, 0)[0], ints(handle, 0)[3]
+        quadratic, first = shaped(handle, 7, (subjects, d, d + 1 + p)), x.size - subjects * d
+        found, root = root_back(x, p, d, np.zeros((d, d)), np.zeros(x.size)), scratch((d, d))
+        for a in range(d):
+            for c in range(d):
+                root[a, c] = found[a, c]
+        lifted, inverse, in_root = scratch((d, d)), scratch((d, d)), scratch((d, d))
+        work, more, r, mean = scratch((d, d)), scratch((d, d)), scratch((d,)), scratch((d,))
+        u, v, t, spare = scratch((d,)), scratch((d,)), scratch((d,)), scratch((d,))
+        tape, b = np.empty((subjects, d, 2 * d + 3)), np.empty((d, subjects))
+        total, volume = 0.0, 1.0
+        for i in range(subjects):
+            for a in range(d):
+                r[a] = quadratic[i, a, d]
+                for c in range(p):
+                    r[a] -= quadratic[i, a, d + 1 + c] * x[c]
+                for c in range(d):
+                    work[a, c] = quadratic[i, a, c]
+            multiply(work, root, lifted, False, False)
+            multiply(root, lifted, work, True, False)
+            for a in range(d):
+                work[a, a] += 1.0
+            if not inverse_root(work, inverse):
+                return -np.inf
+            _apply(root, r, spare, True)
+            _apply(inverse, spare, mean, False)
+            for a in range(d):
+                spare[a] = mean[a] + x[first + i * d + a]
+            _apply(inverse, spare, u, True)
+            _apply(root, u, spare, False)
+            for a in range(d):
+                total += 0.5 * (x[first + i * d + a] ** 2 - u[a] * u[a])
+                b[a, i], volume = spare[a], volume * inverse[a, a]
+                tape[i, a, 0], tape[i, a, 1], tape[i, a, 2] = r[a], mean[a], u[a]
+                for c in range(d):
+                    tape[i, a, 3 + c], tape[i, a, 3 + d + c] = inverse[a, c], lifted[a, c]
+            # One logarithm serves many factors.
+            if volume < 1e-100 or i == subjects - 1:
+                total, volume = total + math.log(volume), 1.0
+        s = np.zeros((d, subjects))
+        total += _readings(handle, x, gradient, b, s)
+
+        # Back through the mean, the Cholesky factor and the Jacobian.
+        for i in range(subjects):
+            for a in range(d):
+                t[a], mean[a], u[a] = s[a, i], tape[i, a, 1], tape[i, a, 2]
+                for c in range(d):
+                    inverse[a, c], lifted[a, c] = tape[i, a, 3 + c], tape[i, a, 3 + d + c]
+            _apply(root, t, spare, True)
+            for a in range(d):
+                spare[a] -= u[a]
+            _apply(inverse, spare, v, False)
+            _apply(inverse, v, t, True)
+            _apply(root, t, spare, False)
+            for a in range(d):
+                for c in range(p):
+                    gradient[c] -= quadratic[i, a, d + 1 + c] * spare[a]
+                xi = x[first + i * d + a]
+                gradient[first + i * d + a] = v[a] + xi
+                for c in range(a + 1):
+                    work[a, c] = work[c, a] = (xi + mean[a]) * v[c] + v[a] * mean[c] + (a == c)
+            multiply(work, inverse, more, False, False)
+            multiply(inverse, more, work, True, False)
+            multiply(lifted, work, more, False, False)
+            for a in range(d):
+                for c in range(a + 1):
+                    in_root[a, c] += s[a, i] * u[c] + tape[i, a, 0] * t[c] - more[a, c]
+        for a in range(d):
+            for c in range(d):
+                found[a, c] = in_root[a, c]
+        root_back(x, p, d, found, gradient)
+        return total
+
+    return entry

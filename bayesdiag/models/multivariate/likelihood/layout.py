@@ -1,0 +1,162 @@
+"""Lay the readings out for the kernels, and choose the rules that integrate over subjects."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import product
+
+import numpy as np
+
+from ....data.visits import Outcome
+from ....numerics.compiled.kernel import Kernel
+from ....numerics.families import NORMAL
+from ....numerics.quadrature import effects, rules
+from ....numerics.quadrature.effects import Evaluation
+from ....numerics.types import Array
+from ..families import Family
+from . import kernel
+
+# Binary readings with a large variance leave a posterior far from normal, which takes many nodes.
+_NODES = {1: (9, 21, 45, 101, 201), 2: (3, 7, 13, 27, 55)}
+# Subjects take turns at this many random rules, so that their errors do not all add up.
+_STREAMS = 16
+# Levels of accuracy are offered up to this many evaluations of a reading's density.
+_BUDGET = 3e8
+
+
+@dataclass(frozen=True)
+class Part:
+    """One outcome, and where its parameters lie."""
+
+    outcome: Outcome
+    family: Family
+    subject: Array
+    beta: slice
+    effects: slice
+    # Its place among the dispersions, or -1.
+    phi: int
+
+    def dispersion(self, values: Array) -> Array:
+        """Its own from an array whose last axis has them all; 1 if it has none."""
+        return values[..., self.phi] if self.phi >= 0 else np.ones(values.shape[:-1])
+
+
+def by_outcome(parts: list[Part], values: Array) -> list[Array]:
+    """Split a value for each reading among the outcomes."""
+    return np.split(values, np.cumsum([len(part.subject) for part in parts])[:-1])
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """What the data say given theta: of each subject's effects, and of each reading's density."""
+
+    mean: Array
+    covariance: Array
+    slope: Array
+    curvature: Array
+    predictor: Array
+
+
+@cache
+def _rule(d: int, level: int) -> tuple[Array, int, int]:
+    """Rows of a point and its log weight; the numbers of streams, and of parts in each."""
+    first = rules.hermite(d, _NODES[d][level]) if d in _NODES else effects.rule_for(d, level)
+    more = [effects.rule_for(d, level, s) for s in range(1, _STREAMS if first.parts > 1 else 1)]
+    rows = [np.column_stack([rule.points, rule.log_weights]) for rule in (first, *more)]
+    return np.vstack(rows), len(rows), first.parts
+
+
+class Layout:
+    def __init__(self, parts: list[Part], readings: list[Array]) -> None:
+        self.p, self.d = p, d = parts[-1].beta.stop, parts[-1].effects.stop
+        first_phi = p + d * (d + 1) // 2
+        self.size = first_phi + sum(part.phi >= 0 for part in parts)
+        self.exact = all(part.family.kind == NORMAL for part in parts)
+        z = kernel.X + max(part.beta.stop - part.beta.start for part in parts)
+        width = z + max(part.effects.stop - part.effects.start for part in parts)
+        outcomes, tables, tallies, constant = [], [], [], 0.0
+        for o, (part, y) in enumerate(zip(parts, readings, strict=True)):
+            rows, family = part.outcome.rows, part.family
+            terms, count = rows.fixed.shape[1], rows.random.shape[1]
+            phi = first_phi + part.phi if part.phi >= 0 else -1
+            outcomes.append([family.kind, part.beta.start, terms, part.effects.start, count, phi])
+            table = np.zeros((len(y), width))
+            table[:, : kernel.X + terms] = np.column_stack(
+                [y, rows.trials, rows.offset, rows.fixed]
+            )
+            table[:, z : z + count] = rows.random
+            tables.append(table)
+            tallies.append(np.insert(family.tallies(y).astype(float), 0, o, axis=1))
+            constant += family.constant(y, rows.trials)
+        subject = np.concatenate([part.subject for part in parts])
+        order, counts = np.argsort(subject, kind="stable"), np.bincount(subject)
+        codes = np.repeat(np.arange(len(parts)), [len(y) for y in readings])
+        self._places, self._subject = np.argsort(order), subject
+        self.subjects, self.readings = len(counts), len(order)
+        self._sizes = [p, d, z, width, counts.max()]
+        starts = np.append(0, np.cumsum(counts))
+        table = np.vstack(tables)[order]
+        self._data = (outcomes, starts, codes[order], table, np.vstack(tallies), [constant])
+        self._kernels: dict[int | None, tuple[Kernel, int]] = {}
+
+    def cost(self, level: int) -> int:
+        """How many densities of one reading an evaluation takes."""
+        if self.exact:
+            return 4 * self.readings
+        nodes = _NODES[self.d][level] ** self.d if self.d in _NODES else None
+        return self.readings * (6 + (nodes or len(effects.rule_for(self.d, level).points)))
+
+    @cached_property
+    def levels(self) -> int:
+        costly = (n for n in range(2, effects.LEVELS) if self.cost(n) > _BUDGET)
+        return 1 if self.exact else next(costly, effects.LEVELS)
+
+    def integrated(self, level: int | None) -> tuple[Kernel, int]:
+        """The kernel, and the number of parts in its rule. None asks for the mode alone."""
+        level = None if self.exact else level
+        if level not in self._kernels:
+            mode = (np.zeros((1, self.d + 1)), 1, 1)
+            rule, streams, parts = mode if level is None else _rule(self.d, level)
+            data = ([*self._sizes, streams], *self._data, rule)
+            self._kernels[level] = Kernel(kernel.integrated, self.size, *data), parts
+        return self._kernels[level]
+
+    def evaluate(self, theta: Array, level: int | None, kept: Array | None = None) -> Evaluation:
+        compiled, count = self.integrated(level)
+        x, gradient, parts = np.array(theta, dtype=float), np.zeros(self.size), np.zeros(count)
+        kept = np.zeros(0) if kept is None else kept
+        value = kernel.integrate(compiled.handle, x, gradient, parts, kept)
+        return Evaluation(value, gradient, float(parts.var(ddof=1)) / count if count > 1 else 0.0)
+
+    def conditional(self, theta: Array, level: int) -> Conditional:
+        d, split = self.d, self.subjects * self.d * (self.d + 1)
+        kept = np.full(split + 3 * self.readings, np.nan)
+        self.evaluate(theta, level, kept)
+        moments = kept[:split].reshape(-1, d, d + 1)
+        return Conditional(moments[..., 0], moments[..., 1:], *kept[split:].reshape(-1, 3).T)
+
+    def predictors(self, theta: Array) -> Array:
+        """Each reading's mean predictor given the data, outcome after outcome."""
+        return self.conditional(theta, 0).predictor[self._places]
+
+    def sampled(self, theta: Array) -> Kernel:
+        """The form with standardised effects, by the mean slopes and curvatures at theta."""
+        found = self.conditional(theta, 1)
+        weight = np.nan_to_num(found.curvature)[self._places]
+        pull = np.nan_to_num(found.slope + found.curvature * found.predictor)[self._places]
+        outcomes, _, codes, table, tallies, constant = self._data
+        (p, d, z, width, _), table = self._sizes, table[self._places]
+        starts = np.append(0, np.cumsum(np.bincount(codes, minlength=len(outcomes))))
+        quadratic = np.zeros((self.subjects, d, d + 1 + p))
+        for o, (_, beta, terms, effect, count, _) in enumerate(outcomes):
+            own = slice(starts[o], starts[o + 1])
+            random, w = table[own, z : z + count], weight[own, None]
+            at_zero = pull[own, None] - w * table[own, [kernel.OFFSET]]
+            columns = np.hstack([w * random, at_zero, w * table[own, kernel.X : kernel.X + terms]])
+            places = np.r_[effect : effect + count, d, d + 1 + beta : d + 1 + beta + terms]
+            for a, (place, column) in product(range(count), zip(places, columns.T, strict=True)):
+                sums = np.bincount(self._subject[own], random[:, a] * column, self.subjects)
+                quadratic[:, effect + a, place] = sums
+        data = ([p, z, width, self.subjects], outcomes, starts, self._subject, table.T, tallies)
+        return Kernel(
+            kernel.sampled(self.d), self.size + self.subjects * d, *data, constant, quadratic
+        )

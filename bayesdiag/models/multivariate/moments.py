@@ -1,0 +1,108 @@
+"""Moments of readings over the random effects, for each draw of the parameters."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from ...numerics.links import CODES
+from ...numerics.quadrature import averages
+from ...numerics.types import Array
+from .families import Family
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A reading whose predictor is normal about ``eta``; ``z`` weights all the effects."""
+
+    family: Family
+    eta: Array
+    z: Array
+    phi: Array
+    trials: float
+
+
+def mean_of(link: str, eta: Array, variance: Array) -> Array:
+    """The expected inverse link of a normal predictor."""
+    if link == "identity":
+        return eta
+    if link == "log":
+        with np.errstate(over="ignore"):
+            return np.exp(eta + variance / 2)
+    scales, weights = _logistic_as_normals() if link == "logit" else ([1.0], [1.0])
+    terms = (
+        w * special.ndtr(eta / np.sqrt(s * s + variance))
+        for s, w in zip(scales, weights, strict=True)
+    )
+    return sum(terms, np.zeros(np.shape(eta)))
+
+
+@cache
+def _logistic_as_normals() -> tuple[Array, Array]:
+    """The logistic law is a scale mixture of normals. These few are within 1e-7 of its CDF."""
+    from scipy.optimize import nnls
+
+    x, scales = -np.linspace(0, 22, 400), np.geomspace(0.7, 5.0, 12)
+    emphasis = special.expit(x) ** -0.5
+    weights = nnls(
+        special.ndtr(x[:, None] / scales) * emphasis[:, None], special.expit(x) * emphasis
+    )[0]
+    return scales[weights > 0], weights[weights > 0] / weights.sum()
+
+
+def predictor_of(link: str, mean: Array, variance: Array) -> Array:
+    """The centre at which a normal predictor gives this mean."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if link != "logit":
+            if link == "probit":
+                return special.ndtri(mean) * np.sqrt(1 + variance)
+            return mean if link == "identity" else np.log(mean) - variance / 2
+        goal = special.ndtri(np.clip(mean, 1e-14, 1 - 1e-14))
+        eta = goal * np.sqrt(2.9 + variance)
+        for _ in range(6):
+            here, beyond = (special.ndtri(mean_of(link, eta + h, variance)) for h in (0, 1e-2))
+            eta = eta + np.nan_to_num((goal - here) * 1e-2 / (beyond - here), posinf=0, neginf=0)
+        return eta
+
+
+def spread(a: Reading, b: Reading, matrices: Array) -> Array:
+    """The covariance of two predictors."""
+    return matrices @ b.z @ a.z
+
+
+def covariance(a: Reading, b: Reading, matrices: Array) -> Array:
+    """The covariance of two readings' means, which is that of the readings if they are two."""
+    order = ["identity", "log", "logit", "probit"]
+    a, b = sorted((a, b), key=lambda reading: order.index(reading.family.link))
+    first, second = a.family.link, b.family.link
+    own_a, own_b, shared = spread(a, a, matrices), spread(b, b, matrices), spread(a, b, matrices)
+    mean_a, mean_b = mean_of(first, a.eta, own_a), mean_of(second, b.eta, own_b)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if first == "identity":
+            # By Stein's lemma.
+            if b.family.bounded:
+                rise = mean_of(second, b.eta + 1e-4, own_b) - mean_of(second, b.eta - 1e-4, own_b)
+                return shared * rise / 2e-4
+            return shared * (mean_b if second == "log" else 1.0)
+        if second == "log":
+            return mean_a * mean_b * np.expm1(shared)
+        if first == "log":
+            # Weighting by the first mean shifts the second predictor.
+            return mean_a * (mean_of(second, b.eta + shared, own_b) - mean_b)
+    sd = np.sqrt(np.maximum(own_a, 1e-300))
+    rest = np.sqrt(np.maximum(own_b - (shared / sd) ** 2, 0.0))
+    links = (CODES[first], CODES[second])
+    both = averages.both_positive(links, (a.eta, b.eta), (sd, shared / sd), (0.0, rest))
+    return both - mean_a * mean_b
+
+
+def noise(reading: Reading, matrices: Array) -> Array:
+    """The expected variance of a reading about its subject's mean."""
+    variance, link = spread(reading, reading, matrices), reading.family.link
+    first = mean_of(link, reading.eta, variance)
+    with np.errstate(over="ignore", invalid="ignore"):
+        second = first**2 + covariance(reading, reading, matrices)
+        # Only the inverse Gaussian needs the third power, and its link is the log.
+        third = mean_of("log", 3 * reading.eta, 9 * variance)
+        return reading.family.variance([first, second, third], reading.phi, reading.trials)

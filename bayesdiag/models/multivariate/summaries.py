@@ -1,0 +1,216 @@
+"""What a fit says of subjects, of new rows, and of agreement at chosen visits."""
+
+import numbers
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...core.model import Quantity
+from ...core.tables import Fitted
+from ...data import columns
+from ...errors import DataError, check_choice, listed
+from ...numerics.types import Array
+from . import agreement
+from .moments import mean_of
+
+if TYPE_CHECKING:
+    from .model import MglmmSpec
+
+_MOST_VISITS = 12
+# Draws of an effect behind each predicted interval.
+_SIMULATIONS = 8000
+
+
+def _given_draws(spec: "MglmmSpec", fitted: Fitted) -> tuple[Array, Array, Array]:
+    """Theta and some draws of it, and the subjects' mean effects and their covariance at each."""
+    layout = spec.layout
+    affordable = min(2e9 / layout.cost(1), 5e7 / (layout.subjects * layout.d**2))
+    count = min(int(np.clip(affordable, 100, 500)), len(fitted.draws))
+    chosen = np.random.default_rng(0).choice(len(fitted.draws), count, replace=False)
+    thetas = np.vstack([fitted.theta, fitted.draws[chosen]])
+    # The estimate's own moments are shown as they are, so they get a finer rule.
+    levels = [max(layout.levels - 2, 1)] + [1] * count
+    found = (layout.conditional(theta, level) for theta, level in zip(thetas, levels, strict=True))
+    means, covariances = zip(*((each.mean, each.covariance) for each in found), strict=True)
+    return thetas, np.array(means), np.array(covariances)
+
+
+def subject_effects(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+    _, means, covariances = _given_draws(spec, fitted)
+    estimate = means[1:].mean(axis=0) if fitted.posterior else means[0]
+    se = np.sqrt(
+        np.diagonal(covariances[1:], axis1=2, axis2=3).mean(axis=0) + means[1:].var(axis=0)
+    )
+    half = special.ndtri((1 + fitted.ci_prob) / 2) * se
+    found = {"estimate": estimate, "se": se, "lower": estimate - half, "upper": estimate + half}
+    labels = [spec.subjects, spec.parameters[1].labels]
+    index = pd.MultiIndex.from_product(labels, names=[spec.visits.group, "effect"])
+    return pd.DataFrame({name: values.ravel() for name, values in found.items()}, index)
+
+
+def _checked_rows(rows: Any) -> pd.DataFrame:
+    if isinstance(rows, dict):
+        lengths = {name: len(values) for name, values in rows.items() if np.ndim(values)}
+        if len(set(lengths.values())) > 1:
+            raise DataError(
+                f"The columns differ in length: {lengths}. Give each one value, or as many."
+            )
+        rows = pd.DataFrame(rows, None if lengths else [0])
+    if not isinstance(rows, pd.DataFrame) or not len(rows):
+        raise DataError(
+            "Give the rows as a DataFrame, or as a dictionary such as {'years': [0, 5]}."
+        )
+    return rows
+
+
+def predict(spec: "MglmmSpec", fitted: Fitted, data: Any) -> pd.DataFrame:
+    data = spec.visits.matched(_checked_rows(data))
+    subject = np.full(len(data), -1)
+    if spec.visits.group in data:
+        found = columns.factorize(data[spec.visits.group])
+        places = {label: i for i, label in enumerate(spec.subjects)}
+        subject = np.array([places.get(name, -1) for name in found.names] + [-1])[found.codes]
+    owners, rng = spec.visits.owners(data), np.random.default_rng(0)
+    terms = {
+        p.outcome.name: p.outcome.on(data[owners[p.outcome.name]])
+        for p in spec.parts
+        if owners[p.outcome.name].any()
+    }
+    thetas, means, covariances = _given_draws(spec, fitted)
+    params, records = spec.params(thetas), {}
+    draw = 1 + np.arange(_SIMULATIONS) % (len(thetas) - 1)
+    scores = rng.permutation(special.ndtri((np.arange(_SIMULATIONS) + 0.5) / _SIMULATIONS))
+    tails = [(1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
+    for o, part in enumerate(spec.parts):
+        name, own, family = part.outcome.name, part.effects, part.family
+        phi = part.dispersion(params["dispersion"])[draw]
+        for k, i in enumerate(np.flatnonzero(owners[name])):
+            rows, known = terms[name], subject[i] >= 0
+            z, eta = rows.random[k], params["beta"][:, part.beta] @ rows.fixed[k] + rows.offset[k]
+            eta = eta + means[:, subject[i], own] @ z * known
+            variance = (covariances[:, subject[i]] if known else params["D"])[:, own, own] @ z @ z
+            expected = rows.trials[k] * mean_of(family.link, eta, variance)
+            drawn = eta[draw] + np.sqrt(np.maximum(variance[draw], 0.0)) * scores
+            mu, y = (
+                rows.trials[k] * family.mean(drawn),
+                family.draw(drawn, phi, rows.trials[k], rng),
+            )
+            records[i, o] = [
+                expected[1:].mean() if fitted.posterior else expected[0],
+                mu.std(),
+                *np.quantile(mu, tails),
+                *np.quantile(y, tails, method="inverted_cdf"),
+                "seen" if known else "new",
+                part.outcome.formula.response.text,
+            ]
+    keys = sorted(records)
+    index = pd.MultiIndex.from_tuples(
+        [(data.index[i], spec.parts[o].outcome.name) for i, o in keys], names=["row", "outcome"]
+    )
+    names = [
+        "estimate",
+        "se",
+        "lower",
+        "upper",
+        "reading_lower",
+        "reading_upper",
+        "subject",
+        "scale",
+    ]
+    return pd.DataFrame([records[key] for key in keys], index, names)
+
+
+def coefficients(
+    spec: "MglmmSpec", fitted: Fitted, at: Any, replicates: Any, ci_kind: str | None
+) -> pd.DataFrame:
+    kinds = ["eti"] if fitted.posterior else ["fisher", "delta"]
+    check_choice("ci_kind for agreement:", ci_kind or kinds[0], kinds)
+    if replicates is not None and (
+        at is not None or not isinstance(replicates, numbers.Real) or not float(replicates) >= 1
+    ):
+        raise DataError(
+            "replicates must be a number from 1 up, and goes without at=, whose rows are the "
+            "replicates."
+        )
+    lone = [part.outcome.name for part in spec.parts if not agreement.replicated(part)]
+    if replicates is not None and lone:
+        raise DataError(
+            f"The table has no replicates of {listed(lone)}, so it cannot show what more would "
+            "give. Leave replicates out."
+        )
+    if at is not None:
+        at = spec.visits.matched(_checked_rows(at))
+        if len(at) > _MOST_VISITS:
+            raise DataError(f"at= takes up to {_MOST_VISITS} visits of one subject, not {len(at)}.")
+        terms = [part.outcome.on(at) for part in spec.parts]
+
+    def rows_at(thetas: Array) -> list[Quantity]:
+        params = spec.params(thetas)
+        if at is None:
+            return spec.overall_agreement(params, None if replicates is None else float(replicates))
+        return agreement.conditional(spec.parts, terms, [str(i) for i in at.index], params)
+
+    scales = ", ".join(dict.fromkeys(part.outcome.formula.response.text for part in spec.parts))
+    scale, kind = f"readings ({scales})", ci_kind or kinds[0]
+    if at is None and replicates is None and ci_kind is None:
+        own = fitted.summary.loc[[row.key for row in rows_at(fitted.theta[None])]]
+        kind = own["interval"].replace("wald", "fisher") if "interval" in own else kind
+        return own[["estimate", "se", "lower", "upper"]].assign(interval=kind, scale=scale)
+    return _estimated(fitted, rows_at, kind).assign(scale=scale)
+
+
+def _estimated(
+    fitted: Fitted, rows_at: Callable[[Array], list[Quantity]], kind: str
+) -> pd.DataFrame:
+    """Correlations that are functions of theta, with their intervals."""
+    if fitted.posterior:
+        rows = rows_at(fitted.draws)
+        values = np.array([row.values for row in rows]).reshape(len(rows), len(fitted.draws))
+        estimate, se = np.median(values, axis=1), values.std(axis=1, ddof=1)
+        limits = np.quantile(values, [(1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2], axis=1)
+    else:
+        assert fitted.root is not None
+        moves = 1e-4 * fitted.root.T
+        rows = rows_at(np.vstack([fitted.theta, fitted.theta + moves]))
+        values = np.array([row.values for row in rows]).reshape(len(rows), len(moves) + 1)
+        estimate, se = values[:, 0], np.linalg.norm(values[:, 1:] - values[:, :1], axis=1) / 1e-4
+        half = special.ndtri((1 + fitted.ci_prob) / 2) * np.outer([-1, 1], se)
+        limits = estimate + half
+        if kind != "delta":
+            limits = np.tanh(np.arctanh(estimate) + half / (1 - estimate**2))
+        if not fitted.summary["verdict"].isin(["estimable", "undecided"]).all():
+            se, limits, kind = se * np.nan, limits * np.nan, "none"
+            warnings.warn(
+                "The maximum is on a boundary or a ridge, where these intervals do not hold. "
+                "Use bd.sample for them.",
+                stacklevel=5,
+            )
+    found = {"estimate": estimate, "se": se, "lower": limits[0], "upper": limits[1]}
+    return pd.DataFrame(found, [row.key for row in rows]).assign(interval=kind)
+
+
+def by_replicates(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+    """The inter coefficients if each subject had this many readings of each outcome."""
+    most = max(10, 2 * np.ceil(max(stratum.replicates for stratum in spec.strata[None])))
+    counts = np.unique(np.geomspace(1, most, 14).round())
+
+    def rows_at(thetas: Array) -> list[Quantity]:
+        rows = agreement.overall(spec.strata[None], spec.params(thetas), [], counts[:, None])
+        return [replace(r, values=v) for r in rows if "inter" in r.name for v in r.values]
+
+    table = _estimated(fitted, rows_at, "eti" if fitted.posterior else "fisher")
+    table["replicates"] = np.resize(counts, len(table)).astype(int)
+    return table.rename_axis("coefficient").set_index("replicates", append=True)
+
+
+def correlations(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+    """The summary's correlations between random effects, by the two effects' names."""
+    pairs = list(combinations(spec.parameters[1].labels or [], 2))
+    table = fitted.summary.loc[spec.parameters[2].keys, ["estimate", "lower", "upper"]]
+    return table.set_axis(pd.MultiIndex.from_tuples(pairs, names=["first", "second"]))

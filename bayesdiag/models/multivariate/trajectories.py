@@ -1,0 +1,73 @@
+"""Each outcome over time: the readings, and the model's mean."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...core.tables import Fitted
+from ...data.grouping import varies_within
+from ...numerics.types import Array
+from .likelihood.layout import Part
+from .moments import mean_of
+
+if TYPE_CHECKING:
+    from .model import MglmmSpec
+
+_TIMES, _DRAWS, _SUBJECTS = 21, 400, 300
+ORDER = "reading number"
+
+
+def _time(part: Part) -> tuple[str, Array]:
+    """The first numeric variable that changes within subjects, or else the readings' order."""
+    for design in (part.outcome.random, part.outcome.fixed):
+        for name, values in design.values.items():
+            numeric = not isinstance(values.dtype, pd.CategoricalDtype)
+            if numeric and varies_within(part.subject, design.levels[name].codes).any():
+                return name, values.to_numpy(float)
+    return ORDER, pd.Series(part.subject).groupby(part.subject).cumcount().to_numpy() + 1.0
+
+
+def readings(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+    """Every reading on the model's scale; a binomial one as a proportion."""
+    parts = []
+    for part, y in zip(spec.parts, spec.readings, strict=True):
+        outcome, (variable, time) = part.outcome, _time(part)
+        names = {"outcome": outcome.name, "subject": np.array(spec.subjects, object)[part.subject]}
+        found = {"variable": variable, "time": time, "scale": outcome.formula.response.text}
+        parts.append(pd.DataFrame(names | found | {"value": y / outcome.rows.trials}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def trajectories(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+    """The mean over subjects at each time, with their other covariates as at their first visit."""
+    rng = np.random.default_rng(0)
+    draws = fitted.draws[rng.permutation(len(fitted.draws))[:_DRAWS]]
+    params, parts = spec.params(np.vstack([fitted.theta, draws])), []
+    for part in spec.parts:
+        outcome, (variable, time) = part.outcome, _time(part)
+        order = np.lexsort((time, part.subject))
+        first = order[np.flatnonzero(np.diff(part.subject[order], prepend=-1))]
+        first = rng.permutation(first)[:_SUBJECTS]
+        times = np.unique(time)
+        times = times if len(times) <= _TIMES else np.linspace(times[0], times[-1], _TIMES)
+        table = outcome.table.iloc[np.tile(first, len(times))]
+        rows = outcome.on(
+            table if variable == ORDER else table.assign(**{variable: np.repeat(times, len(first))})
+        )
+        beta, block = params["beta"][:, part.beta], params["D"][:, part.effects, part.effects]
+        means = []
+        for own in np.split(np.arange(len(table)), len(times)):
+            terms = np.column_stack([rows.fixed[own], rows.random[own], rows.offset[own]])
+            terms, counts = np.unique(terms, axis=0, return_counts=True)
+            x, z = terms[:, : beta.shape[1]], terms[:, beta.shape[1] : -1]
+            variance = np.einsum("ra,dab,rb->dr", z, block, z)
+            means.append(
+                mean_of(part.family.link, beta @ x.T + terms[:, -1], variance) @ counts / len(own)
+            )
+        tails = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
+        middle, lower, upper = np.quantile(np.array(means)[:, 1:], tails, axis=1)
+        estimate = middle if fitted.posterior else np.array(means)[:, 0]
+        found = {"time": times, "estimate": estimate, "lower": lower, "upper": upper}
+        parts.append(pd.DataFrame({"outcome": outcome.name, "variable": variable} | found))
+    return pd.concat(parts, ignore_index=True)

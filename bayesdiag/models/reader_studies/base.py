@@ -1,0 +1,193 @@
+"""What the two models of binary readings share."""
+
+from abc import abstractmethod
+from collections.abc import Collection
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...core.model import Params, Spec
+from ...core.parameters import Parameter, coefficients
+from ...core.statistics import Statistics
+from ...core.tables import Table
+from ...core.text import Answer, accuracy_answers, consequence_answers, level_answers, present
+from ...data.columns import Labels
+from ...data.grouping import distinct
+from ...data.readings import Readings
+from ...errors import listed
+from ...numerics import links
+from ...numerics.optimise import maximise
+from ...numerics.separation import separating
+from ...numerics.types import Array
+from . import predictive as binary_checks
+from . import summaries as binary_tables
+
+# Roughly the residual's spread under each link, which default priors follow.
+LINK_UNIT = {"probit": 1.0, "logit": 1.7, "t": 1.5}
+CLASSES = ["non-diseased", "diseased"]
+# Sampling a subject's effects takes several times the steps, and mixes worse, so integrating
+# them out wins until one gradient costs this many times more.
+INTEGRATION_ADVANTAGE = 8
+
+
+def mean_by(weights: Array, group: Array, owner: Array) -> Array:
+    """In each group, the mean over owners of their readings' total weight."""
+    return np.bincount(group, weights) / np.bincount(group[distinct(group, owner)[1]])
+
+
+class BinarySpec(Spec):
+    """Subclasses keep whatever depends on the results in cached properties."""
+
+    prevalences: list[float]
+
+    def __init__(self, readings: Readings, options: dict[str, Any]) -> None:
+        self.readings, self.options = readings, options
+        self.data = readings.table[readings.used]
+        self.notes, self.warnings = list(readings.notes), list(readings.warnings)
+        self.observed, self.units = readings.y, len(readings.subject)
+        self.fixed = {}
+        sizes = np.abs(readings.design.matrix).sum(axis=1)
+        if pinned := int((sizes[readings.design.row] == 0).sum()):
+            self.warnings.append(
+                f"The formula has no term for {pinned:,} readings, which holds their rate of "
+                "positive results at one half. Keep the intercept, or write 0 + C(truth)."
+            )
+
+    def beta(self, unit: float, conditional: bool) -> Parameter:
+        """The coefficients. Those conditional on random effects are larger, so get more room."""
+        design = self.readings.design
+        trials = np.bincount(design.row)
+        share = (np.bincount(design.row, self.observed) + 0.5) / (trials + 1)
+        weights = np.sqrt(trials)
+        target = unit * special.ndtri(share) * weights
+        start = np.linalg.lstsq(design.matrix * weights[:, None], target, rcond=None)[0]
+        return coefficients(
+            design.terms, design.matrix, (2.5 if conditional else 1.5) * unit, start
+        )
+
+    def factors(self) -> dict[str, Labels]:
+        """The formula's factors, other than the reference standard."""
+        found = self.readings.design.factors()
+        return {name: labels for name, labels in found.items() if name != self.readings.truth_name}
+
+    def mean_row(self, chosen: Array) -> Array:
+        """The mean of the design over some readings, at which correlations are reported."""
+        design = self.readings.design
+        counts = np.bincount(design.row[chosen], minlength=len(design.matrix))
+        return counts @ design.matrix / counts.sum()
+
+    @abstractmethod
+    def variances(self, params: Params) -> dict[str, dict[str, Array]]:
+        """For each kind of reading, the latent variance that each source gives it."""
+
+    def tables(self) -> dict[str, Table]:
+        found = {
+            "variance_shares": Table(partial(binary_tables.variance_shares, self), needs="estimate")
+        }
+        if self.readings.truth_name is not None:
+            found["readers"] = Table(partial(binary_tables.readers, self), needs="data")
+            found["regions"] = Table(partial(binary_tables.regions, self))
+        return found
+
+    def statistics(self) -> Statistics:
+        return binary_checks.statistics(self.readings)
+
+    def answers(self, keys: Collection[str], lead: str) -> list[list[Answer | str]]:
+        rate = Answer(
+            "positive_rate", "Overall, ", " of results are positive.", title="Positive rate"
+        )
+        return [
+            [lead, *present(keys, [rate, *accuracy_answers()])],
+            [*consequence_answers(keys, "", self.prevalences)],
+            *level_answers(keys, self.factors()),
+        ]
+
+    def misfit(self, estimates: pd.Series) -> list[str]:
+        """A reader or pathology that the formula leaves out may be more or less accurate."""
+        readings, warnings = self.readings, []
+        for role, levels in (("pathology", readings.pathology), ("reader", readings.reader)):
+            name, worst = readings.roles.get(role), (3.5, "")
+            if readings.truth_name is None or name is None or name in readings.design.levels:
+                continue
+            for (i, level), truth in product(enumerate(levels.names), (0, 1)):
+                key = f"{('specificity', 'sensitivity')[truth]}[{name}={level}]"
+                own, fitted = (
+                    (levels.codes == i) & (readings.truth == truth),
+                    estimates.get(key, np.nan),
+                )
+                errors = (self.observed[own] == truth) - fitted
+                if own.sum() < 20 or not abs(errors.mean()) > 0.03:
+                    continue
+                clustered = np.bincount(readings.subject.codes[own], errors - errors.mean())
+                z = abs(errors.sum()) / np.sqrt(
+                    max(clustered @ clustered, own.sum() * fitted * (1 - fitted), 1.0)
+                )
+                worst = max(
+                    worst,
+                    (
+                        z,
+                        f"{key} is {fitted:.3f} in the model but {fitted + errors.mean():.3f} in "
+                        "the table",
+                    ),
+                )
+            if worst[1]:
+                remedy = "use variance_by='truth', or " * ("variance_by" in self.options)
+                warnings.append(
+                    f"The model fits badly: {worst[1]}. To let each {role} have its own accuracy, "
+                    f"{remedy}multiply the formula's terms by {name}."
+                )
+        return warnings
+
+    def pooled_information(self, link: Array, nu: float = 1.0) -> Array:
+        """Each reading's information about its predictor, at the rates of a fit with no effects."""
+        design, unit = self.readings.design, self.parameters[0].unit
+        x, trials = design.matrix @ unit, np.bincount(design.row)
+        hits, far = np.bincount(design.row, self.observed), np.full(len(unit), np.inf)
+
+        # A slight ridge keeps the fit finite under separation.
+        def objective(w: Array) -> tuple[float, Array]:
+            value = hits @ (x @ w) - trials @ np.logaddexp(0, x @ w) - 0.005 * w @ w
+            return value, (hits - trials * special.expit(x @ w)) @ x - 0.01 * w
+
+        rate = special.expit(x @ maximise(objective, np.zeros(len(unit)), -far, far).x)
+        rate = np.clip(rate, 1e-12, 1 - 1e-12)
+        density = np.zeros(len(design.row))
+        for code in np.unique(link):
+            eta = links.quantile_of_score(code, special.ndtri(rate), nu)
+            hazards = np.array([links.log_cdf(code, each, nu)[1] for each in eta])
+            density = np.where(link == code, (rate * hazards)[design.row], density)
+        return density**2 / (rate * (1 - rate))[design.row]
+
+    def with_results(self, results: Array) -> pd.DataFrame:
+        return self.readings.with_results(results)
+
+    def separation(self) -> tuple[Array, str] | None:
+        design, unit = self.readings.design, self.parameters[0].unit
+        cell, example = distinct(design.row, self.observed)
+        if len(example) == 2 * len(design.matrix):
+            return None
+        signed = (
+            (2 * self.observed[example] - 1)[:, None] * design.matrix[design.row[example]] @ unit
+        )
+        direction, freed = separating(signed)
+        if not freed.any():
+            return None
+        beta = unit @ direction
+        beta[np.abs(beta) < 1e-7 * np.linalg.norm(unit, axis=1)] = 0.0
+        return np.concatenate([beta, np.zeros(self.size - len(beta))]), self._cause(
+            freed[cell], beta
+        )
+
+    def _cause(self, freed: Array, beta: Array) -> str:
+        if self.readings.truth_name is not None:
+            right = self.observed == self.readings.truth
+            groups = {"no false positives": 0, "no false negatives": 1}
+            perfect = [k for k, v in groups.items() if right[self.readings.truth == v].all()]
+            if perfect:
+                return f"there are {' and '.join(perfect)}"
+        terms = [t for t, b in zip(self.readings.design.terms, beta, strict=True) if b != 0]
+        return f"the terms {listed(terms)} predict {freed.sum():,} readings perfectly"

@@ -1,0 +1,105 @@
+"""The ``readers`` model: crossed subjects and readers."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ....data.reshape.arrange import readings_of
+from ....errors import check_choice
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def readers(
+    data: pd.DataFrame,
+    formula: str = "result ~ truth",
+    subject: str = "subject",
+    reader: str | None = "reader",
+    site: str | None = None,
+    truth: str | None = "truth",
+    link: str | Mapping[Any, str] | Sequence[str] = "probit",
+    nu: float | None = None,
+    copula: str | None = None,
+    *,
+    site_effect: bool = False,
+    variance_by: str | None = None,
+    positive: Any = None,
+    threshold: float | None = None,
+    diseased: Any = None,
+    prevalence: float | Sequence[float] | None = None,
+    wide: Sequence[str] | None = None,
+    count: str | None = None,
+    reference: pd.DataFrame | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> "pm.Model":
+    """Build a model of readings with crossed subject and reader effects (Jaman 2019).
+
+    A reader calls a site positive when ``x'beta + subject effect + reader effect + residual``
+    exceeds 0. The effects are normal, the link gives the residual's law, and a Gaussian copula
+    joins the residuals of all readings of one site.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        One row for each reading, or a wide table. Readers may skip subjects. Left unchanged.
+    formula : str
+        The result's column and the covariates, such as result ~ truth * modality.
+    subject : str
+        The column that identifies the subject.
+    reader : str or None
+        The column that identifies the reader; none for no reader effect.
+    site : str, optional
+        The column that says which of a subject's sites (eyes, teeth, vessels) was read.
+    truth : str or None
+        The column of the reference standard; none for a plain crossed GLMM.
+    link : str, dict or list
+        probit, logit or t; or one for each reader, by label or in the labels' sorted order.
+    nu : float, optional
+        The t link's degrees of freedom. Estimated if not given.
+    copula : str, optional
+        exchangeable, unstructured or independent. The default is exchangeable where subjects
+        have several sites, and otherwise independent.
+    site_effect : bool
+        Use a third normal effect, for the site, in place of the copula (Withanage et al. 2015).
+    variance_by : str, optional
+        truth, for separate standard deviations, and separate effects of each reader, among the
+        non-diseased and the diseased.
+    positive : value or list, optional
+        The result that counts as positive, where the coding does not show it.
+    threshold : float, optional
+        Ratings of this or more count as positive.
+    diseased : value or list, optional
+        The value of the reference standard that means diseased, where the coding does not show it.
+    prevalence : float or list, optional
+        Report predictive values at this prevalence.
+    wide : list, optional
+        In a table with a column of results for each reader or site, those columns. Names such as
+        reader1 or result_left are found without it.
+    count : str, optional
+        In a table of patterns, the column that gives the number of subjects with each.
+    reference : pandas.DataFrame, optional
+        A table of each subject's or site's truth, if that is kept apart from the readings.
+    priors : dict, optional
+        PyMC distributions by parameter. Print the model to see the defaults.
+
+    Returns
+    -------
+    pymc.Model
+        Not yet fitted. Its params are ``beta``, ``sd_subject``, ``sd_reader`` and, where the
+        model has them, ``rho``, ``sd_site`` and ``nu``.
+    """
+    options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
+    check_choice("copula", copula, [None, "exchangeable", "unstructured", "independent"])
+    check_choice("site_effect", site_effect, [False, True])
+    check_choice("variance_by", variance_by, [None, *dict.fromkeys(["truth", truth or "truth"])])
+    readings = readings_of(data, options, paired=False)
+
+    from .model import ReadersSpec
+
+    spec = ReadersSpec(readings, options)
+
+    from ....core.with_priors import as_model
+
+    return as_model(spec, priors)

@@ -1,0 +1,362 @@
+"""The likelihood of crossed readings, given the readers' effects.
+
+The argument is beta, sd_subject, sd_reader, the parameters that join a site's readings, nu, and
+the readers' standard normal effects. ``integrated`` takes no more. ``sampled`` also takes each
+subject's effect and each site's latent scores.
+
+A *cell* is a distinct combination of covariates, truth, reader effect, link and copula member.
+"""
+
+import math
+
+import numpy as np
+
+from ....numerics.compiled.jit import jit
+from ....numerics.compiled.memory import floats, ints, vector
+from ....numerics.links import PROBIT, STUDENT, log_cdf, log_ndtr, normal_score, nu_slope
+from ....numerics.quadrature.factor import one_factor
+from ....numerics.quadrature.mixture import REACH, mix, normal_grid, safe_reach, step_size
+from ....numerics.quadrature.orthant import (
+    cholesky_of_partials,
+    orthant,
+    path,
+    path_gradient,
+    pull_back_partials,
+)
+from ....numerics.types import Array
+
+# What joins the readings of a site.
+INDEPENDENT, EXCHANGEABLE, UNSTRUCTURED, SITE_EFFECT = range(4)
+# The integer settings, in slot 0. Most are positions in the argument; NU is -1 if it is fixed.
+JOIN, TERMS, SD_READER, SHARED, NU, EFFECTS, LATENTS, MEMBERS, SITES, PER_SITE = range(10)
+# A cell's columns. EFFECT is -1 without reader effects.
+ROW, CLASS, EFFECT, LINK, MEMBER, WIDTH = range(6)
+# The other slots: fineness and a fixed nu; the design; cells; then the sets of readings.
+REALS, MATRIX, CELLS, STARTS, ENTRIES = range(1, 6)
+
+
+@jit
+def _predictors(handle: int, x: Array) -> tuple[Array, Array, float]:
+    """The cells, each one's predictor without the subject's effect, and nu."""
+    at, matrix = ints(handle, 0), floats(handle, MATRIX)
+    cells, p = ints(handle, CELLS).reshape(-1, WIDTH), at[TERMS]
+    sds, effects = at[SD_READER], at[EFFECTS]
+    # Many cells share a row of the design.
+    fixed, eta = np.zeros(matrix.size // p), np.empty(len(cells))
+    for row in range(fixed.size):
+        for j in range(p):
+            fixed[row] += matrix[row * p + j] * x[j]
+    for c in range(len(cells)):
+        eta[c] = fixed[cells[c, ROW]]
+        if cells[c, EFFECT] >= 0:
+            eta[c] += x[sds + cells[c, CLASS]] * x[effects + cells[c, EFFECT]]
+    return cells, eta, x[at[NU]] if at[NU] >= 0 else floats(handle, REALS)[1]
+
+
+@jit
+def _pull_back(handle: int, x: Array, cells: Array, in_eta: Array, gradient: Array) -> None:
+    at, matrix = ints(handle, 0), floats(handle, MATRIX)
+    p, sds, effects = at[TERMS], at[SD_READER], at[EFFECTS]
+    in_fixed = np.zeros(matrix.size // p)
+    for c in range(len(cells)):
+        in_fixed[cells[c, ROW]] += in_eta[c]
+        if cells[c, EFFECT] >= 0:
+            sd, z = sds + cells[c, CLASS], effects + cells[c, EFFECT]
+            gradient[sd] += in_eta[c] * x[z]
+            gradient[z] += in_eta[c] * x[sd]
+    for row in range(in_fixed.size):
+        for j in range(p):
+            gradient[j] += in_fixed[row] * matrix[row * p + j]
+
+
+@jit
+def _factor(at: Array, x: Array) -> tuple[Array, Array]:
+    """An unstructured copula's partial correlations and Cholesky factor; empty for the others."""
+    size = at[MEMBERS] if at[JOIN] == UNSTRUCTURED else 0
+    partials = np.empty(size * (size - 1) // 2)
+    for i in range(partials.size):
+        partials[i] = 2.0 * x[at[SHARED] + i] - 1.0
+    return partials, cholesky_of_partials(partials, size)
+
+
+@jit
+def _pull_back_factor(
+    at: Array, partials: Array, factor: Array, pull: Array, gradient: Array
+) -> None:
+    in_partials = np.empty(partials.size)
+    pull_back_partials(partials, factor, pull, in_partials)
+    for i in range(partials.size):
+        gradient[at[SHARED] + i] += 2.0 * in_partials[i]
+
+
+@jit
+def _subject_step(
+    at: Array, x: Array, cells: Array, factor: Array, nu: float
+) -> tuple[float, bool]:
+    """The grid's step for the subject's effect, and whether any link has heavy tails."""
+    # What one site tells about the subject, as a number of independent readings.
+    worth = float(at[PER_SITE])
+    if at[JOIN] == EXCHANGEABLE:
+        worth = 1.2 * worth / (1.0 + (worth - 1.0) * x[at[SHARED]])
+    elif at[JOIN] == UNSTRUCTURED:
+        solved, worth = np.ones(len(factor)), 0.0
+        for k in range(len(factor)):
+            for j in range(k):
+                solved[k] -= factor[k, j] * solved[j]
+            solved[k] /= factor[k, k]
+            worth += 1.2 * solved[k] ** 2
+    sd = max(x[at[TERMS]], x[at[SD_READER] - 1])
+    seen, step = 0, np.inf
+    for c in range(len(cells)):
+        if not seen & (1 << cells[c, LINK]):
+            seen |= 1 << cells[c, LINK]
+            step = min(step, step_size(cells[c, LINK], sd, worth * at[SITES], nu))
+    return step, bool(seen & (1 << STUDENT))
+
+
+@jit
+def _lone_readings(
+    handle: int, cells: Array, shifted: Array, nu: float, out: tuple[Array, Array, Array]
+) -> None:
+    log_p, slopes, extra = out
+    entries, free_nu = ints(handle, ENTRIES), ints(handle, 0)[NU] >= 0
+    for e in range(entries.size):
+        c, sign = entries[e] >> 1, 2.0 * (entries[e] & 1) - 1.0
+        link = cells[c, LINK]
+        for q in range(shifted.shape[1]):
+            log_p[e, q], hazard = log_cdf(link, sign * shifted[c, q], nu)
+            slopes[e, q] = sign * hazard
+        if free_nu:
+            for q in range(shifted.shape[1]):
+                extra[e, q, 0] = nu_slope(link, sign * shifted[c, q], nu)
+
+
+@jit
+def _joined_readings(
+    handle: int,
+    x: Array,
+    cells: Array,
+    shifted: Array,
+    factor: Array,
+    nu: float,
+    out: tuple[Array, Array, Array],
+) -> None:
+    """Each site's log-probability at each node. ``extra`` takes its slopes in nu, then the rest."""
+    log_p, slopes, extra = out
+    at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
+    fineness, rule = floats(handle, REALS)[0], floats(handle, 9)
+    free_nu, nodes, size = at[NU] >= 0, shifted.shape[1], max(at[PER_SITE], len(factor))
+    copula = at[JOIN] != SITE_EFFECT
+    # A copula works on normal scores: these, and their derivatives in the predictor and nu.
+    scores = np.empty((len(cells), nodes, 3))
+    for c in range(len(cells)):
+        for q in range(nodes):
+            found = normal_score(cells[c, LINK] if copula else PROBIT, shifted[c, q], nu, free_nu)
+            scores[c, q, 0], scores[c, q, 1], scores[c, q, 2] = found
+    a, in_a, hazards, work = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros((6, size))
+    signs, links = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    flips, in_factor = np.ones(size), np.zeros(size * size)
+
+    general = len(factor) > 2
+    rho = factor[1, 0] if len(factor) == 2 else x[at[SHARED]]
+    spread = 1.0 / math.sqrt(1.0 - abs(rho)) if copula else 1.0
+    variance = abs(rho) * spread**2 if copula else rho**2
+    for u in range(starts.size - 1):
+        first, n = starts[u], starts[u + 1] - starts[u]
+        for k in range(size):
+            signs[k] = 0
+        for k in range(n):
+            c = entries[first + k] >> 1
+            # Two readings with a negative rho are a one-factor model with one sign turned.
+            flips[k] = -1.0 if rho < 0 and k == 1 and not general else 1.0
+            signs[cells[c, MEMBER] if general else k] = int(flips[k]) * (
+                2 * (entries[first + k] & 1) - 1
+            )
+            links[k] = PROBIT if copula else cells[c, LINK]
+        for q in range(nodes):
+            for k in range(n):
+                c = entries[first + k] >> 1
+                if general:
+                    a[cells[c, MEMBER]] = scores[c, q, 0]
+                else:
+                    a[k] = flips[k] * spread * scores[c, q, 0]
+            in_nu, in_variance, in_spread = 0.0, 0.0, 0.0
+            if general:
+                log_p[u, q] = orthant(a, signs, factor, rule, work, in_a, in_factor)
+                for i in range(in_factor.size):
+                    extra[u, q, 1 + i] = in_factor[i]
+            else:
+                log_p[u, q], in_variance, in_nu = one_factor(
+                    n,
+                    a,
+                    signs,
+                    links,
+                    variance,
+                    nu,
+                    free_nu and not copula,
+                    fineness,
+                    in_a,
+                    hazards,
+                )
+            for k in range(n):
+                c = entries[first + k] >> 1
+                in_score = in_a[cells[c, MEMBER]] if general else in_a[k] * flips[k] * spread
+                slopes[first + k, q] = in_score * scores[c, q, 1]
+                in_nu += in_score * scores[c, q, 2]
+                in_spread += in_score * scores[c, q, 0]
+            extra[u, q, 0] = in_nu
+            if not copula:
+                extra[u, q, 1] = 2.0 * rho * in_variance
+            elif not general:
+                in_rho = spread**2 * (spread**2 * in_variance + 0.5 * in_spread)
+                extra[u, q, 1] = -in_rho if rho < 0 else in_rho
+
+
+def integrated(handle: int, x_address: int, gradient_address: int) -> float:
+    """Slots 6 to 8 hold the subjects' patterns, and slot 9 an unstructured copula's rule."""
+    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+    at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
+    cells, eta, nu = _predictors(handle, x)
+    partials, factor = _factor(at, x)
+    step, heavy = _subject_step(at, x, cells, factor, nu)
+    fineness, units = floats(handle, REALS)[0], starts.size - 1
+    width = 1 + (factor.size if len(factor) > 2 else int(at[JOIN] != INDEPENDENT))
+    reach, widened = REACH + 2.0 * heavy, False
+    while True:
+        z, log_weights = normal_grid(step / fineness, reach, int(600 * fineness))
+        shifted = np.empty((len(cells), z.size))
+        for c in range(len(cells)):
+            for q in range(z.size):
+                shifted[c, q] = eta[c] + x[at[TERMS] + cells[c, CLASS]] * z[q]
+        log_p, slopes = np.empty((units, z.size)), np.empty((entries.size, z.size))
+        extra, posterior = np.zeros((units, z.size, width)), np.zeros((units, z.size))
+        if at[JOIN] == INDEPENDENT:
+            _lone_readings(handle, cells, shifted, nu, (log_p, slopes, extra))
+        else:
+            _joined_readings(handle, x, cells, shifted, factor, nu, (log_p, slopes, extra))
+        rim = np.zeros(2, np.int64)
+        rim[1] = z.size - 1
+        patterns = ints(handle, 6), ints(handle, 7), floats(handle, 8)
+        total, least, short = mix(log_p, log_weights, rim, *patterns, posterior)
+        # Under a t link, mass may lie beyond a rim that has none.
+        if widened or not (short or (heavy and safe_reach(least) > reach)):
+            break
+        reach, widened = safe_reach(least), True
+
+    in_eta, in_extra = np.zeros(len(cells)), np.zeros(width)
+    for u in range(units):
+        for e in range(starts[u], starts[u + 1]):
+            c, pull, spread = entries[e] >> 1, 0.0, 0.0
+            for q in range(z.size):
+                pull += posterior[u, q] * slopes[e, q]
+                spread += posterior[u, q] * slopes[e, q] * z[q]
+            in_eta[c] += pull
+            gradient[at[TERMS] + cells[c, CLASS]] += spread
+        for i in range(0 if at[NU] >= 0 else 1, width):
+            for q in range(z.size):
+                in_extra[i] += posterior[u, q] * extra[u, q, i]
+    _pull_back(handle, x, cells, in_eta, gradient)
+    if at[NU] >= 0:
+        gradient[at[NU]] += in_extra[0]
+    if len(factor) > 2:
+        _pull_back_factor(at, partials, factor, in_extra[1:], gradient)
+    elif at[JOIN] != INDEPENDENT:
+        gradient[at[SHARED]] += in_extra[1] * (2.0 if len(factor) else 1.0)
+    return total
+
+
+def sampled_alone(handle: int, x_address: int, gradient_address: int) -> float:
+    """As ``sampled``, where nothing joins a site's readings, nu is fixed and sds are shared."""
+    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+    at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
+    subjects, sd, latents = ints(handle, 6), at[TERMS], at[LATENTS]
+    cells, eta, nu = _predictors(handle, x)
+    total, in_eta = 0.0, np.zeros(len(cells))
+    for u in range(subjects.size):
+        # Unsigned indices spare Numba's check for negative ones.
+        own, z, in_shift = entries[starts[u] : starts[u + 1]], latents + subjects[u], 0.0
+        shift = x[sd] * x[z]
+        for e in range(own.size):
+            c, sign = np.uint64(own[e] >> 1), 2.0 * (own[e] & 1) - 1.0
+            value, hazard = log_cdf(cells[c, LINK], sign * (eta[c] + shift), nu)
+            total, in_shift = total + value, in_shift + sign * hazard
+            in_eta[c] += sign * hazard
+        gradient[sd] += in_shift * x[z]
+        gradient[z] += in_shift * x[sd]
+    _pull_back(handle, x, cells, in_eta, gradient)
+    return total
+
+
+def sampled(handle: int, x_address: int, gradient_address: int) -> float:
+    """The sets of readings are the sites themselves, and slot 6 holds each one's subject."""
+    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+    at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
+    subjects, join, free_nu = ints(handle, 6), at[JOIN], at[NU] >= 0
+    cells, eta, nu = _predictors(handle, x)
+    partials, factor = _factor(at, x)
+    size = len(factor)
+    a, in_a, work, in_factor = (
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros((6, size)),
+        np.zeros(size * size),
+    )
+    signs, chain = np.zeros(size, np.int64), np.zeros((size, 2))
+    in_eta = np.zeros(len(cells))
+    shared = x[at[SHARED]] if join in (EXCHANGEABLE, SITE_EFFECT) else 0.0
+    loading = math.sqrt(shared) if join == EXCHANGEABLE else shared
+    spread = 1.0 / math.sqrt(1.0 - shared) if join == EXCHANGEABLE else 1.0
+    first_site = at[LATENTS] + subjects[-1] + 1
+    total, in_nu, in_shared, sds, latents = 0.0, 0.0, 0.0, at[TERMS], at[LATENTS]
+    for u in range(subjects.size):
+        z = latents + subjects[u]
+        own = first_site + u * max(size - 1, 1)
+        w = x[own] if join != INDEPENDENT else 0.0
+        if join == UNSTRUCTURED:
+            for k in range(size):
+                signs[k], in_a[k] = 0, 0.0
+            for e in range(starts[u], starts[u + 1]):
+                c = entries[e] >> 1
+                k, shifted = cells[c, MEMBER], eta[c] + x[at[TERMS] + cells[c, CLASS]] * x[z]
+                a[k], chain[k, 0], chain[k, 1] = normal_score(cells[c, LINK], shifted, nu, free_nu)
+                signs[k] = 2 * (entries[e] & 1) - 1
+            total += path(a, signs, factor, x[own : own + size - 1], work)
+            path_gradient(signs, factor, work, 1.0, in_a, in_factor)
+            for k in range(size - 1):
+                gradient[own + k] = work[5, k]
+        for e in range(starts[u], starts[u + 1]):
+            c, sign = entries[e] >> 1, 2.0 * (entries[e] & 1) - 1.0
+            sd, link = sds + cells[c, CLASS], cells[c, LINK]
+            shifted = eta[c] + x[sd] * x[z]
+            if join == UNSTRUCTURED:
+                pull = in_a[cells[c, MEMBER]] * chain[cells[c, MEMBER], 0]
+                in_nu += in_a[cells[c, MEMBER]] * chain[cells[c, MEMBER], 1]
+            elif join == EXCHANGEABLE:
+                score, slope, score_in_nu = normal_score(link, shifted, nu, free_nu)
+                value, hazard = log_ndtr(sign * spread * (score + loading * w))
+                total += value
+                hazard *= sign * spread
+                pull = hazard * slope
+                in_nu += hazard * score_in_nu
+                gradient[own] += hazard * loading
+                in_shared += 0.5 * hazard * (w / loading + (score + loading * w) * spread**2)
+            else:
+                value, hazard = log_cdf(link, sign * (shifted + loading * w), nu)
+                total += value
+                pull = sign * hazard
+                if free_nu:
+                    in_nu += nu_slope(link, sign * (shifted + loading * w), nu)
+                if join == SITE_EFFECT:
+                    gradient[own] += pull * loading
+                    in_shared += pull * w
+            in_eta[c] += pull
+            gradient[sd] += pull * x[z]
+            gradient[z] += pull * x[sd]
+    _pull_back(handle, x, cells, in_eta, gradient)
+    if free_nu:
+        gradient[at[NU]] += in_nu
+    if join == UNSTRUCTURED:
+        _pull_back_factor(at, partials, factor, in_factor, gradient)
+    elif join != INDEPENDENT:
+        gradient[at[SHARED]] += in_shared
+    return total

@@ -1,0 +1,225 @@
+"""Lay a table's readings out for the kernels, and integrate over the readers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ....core.model import Form, Likelihood
+from ....core.parameters import slices
+from ....core.statistics import Units
+from ....data.grouping import Sets, distinct, distinct_sets
+from ....numerics import links
+from ....numerics.compiled.kernel import Kernel
+from ....numerics.quadrature import effects, rules
+from ....numerics.quadrature.effects import Evaluation
+from ....numerics.types import Array
+from ..base import INTEGRATION_ADVANTAGE
+from . import kernel
+from .kernel import EFFECT, INDEPENDENT, SITE_EFFECT, UNSTRUCTURED
+
+if TYPE_CHECKING:
+    from .model import ReadersSpec
+
+# Levels of accuracy that would take more nanoseconds than this, by our cost model, are not
+# offered. A model and not a clock, so that results do not depend on the machine.
+_BUDGET = 2e10
+
+
+@dataclass(frozen=True)
+class Block:
+    """Subjects and the reader effects that they share, with equal patterns merged."""
+
+    effects: Array
+    cells: Array
+    sites: Sets
+    subjects: Sets
+
+
+class Layout:
+    def __init__(self, spec: "ReadersSpec") -> None:
+        self.spec, self.structure = spec, spec.structure
+        self.n_effects = self.structure.readers * self.structure.classes
+
+    @cached_property
+    def whole(self) -> Block:
+        return self._block(np.arange(len(self.spec.observed)), np.arange(self.n_effects))
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """The design's independent parts: groups of readers that have no subject in common."""
+        if not self.n_effects:
+            return [self.whole]
+        subject, effect = (
+            self.spec.readings.subject.codes,
+            self.structure.cells[self.structure.cell, EFFECT],
+        )
+        anchor = effect[distinct(subject)[1]][subject]
+        edges = distinct(anchor, effect)[1]
+        graph = sparse.coo_array(
+            (np.ones(len(edges)), (anchor[edges], effect[edges])), shape=(self.n_effects,) * 2
+        )
+        count, part = connected_components(graph, directed=False)
+        if count == 1:
+            return [self.whole]
+        return [
+            self._block(np.flatnonzero(part[effect] == k), np.flatnonzero(part == k))
+            for k in np.unique(part[effect])
+        ]
+
+    def _block(self, chosen: Array, own_effects: Array) -> Block:
+        readings, structure = self.spec.readings, self.structure
+        cell, example = distinct(structure.cell[chosen])
+        cells = structure.cells[structure.cell[chosen][example]]
+        if self.n_effects:
+            cells[:, EFFECT] = np.searchsorted(own_effects, cells[:, EFFECT])
+        # Without a copula each reading stands alone, which leaves more of them equal.
+        site, example = distinct(
+            chosen if structure.join == INDEPENDENT else readings.organ[chosen]
+        )
+        sites = distinct_sets(site, 2 * cell + self.spec.observed[chosen])
+        subject = distinct(readings.subject.codes[chosen][example])[0]
+        return Block(own_effects, cells, sites, distinct_sets(subject, sites.of_owner))
+
+    def _shared(self, cells: Array, n_effects: int, fineness: float) -> tuple[object, ...]:
+        spec, structure = self.spec, self.structure
+        p, classes = len(spec.readings.design.terms), structure.classes
+        where = slices(spec.parameters)
+        settings = [
+            structure.join,
+            p,
+            p + classes,
+            p + classes * (2 if structure.readers else 1),
+            where["nu"].start if structure.free_nu else -1,
+            spec.size,
+            spec.size + n_effects,
+            len(structure.members),
+            structure.sites,
+            structure.per_site,
+        ]
+        return settings, [fineness, structure.nu], spec.readings.design.matrix, cells
+
+    def _copula_rule(self, level: int) -> Array:
+        dimension = len(self.structure.members) - 1
+        if self.structure.join != UNSTRUCTURED or dimension < 2:
+            return np.zeros(0)
+        if dimension <= 3:
+            rule = rules.hermite(
+                dimension, {2: (5, 8, 12, 20, 32), 3: (4, 6, 9, 13, 20)}[dimension][level]
+            )
+        elif dimension == 4:
+            rule = rules.hermite(4, (3, 5, 7, 9, 12)[level])
+        else:
+            rule = rules.sobol(dimension, 64 * 4**level)
+        return np.column_stack([rule.points, rule.log_weights])
+
+    def integrated(self, block: Block, fineness: float, level: int) -> Kernel:
+        sets = (block.sites.starts, block.sites.items, block.subjects.starts, block.subjects.items)
+        data = (
+            *self._shared(block.cells, len(block.effects), fineness),
+            *sets,
+            block.subjects.counts,
+        )
+        size = self.spec.size + len(block.effects)
+        return Kernel(kernel.integrated, size, *data, self._copula_rule(level))
+
+    def sampled(self) -> Form:
+        spec, structure = self.spec, self.structure
+        site = spec.readings.organ
+        order = np.lexsort((structure.cell, site))
+        starts = np.concatenate([[0], np.cumsum(np.bincount(site))])
+        latents = {"subject_z": spec.units}
+        if structure.join != INDEPENDENT:
+            each = len(structure.members) - 1 if structure.join == UNSTRUCTURED else 1
+            latents["site_z"] = (len(starts) - 1) * each
+        entries = (2 * structure.cell + spec.observed)[order]
+        data = (*self._shared(structure.cells, self.n_effects, 1.0), starts, entries)
+        size = spec.size + self.n_effects + sum(latents.values())
+        plain = structure.join == INDEPENDENT and not structure.free_nu and structure.classes == 1
+        entry = kernel.sampled_alone if plain else kernel.sampled
+        return Form(Kernel(entry, size, *data, structure.subject_of_site), latents)
+
+    def _link_cost(self) -> float:
+        """Nanoseconds for one log-CDF."""
+        structure = self.structure
+        return (450 if structure.free_nu else 150) if links.STUDENT in structure.links else 6
+
+    def cost(self, block: Block, level: int) -> float:
+        """Roughly the nanoseconds that a gradient of the integrated form takes."""
+        structure, entries = self.structure, len(block.sites.items)
+        if structure.join == INDEPENDENT:
+            sites = entries * self._link_cost()
+        elif structure.join == SITE_EFFECT:
+            sites = 20 * (entries * self._link_cost() + 12 * len(block.sites))
+        else:
+            sites = len(block.cells) * (self._link_cost() + 50)
+            points = self._copula_rule(level).size
+            sites += (
+                70 * points * len(block.sites)
+                if points
+                else 20 * (6 * entries + 12 * len(block.sites))
+            )
+        nodes = 13 * np.sqrt(1 + 0.7 * structure.sites * structure.per_site)
+        return float(nodes * (sites + 6 * len(block.subjects) + 0.5 * len(block.subjects.items)))
+
+    def form(self) -> Form:
+        structure, sampled = self.structure, self.sampled()
+        each = self._link_cost() + (50 if structure.join not in (INDEPENDENT, SITE_EFFECT) else 0)
+        cost = len(self.spec.observed) * each + 20 * sum(sampled.latents.values())
+        # Rules over three or more correlated residuals are too coarse to sample under.
+        coarse = self._copula_rule(0).size > 0
+        if coarse or self.cost(self.whole, 0) > INTEGRATION_ADVANTAGE * max(cost, 3_000):
+            return sampled
+        return Form(self.integrated(self.whole, 1.0, 0))
+
+    def marginal_cost(self, level: int) -> float:
+        return sum(
+            self.cost(b, level) * len(effects.rule_for(max(len(b.effects), 1), level).points)
+            for b in self.blocks
+        )
+
+    @cached_property
+    def levels(self) -> int:
+        costly = (n for n in range(2, effects.LEVELS) if self.marginal_cost(n) > _BUDGET)
+        return next(costly, effects.LEVELS)
+
+    def held_out(self) -> Units:
+        """A subject's readings given the readers' effects: a new subject, for the same readers."""
+        subject, column = self.spec.readings.subject, self.whole.subjects.of_owner
+        order = np.argsort(subject.codes, kind="stable")
+        starts, every = (
+            np.append(0, np.cumsum(np.bincount(subject.codes))),
+            np.arange(self.n_effects),
+        )
+        blocks = [self._block(order[starts[i] : starts[i + 1]], every) for i in distinct(column)[1]]
+
+        def log_likelihood(x: Array, level: int) -> Array:
+            return np.column_stack(
+                [self.integrated(b, 1.0 + 0.15 * level, level).rows(x)[0] for b in blocks]
+            )
+
+        return Units(subject.names, subject.codes, column, log_likelihood)
+
+    def likelihood(self, level: int) -> Likelihood:
+        kernels = [self.integrated(block, 1.0 + 0.15 * level, level) for block in self.blocks]
+        found = self.spec.effects
+        if found is None:
+            return lambda theta: Evaluation(*kernels[0](theta))
+
+        def evaluate(theta: Array) -> Evaluation:
+            parts = [
+                effects.integrate(
+                    compiled,
+                    theta,
+                    found.scales[block.effects],
+                    effects.rule_for(len(block.effects), level, stream),
+                )
+                for stream, (block, compiled) in enumerate(zip(self.blocks, kernels, strict=True))
+            ]
+            values, gradients, variances = zip(*parts, strict=True)
+            return Evaluation(sum(values), np.sum(gradients, axis=0), sum(variances))
+
+        return evaluate

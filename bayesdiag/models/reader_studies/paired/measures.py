@@ -1,0 +1,153 @@
+"""Accuracy and correlations under the ``paired`` model, and the simpler estimates beside them."""
+
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ....core.model import Params, Quantity
+from ....data.grouping import distinct
+from ....numerics.quadrature import averages
+from ....numerics.types import Array
+from ...accuracy.measures import Rows, Strata, accuracy, by_level, correlation, ratios
+from ..base import CLASSES
+from .pairs import STATUS
+
+if TYPE_CHECKING:
+    from .model import PairedSpec
+
+
+class Measures:
+    def __init__(self, spec: "PairedSpec") -> None:
+        self.spec = spec
+        readings, pairs = spec.readings, spec.matched
+        self.pathologies = len(readings.pathology)
+        factors = spec.factors()
+        if spec.n_u:
+            factors[spec.options["pathology"]] = readings.pathology
+        if spec.n_t > 1:
+            factors[spec.options["reader"]] = readings.reader
+        kinds = [spec.loading_of * self.pathologies, readings.pathology.codes]
+        self.strata = Strata(readings, kinds, factors)
+
+        # For each pathology and truth, the mean covariates and the number of readings.
+        self.rows: list[dict[int, tuple[Array, int]]] = []
+        # For each pathology and status, the number of pairs and their shares by rho.
+        self.shares: list[dict[int, tuple[int, Array]]] = []
+        for v in range(self.pathologies):
+            own = readings.pathology.codes == v
+            classes = {int(d): own & (readings.truth == d) for d in np.unique(readings.truth[own])}
+            self.rows.append({d: (spec.mean_row(c), int(c.sum())) for d, c in classes.items()})
+            whole, shares = pairs.whole & own[pairs.first], {}
+            for status in np.unique(pairs.status[whole]):
+                groups = pairs.group[whole & (pairs.status == status)]
+                counts = np.bincount(groups + 1, minlength=len(pairs.labels) + 1)
+                shares[int(status)] = (len(groups), counts[1:] / len(groups))
+            self.shares.append(shares)
+        self.joint_truths = self._joint_truths()
+
+    def __call__(self, params: Params) -> list[Quantity]:
+        spec, beta = self.spec, params["beta"]
+        t = params.get("loading", np.zeros(len(beta))).reshape(len(beta), -1)
+        u = params.get("loading_pathology", np.zeros((len(beta), 1)))
+
+        def rate(eta: Array, kind: int) -> Array:
+            sd = np.hypot(t[:, kind // self.pathologies], u[:, kind % self.pathologies])
+            return averages.positive_rate(spec.link, eta, sd)
+
+        def rates(rows: list[Rows]) -> list[Array]:
+            return [each.average(beta, rate) for each in rows]
+
+        overall = rates(self.strata.overall)
+        found = accuracy(overall, None) + ratios(overall, None, spec.prevalences)
+        for name, levels in self.strata.levels.items():
+            found += by_level(name, {k: rates(v) for k, v in levels.items()}, spec.prevalences)
+        # With one rho and no latent effect, every correlation is rho itself.
+        if spec.latent or spec.options["rho_by"] is not None:
+            typical = np.sqrt(np.mean(t**2, axis=1))
+            rho = params.get("rho", np.zeros((len(beta), 0))).reshape(len(beta), -1)
+            for v in range(self.pathologies):
+                found += self._within(v, beta, np.hypot(typical, u[:, v]), rho)
+            found += self._between(beta, typical, u)
+        return found
+
+    def _phi(
+        self, eta: tuple[Array, Array], first: Array, shared: Array, own: Array | float
+    ) -> Array:
+        """The correlation of two readings that are independent given the subject's effects."""
+        link = self.spec.link
+        both = averages.both_positive((link, link), eta, (first, shared), (0.0, own))
+        rates = [
+            averages.positive_rate(link, e[:, None], sd)[:, 0]
+            for e, sd in zip(eta, (first, np.hypot(shared, own)), strict=True)
+        ]
+        return averages.phi_coefficient(both, *rates)
+
+    def _within(self, v: int, beta: Array, sd: Array, rho: Array) -> list[Quantity]:
+        spec, link = self.spec, self.spec.link
+        eta = {truth: beta @ row for truth, (row, _) in self.rows[v].items()}
+        z, w = averages.grid(link, float(sd.max()), 2.0, 0.0)
+        spread, marginal = {}, {}
+        for truth, centre in eta.items():
+            shifted = centre[:, None] + sd[:, None] * z
+            p, q = (averages.inverse_link(link, sign * shifted) for sign in (1, -1))
+            spread[truth], marginal[truth] = np.sqrt(p * q), np.sqrt((p @ w) * (q @ w))
+        same, different = {}, {}
+        for status, (count, shares) in sorted(self.shares[v].items(), reverse=True):
+            a, b = status // 2, (status + 1) // 2
+            phi = self._phi((eta[a], eta[b]), sd, sd, 0.0) if spec.latent else np.zeros(len(beta))
+            with np.errstate(invalid="ignore", divide="ignore"):
+                gain = (spread[a] * spread[b]) @ w / (marginal[a] * marginal[b])
+            same[STATUS[status]] = (count, phi + (rho @ shares) * (gain if spec.latent else 1.0))
+            different[STATUS[status]] = (count, phi)
+        kinds = {"corr_same_reader": same}
+        if spec.n_t:
+            kinds["corr_different_readers"] = different
+            kinds["corr_same_site"] = {
+                CLASSES[truth]: (count, self._phi((eta[truth], eta[truth]), sd, sd, 0.0))
+                for truth, (_, count) in sorted(self.rows[v].items(), reverse=True)
+            }
+        prefix = [spec.readings.pathology.names[v]] * (self.pathologies > 1)
+        found = []
+        for name, given in kinds.items():
+            if given:
+                found.append(
+                    correlation(name, ", ".join(prefix) or None, _mean(list(given.values())))
+                )
+            if spec.readings.truth_name is not None:
+                found += [
+                    correlation(name, ", ".join([*prefix, k]), c) for k, (_, c) in given.items()
+                ]
+        return found
+
+    def _joint_truths(self) -> dict[tuple[int, int], Array]:
+        """For each two pathologies, how many sites have each combination of truths."""
+        readings = self.spec.readings
+        if self.pathologies == 1:
+            return {}
+        site, example = distinct(readings.subject.codes, readings.site.codes)
+        truths = np.full((len(example), self.pathologies), -1)
+        truths[site, readings.pathology.codes] = readings.truth
+        tables = {}
+        for v, w in combinations(range(self.pathologies), 2):
+            both = truths[(truths[:, [v, w]] >= 0).all(axis=1)]
+            if len(both):
+                tables[v, w] = np.bincount(2 * both[:, v] + both[:, w], minlength=4).reshape(2, 2)
+        return tables
+
+    def _between(self, beta: Array, t: Array, u: Array) -> list[Quantity]:
+        found, names = [], self.spec.readings.pathology.names
+        for (v, w), counts in self.joint_truths.items():
+            first = np.hypot(t, u[:, v])
+            shared = (t**2 + u[:, v] * u[:, w]) / np.maximum(first, 1e-300)
+            own = np.sqrt(np.maximum(t**2 + u[:, w] ** 2 - shared**2, 0.0))
+            given = []
+            for a, b in np.argwhere(counts):
+                eta = (beta @ self.rows[v][a][0], beta @ self.rows[w][b][0])
+                given.append((counts[a, b], self._phi(eta, first, shared, own)))
+            found.append(correlation("corr_pathologies", f"{names[v]}, {names[w]}", _mean(given)))
+        return found
+
+
+def _mean(weighted: list[tuple[int, Array]]) -> Array:
+    return np.average([v for _, v in weighted], axis=0, weights=[w for w, _ in weighted])

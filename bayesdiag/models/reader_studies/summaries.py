@@ -1,0 +1,68 @@
+"""Tables from a fit of binary readings: each reader, the pooled region, and shares of variance."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...core.tables import Fitted
+from ...errors import DataError
+from ...numerics import outlines
+from ...numerics.types import Array
+
+if TYPE_CHECKING:
+    from .base import BinarySpec
+
+# Draws behind a region. More would move its outline by less than a line's width.
+_DRAWS = 2000
+
+
+def readers(spec: "BinarySpec", fitted: Fitted) -> pd.DataFrame:
+    """Each reader's counts and crude rates, and the model's where it tells readers apart."""
+    readings, name = spec.readings, spec.options["reader"]
+    cell = 4 * readings.reader.codes + 2 * readings.truth + spec.observed
+    counts = np.bincount(cell, minlength=4 * len(readings.reader)).reshape(-1, 4)
+    index = pd.Index([label or "all" for label in readings.reader.names], name="reader")
+    table = pd.DataFrame(counts, index, ["TN", "FP", "FN", "TP"])[["TP", "FP", "FN", "TN"]]
+    table["crude_sensitivity"] = table["TP"] / (table["TP"] + table["FN"])
+    table["crude_specificity"] = table["TN"] / (table["TN"] + table["FP"])
+    for rate in ("sensitivity", "specificity"):
+        keys = [f"{rate}[{name}={label}]" for label in readings.reader.names]
+        if keys[0] in fitted.summary.index:
+            table[rate] = fitted.summary.loc[keys, "estimate"].to_numpy()
+    return table
+
+
+def regions(spec: "BinarySpec", fitted: Fitted) -> pd.DataFrame:
+    """The outline of the joint region for sensitivity and specificity, overall and by level."""
+    thinned = fitted.draws[:: max(len(fitted.draws) // _DRAWS, 1)]
+    rows = {row.key: row.values for row in spec.measures(spec.params(thinned))}
+    levels = [f"{name}={k}" for name, found in spec.factors().items() for k in found.names]
+    parts = []
+    for label in ["", *levels]:
+        keys = [rate + f"[{label}]" * bool(label) for rate in ("sensitivity", "specificity")]
+        if keys[0] in rows:
+            rates = np.clip(np.column_stack([rows[key] for key in keys]), 1e-15, 1 - 1e-15)
+            true, correct = special.expit(outlines.ellipse(special.logit(rates), fitted.ci_prob)).T
+            found = {"false_positive_rate": 1 - correct, "sensitivity": true}
+            parts.append(
+                pd.DataFrame({"group": label or "overall", "region": "confidence"} | found)
+            )
+    return pd.concat(parts, ignore_index=True)
+
+
+def variance_shares(spec: "BinarySpec", fitted: Fitted) -> pd.DataFrame:
+    """Each source's share of the variance on the latent scale. Only a posterior has intervals."""
+    variances = spec.variances(
+        spec.params(fitted.draws if fitted.posterior else fitted.theta[None])
+    )
+    tails = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
+    rows: dict[tuple[str, str], Array] = {}
+    for group, sources in variances.items():
+        total: Array = np.sum(list(sources.values()), axis=0)
+        if not np.isfinite(total).all():
+            raise DataError("With nu of 2 or less the latent scale has no variance to share out.")
+        rows |= {(group, name): np.quantile(v / total, tails) for name, v in sources.items()}
+    table = pd.DataFrame(rows, ["estimate", "lower", "upper"]).T.rename_axis(["among", "source"])
+    return table if fitted.posterior else table[["estimate"]]

@@ -1,0 +1,1 @@
+"""Kernels: compiled log-densities, how they reach their data, and their cache."""

@@ -1,0 +1,1 @@
+"""Pair copulas, margins, and integrals over a chain of them."""

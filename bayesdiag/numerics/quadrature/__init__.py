@@ -1,0 +1,1 @@
+"""Integrals over normal random effects."""

@@ -1,0 +1,201 @@
+"""Every figure of a report, as a function of a fit that returns a Matplotlib figure.
+
+``ax`` is the axes to draw on, or a list of them for a figure with several panels. ``ci_prob`` is
+the probability of intervals and regions, and ``names`` are rows of the summary. Save a figure with
+its ``savefig``, as SVG, PDF or PNG.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .fit import Fit
+from .models.accuracy import figures as practice
+from .models.meta_analysis.figures import forest as by_study
+from .models.meta_analysis.figures import funnel as deeks
+from .models.meta_analysis.figures import sroc as roc
+from .models.multivariate import figures as outcomes
+from .models.reader_studies import figures as readings
+from .postfit.predictive import predictive_check
+from .report.figures import checks, likelihood, posterior
+from .report.style import styled
+from .report.view import View
+
+__all__ = [
+    "accuracy",
+    "agreement",
+    "clone_estimates",
+    "clone_variances",
+    "correlations",
+    "efficiency",
+    "energy",
+    "forest",
+    "funnel",
+    "influence",
+    "patterns",
+    "per_thousand",
+    "predictive",
+    "predictive_values",
+    "prior_posterior",
+    "profiles",
+    "ranks",
+    "readers",
+    "replicates",
+    "sroc",
+    "trajectories",
+    "variance_shares",
+]
+
+
+@styled
+def sroc(fit: Fit, *, ax: Any = None, curves: bool | None = None, ci_prob: float = 0.95) -> Figure:
+    """A meta-analysis in ROC space: studies sized by weight, the summary, its regions and curves.
+
+    ``curves`` are drawn for one test unless it is False, and for two only if it is True.
+    """
+    return roc.sroc(View(fit, ci_prob), ax, curves).figure
+
+
+@styled
+def forest(fit: Fit, *, ax: Any = None, test: str | None = None, ci_prob: float = 0.95) -> Figure:
+    """Coupled forest plots: each study's counts, own and shrunken estimates, and risk of bias.
+
+    Of two tests, ``test`` is "A" (the default) or "B".
+    """
+    return by_study.forest(View(fit, ci_prob), ax, test).figure
+
+
+@styled
+def influence(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """A meta-analysis's summary with each study left out."""
+    return by_study.influence(View(fit, ci_prob), ax).figure
+
+
+@styled
+def funnel(fit: Fit, *, ax: Any = None) -> Figure:
+    """Deeks' funnel plot, with its test of asymmetry."""
+    return deeks.funnel(View(fit), ax).figure
+
+
+@styled
+def per_thousand(
+    fit: Fit,
+    *,
+    ax: Any = None,
+    prevalence: float | None = None,
+    test: str | None = None,
+    ci_prob: float = 0.95,
+) -> Figure:
+    """The results to expect in 1,000 people.
+
+    ``prevalence`` is by default the model's first, or else the data's own.
+    """
+    return practice.per_thousand(View(fit, ci_prob), ax, prevalence, test).figure
+
+
+@styled
+def predictive_values(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """Positive and negative predictive values against prevalence, on two axes."""
+    return practice.predictive_values(View(fit, ci_prob), ax).figure
+
+
+@styled
+def readers(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """Each reader in ROC space, with the pooled result and its region."""
+    return roc.readers(View(fit, ci_prob), ax).figure
+
+
+@styled
+def accuracy(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """Sensitivity and specificity of every reader, level or rule in the summary."""
+    return readings.accuracy(View(fit, ci_prob), ax).figure
+
+
+@styled
+def variance_shares(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """The shares of subjects, sites and readers in the latent variance."""
+    return readings.variance_shares(View(fit, ci_prob), ax).figure
+
+
+@styled
+def efficiency(fit: Fit, *, ax: Any = None) -> Figure:
+    """For ``paired``: the crude and GEE variances over the model's, on axes for each rate."""
+    return readings.efficiency(View(fit), ax).figure
+
+
+@styled
+def patterns(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """Observed and expected patterns of results, on axes for each disease status."""
+    return checks.patterns(View(fit, ci_prob), ax).figure
+
+
+@styled
+def correlations(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """For ``mglmm``: the correlation matrix of the random effects, with intervals."""
+    return outcomes.correlations(View(fit, ci_prob), ax).figure
+
+
+@styled
+def agreement(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """For ``mglmm``: the intra, inter and total correlation coefficients."""
+    return outcomes.agreement(View(fit, ci_prob), ax).figure
+
+
+@styled
+def replicates(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """For ``mglmm``: the inter coefficients against the number of replicates."""
+    return outcomes.replicates(View(fit, ci_prob), ax).figure
+
+
+@styled
+def trajectories(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """For ``mglmm``: subjects and the mean over time, on axes for each outcome."""
+    return outcomes.trajectories(View(fit, ci_prob), ax).figure
+
+
+@styled
+def clone_estimates(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
+    """Estimates against the number of clones, on axes for each of ``names``."""
+    return likelihood.clone_estimates(View(fit), ax, names).figure
+
+
+@styled
+def clone_variances(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
+    """Scaled variances against the number of clones, with the line 1 / K."""
+    return likelihood.clone_variances(View(fit), ax, names).figure
+
+
+@styled
+def profiles(
+    fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None, ci_prob: float = 0.95
+) -> Figure:
+    """Profile likelihoods, on axes for each of ``names``."""
+    return likelihood.profiles(View(fit, ci_prob), ax, names).figure
+
+
+@styled
+def ranks(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
+    """Each chain's ranks, on axes for each of ``names``."""
+    return posterior.ranks(View(fit), ax, names).figure
+
+
+@styled
+def energy(fit: Fit, *, ax: Any = None) -> Figure:
+    """The sampler's energy, and its changes."""
+    return posterior.energy(View(fit), ax).figure
+
+
+@styled
+def prior_posterior(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
+    """Prior against posterior, on axes for each of ``names``."""
+    return posterior.prior_posterior(View(fit), ax, names).figure
+
+
+@styled
+def predictive(
+    source: Any, *, ax: Any = None, prior: bool = False, ci_prob: float = 0.95
+) -> Figure:
+    """The table of ``bayesdiag.predictive_check``, for a fit or for a model's prior."""
+    table = predictive_check(source, prior=prior, ci_prob=ci_prob)
+    return checks.statistics(table, ax, ci_prob)

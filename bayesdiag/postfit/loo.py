@@ -1,0 +1,96 @@
+"""Leave one subject or study out, by Pareto-smoothed importance sampling (Vehtari et al. 2017)."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from threadpoolctl import threadpool_limits
+
+from ..core.statistics import Units
+from ..errors import DataError
+from ..inference.progress import tracked
+from ..numerics.types import Array
+from .tables import posterior_rows
+
+if TYPE_CHECKING:
+    from ..fit import Fit
+
+# Above this, importance sampling cannot be trusted (Vehtari et al. 2024).
+_MOST_PARETO_K = 0.7
+# The error allowed in the sum of the units' log-likelihoods.
+TOLERANCE = 0.1
+_DRAWS = 4000
+
+
+def most_pareto_k(draws: int) -> float:
+    return min(_MOST_PARETO_K, 1 - 1 / np.log10(draws))
+
+
+def loo(fit: "Fit", progressbar: bool = False) -> pd.DataFrame:
+    """Each unit's ``elpd``, effective parameters, Pareto k, and whether that k is low enough."""
+    if fit.method != "bayes":
+        raise DataError("Cross-validation needs a posterior. Use bd.sample, or fit.aic.")
+    chains, draws = (fit._groups["posterior"].sizes[name] for name in ("chain", "draw"))
+    if fit.data is None:
+        values, error = _own_log_likelihood(fit).reshape(chains, draws, -1), 0.0
+        index, column = pd.RangeIndex(values.shape[2], name="observation"), slice(None)
+    else:
+        spec = fit._record.rebuilt()
+        units, rows = spec.held_out(), posterior_rows(fit, spec).reshape(chains, draws, -1)
+        rows = rows[:, :: -(-chains * draws // _DRAWS)]
+        with threadpool_limits(1):
+            level, error = _level(units, rows[0], spec.levels)
+            values = np.array(
+                [
+                    units.log_likelihood(x, level)
+                    for x in tracked(list(rows), "Leaving out", progressbar)
+                ]
+            )
+        index, column = pd.Index(units.labels, name=spec.unit), units.column  # type: ignore[assignment]
+    table = _smoothed(values).iloc[column].set_axis(index)
+    table.attrs["loglik_error"] = error
+    return table
+
+
+def _own_log_likelihood(fit: "Fit") -> Array:
+    group = fit.idata.children.get("log_likelihood")
+    if group is None:
+        raise DataError(
+            "A posterior of your own model has no pointwise log-likelihood yet. Add it with "
+            "pm.compute_log_likelihood(fit.idata, model=model)."
+        )
+    arrays = [x.transpose("chain", "draw", ...).to_numpy() for x in group.data_vars.values()]
+    return np.concatenate([x.reshape(*x.shape[:2], -1) for x in arrays], axis=2)
+
+
+def _level(units: Units, rows: Array, levels: int) -> tuple[int, float]:
+    """The coarsest level of accuracy that a finer one confirms at a few draws, and its error."""
+    x = rows[np.linspace(0, len(rows) - 1, 4).astype(int)]
+    values, error = units.log_likelihood(x, 0), 0.0
+    for level in range(min(levels, 4) - 1):
+        finer = units.log_likelihood(x, level + 1)
+        change, values = (finer - values)[:, units.column], finer
+        error = float(np.maximum(np.abs(change.sum(axis=1)), np.linalg.norm(change, axis=1)).mean())
+        if error < TOLERANCE:
+            return level, error
+    return min(levels, 4) - 1, error
+
+
+def _smoothed(values: Array) -> pd.DataFrame:
+    """``values`` has the axes chain, draw and unit."""
+    from arviz_stats.base import array_stats
+
+    rows, size = [], values.shape[0] * values.shape[1]
+    for by_chain in np.moveaxis(values, 2, 0):
+        loglik = by_chain.ravel()
+        within = special.logsumexp(loglik) - np.log(size)
+        if np.ptp(loglik) < 1e-9:
+            rows.append((within, 0.0, 0.0))
+            continue
+        ess = array_stats.ess(np.exp(by_chain - loglik.max()), method="mean", relative=True)
+        log_weights, k = array_stats.psislw(loglik, r_eff=float(ess))
+        elpd = special.logsumexp(log_weights + loglik) - special.logsumexp(log_weights)
+        rows.append((elpd, within - elpd, float(k)))
+    table = pd.DataFrame(rows, columns=["elpd", "p_loo", "pareto_k"])
+    return table.assign(reliable=table["pareto_k"] <= most_pareto_k(size))

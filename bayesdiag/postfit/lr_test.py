@@ -1,0 +1,84 @@
+"""The likelihood-ratio test of two nested fits."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..errors import DataError, check_count, listed
+from ..fit import Fit
+from ..inference.record import Record
+
+
+def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> pd.Series:
+    """Test a maximum likelihood fit against a larger one that contains it.
+
+    A variance that the null model lacks is 0 there, on the boundary of its range. The statistic
+    is then an equal mixture of chi-squared laws with ``df`` and ``df - 1`` degrees of freedom
+    (Self and Liang 1987). That is exact in large samples for one such parameter, and
+    conservative for several. You must see to it that the models are nested.
+
+    Parameters
+    ----------
+    null, alternative : Fit
+        Fits of the same readings, by ``mle`` or ``clone``.
+    on_boundary : int, optional
+        How many of the added parameters are on a bound under the null model. By default, those
+        that it lacks and that cannot be negative. Giving it also vouches that the fits are nested.
+    """
+    for fit in (null, alternative):
+        if not isinstance(fit, Fit) or fit.loglik is None:
+            raise DataError(
+                "bd.lr_test needs two fits that have a log-likelihood. Make them with bd.mle."
+            )
+    assert null.loglik is not None
+    assert alternative.loglik is not None
+    small, large = null._record, alternative._record
+    if not np.array_equal(np.sort(small.observed), np.sort(large.observed)):
+        raise DataError(
+            "The two fits are of different data. Fit both to the same rows, coded alike."
+        )
+    df = large.size - small.size
+    if df < 1:
+        raise DataError(
+            f"The null model must have fewer parameters, but has {small.size} against "
+            f"{large.size}. Give the smaller fit first, or compare fit.aic."
+        )
+    if on_boundary is None:
+        _refuse_unnested(small, large)
+        added = [entry for name, entry in large.parameters.items() if name not in small.parameters]
+        on_boundary = sum(size for size, bounded in added if bounded)
+    check_count("on_boundary", on_boundary, 0)
+    statistic = 2 * (alternative.loglik - null.loglik)
+    error = 2 * sum(fit.diagnostics.get("loglik_error", 0.0) for fit in (null, alternative))
+    # Cloning stops a little short of the maximum.
+    if statistic < -error - (0.5 if alternative.method == "clone" else 0.02):
+        raise DataError(
+            f"The larger model fits worse (log-likelihood {alternative.loglik:.3f} against "
+            f"{null.loglik:.3f}), so the models are not nested. Compare fit.aic instead."
+        )
+    statistic = statistic if statistic > max(error, 1e-6) else 0.0
+    p_value, method = special.chdtrc(df, statistic), "chi-squared"
+    if on_boundary:
+        fewer = special.chdtrc(df - 1, statistic) if df > 1 else float(statistic == 0)
+        p_value, method = (
+            (p_value + fewer) / 2,
+            "boundary mixture" + ", conservative" * (on_boundary > 1),
+        )
+    return pd.Series(
+        {"statistic": statistic, "df": df, "p_value": float(p_value), "method": method}
+    )
+
+
+def _refuse_unnested(small: Record, large: Record) -> None:
+    if small.data is None or large.data is None:
+        return
+    differ = large.rebuilt().unlike(small.rebuilt()) if small.model == large.model else ["model"]
+    lost = [name for name in small.parameters if name not in large.parameters]
+    if differ or lost:
+        reason = (
+            f"they differ in {listed(differ)}" if differ else f"the larger lacks {listed(lost)}"
+        )
+        raise DataError(
+            f"The models do not look nested: {reason}. Compare fit.aic instead, or if they are "
+            "nested, say how many parameters are on a bound with on_boundary=."
+        )

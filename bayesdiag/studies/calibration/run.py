@@ -1,0 +1,226 @@
+"""Simulation-based calibration: whether a posterior is computed rightly."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.portable import Portable
+from ...errors import DataError, check_choice, check_count, listed
+from ...inference.mcmc.nuts import Settings
+from ...numerics.types import Array
+from ...runner import Runner
+from .. import checkpoints
+from ..model_config import Recipe, as_given, mapping
+from ..result import Study, number
+from ..simulation.scenarios import cells_of
+from ..task_keys import digest
+from . import uniformity
+from .ranks import LEVELS, Ranks
+
+# The chance that a right posterior fails, over all quantities together.
+ALPHA = 0.01
+_NUTS: dict[str, Any] = {"draws": 500, "tune": 300, "chains": 2, "target_accept": None}
+
+
+class Calibration(Study):
+    """The result of ``calibration_study``.
+
+    Attributes
+    ----------
+    uniform : bool
+        Whether the ranks of every quantity pass.
+    findings, warnings : list of str
+        What was found, and reasons for doubt.
+    tables : dict of pandas.DataFrame
+        "summary" has a row for each quantity, "ranks" one for each table, and "failures" one for
+        each reason that a fit failed.
+    settings : dict
+        The arguments that the numbers depend on, with the seed.
+    """
+
+    @property
+    def uniform(self) -> bool:
+        verdicts = self.tables["summary"]["uniform"]
+        return bool(len(verdicts) and verdicts.all())
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        table = self.tables["summary"]
+        shown = table.drop(columns=["ranks", "uniform"]).map(number)
+        verdicts = np.where(table["uniform"], "yes", "NO")
+        return {"Ranks of the true values": shown.assign(ranks=table["ranks"], uniform=verdicts)}
+
+
+def calibration_study(
+    model: Any,
+    *,
+    design: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    fit: Mapping[str, Any] | None = None,
+    replicates: int = 200,
+    seed: int | None = None,
+    cores: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progressbar: bool = True,
+) -> Calibration:
+    """Check a posterior by simulation-based calibration (Talts et al. 2018).
+
+    Each replicate draws parameters from the prior, simulates results, and ranks the true value of
+    every quantity among the posterior's draws. If the posterior is right, the ranks are uniform.
+    All priors are fixed before any result is simulated, even those that usually look at results.
+
+    Parameters
+    ----------
+    model : str or pymc.Model
+        A factory's name, or a model from one, whose table is then the design.
+    design, options : dict, optional
+        As for ``simulation_study``, with one value for each entry.
+    priors : dict, optional
+        As the factory takes them.
+    fit : dict, optional
+        ``draws``, ``tune``, ``chains`` and ``target_accept``; and ``options`` or ``priors`` in
+        which the fitted model differs from the true one.
+    replicates : int
+        The number of simulated tables.
+    seed, cores, scheduler, checkpoint, progressbar
+        As for ``simulation_study``.
+    """
+    check_count("replicates", replicates, 20)
+    runner, fit = Runner(cores, scheduler, progressbar), mapping("fit", fit)
+    for name in fit:
+        check_choice("entry of fit", name, [*_NUTS, "options", "priors"])
+    nuts: dict[str, Any] = {name: fit.get(name, usual) for name, usual in _NUTS.items()}
+    settings = Settings(**nuts, cores=1, progressbar=False)
+    check_count("draws times chains", settings.draws * settings.chains, 2 * LEVELS)
+    journal, seed = checkpoints.opened(checkpoint, "calibration", seed)
+    cell, *others = cells_of("bd.calibration_study", model, None, design, options, None)
+    if others:
+        raise DataError("A calibration has one design. Give one value for each of its entries.")
+    table, recipe = cell.laid_out(cell.stream(seed, 0)), cell.recipe.varied(priors=priors)
+    true = recipe.build(table)
+    fitted = _fitted(recipe, true, table, fit)
+    points = _prior_draws(true, replicates, seed)
+    key = digest(cell.key, recipe.identity(), fitted.identity(), nuts)
+    tasks = {f"{key}/{i}": (i, x) for i, x in enumerate(points)}
+    found = runner.map(Ranks(Portable(true.spec), fitted, settings, seed), tasks, "Fits", journal)
+
+    results = list(found.values())
+    ranks = pd.DataFrame([each.get("ranks", {}) for each in results]).rename_axis("replicate")
+    failures = Counter(each["failure"] for each in results if "failure" in each)
+    summary = _summary(ranks)
+    notes, warnings = checkpoints.remarks(journal, len(tasks))
+    words = "; ".join(f"{name} ~ {prior}" for name, prior in true.prior_lines().items())
+    notes = [
+        f"{replicates} simulated tables with {cell}, seed {seed}. Each true value is ranked among "
+        f"{LEVELS - 1} of {settings.chains * settings.draws} draws.",
+        f"Priors, fixed before any result was simulated: {words}.",
+        *[
+            f"The fitted model has other {n}: {fit[n]}."
+            for n in ("options", "priors")
+            if fit.get(n)
+        ],
+        *notes,
+    ]
+    return Calibration(
+        f"Simulation-based calibration. {true.spec.title}",
+        _findings(summary),
+        notes,
+        _warnings(summary, results, failures) + warnings,
+        {"seed": seed, "replicates": replicates, **nuts},
+        {
+            "summary": summary,
+            "ranks": ranks.astype("Int64"),
+            "failures": pd.DataFrame(failures.most_common(), columns=["reason", "fits"]),
+        },
+    )
+
+
+def _fitted(recipe: Recipe, true: Any, table: pd.DataFrame, fit: dict[str, Any]) -> Recipe:
+    """The model to fit, with the true model's priors spelled out, so that none sees results."""
+    fitted = replace(recipe, priors={}).varied(fit.get("options"))
+    spec, priors, matrix = fitted.build(table).spec, {}, true.spec.covariance
+    theirs = {p.name: p.keys for p in spec.parameters}
+    for p in true.spec.parameters:
+        if theirs.get(p.name) != p.keys:
+            continue
+        if matrix is not None and p.name in matrix.parameters:
+            if p.name == matrix.parameters[0]:
+                priors[matrix.name] = true.law.record()
+        # The default prior of a position within a range is not one that can be given.
+        elif p.shown_range is None or p.name in true.given_priors:
+            priors[p.name] = as_given(true.priors[p.name])
+    fitted = fitted.varied(priors=priors | mapping("priors", fit.get("priors")))
+    fitted.build(table)
+    return fitted
+
+
+def _prior_draws(model: Any, replicates: int, seed: int) -> Array:
+    """By PyMC, which shares no code with the compiled priors that the sampler uses."""
+    import pymc as pm
+
+    if model.law is not None and model.law.warning:
+        raise DataError("Calibration draws from the prior, which must be proper. Use another.")
+    spec = model.spec
+    size = spec.size + (len(spec.effects.labels) if spec.effects else 0)
+    x = model.in_pymc().kernel_input[:size]
+    return pm.draw(x, replicates, random_seed=seed, mode="FAST_COMPILE")
+
+
+def _summary(ranks: pd.DataFrame) -> pd.DataFrame:
+    rows = {}
+    for key in ranks:
+        own = ranks[key].dropna().to_numpy(int)
+        off_centre = np.abs((own + 0.5) / LEVELS - 0.5)
+        rows[key] = {
+            "ranks": len(own),
+            "mean_rank": (own.mean() + 0.5) / LEVELS,
+            "coverage_50": np.mean(off_centre < 0.25),
+            "coverage_90": np.mean(off_centre < 0.45),
+            "p_value": uniformity.p_value(own, LEVELS),
+        }
+    columns = ["ranks", "mean_rank", "coverage_50", "coverage_90", "p_value"]
+    table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("quantity")
+    adjusted = uniformity.holm(table["p_value"].to_numpy(float))
+    return table.assign(p_adjusted=adjusted, uniform=adjusted > ALPHA)
+
+
+def _findings(summary: pd.DataFrame) -> list[str]:
+    if summary.empty:
+        return ["No fit succeeded, so nothing was checked."]
+    test = (
+        f"The least p-value, adjusted by Holm's method for {len(summary)} quantities, is "
+        f"{summary['p_adjusted'].min():.2g}; the check fails below {ALPHA}."
+    )
+    if summary["uniform"].all():
+        return [f"The ranks are consistent with uniform for every quantity. {test}"]
+    worst = summary[~summary["uniform"]].sort_values("p_value", kind="stable").index
+    return [f"The ranks are not uniform for {listed(worst, 8)}. {test}"]
+
+
+def _warnings(
+    summary: pd.DataFrame, results: list[dict[str, Any]], failures: Counter[str]
+) -> list[str]:
+    warnings = []
+    if not summary["uniform"].all():
+        warnings.append(
+            "The calibration fails, so this posterior is not that of the model behind the data. "
+            "Unless the fitted model is meant to differ, raise draws; if it still fails, do not "
+            "use the posterior."
+        )
+    if failures:
+        warnings.append(
+            f"{failures.total()} of {len(results)} tables could not be fitted, and have no ranks. "
+            f"The commonest reason: {failures.most_common(1)[0][0]} See the table 'failures'."
+        )
+    if unmixed := sum(not each.get("converged", True) for each in results):
+        warnings.append(
+            f"{unmixed} of {len(results)} posteriors mixed poorly, and their ranks are counted all "
+            "the same. If the check fails, raise draws and target_accept before blaming the model."
+        )
+    return warnings

@@ -1,0 +1,90 @@
+"""A model without its data, which can be built on any table and sent to any process."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from ..core.with_priors import without_pymc
+from ..errors import DataError, check_choice
+from ..models.registry import FACTORIES
+from ..priors.covariance import CovariancePrior, as_covariance_prior
+from ..priors.prior import Prior, as_prior
+from .task_keys import plain
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """``options`` is every option of the factory."""
+
+    model: str
+    options: dict[str, Any]
+    priors: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def named(cls, model: str) -> "Recipe":
+        """A factory with its defaults."""
+        model = model.replace("-", "_") if isinstance(model, str) else model
+        check_choice("model", model, FACTORIES)
+        arguments = inspect.signature(FACTORIES[model]).parameters
+        tables = ("data", "reference", "priors")
+        return cls(model, {name: p.default for name, p in arguments.items() if name not in tables})
+
+    @classmethod
+    def of(cls, model: Any, what: str) -> "Recipe":
+        """How a factory's model was made."""
+        if not hasattr(model, "spec") or not model.unchanged:
+            raise DataError(
+                f"{what} needs a model as a factory in bd.models made it, with nothing added, not "
+                f"{'a changed one' if hasattr(model, 'spec') else type(model).__name__}."
+            )
+        priors = {name: as_given(prior) for name, prior in model.given_priors.items()}
+        # A law that was worked out from the data must be worked out again from new data.
+        if model.law is not None and not model.law.wording:
+            priors[model.spec.covariance.name] = model.law.record()
+        return cls(model.spec.name, dict(model.spec.options), priors)
+
+    def varied(self, options: Any = None, priors: Any = None) -> "Recipe":
+        options, priors = mapping("options", options), mapping("priors", priors)
+        for name in options:
+            check_choice(f"option of {self.model}:", name, self.options)
+        priors = {name: _portable(name, prior) for name, prior in priors.items()}
+        return replace(self, options=self.options | options, priors=self.priors | priors)
+
+    def build(self, table: pd.DataFrame) -> Any:
+        with without_pymc():
+            return FACTORIES[self.model](table, **self.options, priors=self.priors)
+
+    def identity(self) -> dict[str, Any]:
+        """Without the defaults, so that a new option leaves old checkpoints valid."""
+        usual = Recipe.named(self.model).options
+        options = {n: v for n, v in self.options.items() if plain(v) != plain(usual.get(n))}
+        # Keys sort a dictionary, but the order of the outcomes is that of the params.
+        names = list(outcomes) if isinstance(outcomes := options.get("outcomes"), Mapping) else []
+        options |= {"outcome order": names} if names != sorted(names, key=str) else {}
+        return {"model": self.model, "options": options, "priors": self.priors}
+
+
+def mapping(name: str, given: Any) -> dict[Any, Any]:
+    if not isinstance(given, Mapping | None):
+        raise DataError(f"{name} must be a dictionary (in a file, a table), not {given!r}.")
+    return dict(given or {})
+
+
+def as_given(prior: Prior | CovariancePrior) -> Any:
+    """A checked prior, in a form that a factory takes."""
+    return prior.other if isinstance(prior, Prior) and prior.other is not None else prior.record()
+
+
+def _portable(name: str, given: Any) -> Any:
+    """As data where it can be, which is quick to send and tells one prior from another."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    law = as_covariance_prior(given)
+    if law is None:
+        return as_given(as_prior(name, given))
+    parts = {k: _portable(k, v) if hasattr(v, "owner") else v for k, v in law.arguments.items()}
+    parts = {k: v.record() if isinstance(v, Prior) else v for k, v in parts.items()}
+    return {"distribution": type(law).__name__, **parts}

@@ -1,0 +1,60 @@
+"""Compile a model's PyTensor graph once in a process, and swap the data behind it.
+
+Most models need no graph, as their kernels serve any table. This is for the rest: those with a
+prior that compiled code does not know.
+"""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from ...core.model import Form
+from ...inference.mcmc.log_density import compiled_graph, needs_graph
+from ...numerics.compiled.kernel import Kernel
+from ...numerics.compiled.memory import ints, run
+from ..model_config import Recipe
+from ..sensitivity.log_priors import identities
+from ..task_keys import digest
+
+_MOST_KEPT = 8
+
+
+def _forward(handle: int, x_address: int, gradient_address: int) -> float:
+    return run(ints(handle, 0)[0], x_address, gradient_address)
+
+
+def signature(model: Any) -> str | None:
+    """Equal for two models whose graphs differ only in the likelihood; None if none is needed."""
+    if not needs_graph(model):
+        return None
+    spec = model.spec
+    # A range that moves with other parameters does so by way of the design.
+    probes = spec.params(np.random.default_rng(0).uniform(0.1, 0.9, (4, spec.size)))
+    shapes = [p.keys for p in spec.parameters], model.form.latents, model.form.kernel.size
+    return digest(spec.name, identities(model), shapes, probes)
+
+
+class Graphs:
+    """A job's compiled graphs. A model may use the one that it was lent until the next loan."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, tuple[Kernel, Any]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Graphs, ()
+
+    def lend(self, model: Any) -> None:
+        if (key := signature(model)) is None:
+            return
+        if key not in self._kept:
+            from ...core.to_pymc import FactoryModel
+
+            twin = FactoryModel(copy.copy(model.spec), Recipe.of(model, "A study").priors)
+            relay = Kernel(_forward, model.form.kernel.size, [model.form.kernel.handle])
+            twin.form = Form(relay, model.form.latents)
+            self._kept = dict([*self._kept.items()][1 - _MOST_KEPT :])
+            self._kept[key] = relay, compiled_graph(twin)
+        relay, model.lent_graph = self._kept[key]
+        slot: Any = relay.data[0]
+        slot[0] = model.form.kernel.handle

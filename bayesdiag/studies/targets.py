@@ -1,0 +1,47 @@
+"""The rows that a fit's summary will have, known before any fit."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ..core.model import Quantity, Spec
+from ..core.parameters import start_of
+from ..errors import DataError
+from .model_config import mapping
+
+
+def summary_rows(spec: Spec) -> list[Quantity]:
+    effects = np.zeros(len(spec.effects.labels) if spec.effects else 0)
+    return spec.quantities(spec.params(np.append(start_of(spec.parameters), effects)[None]))
+
+
+def headlines_of(spec: Spec, rows: list[Quantity], targets: Collection[str]) -> list[str]:
+    """Accuracy and its differences, or else agreement; and whatever has a target."""
+    differences = {f"{key.partition('[')[0]}_difference" for key in spec.headlines}
+    return [
+        row.key
+        for row in rows
+        if row.key in (*spec.headlines, *targets)
+        or (not row.conditional and row.name in differences)
+        or (not spec.headlines and row.name.endswith("_cc"))
+    ]
+
+
+def check_ranges(rows: list[Quantity], targets: dict[str, float]) -> None:
+    for row in rows:
+        if row.key in targets and not row.lower <= targets[row.key] <= row.upper:
+            raise DataError(
+                f"The target for {row.key} must be between {row.lower:g} and {row.upper:g}, not "
+                f"{targets[row.key]:g}. Give a rate as a share, such as 0.8."
+            )
+
+
+def checked_targets(given: Any) -> dict[str, float]:
+    targets = mapping("targets", given)
+    for name, value in targets.items():
+        real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not real or not np.isfinite(value):
+            raise DataError(f"The target for {name} must be a number, such as 0.8, not {value!r}.")
+    return {str(name): float(value) for name, value in targets.items()}

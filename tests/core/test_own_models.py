@@ -1,0 +1,86 @@
+"""Users' models in forms that trip a naive optimiser, or hide their random effects."""
+
+import numpy as np
+import pymc as pm
+import pytest
+
+import bayesdiag as bd
+from bayesdiag.core.latents import likely_latent
+
+from ..tables_for_tests import QUIET
+
+X = np.linspace(-1, 1, 20)
+GROUP = np.arange(20) % 5
+
+
+def test_a_mixture_leaves_its_symmetric_start():
+    y = np.random.default_rng(1).normal(np.repeat([-5, 5], [30, 20]))
+    with pm.Model() as model:
+        means, sd = pm.Normal("mu", 0, 3, shape=2), pm.HalfNormal("sd")
+        pm.NormalMixture("y", pm.Dirichlet("w", [1, 1]), means, sigma=sd, observed=y)
+    fit = bd.mle(model)
+    assert sorted(fit.params["mu"]) == pytest.approx([y[:30].mean(), y[30:].mean()], abs=1e-3)
+    assert sorted(fit.params["w"]) == pytest.approx([0.4, 0.6], abs=1e-3)
+
+
+def test_separation_and_a_potential_are_told():
+    with pm.Model() as model:
+        beta = pm.Normal("beta", 0, 3, shape=2)
+        pm.Potential("penalty", -(pm.Normal("other") ** 2))
+        pm.Bernoulli("y", logit_p=beta[0] + beta[1] * X, observed=X > 0)
+    fit = bd.mle(model, ci_kind="wald")
+    assert fit.summary().loc["beta[1]", ["estimate", "verdict"]].tolist() == [
+        np.inf,
+        "no finite estimate",
+    ]
+    assert "'penalty' count as likelihood" in fit.warnings[-1]
+
+
+def multinomial(counts):
+    with pm.Model(coords={"kind": list("abc")}) as model:
+        pm.Multinomial(
+            "y", sum(counts), pm.Dirichlet("p", np.ones(3), dims="kind"), observed=counts
+        )
+    return model
+
+
+def test_a_simplex():
+    p = np.array([0.2, 0.3, 0.5])
+    expected, model = (np.diag(p) - np.outer(p, p)) / 100, multinomial([20, 30, 50])
+    np.testing.assert_allclose(bd.mle(model).tables["covariance"], expected, rtol=1e-3)
+    summary = bd.clone(model, seed=1, draws=1000, **QUIET).summary()
+    assert (np.abs(summary["se"] - np.sqrt(np.diag(expected))) < 4 * summary["mcse_se"]).all()
+    assert set(summary["verdict"]) == {"estimable"}
+
+
+def test_an_empty_cell_of_a_simplex():
+    row = bd.mle(multinomial([0, 10, 20])).summary().loc["p[a]"]
+    assert (row["estimate"], row["verdict"]) == (0, "on a boundary")
+    assert row["upper"] == pytest.approx(1 - np.exp(-1.9207 / 30), abs=1e-3)
+
+
+def sd():
+    return pm.HalfNormal("sd")
+
+
+def z():
+    return pm.Normal("z", shape=5)
+
+
+@pytest.mark.parametrize(
+    ("predictor", "expected"),
+    [
+        (lambda: sd() * (np.eye(5)[GROUP] @ z()), ["z"]),
+        (lambda: sd() * pm.StudentT("z", nu=4, shape=5)[GROUP], ["z"]),
+        (lambda: sd() * pm.ZeroSumNormal("z", shape=5)[GROUP], ["z"]),
+        (lambda: X * z()[GROUP] * sd(), ["z"]),
+        (lambda: (sd() * z().cumsum())[GROUP], ["z"]),
+        (lambda: (pm.math.exp(pm.Normal("log_sd", shape=5)) * z())[GROUP], ["z"]),
+        (lambda: np.eye(5)[GROUP] @ z() + sd(), []),
+        (lambda: sd() * pm.math.exp(np.eye(5)[GROUP] @ z()), []),
+    ],
+)
+def test_random_effects_are_told_from_coefficients(predictor, expected):
+    with pm.Model() as model:
+        pm.Normal("y", predictor(), 1, observed=X)
+    assert likely_latent(model) == expected
