@@ -10,15 +10,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .fit import Fit
-from .models.accuracy import figures as practice
-from .models.meta_analysis.figures import forest as by_study
-from .models.meta_analysis.figures import funnel as deeks
-from .models.meta_analysis.figures import sroc as roc
-from .models.multivariate import figures as outcomes
-from .models.reader_studies import figures as readings
-from .postfit.predictive import predictive_check
+from .api.fits import predictive_check
+from .fit import Fit, result_of
+from .models.accuracy import figures as of_accuracy
+from .models.meta_analysis import figures as of_reviews
+from .models.multivariate import figures as of_outcomes
+from .models.reader_studies import figures as of_readers
+from .models.reader_studies.paired import figures as of_pairs
 from .report.figures import checks, likelihood, posterior
+from .report.figures.influence import influence as draw_influence
 from .report.style import styled
 from .report.view import View
 
@@ -54,7 +54,7 @@ def sroc(fit: Fit, *, ax: Any = None, curves: bool | None = None, ci_prob: float
 
     ``curves`` are drawn for one test unless it is False, and for two only if it is True.
     """
-    return roc.sroc(View(fit, ci_prob), ax, curves).figure
+    return of_reviews.sroc.sroc(View(result_of(fit), ci_prob), ax, curves).figure
 
 
 @styled
@@ -63,19 +63,19 @@ def forest(fit: Fit, *, ax: Any = None, test: str | None = None, ci_prob: float 
 
     Of two tests, ``test`` is "A" (the default) or "B".
     """
-    return by_study.forest(View(fit, ci_prob), ax, test).figure
+    return of_reviews.forest.forest(View(result_of(fit), ci_prob), ax, test).figure
 
 
 @styled
 def influence(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """A meta-analysis's summary with each study left out."""
-    return by_study.influence(View(fit, ci_prob), ax).figure
+    return draw_influence(View(result_of(fit), ci_prob), ax).figure
 
 
 @styled
 def funnel(fit: Fit, *, ax: Any = None) -> Figure:
     """Deeks' funnel plot, with its test of asymmetry."""
-    return deeks.funnel(View(fit), ax).figure
+    return of_reviews.funnel.funnel(View(result_of(fit)), ax).figure
 
 
 @styled
@@ -91,79 +91,79 @@ def per_thousand(
 
     ``prevalence`` is by default the model's first, or else the data's own.
     """
-    return practice.per_thousand(View(fit, ci_prob), ax, prevalence, test).figure
+    return of_accuracy.per_thousand(View(result_of(fit), ci_prob), ax, prevalence, test).figure
 
 
 @styled
 def predictive_values(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """Positive and negative predictive values against prevalence, on two axes."""
-    return practice.predictive_values(View(fit, ci_prob), ax).figure
+    return of_accuracy.predictive_values(View(result_of(fit), ci_prob), ax).figure
 
 
 @styled
 def readers(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """Each reader in ROC space, with the pooled result and its region."""
-    return roc.readers(View(fit, ci_prob), ax).figure
+    return of_readers.readers(View(result_of(fit), ci_prob), ax).figure
 
 
 @styled
 def accuracy(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """Sensitivity and specificity of every reader, level or rule in the summary."""
-    return readings.accuracy(View(fit, ci_prob), ax).figure
+    return of_accuracy.accuracy(View(result_of(fit), ci_prob), ax).figure
 
 
 @styled
 def variance_shares(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """The shares of subjects, sites and readers in the latent variance."""
-    return readings.variance_shares(View(fit, ci_prob), ax).figure
+    return of_readers.variance_shares(View(result_of(fit), ci_prob), ax).figure
 
 
 @styled
 def efficiency(fit: Fit, *, ax: Any = None) -> Figure:
     """For ``paired``: the crude and GEE variances over the model's, on axes for each rate."""
-    return readings.efficiency(View(fit), ax).figure
+    return of_pairs.efficiency(View(result_of(fit)), ax).figure
 
 
 @styled
 def patterns(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """Observed and expected patterns of results, on axes for each disease status."""
-    return checks.patterns(View(fit, ci_prob), ax).figure
+    return checks.patterns(View(result_of(fit), ci_prob), ax).figure
 
 
 @styled
 def correlations(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """For ``mglmm``: the correlation matrix of the random effects, with intervals."""
-    return outcomes.correlations(View(fit, ci_prob), ax).figure
+    return of_outcomes.correlations(View(result_of(fit), ci_prob), ax).figure
 
 
 @styled
 def agreement(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """For ``mglmm``: the intra, inter and total correlation coefficients."""
-    return outcomes.agreement(View(fit, ci_prob), ax).figure
+    return of_outcomes.agreement(View(result_of(fit), ci_prob), ax).figure
 
 
 @styled
 def replicates(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """For ``mglmm``: the inter coefficients against the number of replicates."""
-    return outcomes.replicates(View(fit, ci_prob), ax).figure
+    return of_outcomes.replicates(View(result_of(fit), ci_prob), ax).figure
 
 
 @styled
 def trajectories(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """For ``mglmm``: subjects and the mean over time, on axes for each outcome."""
-    return outcomes.trajectories(View(fit, ci_prob), ax).figure
+    return of_outcomes.trajectories(View(result_of(fit), ci_prob), ax).figure
 
 
 @styled
 def clone_estimates(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
     """Estimates against the number of clones, on axes for each of ``names``."""
-    return likelihood.clone_estimates(View(fit), ax, names).figure
+    return likelihood.clone_estimates(View(result_of(fit)), ax, names).figure
 
 
 @styled
 def clone_variances(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
     """Scaled variances against the number of clones, with the line 1 / K."""
-    return likelihood.clone_variances(View(fit), ax, names).figure
+    return likelihood.clone_variances(View(result_of(fit)), ax, names).figure
 
 
 @styled
@@ -171,25 +171,25 @@ def profiles(
     fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None, ci_prob: float = 0.95
 ) -> Figure:
     """Profile likelihoods, on axes for each of ``names``."""
-    return likelihood.profiles(View(fit, ci_prob), ax, names).figure
+    return likelihood.profiles(View(result_of(fit), ci_prob), ax, names).figure
 
 
 @styled
 def ranks(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
     """Each chain's ranks, on axes for each of ``names``."""
-    return posterior.ranks(View(fit), ax, names).figure
+    return posterior.ranks(View(result_of(fit)), ax, names).figure
 
 
 @styled
 def energy(fit: Fit, *, ax: Any = None) -> Figure:
     """The sampler's energy, and its changes."""
-    return posterior.energy(View(fit), ax).figure
+    return posterior.energy(View(result_of(fit)), ax).figure
 
 
 @styled
 def prior_posterior(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
     """Prior against posterior, on axes for each of ``names``."""
-    return posterior.prior_posterior(View(fit), ax, names).figure
+    return posterior.prior_posterior(View(result_of(fit)), ax, names).figure
 
 
 @styled

@@ -4,9 +4,9 @@
     python benchmarks/behaviour.py reopen BEFORE OUT [PATTERN ...]
     python benchmarks/behaviour.py compare BEFORE AFTER
 
-Each case is a folder, and patterns select cases by substring. ``reopen`` loads a recording's fits
-and resumes its checkpoints; compare its output with another ``reopen``. PYTHONPATH chooses the
-package. Only the .txt files are compared; pages, pictures and fits are kept to look at.
+Each case is a folder. Patterns select cases by substring, and ^PATTERN leaves cases out.
+``reopen`` loads a recording's fits and resumes its checkpoints; compare its output with that of
+another ``reopen``. PYTHONPATH chooses the package. Only the .txt files are compared.
 """
 
 import base64
@@ -38,13 +38,9 @@ RUN = {"seed": 1, "cores": 1, "progressbar": False}
 SHORT = {"draws": 100, "tune": 100, "chains": 2}
 ENGINES = {"bayes": SHORT, "mle": {}, "clone": SHORT | {"k": [1, 2]}, "pairwise": {}}
 READY = {path.stem: tomllib.loads(path.read_text()) for path in sorted(MODELS.glob("*.toml"))}
-EYES, READERS, META, TWO = (
-    "microaneurysms",
-    "readers-simulated",
-    "thrombosis",
-    "two-markers-simulated",
-)
-CHEN = "chen-three-observers"
+EYES, READERS, META = "microaneurysms", "readers-simulated", "thrombosis"
+TWO, CHEN = "two-markers-simulated", "chen-three-observers"
+PLOTTED = re.compile(f"{EYES}|({READERS}|{META}|{TWO}|pbc)-bayes|{CHEN}-mle|own-clone")
 FLOAT = re.compile(r"(-?\d+\.\d+(?:e[-+]?\d+)?)")
 
 
@@ -145,7 +141,8 @@ def describe_fit(fit):
     put("summary-90", fit.summary, 0.9, "hdi" if fit.method == "bayes" else "wald")
     for row in fit.summary().index[[0, -1]]:
         put("test", fit.test, row, 0.5)
-    for name in sorted(bd.plots.__all__):
+    # The report has most figures already, and drawing takes longer than fitting.
+    for name in sorted(bd.plots.__all__) if PLOTTED.search(Path.cwd().name) else []:
         put(f"plot-{name}", getattr(bd.plots, name), fit)
 
 
@@ -204,7 +201,7 @@ def two_readers(first):
 
 
 def few(data):
-    return data[data["subject"] % 4 == 0]
+    return data[data["reader"].isin(["A", "B"]) & (data["subject"] % 2 == 0)]
 
 
 def own_model(latent):
@@ -250,7 +247,11 @@ def search_case():
 def help_case():
     models = ["paired", "readers", "meta", "meta-two-tests", "mglmm"]
     plain = ["", "fit", "run", "example", "report", "compare", "sensitivity", "simulate"]
-    for words in [*plain, "sensitivity run", *(f"{c} {m}" for c in plain[1::5] for m in models)]:
+    for words in [
+        *plain,
+        "sensitivity a.toml",
+        *(f"{c} {m}" for c in ("fit", "sensitivity") for m in models),
+    ]:
         put("help", command, *words.split(), "--help")
     eyes = "fit paired microaneurysms-reader1.csv --quiet --method"
     lines = [
@@ -261,7 +262,7 @@ def help_case():
         f"{eyes} mle --lnk",
     ]
     lines += [f"{eyes} mle --rho-by truth --table summary --save f.nc", "report f.nc --tables t.md"]
-    lines += [f"sensitivity run {EYES}.toml --draws=200 --cores=1 --quiet"]
+    lines += [f"sensitivity {EYES}.toml --draws=200 --cores=1 --quiet"]
     lines += [f"simulate {MODELS}/simulations/de-leon.toml --replicates=2 --cores=1 --quiet"]
     for line in lines:
         put("commands", command, *line.split())
@@ -283,6 +284,7 @@ def errors_case():
         (CHEN, "score", "x1"),
     ]:
         formulas = [f"{left} ~ {tail.replace('X', x)}" for tail in tails] + [x, f"absent ~ {x}", 3]
+        formulas += [f"{formula} + (1 | subject)" for formula in formulas] * (name == CHEN)
         for formula in formulas:
             options = (
                 {"outcomes": formula, "families": "normal"}
@@ -349,7 +351,7 @@ SIMULATIONS = {
     "meta_two_tests": (
         {"pi": [0.1, 0.1, 0.4] * 2, "sigma": [0.5] * 6, "tau": [0.2] * 5},
         {},
-        "mle",
+        {"mle": {"ci_kind": "wald"}},
     ),
     "mglmm": (
         {"beta": [1], "D": [[0.5]]},
@@ -381,7 +383,9 @@ def record(found, out, patterns):
     """Returns 1 if a case stopped short, or none was selected."""
     os.environ.update(COLUMNS="100", MPLBACKEND="agg")
     print(bd.__file__)
-    names = [name for name in found if any(pattern in name for pattern in patterns or [""])]
+    wanted = [pattern for pattern in patterns if not pattern.startswith("^")] or [""]
+    names = [name for name in found if any(pattern in name for pattern in wanted)]
+    names = [name for name in names if not any(p[1:] in name for p in patterns if p[:1] == "^")]
     code = int(not names)
     for name in names:
         shutil.rmtree(folder := Path(out, name), ignore_errors=True)

@@ -24,7 +24,7 @@ TABLE_3 = {
 
 def main(path):
     data, met = bd.read_table(path), True
-    counts = bd.models.meta_two_tests(data).spec.counts
+    counts = bd.models.meta_two_tests(data).definition.counts
     kept = counts.sum(axis=(1, 2)) < counts.sum(axis=(1, 2)).max()
     constant = special.gammaln(counts[kept].sum(axis=2) + 1).sum()
     constant -= special.gammaln(counts[kept] + 1).sum()

@@ -42,7 +42,10 @@ def best(function, number=1, repeat=3):
 
 def gradient_time(model, params):
     """At the level of accuracy that is within 1e-4 on these data."""
-    theta, likelihood = model.spec.theta(model.spec.checked(params)), model.spec.likelihood(2)
+    theta, likelihood = (
+        model.definition.space.theta(model.definition.space.checked(params)),
+        model.definition.likelihood.marginal_loglik(2),
+    )
     return best(lambda: likelihood(theta), 5)
 
 

@@ -153,9 +153,11 @@ def size():
     costs = []
     for subjects in (1_500, 5_000, 15_000):
         model = chapter_4(subjects, 2)
-        kernel = model.form.kernel
+        kernel = model.density.kernel
         x = np.zeros((30, kernel.size))
-        x[:, : model.spec.size] = np.concatenate([p.start for p in model.spec.parameters])
+        x[:, : model.definition.space.size] = np.concatenate(
+            [p.start for p in model.definition.space.parameters]
+        )
         kernel(x[0])
         start = time.process_time()
         kernel.rows(x)

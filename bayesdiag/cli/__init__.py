@@ -59,11 +59,11 @@ def _as_flags(message: str, given: argparse.Namespace | None) -> str:
 
 def _parser() -> argparse.ArgumentParser:
     from .._version import __version__
-    from .arguments import EXAMPLES, Parser
+    from .arguments import Parser, examples
     from .commands import modules
 
     parser = Parser(
-        prog="bayesdiag", description="Diagnostic accuracy from correlated data.", epilog=EXAMPLES
+        prog="bayesdiag", description="Diagnostic accuracy from correlated data.", epilog=examples()
     )
     parser.add_argument("--version", action="version", version=f"bayesdiag {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)

@@ -10,7 +10,7 @@ from typing import Any
 from .._files import read_bytes
 from ..data.io.rdatasets import PREFIX
 from ..errors import DataError, check_choice
-from ..models.registry import FACTORIES
+from ..models.registry import ENTRIES
 
 METHODS = {"bayes": "sample", "mle": "mle", "clone": "clone", "pairwise": "pairwise"}
 # Each engine setting's type and help.
@@ -76,12 +76,6 @@ class Analysis:
     reference_sheet: str | int | None = None
 
 
-def factory_options(model: str) -> dict[str, inspect.Parameter]:
-    """The factory's arguments other than tables and priors."""
-    parameters = inspect.signature(FACTORIES[model]).parameters
-    return {n: p for n, p in parameters.items() if n not in ("data", "reference", "priors")}
-
-
 def none_if_said(parameter: inspect.Parameter, value: Any) -> Any:
     """Neither flags nor TOML have a None, so the word stands for it where one is allowed."""
     said = isinstance(value, str) and value.lower() == "none"
@@ -115,7 +109,7 @@ def read_analysis(path: Path) -> Analysis:
     if {"design", "params", "scenarios"} & set(content):
         raise DataError(f"{path} describes a simulation. Use: bayesdiag simulate {path}")
     for key, value in content.items():
-        if key not in _TOP and any(key in factory_options(name) for name in FACTORIES):
+        if key not in _TOP and any(key in ENTRIES[name].options for name in ENTRIES):
             raise DataError(f"In {path}, move {key} under the heading [options].")
         if key == "method" or key in SETTINGS:
             raise DataError(f"In {path}, move {key} under the heading [fit].")
@@ -129,8 +123,8 @@ def read_analysis(path: Path) -> Analysis:
                 f'{path} does not name its {key}. At the top, add a line like {key} = "{example}".'
             )
     model = content["model"].replace("-", "_")
-    check_choice("model", model, FACTORIES)
-    known, options, settings = factory_options(model), {}, dict(content.get("fit", {}))
+    check_choice("model", model, ENTRIES)
+    known, options, settings = ENTRIES[model].options, {}, dict(content.get("fit", {}))
     for name, value in content.get("options", {}).items():
         _check_placed(path, name, known)
         check_choice(f"option of {model} in {path}:", name, known)

@@ -10,41 +10,15 @@ from typing import Any, NoReturn
 
 from ..data.io.read import read_table
 from ..errors import DataError, suggestion
-from ..models.registry import FACTORIES
-from .analysis import (
-    METHODS,
-    READING,
-    SETTINGS,
-    Analysis,
-    factory_options,
-    none_if_said,
-    read_analysis,
-)
+from ..models.registry import ENTRIES
+from .analysis import METHODS, READING, SETTINGS, Analysis, none_if_said, read_analysis
 
-_BY_MODEL = {
-    "paired": [
-        "eyes.csv --rho-by truth --method mle",
-        "eyes.xlsx --sheet Readings --reference-sheet Examination --subject MRN",
-    ],
-    "readers": [
-        'ratings.csv --formula "rating ~ truth * modality" --threshold 3',
-        'wide.xlsx --wide "Dr Ames,Dr Bose,Dr Cruz" --report report.html',
-    ],
-    "meta": ['studies.csv --formula "~ setting" --prevalence 0.1'],
-    "meta-two-tests": ["two-tests.csv --margins beta --copula frank --method mle"],
-    "mglmm": [
-        'visits.csv --outcomes "log(bili) ~ years + (1 + years | id)"',
-        'pressures.csv --observer device --outcomes "systolic ~ 1 + (1 | id)"',
-    ],
-}
-EXAMPLES = "\n  ".join(
-    [
-        "examples:",
-        "bayesdiag example microaneurysms",
-        "bayesdiag run microaneurysms.toml --save fit.nc",
-        *(f"bayesdiag fit {model} {lines[0]}" for model, lines in _BY_MODEL.items()),
-    ]
-)
+
+def examples() -> str:
+    lines = ["bayesdiag example microaneurysms", "bayesdiag run microaneurysms.toml --save fit.nc"]
+    for name, entry in ENTRIES.items():
+        lines += [f"bayesdiag fit {name.replace('_', '-')} {line}" for line in entry.examples[:1]]
+    return "\n  ".join(["examples:", *lines])
 
 
 class Parser(argparse.ArgumentParser):
@@ -81,7 +55,7 @@ def analysis_of(given: argparse.Namespace) -> Analysis:
         analysis = read_analysis(given.file)
     else:
         analysis = Analysis(given.model.replace("-", "_"), given.file)
-        for name, parameter in factory_options(analysis.model).items():
+        for name, parameter in ENTRIES[analysis.model].options.items():
             if (value := getattr(given, f"option_{name}")) is not None:
                 analysis.options[name] = value if value is True else _converted(parameter, value)
     if given.method not in (None, analysis.method):
@@ -100,10 +74,11 @@ def analysis_of(given: argparse.Namespace) -> Analysis:
 def add_models(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]:
     """Give a command the arguments MODEL FILE [model options]."""
     models, parsers = parser.add_subparsers(dest="model", required=True), []
-    for model, factory in FACTORIES.items():
+    for model, entry in ENTRIES.items():
+        factory = entry.factory
         text = inspect.getdoc(factory) or ""
         command = model.replace("_", "-")
-        examples = [f"  {parser.prog} {command} {line}" for line in _BY_MODEL.get(command, [])]
+        examples = [f"  {parser.prog} {command} {line}" for line in entry.examples]
         one = models.add_parser(
             command,
             help=text.partition("\n")[0].removeprefix("Build "),
@@ -114,7 +89,7 @@ def add_models(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]
             "file", type=Path, help="a CSV, Excel, ODS, Parquet, SAS, SPSS, Stata or iMRMC file"
         )
         group = one.add_argument_group("model options")
-        for name, parameter in factory_options(model).items():
+        for name, parameter in ENTRIES[model].options.items():
             words = _help(factory, name)
             how: dict[str, Any] = {"action": "store_true", "default": None}
             if parameter.annotation is not bool:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import DataError, check_choice
-from ..models.registry import FACTORIES
-from .analysis import Analysis, factory_options, none_if_said, read_toml
+from ..models.registry import ENTRIES
+from .analysis import Analysis, none_if_said, read_toml
 
 FORMAT = 1
 _SHARED = ("design", "options", "priors", "replicates", "seed")
@@ -42,7 +42,7 @@ def read_design(path: Path) -> DesignFile:
             f'{path} does not name its model. At the top, add a line like model = "paired".'
         )
     model = model.replace("-", "_")
-    check_choice("model", model, FACTORIES)
+    check_choice("model", model, ENTRIES)
     if study == "simulation" and not {"params", "scenarios"} & set(content):
         raise DataError(
             f"{path} gives no true values. Add them under [params]; for an analysis of real data, "
@@ -57,7 +57,7 @@ def read_design(path: Path) -> DesignFile:
     if not isinstance(data, str) or not isinstance(options, dict):
         raise DataError(f"In {path}, data must be a file's name in quotes, and options a table.")
     for name in options:
-        check_choice(f"option of {model} in {path}:", name, factory_options(model))
+        check_choice(f"option of {model} in {path}:", name, ENTRIES[model].options)
     return DesignFile(study, model, content, Analysis(model, path.parent / data, options))
 
 
@@ -66,7 +66,7 @@ def _read_nones(table: Any, model: str) -> None:
     if not isinstance(table, dict):
         return
     if isinstance(options := table.get("options"), dict):
-        known = factory_options(model)
+        known = ENTRIES[model].options
         options |= {n: none_if_said(known[n], v) for n, v in options.items() if n in known}
     for value in table.values():
         _read_nones(value, model)

@@ -14,7 +14,7 @@ from ..data.io.rdatasets import read_rdataset
 from ..data.io.read import read_numbered
 from ..errors import DataError, check_choice, check_probability
 from ..inference.intervals import INTERVALS
-from ..models.registry import FACTORIES
+from ..models.registry import ENTRIES
 from .analysis import METHODS, Analysis
 from .compiling import watching
 from .messages import as_messages
@@ -24,10 +24,10 @@ def build(analysis: Analysis, tables: dict[str, Any] | None = None) -> Any:
     """The analysis's model, of its own tables unless they have been read already."""
     tables = tables or read_tables(analysis)
 
-    from ..core.with_priors import without_pymc
+    from ..core.factory import without_pymc
 
     with without_pymc():
-        return FACTORIES[analysis.model](**tables, **analysis.options, priors=analysis.priors)
+        return ENTRIES[analysis.model].factory(**tables, **analysis.options, priors=analysis.priors)
 
 
 def read_tables(analysis: Analysis) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def read_tables(analysis: Analysis) -> dict[str, Any]:
             "data": read_numbered(source, analysis.encoding, spare_sheet=spare, **analysis.reading)
         }
     if analysis.reference is not None or sheet is not None:
-        if "reference" not in inspect.signature(FACTORIES[analysis.model]).parameters:
+        if "reference" not in inspect.signature(ENTRIES[analysis.model].factory).parameters:
             raise DataError(f"{analysis.model} takes no reference standard. Leave reference out.")
         tables["reference"] = read_numbered(
             analysis.reference or source,
@@ -80,6 +80,7 @@ def run(analysis: Analysis) -> int:
         model = build(analysis, tables)
         fit = _fitted(analysis, model, settings, ci_kind)
 
+    from ..fit import result_of
     from ..report.console import as_text, wrapped
 
     if analysis.json:
@@ -87,13 +88,13 @@ def run(analysis: Analysis) -> int:
     elif analysis.table is not None:
         text = _as_csv(fit, analysis.table, ci_prob, ci_kind)
     else:
-        text = as_text(fit, ci_prob, ci_kind, whole=True) + "\n"
+        text = as_text(result_of(fit), ci_prob, ci_kind, whole=True) + "\n"
     # A pager that was closed early must not cost the warnings and the files.
     with contextlib.suppress(BrokenPipeError):
         print(text, end="", flush=True)
     if analysis.json or analysis.table is not None:
         # These have no place for how the table was read, which a user must still see.
-        print(*map(wrapped, model.spec.notes), sep="\n", file=sys.stderr)
+        print(*map(wrapped, model.definition.notes), sep="\n", file=sys.stderr)
     for warning in fit.warnings:
         print(wrapped(f"Warning: {warning}", "  "), file=sys.stderr)
     with as_messages():
@@ -105,7 +106,7 @@ def run(analysis: Analysis) -> int:
 
 
 def _fitted(analysis: Analysis, model: Any, settings: dict[str, Any], ci_kind: str | None) -> Any:
-    from ..postfit.tables import offered
+    from ..postfit.tables import table_names
 
     engine = getattr(import_module("bayesdiag"), METHODS[analysis.method])
     accepted = inspect.signature(engine).parameters
@@ -116,9 +117,8 @@ def _fitted(analysis: Analysis, model: Any, settings: dict[str, Any], ci_kind: s
     if "ci_kind" in accepted:
         settings = settings | {"ci_kind": ci_kind}
     if analysis.table is not None:
-        check_choice(
-            f"table for {analysis.model}:", analysis.table, ["summary", *offered(model.spec)]
-        )
+        names = ["summary", *table_names(model.entry, model.definition)]
+        check_choice(f"table for {analysis.model}:", analysis.table, names)
         if analysis.json:
             raise DataError("--table and --json both say what to print. Give one of them.")
     return engine(model, **settings, progressbar=not analysis.quiet)

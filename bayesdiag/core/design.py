@@ -1,7 +1,6 @@
 """How to lay out the table of a study that has not been run."""
 
 import numbers
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -11,39 +10,41 @@ import pandas as pd
 from ..data import columns
 from ..errors import DataError, check_choice, check_count
 from ..numerics.types import Array
-from .model import Params, Spec
 
 Options = dict[str, Any]
 
 
-class Blueprint(ABC):
+class StudyDesign:
     """A *design* says how many subjects, readers or studies there are, and what is known of them.
 
-    Results in the tables are placeholders, which the model's simulator replaces.
+    Results in the tables are placeholders, which the model's simulator replaces. This base class
+    serves a model that can be simulated only on a table that is given.
     """
 
     # Each entry of a design, with its default. The first counts the independent units.
-    defaults: ClassVar[dict[str, Any]]
+    defaults: ClassVar[dict[str, Any]] = {"covariates": []}
     # The least value of each entry that is a count.
-    least: ClassVar[dict[str, int]]
+    min_counts: ClassVar[dict[str, int]] = {}
 
-    @abstractmethod
     def table(self, design: Options, options: Options, rng: np.random.Generator) -> pd.DataFrame:
         """For a checked design, and every option of the factory."""
+        raise DataError("This factory cannot lay out a table. Give a model in place of its name.")
 
-    @abstractmethod
-    def resizable(self, spec: Spec) -> dict[str, str | None]:
+    def resizable(self, model: Any) -> dict[str, str | None]:
         """The counts that can change in a given table, and their columns (None for its rows)."""
+        return {}
 
     def options(self, design: Options, options: Options) -> Options:
         """The factory's options, with any that the design implies."""
         return options
 
-    def effects(self, spec: Spec, params: Params, rng: np.random.Generator) -> dict[str, Array]:
-        """The subjects' effects that ``spec.simulate`` would draw, where fits predict them."""
+    def effects(
+        self, model: Any, params: dict[str, Array], rng: np.random.Generator
+    ) -> dict[str, Array]:
+        """The subjects' effects that ``model.simulate`` would draw, where fits predict them."""
         return {}
 
-    def predicted(self, spec: Spec, thetas: Array) -> dict[str, Array]:
+    def predicted(self, model: Any, thetas: Array) -> dict[str, Array]:
         """The mean of those effects given the data, averaged over rows of theta."""
         return {}
 
@@ -51,9 +52,9 @@ class Blueprint(ABC):
         for name in given:
             check_choice("entry of design", name, self.defaults)
         design = self.defaults | dict(given)
-        for name, least in self.least.items():
-            check_count(name, design[name], least)
-        if not _are_names(design["covariates"], 0):
+        for name, minimum in self.min_counts.items():
+            check_count(name, design[name], minimum)
+        if not _are_names(design.get("covariates", []), 0):
             raise DataError(
                 "covariates must be a list of names, such as ['age'], not "
                 f"{design['covariates']!r}."
@@ -67,10 +68,10 @@ class Blueprint(ABC):
                 )
         return design
 
-    def resized(self, spec: Spec, design: Options, rng: np.random.Generator) -> pd.DataFrame:
+    def resized(self, model: Any, design: Options, rng: np.random.Generator) -> pd.DataFrame:
         """A given table with more or fewer units, each a copy of one of its own."""
-        table = spec.data
-        for name, column in self.resizable(spec).items():
+        table = model.data
+        for name, column in self.resizable(model).items():
             if name in design:
                 table = _resized(table, column, design[name], rng)
         return table

@@ -23,41 +23,33 @@ from ..numerics.quadrature.effects import Evaluation
 from ..numerics.transforms import constrain, constrain_slope, unconstrain
 from ..numerics.types import Array
 from ..priors.prior import support_under
-from .model import Likelihood, Parametric, Params, Quantity
-from .parameters import Parameter
+from .identification import Identification
+from .likelihood import LogLik, MarginalLikelihood
+from .model import ParametricModel
+from .parameters import Parameter, Role
+from .space import ParameterSpace, Params, Quantity
 
 
-class Graph(Parametric):
-    """A model whose free variables are split into parameters and ``latent`` ones.
+class GraphSpace(ParameterSpace):
+    """A model's free variables, split into parameters and ``latent`` ones.
 
     Theta holds a parameter on its own scale where PyMC gives it a fixed range, and otherwise
     on PyMC's unconstrained scale. ``extra`` names further tensors to evaluate with the params.
     """
 
-    name, title = "pymc", "A PyMC model"
-    levels, scaled = 1, False
+    scaled = False
 
-    def __init__(
-        self, model: Any, latent: Sequence[str] = (), extra: dict[str, Any] | None = None
-    ) -> None:
-        if not model.free_RVs:
-            raise DataError("The model has no free variables. Give each parameter a prior.")
-        if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
-            raise DataError(
-                f"{listed(discrete)} must be continuous, as the engines use gradients. "
-                "Sum discrete variables out, for example with pm.Mixture."
-            )
-        self.model, self.extra = model, extra or {}
-        self.notes, self.warnings = [], []
+    def __init__(self, model: Any, latent: Sequence[str], extra: dict[str, Any]) -> None:
+        self.model, self.extra = model, extra
         self.latent = [model[name] for name in latent]
         self.free = [rv for rv in model.free_RVs if rv.name not in latent]
         point = _initial_points(model, "support_point", 1)[0]
         starts = [point[model.rvs_to_values[rv].name] for rv in self.free + self.latent]
         self.shapes = [start.shape for start in starts]
-        self.start = np.concatenate([start.ravel() for start in starts]).astype(float)
-        self.parameters = [
-            p for pair in zip(self.free, starts, strict=False) for p in self._elements(*pair)
-        ]
+        # Of the parameters and the latent variables, on PyMC's unconstrained scale.
+        self.initial_point = np.concatenate([start.ravel() for start in starts]).astype(float)
+        pairs = zip(self.free, starts, strict=False)
+        super().__init__([p for rv, start in pairs for p in self._elements(rv, start)])
         self.lower = np.array([p.lower for p in self.parameters])
         self.upper = np.array([p.upper for p in self.parameters])
         # What depends on one clone's latent variables is no function of the parameters.
@@ -66,11 +58,6 @@ class Graph(Parametric):
             for variable in model.deterministics
             if not set(ancestors([variable])) & set(self.latent)
         ]
-        values = [
-            np.ravel(model.rvs_to_values[rv].eval(mode="FAST_COMPILE")) for rv in model.observed_RVs
-        ]
-        self.observed = np.concatenate(values) if values else np.zeros(0)
-        self.units = len(self.observed)
 
     def _elements(self, rv: Any, start: Array) -> list[Parameter]:
         """A scalar parameter for each element, named as its row in a summary."""
@@ -81,13 +68,16 @@ class Graph(Parametric):
         # Under any other transform, such as a simplex's, theta holds no element of the variable.
         itself = transform is None or np.isfinite([lower, upper]).any(axis=0).all()
         name = rv.name if itself else self.model.rvs_to_values[rv].name
+        # PyMC calls degrees of freedom nu. A smaller model fixes those inside their range.
+        role: Role = "shape" if name == "nu" else "location"
         return [
             Parameter(
                 name if label is None else f"{name}[{label}]",
                 lower=low,
                 upper=high,
                 start=value,
-                search=(low + 1e-8, high - 1e-8),
+                role=role,
+                search_bounds=(low + 1e-8, high - 1e-8),
             )
             for label, low, high, value in zip(
                 self._labels(name, start.shape), lower, upper, values, strict=True
@@ -113,7 +103,7 @@ class Graph(Parametric):
             for each in itertools.product(*self.axes(name, shape).values())
         ]
 
-    def _of_vector(self, outputs: list[Any], size: int) -> tuple[Any, list[Any]]:
+    def of_vector(self, outputs: list[Any], size: int) -> tuple[Any, list[Any]]:
         """The outputs as functions of one flat vector, with data frozen at their present values."""
         x = pt.vector("x", shape=(size,), dtype="float64")
         replace, start = {}, 0
@@ -126,11 +116,56 @@ class Graph(Parametric):
                 replace[variable] = variable.type.filter_variable(pt.constant(variable.get_value()))
         return x, clone_replace(outputs, replace)
 
+    @cached_property
+    def _reporter(self) -> Any:
+        outputs = self.model.replace_rvs_by_values(self.reported + list(self.extra.values()))
+        x, outputs = self.of_vector(outputs, len(self.initial_point))
+        return compile_graph([x], outputs, mode="FAST_COMPILE", on_unused_input="ignore")
+
+    def params(self, x: Array) -> Params:
+        """Every reported variable. Latent variables that ``x`` lacks are taken as 0."""
+        full = np.zeros((len(x), len(self.initial_point)))
+        full[:, : x.shape[1]] = x
+        # Far enough out that a value on a bound comes back exactly.
+        full[:, : self.size] = np.nan_to_num(
+            unconstrain(x[:, : self.size], self.lower, self.upper), True, np.nan, 800.0, -800.0
+        )
+        with np.errstate(all="ignore"):
+            columns = zip(*(self._reporter(row) for row in full), strict=True)
+        names = [variable.name for variable in self.reported] + list(self.extra)
+        return {
+            name: np.array(column, dtype=float) for name, column in zip(names, columns, strict=True)
+        }
+
+    def rows_of(self, params: Params, variables: list[Any]) -> list[Quantity]:
+        ranges = {p.name: (p.lower, p.upper) for p in self.parameters}
+        rows = []
+        for variable in variables:
+            values = params[variable.name]
+            simplex = getattr(self.model.rvs_to_transforms.get(variable), "name", "") == "simplex"
+            widest = (0.0, 1.0) if simplex else (-np.inf, np.inf)
+            labels = self._labels(variable.name, values.shape[1:])
+            for label, column in zip(labels, values.reshape(len(values), -1).T, strict=True):
+                ends = ranges.get(Quantity(variable.name, label, column).key, widest)
+                rows.append(Quantity(variable.name, label, column, *ends, closed=True))
+        return rows
+
+    def rows(self, params: Params) -> list[Quantity]:
+        return self.rows_of(params, self.free)
+
+    def free_params(self, params: Params) -> Params:
+        return {rv.name: params[rv.name] for rv in self.free}
+
+
+class GraphLikelihood(MarginalLikelihood):
+    def __init__(self, space: GraphSpace) -> None:
+        self.space = space
+
     def _compiled_density(self, mode: str) -> Any:
-        model, size = self.model, len(self.start)
-        rest = self.latent + model.observed_RVs + model.potentials
-        parts = [model.logp(self.free), model.logp(rest) if rest else pt.constant(0.0)]
-        x, (prior, likelihood) = self._of_vector(parts, size + 2)
+        model, size = self.space.model, len(self.space.initial_point)
+        rest = self.space.latent + model.observed_RVs + model.potentials
+        parts = [model.logp(self.space.free), model.logp(rest) if rest else pt.constant(0.0)]
+        x, (prior, likelihood) = self.space.of_vector(parts, size + 2)
         # A weight of 0 leaves the prior out, even where it is 0 itself.
         total = pt.switch(x[size] > 0, x[size] * prior, 0.0) + x[size + 1] * likelihood
         total = rewrite_graph(total, include=("canonicalize", "stabilize"))
@@ -153,86 +188,80 @@ class Graph(Parametric):
                     gradient[i] = found[i]
                 return value.item()
 
-        return Kernel(entry, len(self.start) + 2)
+        return Kernel(entry, len(self.space.initial_point) + 2)
 
     @cached_property
     def _interpreted(self) -> Any:
         # A few hundred evaluations take less time than compiling would.
         return self._compiled_density("FAST_COMPILE")
 
-    def likelihood(self, level: int) -> Likelihood:
+    def marginal_loglik(self, level: int) -> LogLik:
+        ends = self.space.lower, self.space.upper
+
         def evaluate(theta: Array) -> Evaluation:
             with np.errstate(all="ignore"):
-                x = np.append(self._unconstrained(theta), [0.0, 1.0])
-                value, gradient = self._interpreted(x)
-                slope = constrain_slope(
-                    constrain(x[:-2], self.lower, self.upper), self.lower, self.upper
-                )
+                # On PyMC's scale, with a value on a bound moved just inside it.
+                x = np.nan_to_num(unconstrain(theta, *ends), nan=np.nan, neginf=-700.0, posinf=30.0)
+                value, gradient = self._interpreted(np.append(x, [0.0, 1.0]))
+                slope = constrain_slope(constrain(x, *ends), *ends)
                 return Evaluation(float(value), gradient[:-2] / slope)
 
         return evaluate
 
-    def _unconstrained(self, theta: Array) -> Array:
-        """PyMC's scale, with a value on a bound moved just inside it."""
-        x = unconstrain(theta, self.lower, self.upper)
-        return np.nan_to_num(x, nan=np.nan, neginf=-700.0, posinf=30.0)
 
-    @cached_property
-    def _reporter(self) -> Any:
-        outputs = self.model.replace_rvs_by_values(self.reported + list(self.extra.values()))
-        x, outputs = self._of_vector(outputs, len(self.start))
-        return compile_graph([x], outputs, mode="FAST_COMPILE", on_unused_input="ignore")
-
-    def params(self, x: Array) -> Params:
-        """Every reported variable. Latent variables that ``x`` lacks are taken as 0."""
-        full = np.zeros((len(x), len(self.start)))
-        full[:, : x.shape[1]] = x
-        # Far enough out that a value on a bound comes back exactly.
-        full[:, : self.size] = np.nan_to_num(
-            unconstrain(x[:, : self.size], self.lower, self.upper), True, np.nan, 800.0, -800.0
-        )
-        with np.errstate(all="ignore"):
-            columns = zip(*(self._reporter(row) for row in full), strict=True)
-        names = [variable.name for variable in self.reported] + list(self.extra)
-        return {
-            name: np.array(column, dtype=float) for name, column in zip(names, columns, strict=True)
-        }
-
-    def measures(self, params: Params) -> list[Quantity]:
-        """The deterministic variables."""
-        return self._rows(params, self.reported[len(self.free) :])
-
-    def quantities(self, params: Params) -> list[Quantity]:
-        return self._rows(params, self.reported)
-
-    def _rows(self, params: Params, variables: list[Any]) -> list[Quantity]:
-        ranges = {p.name: (p.lower, p.upper) for p in self.parameters}
-        rows = []
-        for variable in variables:
-            values = params[variable.name]
-            simplex = getattr(self.model.rvs_to_transforms.get(variable), "name", "") == "simplex"
-            widest = (0.0, 1.0) if simplex else (-np.inf, np.inf)
-            labels = self._labels(variable.name, values.shape[1:])
-            for label, column in zip(labels, values.reshape(len(values), -1).T, strict=True):
-                ends = ranges.get(Quantity(variable.name, label, column).key, widest)
-                rows.append(Quantity(variable.name, label, column, *ends, closed=True))
-        return rows
-
-    def parameter_rows(self, params: Params) -> list[Quantity]:
-        return self._rows(params, self.free)
+class GraphIdentification(Identification):
+    def __init__(self, space: GraphSpace) -> None:
+        super().__init__()
+        self.space = space
 
     def other_starts(self, theta: Array) -> list[Array]:
         """PyMC's own start is often a saddle, as where a mixture's components are all alike."""
-        points = list(self.start + np.random.default_rng(0).uniform(-1, 1, (2, self.size)))
+        points = list(
+            self.space.initial_point + np.random.default_rng(0).uniform(-1, 1, (2, self.space.size))
+        )
         # Priors know the parameters' scales, but an improper one has no draws.
         with contextlib.suppress(NotImplementedError, ValueError):
-            for point in _initial_points(self.model, "prior", 4):
-                values = (point[self.model.rvs_to_values[rv].name] for rv in self.free)
+            for point in _initial_points(self.space.model, "prior", 4):
+                values = (point[self.space.model.rvs_to_values[rv].name] for rv in self.space.free)
                 points.append(np.concatenate([np.ravel(value) for value in values]))
-        return [constrain(point, self.lower, self.upper) for point in points]
+        return [constrain(point, self.space.lower, self.space.upper) for point in points]
 
-    def own(self, params: Params) -> Params:
-        return {rv.name: params[rv.name] for rv in self.free}
+
+class PyMCModel(ParametricModel):
+    """Any PyMC model, as the engines read it."""
+
+    title = "A PyMC model"
+    space: GraphSpace
+
+    def __init__(
+        self, model: Any, latent: Sequence[str] = (), extra: dict[str, Any] | None = None
+    ) -> None:
+        if not model.free_RVs:
+            raise DataError("The model has no free variables. Give each parameter a prior.")
+        if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
+            raise DataError(
+                f"{listed(discrete)} must be continuous, as the engines use gradients. "
+                "Sum discrete variables out, for example with pm.Mixture."
+            )
+        self.space = GraphSpace(model, latent, extra or {})
+        self.notes, self.warnings = [], []
+        values = [
+            np.ravel(model.rvs_to_values[rv].eval(mode="FAST_COMPILE")) for rv in model.observed_RVs
+        ]
+        self.observed = np.concatenate(values) if values else np.zeros(0)
+        self.n_units = len(self.observed)
+
+    @cached_property
+    def likelihood(self) -> GraphLikelihood:
+        return GraphLikelihood(self.space)
+
+    @cached_property
+    def identification(self) -> Identification:
+        return GraphIdentification(self.space)
+
+    def measures(self, params: Params) -> list[Quantity]:
+        """The deterministic variables."""
+        return self.space.rows_of(params, self.space.reported[len(self.space.free) :])
 
 
 def _initial_points(model: Any, strategy: str, count: int) -> list[dict[str, Array]]:

@@ -6,43 +6,46 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError, check_choice
+from ..numerics.types import Array
 from ..priors.covariance import LAWS, CovariancePrior, UniformShrinkage, as_covariance_prior
 from ..priors.prior import Prior, as_prior, short
-from .model import Spec
+from .model import Model
 from .parameters import Parameter
 
 
 def checked_priors(
-    spec: Spec, given: Mapping[str, Any] | None
+    model: Model, given: Mapping[str, Any] | None
 ) -> tuple[dict[str, Prior], CovariancePrior | None]:
     """The priors that were given by parameter, and the law of the model's matrix if it has one."""
     if not isinstance(given, Mapping | None):
         raise DataError("priors must be a dictionary, such as {'beta': pm.Normal.dist(0, 2)}.")
-    joint, given = spec.covariance, dict(given or {})
-    parameters = {p.name: p for p in spec.parameters if not joint or p.name not in joint.parameters}
+    joint, given = model.space.covariance, dict(given or {})
+    parameters = {
+        p.name: p for p in model.space.parameters if not model.space.in_covariance(p.name)
+    }
     for name in given:
         check_choice("name in priors", name, [*parameters, *([joint.name] if joint else [])])
-    law = _joint(spec, given.pop(joint.name, UniformShrinkage())) if joint else None
+    law = _joint(model, given.pop(joint.name, UniformShrinkage())) if joint else None
     priors = {}
     for name, value in given.items():
         p = parameters[name]
         if (shrinkage := as_covariance_prior(value)) is not None:
-            priors[name] = _shrinkage(spec, p, shrinkage)
+            priors[name] = _shrinkage(model, p, shrinkage)
             continue
         prior = as_prior(name, value)
         shape, whole = prior.dimensions()
-        if shape not in ((), p.shape) or (whole and p.shown_range):
+        if shape not in ((), p.shape) or (whole and p.reported_range):
             wanted = f"one number or {p.size}" if p.labels else "one number"
             raise DataError(f"Each argument of the prior for {name!r} must be {wanted}.")
         low, high = prior.support()
-        if p.shown_range is None and (np.any(low < p.lower) or np.any(high > p.upper)):
+        if p.reported_range is None and (np.any(low < p.lower) or np.any(high > p.upper)):
             example = "HalfNormal" if np.all(p.upper == np.inf) else "Beta"
             example = "Uniform" if np.any(p.lower < 0) or np.any(p.upper < 1) else example
             raise DataError(
                 f"The prior {prior} for {name!r} allows values outside {short(p.lower)} to "
                 f"{short(p.upper)}. Use one that does not, such as a {example}."
             )
-        if p.shown_range and (np.any(low > 0) or np.any(high <= 0)):
+        if p.reported_range and (np.any(low > 0) or np.any(high <= 0)):
             raise DataError(
                 f"The prior {prior} for {name!r} must reach down to 0 and above it, because "
                 "the valid range depends on other parameters and may hold little else."
@@ -51,29 +54,38 @@ def checked_priors(
     return priors, law
 
 
-def _joint(spec: Spec, given: Any) -> CovariancePrior:
-    assert spec.covariance is not None
-    name, law = spec.covariance.name, as_covariance_prior(given)
+def _joint(model: Model, given: Any) -> CovariancePrior:
+    assert model.space.covariance is not None
+    name, law = model.space.covariance.name, as_covariance_prior(given)
     if law is None:
         raise DataError(f"The prior for {name!r} must be one of bd.priors: {', '.join(LAWS)}.")
     if isinstance(law, UniformShrinkage) and "A" not in law.arguments:
-        information = spec.information(name)
+        information = _information(model, name)
         law = UniformShrinkage(information)
         diagonal = short(np.diag(information))
         law.wording = f"UniformShrinkage, with A from the data (its diagonal is {diagonal})"
-    return law.completed(spec.covariance.units)
+    return law.completed(model.space.covariance.typical_sd)
 
 
-def _shrinkage(spec: Spec, p: Parameter, law: CovariancePrior) -> Prior:
+def _shrinkage(model: Model, p: Parameter, law: CovariancePrior) -> Prior:
     """The law in one dimension, for each element of a standard deviation."""
     if not isinstance(law, UniformShrinkage):
         raise DataError(
             f"{type(law).__name__} is a prior for a matrix, which {p.name!r} is not. Use "
             "UniformShrinkage, or a PyMC distribution."
         )
-    information = spec.information(p.name)
+    information = _information(model, p.name)
     full = UniformShrinkage(law.arguments.get("A", information)).completed(np.ones(p.size))
     matrix = full.arguments["A"]
     if (matrix != np.diag(np.diag(matrix))).any():
         raise DataError(f"For {p.name!r}, A must be one number, or one for each element.")
     return Prior("UniformShrinkage", {"A": np.diag(matrix).reshape(p.shape)})
+
+
+def _information(model: Model, name: str) -> Array:
+    if (information := model.information(name)) is None:
+        raise DataError(
+            f"UniformShrinkage is a prior for the spread of normal random effects, which {name!r} "
+            "is not. Choose another."
+        )
+    return information

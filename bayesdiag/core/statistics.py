@@ -1,7 +1,6 @@
-"""What predictive checks and cross-validation ask of a model."""
+"""What predictive checks ask of a model, and statistics that models build them from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,22 +10,6 @@ from ..numerics.types import Array
 Statistics = Callable[[Array], dict[str, float]]
 # The same for counts of each pattern of results, by group and pattern.
 Patterns = Callable[[Array], dict[tuple[str, str], float]]
-
-
-@dataclass(frozen=True)
-class Units:
-    """The units that cross-validation leaves out, such as subjects or studies."""
-
-    labels: list[str]
-    # The unit of each element of ``observed``.
-    owner: Array
-    # Units with equal data share a column of ``log_likelihood``; this is each one's.
-    column: Array
-    # Of rows of theta and the shared effects, at a level of accuracy. A unit's own effects are
-    # integrated out.
-    log_likelihood: Callable[[Array, int], Array]
-    # What each element of ``observed`` is. A density and a probability cannot be compared.
-    kind: Array | str = "a count"
 
 
 def group_means(values: Array, groups: Array) -> Array:

@@ -1,9 +1,9 @@
-"""What any engine found, in the one form that a model's own tables read."""
+"""A model's own tables, and the fit as they read it, whatever the engine."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -31,11 +31,15 @@ class Fitted:
 
 @dataclass(frozen=True)
 class Table:
-    """A table that a model offers. One with a caption is made with the fit, and printed."""
+    """A table that a model offers."""
 
-    compute: Callable[[Fitted], pd.DataFrame]
+    # Of the model and the fit.
+    compute: Callable[[Any, Fitted], pd.DataFrame]
+    # A report shows those that have one. "{level}" stands for the intervals' probability.
     caption: str | None = None
     # The least that it reads. Fits with no finite estimate, or no draws, can give the first two.
-    needs: Literal["data", "estimate", "draws"] = "draws"
-    # Roughly the seconds that it takes, if that can be many. See ``Spec.effort``.
-    effort: float = 0.0
+    needs: Literal["summary", "estimate", "draws"] = "draws"
+    # Whether it is made with the fit, and printed.
+    printed: bool = False
+    # If it can take long. See ``Likelihood.estimated_seconds``.
+    estimated_seconds: float = 0.0

@@ -1,17 +1,12 @@
 """What a model says of itself in words, for a report."""
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Literal
-
-from ..data.columns import Labels
-
-# More levels than this are left to the figures and tables.
-_MOST_LEVELS = 4
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
-class Answer:
+class ResultSentence:
     """A sentence around one row of the summary. Those with a ``title`` are also shown large."""
 
     key: str
@@ -22,80 +17,16 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Account:
+class ReportText:
     # Paragraphs of sentences, each with any plain sentence that leads into it.
-    answers: Sequence[Sequence[Answer | str]]
-    # The model as a paper would describe it, and any works that it cites beyond ``references``.
+    answers: Sequence[Sequence[ResultSentence | str]]
+    # The model as a paper would describe it.
     methods: str
-    references: Sequence[str] = ()
+    # Works that the methods or a figure's caption may cite, by the name that they are cited under.
+    references: Mapping[str, str] = field(default_factory=dict)
+    # From a report's ``View``, a last paragraph of the answer, or "".
+    closing: Callable[[Any], str] | None = None
 
 
-def accuracy_answers(label: str = "", title: str | None = "") -> list[Answer]:
-    """Sensitivity and specificity in plain words. ``title`` ends the cards' names."""
-    at = f"[{label}]" * bool(label)
-    return [
-        Answer(
-            f"{rate}{at}",
-            f"Of those {who} the condition, ",
-            f" test {result}: this is the {rate}.",
-            title=None if title is None else f"{rate.capitalize()}{title}",
-        )
-        for rate, who, result in (
-            ("sensitivity", "with", "positive"),
-            ("specificity", "without", "negative"),
-        )
-    ]
-
-
-def consequence_answers(
-    keys: Collection[str], label: str, prevalences: list[float]
-) -> list[Answer]:
-    """What one result means: the likelihood ratios, and any predictive values."""
-    at = f"[{label}]" * bool(label)
-    found = [
-        Answer(f"lr_{result}{at}", before, after, "number")
-        for result, before, after in (
-            ("positive", "A positive result multiplies the odds of the condition by ", ","),
-            ("negative", "and a negative result by ", "."),
-        )
-    ]
-    for prevalence in prevalences:
-        parts = ", ".join(
-            filter(None, [label, f"prevalence={prevalence:g}" * (len(prevalences) > 1)])
-        )
-        at, where = f"[{parts}]" * bool(parts), f"Where {100 * prevalence:g}% have the condition, "
-        found.append(Answer(f"ppv{at}", where, " of positive results are right,"))
-        found.append(Answer(f"npv{at}", "and ", " of negative ones."))
-    return [answer for answer in found if answer.key in keys]
-
-
-def level_answers(keys: Collection[str], factors: dict[str, Labels]) -> list[list[Answer | str]]:
-    """Accuracy at each level of each factor, and how the levels differ."""
-    paragraphs = []
-    for name, levels in factors.items():
-        found = []
-        for level in levels.names:
-            at, where = f"[{name}={level}]", f"Where {name} is {level}, "
-            found += [
-                Answer(f"positive_rate{at}", where, " of results are positive."),
-                Answer(f"sensitivity{at}", f"{where}the sensitivity is ", ""),
-                Answer(f"specificity{at}", "and the specificity "),
-            ]
-        if len(levels) == 2:
-            first, second = levels.names
-            found += difference_answers(f"{name}={second} - {first}", f"{name} {second}", first)
-        if len(levels) <= _MOST_LEVELS:
-            paragraphs.append(present(keys, found))
-    return paragraphs
-
-
-def difference_answers(label: str, first: str, second: str) -> list[Answer]:
-    lead = f"For {first} minus {second}, the difference is "
-    return [
-        Answer(f"sensitivity_difference[{label}]", lead, " in sensitivity,", "points"),
-        Answer(f"specificity_difference[{label}]", "and ", " in specificity.", "points"),
-    ]
-
-
-def present(keys: Collection[str], answers: Iterable[Answer]) -> list[Answer | str]:
+def present(keys: Collection[str], answers: Iterable[ResultSentence]) -> list[ResultSentence | str]:
     return [answer for answer in answers if answer.key in keys]

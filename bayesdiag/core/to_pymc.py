@@ -1,4 +1,4 @@
-"""Turn a ``Spec`` into a PyMC model."""
+"""Turn a ``Model`` into a PyMC model."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,30 +14,34 @@ from ..numerics.compiled.op import KernelOp
 from ..numerics.types import Array
 from ..priors.matrices import registered, sds_and_partials
 from ..priors.prior import Prior
-from .model import Covariance, Spec
+from .entry import ModelEntry
+from .model import Model
 from .parameters import Parameter
-from .with_priors import Problem
+from .space import Covariance
+from .with_priors import ModelWithPriors
 
 
-class FactoryModel(Problem, pm.Model):
-    """A PyMC model that remembers its ``Spec``, and prints its data and priors."""
+class FactoryModel(ModelWithPriors, pm.Model):
+    """A PyMC model that remembers its definition, and prints its data and priors."""
 
-    def __init__(self, spec: Spec, given: Mapping[str, Any] | None) -> None:
+    def __init__(
+        self, entry: ModelEntry, definition: Model, given: Mapping[str, Any] | None
+    ) -> None:
         pm.Model.__init__(self, model=None)
-        Problem.__init__(self, spec, given)
-        whole = spec.observed.dtype.kind != "f"
-        compact = np.min_scalar_type(spec.observed.max()) if whole else float
+        ModelWithPriors.__init__(self, entry, definition, given)
+        whole = definition.observed.dtype.kind != "f"
+        compact = np.min_scalar_type(definition.observed.max()) if whole else float
         with self:
             self.kernel_input = self._variables()
             pm.CustomDist(
                 "result",
                 self.kernel_input,
-                pt.as_tensor(spec.observed.astype(compact)),
+                pt.as_tensor(definition.observed.astype(compact)),
                 logp=self._log_likelihood,
                 random=self._draw,
                 signature="(p),(n)->(n)",
                 dtype="int64" if whole else "float64",
-                observed=spec.observed,
+                observed=definition.observed,
             )
         self.built = tuple(self.named_vars)
 
@@ -46,25 +50,22 @@ class FactoryModel(Problem, pm.Model):
         return tuple(self.named_vars) == self.built
 
     @property
-    def own_likelihood(self) -> bool:
+    def likelihood_unchanged(self) -> bool:
         return len(self.observed_RVs + self.potentials) == 1
 
-    def in_pymc(self) -> Any:
-        return self
-
     def _variables(self) -> Any:
-        spec, pieces = self.spec, []
+        space, pieces = self.definition.space, []
         variables: dict[str, Any] = {}
-        for p in spec.parameters:
-            if spec.covariance is not None and p.name in spec.covariance.parameters:
-                pieces += self._matrix(spec.covariance)
+        for p in space.parameters:
+            if space.covariance is not None and space.in_covariance(p.name):
+                pieces += self._matrix(space.covariance)
                 continue
             dims = self._dims(p.entry, p.labels)
-            if p.shown_range is None:
+            if p.reported_range is None:
                 variables[p.name] = self._register(p.name, p, self.priors[p.name], dims)
                 pieces.append(variables[p.name])
                 continue
-            lower, upper = spec.bounds_graph(p.name, variables)
+            lower, upper = space.bounds_graph(p.name, variables)
             if p.name in self.given_priors:
                 prior = self.priors[p.name]
                 low, high = prior.support()
@@ -82,25 +83,25 @@ class FactoryModel(Problem, pm.Model):
                 value = lower + (upper - lower) * position
                 variables[p.name] = pm.Deterministic(p.name, value, dims=dims)
             pieces.append(position)
-        for name, value in spec.derived_graph(variables).items():
+        for name, value in space.derived_graph(variables).items():
             pm.Deterministic(name, value, dims=(f"{name}_dim",))
         self.theta = _joined(pieces)
-        if spec.effects is not None:
-            name, dims = spec.effects.name, self._dims(spec.effects.name, spec.effects.labels)
+        if space.effects is not None:
+            name, dims = space.effects.name, self._dims(space.effects.name, space.effects.labels)
             z = pm.Normal(f"{name}_z", dims=dims)
-            pm.Deterministic(name, z * self.theta[spec.effects.scales], dims=dims)
+            pm.Deterministic(name, z * self.theta[space.effects.scales], dims=dims)
             pieces.append(z)
-        pieces += [pm.Normal(name, shape=size) for name, size in self.form.latents.items()]
+        pieces += [pm.Normal(name, shape=size) for name, size in self.density.latents.items()]
         return _joined(pieces)
 
     def _matrix(self, joint: Covariance) -> list[Any]:
         """Register the matrix once, and give its pieces of theta."""
         if joint.name in self.named_vars:
             return []
-        assert self.law is not None
+        assert self.covariance_prior is not None
         dims = (f"{joint.name}_row", f"{joint.name}_column")
         self.add_coords(dict.fromkeys(dims, joint.labels))
-        matrix = registered(joint.name, self.law, warn=False, dims=dims)
+        matrix = registered(joint.name, self.covariance_prior, warn=False, dims=dims)
         sd, partials = sds_and_partials(matrix, len(joint.labels))
         return [sd, (partials + 1) / 2][: len(joint.parameters)]
 
@@ -121,20 +122,24 @@ class FactoryModel(Problem, pm.Model):
         # The kernel holds the data, so other values (from pm.observe, say) would be ignored.
         same = pt.all(pt.eq(value, observed))
         message = "the results are those that the model was built from"
-        total = KernelOp(self.form.kernel)(x)[0]
+        total = KernelOp(self.density.kernel)(x)[0]
         return check_parameters(total, same, msg=message, can_be_replaced_by_ninf=False)
 
     def _draw(self, x: Array, _: Array, rng: np.random.Generator, size: Any = None) -> Array:
         """New subjects, read by the same readers."""
         batch = x.shape[:-1] if size is None else tuple(size)
         points = np.broadcast_to(x, (*batch, x.shape[-1])).reshape(-1, x.shape[-1])
-        params = self.spec.params(points)
-        draws = [
-            self.spec.simulate({name: value[i] for name, value in params.items()}, rng)
-            for i in range(len(points))
-        ]
+        model = self.definition
+        draws = [model.simulate(params, rng) for params in model.space.each_draw(points)]
         return np.reshape(draws, (*batch, -1))
 
 
 def _joined(pieces: list[Any]) -> Any:
     return pt.concatenate([pt.atleast_1d(piece) for piece in pieces])
+
+
+def in_pymc(model: ModelWithPriors) -> FactoryModel:
+    """The model with its PyMC variables, which are made now if it has none."""
+    if isinstance(model, FactoryModel):
+        return model
+    return FactoryModel(model.entry, model.definition, model.priors_argument)

@@ -1,34 +1,37 @@
-"""A ``Spec`` with its priors: all that an engine needs, and nothing of PyMC."""
+"""A ``Model`` with its priors: all that an engine needs, and nothing of PyMC."""
 
 import html
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Mapping
 from typing import Any
 
+from ..errors import DataError
+from ..fit_warnings import FitWarning, Kind
 from ..priors.prior import Prior
+from .entry import ModelEntry
 from .given_priors import checked_priors
-from .model import Form, Spec
+from .model import Model
+from .parameters import Parameter
 
-_bare = ContextVar("bare", default=False)
 
-
-class Problem:
+class ModelWithPriors:
     """``FactoryModel`` adds the PyMC variables, to which a user may add more."""
 
-    def __init__(self, spec: Spec, given: Mapping[str, Any] | None) -> None:
-        self.spec, self._given = spec, given
-        self.form: Form = spec.form()
-        self.given_priors, self.law = checked_priors(spec, given)
+    # A study may lend the compiled graph of a like model, with this one's data behind it.
+    lent_graph: Any = None
+
+    def __init__(self, entry: ModelEntry, model: Model, given: Mapping[str, Any] | None) -> None:
+        self.entry, self.definition, self.priors_argument = entry, model, given
+        self.density = model.likelihood.sampling_density()
+        self.given_priors, self.covariance_prior = checked_priors(model, given)
         self.priors: dict[str, Prior] = {
             p.name: self.given_priors.get(p.name) or p.prior  # type: ignore[misc]
-            for p in spec.parameters
+            for p in model.space.parameters
         }
-        if spec.covariance is not None and self.law is not None:
-            sd = spec.covariance.parameters[0]
-            self.priors[sd] = self.law.arguments.get("sd", self.priors[sd])
-            if self.law.warning and self.law.warning not in spec.warnings:
-                spec.warnings.append(self.law.warning)
+        if model.space.covariance is not None and (joint := self.covariance_prior) is not None:
+            sd = model.space.covariance.parameters[0]
+            self.priors[sd] = joint.arguments.get("sd", self.priors[sd])
+            if joint.warning and joint.warning not in model.warnings:
+                model.warnings.append(FitWarning(joint.warning, Kind.PRIOR))
 
     @property
     def unchanged(self) -> bool:
@@ -36,29 +39,29 @@ class Problem:
         return True
 
     @property
-    def own_likelihood(self) -> bool:
+    def likelihood_unchanged(self) -> bool:
         """Whether the user has added no observed variable and no potential."""
         return True
 
-    def in_pymc(self) -> Any:
-        from .to_pymc import FactoryModel
-
-        return FactoryModel(self.spec, self._given)
+    def is_truncated(self, p: Parameter) -> bool:
+        """Whether a given prior is cut to a range within which theta holds only a position."""
+        return p.reported_range is not None and p.name in self.given_priors
 
     def prior_lines(self) -> dict[str, str]:
         """Each prior in words."""
-        moving = {p.name for p in self.spec.parameters if p.shown_range} & set(self.given_priors)
-        lines, joint = {}, self.spec.covariance
+        lines, space = {}, self.definition.space
         for name, prior in self.priors.items():
-            if joint is not None and name in joint.parameters:
-                lines[joint.name] = repr(self.law)
+            if space.covariance is not None and space.in_covariance(name):
+                lines[space.covariance.name] = repr(self.covariance_prior)
+            elif self.is_truncated(space[name]):
+                lines[name] = f"{prior}, truncated to its valid range"
             else:
-                lines[name] = f"{prior}{', truncated to its valid range' * (name in moving)}"
+                lines[name] = str(prior)
         return lines
 
     def __repr__(self) -> str:
         priors = [f"  {name} ~ {words}" for name, words in self.prior_lines().items()]
-        return "\n".join([self.spec.title, *self.spec.notes, "Priors:", *priors])
+        return "\n".join([self.definition.title, *self.definition.notes, "Priors:", *priors])
 
     __str__ = __repr__
 
@@ -66,23 +69,13 @@ class Problem:
         return f"<pre style='white-space:pre-wrap'>{html.escape(repr(self))}</pre>"
 
 
-def as_model(spec: Spec, priors: Mapping[str, Any] | None) -> Any:
-    """What a factory returns."""
-    if _bare.get():
-        return Problem(spec, priors)
-    from .to_pymc import FactoryModel
-
-    return FactoryModel(spec, priors)
-
-
-@contextmanager
-def without_pymc() -> Iterator[None]:
-    """Factories return a ``Problem``, for callers that only fit it.
-
-    PyMC takes longer to import than most fits take, and its variables are never freed.
-    """
-    token = _bare.set(True)
-    try:
-        yield
-    finally:
-        _bare.reset(token)
+def definition_of(model: Any, what: str) -> Model:
+    """The ``Model`` behind a factory's model, provided that it still has the same likelihood."""
+    if not isinstance(model, ModelWithPriors):
+        raise DataError(f"{what} needs a model from bd.models, not {type(model).__name__}.")
+    if not model.likelihood_unchanged:
+        raise DataError(
+            f"{what} cannot take account of observed variables or potentials that were added to "
+            "the model. Use bd.sample or bd.clone, or a model as its factory made it."
+        )
+    return model.definition

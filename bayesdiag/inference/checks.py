@@ -1,78 +1,65 @@
 """The checks behind a fit, each with its figure and whether it passed."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from ..core.evaluate import TOLERABLE
+from ..core.likelihood import TOLERABLE
+from ..fit_warnings import Kind
 from .cloning.estimability import MOST_R_HAT
 from .mcmc.diagnostics import LEAST_BFMI
 from .mle.estimates import INFINITE, UNDECIDED
-
-if TYPE_CHECKING:
-    from ..fit import Fit
+from .result import Result
 
 # What a check is of, what it found, what it needs, and whether it passed.
 Check = tuple[str, str, str, bool]
 
 
-def verdicts(fit: "Fit") -> pd.DataFrame:
+def verdicts(result: Result) -> pd.DataFrame:
     """These are the limits at which the engines warn, so a failure always comes with advice."""
-    figures, summary, rows = fit.diagnostics, fit.summary(), []
-    if fit.method == "bayes":
+    diagnostics, summary = result.diagnostics, result.summary()
+    if result.method == "bayes":
         ess = summary[["ess_bulk", "ess_tail"]].min().min()
-        rows += [
-            _most("Largest R-hat", summary["r_hat"].max(), 1.01, ".3f"),
-            _least("Smallest effective sample size", ess, 400, ",.0f"),
+        checks = [
+            _at_most("Largest R-hat", summary["r_hat"].max(), 1.01, ".3f"),
+            _at_least("Smallest effective sample size", ess, 400, ",.0f"),
+        ]
+    elif result.method == "clone":
+        too_few = result.warns_of(Kind.CLONES) or (summary["verdict"] == UNDECIDED).any()
+        r_hat = result.tables["cloning"]["r_hat"].iloc[-1]
+        checks = [
+            _yes_no("Enough clones", not too_few),
+            _at_most("Largest R-hat", r_hat, MOST_R_HAT, ".3f"),
         ]
     else:
-        found = not any("did not converge" in warning for warning in fit.warnings)
-        finite = not (summary["verdict"] == INFINITE).any()
-        rows += [_so("The search for the maximum converged", found)] * (fit.method != "clone")
-        rows += [_so("Every estimate is finite", finite)] * (fit.method != "clone")
-    if fit.method == "clone":
-        doubts = any("clones may be too few" in warning for warning in fit.warnings)
-        rows.append(
-            _so("Enough clones", not doubts and not (summary["verdict"] == UNDECIDED).any())
-        )
-        rows.append(
-            _most(
-                "Largest R-hat",
-                fit.tables["cloning"]["r_hat"].iloc[-1],
-                MOST_R_HAT,
-                ".3f",
-            )
-        )
-    if "divergences" in figures:
-        rows += [
-            _most("Divergent transitions", figures["divergences"], 0, ",.0f"),
-            _least("Smallest BFMI", figures["bfmi"], LEAST_BFMI, ".2f"),
-            _most(
-                "Share of draws at the longest trajectory", figures["at_depth_limit"], 0.05, ".2f"
-            ),
+        checks = [
+            _yes_no("The search for the maximum converged", diagnostics["converged"]),
+            _yes_no("Every estimate is finite", not (summary["verdict"] == INFINITE).any()),
         ]
-    if "loglik_error" in figures:
-        rows.append(
-            _most("Error in the log-likelihood", figures["loglik_error"], 10 * TOLERABLE, ".1g")
-        )
-    if "estimate_error" in figures:
-        rows.append(
-            _most(
-                "Error in the estimates, in standard errors", figures["estimate_error"], 0.2, ".1g"
-            )
-        )
-    return pd.DataFrame(rows, columns=["check", "found", "needs", "passed"]).set_index("check")
+    for key, check, name, limit, style in (
+        ("divergences", _at_most, "Divergent transitions", 0, ",.0f"),
+        ("bfmi", _at_least, "Smallest BFMI", LEAST_BFMI, ".2f"),
+        ("at_depth_limit", _at_most, "Share of draws at the longest trajectory", 0.05, ".2f"),
+        ("loglik_error", _at_most, "Error in the log-likelihood", 10 * TOLERABLE, ".1g"),
+        ("estimate_error", _at_most, "Error in the estimates, in standard errors", 0.2, ".1g"),
+    ):
+        if key in diagnostics:
+            checks.append(check(name, diagnostics[key], limit, style))
+    return pd.DataFrame(checks, columns=["check", "found", "needs", "passed"]).set_index("check")
 
 
-def _most(name: str, value: float, limit: float, form: str) -> Check:
+def failed_checks(result: Result) -> list[str]:
+    table = verdicts(result)
+    return list(table.index[~table["passed"]])
+
+
+def _at_most(name: str, value: float, limit: float, style: str) -> Check:
     needs = f"at most {limit:g}" if limit else "none"
-    return name, format(value, form), needs, bool(value <= limit and np.isfinite(value))
+    return name, format(value, style), needs, bool(value <= limit and np.isfinite(value))
 
 
-def _least(name: str, value: float, limit: float, form: str) -> Check:
-    return name, format(value, form), f"at least {limit:g}", bool(value >= limit)
+def _at_least(name: str, value: float, limit: float, style: str) -> Check:
+    return name, format(value, style), f"at least {limit:g}", bool(value >= limit)
 
 
-def _so(name: str, passed: bool) -> Check:
+def _yes_no(name: str, passed: bool) -> Check:
     return name, "yes" if passed else "no", "yes", passed

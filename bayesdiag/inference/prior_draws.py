@@ -1,18 +1,15 @@
 """Draws from a model's prior, and a fit's memory of them."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from ..core.with_priors import ModelWithPriors
 from ..errors import DataError
 from ..numerics.covariance import positions_of
 from ..numerics.types import Array
-from ..postfit.tables import model_of
-
-if TYPE_CHECKING:
-    from ..fit import Fit
+from .result import Result
 
 DRAWS = 1000
 # A fit keeps the prior of no variable larger than this.
@@ -38,12 +35,14 @@ def prior_thetas(model: Any, draws: int, seed: int) -> Array:
 
     if getattr(model, "potentials", None):
         raise DataError("The prior cannot be drawn from, as the model has a potential.")
-    spec, joint = model.spec, model.spec.covariance
+    definition, joint = model.definition, model.definition.space.covariance
     nested = any(prior.other is not None for prior in model.priors.values())
-    if nested or any(p.shown_range and p.name in model.given_priors for p in spec.parameters):
-        return _draw([model.in_pymc().theta], draws, seed)[0]
+    if nested or any(map(model.is_truncated, definition.space.parameters)):
+        from ..core.to_pymc import in_pymc
+
+        return _draw([in_pymc(model).theta], draws, seed)[0]
     # The parameters are independent, so each can be drawn at one go, which is ten times as fast.
-    own = [p for p in spec.parameters if joint is None or p.name not in joint.parameters]
+    own = [p for p in definition.space.parameters if not definition.space.in_covariance(p.name)]
     laws = [model.priors[p.name].distribution() for p in own]
     sized = [
         change_dist_size(law, (draws, *(() if law.owner.op.ndim_supp else p.shape)))
@@ -52,19 +51,21 @@ def prior_thetas(model: Any, draws: int, seed: int) -> Array:
     found = dict(zip([p.name for p in own], _draw(sized, 1, seed), strict=True))
     if joint is not None:
         rng = np.random.default_rng(seed)
-        matrices = np.array([model.law.draw(rng) for _ in range(draws)])
+        matrices = np.array([model.covariance_prior.draw(rng) for _ in range(draws)])
         sd = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))
         positions = [positions_of(r) for r in matrices / sd[:, :, None] / sd[:, None, :]]
         found |= zip(joint.parameters, (sd, np.array(positions)), strict=False)
-    return np.hstack([found[p.name].reshape(draws, -1) for p in spec.parameters])
+    return np.hstack([found[p.name].reshape(draws, -1) for p in definition.space.parameters])
 
 
 def prior_group(model: Any, seed: int) -> dict[str, Any]:
     """For a model that a file cannot describe, what its fit keeps of the prior, if it has one."""
+    import xarray as xr
+
     if getattr(model, "potentials", None):
         return {}
     try:
-        if hasattr(model, "spec"):
+        if isinstance(model, ModelWithPriors):
             found = {"theta": prior_thetas(model, DRAWS, seed)}
         else:
             start = model.initial_point(seed)
@@ -80,26 +81,29 @@ def prior_group(model: Any, seed: int) -> dict[str, Any]:
     return {"prior": xr.Dataset(content)}
 
 
-def kept_thetas(fit: "Fit", draws: int, seed: int) -> Array:
+def kept_thetas(result: Result, draws: int, seed: int) -> Array:
     """Rows of theta from the prior of a factory model's posterior."""
-    if "prior" in fit._groups:
-        return fit._groups["prior"]["theta"].to_numpy()[0, :draws]
-    return prior_thetas(model_of(fit), draws, seed)
+    if "prior" in result.groups:
+        return result.groups["prior"]["theta"].to_numpy()[0, :draws]
+    return prior_thetas(result.record.with_priors(result.record.model), draws, seed)
 
 
-def prior_rows(fit: "Fit", keys: list[str], thetas: Array | None = None) -> dict[str, Array]:
+def prior_rows(result: Result, keys: list[str], thetas: Array | None = None) -> dict[str, Array]:
     """Prior draws of those rows of a posterior's summary that have them."""
-    if fit._record.data is not None:
-        spec = fit._record.rebuilt()
+    if result.record.from_factory:
+        model = result.record.model
         with np.errstate(all="ignore"):
-            params = spec.params(kept_thetas(fit, DRAWS, 0) if thetas is None else thetas)
-            rows = {row.key: row.values for row in spec.parameter_rows(spec.aligned(params))}
+            params = model.space.params(kept_thetas(result, DRAWS, 0) if thetas is None else thetas)
+            rows = {
+                row.key: row.values
+                for row in model.space.rows(model.identification.fix_signs(params))
+            }
             if set(keys) - set(rows):
-                rows |= {row.key: row.values for row in spec.measures(params)}
+                rows |= {row.key: row.values for row in model.measures(params)}
         return {key: rows[key] for key in keys if key in rows}
-    if "prior" not in fit._groups:
+    if "prior" not in result.groups:
         raise DataError("This fit kept no draws of its prior, which may be improper.")
-    prior, places = fit._groups["prior"], fit._result.places  # type: ignore[union-attr]
+    prior, places = result.groups["prior"], result.inference.places  # type: ignore[union-attr]
     return {
         key: prior[name].to_numpy().reshape(prior.sizes["draw"], -1)[:, position]
         for key, (name, position) in ((key, places[key]) for key in keys)

@@ -3,86 +3,109 @@
 import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.model import Parametric, Spec
-from ..core.with_priors import without_pymc
+from ..core.entry import ModelEntry
+from ..core.factory import rebuild
+from ..core.model import Model, ParametricModel
+from ..core.with_priors import ModelWithPriors
 from ..errors import DataError, listed
 from ..numerics.types import Array
+
+# The name of every model that no factory made.
+OWN_MODEL = "pymc"
 
 
 @dataclass
 class Record:
-    model: str
+    # The factory's name.
+    name: str
     title: str
     notes: list[str]
-    units: int
+    n_units: int
     observed: Array
-    # For each parameter, its number of elements and whether 0 is a bound of its range.
+    # For each parameter, its number of elements and whether a model without it is on a bound.
     parameters: dict[str, tuple[int, bool]]
+    headlines: Sequence[str]
+    # None for a user's own model, and for a file whose factory is not registered.
+    entry: ModelEntry | None = None
+    data: pd.DataFrame | None = None
     options: dict[str, Any] = field(default_factory=dict)
     # Each prior in words, and as data where it can be.
     priors: dict[str, dict[str, Any]] = field(default_factory=dict)
-    data: pd.DataFrame | None = None
-    comparators: pd.DataFrame | None = None
-    headlines: Sequence[str] = Spec.headlines
-    # Of the model's own tables that are printed.
-    captions: dict[str, str] = field(default_factory=dict)
-    # Whether the model names its units, and whether the user added nothing to it.
+    # Whether the model labels its units, and whether the user added nothing to it.
     pointwise: bool = False
     unchanged: bool = True
 
-    def __post_init__(self) -> None:
-        # No file holds this, so it is no field.
-        self.spec: Spec | None = None
-
     @classmethod
-    def of(cls, model: Any, source: Parametric) -> "Record":
+    def of(cls, given: Any, model: ParametricModel) -> "Record":
+        """``given`` is what the engine was given, and ``model`` what it read from that."""
         parameters: dict[str, tuple[int, bool]] = {}
-        for p in source.parameters:
-            bounded = bool(np.all(p.lower == 0) and not p.shown_range and p.name != "nu")
-            if p.separable is None:
-                parameters[p.entry] = (p.size, bounded)
+        for p in model.space.parameters:
+            if p.null_on_bound is None:
+                bounded = np.all(p.lower == 0) and not p.reported_range and p.role != "shape"
+                parameters[p.entry] = (p.size, bool(bounded))
             else:
-                parameters |= {k: (1, bool(b)) for k, b in zip(p.keys, p.separable, strict=True)}
-        record = cls(
-            source.name, source.title, list(source.notes), source.units, source.observed, parameters
-        )
-        if isinstance(source, Spec):
-            record.options, record.data = dict(source.options), source.data
-            record.comparators = source.comparators()
-            record.spec, record.headlines = source, list(source.headlines)
-            record.captions = {n: t.caption for n, t in source.tables().items() if t.caption}
-            record.pointwise, record.unchanged = bool(source.unit_labels), model.unchanged
-            for name, words in model.prior_lines().items():
-                given = model.given_priors.get(name)
-                as_data = given.record() if given and given.other is None else None
-                if source.covariance is not None and name == source.covariance.name:
-                    given, as_data = None if model.law.wording else model.law, model.law.record()
-                record.priors[name] = {"words": words, "default": given is None, "prior": as_data}
+                parameters |= {k: (1, b) for k, b in zip(p.keys, p.null_on_bound, strict=True)}
+        notes, observed, headlines = list(model.notes), model.observed, list(model.headlines)
+        record = cls(OWN_MODEL, model.title, notes, model.n_units, observed, parameters, headlines)
+        if isinstance(model, Model):
+            record.name, record.entry, record.model = given.entry.name, given.entry, model
+            record.options, record.data = dict(model.options), model.data
+            record.pointwise, record.unchanged = bool(model.unit_labels), given.unchanged
+            record.priors = _priors(given)
         return record
 
     @property
     def size(self) -> int:
         return sum(size for size, _ in self.parameters.values())
 
-    def rebuilt(self) -> Spec:
-        """The model's likelihood, built again if the fit was loaded from a file."""
-        from ..models.registry import FACTORIES
+    @property
+    def from_factory(self) -> bool:
+        return self.data is not None
 
-        if self.model not in FACTORIES:
+    @cached_property
+    def model(self) -> Model:
+        """The factory's model, built again if the fit was loaded from a file."""
+        if self.entry is None:
             raise DataError("This needs the model, which a file cannot hold. Fit the model again.")
-        if self.spec is None:
-            factory = FACTORIES[self.model]
-            known = list(inspect.signature(factory).parameters)[1:]
-            if unknown := [name for name in self.options if name not in known]:
-                raise DataError(
-                    f"The fit was made with the options {listed(unknown)}, which this bayesdiag "
-                    "does not have. Upgrade bayesdiag."
-                )
-            with without_pymc():
-                self.spec = factory(self.data, **self.options).spec
-        return self.spec
+        known = list(inspect.signature(self.entry.factory).parameters)[1:]
+        if unknown := [name for name in self.options if name not in known]:
+            raise DataError(
+                f"The fit was made with the options {listed(unknown)}, which this bayesdiag "
+                "does not have. Upgrade bayesdiag."
+            )
+        return rebuild(self.entry, self.data, self.options)
+
+    @property
+    def describes_priors(self) -> bool:
+        """Whether this is enough to build the model again, with its priors."""
+        given = [prior["prior"] for prior in self.priors.values() if not prior["default"]]
+        return self.from_factory and self.unchanged and None not in given
+
+    def with_priors(self, model: Model) -> ModelWithPriors:
+        """The fit's priors, on its own model or on a like one."""
+        if self.entry is None or not self.describes_priors:
+            raise DataError(
+                "This fit's model has additions or priors that a fit cannot hold. Give the model "
+                "itself."
+            )
+        priors = {name: p["prior"] for name, p in self.priors.items() if not p["default"]}
+        return ModelWithPriors(self.entry, model, priors)
+
+
+def _priors(model: ModelWithPriors) -> dict[str, dict[str, Any]]:
+    priors, joint = {}, model.covariance_prior
+    for name, words in model.prior_lines().items():
+        if joint is not None and name not in model.priors:
+            default, as_data = bool(joint.wording), joint.record()
+            priors[name] = {"words": words, "default": default, "prior": as_data}
+            continue
+        given = model.given_priors.get(name)
+        portable = given.record() if given and given.other is None else None
+        priors[name] = {"words": words, "default": given is None, "prior": portable}
+    return priors

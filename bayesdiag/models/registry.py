@@ -1,14 +1,18 @@
-"""The factories by name, for analysis files, the command line and saved fits."""
+"""Every factory by name, for analysis files, the command line, studies and saved fits."""
 
-from collections.abc import Callable
-from typing import Any
+from ..core.entry import ModelEntry
+from . import meta_analysis, multivariate
+from .reader_studies import crossed, paired
 
-from . import meta, meta_two_tests, mglmm, paired, readers
+ENTRIES: dict[str, ModelEntry] = {}
 
-FACTORIES: dict[str, Callable[..., Any]] = {
-    "paired": paired,
-    "readers": readers,
-    "meta": meta,
-    "meta_two_tests": meta_two_tests,
-    "mglmm": mglmm,
-}
+
+def register(entry: ModelEntry) -> None:
+    ENTRIES[entry.name] = entry
+
+
+register(paired.ENTRY)
+register(crossed.ENTRY)
+register(meta_analysis.ONE_TEST_ENTRY)
+register(meta_analysis.TWO_TESTS_ENTRY)
+register(multivariate.ENTRY)

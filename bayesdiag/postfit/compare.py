@@ -1,42 +1,20 @@
 """Rank several fits of the same data."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from ..data.columns import text
 from ..errors import DataError, listed
-from ..fit import Fit
-from .loo import TOLERANCE, loo
-from .lr_test import lr_test
+from ..inference.checks import failed_checks
+from ..inference.result import Result
+from .loo import ELPD_TOLERANCE, loo, loo_units
+from .lr_test import likelihood_ratio_test
 
 
-def compare(fits: Mapping[str, Fit] | Sequence[Fit], *, progressbar: bool = True) -> pd.DataFrame:
-    """Rank fits of the same data, best first.
-
-    Posteriors are ranked by ``elpd``, the expected log density of a new study or subject, by
-    PSIS-LOO with its own effects integrated out. A difference within two ``se_diff`` is no
-    evidence. ``unreliable`` counts the units whose Pareto k is too high, and ``fit.table("loo")``
-    names them. Maximum likelihood fits are ranked by AIC, and each is tested against the largest
-    of the others that it contains.
-
-    Parameters
-    ----------
-    fits : dict of Fit by name, or list of Fit
-        All posteriors, or all by ``mle`` and ``clone``.
-    progressbar : bool
-        Show progress in a terminal or notebook.
-    """
-    if isinstance(fits, list | tuple):
-        fits = {f"fit {i}": fit for i, fit in enumerate(fits, 1)}
-    if (
-        not isinstance(fits, Mapping)
-        or len(fits) < 2
-        or not all(isinstance(f, Fit) for f in fits.values())
-    ):
-        raise DataError("bd.compare takes two or more fits, as in {'normal': fit1, 'beta': fit2}.")
+def rank_fits(fits: Mapping[str, Result], progressbar: bool) -> pd.DataFrame:
     posteriors = [name for name, fit in fits.items() if fit.method == "bayes"]
     if 0 < len(posteriors) < len(fits):
         raise DataError(
@@ -54,21 +32,21 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit], *, progressbar: bool = True
             )
     table = _by_loo(fits, progressbar) if posteriors else _by_aic(fits)
     for name, fit in fits.items():
-        if failed := fit._failures():
+        if failed := failed_checks(fit):
             warnings.warn(
                 f"{name!r} failed its diagnostics ({listed(failed, quote=False)}), so its place is "
                 "in doubt. See its warnings.",
-                stacklevel=2,
+                stacklevel=3,
             )
     return table.rename_axis("model")
 
 
-def _difference(a: Fit, b: Fit) -> str | None:
-    ours, theirs = a._record.observed, b._record.observed
+def _difference(a: Result, b: Result) -> str | None:
+    ours, theirs = a.record.observed, b.record.observed
     if len(ours) != len(theirs):
         return f"one has {len(ours):,} observed values and the other {len(theirs):,}"
-    if a.data is None or b.data is None:
-        if a.method == "bayes" and (a.data is None) != (b.data is None):
+    if a.record.data is None or b.record.data is None:
+        if a.method == "bayes" and (a.record.data is None) != (b.record.data is None):
             return "one is of your own model, whose units are not known"
         return None if np.array_equal(ours, theirs) else "their observed values differ"
     first, second = (_by_unit(fit) for fit in (a, b))
@@ -81,22 +59,22 @@ def _difference(a: Fit, b: Fit) -> str | None:
     if not first["kind"].equals(second["kind"]):
         return "one takes as a count what the other takes as a measurement"
     # A covariate may be rescaled, so only columns that hold the same values must line up.
-    shared = [name for name in a.data.columns if name in b.data.columns]
-    cells = [fit.data[shared].astype(object).map(text) for fit in (a, b)]  # type: ignore[index]
+    shared = [name for name in a.record.data.columns if name in b.record.data.columns]
+    cells = [fit.record.data[shared].astype(object).map(text) for fit in (a, b)]  # type: ignore[index]
     alike = [name for name in shared if sorted(cells[0][name]) == sorted(cells[1][name])]
     rows = [sorted(each[alike].itertuples(index=False, name=None)) for each in cells]
     return None if rows[0] == rows[1] else f"their rows differ in {listed(alike)}"
 
 
-def _by_unit(fit: Fit) -> pd.DataFrame:
-    spec = fit._record.rebuilt()
-    units = spec.held_out()
-    columns = {"unit": np.array(units.labels, object)[units.owner], "value": spec.observed}
+def _by_unit(fit: Result) -> pd.DataFrame:
+    model = fit.record.model
+    units = loo_units(fit.record)
+    columns = {"unit": np.array(units.labels, object)[units.owner], "value": model.observed}
     table = pd.DataFrame(columns | {"kind": units.kind})
     return table.sort_values(["unit", "value", "kind"], ignore_index=True)
 
 
-def _by_loo(fits: Mapping[str, Fit], progressbar: bool) -> pd.DataFrame:
+def _by_loo(fits: Mapping[str, Result], progressbar: bool) -> pd.DataFrame:
     each = {name: loo(fit, progressbar) for name, fit in fits.items()}
     best, rows = max(each.values(), key=lambda table: table["elpd"].sum())["elpd"], {}
     for name, table in each.items():
@@ -116,20 +94,20 @@ def _by_loo(fits: Mapping[str, Fit], progressbar: bool) -> pd.DataFrame:
                 f"{listed(table.index[~table['reliable']], 4)}, "
                 "so its elpd is probably too high. Do not rest a choice on a small difference; "
                 "compare by AIC too.",
-                stacklevel=3,
+                stacklevel=4,
             )
-        if (error := table.attrs["loglik_error"]) > TOLERANCE:
+        if (error := table.attrs["loglik_error"]) > ELPD_TOLERANCE:
             warnings.warn(
                 f"The integrals leave the elpd of {name!r} uncertain by about {error:.2g}.",
-                stacklevel=3,
+                stacklevel=4,
             )
     return pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd", ascending=False)
 
 
-def _by_aic(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def _by_aic(fits: Mapping[str, Result]) -> pd.DataFrame:
     rows = {}
     for name, fit in fits.items():
-        row = {"parameters": fit._record.size, "loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}
+        row = {"parameters": fit.record.size, "loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}
         rows[name] = row | {
             "against": "",
             "statistic": np.nan,
@@ -138,9 +116,9 @@ def _by_aic(fits: Mapping[str, Fit]) -> pd.DataFrame:
             "method": "",
         }
         smaller = [other for other in fits if _within(fits[other], fit)]
-        for other in sorted(smaller, key=lambda n: (-fits[n]._record.size, fits[n].aic)):
+        for other in sorted(smaller, key=lambda n: (-fits[n].record.size, fits[n].aic)):
             try:
-                rows[name] |= {"against": other, **lr_test(fits[other], fit)}
+                rows[name] |= {"against": other, **likelihood_ratio_test(fits[other], fit)}
                 break
             except DataError:
                 continue
@@ -149,11 +127,15 @@ def _by_aic(fits: Mapping[str, Fit]) -> pd.DataFrame:
     return table
 
 
-def _within(small: Fit, large: Fit) -> bool:
+def _within(small: Result, large: Result) -> bool:
     """Whether the larger has every term of the smaller. ``lr_test`` checks the rest."""
-    if small.data is None or large.data is None or small._record.size >= large._record.size:
+    if (
+        small.record.data is None
+        or large.record.data is None
+        or small.record.size >= large.record.size
+    ):
         return False
-    ours, theirs = small._record.rebuilt(), large._record.rebuilt()
+    ours, theirs = small.record.model.space, large.record.model.space
     names = {name for p in theirs.parameters for name in (p.entry, *p.keys)}
     return all(key in names for p in ours.parameters for key in p.keys) and all(
         theirs.fixed.get(name, value) == value for name, value in ours.fixed.items()

@@ -6,64 +6,69 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.model import Spec
+from ..core.model import Model
 from ..errors import DataError
-from ..fit import Fit
+from ..inference.draws import estimated_theta, posterior_thetas
 from ..inference.mcmc.posterior import Posterior
-from ..inference.mcmc.sample import sample
 from ..inference.mle.maximise import highest
-from ..inference.mle.objective import Surface
+from ..inference.mle.objective import Objective
 from ..inference.mle.wald import assess
+from ..inference.result import Result
 from ..numerics.optimise import positive
+from .idata import to_idata
 from .loo import most_pareto_k
-from .tables import estimate, model_of, posterior_thetas
 
 # The estimates without one unit, and what to say of how they were found.
 Omission = tuple[pd.Series, dict[str, Any]]
 
 
-def influence(fit: Fit, spec: Spec, draws: int | None = None) -> pd.DataFrame:
+def influence(result: Result, draws: int | None = None) -> pd.DataFrame:
     """For a quick look, ``draws`` thins a posterior and asks for no refits."""
-    keys = list(spec.headlines)
-    if isinstance(fit._result, Posterior):
-        whole = fit.summary().loc[keys, "estimate"]
-        found = _reweighted(fit, fit._result, spec, keys, draws)
+    model = result.record.model
+    keys = list(model.headlines)
+    if isinstance(result.inference, Posterior):
+        whole = result.summary().loc[keys, "estimate"]
+        found = _reweighted(result, result.inference, model, keys, draws)
     else:
-        whole, found = _maximised(fit, spec, keys)
-    se, parts = fit.summary().loc[keys, "se"], {}
-    for label, (without, how) in zip(spec.unit_labels, found, strict=True):
+        whole, found = _maximised(result, model, keys)
+    se, parts = result.summary().loc[keys, "se"], {}
+    for label, (without, how) in zip(model.unit_labels, found, strict=True):
         change = without - whole
         columns = {"estimate": without, "change": change, "change_in_se": change / se}
         parts[label] = pd.DataFrame(columns | how)
-    return pd.concat(parts, names=[f"{spec.unit}_left_out", "measure"])
+    return pd.concat(parts, names=[f"{model.unit}_left_out", "measure"])
 
 
-def _maximised(fit: Fit, spec: Spec, keys: list[str]) -> tuple[pd.Series, list[Omission]]:
-    surface = Surface(spec, spec.likelihood(1))
+def _maximised(result: Result, model: Model, keys: list[str]) -> tuple[pd.Series, list[Omission]]:
+    objective = Objective.at_level(model, 1)
     # Cloning stops a little short of the maximum, which must not pass for influence.
-    peak = surface.measured(surface.climb(surface.w(estimate(fit, spec))))
-    metric, found = positive(peak.curvature) + 0.1 * np.eye(spec.size), []
-    for unit in range(spec.units):
-        rest = spec.without(unit)
-        other = Surface(rest, rest.likelihood(1))
-        refit = highest(other, other.climb(peak.w, metric, 1e-7))
+    optimum = objective.measured(objective.maximise(objective.w(estimated_theta(result))))
+    metric, found = positive(optimum.curvature) + 0.1 * np.eye(model.space.size), []
+    for unit in range(model.n_units):
+        rest = model.drop_unit(unit)
+        other = Objective.at_level(rest, 1)
+        refit = highest(other, other.maximise(optimum.w, metric, 1e-7))
         without = assess(other, other.measured(refit)).table.loc[keys, "estimate"]
         found.append((without, {"method": "refit" if refit.converged else "unreliable"}))
-    return assess(surface, peak).table.loc[keys, "estimate"], found
+    return assess(objective, optimum).table.loc[keys, "estimate"], found
 
 
 def _reweighted(
-    fit: Fit, posterior: Posterior, spec: Spec, keys: list[str], draws: int | None
+    result: Result, posterior: Posterior, model: Model, keys: list[str], draws: int | None
 ) -> list[Omission]:
     from arviz_stats.base import array_stats
 
     values = np.array([posterior.values(key) for key in keys])
     if draws is None:
-        pointwise = fit.idata["log_likelihood"]["result"].to_numpy().reshape(-1, spec.units)
+        pointwise = (
+            to_idata(result)["log_likelihood"]["result"].to_numpy().reshape(-1, model.n_units)
+        )
         shift = 0.0
     else:
         chosen = np.unique(np.linspace(0, values.shape[1] - 1, draws).astype(int))
-        pointwise = np.array([spec.pointwise(x, 0) for x in posterior_thetas(fit, spec)[chosen]])
+        pointwise = np.array(
+            [model.likelihood.pointwise_loglik(x, 0) for x in posterior_thetas(result)[chosen]]
+        )
         # Most of the thinned draws' error is the same with and without the unit, and so cancels.
         shift = np.median(values, axis=1) - np.median(values[:, chosen], axis=1)
         values = values[:, chosen]
@@ -76,9 +81,18 @@ def _reweighted(
             method = "unreliable"
             with contextlib.suppress(DataError):
                 if draws is None:
-                    model = model_of(fit, spec.without(unit))
-                    refit = sample(model, **fit.settings, progressbar=False).summary().loc[keys]
+                    refit = _refitted(result, model.drop_unit(unit)).summary().loc[keys]
                     medians = refit["estimate"].to_numpy()
                     method = "refit" if refit["r_hat"].max() <= 1.01 else method
         found.append((pd.Series(medians, keys), {"method": method, "pareto_k": float(k)}))
     return found
+
+
+def _refitted(result: Result, model: Model) -> Result:
+    from ..inference.mcmc.nuts import Settings
+    from ..inference.mcmc.sample import sample_posterior
+
+    settings = dict(result.settings)
+    seed = settings.pop("seed")
+    nuts = Settings(**settings, cores=None, progressbar=False)
+    return sample_posterior(result.record.with_priors(model), nuts, seed)

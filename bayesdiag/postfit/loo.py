@@ -1,25 +1,22 @@
 """Leave one subject or study out, by Pareto-smoothed importance sampling (Vehtari et al. 2017)."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy import special
 from threadpoolctl import threadpool_limits
 
-from ..core.statistics import Units
+from ..core.likelihood import LooUnits
 from ..errors import DataError
+from ..inference.draws import posterior_rows
 from ..inference.progress import tracked
+from ..inference.record import Record
+from ..inference.result import Result
 from ..numerics.types import Array
-from .tables import posterior_rows
-
-if TYPE_CHECKING:
-    from ..fit import Fit
 
 # Above this, importance sampling cannot be trusted (Vehtari et al. 2024).
 _MOST_PARETO_K = 0.7
 # The error allowed in the sum of the units' log-likelihoods.
-TOLERANCE = 0.1
+ELPD_TOLERANCE = 0.1
 _DRAWS = 4000
 
 
@@ -27,34 +24,40 @@ def most_pareto_k(draws: int) -> float:
     return min(_MOST_PARETO_K, 1 - 1 / np.log10(draws))
 
 
-def loo(fit: "Fit", progressbar: bool = False) -> pd.DataFrame:
+def loo_units(record: Record) -> LooUnits:
+    if (units := record.model.likelihood.loo_units()) is None:
+        raise DataError(f"The model {record.name} does not name units that could be left out.")
+    return units
+
+
+def loo(result: Result, progressbar: bool = False) -> pd.DataFrame:
     """Each unit's ``elpd``, effective parameters, Pareto k, and whether that k is low enough."""
-    if fit.method != "bayes":
+    if result.method != "bayes":
         raise DataError("Cross-validation needs a posterior. Use bd.sample, or fit.aic.")
-    chains, draws = (fit._groups["posterior"].sizes[name] for name in ("chain", "draw"))
-    if fit.data is None:
-        values, error = _own_log_likelihood(fit).reshape(chains, draws, -1), 0.0
+    chains, draws = (result.groups["posterior"].sizes[name] for name in ("chain", "draw"))
+    if not result.record.from_factory:
+        values, error = _own_log_likelihood(result).reshape(chains, draws, -1), 0.0
         index, column = pd.RangeIndex(values.shape[2], name="observation"), slice(None)
     else:
-        spec = fit._record.rebuilt()
-        units, rows = spec.held_out(), posterior_rows(fit, spec).reshape(chains, draws, -1)
+        model = result.record.model
+        units, rows = loo_units(result.record), posterior_rows(result).reshape(chains, draws, -1)
         rows = rows[:, :: -(-chains * draws // _DRAWS)]
         with threadpool_limits(1):
-            level, error = _level(units, rows[0], spec.levels)
+            level, error = _level(units, rows[0], model.likelihood.n_levels)
             values = np.array(
                 [
                     units.log_likelihood(x, level)
                     for x in tracked(list(rows), "Leaving out", progressbar)
                 ]
             )
-        index, column = pd.Index(units.labels, name=spec.unit), units.column  # type: ignore[assignment]
+        index, column = pd.Index(units.labels, name=model.unit), units.column  # type: ignore[assignment]
     table = _smoothed(values).iloc[column].set_axis(index)
     table.attrs["loglik_error"] = error
     return table
 
 
-def _own_log_likelihood(fit: "Fit") -> Array:
-    group = fit.idata.children.get("log_likelihood")
+def _own_log_likelihood(result: Result) -> Array:
+    group = result.tree().children.get("log_likelihood")
     if group is None:
         raise DataError(
             "A posterior of your own model has no pointwise log-likelihood yet. Add it with "
@@ -64,7 +67,7 @@ def _own_log_likelihood(fit: "Fit") -> Array:
     return np.concatenate([x.reshape(*x.shape[:2], -1) for x in arrays], axis=2)
 
 
-def _level(units: Units, rows: Array, levels: int) -> tuple[int, float]:
+def _level(units: LooUnits, rows: Array, levels: int) -> tuple[int, float]:
     """The coarsest level of accuracy that a finer one confirms at a few draws, and its error."""
     x = rows[np.linspace(0, len(rows) - 1, 4).astype(int)]
     values, error = units.log_likelihood(x, 0), 0.0
@@ -72,7 +75,7 @@ def _level(units: Units, rows: Array, levels: int) -> tuple[int, float]:
         finer = units.log_likelihood(x, level + 1)
         change, values = (finer - values)[:, units.column], finer
         error = float(np.maximum(np.abs(change.sum(axis=1)), np.linalg.norm(change, axis=1)).mean())
-        if error < TOLERANCE:
+        if error < ELPD_TOLERANCE:
             return level, error
     return min(levels, 4) - 1, error
 

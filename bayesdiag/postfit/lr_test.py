@@ -5,34 +5,19 @@ import pandas as pd
 from scipy import special
 
 from ..errors import DataError, check_count, listed
-from ..fit import Fit
 from ..inference.record import Record
+from ..inference.result import Result
+
+NO_LOGLIK = "bd.lr_test needs two fits that have a log-likelihood. Make them with bd.mle."
 
 
-def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> pd.Series:
-    """Test a maximum likelihood fit against a larger one that contains it.
-
-    A variance that the null model lacks is 0 there, on the boundary of its range. The statistic
-    is then an equal mixture of chi-squared laws with ``df`` and ``df - 1`` degrees of freedom
-    (Self and Liang 1987). That is exact in large samples for one such parameter, and
-    conservative for several. You must see to it that the models are nested.
-
-    Parameters
-    ----------
-    null, alternative : Fit
-        Fits of the same readings, by ``mle`` or ``clone``.
-    on_boundary : int, optional
-        How many of the added parameters are on a bound under the null model. By default, those
-        that it lacks and that cannot be negative. Giving it also vouches that the fits are nested.
-    """
-    for fit in (null, alternative):
-        if not isinstance(fit, Fit) or fit.loglik is None:
-            raise DataError(
-                "bd.lr_test needs two fits that have a log-likelihood. Make them with bd.mle."
-            )
-    assert null.loglik is not None
-    assert alternative.loglik is not None
-    small, large = null._record, alternative._record
+def likelihood_ratio_test(
+    null: Result, alternative: Result, on_boundary: int | None = None
+) -> pd.Series:
+    """``bayesdiag.lr_test`` states the test."""
+    if null.loglik is None or alternative.loglik is None:
+        raise DataError(NO_LOGLIK)
+    small, large = null.record, alternative.record
     if not np.array_equal(np.sort(small.observed), np.sort(large.observed)):
         raise DataError(
             "The two fits are of different data. Fit both to the same rows, coded alike."
@@ -72,7 +57,9 @@ def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> p
 def _refuse_unnested(small: Record, large: Record) -> None:
     if small.data is None or large.data is None:
         return
-    differ = large.rebuilt().unlike(small.rebuilt()) if small.model == large.model else ["model"]
+    differ = ["model"]
+    if small.name == large.name:
+        differ = large.model.identification.obstacles_to_nesting(small.model.identification)
     lost = [name for name in small.parameters if name not in large.parameters]
     if differ or lost:
         reason = (

@@ -3,13 +3,12 @@
 import html
 import shutil
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from ..fit import Fit
+from ..inference.result import Result
+from .formatting import number
 
 METHODS = {
     "bayes": "Posterior by NUTS",
@@ -18,35 +17,20 @@ METHODS = {
     "pairwise": "Pairwise likelihood, with Godambe standard errors",
 }
 _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "parametric-bootstrap"}
-CAPTIONS = {
-    "efficiency": "Simpler estimates (relative efficiency is their variance over the model's)",
-    "cloning": "By the number of clones",
-    "combinations": "Combinations of the parameters that are not estimable",
-    "nu_profile": "Profile in nu",
-}
 _MOST_ROWS = 60
 
 
-def _number(value: object) -> str:
-    if not isinstance(value, float | np.floating):
-        return str(value)
-    value = float(value)
-    if np.isnan(value):
-        return "-"
-    if value != 0 and not 1e-3 <= abs(value) < 1e6:
-        return f"{value:.2e}"
-    return f"{value:.4f}" if abs(value) < 100 else f"{value:.2f}"
-
-
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
-    shown = table.map(_number)
+    shown = table.map(
+        lambda x: number(x, style="console") if isinstance(x, float | np.floating) else str(x)
+    )
     for name in table.columns.intersection(["ess_bulk", "ess_tail", "ess", "r_hat"]):
         digits = 3 if name == "r_hat" else 0
         shown[name] = ["-" if np.isnan(value) else f"{value:.{digits}f}" for value in table[name]]
     return shown
 
 
-def _method(fit: "Fit", summary: pd.DataFrame, percent: str, ci_kind: str | None) -> list[str]:
+def _method(fit: Result, summary: pd.DataFrame, percent: str, ci_kind: str | None) -> list[str]:
     settings, figures = fit.settings, fit.diagnostics
     line = METHODS[fit.method]
     if "chains" in settings:
@@ -72,10 +56,10 @@ def _method(fit: "Fit", summary: pd.DataFrame, percent: str, ci_kind: str | None
 
 
 def _parts(
-    fit: "Fit", ci_prob: float, ci_kind: str | None, most: int | None
+    fit: Result, ci_prob: float, ci_kind: str | None, most: int | None
 ) -> list[tuple[str, str | pd.DataFrame]]:
     """The display as (kind, content), in order."""
-    record, summary, percent = fit._record, fit.summary(ci_prob, ci_kind), f"{100 * ci_prob:g}%"
+    record, summary, percent = fit.record, fit.summary(ci_prob, ci_kind), f"{100 * ci_prob:g}%"
     parts: list[tuple[str, str | pd.DataFrame]] = [("title", record.title)]
     parts += [("text", line) for line in [*record.notes, *_method(fit, summary, percent, ci_kind)]]
     if fit.method == "bayes":
@@ -95,7 +79,7 @@ def _parts(
     parts.append(("table", formatted(shown.iloc[:most])))
     if most is not None and len(shown) > most:
         parts.append(("text", f"fit.summary() has {len(shown) - most} more rows."))
-    for name, caption in (record.captions | CAPTIONS).items():
+    for name, caption in fit.captions.items():
         if name in fit.tables:
             parts += [("caption", caption), ("table", formatted(fit.tables[name]))]
     return parts
@@ -109,7 +93,7 @@ def wrapped(text: str, indent: str = "") -> str:
 
 
 def as_text(
-    fit: "Fit", ci_prob: float = 0.95, ci_kind: str | None = None, whole: bool = False
+    fit: Result, ci_prob: float = 0.95, ci_kind: str | None = None, whole: bool = False
 ) -> str:
     """``whole`` gives every row, and leaves the warnings to the caller."""
     lines, previous = [], "title"
@@ -126,7 +110,7 @@ def as_text(
     return "\n".join(lines)
 
 
-def as_html(fit: "Fit") -> str:
+def as_html(fit: Result) -> str:
     tags = {"title": "h4", "answer": "strong", "caption": "em", "text": "span"}
     pieces = []
     for kind, content in _parts(fit, 0.95, None, _MOST_ROWS):

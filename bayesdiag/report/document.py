@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 from .._files import check_page
 from ..data.columns import factorize
 from ..errors import listed
-from ..fit import Fit
 from ..inference.checks import verdicts
+from ..inference.result import Result
 from . import text as words
 from .console import METHODS
 from .figures import Drawn
@@ -25,7 +25,7 @@ _RARE = 0.5
 
 
 def write_report(
-    fit: Fit,
+    fit: Result,
     path: str | PathLike[str],
     title: str | None,
     ci_prob: float,
@@ -149,7 +149,7 @@ def _model(view: View) -> list[Block]:
     options = {name: _written(value) for name, value in record.options.items() if value is not None}
     if options:
         table = pd.DataFrame({"value": options}).rename_axis("option")
-        blocks.append(Grid(table, f"The options of bayesdiag.models.{record.model}."))
+        blocks.append(Grid(table, f"The options of bayesdiag.models.{record.name}."))
     if not record.unchanged:
         blocks.append(
             Paragraph(

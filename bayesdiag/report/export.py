@@ -15,7 +15,8 @@ import pandas as pd
 from .._files import replacing
 from ..data.columns import NUMBER
 from ..errors import DataError, listed
-from ..fit import Fit
+from ..inference.checks import failed_checks
+from ..inference.result import Result
 from .formatting import cells, flattened
 from .tables import tables_of
 from .view import View
@@ -51,29 +52,18 @@ _LATEX |= {
 _LONGEST_PAGE, _WIDEST_PAGE, _WIDEST_CELL = 40, 84, 32
 
 
-def export(tables: Any, path: str | PathLike[str]) -> None:
-    """Write tables to a file whose name ends in .csv, .xlsx, .md or .tex.
-
-    CSV and XLSX keep every digit; Markdown and LaTeX round as a report does. A failure leaves any
-    old file whole.
-
-    Parameters
-    ----------
-    tables : Fit, pandas.DataFrame, or dict of DataFrames by title
-        A fit gives the tables of its report; as CSV, which holds one table, its summary.
-    path : str or path
-        The file.
-    """
+def write_tables(tables: Any, path: str | PathLike[str]) -> None:
+    """``tables`` is a ``Result``, a table, or tables by title."""
     path = Path(path)
     write = writer_for(path)
     if isinstance(tables, pd.DataFrame | pd.Series):
         tables = {"": pd.DataFrame(tables)}
-    elif isinstance(tables, Fit):
-        if failed := tables._failures():
+    elif isinstance(tables, Result):
+        if failed := failed_checks(tables):
             warnings.warn(
                 f"This fit failed its diagnostics ({listed(failed, quote=False)}), so do not rely "
                 "on these tables. See fit.warnings.",
-                stacklevel=2,
+                stacklevel=3,
             )
         tables = tables_for(View(tables), path)
     if not isinstance(tables, Mapping) or {type(t) for t in tables.values()} != {pd.DataFrame}:

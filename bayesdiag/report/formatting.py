@@ -1,22 +1,34 @@
 """Numbers as people read them."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
+Style = Literal["page", "console", "brief"]
 
-def number(value: float, digits: int = 3) -> str:
-    """``digits`` decimals, with more for a small number and fewer for a large one."""
-    if np.isnan(value):
-        return "–"
-    if np.isinf(value):
-        return "∞" if value > 0 else "−∞"
+
+def number(value: float, digits: int = 3, style: Style = "page") -> str:
+    """The package's one way to write a number.
+
+    A "page" has ``digits`` decimals, with more for a small number and fewer for a large one, and
+    typographic signs. The other styles are ASCII: "console" lines up in a fit's columns, and
+    "brief" has ``digits`` significant figures.
+    """
+    if pd.isna(value):
+        return "–" if style == "page" else "-"
     size = abs(value)
-    if size and not 1e-4 <= size < 1e7:
+    if style == "brief":
+        return f"{value:.{digits}g}"
+    smallest, largest = (1e-4, 1e7) if style == "page" else (1e-3, 1e6)
+    if size and not smallest <= size < largest:
         text = f"{value:.{digits - 1}e}"
+    elif style == "console":
+        text = f"{value:.{digits + 1 if size < 100 else digits - 1}f}"
     else:
         order = int(np.floor(np.log10(size))) if size else 0
         text = f"{value + 0.0:,.{max(digits - max(order, 0), 0, 1 - order)}f}"
-    return text.replace("-", "−")
+    return text.replace("-", "−").replace("inf", "∞") if style == "page" else text
 
 
 def share(value: float, digits: int = 2, whole: float = 1.0) -> str:

@@ -23,6 +23,7 @@ from ..errors import DataError
 BLUE, VERMILION, GREEN, PURPLE = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 ORANGE, SKY, INK = "#e69f00", "#56b4e9", "#222222"
 GREY, FAINT = "#707070", "#e4e4e4"
+POOLED: dict[str, Any] = {"color": VERMILION, "marker": "D", "ms": 4.5}
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3)))

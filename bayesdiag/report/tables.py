@@ -4,19 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from .console import CAPTIONS
 from .view import View
-
-_CAPTIONS = {
-    "prediction": "The true rates of a new study, with {level} prediction intervals",
-    "counts": "Each study's counts and own rates, with exact {level} intervals",
-    "studies": "Each study's shrunken estimates, with {level} intervals",
-    "weights": "Each study's percentage weight",
-    "quality": "Risk of bias and applicability",
-    "deeks": "Deeks' test of funnel-plot asymmetry",
-    "readers": "Each reader's counts and rates",
-    "patterns": "Observed and expected patterns of results, with {level} ranges",
-}
 
 
 class Listed(NamedTuple):
@@ -31,8 +19,13 @@ def tables_of(view: View) -> list[Listed]:
     found = [
         Listed("summary", summary, f"Every parameter and measure: {centre} and {view.interval}s.")
     ]
-    captions = {name: text.format(level=view.level) for name, text in _CAPTIONS.items()}
-    for name, caption in (view.record.captions | CAPTIONS | captions).items():
+    offered = {name: table for name, table in view.model_tables.items() if table.caption}
+    captions = {name: str(table.caption) for name, table in offered.items() if table.printed}
+    captions |= view.fit.captions | {name: str(table.caption) for name, table in offered.items()}
+    if "patterns" not in view.model_tables:
+        captions["patterns"] = "Observed and expected patterns of results, with {level} ranges"
+    for name, template in captions.items():
+        caption = template.replace("{level}", view.level)
         if (table := view.optional(name)) is not None:
             found.append(Listed(name, table, caption + "." * (not caption.endswith("?"))))
     return found

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.text import Answer
+from ..core.text import ResultSentence
 from ..inference.mle.estimates import BOUNDARY
 from .formatting import number, percent, share
 from .html import Block, Cards, Paragraph
@@ -21,7 +21,7 @@ _INTERVALS = {
 }
 
 
-def _value(view: View, answer: Answer, first: bool) -> str:
+def _value(view: View, answer: ResultSentence, first: bool) -> str:
     show, (estimate, lower, upper) = _SHOWN[answer.unit], view.row(answer.key)
     if np.isnan(estimate):
         return "[not estimable]"
@@ -37,7 +37,7 @@ def _value(view: View, answer: Answer, first: bool) -> str:
 
 def answer(view: View) -> list[Block]:
     cards, paragraphs, first = [], [], True
-    for parts in view.account.answers:
+    for parts in view.text.answers:
         sentences = []
         for part in parts:
             if isinstance(part, str):
@@ -51,26 +51,9 @@ def answer(view: View) -> list[Block]:
                     (part.title, show(estimate), "No interval" if np.isnan(lower) else limits)
                 )
         paragraphs += [Paragraph(" ".join(sentences))] * bool(sentences)
-    return [*[Cards(cards)] * bool(cards), *paragraphs, *_new_study(view)]
-
-
-def _new_study(view: View) -> list[Block]:
-    table = view.optional("prediction")
-    if table is None or not (keys := [key for key in view.headlines if key in table.index]):
-        return []
-    limits = [
-        f"{key.replace('[', ' of test ').rstrip(']')} from {percent(table.at[key, 'lower'])} to "
-        f"{percent(table.at[key, 'upper'])}"
-        for key in keys
-    ]
-    joined = " and ".join(filter(None, [", ".join(limits[:-1]), limits[-1]]))
-    text = (
-        f"Accuracy can differ from one setting to another. A new study can expect a true {joined} "
-        f"({view.level} prediction intervals)."
-    )
-    if "verdict" in view.summary and (view.summary["verdict"] == BOUNDARY).any():
-        text += " These take an estimate on a boundary as certain, and so may be too narrow."
-    return [Paragraph(text)]
+    if view.text.closing and (closing := view.text.closing(view)):
+        paragraphs.append(Paragraph(closing))
+    return [Cards(cards), *paragraphs] if cards else [*paragraphs]
 
 
 def _engine(view: View) -> str:
@@ -108,7 +91,7 @@ def _engine(view: View) -> str:
     else:
         how = (
             "Estimates maximise the likelihood"
-            + ", with any random effects integrated out numerically" * (view.spec is not None)
+            + ", with any random effects integrated out numerically" * (view.model is not None)
             + "."
         )
     kinds = set(view.summary["interval"])
@@ -119,9 +102,9 @@ def _engine(view: View) -> str:
             else ""
         )
         how += f" Intervals are {view.level} {_INTERVALS[kind]}{count}."
-    return how + " Results for single readers are empirical Bayes estimates." * (
-        "empirical Bayes" in kinds
-    )
+    if "empirical Bayes" in kinds and view.model and (effects := view.model.space.effects):
+        how += f" Results for single {effects.owners} are empirical Bayes estimates."
+    return how
 
 
 def methods(view: View, captions: str) -> tuple[str, list[str]]:
@@ -132,7 +115,7 @@ def methods(view: View, captions: str) -> tuple[str, list[str]]:
     software = ", ".join(f"{names[name]} {versions[name]}" for name in used)
     ending = f", with the random seed {seed}" * (seed is not None)
     text = (
-        f"{view.account.methods} {_engine(view)} The analysis used bayesdiag "
+        f"{view.text.methods} {_engine(view)} The analysis used bayesdiag "
         f"{versions['bayesdiag']} ({software}){ending}."
     )
-    return text, sorted([*cited(f"{text} {captions}"), *view.account.references], key=str.casefold)
+    return text, cited(f"{text} {captions}", view.text.references)

@@ -1,80 +1,124 @@
 """The JSON of a saved fit, key by key. No key is taken from an attribute's name.
 
-So an attribute may be renamed freely, and a key changes only with ``FORMAT_VERSION``.
+So an attribute may be renamed freely, and a key changes only with ``FORMAT_VERSION``. Three other
+things are part of the format: the columns of ``Estimates.table``, the values of a warning's
+``Kind``, and the order of each model's theta.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ..core.model import Spec
+from ..fit_warnings import FitWarning, Kind, kind_of
 from ..inference.mcmc.posterior import Posterior
-from ..inference.mle.estimates import Estimates
+from ..inference.mle.estimates import Estimates, Restart
+from ..inference.mle.maximise import restarted_profile
 from ..inference.record import Record
-from ..numerics.types import Array
+from ..inference.result import Result
+from ..models.registry import ENTRIES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Json = dict[str, Any]
 
 
-def record_to_json(record: Record) -> Json:
+def to_json(result: Result) -> Json:
+    record, inference = result.record, result.inference
     return {
-        "model": record.model,
-        "title": record.title,
-        "notes": record.notes,
-        "units": record.units,
-        "parameters": record.parameters,
-        "options": record.options,
-        "priors": record.priors,
-        "data": record.data,
-        "comparators": record.comparators,
-        "headlines": record.headlines,
-        "captions": record.captions,
-        "pointwise": record.pointwise,
-        "unchanged": record.unchanged,
+        "method": result.method,
+        "record": {
+            "model": record.name,
+            "title": record.title,
+            "notes": record.notes,
+            "units": record.n_units,
+            "parameters": record.parameters,
+            "options": record.options,
+            "priors": record.priors,
+            "data": record.data,
+            "headlines": record.headlines,
+            "pointwise": record.pointwise,
+            "unchanged": record.unchanged,
+        },
+        "result": _posterior(inference)
+        if isinstance(inference, Posterior)
+        else _estimates(inference),
+        "params": result.params,
+        "warnings": [{"kind": kind_of(text), "text": text} for text in result.warnings],
+        "settings": result.settings,
+        "diagnostics": result.diagnostics,
+        "loglik": result.loglik,
+        "tables": result.tables,
+        "captions": result.captions,
+        "versions": result.versions,
     }
 
 
-def record_from_json(saved: Json, observed: Array) -> Record:
-    return Record(
-        model=saved["model"],
+def _posterior(posterior: Posterior) -> Json:
+    return {
+        "places": posterior.places,
+        "convergence": posterior.convergence,
+        "ranges": posterior.ranges,
+    }
+
+
+def _estimates(estimates: Estimates) -> Json:
+    restart = estimates.restart
+    return {
+        "table": estimates.table,
+        "kind": estimates.kind,
+        "restart": restart
+        and {"theta": restart.theta, "level": restart.level, "covariance": restart.covariance},
+        "replicates": estimates.replicates,
+        "limits": list(estimates.limits.items()),
+    }
+
+
+def from_json(content: Json, groups: dict[str, Any]) -> Result:
+    """``groups`` are the file's other groups, as xarray Datasets."""
+    saved, state = content["record"], content["result"]
+    record = Record(
+        name=saved["model"],
         title=saved["title"],
         notes=saved["notes"],
-        units=saved["units"],
-        observed=observed,
+        n_units=saved["units"],
+        observed=groups.pop("observed_data")["result"].to_numpy(),
         parameters=saved["parameters"],
+        headlines=saved["headlines"],
+        entry=ENTRIES.get(saved["model"]),
+        data=saved["data"],
         options=saved["options"],
         priors=saved["priors"],
-        data=saved["data"],
-        comparators=saved["comparators"],
-        headlines=saved.get("headlines", Spec.headlines),
-        captions=saved.get("captions", {}),
-        pointwise=saved.get("pointwise", False),
-        unchanged=saved.get("unchanged", True),
+        pointwise=saved["pointwise"],
+        unchanged=saved["unchanged"],
+    )
+    inference: Posterior | Estimates
+    if content["method"] == "bayes":
+        inference = Posterior(
+            groups["posterior"], state["places"], state["convergence"], state["ranges"]
+        )
+    else:
+        inference = _restored_estimates(state, record)
+    return Result(
+        record,
+        content["method"],
+        inference,
+        params=content["params"],
+        warnings=[FitWarning(each["text"], Kind(each["kind"])) for each in content["warnings"]],
+        settings=content["settings"],
+        diagnostics=content["diagnostics"],
+        loglik=content["loglik"],
+        tables=content["tables"],
+        captions=content["captions"],
+        groups=groups,
+        versions=content["versions"],
     )
 
 
-def result_to_json(result: Posterior | Estimates) -> Json:
-    if isinstance(result, Posterior):
-        return {"places": result.places, "convergence": result.convergence, "ranges": result.ranges}
-    return {
-        "table": result.table,
-        "kind": result.kind,
-        "restart": result.restart,
-        "replicates": result.replicates,
-        "limits": [[prob, limits] for prob, limits in result.limits.items()],
-    }
-
-
-def posterior_from_json(saved: Json, draws: Any) -> Posterior:
-    return Posterior(draws, saved["places"], saved["convergence"], saved.get("ranges", {}))
-
-
-def estimates_from_json(saved: Json) -> Estimates:
-    return Estimates(
-        table=saved["table"],
-        kind=saved["kind"],
-        restart=saved["restart"],
-        limits={prob: np.array(limits) for prob, limits in saved["limits"]},
-        replicates=saved["replicates"],
-    )
+def _restored_estimates(state: Json, record: Record) -> Estimates:
+    limits = {prob: np.array(each) for prob, each in state["limits"]}
+    estimates = Estimates(state["table"], state["kind"], None, limits, state["replicates"])
+    if (saved := state["restart"]) is not None:
+        covariance = None if saved["covariance"] is None else np.array(saved["covariance"])
+        estimates.restart = restart = Restart(np.array(saved["theta"]), saved["level"], covariance)
+        estimates.profile = cache(lambda: restarted_profile(record.model, restart))
+    return estimates

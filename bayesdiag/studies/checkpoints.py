@@ -3,15 +3,13 @@
 from os import PathLike
 from typing import Any
 
-from ..core.evaluate import checked_seed
 from ..errors import DataError
+from ..inference.provenance import checked_seed, library_versions
 from ..runner import Journal
 
 
 def opened(path: str | PathLike[str] | None, study: str, seed: Any) -> tuple[Journal | None, int]:
     """The checkpoint, and the seed: the user's, or else the one that the study was begun with."""
-    from ..fit import library_versions
-
     if path is None:
         return None, checked_seed(seed)
     journal = Journal(path)
@@ -28,8 +26,6 @@ def opened(path: str | PathLike[str] | None, study: str, seed: Any) -> tuple[Jou
 
 def remarks(journal: Journal | None, tasks: int) -> tuple[list[str], list[str]]:
     """Notes and warnings on what was read from the checkpoint."""
-    from ..fit import library_versions
-
     if journal is None or not journal.reused:
         return [], []
     notes = [f"{journal.reused:,} of {tasks:,} results were read from {journal.path.name}."]

@@ -7,22 +7,23 @@ from typing import Any
 import pandas as pd
 from scipy import special
 
-from ..core.model import Spec
+from ..api.engines import clone, pairwise, sample
+from ..core.with_priors import ModelWithPriors
 from ..errors import DataError, check_choice, check_count
-from ..fit import Fit
-from ..inference.cloning.clone import checked_schedule, clone
+from ..fit import result_of
+from ..fit_warnings import Kind
+from ..inference.cloning.clone import checked_schedule
+from ..inference.draws import estimated_theta, posterior_thetas
 from ..inference.intervals import INTERVALS
 from ..inference.mcmc.nuts import Settings
 from ..inference.mcmc.posterior import Posterior
-from ..inference.mcmc.sample import sample
 from ..inference.mle.estimates import BOUNDARY
-from ..inference.mle.maximise import maximised
-from ..inference.mle.pairwise import pairwise
-from ..inference.mle.wald import NOT_CONVERGED
+from ..inference.mle.maximise import maximum_likelihood
+from ..inference.mle.pairwise import pairs_of
+from ..inference.result import Result
 from ..numerics.types import Array
-from ..postfit.tables import estimate, posterior_thetas
 from ..runner import Runner
-from .model_config import Recipe, mapping
+from .model_config import ModelConfig, mapping
 
 # Fewer draws than one analysis gets, as their noise averages out over the replicates.
 NUTS: dict[str, Any] = {"draws": 1000, "tune": 300, "chains": 2, "target_accept": None}
@@ -64,30 +65,31 @@ class Method:
     # If not the study's own number.
     replicates: int | None = None
 
-    def recipe(self, true: Recipe) -> Recipe:
+    def recipe(self, true: ModelConfig) -> ModelConfig:
         """The true model's options hold, unless this method gives others."""
-        if self.model is not None and (other := Recipe.named(self.model)).model != true.model:
+        if self.model is not None and (other := ModelConfig.named(self.model)).name != true.name:
             true = other.varied({n: v for n, v in true.options.items() if n in other.options})
         # Only a posterior depends on priors, and models without them can be shared.
         if self.engine != "bayes":
             return replace(true, priors={}).varied(self.options)
         return true.varied(self.options, self.priors)
 
-    def offered(self, spec: Spec) -> list[str] | None:
+    def offered(self, model: ModelWithPriors) -> list[str] | None:
         """The only rows that it gives, if not all. Refuses a model that it cannot fit."""
         if self.engine == "pairwise":
-            spec.pairs()
+            pairs_of(model)
         if self.engine not in COMPARATORS:
             return None
-        if (others := spec.comparators()) is None:
+        if (others := model.definition.comparators()) is None:
             raise DataError(
-                f"The method {self.engine} is for paired, and not {spec.name}. Use mle or bayes."
+                f"The method {self.engine} is for paired, and not {model.entry.name}. Use mle or "
+                "bayes."
             )
         return list(others["measure"].unique())
 
     def apply(self, model: Any, keys: Collection[str], ci_prob: float, seed: int) -> Answer:
         if self.engine in COMPARATORS:
-            found = model.spec.comparators().set_index("measure")
+            found = model.definition.comparators().set_index("measure")
             rows = found.loc[found["method"] == self.engine, ["estimate", "se"]]
             half = special.ndtri((1 + ci_prob) / 2) * rows["se"]
             limits = {"lower": rows["estimate"] - half, "upper": rows["estimate"] + half}
@@ -96,26 +98,30 @@ class Method:
         summary = fit.summary(ci_prob, self.settings["ci_kind"])
         summary = summary[summary.index.isin(list(keys))]
         rows = summary[["estimate", "se", "lower", "upper"]]
-        if isinstance(result := fit._result, Posterior):
+        if isinstance(result := fit.inference, Posterior):
             if self.settings["estimate"] == "mean":
                 rows = rows.assign(estimate=[result.values(key).mean() for key in rows.index])
-            thetas = posterior_thetas(fit, model.spec)
+            thetas = posterior_thetas(fit)
             mixed = has_mixed(summary["r_hat"], fit.diagnostics["divergences"], len(thetas))
             step = max(len(thetas) // _PREDICTIONS, 1)
             return Answer(rows.assign(on_boundary=False), mixed, thetas[::step])
-        stuck = any(w == NOT_CONVERGED or "chains disagree" in w for w in fit.warnings)
+        stuck = fit.warns_of(Kind.NOT_CONVERGED) or fit.warns_of(Kind.R_HAT)
         rows = rows.assign(on_boundary=summary["verdict"] == BOUNDARY)
-        return Answer(rows, not stuck, estimate(fit, model.spec)[None])
+        return Answer(rows, not stuck, estimated_theta(fit)[None])
 
-    def _fit(self, model: Any, keys: Collection[str], seed: int) -> Fit:
+    def _fit(self, model: Any, keys: Collection[str], seed: int) -> Result:
         settings = {n: v for n, v in self.settings.items() if v is not None and n != "estimate"}
         kind = settings.pop("ci_kind", None)
         if kind == "bootstrap":
             settings["bootstrap"] = settings["bootstrap"] or 1000
         if self.engine == "mle":
-            return maximised(model, kind, settings["bootstrap"], seed, Runner(1, None, False), keys)
+            return maximum_likelihood(
+                model, kind, settings["bootstrap"], seed, Runner(1, None, False), keys
+            )
         engines: dict[str, Any] = {"bayes": sample, "clone": clone, "pairwise": pairwise}
-        return engines[self.engine](model, seed=seed, cores=1, progressbar=False, **settings)
+        return result_of(
+            engines[self.engine](model, seed=seed, cores=1, progressbar=False, **settings)
+        )
 
 
 def has_mixed(r_hat: pd.Series, divergences: int, draws: int) -> bool:

@@ -1,70 +1,75 @@
 """A model without its data, which can be built on any table and sent to any process."""
 
-import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from ..core.with_priors import without_pymc
+from ..core.entry import ModelEntry
+from ..core.factory import without_pymc
+from ..core.with_priors import ModelWithPriors
 from ..errors import DataError, check_choice
-from ..models.registry import FACTORIES
+from ..models.registry import ENTRIES
 from ..priors.covariance import CovariancePrior, as_covariance_prior
 from ..priors.prior import Prior, as_prior
 from .task_keys import plain
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ModelConfig:
     """``options`` is every option of the factory."""
 
-    model: str
+    entry: ModelEntry
     options: dict[str, Any]
     priors: dict[str, Any] = field(default_factory=dict)
 
-    @classmethod
-    def named(cls, model: str) -> "Recipe":
-        """A factory with its defaults."""
-        model = model.replace("-", "_") if isinstance(model, str) else model
-        check_choice("model", model, FACTORIES)
-        arguments = inspect.signature(FACTORIES[model]).parameters
-        tables = ("data", "reference", "priors")
-        return cls(model, {name: p.default for name, p in arguments.items() if name not in tables})
+    @property
+    def name(self) -> str:
+        return self.entry.name
 
     @classmethod
-    def of(cls, model: Any, what: str) -> "Recipe":
+    def named(cls, model: str) -> "ModelConfig":
+        """A factory with its defaults."""
+        model = model.replace("-", "_") if isinstance(model, str) else model
+        check_choice("model", model, ENTRIES)
+        return cls(ENTRIES[model], ENTRIES[model].default_options)
+
+    @classmethod
+    def of(cls, model: Any, what: str) -> "ModelConfig":
         """How a factory's model was made."""
-        if not hasattr(model, "spec") or not model.unchanged:
+        if not isinstance(model, ModelWithPriors) or not model.unchanged:
+            given = "a changed one" if isinstance(model, ModelWithPriors) else type(model).__name__
             raise DataError(
                 f"{what} needs a model as a factory in bd.models made it, with nothing added, not "
-                f"{'a changed one' if hasattr(model, 'spec') else type(model).__name__}."
+                f"{given}."
             )
         priors = {name: as_given(prior) for name, prior in model.given_priors.items()}
         # A law that was worked out from the data must be worked out again from new data.
-        if model.law is not None and not model.law.wording:
-            priors[model.spec.covariance.name] = model.law.record()
-        return cls(model.spec.name, dict(model.spec.options), priors)
+        matrix, joint = model.definition.space.covariance, model.covariance_prior
+        if matrix is not None and joint is not None and not joint.wording:
+            priors[matrix.name] = joint.record()
+        return cls(model.entry, dict(model.definition.options), priors)
 
-    def varied(self, options: Any = None, priors: Any = None) -> "Recipe":
+    def varied(self, options: Any = None, priors: Any = None) -> "ModelConfig":
         options, priors = mapping("options", options), mapping("priors", priors)
         for name in options:
-            check_choice(f"option of {self.model}:", name, self.options)
+            check_choice(f"option of {self.name}:", name, self.options)
         priors = {name: _portable(name, prior) for name, prior in priors.items()}
         return replace(self, options=self.options | options, priors=self.priors | priors)
 
     def build(self, table: pd.DataFrame) -> Any:
         with without_pymc():
-            return FACTORIES[self.model](table, **self.options, priors=self.priors)
+            return self.entry.factory(table, **self.options, priors=self.priors)
 
     def identity(self) -> dict[str, Any]:
         """Without the defaults, so that a new option leaves old checkpoints valid."""
-        usual = Recipe.named(self.model).options
+        usual = self.entry.default_options
         options = {n: v for n, v in self.options.items() if plain(v) != plain(usual.get(n))}
         # Keys sort a dictionary, but the order of the outcomes is that of the params.
         names = list(outcomes) if isinstance(outcomes := options.get("outcomes"), Mapping) else []
         options |= {"outcome order": names} if names != sorted(names, key=str) else {}
-        return {"model": self.model, "options": options, "priors": self.priors}
+        return {"model": self.name, "options": options, "priors": self.priors}
 
 
 def mapping(name: str, given: Any) -> dict[Any, Any]:

@@ -6,12 +6,14 @@ import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from typing import Any
 
 import pandas as pd
 
 from ..errors import check_choice
+from ..report.formatting import number
 
 
 @dataclass(repr=False, eq=False)
@@ -79,8 +81,7 @@ class Study(ABC):
         return f"<div class='tex2jax_ignore mathjax_ignore'>{head}{''.join(tables)}</div>"
 
 
-def number(value: float, digits: int = 3) -> str:
-    return "-" if pd.isna(value) else f"{value:.{digits}g}"
+brief = partial(number, style="brief")
 
 
 def with_error(values: pd.Series, errors: pd.Series) -> list[str]:
@@ -88,7 +89,7 @@ def with_error(values: pd.Series, errors: pd.Series) -> list[str]:
     shown = []
     for value, error in zip(values, errors, strict=True):
         if not (1e-7 < error < 1e5 and abs(value) < 1e7):
-            shown.append(number(value))
+            shown.append(brief(value))
             continue
         places = max(1 - int(f"{error:.1e}".partition("e")[2]), 0)
         shown.append(f"{value:.{places}f} ({error:.{places}f})")

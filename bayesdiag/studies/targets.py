@@ -6,26 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from ..core.model import Quantity, Spec
-from ..core.parameters import start_of
+from ..core.model import Model
+from ..core.space import Quantity
 from ..errors import DataError
 from .model_config import mapping
 
 
-def summary_rows(spec: Spec) -> list[Quantity]:
-    effects = np.zeros(len(spec.effects.labels) if spec.effects else 0)
-    return spec.quantities(spec.params(np.append(start_of(spec.parameters), effects)[None]))
+def summary_rows(model: Model) -> list[Quantity]:
+    effects = np.zeros(len(model.space.effects.labels) if model.space.effects else 0)
+    return model.quantities(model.space.params(np.append(model.space.start, effects)[None]))
 
 
-def headlines_of(spec: Spec, rows: list[Quantity], targets: Collection[str]) -> list[str]:
+def headlines_of(model: Model, rows: list[Quantity], targets: Collection[str]) -> list[str]:
     """Accuracy and its differences, or else agreement; and whatever has a target."""
-    differences = {f"{key.partition('[')[0]}_difference" for key in spec.headlines}
+    differences = {f"{key.partition('[')[0]}_difference" for key in model.headlines}
     return [
         row.key
         for row in rows
-        if row.key in (*spec.headlines, *targets)
+        if row.key in (*model.headlines, *targets)
         or (not row.conditional and row.name in differences)
-        or (not spec.headlines and row.name.endswith("_cc"))
+        or (not model.headlines and row.name.endswith("_cc"))
     ]
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from works import MAXIMA, POSTERIORS
 
 import bayesdiag as bd
-from bayesdiag.inference.mcmc.log_density import Target
+from bayesdiag.fit import result_of
+from bayesdiag.inference.mcmc.log_density import LogDensity
 
 job = json.loads(Path(sys.argv[1]).read_text())
 work = (MAXIMA if job["method"] == "mle" else POSTERIORS)[job["work"]]
@@ -38,18 +39,18 @@ def fitted(model, **settings):
 
     ``call`` is the CPU time of the whole call, with every derived measure and the diagnostics.
     """
-    began, run, quantities = (time.process_time(), time.perf_counter()), {}, Target.quantities
+    began, run, quantities = (time.process_time(), time.perf_counter()), {}, LogDensity.quantities
 
     def marked(*arguments):
         run.update(cpu=time.process_time() - began[0], wall=time.perf_counter() - began[1])
         return quantities(*arguments)
 
     engine = partial(bd.clone, k=[job["clones"]]) if job["clones"] > 1 else bd.sample
-    with mock.patch.object(Target, "quantities", marked):
+    with mock.patch.object(LogDensity, "quantities", marked):
         fit = engine(model, **settings, cores=2, progressbar=False)
     run |= {"call": time.process_time() - began[0], "divergences": fit.diagnostics["divergences"]}
     # The tree without the pointwise log-likelihoods, which fit.idata would stop to compute.
-    posterior = fit._tree()["cloned_posterior" if job["clones"] > 1 else "posterior"]
+    posterior = result_of(fit).tree()["cloned_posterior" if job["clones"] > 1 else "posterior"]
     draws = {name: posterior[name].to_numpy() for name in work.variables}
     if "D" in draws:
         draws["D"] = draws["D"][..., *np.triu_indices(2)]

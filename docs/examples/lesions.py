@@ -4,19 +4,22 @@ A patient's detections are beta-binomial, with mean ``sensitivity`` and correlat
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from bayesdiag import DataError
-from bayesdiag.core.model import Form, Quantity, Spec
+from bayesdiag.core.entry import ModelEntry
+from bayesdiag.core.factory import as_model
+from bayesdiag.core.likelihood import Likelihood
+from bayesdiag.core.model import Model
 from bayesdiag.core.parameters import Parameter
-from bayesdiag.core.with_priors import as_model
+from bayesdiag.core.space import ParameterSpace, Quantity
 from bayesdiag.data import columns
-from bayesdiag.models.registry import FACTORIES
+from bayesdiag.models.registry import register
 from bayesdiag.numerics.compiled.kernel import Kernel
 from bayesdiag.numerics.compiled.memory import floats, ints, vector
-from bayesdiag.numerics.quadrature.effects import Evaluation
 from bayesdiag.priors.prior import Prior
 
 
@@ -37,8 +40,20 @@ def log_likelihood(handle, x_address, gradient_address):
     return total
 
 
-class LesionsSpec(Spec):
-    name, title, levels = "lesions", "Lesions within patients: beta-binomial", 1
+class LesionsLikelihood(Likelihood):
+    def __init__(self, found, lesions):
+        self.found, self.lesions = found, lesions
+
+    def conditional_loglik(self, resolution=1.0):
+        constant = np.log(special.comb(self.lesions, self.found)).sum()
+        return Kernel(log_likelihood, 2, self.found, self.lesions, [constant])
+
+    def pairwise(self):
+        return Pairs(self.lesions)
+
+
+class LesionsModel(Model):
+    title = "Lesions within patients: beta-binomial"
 
     def __init__(self, data, options):
         names = [options["found"], options["lesions"]]
@@ -49,25 +64,17 @@ class LesionsSpec(Spec):
         if (over := self.observed > self.lesions).any():
             where = columns.rows(data, over)
             raise DataError(f"{names[0]!r} exceeds {names[1]!r} in {where}. Correct it.")
-        self.data, self.options, self.fixed = data[names], options, {}
-        self.units, self.warnings = len(data), []
-        self.notes = [f"{self.lesions.sum()} lesions of {self.units} patients."]
-        share = {"lower": 0.0, "upper": 1.0, "search": (1e-7, 1 - 1e-7), "unit": 0.2}
-        self.parameters = [
-            Parameter("sensitivity", start=0.7, prior=beta(1, 1), **share),
-            Parameter("rho", start=0.2, prior=beta(1, 3), **share),
-        ]
+        self.data, self.options = data[names], options
+        self.n_units, self.warnings = len(data), []
+        self.notes = [f"{self.lesions.sum()} lesions of {self.n_units} patients."]
+        share = {"lower": 0.0, "upper": 1.0, "search_bounds": (1e-7, 1 - 1e-7), "scale": 0.2}
+        mean = Parameter("sensitivity", start=0.7, prior=beta(1, 1), role="location", **share)
+        rho = Parameter("rho", start=0.2, prior=beta(1, 3), role="correlation", **share)
+        self.space = ParameterSpace([mean, rho])
 
-    def conditional(self, fineness=1.0):
-        constant = np.log(special.comb(self.lesions, self.observed)).sum()
-        return Kernel(log_likelihood, self.size, self.observed, self.lesions, [constant])
-
-    def form(self):
-        return Form(self.conditional())
-
-    def likelihood(self, level):
-        kernel = self.conditional()
-        return lambda theta: Evaluation(*kernel(theta))
+    @cached_property
+    def likelihood(self):
+        return LesionsLikelihood(self.observed, self.lesions)
 
     def measures(self, params):
         p, rho = params["sensitivity"], params["rho"]
@@ -75,13 +82,10 @@ class LesionsSpec(Spec):
 
     def simulate(self, params, rng):
         p, size = params["sensitivity"], 1 / max(params["rho"], 1e-9) - 1
-        return rng.binomial(self.lesions, rng.beta(p * size, (1 - p) * size, self.units))
+        return rng.binomial(self.lesions, rng.beta(p * size, (1 - p) * size, self.n_units))
 
     def with_results(self, results):
         return self.data.assign(**{self.options["found"]: results})
-
-    def pairs(self):
-        return Pairs(self.lesions)
 
 
 class Pairs:
@@ -115,7 +119,8 @@ def lesions(data, found="found", lesions="lesions", *, priors=None):
     lesions : str
         The column of lesions that each patient has.
     """
-    return as_model(LesionsSpec(data, {"found": found, "lesions": lesions}), priors)
+    return as_model(ENTRY, LesionsModel(data, {"found": found, "lesions": lesions}), priors)
 
 
-FACTORIES["lesions"] = lesions
+ENTRY = ModelEntry("lesions", lesions)
+register(ENTRY)

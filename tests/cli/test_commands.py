@@ -73,7 +73,7 @@ def test_an_analysis_file_of_the_first_release(capsys):
 )
 def test_flags_reach_the_factory_and_the_engine(capsys, tmp_path, method, flags, settings):
     params = {"beta": [-1, 2], "sd_subject": 0.7, "sd_reader": 0.5}
-    data = simulated(bd.models.readers, design(30, 1, 2), params, 1).spec.data
+    data = simulated(bd.models.readers, design(30, 1, 2), params, 1).definition.data
     data = data.rename(columns={"subject": "Case no."}).assign(result=lambda d: d["result"] + 1)
     data.to_csv(tmp_path / "readings.csv", index=False)
     options = ["--subject", "Case no.", "--positive", 2, "--link", "0=logit", "--link", "1=probit"]

@@ -15,7 +15,7 @@ import bayesdiag as bd
 from bayesdiag.cli import _parser, arguments
 from bayesdiag.cli.analysis import READING, read_analysis
 from bayesdiag.cli.commands.example import examples
-from bayesdiag.models.registry import FACTORIES
+from bayesdiag.models.registry import ENTRIES
 
 from ..data.test_formats import LABELS
 from ..data.test_layouts import READ, TRUTHS, spread
@@ -68,13 +68,13 @@ def test_an_analysis_file_and_flags_say_how_to_read(capsys, tmp_path):
     assert "would overwrite the data" in err
 
 
-@pytest.mark.parametrize("model", FACTORIES)
+@pytest.mark.parametrize("model", ENTRIES)
 def test_every_option_has_a_flag_with_help(capsys, model):
     with pytest.raises(SystemExit):
         _parser().parse_args(["fit", model.replace("_", "-"), "--help"])
     out = capsys.readouterr().out
     assert f"examples:\n  bayesdiag fit {model.replace('_', '-')} " in out
-    for function in (FACTORIES[model], bd.read_table):
+    for function in (ENTRIES[model], bd.read_table):
         for name in list(inspect.signature(function).parameters)[1:]:
             assert f"--{name.replace('_', '-').replace('priors', 'prior')}" in out
             assert arguments._help(function, name)
@@ -158,7 +158,7 @@ def test_an_installed_package_finds_its_examples(tmp_path, monkeypatch):
 
 def test_errors_in_a_table_need_no_pymc():
     visits = str(ROOT / "models" / "chen-shrinkage.csv")
-    commands = [["fit", model.replace("_", "-"), visits] for model in FACTORIES]
+    commands = [["fit", model.replace("_", "-"), visits] for model in ENTRIES]
     commands.append([*commands[-1], "--outcomes", "x1 ~ (1 | subject)", "--families", "gamma"])
     commands.append(["fit", "readers", EYES, "--reader", "none", "--copula", "unstructured"])
     commands.append(["fit", "paired", EYES, "--site", "truth", "--truth", "none"])

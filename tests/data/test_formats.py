@@ -43,7 +43,7 @@ def test_an_untidy_sheet_gives_the_clean_model_and_says_what_was_skipped(tmp_pat
     path = workbook(tmp_path / f"a{suffix}", Notes=[["Read me"]], Data=[[None, *r] for r in rows])
     found = bd.read_table(path)
     pd.testing.assert_frame_equal(found, clean)
-    notes = " ".join(bd.models.meta(found).spec.notes)
+    notes = " ".join(bd.models.meta(found).definition.notes)
     for words in ("sheet 'Data'", "row 1 ('Table 2')", "totals below the data: row 36", "row 38"):
         assert words in notes
 

@@ -17,16 +17,20 @@ ONE = design(9, 1, 3).drop(columns="site")
 
 
 def loglik(model):
-    return bd.log_likelihood(model, {p.entry: PARAMS[p.entry] for p in model.spec.parameters})
+    return bd.log_likelihood(
+        model, {p.entry: PARAMS[p.entry] for p in model.definition.space.parameters}
+    )
 
 
 def same(model, expected, said=""):
     """The same likelihood, also when rebuilt as a saved fit would be."""
     assert loglik(model) == pytest.approx(loglik(expected), abs=1e-9)
-    assert said in " ".join(model.spec.notes)
-    again = getattr(bd.models, model.spec.name)(model.spec.data, **model.spec.options)
+    assert said in " ".join(model.definition.notes)
+    again = getattr(bd.models, model.definition.name)(
+        model.definition.data, **model.definition.options
+    )
     assert loglik(again) == loglik(model)
-    assert again.spec.options == model.spec.options
+    assert again.definition.options == model.definition.options
 
 
 def spread(long, by, values, name):
@@ -71,7 +75,7 @@ def test_a_message_says_which_column_was_meant():
 
 def test_a_spreadsheet_error_is_no_silent_label():
     model = readers(ONE.assign(subject=ONE["subject"].astype(object).replace(0, "#REF!")))
-    assert "spreadsheet error '#REF!'" in model.spec.warnings[0]
+    assert "spreadsheet error '#REF!'" in model.definition.warnings[0]
 
 
 def test_eyes_with_different_truths_are_sites():
@@ -112,7 +116,7 @@ def test_a_column_for_each_reader():
     named = named.assign(NA=named["NA"].map({0: "neg", 1: "pos"}).where(named["subject"] > 0))
     model = readers(named, wide=["dr ames", "007", "NA"])
     same(model, readers(ONE.drop(index=2)), "not scored: 1 (row 0)")
-    assert model.spec.readings.reader.names == ["007", "Dr Ames", "NA"]
+    assert model.definition.readings.reader.names == ["007", "Dr Ames", "NA"]
 
 
 @pytest.mark.parametrize("factory", [paired, readers])
@@ -130,13 +134,15 @@ def test_pattern_counts():
     counts = WIDE_EYES.drop(columns="subject").value_counts().reset_index(name="n")
     counts.loc[len(counts)] = [0, 0, 1, 1, 0]
     same(paired(counts), paired(EYES), "as many subjects as column 'n'")
-    first, second = (paired(each).spec.data.values.tolist() for each in (counts, counts[::-1]))
+    first, second = (
+        paired(each).definition.data.values.tolist() for each in (counts, counts[::-1])
+    )
     assert sorted(first) == sorted(second)
     counts = WIDE.drop(columns="subject").value_counts().reset_index(name="Women")
     same(readers(counts, count="women"), readers(ONE))
     twice = pd.concat([ONE, ONE.assign(subject=ONE["subject"] + 9)])
     same(readers(ONE.assign(n=2), count="n"), readers(twice))
-    assert "give count='freq'" in readers(ONE.assign(freq=2)).spec.warnings[0]
+    assert "give count='freq'" in readers(ONE.assign(freq=2)).definition.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -173,8 +179,8 @@ def test_a_reference_in_its_own_table():
     same(paired(READ.rename(columns={"subject": "case"}), reference=truths), paired(EYES))
     truths, formula = WIDE[["subject", "truth"]].assign(age=np.arange(9.0)), "result ~ truth + age"
     model = readers(WIDE.drop(columns="truth"), formula, reference=truths)
-    assert model.spec.data["age"].tolist() == ONE["subject"].tolist()
-    assert model.spec.data["truth"].tolist() == ONE["truth"].tolist()
+    assert model.definition.data["age"].tolist() == ONE["subject"].tolist()
+    assert model.definition.data["truth"].tolist() == ONE["truth"].tolist()
 
 
 @pytest.mark.parametrize(
@@ -195,7 +201,7 @@ def test_a_reference_that_does_not_match(data, truths, message):
 def test_a_meta_analysis_keeps_what_reports_show_and_refuses_a_subtotal():
     data = table(*BASE, year=2001, rob_PS=1, AC_new=2, other=3, Dose=[1, 3, 2, 5, 4])
     model = bd.models.meta(data, "~ dose")
-    assert list(model.spec.data)[-4:] == ["year", "rob_PS", "AC_new", "dose"]
+    assert list(model.definition.data)[-4:] == ["year", "rob_PS", "AC_new", "dose"]
     with pytest.raises(bd.DataError, match="named as totals"):
         bd.models.meta(table(*BASE, study=["A", "B", "Subtotal", "D", "E"]))
 
@@ -213,7 +219,7 @@ def test_mglmm_finds_columns_in_any_case_for_new_rows_too():
 def test_a_missing_mark_among_numbered_subjects_is_not_a_subject_in_silence(mark):
     data = design(8).astype({"subject": str})
     data.loc[0, "subject"] = mark
-    warnings = bd.models.readers(data, site="site").spec.warnings
+    warnings = bd.models.readers(data, site="site").definition.warnings
     assert sum(f"holds {mark!r} among numbers" in warning for warning in warnings) == 1
 
 

@@ -221,7 +221,7 @@ def test_an_imrmc_file(tmp_path, truths):
         "score": [4, 1.5, 3],
         "truth": [1, 0, 1],
     }
-    assert bd.models.readers(found, threshold=3.5).spec.observed.tolist() == [1, 0, 0]
+    assert bd.models.readers(found, threshold=3.5).definition.observed.tolist() == [1, 0, 0]
 
 
 @pytest.mark.parametrize(

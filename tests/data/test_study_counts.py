@@ -86,10 +86,18 @@ def test_no_false_positives_at_all(margins):
 
 def test_separation_in_a_subgroup_or_of_one_cell_of_two_tests():
     data = table(*BASE, (15, 0, 2, 30), (9, 0, 1, 20), kind=list("aaaaabb"))
-    assert "mu[specificity, kind[T.b]]" in meta(data, "~ kind").spec.separation()[1]
-    assert meta(data).spec.separation() is None
+    assert (
+        "mu[specificity, kind[T.b]]"
+        in meta(data, "~ kind").definition.identification.separation()[1]
+    )
+    assert meta(data).definition.identification.separation() is None
     for margins, cell in itertools.product(["normal", "beta"], ["D10", "N00"]):
-        assert cell in two_tests(markers().assign(**{cell: 0}), margins).spec.separation()[1]
+        assert (
+            cell
+            in two_tests(
+                markers().assign(**{cell: 0}), margins
+            ).definition.identification.separation()[1]
+        )
 
 
 @pytest.mark.parametrize(
@@ -111,7 +119,7 @@ def test_other_programs_tables():
     assert found == bd.log_likelihood(two_tests(markers()), PUBLISHED)
     coded = {"rob_PS": [1, 2, 3, 1, 2, 3, 1, 2], "age.cts": range(8), "site.cat": [1, 2] * 4}
     data = table(*BASE, *BASE[:3], year=2001, **coded).rename(columns={"study": "author"})
-    spec = meta(data, "~ rob_PS + age.cts + site.cat").spec
+    spec = meta(data, "~ rob_PS + age.cts + site.cat").definition
     terms = ["Intercept", "rob_PS[T.2]", "rob_PS[T.3]", "age.cts", "site.cat[T.2]"]
     assert (spec.studies.design.terms, spec.unit_labels[0]) == (terms, "A 2001")
 
@@ -153,17 +161,17 @@ def test_unusable_tables_get_one_message(data, formula, message):
 @pytest.mark.parametrize("slip", ["Zoé ", "zoé", "Zoé.", "Zoe\u0301"])
 def test_levels_that_look_alike_are_pointed_out(slip):
     data = table(*BASE, *BASE[:3], x=[slip, *["Zoé"] * 3, *["Ann"] * 4])
-    assert "spell them alike" in meta(data, "~ x").spec.warnings[0]
+    assert "spell them alike" in meta(data, "~ x").definition.warnings[0]
 
 
 def test_studies_with_one_name_are_kept_and_told_apart():
     data = table(*BASE, study=["Smith", "Smith", "Smith (1)", None, "Lee"])
     before, model = data.copy(), meta(data)
-    assert model.spec.unit_labels == ["Smith (2)", "Smith (3)", "Smith (1)", "4", "Lee"]
+    assert model.definition.unit_labels == ["Smith (2)", "Smith (3)", "Smith (1)", "4", "Lee"]
     assert loglik(data) == loglik(table(*BASE))
-    assert model.spec.warnings == []
+    assert model.definition.warnings == []
     pd.testing.assert_frame_equal(data, before)
-    assert "entered twice" in meta(pd.concat([data, data[-1:]])).spec.warnings[0]
+    assert "entered twice" in meta(pd.concat([data, data[-1:]])).definition.warnings[0]
 
 
 def test_subtotals_and_stale_totals_are_not_fitted_in_silence():
@@ -174,7 +182,9 @@ def test_subtotals_and_stale_totals_are_not_fitted_in_silence():
 
     def warned(name, counts=counts):
         data = pd.DataFrame(counts, columns=["TP", "FN", "FP", "TN"])
-        return " ".join(bd.models.meta(data.assign(study=[*"ABC", name, *"DE"])).spec.warnings)
+        return " ".join(
+            bd.models.meta(data.assign(study=[*"ABC", name, *"DE"])).definition.warnings
+        )
 
     for name in ("Total adults", "All adults"):
         with pytest.raises(bd.DataError, match=f"{name}.* are the sums of rows above"):
@@ -187,6 +197,6 @@ def test_subtotals_and_stale_totals_are_not_fitted_in_silence():
 def test_headers_that_leave_a_doubt_are_told_of():
     counts = {"TP (%)": [9, 8, 7], "FN": [1, 2, 4], "FP": [2, 1, 5], "TN": [8, 9, 6]}
     named = bd.models.meta(pd.DataFrame({"Author (year)": ["A (1)", "B (2)", "C (3)"], **counts}))
-    assert named.spec.unit_labels[0] == "A (1)"
-    assert "If it holds percentages" in named.spec.warnings[0]
+    assert named.definition.unit_labels[0] == "A (1)"
+    assert "If it holds percentages" in named.definition.warnings[0]
     assert "give study=" in repr(bd.models.meta(pd.DataFrame({"Paper": list("ABC"), **counts})))

@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayesdiag as bd
+from bayesdiag.fit import result_of
 
 from ..models.reader_studies.oracles import paired_cell
 from ..tables_for_tests import QUIET, design, microaneurysms, simulated
@@ -94,7 +95,7 @@ def test_a_profile_limit_is_the_furthest_of_several():
     model = simulated(bd.models.readers, design(100), params, 1, site="site", link="logit")
     fit = bd.mle(model)
     assert not [w for w in fit.warnings if "settle" in w]
-    profile, summary = fit._result.profile(), fit.summary()
+    profile, summary = result_of(fit).inference.profile(), fit.summary()
     inside = [values for _, drop, values in profile._visited if drop < HALF_CHI2]
     own = summary[summary["interval"] == "profile"]
     slack = 2e-3 * (own["upper"] - own["lower"])

@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import bayesdiag as bd
+from bayesdiag.fit import result_of
 
 from ..tables_for_tests import QUIET, design, microaneurysms, simulated
 
@@ -14,7 +15,7 @@ THESIS = {"beta": [-3.0, 5.0], "sd_subject": 1.0, "sd_reader": 0.1, "rho": 0.6}
 
 def test_the_pairwise_likelihood_is_a_sum_over_the_four_kinds_of_pair():
     data = design(4, 2, 3, seed=2).iloc[1:]
-    spec = bd.models.readers(data, site="site").spec
+    spec = bd.models.readers(data, site="site").definition
     beta, subject, reader, rho = [-0.4, 1.1], 0.8, 0.5, 0.6
     total, expected = subject**2 + reader**2 + 1, 0.0
     for a, b in itertools.combinations(data.itertuples(), 2):
@@ -25,7 +26,7 @@ def test_the_pairwise_likelihood_is_a_sum_over_the_four_kinds_of_pair():
             cov = np.array([[total, shared], [shared, total]]) * np.outer(signs, signs)
             eta = signs * (beta[0] + beta[1] * np.array([a.truth, b.truth]))
             expected += np.log(stats.multivariate_normal.cdf(eta, cov=cov))
-    pairs = spec.pairs()
+    pairs = spec.likelihood.pairwise()
     found = pairs.counts(spec.observed) @ pairs.log_probabilities(
         np.array([*beta, subject, reader, rho])
     )
@@ -36,7 +37,7 @@ def test_a_logit_pair_matches_integration():
     data = design(1, 1, 2).assign(result=[1, 0])
     spec = bd.models.readers(
         data, "result ~ 1", truth=None, link="logit", copula="exchangeable"
-    ).spec
+    ).definition
     z, w = special.roots_hermitenorm(40)
     subject, first, second, common = np.meshgrid(z, z, z, z, indexing="ij", sparse=True)
 
@@ -45,7 +46,7 @@ def test_a_logit_pair_matches_integration():
         return special.ndtr((score + np.sqrt(0.4) * common) / np.sqrt(0.6))
 
     terms, w = positive(first) * (1 - positive(second)), w / w.sum()
-    pairs = spec.pairs()
+    pairs = spec.likelihood.pairwise()
     found = pairs.counts(spec.observed) @ pairs.log_probabilities(np.array([0.3, 0.9, 0.5, 0.4]))
     assert found == pytest.approx(np.log(terms @ w @ w @ w @ w), abs=1e-5)
 
@@ -74,7 +75,7 @@ def test_godambe_errors_match_the_spread_of_refits():
     model = simulated(bd.models.readers, design(150, 2, 12), params, 1, site="site")
     fit = bd.pairwise(model, seed=1, bootstrap=150, **QUIET)
     rows = ["beta[Intercept]", "beta[truth]", "sd_subject", "rho", "sensitivity"]
-    spread = fit._result.replicates[rows].std()
+    spread = result_of(fit).inference.replicates[rows].std()
     # Three times the relative errors of sds from 150 refits and from 1,000 scores.
     np.testing.assert_allclose(
         fit.summary().loc[rows, "se"], spread, rtol=3 * np.hypot(300**-0.5, 2000**-0.5)

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 import bayesdiag as bd
 from bayesdiag.inference.mcmc import diagnostics, nuts
-from bayesdiag.inference.mcmc.log_density import Target
+from bayesdiag.inference.mcmc.log_density import LogDensity
 from bayesdiag.inference.mcmc.whitening import Whitening
 
 from ..tables_for_tests import QUIET, ROOT, design, differenced, microaneurysms, simulated
@@ -64,7 +64,7 @@ def test_a_crossed_posterior_matches_importance_sampling_from_the_prior():
 
 @pytest.mark.parametrize("clones", [1, 3])
 def test_the_whitened_density_has_the_right_gradient(clones):
-    target = Target(simulated(bd.models.readers, design(20, 1, 3), PARAMS, 1))
+    target = LogDensity(simulated(bd.models.readers, design(20, 1, 3), PARAMS, 1))
     density = Whitening.at_mode(target).kernels(target, clones)[0]
     x = np.random.default_rng(1).normal(size=density.size)
     np.testing.assert_allclose(density(x)[1], differenced(lambda x: density(x)[0], x), atol=1e-4)

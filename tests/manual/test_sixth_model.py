@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import bayesdiag as bd
 from bayesdiag.cli import main
-from bayesdiag.models.registry import FACTORIES
+from bayesdiag.models.registry import ENTRIES
 
 from ..report.pages import Page
 from ..tables_for_tests import QUIET, ROOT, differenced
@@ -32,18 +32,18 @@ def model():
         lesions = importlib.import_module("lesions").lesions
         design = pd.DataFrame({"lesions": 1 + np.arange(200) % 6, "found": 1})
         yield lesions(bd.simulate(lesions(design), TRUE, seed=1))
-    del FACTORIES["lesions"]
+    del ENTRIES["lesions"]
 
 
 def oracle(model, theta):
-    (p, rho), data = theta, model.spec.data
+    (p, rho), data = theta, model.definition.data
     size = 1 / rho - 1
     return stats.betabinom.logpmf(data.found, data.lesions, p * size, (1 - p) * size).sum()
 
 
 def test_its_likelihood_is_the_beta_binomial(model):
     theta = np.array([0.6, 0.2])
-    found = model.spec.likelihood(0)(theta)
+    found = model.definition.likelihood.marginal_loglik(0)(theta)
     assert found.value == pytest.approx(oracle(model, theta), abs=1e-9)
     np.testing.assert_allclose(found.gradient, differenced(lambda x: oracle(model, x), theta), 1e-6)
     assert isinstance(model, pm.Model)
@@ -64,7 +64,7 @@ def test_each_engine_fits_it_and_the_saved_fit_gets_a_report(engine, model, tmp_
 
 
 def test_the_command_line_finds_its_maximum(model, tmp_path, capsys):
-    model.spec.data.to_csv(tmp_path / "patients.csv", index=False)
+    model.definition.data.to_csv(tmp_path / "patients.csv", index=False)
     assert main(["fit", "lesions", str(tmp_path / "patients.csv"), "--method=mle", "--json"]) == 0
     best = optimize.minimize(lambda x: -oracle(model, x), [0.7, 0.3], method="Nelder-Mead")
     assert json.loads(capsys.readouterr().out)["loglik"] == pytest.approx(-best.fun, abs=1e-4)

@@ -15,8 +15,10 @@ from .meta_analysis.tables import BASE, markers, table, thrombosis
 
 def at(model, params, name):
     """A table at given parameters."""
-    theta = model.spec.theta(model.spec.checked(params))
-    return model.spec.tables()[name].compute(Fitted(theta, theta[None], False, None, 0.95, None))
+    theta = model.definition.space.theta(model.definition.space.checked(params))
+    return model.definition.tables()[name].compute(
+        Fitted(theta, theta[None], False, None, 0.95, None)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -125,7 +127,7 @@ def test_the_pooled_region_holds_its_share_of_the_posterior():
 
 def test_patterns_count_the_table():
     data = design(30, 2, 1)
-    found = bd.models.paired(data).spec.patterns()(data["result"].to_numpy())
+    found = bd.models.paired(data).definition.patterns()(data["result"].to_numpy())
     pairs = data.sort_values("truth", kind="stable").groupby("subject").agg(tuple)
     assert (
         found["One site diseased", "diseased +"]
@@ -133,7 +135,7 @@ def test_patterns_count_the_table():
     )
     assert sum(found.values()) == 30
     data = design(30, 1, 3)
-    found = bd.models.readers(data).spec.patterns()(data["result"].to_numpy())
+    found = bd.models.readers(data).definition.patterns()(data["result"].to_numpy())
     sites = data.groupby("subject").agg({"truth": "max", "result": "sum"})
     assert found["Positive readings of a diseased site", "2"] == len(
         sites.query("truth == 1 and result == 2")

@@ -7,7 +7,6 @@ import pytest
 from scipy import special, stats
 
 import bayesdiag as bd
-from bayesdiag.core.parameters import start_of
 from bayesdiag.inference.prior_draws import prior_thetas
 
 from ..models.meta_analysis.tables import BASE, table, thrombosis
@@ -45,10 +44,20 @@ OUTCOMES = {"a": "a ~ t + (1 | id)", "b": "b ~ 1 + (1 | id)"}
     ],
 )
 def test_the_units_likelihoods_sum_to_the_whole(model):
-    spec = model().spec
-    theta, units, level = start_of(spec.parameters), spec.held_out(), min(2, spec.levels - 1)
-    x = np.append(theta, np.linspace(-1, 1, len(spec.effects.labels)) if spec.effects else [])
-    whole = spec.conditional(1.3)(x)[0] if spec.effects else spec.likelihood(level)(theta).value
+    spec = model().definition
+    theta, units, level = (
+        spec.space.start,
+        spec.likelihood.loo_units(),
+        min(2, spec.likelihood.n_levels - 1),
+    )
+    x = np.append(
+        theta, np.linspace(-1, 1, len(spec.space.effects.labels)) if spec.space.effects else []
+    )
+    whole = (
+        spec.likelihood.conditional_loglik(1.3)(x)[0]
+        if spec.space.effects
+        else spec.likelihood.marginal_loglik(level)(theta).value
+    )
     assert units.log_likelihood(x[None], level)[0, units.column].sum() == pytest.approx(
         whole, abs=1e-6
     )
@@ -56,9 +65,11 @@ def test_the_units_likelihoods_sum_to_the_whole(model):
 
 def test_each_subject_gets_its_own_likelihood():
     data = visits().sample(frac=1, random_state=0)
-    spec = bd.models.mglmm(data, "a ~ t + (1 | id)").spec
-    theta = spec.theta(spec.checked({"beta": [3, 0.2], "D": [[0.5]], "dispersion": [1.5]}))
-    units = spec.held_out()
+    spec = bd.models.mglmm(data, "a ~ t + (1 | id)").definition
+    theta = spec.space.theta(
+        spec.space.checked({"beta": [3, 0.2], "D": [[0.5]], "dispersion": [1.5]})
+    )
+    units = spec.likelihood.loo_units()
     for label, value in zip(units.labels, units.log_likelihood(theta[None], 0)[0], strict=True):
         own = data[data["id"] == int(label)]
         law = stats.multivariate_normal(3 + 0.2 * own["t"], 0.5 + 2.25 * np.eye(3))

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import bayesdiag as bd
 from bayesdiag.inference.mcmc import diagnostics
-from bayesdiag.inference.mcmc.log_density import Target
+from bayesdiag.inference.mcmc.log_density import LogDensity
 from bayesdiag.priors import LKJ, HuangWand, InverseWishart, Jeffreys, UniformShrinkage
 from bayesdiag.priors.joint import joint_kernel
 from bayesdiag.priors.matrices import LogSdLogitPartial
@@ -123,7 +123,7 @@ def test_a_standard_deviation_of_readers_takes_it():
         :, 0
     ]
     assert stats.kstest(4 * draws**2 / (1 + 4 * draws**2), "uniform").pvalue > 1e-3
-    target, logp = Target(model), model.compile_logp(mode="FAST_COMPILE")
+    target, logp = LogDensity(model), model.compile_logp(mode="FAST_COMPILE")
     names, gaps = [value.name for value in model.value_vars], []
     for x in np.random.default_rng(1).normal(size=(3, 7)):
         gaps.append(

@@ -3,7 +3,7 @@ import pymc as pm
 import pytest
 
 import bayesdiag as bd
-from bayesdiag.inference.mcmc.log_density import Target
+from bayesdiag.inference.mcmc.log_density import LogDensity
 from bayesdiag.priors.prior import FAMILIES, as_prior
 
 from ..tables_for_tests import QUIET, design, differenced, microaneurysms
@@ -44,7 +44,7 @@ MODELS = {
 def test_the_compiled_density_is_that_of_the_pymc_model(name):
     factory, options = MODELS[name]
     model = factory(design(6, 2, 3), reader="reader", site="site", **options)
-    target = Target(model)
+    target = LogDensity(model)
     assert target.graph is None
     logp, shapes = model.compile_logp(mode="FAST_COMPILE"), model.eval_rv_shapes()
     names = [value.name for value in model.value_vars]

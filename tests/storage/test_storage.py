@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import bayesdiag as bd
+from bayesdiag.fit import result_of
 
 from ..tables_for_tests import QUIET, ROOT, design, microaneurysms
 
@@ -138,7 +139,7 @@ def test_files_of_every_release_open_whole(path):
 
 
 def test_the_current_format_has_a_saved_file():
-    from bayesdiag.storage.netcdf import FORMAT_VERSION
+    from bayesdiag.storage.schema import FORMAT_VERSION
 
     assert list(SAVED.glob(f"format{FORMAT_VERSION}-*.nc"))
 
@@ -146,8 +147,8 @@ def test_the_current_format_has_a_saved_file():
 @pytest.mark.parametrize("name", bd.models.__all__)
 def test_each_model_has_a_saved_fit_whose_likelihood_is_still_the_same(name):
     fit = bd.load(SAVED / ("." if name == "paired" else name) / "format1-mle.nc")
-    assert fit._record.model == name
-    model = getattr(bd.models, name)(fit.data, **fit._record.options)
+    assert result_of(fit).record.name == name
+    model = getattr(bd.models, name)(fit.data, **result_of(fit).record.options)
     # Each value is computed to 1e-4, and a maximum on a bound lies a hair from its params.
     assert bd.log_likelihood(model, fit.params) == pytest.approx(fit.loglik, abs=1e-3)
 

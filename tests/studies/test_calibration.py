@@ -46,7 +46,7 @@ def test_priors_that_would_look_at_the_results_are_fixed_first():
 
     def priors(model):
         return [
-            model.law.record(),
+            model.covariance_prior.record(),
             *(prior.record() for prior in model.priors.values() if prior.family != "Uniform"),
         ]
 

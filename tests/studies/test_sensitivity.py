@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import signal, stats
 
 import bayesdiag as bd
-from bayesdiag.studies.model_config import Recipe
+from bayesdiag.studies.model_config import ModelConfig
 from bayesdiag.studies.sensitivity import comparison, log_priors, power_scaling, reweighting
 from bayesdiag.studies.sensitivity import run as sensitivity
 
@@ -208,10 +208,12 @@ SPREADS = ["narrower spreads", "wider spreads", "heavy-tailed spreads", "uniform
 )
 def test_every_model_has_other_priors_to_try(build, names):
     model = build()
-    others = sensitivity._others(model, Recipe.of(model, ""), None)
+    others = sensitivity._others(model, ModelConfig.of(model, ""), None)
     assert set(names) <= set(others)
-    thetas = np.random.default_rng(1).uniform(0.1, 0.9, (3, model.spec.size))
-    thetas = np.clip(thetas, *np.hstack([p.each(p.prior.support()) for p in model.spec.parameters]))
+    thetas = np.random.default_rng(1).uniform(0.1, 0.9, (3, model.definition.space.size))
+    thetas = np.clip(
+        thetas, *np.hstack([p.each(p.prior.support()) for p in model.definition.space.parameters])
+    )
     for _, other, changed in others.values():
         assert changed
         assert all(
@@ -222,13 +224,14 @@ def test_every_model_has_other_priors_to_try(build, names):
 def test_a_matrixs_prior_is_scipys():
     model = three_observers()
     other = (
-        Recipe.of(model, "")
+        ModelConfig.of(model, "")
         .varied(priors={"D": bd.priors.InverseWishart(4, 2)})
-        .build(model.spec.data)
+        .build(model.definition.data)
     )
-    thetas = np.random.default_rng(1).uniform(0.1, 0.9, (3, model.spec.size))
+    thetas = np.random.default_rng(1).uniform(0.1, 0.9, (3, model.definition.space.size))
     expected = [
-        stats.invwishart(4, 2 * np.eye(2)).logpdf(d) for d in model.spec.params(thetas)["D"]
+        stats.invwishart(4, 2 * np.eye(2)).logpdf(d)
+        for d in model.definition.space.params(thetas)["D"]
     ]
     assert log_priors.term(other, "D", thetas).log_density == pytest.approx(expected)
 
@@ -249,7 +252,7 @@ def test_weights_are_not_trusted_where_the_draws_cannot_go():
 def test_nor_where_the_draws_have_lost_their_sign():
     table, options = design(20, pathology="ab"), {"reader": "reader", "pathology": "pathology"}
     model = bd.models.paired(table, **options)
-    thetas = np.full((2, model.spec.size), 0.5)
+    thetas = np.full((2, model.definition.space.size), 0.5)
     assert log_priors.obstacle(model, model, ["beta", "loading", "rho"], thetas) is None
     assert "sign" in log_priors.obstacle(model, model, ["loading_pathology"], thetas)
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesdiag as bd
-from bayesdiag.inference.mcmc.log_density import Target
+from bayesdiag.inference.mcmc.log_density import LogDensity
 from bayesdiag.studies import methods
 from bayesdiag.studies.simulation import graph_cache as swapping
 from bayesdiag.studies.simulation.scenarios import cells_of
@@ -187,7 +187,7 @@ def test_one_compiled_graph_serves_every_table(monkeypatch):
             design(subjects, readers=1), priors={"rho": pm.Normal.dist(0, 0.3)}
         )
         graphs.lend(model)
-        target = Target(model)
+        target = LogDensity(model)
         params = {name: target.decode(x[None, :3])[1][name][0] for name in ("beta", "rho")}
         assert target.kernel(x)[0] == pytest.approx(bd.log_likelihood(model, params))
     assert len(compiled) == 1

@@ -35,10 +35,9 @@ def add(commands: Any) -> None:
 def perform(given: argparse.Namespace) -> int:
     if len({path.resolve() for path in given.files}) < max(len(given.files), 2):
         raise DataError("Name two or more different fits, as in: bayesdiag compare a.nc b.nc.")
-    from ...postfit.compare import compare
+    from ...api.fits import compare, load
     from ...report import export
     from ...report.console import formatted
-    from ...storage.netcdf import load
     from ..messages import as_messages
 
     if given.output is not None:
@@ -62,5 +61,5 @@ def perform(given: argparse.Namespace) -> int:
                 sep="\n\n",
             )
         if given.output is not None:
-            export.export(table, given.output)
+            export.write_tables(table, given.output)
     return 3 if given.strict and warnings else 0

@@ -57,10 +57,10 @@ def perform(given: argparse.Namespace) -> int:
     from ...report import document, export, style
     from ...report.gallery import gallery
     from ...report.view import View
-    from ...storage.netcdf import load
+    from ...storage.netcdf import read_fit
     from ..messages import as_messages
 
-    fit, output = load(given.file), given.output or given.file.with_suffix(".html")
+    fit, output = read_fit(given.file), given.output or given.file.with_suffix(".html")
     document.check_page(output)
     if given.tables is not None:
         export.writer_for(given.tables)
@@ -76,7 +76,7 @@ def perform(given: argparse.Namespace) -> int:
             with replacing(given.figures / f"{name}.{kind}") as partial:
                 partial.write_bytes(style.rendered(drawn.figure, kind))
         if given.tables is not None:
-            export.export(export.tables_for(view, given.tables), given.tables)
+            export.write_tables(export.tables_for(view, given.tables), given.tables)
     print(*filter(None, (output, given.figures, given.tables)), sep="\n")
     for line in [*missing, *(f"Warning: {warning}" for warning in fit.warnings)]:
         print(line, file=sys.stderr)

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from ...core.model import Quantity
+from ...core.space import Quantity
 from ...numerics.types import Array
 from ..mcmc import diagnostics
 from ..mle.estimates import BOUNDARY, ESTIMABLE, NOT_ESTIMABLE, UNDECIDED
-from ..mle.objective import Surface
+from ..mle.objective import Objective
 
 # A variance falls as K to the power of minus this rate: 1 if estimable, and 0 if not.
 _FALLS, _FLAT = 0.7, 0.3
@@ -66,10 +66,10 @@ def normality(draws: Array) -> tuple[float, float]:
 class Evidence:
     """The stages so far, and a verdict on each quantity."""
 
-    def __init__(self, stages: list[Stage], surface: Surface) -> None:
-        keys, ranges = surface.keys, surface.ranges
+    def __init__(self, stages: list[Stage], objective: Objective) -> None:
+        keys, ranges = objective.keys, objective.ranges
         self.stages, self.last = stages, stages[-1]
-        self.keys = [key for key in surface.parameter_keys if self.last.values[key].var() > 0]
+        self.keys = [key for key in objective.parameter_keys if self.last.values[key].var() > 0]
         # Nearer stages differ by little more than their Monte Carlo error.
         earlier = [stage for stage in stages if 4 * stage.clones <= self.last.clones]
         self.before = earlier[-1] if earlier else stages[0]

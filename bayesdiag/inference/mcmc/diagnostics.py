@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.model import Spec
-from ...core.parameters import slices
+from ...core.model import Model
 from ...errors import listed
+from ...fit_warnings import Kind, Warnings
 from ...numerics.types import Array
 from ...priors.prior import Prior
 
@@ -45,84 +45,97 @@ def sampler_figures(statistics: Any) -> dict[str, Any]:
 
 def sampler_warnings(
     table: pd.DataFrame, figures: dict[str, Any], most_r_hat: float = 1.01, least_ess: int = 400
-) -> list[str]:
-    warnings = []
+) -> Warnings:
+    warnings = Warnings()
     unmixed = table["r_hat"][table["r_hat"] > most_r_hat].sort_values(ascending=False)
     if len(unmixed):
-        warnings.append(
+        warnings.add(
+            Kind.R_HAT,
             f"The chains disagree: R-hat is above {most_r_hat} for {listed(unmixed.index, 4)} (up "
             f"to {unmixed.iloc[0]:.3f}). Do not report these results. Raise tune and draws, and if "
-            "that fails simplify the model."
+            "that fails simplify the model.",
         )
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1).sort_values()
     if len(few := ess[ess < least_ess]):
-        warnings.append(
+        warnings.add(
+            Kind.ESS,
             f"The effective sample size is below {least_ess} for {listed(few.index, 4)} (down to "
-            f"{few.iloc[0]:.0f}), so their intervals are noisy. Raise draws."
+            f"{few.iloc[0]:.0f}), so their intervals are noisy. Raise draws.",
         )
     if figures["divergences"]:
-        warnings.append(
+        warnings.add(
+            Kind.DIVERGENCES,
             f"The sampler had {figures['divergences']} divergent transitions, so it may have "
             "missed part of the posterior. Raise target_accept to 0.99; if they remain, use "
-            "tighter priors or a simpler model."
+            "tighter priors or a simpler model.",
         )
     if figures["bfmi"] < LEAST_BFMI:
-        warnings.append(
+        warnings.add(
+            Kind.ENERGY,
             f"The sampler moves slowly through energy levels (BFMI {figures['bfmi']:.2f}, below "
             f"{LEAST_BFMI}), so it may have missed the tails. Raise tune and draws, or use tighter "
-            "priors on the standard deviations."
+            "priors on the standard deviations.",
         )
     if figures["at_depth_limit"] > 0.05:
-        warnings.append(
+        warnings.add(
+            Kind.TREE_DEPTH,
             f"{figures['at_depth_limit']:.0%} of the draws reached the sampler's longest "
-            "trajectory, a sign that some parameters are almost confounded. Simplify the model."
+            "trajectory, a sign that some parameters are almost confounded. Simplify the model.",
         )
     return warnings
 
 
 def posterior_warnings(
-    spec: Spec, priors: dict[str, Prior], theta: Array, x: Array | None
+    model: Model, priors: dict[str, Prior], theta: Array, x: Array | None
 ) -> list[str]:
     """Separation, bounds and priors that shape the answer, and too coarse an integral.
 
     ``x`` is the draws of theta and the effects, if NUTS sampled an integrated form.
     """
-    warnings = []
-    if separated := spec.separation():
-        warnings.append(
+    warnings = Warnings()
+    if separated := model.identification.separation():
+        moving = [name for name, where in model.space.slices.items() if separated[0][where].any()]
+        warnings.add(
+            Kind.SEPARATION,
             f"Separation: {separated[1]}. The posterior is finite, but how near to perfect it goes "
-            "is decided by the prior on beta. Report the interval's less favourable end, and try "
-            "other priors."
+            f"is decided by the prior on {' and '.join(moving)}. Report the interval's less "
+            "favourable end, and try other priors.",
         )
-    for p, where in zip(spec.parameters, slices(spec.parameters).values(), strict=True):
+    for p, where in zip(model.space.parameters, model.space.slices.values(), strict=True):
         prior = priors[p.name]
         for i, (key, draws) in enumerate(zip(p.keys, theta[:, where].T, strict=True)):
-            if p.hemmed_in:
+            if p.dependent_bounds:
                 shares = np.histogram(draws, np.linspace(0, 1, 11))[0] / len(draws)
                 for end, reason, share in zip(
-                    ("lower", "upper"), p.at_ends, (shares, shares[::-1]), strict=True
+                    ("lower", "upper"), p.bound_reasons, (shares, shares[::-1]), strict=True
                 ):
                     if share[0] > max(0.125, 1.1 * share[2]):
-                        warnings.append(
+                        warnings.add(
+                            Kind.BOUNDARY,
                             f"The posterior of {key} presses against its {end} bound: {reason}. "
-                            "Report that the bound limits it."
+                            "Report that the bound limits it.",
                         )
             elif prior.family == "HalfNormal":
                 # How many posterior sds the mean would move if the prior were given no weight.
                 scale = np.broadcast_to(prior.arguments["sigma"], p.size)[i]
                 pull = np.cov(draws, 0.5 * (draws / scale) ** 2)[0, 1] / draws.std()
                 if pull > 0.5:
-                    warnings.append(
+                    warnings.add(
+                        Kind.PRIOR,
                         f"The prior holds {key} down, and the data alone would allow much more. "
-                        f"Check whether your conclusions survive a wider prior on {p.name}."
+                        f"Check whether your conclusions survive a wider prior on {p.name}.",
                     )
     if x is not None:
         points = x[np.linspace(0, len(x) - 1, 24).astype(int)]
-        errors = spec.conditional(1.0).rows(points)[0] - spec.conditional(1.5).rows(points)[0]
+        errors = (
+            model.likelihood.conditional_loglik(1.0).rows(points)[0]
+            - model.likelihood.conditional_loglik(1.5).rows(points)[0]
+        )
         if np.ptp(errors) > 0.1:
-            warnings.append(
+            warnings.add(
+                Kind.INTEGRATION,
                 f"The integral over subjects is off by up to {np.ptp(errors):.2g} in "
                 "log-likelihood across the posterior, which takes very large standard deviations. "
-                "Use tighter priors on them."
+                "Use tighter priors on them.",
             )
     return warnings

@@ -21,7 +21,7 @@ from ...numerics.compiled.kernel import call, compiled_entry
 from ...numerics.compiled.memory import run, view
 from ...numerics.types import Array
 from ...runner import processes
-from .log_density import Target
+from .log_density import LogDensity
 from .whitening import ENTRIES, Whitening
 
 _STATISTICS = (
@@ -91,7 +91,7 @@ class Run:
     statistics: Any
 
 
-def run_posterior(target: Target, settings: Settings, seed: int) -> tuple[Run, Settings]:
+def run_posterior(target: LogDensity, settings: Settings, seed: int) -> tuple[Run, Settings]:
     """The draws, and the settings that made them."""
     whitening = Whitening.at_mode(target)
     if settings.target_accept is not None:
@@ -106,7 +106,7 @@ def run_posterior(target: Target, settings: Settings, seed: int) -> tuple[Run, S
 
 
 def run_nuts(
-    target: Target, whitening: Whitening, settings: Settings, seed: int, clones: int = 1
+    target: LogDensity, whitening: Whitening, settings: Settings, seed: int, clones: int = 1
 ) -> Run:
     nutpie = import_nutpie()
     density, draw = whitening.kernels(target, clones)

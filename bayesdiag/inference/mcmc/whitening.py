@@ -23,7 +23,7 @@ from ...numerics.compiled.memory import floats, inner, ints, shaped, vector, vie
 from ...numerics.compiled.small import add_scaled, dot
 from ...numerics.transforms import constrain, constrain_one, unconstrain
 from ...numerics.types import Array
-from .log_density import Target
+from .log_density import LogDensity
 
 _SIZES, _WEIGHTS, _CENTRE, _ROOT, _SCALES, _RANGES, _SPECTRA, _BASES, _FOLLOW, _TRACK = range(1, 11)
 
@@ -177,23 +177,23 @@ class Whitening:
     track: Array
 
     @classmethod
-    def plain(cls, target: Target) -> "Whitening":
+    def plain(cls, target: LogDensity) -> "Whitening":
         """No change but a shift to the starting point."""
         none = np.zeros(0)
         return cls(target.start, np.eye(target.size), none.astype(int), none, none, none, none)
 
     @classmethod
-    def at_mode(cls, target: Target) -> "Whitening":
+    def at_mode(cls, target: LogDensity) -> "Whitening":
         """From a factory model's normal approximation, with the effects' sd held fixed."""
-        spec = target.spec
-        if spec is None:
+        model = target.model
+        if model is None:
             return cls.plain(target)
-        p, j, guide = spec.size, target.n_effects, target.guide()
-        scales = spec.effects.scales if spec.effects else np.zeros(0, dtype=int)
+        p, j, guide = model.space.size, target.n_effects, target.guide()
+        scales = model.space.effects.scales if model.space.effects else np.zeros(0, dtype=int)
         # Coefficients are searched in their own units, whatever the covariates' scales.
         units = [
-            np.atleast_2d(q.unit) if np.ndim(q.unit) == 2 else np.eye(q.size)
-            for q in spec.parameters
+            np.atleast_2d(q.scale) if np.ndim(q.scale) == 2 else np.eye(q.size)
+            for q in model.space.parameters
         ]
         bounded = np.isfinite(target.lower) | np.isfinite(target.upper)
         basis = np.where(bounded[:, None] | bounded, np.eye(p), linalg.block_diag(*units))
@@ -256,7 +256,7 @@ class Whitening:
             track = np.linalg.lstsq(standard, others - centre[p + j :], rcond=1e-4)[0].T / sd
         return replace(self, centre=centre, root=root, track=track)
 
-    def kernels(self, target: Target, clones: int) -> tuple[Kernel, Kernel]:
+    def kernels(self, target: LogDensity, clones: int) -> tuple[Kernel, Kernel]:
         """The density of ``clones`` copies of the data, and the map from its draws."""
         p, j, n = target.size, len(self.scales), len(self.centre) - target.size
         # Without latent variables the clones are equal, and one stands for all.

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core.model import Quantity
+from ...core.space import Quantity
 from ...errors import DataError, check_choice
 from ...numerics.transforms import constrain, constrain_slope, unconstrain
 from ...numerics.types import Array
@@ -29,8 +29,8 @@ def rows_table(rows: list[Quantity], estimate: Array, se: Array) -> pd.DataFrame
     columns = {
         "estimate": estimate,
         "se": se,
-        "least": [row.lower for row in rows],
-        "most": [row.upper for row in rows],
+        "min": [row.lower for row in rows],
+        "max": [row.upper for row in rows],
         "conditional": [row.conditional for row in rows],
         "verdict": ESTIMABLE,
         "other_estimate": np.nan,
@@ -48,13 +48,21 @@ def wald(estimate: Array, se: Array, least: Array, most: Array, prob: float) -> 
     return np.where(se == 0, estimate, limits)
 
 
+class Restart(NamedTuple):
+    """What profiles and tables start from, for a fit that has a likelihood."""
+
+    theta: Array
+    level: int
+    covariance: Array | None
+
+
 @dataclass
 class Estimates:
     table: pd.DataFrame
     # The kind of interval that the summary gives unless asked.
     kind: str
-    # What ``profile`` restarts from: theta, and the level of accuracy. None without a likelihood.
-    restart: dict[str, Any] | None = None
+    # None without a likelihood.
+    restart: Restart | None = None
     # Profile limits by coverage, with a third column that is 0 where a search failed.
     limits: dict[float, Array] = field(default_factory=dict)
     replicates: pd.DataFrame | None = None
@@ -68,7 +76,7 @@ class Estimates:
         check_choice("ci_kind for estimates:", kind, KINDS)
         table = self.table
         estimate, se, least, most = (
-            table[c].to_numpy(float) for c in ("estimate", "se", "least", "most")
+            table[c].to_numpy(float) for c in ("estimate", "se", "min", "max")
         )
         limits = wald(estimate, se, least, most, ci_prob)
         limits[:, ~table["verdict"].isin([ESTIMABLE, UNDECIDED])] = np.nan
@@ -126,7 +134,7 @@ class Estimates:
     def test(self, name: str, target: float, alternative: str) -> dict[str, Any]:
         check_choice("alternative", alternative, ["greater", "less", "two-sided"])
         row = self.table.loc[name]
-        estimate, ends = row["estimate"], (row["least"], row["most"])
+        estimate, ends = row["estimate"], (row["min"], row["max"])
         if np.isnan(estimate):
             raise DataError(f"{name} is not estimable, so it cannot be tested. See fit.warnings.")
         if not ends[0] <= target <= ends[1]:
@@ -138,7 +146,7 @@ class Estimates:
         irregular |= self.kind != "wald" and self.profile is not None
         if target in ends or (irregular and not row["conditional"]):
             profile = self.profiler()
-            if target in ends and (name not in profile.surface.keys or target != 0):
+            if target in ends and (name not in profile.objective.keys or target != 0):
                 raise DataError(f"The target for {name} must lie strictly inside its range.")
             statistic, method = profile.deviance(name, target), "likelihood ratio"
             if np.isnan(statistic):

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import linalg
 
-from ...core.model import Likelihood, Parametric, Quantity
-from ...core.parameters import start_of
+from ...core.likelihood import LogLik
+from ...core.model import ParametricModel
+from ...core.space import Quantity
 from ...numerics import optimise
 from ...numerics.types import Array
-from .search_transforms import WARPS
+from .search_transforms import TRANSFORMS
 
 # A search stops this far short of a corner, where the slope is still that of its own side.
 _CORNER = 1e-9
@@ -19,7 +21,7 @@ _FLAT = 0.02
 
 
 @dataclass(frozen=True)
-class Peak:
+class Optimum:
     w: Array
     value: float
     gradient: Array
@@ -28,32 +30,38 @@ class Peak:
     converged: bool
 
 
-class Surface:
+class Objective:
     """The search coordinates w: coefficients in units, variances, and the inverse of nu.
 
     A likelihood has no slope in a standard deviation at 0, so an optimiser could neither tell
     that a maximum lies there nor leave. In the variance it can do both.
     """
 
-    def __init__(self, source: Parametric, likelihood: Likelihood) -> None:
+    def __init__(self, source: ParametricModel, likelihood: LogLik) -> None:
         self.source, self.likelihood = source, likelihood
-        parameters = source.parameters
+        parameters = source.space.parameters
         self.basis = linalg.block_diag(
-            *(p.unit if np.ndim(p.unit) == 2 else p.unit * np.eye(p.size) for p in parameters)
+            *(p.scale if np.ndim(p.scale) == 2 else p.scale * np.eye(p.size) for p in parameters)
         )
         self.owners = [p for p in parameters for _ in range(p.size)]
         self.keys = [key for p in parameters for key in p.keys]
-        self.warps = warps = np.concatenate([np.broadcast_to(p.warp, p.size) for p in parameters])
+        self.warps = warps = np.concatenate(
+            [np.broadcast_to(p.search_transform, p.size) for p in parameters]
+        )
         self._variance, self._inverse = warps == "variance", warps == "inverse"
-        self._warps = [(warp, warps == name) for name, warp in WARPS.items() if name in warps]
+        self._warps = [(warp, warps == name) for name, warp in TRANSFORMS.items() if name in warps]
         self._kinked = np.concatenate([np.zeros(p.size, bool) | p.kinked for p in parameters])
-        self.search = np.hstack([p.each(p.search) for p in parameters])
-        self.ranges = np.hstack([p.each((p.lower, p.upper)) for p in parameters])
-        ends = self._warped(self.search / np.abs(np.diag(self.basis)))
+        self.search_bounds = source.space.search_bounds
+        self.ranges = np.hstack([p.by_element((p.lower, p.upper)) for p in parameters])
+        ends = self._warped(self.search_bounds / np.abs(np.diag(self.basis)))
         self.lower, self.upper = ends.min(axis=0), ends.max(axis=0)
-        self.start = self.w(start_of(parameters))
-        # An integral over crossed effects is smooth only to its error.
-        self.slack = 0.02 if source.effects else source.slack
+        self.start = self.w(source.space.start)
+        self.slack = source.likelihood.loglik_tolerance
+
+    @classmethod
+    def at_level(cls, source: ParametricModel, level: int) -> Self:
+        """The marginal likelihood, at one level of accuracy."""
+        return cls(source, source.likelihood.marginal_loglik(level))
 
     def _warped(self, scaled: Array) -> Array:
         w = np.array(scaled, dtype=float)
@@ -69,7 +77,7 @@ class Surface:
         """Theta, for one point or for rows of points."""
         scaled = np.array(w, dtype=float)
         for warp, own in self._warps:
-            scaled[..., own] = warp.back(scaled[..., own])
+            scaled[..., own] = warp.backward(scaled[..., own])
         return scaled @ self.basis.T
 
     def jacobian(self, w: Array) -> Array:
@@ -100,7 +108,7 @@ class Surface:
     def on_bounds(self, w: Array) -> Array:
         """Theta, moved onto its range's bound wherever the search stops just short of that."""
         theta, ends = self.theta(w), self.ends(w)
-        close = np.abs(self.search - np.where(np.isfinite(self.ranges), self.ranges, np.nan))
+        close = np.abs(self.search_bounds - np.where(np.isfinite(self.ranges), self.ranges, np.nan))
         snaps = (close < 1e-6) | (self._variance & (close < 2e-3 * np.abs(np.diag(self.basis))))
         for side, end in enumerate((-1, 1)):
             theta = np.where((ends == end) & snaps[side], self.ranges[side], theta)
@@ -109,16 +117,16 @@ class Surface:
     @cached_property
     def parameter_keys(self) -> list[str]:
         """The parameters' rows in a summary, which for a simplex are not the elements of theta."""
-        params = self.source.params(self.theta(self.start)[None])
-        return [row.key for row in self.source.parameter_rows(params)]
+        params = self.source.space.params(self.theta(self.start)[None])
+        return [row.key for row in self.source.space.rows(params)]
 
     def quantities(self, theta: Array) -> list[Quantity]:
-        return self.source.quantities(self.source.aligned(self.source.params(np.atleast_2d(theta))))
+        return self.source.quantities(self.source.params_at(theta))
 
     def values(self, theta: Array, key: str | None = None) -> Array:
         """The quantities as an array, with a row for each, or for the one that is named."""
         if key is not None:
-            params = self.source.aligned(self.source.params(np.atleast_2d(theta)))
+            params = self.source.params_at(theta)
             return self.source.quantity(params, key)[None]
         return np.array([row.values for row in self.quantities(theta)])
 
@@ -134,13 +142,13 @@ class Surface:
                 high - low
             )
 
-    def climb(
+    def maximise(
         self,
         start: Array | None = None,
         metric: Array | None = None,
         tolerance: float = 1e-9,
         held: dict[int, float] | None = None,
-    ) -> Peak:
+    ) -> Optimum:
         """The maximum, with any coordinates in ``held`` fixed."""
         start = self.start if start is None else start
         for _ in range(1 + 2 * self._kinked.sum()):
@@ -156,52 +164,54 @@ class Surface:
             if not rising.any():
                 break
             start, metric = np.where(rising, start, found.x), found.metric
-        return Peak(found.x, found.value, found.gradient, found.metric, found.converged)
+        return Optimum(found.x, found.value, found.gradient, found.metric, found.converged)
 
-    def steps(self, peak: Peak) -> Array:
+    def steps(self, optimum: Optimum) -> Array:
         """Steps for differences: small beside each standard error, and beside 1 if it has units."""
-        steps = 1e-3 / np.sqrt(np.maximum(np.abs(np.diag(peak.curvature)), 1e-12))
+        steps = 1e-3 / np.sqrt(np.maximum(np.abs(np.diag(optimum.curvature)), 1e-12))
         return (
             np.clip(10 * steps, 1e-5, 1e-3)
-            if self.source.scaled
-            else np.minimum(steps, 1e-4 * (1 + np.abs(peak.w)))
+            if self.source.space.scaled
+            else np.minimum(steps, 1e-4 * (1 + np.abs(optimum.w)))
         )
 
-    def measured(self, peak: Peak) -> Peak:
-        """The peak with its curvature computed, and not merely estimated on the way up."""
-        steps, box, inside = self.steps(peak), self._piece(peak.w), self.ends(peak.w) == 0
-        curvature = optimise.curvature(self, peak.w, steps, *box)
-        pressed = any(p.hemmed_in and not free for p, free in zip(self.owners, inside, strict=True))
+    def measured(self, optimum: Optimum) -> Optimum:
+        """The optimum with its curvature computed, and not merely estimated on the way up."""
+        steps, box, inside = self.steps(optimum), self._piece(optimum.w), self.ends(optimum.w) == 0
+        curvature = optimise.curvature(self, optimum.w, steps, *box)
+        pressed = any(
+            p.dependent_bounds and not free for p, free in zip(self.owners, inside, strict=True)
+        )
         if pressed and inside.any() and np.isfinite(curvature).all():
             # A bound that moves with other parameters has corners, and a maximum may lie on one.
             # Differences across it can show a saddle, so they are taken on one side of it.
             own = np.ix_(inside, inside)
             if linalg.eigvalsh(curvature[own])[0] < -_FLAT:
-                aside = peak.w + 5 * steps * inside * np.sqrt(np.arange(2, len(steps) + 2))
+                aside = optimum.w + 5 * steps * inside * np.sqrt(np.arange(2, len(steps) + 2))
                 curvature = optimise.curvature(self, np.clip(aside, *box), steps, *box)
-        return replace(peak, curvature=curvature)
+        return replace(optimum, curvature=curvature)
 
-    def covariance(self, peak: Peak) -> tuple[Array, Array]:
+    def covariance(self, optimum: Optimum) -> tuple[Array, Array]:
         """The covariance of w given any bounds that hold it, and the flat directions as columns."""
-        size = len(peak.w)
+        size = len(optimum.w)
         covariance, flat = np.zeros((size, size)), np.zeros((size, 0))
-        interior = (self.ends(peak.w) == 0) & ~self.corners(peak.w)
+        interior = (self.ends(optimum.w) == 0) & ~self.corners(optimum.w)
         # A ridge may end at a bound, where nothing then pushes against that bound.
-        for free in (interior | (np.abs(peak.gradient) < 1e-3), interior):
+        for free in (interior | (np.abs(optimum.gradient) < 1e-3), interior):
             if not free.any():
                 continue
-            matrix = peak.curvature[np.ix_(free, free)]
+            matrix = optimum.curvature[np.ix_(free, free)]
             scale = (
                 np.ones(len(matrix))
-                if self.source.scaled
+                if self.source.space.scaled
                 else np.sqrt(np.maximum(np.abs(np.diag(matrix)), 1e-300))
             )
             values, vectors = linalg.eigh(matrix / np.outer(scale, scale))
             vectors /= scale[:, None]
             # The likelihood may bend upwards at a bound, and that is no ridge.
-            if (free & ~interior).any() and self.source.scaled and values[0] < -10 * _FLAT:
+            if (free & ~interior).any() and self.source.space.scaled and values[0] < -10 * _FLAT:
                 continue
-            level = values < (_FLAT if self.source.scaled else 1e-7)
+            level = values < (_FLAT if self.source.space.scaled else 1e-7)
             covariance[:] = 0.0
             covariance[np.ix_(free, free)] = (vectors[:, ~level] / values[~level]) @ vectors[
                 :, ~level

@@ -12,7 +12,7 @@ from ...numerics.optimise import positive
 from ...numerics.transforms import constrain_slope, unconstrain
 from ...numerics.types import Array
 from ..progress import tracked
-from .objective import Peak, Surface
+from .objective import Objective, Optimum
 
 Function = Callable[[Array], tuple[float, Array]]
 # This many standard errors out is as good as infinity.
@@ -24,21 +24,21 @@ _SLACK = 2e-3
 class Profile:
     """Searches run in coordinates y that make the likelihood round, and keep its box a box."""
 
-    def __init__(self, surface: Surface, peak: Peak, escape: Array | None = None) -> None:
-        self.surface, self.peak, self.origin = surface, peak, peak.w
-        self.rows = surface.quantities(surface.on_bounds(peak.w))
+    def __init__(self, objective: Objective, optimum: Optimum, escape: Array | None = None) -> None:
+        self.objective, self.optimum, self.origin = objective, optimum, optimum.w
+        self.rows = objective.quantities(objective.on_bounds(optimum.w))
         self.position = {row.key: i for i, row in enumerate(self.rows)}
-        curvature, slope = peak.curvature, peak.gradient
+        curvature, slope = optimum.curvature, optimum.gradient
         if escape is not None:
             # The maximum is at infinity, where all is flat, so work from where the fall begins.
             self.origin = self._retreat(escape)
-            curvature = surface.measured(
-                Peak(self.origin, 0.0, slope, np.eye(len(slope)), True)
+            curvature = objective.measured(
+                Optimum(self.origin, 0.0, slope, np.eye(len(slope)), True)
             ).curvature
-        width = surface.upper - surface.lower
-        floor = np.where(np.isfinite(width), 4 / width**2, 0.1 * surface.source.scaled)
+        width = objective.upper - objective.lower
+        floor = np.where(np.isfinite(width), 4 / width**2, 0.1 * objective.source.space.scaled)
         covariance = linalg.inv(self._probed(positive(curvature) + np.diag(floor + slope**2)))
-        boxed = np.isfinite(surface.lower) | np.isfinite(surface.upper)
+        boxed = np.isfinite(objective.lower) | np.isfinite(objective.upper)
         sd = np.sqrt(np.diag(covariance))
         self.map = np.diag(sd)
         if (~boxed).any():
@@ -48,13 +48,13 @@ class Profile:
             self.map[np.ix_(~boxed, ~boxed)] = linalg.cholesky(positive(rest), lower=True)
             self.map[np.ix_(~boxed, boxed)] = follow * sd[boxed]
         self.box = optimize.Bounds(
-            np.maximum((surface.lower - self.origin) / sd, -_FAR),
-            np.minimum((surface.upper - self.origin) / sd, _FAR),
+            np.maximum((objective.lower - self.origin) / sd, -_FAR),
+            np.minimum((objective.upper - self.origin) / sd, _FAR),
         )
         self.steps = 1e-4 * sd
-        self._loglik = lru_cache(4)(lambda y: surface(self._w(np.array(y))))
+        self._loglik = lru_cache(4)(lambda y: objective(self._w(np.array(y))))
         self._slopes = lru_cache(4096)(
-            lambda y, key: surface.slopes(self._w(np.array(y)), self.steps, key)
+            lambda y, key: objective.slopes(self._w(np.array(y)), self.steps, key)
         )
         # The points that searches have visited: y, its drop, and all the quantities there. Those
         # are computed many at a time, so the latest points wait for theirs.
@@ -67,48 +67,48 @@ class Profile:
 
         At a variance of 0 a covariance has a cusp, whose curvature would pin the searches there.
         """
-        surface, widened = self.surface, np.ones(len(precision))
-        inwards = (self.origin <= surface.lower + 1e-10) & (surface.warps == "variance")
-        least = surface(self.origin)[0] - 0.5 if inwards.any() else 0.0
+        objective, widened = self.objective, np.ones(len(precision))
+        inwards = (self.origin <= objective.lower + 1e-10) & (objective.warps == "variance")
+        least = objective(self.origin)[0] - 0.5 if inwards.any() else 0.0
         for i in np.flatnonzero(inwards):
             step = np.where(np.arange(len(widened)) == i, precision[i, i] ** -0.5, 0.0)
             while (
                 8 * widened[i] * step[i] < 1
-                and surface(self.origin + 8 * widened[i] * step)[0] > least
+                and objective(self.origin + 8 * widened[i] * step)[0] > least
             ):
                 widened[i] *= 8
         return precision / np.outer(widened, widened)
 
     def _w(self, y: Array) -> Array:
-        return np.clip(self.origin + self.map @ y, self.surface.lower, self.surface.upper)
+        return np.clip(self.origin + self.map @ y, self.objective.lower, self.objective.upper)
 
     def _retreat(self, escape: Array) -> Array:
         def excess(t: float) -> float:
-            return self.peak.value - self.surface(self.peak.w - t * escape)[0] - 0.5
+            return self.optimum.value - self.objective(self.optimum.w - t * escape)[0] - 0.5
 
         far = 1.0
         while excess(far) < 0 and far < 1e6:
             far *= 2
-        return self.peak.w - optimize.brentq(excess, 0.0, far, xtol=1e-2) * escape
+        return self.optimum.w - optimize.brentq(excess, 0.0, far, xtol=1e-2) * escape
 
     def _drop(self, y: Array) -> tuple[float, Array]:
         """How far the log-likelihood is below its maximum."""
         value, gradient = self._loglik(tuple(y))
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return 1e6, y.copy()
-        return self.peak.value - value, -gradient @ self.map
+        return self.optimum.value - value, -gradient @ self.map
 
     def _scaled(self, key: str) -> tuple[Function, Callable[[float], float]]:
         """The quantity on a scale that is about linear in y with slope 1, and the map to it."""
         row = self.rows[self.position[key]]
         ends = (-np.inf, np.inf) if row.closed else (row.lower, row.upper)
-        coordinate = self.surface.keys.index(key) if key in self.surface.keys else None
-        if coordinate is not None and self.surface.warps[coordinate] == "variance":
-            unit = self.surface.basis[coordinate, coordinate]
+        coordinate = self.objective.keys.index(key) if key in self.objective.keys else None
+        if coordinate is not None and self.objective.warps[coordinate] == "variance":
+            unit = self.objective.basis[coordinate, coordinate]
 
             def link(value: float) -> tuple[float, float]:
                 return np.log1p((value / unit) ** 2), 2 * value / (unit**2 + value**2)
-        elif coordinate is not None and self.surface.warps[coordinate] == "sine":
+        elif coordinate is not None and self.objective.warps[coordinate] == "sine":
 
             def link(value: float) -> tuple[float, float]:
                 return np.sin(np.pi / 2 * value), np.pi / 2 * np.cos(np.pi / 2 * value)
@@ -126,7 +126,7 @@ class Profile:
         centre, slope = linked(np.zeros(len(self.origin)))
         size = max(
             float(np.linalg.norm(slope)),
-            1e-3 if row.closed and self.surface.source.scaled else 1e-12,
+            1e-3 if row.closed and self.objective.source.space.scaled else 1e-12,
         )
 
         def scaled(y: Array) -> tuple[float, Array]:
@@ -164,23 +164,23 @@ class Profile:
 
     def _limit_at(self, key: str, side: int, y: Array) -> float:
         """The quantity at y, or the end of its range if only the search's own ends stopped it."""
-        surface, w, row = self.surface, self._w(y), self.rows[self.position[key]]
+        objective, w, row = self.objective, self._w(y), self.rows[self.position[key]]
         # A search may stop a rounding error short of the box.
-        for end in (surface.lower, surface.upper):
+        for end in (objective.lower, objective.upper):
             w = np.where(np.abs(w - end) < 1e-7, end, w)
-        theta, ends, quantity = surface.on_bounds(w), surface.ends(w), self._quantity(key)[0]
-        value = float(surface.values(theta, key)[0, 0])
+        theta, ends, quantity = objective.on_bounds(w), objective.ends(w), self._quantity(key)[0]
+        value = float(objective.values(theta, key)[0, 0])
         # A quantity that ceases to exist on a bound, as a ratio of variances does, has no limit.
         runs_on = np.isnan(value) or side * quantity(np.zeros(len(y)))[1] @ y > _FAR / 2
-        for i in np.flatnonzero((theta != surface.ranges).all(axis=0) & (ends != 0)).tolist():
-            if surface.keys[i] == key:
+        for i in np.flatnonzero((theta != objective.ranges).all(axis=0) & (ends != 0)).tolist():
+            if objective.keys[i] == key:
                 runs_on |= ends[i] == side
-            elif surface.warps[i] == "variance" and row.closed:
+            elif objective.warps[i] == "variance" and row.closed:
                 if np.isfinite(row.upper):
                     # A correlation, which that variance takes to its bound.
                     step = np.where(np.arange(len(w)) == i, 0.1, 0.0)
-                    less = surface.values(surface.on_bounds(w - step))[self.position[key], 0]
-                    runs_on |= key not in surface.keys and side * (value - less) > 1e-9
+                    less = objective.values(objective.on_bounds(w - step))[self.position[key], 0]
+                    runs_on |= key not in objective.keys and side * (value - less) > 1e-9
                 else:
                     runs_on |= side * value > 0 and self._rises_with(quantity, y, i, side)
         return (row.lower, row.upper)[side > 0] if runs_on else value
@@ -195,8 +195,8 @@ class Profile:
     def _furthest(self, key: str, side: int, allowed: float) -> Array:
         """Of the points visited so far within the region, the one furthest to that side."""
         if inside := [(y, drop) for y, drop in self._waiting if drop < allowed + _SLACK]:
-            thetas = self.surface.theta(np.array([self._w(y) for y, _ in inside]))
-            found = zip(inside, self.surface.values(thetas).T, strict=True)
+            thetas = self.objective.theta(np.array([self._w(y) for y, _ in inside]))
+            found = zip(inside, self.objective.values(thetas).T, strict=True)
             self._visited += [(y, drop, values) for (y, drop), values in found]
         self._waiting = []
         i, furthest, best = self.position[key], -np.inf, np.zeros(len(self.origin))
@@ -220,7 +220,7 @@ class Profile:
         radius = np.sqrt(2 * allowed)
         best: list[Any] = [0.0, np.zeros(len(start))]
 
-        def objective(y: Array) -> tuple[float, Array]:
+        def to_minimise(y: Array) -> tuple[float, Array]:
             value, slope = quantity(y)
             if np.isnan(value):
                 return 1e6, np.zeros(len(y))
@@ -241,8 +241,8 @@ class Profile:
             near = optimize.Bounds(
                 np.maximum(self.box.lb, start - reach), np.minimum(self.box.ub, start + reach)
             )
-            found = _slsqp(objective, start, near, constraint)
-            objective(found.x)
+            found = _slsqp(to_minimise, start, near, constraint)
+            to_minimise(found.x)
             held = np.abs(best[1] - start).max() > 0.99 * reach
             ended = found.success and not held and -found.fun / radius > best[0] - 1e-2
             # A fresh start that gets no further also shows that this is the extreme.
@@ -253,15 +253,15 @@ class Profile:
 
     def deviance(self, key: str, target: float) -> float:
         """Twice the fall in the log-likelihood when the quantity is held at ``target``."""
-        surface, row = self.surface, self.rows[self.position[key]]
+        objective, row = self.objective, self.rows[self.position[key]]
         if (
-            key in surface.keys
+            key in objective.keys
             and target == row.lower
-            and surface.owners[surface.keys.index(key)].shown_range is None
+            and objective.owners[objective.keys.index(key)].reported_range is None
         ):
-            i = surface.keys.index(key)
-            held = surface.climb(self.peak.w, held={i: surface.lower[i]})
-            return max(2 * (self.peak.value - held.value), 0.0)
+            i = objective.keys.index(key)
+            held = objective.maximise(self.optimum.w, held={i: objective.lower[i]})
+            return max(2 * (self.optimum.value - held.value), 0.0)
         quantity, scale = self._quantity(key)
         goal = scale(target)
         constraint = {
@@ -277,10 +277,10 @@ class Profile:
         return max(2 * found.fun, 0.0) if abs(quantity(found.x)[0] - goal) < 1e-2 else np.nan
 
 
-def _slsqp(objective: Function, start: Array, box: Any, constraint: dict[str, Any]) -> Any:
+def _slsqp(to_minimise: Function, start: Array, box: Any, constraint: dict[str, Any]) -> Any:
     options = {"ftol": 5e-4, "maxiter": 25}
     return optimize.minimize(
-        objective,
+        to_minimise,
         start,
         jac=True,
         method="SLSQP",

@@ -10,28 +10,28 @@ from ...numerics.types import Array
 Map = Callable[[Array], Array]
 
 
-class Warp(NamedTuple):
+class Transform(NamedTuple):
     forward: Map
-    back: Map
-    # The derivative of ``back``.
+    backward: Map
+    # The derivative of ``backward``.
     slope: Map
 
 
-WARPS = {
-    "variance": Warp(
+TRANSFORMS = {
+    "variance": Transform(
         lambda sd: np.log1p(sd**2),
         lambda w: np.sqrt(np.expm1(w)),
         lambda w: np.exp(w) / (2 * np.sqrt(np.expm1(w))),
     ),
-    "inverse": Warp(lambda x: 1 / x, lambda w: 1 / w, lambda w: -(w**-2)),
+    "inverse": Transform(lambda x: 1 / x, lambda w: 1 / w, lambda w: -(w**-2)),
     # Kendall's tau as a normal correlation, in which a likelihood is smooth up to 1.
-    "sine": Warp(
+    "sine": Transform(
         lambda tau: np.sin(np.pi / 2 * tau),
         lambda w: np.arcsin(w) * 2 / np.pi,
         lambda w: 2 / np.pi / np.sqrt((1 - w) * (1 + w)),
     ),
     # A partial correlation's position as an angle, which removes the square roots of the others.
-    "angle": Warp(
+    "angle": Transform(
         lambda x: np.arcsin(2 * x - 1), lambda w: (1 + np.sin(w)) / 2, lambda w: np.cos(w) / 2
     ),
 }

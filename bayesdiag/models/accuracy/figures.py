@@ -1,15 +1,19 @@
-"""What accuracy means in practice: results per 1,000 people, and predictive values."""
+"""Figures of accuracy: by group, in 1,000 people, and as predictive values."""
 
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ...core.space import row_key
 from ...errors import DataError, check_probability
 from ...report import style
-from ...report.figures import Drawn
+from ...report.figures import Drawn, PlannedFigure
+from ...report.figures.forest_layout import ForestLayout, Marks, Plot, Words, in_pages, ranges
 from ...report.formatting import percent, whole
 from ...report.view import View, with_limits
-from ..meta_analysis.figures.forest import RATES, chosen_test, keyed, of_test
+from .base import RATES, AccuracyModel
 
 _CELLS = {
     "tp": ("have the condition and test positive", style.VERMILION, "o", True),
@@ -48,14 +52,18 @@ def _expected(view: View, test: str, prevalence: float) -> dict[str, Any]:
 def per_thousand(
     view: View, ax: Any = None, prevalence: float | None = None, test: str | None = None
 ) -> Drawn:
-    source = "counts" if "counts" in view.offered else "readers"
-    test = chosen_test(view, test) if source == "counts" else ""
-    counts, said = of_test(view.table(source), test)[["TP", "FN", "FP", "TN"]].sum(), ""
-    if prevalence is None:
-        prevalence = [*prevalences(view), float((counts["TP"] + counts["FN"]) / counts.sum())][0]
+    model = view.model if isinstance(view.model, AccuracyModel) else None
+    test, said = model.chosen_test(test) if model else "", ""
+    if any(row_key(rate, test) not in view.summary.index for rate in RATES):
+        raise DataError("Results per 1,000 need a fit with a sensitivity and a specificity.")
+    if prevalence is None and prevalences(view):
+        prevalence = prevalences(view)[0]
+    elif prevalence is None:
+        if model is None or (prevalence := model.sample_prevalence()) is None:
+            raise DataError("This model does not know the prevalence. Give it, as prevalence=0.1.")
         said = (
             " That prevalence is the data's own, and may not be yours: give the model yours as "
-            "prevalence." * (not prevalences(view))
+            "prevalence."
         )
     check_probability("prevalence", prevalence)
     expected = _expected(view, test, prevalence)
@@ -76,7 +84,7 @@ def per_thousand(
         }
         (drawn,) = plot.plot(own // 20, -(own % 20), ls="none", **look)
         entries.append((drawn, f"{with_limits(expected[cell], whole)} {words}"))
-    people = "sites" if view.record.options.get("site") else "people"
+    people = model.tested if model else "people"
     who = f"Test {test} in 1,000 people" if test else f"Of 1,000 {people}"
     plot.set(
         xlim=(-0.8, 49.8),
@@ -114,7 +122,7 @@ def predictive_values(view: View, ax: Any = None) -> Drawn:
             plot.fill_between(x, *limits, color=look["color"], alpha=0.18, lw=0)
             (line,) = plot.plot(x, estimate, color=look["color"], ls=style.DASHES[i])
             for prevalence in prevalences(view):
-                if keyed(name, _at(view, label, prevalence)) in view.summary.index:
+                if row_key(name, _at(view, label, prevalence)) in view.summary.index:
                     plot.plot(prevalence, view.row(name, _at(view, label, prevalence))[0], **look)
         entries.append((line, label))
     for plot, result in zip(plots, ("Positive", "Negative"), strict=True):
@@ -132,3 +140,44 @@ def predictive_values(view: View, ax: Any = None) -> Drawn:
     return Drawn(
         figure, caption + " Marks are at the prevalences that you gave." * bool(prevalences(view))
     )
+
+
+def rates_of(view: View) -> list[str]:
+    return [rate for rate in (*RATES, "positive_rate") if view.labels(rate)]
+
+
+def accuracy(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
+    if not (rates := rates_of(view)):
+        raise DataError("This fit has no sensitivity, specificity or positive rate to draw.")
+    every = view.labels(rates[0])
+    labels = every[part]
+    columns: list[Words | Marks | Plot] = [
+        Words("", [label or "Overall" for label in labels], "left", 30)
+    ]
+    for rate in rates:
+        words = [with_limits(view.row(rate, label)) for label in labels]
+        columns += [Words(rate.capitalize().replace("_", " "), words), Plot("")]
+    layout = ForestLayout(columns, ax, [i for i, label in enumerate(labels) if not label])
+    for rate, plot in zip(rates, layout.plots, strict=True):
+        ranges(plot, layout.y, [view.row(rate, label) for label in labels])
+        if "" in every:
+            plot.axvline(view.row(rate)[0], color=style.VERMILION, lw=0.7, ls=":")
+        least = np.nanmin([1.0, *(x for label in every for x in view.row(rate, label))])
+        plot.set_xlim(min(np.floor(5 * least) / 5, 0.8), 1)
+    return Drawn(layout.figure, f"The model's rates for each group, with {view.interval}s.")
+
+
+def accuracy_by_group(view: View) -> Iterator[PlannedFigure]:
+    groups = max((len(view.labels(rate)) for rate in rates_of(view)), default=0)
+    if groups > 1:
+        yield from in_pages("accuracy", accuracy, groups)
+
+
+def in_practice(view: View, tests: Sequence[str] = ("",)) -> Iterator[PlannedFigure]:
+    """Each test's results in 1,000 people, and the predictive values."""
+    for test in tests:
+        yield PlannedFigure(
+            "per_thousand", partial(per_thousand, test=test), f"-{test}" if test else ""
+        )
+    if view.labels("lr_positive"):
+        yield PlannedFigure("predictive_values", predictive_values)

@@ -1,11 +1,15 @@
 """The ``meta`` and ``meta_two_tests`` models: one row of counts for each study."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ...core.entry import ModelEntry
+from ...core.tables import Table
+from ...core.text import ReportText
 from ...data.study_counts import ONE_TEST, TWO_TESTS, Studies
+from .design import MetaDesign
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -54,14 +58,14 @@ def meta(
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     studies = Studies(data, ONE_TEST, study, formula)
 
-    from .one_test import OneTestSpec
-    from .vine import RATES, Vine
+    from ...core.factory import as_model
+    from ..accuracy.base import RATES
+    from .one_test import OneTestModel
+    from .parameters import OneTestSpace
+    from .vine import Vine
 
-    spec = OneTestSpec(studies, Vine(RATES, margins, copula), options)
-
-    from ...core.with_priors import as_model
-
-    return as_model(spec, priors)
+    space = OneTestSpace(studies, Vine(RATES, margins, copula))
+    return as_model(ONE_TEST_ENTRY, OneTestModel(space, options), priors)
 
 
 def meta_two_tests(
@@ -112,11 +116,48 @@ def meta_two_tests(
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     studies = Studies(data, TWO_TESTS, study)
 
-    from .two_tests import TwoTestsSpec
+    from ...core.factory import as_model
+    from .parameters import TwoTestsSpace
+    from .two_tests import TwoTestsModel
     from .vine import CELLS, Vine
 
-    spec = TwoTestsSpec(studies, Vine(CELLS, margins, copula, order, sticks), options)
+    space = TwoTestsSpace(studies, Vine(CELLS, margins, copula, order, sticks))
+    return as_model(TWO_TESTS_ENTRY, TwoTestsModel(space, options), priors)
 
-    from ...core.with_priors import as_model
 
-    return as_model(spec, priors)
+def _tables(model: Any) -> dict[str, Table]:
+    from .tables import meta_tables
+
+    return meta_tables(model)
+
+
+def _figures(view: Any) -> Iterable[Any]:
+    from .figures import planned
+
+    return planned(view)
+
+
+def _text(model: Any, keys: Collection[str]) -> ReportText:
+    from .text import report_text
+
+    return report_text(model, keys)
+
+
+ONE_TEST_ENTRY = ModelEntry(
+    "meta",
+    meta,
+    MetaDesign(ONE_TEST),
+    _tables,
+    _figures,
+    _text,
+    ['studies.csv --formula "~ setting" --prevalence 0.1'],
+)
+TWO_TESTS_ENTRY = ModelEntry(
+    "meta_two_tests",
+    meta_two_tests,
+    MetaDesign(TWO_TESTS),
+    _tables,
+    _figures,
+    _text,
+    ["two-tests.csv --margins beta --copula frank --method mle"],
+)

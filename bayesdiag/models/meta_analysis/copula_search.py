@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core.evaluate import TOLERANCE, refine, spec_of
-from ...core.portable import Portable
+from ...core.factory import Portable
+from ...core.likelihood import TOLERANCE
+from ...core.with_priors import definition_of
 from ...errors import DataError
-from ...inference.mle.maximise import working_peak
+from ...inference.mle.maximise import working_optimum
 from ...numerics.types import Array
 from ...runner import Runner
-from .base import MetaSpec
+from .base import MetaModel
 from .vine import CELLS, UNSTRUCTURED
 
 _FAMILIES = ("normal", "frank", "clayton0/90", "clayton0/270", "clayton180/90", "clayton180/270")
@@ -62,11 +63,11 @@ def copula_search(
         ``vuong_z`` (positive if it beats ``model``), the two-sided ``p_value``, the headline
         estimates, and a ``remark``.
     """
-    given = spec_of(model, "bd.copula_search")
-    if not isinstance(given, MetaSpec):
-        raise DataError(f"bd.copula_search needs a meta-analysis, not a {given.name} model.")
+    given = definition_of(model, "bd.copula_search")
+    if not isinstance(given, MetaModel):
+        raise DataError(f"bd.copula_search needs a meta-analysis, not a {model.entry.name} model.")
     # Building every candidate first lets a mistake show before any fit is waited for.
-    specs, changes = {str(given.vine): given}, {}
+    models, changes = {str(given.vine): given}, {}
     for order in _orders(given, orders):
         for margin in _listed("margins", margins):
             for copula in _listed("copulas", copulas):
@@ -74,23 +75,31 @@ def copula_search(
                 if not (whole and margin == "beta"):
                     change = (margin, copula, None if whole else order)
                     other = given.varied(*change)
-                    if specs.setdefault(str(other.vine), other) is other:
+                    if models.setdefault(str(other.vine), other) is other:
                         changes[str(other.vine)] = change
     found = Runner(cores, scheduler, progressbar).map(
-        partial(_maximum, Portable(given)), {name: changes.get(name) for name in specs}, "Search"
+        partial(_maximum, Portable(model)), {name: changes.get(name) for name in models}, "Search"
     )
     rows, reference = [], found[str(given.vine)][0]
-    for name, spec in specs.items():
+    for name, definition in models.items():
         pointwise, estimates, remarks = found[name]
-        z = _vuong(pointwise - reference, spec.size - given.size)
-        if spec is given:
+        z = _vuong(pointwise - reference, definition.space.size - given.space.size)
+        if definition is given:
             remarks.insert(0, "the given model")
-        elif spec.vine.gaussian and given.vine.gaussian and spec.size != given.size:
+        elif (
+            definition.vine.gaussian
+            and given.vine.gaussian
+            and definition.space.size != given.space.size
+        ):
             z = np.nan
             remarks.insert(0, "nested, so Vuong's test does not apply")
         loglik = pointwise.sum()
-        options = {k: spec.options[k] for k in ("margins", "copula", "order") if k in spec.options}
-        figures = {"loglik": loglik, "aic": 2 * spec.size - 2 * loglik, "vuong_z": z}
+        options = {
+            k: definition.options[k]
+            for k in ("margins", "copula", "order")
+            if k in definition.options
+        }
+        figures = {"loglik": loglik, "aic": 2 * definition.space.size - 2 * loglik, "vuong_z": z}
         figures["p_value"] = 2 * special.ndtr(-abs(z))
         rows.append(options | figures | estimates | {"remark": "; ".join(remarks)})
     return pd.DataFrame(rows).sort_values(
@@ -105,10 +114,10 @@ def _listed(name: str, given: Any) -> list[Any]:
     return list(found)
 
 
-def _orders(spec: MetaSpec, orders: Any) -> list[Any]:
+def _orders(model: MetaModel, orders: Any) -> list[Any]:
     if orders is False:
-        return [spec.options.get("order")]
-    if spec.vine.side == 1:
+        return [model.options.get("order")]
+    if model.vine.side == 1:
         raise DataError("One test has two variables, and so no order. Leave out orders.")
     if orders is True:
         return [o for o in permutations(CELLS) if CELLS.index(o[0]) < CELLS.index(o[-1])]
@@ -117,15 +126,21 @@ def _orders(spec: MetaSpec, orders: Any) -> list[Any]:
 
 def _maximum(given: Portable, change: Any) -> tuple[Array, dict[str, float], list[str]]:
     """Each study's log-likelihood at the maximum, the headline estimates, and any doubts."""
-    spec = given.spec
-    assert isinstance(spec, MetaSpec)
-    spec = spec.varied(*change) if change else spec
-    level, surface, peak = working_peak(spec)
-    theta = surface.on_bounds(peak.w)
-    estimates = {key: float(surface.values(theta, key)[0, 0]) for key in spec.headlines}
-    bounded = bool(surface.ends(peak.w).any() or surface.corners(peak.w).any())
-    remarks = ["on a boundary"] * bounded + ["did not converge"] * (not peak.converged)
-    return spec.pointwise(theta, refine(spec, theta, TOLERANCE, level)[0]), estimates, remarks
+    model = given.model
+    assert isinstance(model, MetaModel)
+    model = model.varied(*change) if change else model
+    level, objective, optimum = working_optimum(model)
+    theta = objective.on_bounds(optimum.w)
+    estimates = {key: float(objective.values(theta, key)[0, 0]) for key in model.headlines}
+    bounded = bool(objective.ends(optimum.w).any() or objective.corners(optimum.w).any())
+    remarks = ["on a boundary"] * bounded + ["did not converge"] * (not optimum.converged)
+    return (
+        model.likelihood.pointwise_loglik(
+            theta, model.likelihood.refine(theta, TOLERANCE, level)[0]
+        ),
+        estimates,
+        remarks,
+    )
 
 
 def _vuong(differences: Array, added: int) -> float:

@@ -1,44 +1,34 @@
-"""What the studies show by themselves: their 2 × 2 tables, quality, funnel plot and statistics."""
+"""What the studies show by themselves: their 2 × 2 tables, quality and funnel plot."""
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core.statistics import correlation, spread
 from ...core.tables import Fitted
 from ...data.columns import text
 from ...errors import DataError
 from ...numerics.types import Array
-from .vine import RATES
-
-if TYPE_CHECKING:
-    from .base import MetaSpec
+from ..accuracy.base import RATES
+from .base import MetaModel
 
 # The codes of MetaDTA and MetaBayesDTA.
 _RISKS = {"1": "low", "2": "high", "3": "unclear"}
 _QUALITY = re.compile(r"(rob|ac)_.*", re.IGNORECASE)
 
 
-def two_by_two(spec: "MetaSpec", counts: Array) -> dict[str, Array]:
-    """Each test's rows of TP, FP, FN and TN. A single test has the name ""."""
-    planes = spec.planes(counts)
-    return {test: np.hstack(planes[test]).astype(np.int64) for test in spec.tests}
-
-
-def by_test(spec: "MetaSpec", parts: dict[str, dict[str, object]]) -> pd.DataFrame:
+def by_test(model: MetaModel, parts: dict[str, dict[str, object]]) -> pd.DataFrame:
     """Columns for each test as one table, by study and, if there are two, by test."""
-    index = pd.Index(spec.studies.labels, name="study")
+    index = pd.Index(model.studies.labels, name="study")
     tables = {test: pd.DataFrame(columns, index) for test, columns in parts.items()}
     return tables[""] if "" in tables else pd.concat(tables, names=["test"]).swaplevel()
 
 
-def counts(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+def counts(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Each study's table, and its own rates with Clopper and Pearson's exact intervals."""
     parts, tail = {}, (1 - fitted.ci_prob) / 2
-    for test, table in two_by_two(spec, spec.counts).items():
+    for test, table in model.two_by_two(model.counts).items():
         tp, fp, fn, tn = table.T
         columns: dict[str, object] = {"TP": tp, "FP": fp, "FN": fn, "TN": tn}
         for rate, hits, misses in zip(RATES, (tp, tn), (fn, fp), strict=True):
@@ -46,17 +36,17 @@ def counts(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
             lower = np.where(hits > 0, special.betaincinv(hits, misses + 1, tail), 0 * n)
             upper = np.where(misses > 0, special.betaincinv(hits + 1, misses, 1 - tail), n / n)
             columns |= {rate: hits / n, f"{rate}_lower": lower, f"{rate}_upper": upper}
-        for name, factor in list(spec.studies.design.factors().items())[:1]:
+        for name, factor in list(model.studies.design.factors().items())[:1]:
             columns["group"] = [f"{name}={factor.names[code]}" for code in factor.codes]
         parts[test] = columns
-    return by_test(spec, parts)
+    return by_test(model, parts)
 
 
-def quality_columns(spec: "MetaSpec") -> list[object]:
-    return [name for name in spec.data.columns if _QUALITY.fullmatch(str(name))]
+def quality_columns(model: MetaModel) -> list[object]:
+    return [name for name in model.data.columns if _QUALITY.fullmatch(str(name))]
 
 
-def quality(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+def quality(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Risk of bias and concerns about applicability, as low, high or unclear, or else as typed."""
 
     def word(cell: object) -> str:
@@ -64,8 +54,8 @@ def quality(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
         said = re.fullmatch(r"(low|high|unclear)( (risk|concerns?))?", typed, re.IGNORECASE)
         return said[1].lower() if said else _RISKS.get(typed, typed)
 
-    table = spec.data.loc[spec.studies.present, quality_columns(spec)].astype(object).map(word)
-    return table.set_axis(pd.Index(spec.studies.labels, name="study"))
+    table = model.data.loc[model.studies.present, quality_columns(model)].astype(object).map(word)
+    return table.set_axis(pd.Index(model.studies.labels, name="study"))
 
 
 def _funnel(table: Array) -> dict[str, Array]:
@@ -81,15 +71,15 @@ def _funnel(table: Array) -> dict[str, Array]:
     }
 
 
-def funnel(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+def funnel(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Log odds ratios, which exist only if a half is added to tables with an empty cell."""
-    return by_test(spec, {t: dict(_funnel(c)) for t, c in two_by_two(spec, spec.counts).items()})
+    return by_test(model, {t: dict(_funnel(c)) for t, c in model.two_by_two(model.counts).items()})
 
 
-def deeks(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+def deeks(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """The log odds ratio on 1 / sqrt(effective size), weighted by that size (Deeks et al. 2005)."""
     rows = {}
-    for test, table in two_by_two(spec, spec.counts).items():
+    for test, table in model.two_by_two(model.counts).items():
         found = _funnel(table)
         y, w = (found[name][found["effective_size"] > 0] for name in ("log_dor", "effective_size"))
         if len(y) < 3 or np.ptp(w) == 0:
@@ -109,23 +99,3 @@ def deeks(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
             "p_value": 2 * special.stdtr(len(y) - 2, -abs(slope) / se) if se > 1e-9 else np.nan,
         }
     return pd.DataFrame.from_dict(rows, orient="index")
-
-
-def statistics(spec: "MetaSpec", results: Array) -> dict[str, float]:
-    cells, found = results.reshape(spec.counts.shape), {}
-    informs = cells.sum(axis=2).T > 0
-    for test, table in two_by_two(spec, cells).items():
-        # The halves keep a statistic finite. They are added to simulated and real studies alike.
-        tp, fp, fn, tn = np.log(table.T + 0.5)
-        logits, of = (tp - fn, tn - fp), f" of {test}" * bool(test)
-        for rate, values, own in zip(RATES, logits, informs, strict=True):
-            found[f"Mean logit {rate}{of}"] = float(values[own].mean())
-            found[f"SD of logit {rate}{of} between studies"] = spread(values[own])
-        if (both := informs.all(axis=0)).sum() > 2:
-            found[f"Correlation of the logits{of}"] = correlation(logits[0][both], logits[1][both])
-    for g, group in enumerate(("diseased", "non-diseased") * (len(spec.tests) > 1)):
-        own = cells[informs[g], g]
-        found[f"Share of {group} on whom the tests disagree"] = float(
-            np.mean(own[:, :2].sum(axis=1) / own.sum(axis=1))
-        )
-    return found | {"Cells with a count of 0": float((cells[informs.T] == 0).sum())}

@@ -8,8 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ...core.design import Blueprint, Options, describe_units
-from ...core.model import Spec
+from ...core.design import Options, StudyDesign, describe_units
 from ...errors import DataError, check_count
 
 # The sizes of Paul et al. (2010), which Nikoloulopoulos uses: a mean of 150, and at least 30.
@@ -17,7 +16,7 @@ _USUAL_SIZES = {"shape": 1.2, "rate": 0.01, "shift": 30}
 _GROUPS = ("diseased", "non_diseased")
 
 
-class MetaBlueprint(Blueprint):
+class MetaDesign(StudyDesign):
     """Each group of a study has a fixed size, or one drawn from a shifted gamma law."""
 
     defaults: ClassVar = {
@@ -26,7 +25,7 @@ class MetaBlueprint(Blueprint):
         "between": {},
         "covariates": [],
     }
-    least: ClassVar = {"studies": 2}
+    min_counts: ClassVar = {"studies": 2}
 
     def __init__(self, cells: tuple[str, ...]) -> None:
         self.cells = np.reshape(cells, (2, -1))
@@ -62,5 +61,5 @@ class MetaBlueprint(Blueprint):
         describe_units(table, design, study, study, rng)
         return table
 
-    def resizable(self, spec: Spec) -> dict[str, str | None]:
+    def resizable(self, model: Any) -> dict[str, str | None]:
         return {"studies": None}

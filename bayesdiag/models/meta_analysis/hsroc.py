@@ -7,7 +7,7 @@ margins that is the HSROC line, whatever the copula.
 import numpy as np
 from scipy import special
 
-from ...core.model import Quantity
+from ...core.space import Quantity
 from ...numerics.copula.margins import BETA, scores
 from ...numerics.types import Array
 from .vine import Vine

@@ -1,77 +1,41 @@
-"""The parameters and measures of ``meta``."""
+"""The measures of ``meta``."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
-from ...core.model import Params, Quantity
-from ...core.parameters import Parameter, coefficients
-from ...core.tables import Fitted, Table
-from ...core.text import Account
+from ...core.space import Params, Quantity
 from ...data.grouping import distinct, varies_within
-from ...data.study_counts import Studies
-from ...errors import DataError
 from ...numerics.copula.margins import BETA
 from ...numerics.links import LOGIT
 from ...numerics.quadrature.averages import positive_rate
 from ...numerics.types import Array
-from ...priors.prior import Prior
-from ..accuracy.measures import accuracy, by_level, correlation, ratios
+from ..accuracy.base import RATES
+from ..accuracy.measures import accuracy, by_level, correlation, per_thousand, ratios
 from . import hsroc
-from .base import LOCATION_SD, MetaSpec
-from .measures import per_thousand
-from .text import one_test
-from .vine import RATES, Vine
+from .base import MetaModel
+from .parameters import MetaSpace
 
 
-class OneTestSpec(MetaSpec):
-    name = "meta"
+class OneTestModel(MetaModel):
     headlines = RATES
     tests = ("",)
 
-    def __init__(self, studies: Studies, vine: Vine, options: dict[str, Any]) -> None:
-        super().__init__(studies, vine, options)
-        self.title = f"Meta-analysis of one test: {options['formula']}, {vine}"
-        if studies.design.levels:
+    def __init__(self, space: MetaSpace, options: dict[str, Any]) -> None:
+        super().__init__(space, options)
+        self.title = f"Meta-analysis of one test: {options['formula']}, {self.vine}"
+        if self.studies.design.levels:
             self.notes.append(
                 "Overall results are for a study at the mean of each term, and those for a level "
                 "keep the other terms at their means."
             )
 
-    def location(self, start: Array) -> Parameter:
-        design = self.studies.design
-        one = coefficients(design.terms, design.matrix, LOCATION_SD, start)
-        assert one.prior is not None
-        covariance = linalg.block_diag(*[one.prior.arguments["cov"]] * 2)
-        return replace(
-            one,
-            name="mu",
-            labels=[f"{rate}, {term}" for rate in RATES for term in design.terms],
-            prior=Prior("MvNormal", {"mu": 0 * start, "cov": covariance}, None, one.prior.wording),
-            unit=linalg.block_diag(one.unit, one.unit),
-        )
-
-    def own(self, params: Params) -> Params:
-        return super().own(params) | {"mu": params["mu"].reshape(len(params["mu"]), 2, -1)}
-
-    def checked(self, given: Mapping[str, Any]) -> Params:
-        params, terms = super().checked(given), len(self.studies.design.terms)
-        if terms > 1 and np.ndim(given["mu"]) > 1 and np.shape(given["mu"]) != (2, terms):
-            raise DataError(
-                f"params['mu'] must have a row for sensitivity and one for specificity, each of "
-                f"{terms} terms, but has the shape {np.shape(given['mu'])}."
-            )
-        return params
-
     @cached_property
     def _levels(self) -> dict[str, dict[str, Array]]:
         """For each factor, the mean row of the design with every study set to each level."""
-        design, everyone = self.studies.design, np.arange(self.units)
+        design, everyone = self.studies.design, np.arange(self.n_units)
         found: dict[str, dict[str, Array]] = {}
         for name, factor in design.factors().items():
             # Setting a factor also sets whatever it determines.
@@ -81,7 +45,7 @@ class OneTestSpec(MetaSpec):
             }
             for label, source in zip(factor.names, distinct(factor.codes)[1], strict=True):
                 rows = {n: np.where(set_, source, everyone) for n, set_ in follows.items()}
-                found.setdefault(name, {})[label] = design.at(rows, self.units).mean(axis=0)
+                found.setdefault(name, {})[label] = design.at(rows, self.n_units).mean(axis=0)
         return found
 
     def points(self) -> dict[str, Array]:
@@ -97,7 +61,7 @@ class OneTestSpec(MetaSpec):
 
     def measures(self, params: Params) -> list[Quantity]:
         mu = params["mu"].reshape(len(params["mu"]), 2, -1)
-        spread = params[self.parameters[1].name]
+        spread = params[self.space.parameters[1].name]
 
         def rates(point: Array) -> list[Array]:
             return [special.expit(-mu[:, 1] @ point), special.expit(mu[:, 0] @ point)]
@@ -121,26 +85,6 @@ class OneTestSpec(MetaSpec):
             rows.append(correlation("correlation", None, rho))
             rows += hsroc.parameters({k: mu @ row for k, row in points.items()}, spread, rho)
         return rows
-
-    def account(self, keys: Collection[str]) -> Account:
-        return one_test(self, keys)
-
-    def tables(self) -> dict[str, Table]:
-        caption = "For RevMan's bivariate model"
-        return super().tables() | (
-            {"revman": Table(self._revman, caption)} if self.vine.gaussian else {}
-        )
-
-    def _revman(self, fitted: Fitted) -> pd.DataFrame:
-        columns, rho = {}, fitted.summary.loc["correlation", "estimate"]
-        for label, point in self.points().items():
-            location, sd, _ = (part[0] for part in self.parts(fitted.theta[None], point))
-            covariance = np.cov(self.parts(fitted.draws, point)[0].T)
-            values = [*location, *sd**2, rho, *np.sqrt(np.diag(covariance)), covariance[0, 1]]
-            columns[label or "overall"] = [*values, int(self.members(label).sum())]
-        rows = ["E(logitSe)", "E(logitSp)", "Var(logitSe)", "Var(logitSp)", "Corr(logits)"]
-        rows += ["SE(E(logitSe))", "SE(E(logitSp))", "Cov(Es)", "Studies"]
-        return pd.DataFrame(columns, index=rows, dtype=object)
 
 
 def _relative(factor: str, rates: dict[str, list[Array]]) -> list[Quantity]:

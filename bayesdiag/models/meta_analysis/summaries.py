@@ -4,7 +4,6 @@ Their simulations have fixed seeds, so a fit always gives the same tables.
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,12 +15,10 @@ from ...numerics import outlines
 from ...numerics.copula.copulas import conditional_score
 from ...numerics.quadrature import rules
 from ...numerics.types import Array
+from ..accuracy.base import RATES
 from . import hsroc
+from .base import MetaModel
 from .descriptive import by_test
-from .vine import RATES
-
-if TYPE_CHECKING:
-    from .base import MetaSpec
 
 # The conditional quantiles of Nikoloulopoulos's curves.
 QUANTILES = np.array([0.01, 0.5, 0.99])
@@ -33,11 +30,13 @@ _LOGITS = np.linspace(-7, 7, 141)
 Curve = tuple[str, float, Array, Array]
 
 
-def new_studies(spec: "MetaSpec", draws: Array, point: Array, size: int) -> Array:
+def new_studies(model: MetaModel, draws: Array, point: Array, size: int) -> Array:
     """The cell probabilities of new studies, which take the rows of ``draws`` in turn."""
     rows = np.random.default_rng(0).permutation(max(size, len(draws)))[:size] % len(draws)
-    noise = rules.sobol(spec.vine.size, size, stream=1).points
-    return spec.vine.probabilities(spec.vine.logits(*spec.parts(draws[rows], point), noise))
+    noise = rules.sobol(model.vine.size, size, stream=1).points
+    return model.vine.probabilities(
+        model.vine.logits(*model.space.parts(draws[rows], point), noise)
+    )
 
 
 def _intervals(values: Array, ci_prob: float) -> dict[str, Array]:
@@ -45,38 +44,40 @@ def _intervals(values: Array, ci_prob: float) -> dict[str, Array]:
     return dict(zip(("estimate", "lower", "upper"), found, strict=True))
 
 
-def studies(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+def studies(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Each study's own rates, and its shrunken estimates."""
     rng, parts = np.random.default_rng(0), []
     draws = fitted.draws[np.linspace(0, len(fitted.draws) - 1, 4000).astype(int)]
     with np.errstate(invalid="ignore"):
-        observed = spec.rates(spec.counts / spec.counts.sum(axis=2, keepdims=True))
+        observed = model.rates(model.counts / model.counts.sum(axis=2, keepdims=True))
     # In pieces, to bound the memory that a thousand studies take.
-    for chosen in np.array_split(np.arange(spec.units), 1 + spec.units // 50):
-        logits = spec.by_study.among(chosen).logits(draws, rng)
-        for key, values in spec.rates(spec.vine.probabilities(logits)).items():
+    for chosen in np.array_split(np.arange(model.n_units), 1 + model.n_units // 50):
+        logits = model.likelihood.by_study.among(chosen).logits(draws, rng)
+        for key, values in model.rates(model.vine.probabilities(logits)).items():
             columns = {"study": chosen, "measure": key, "observed": observed[key][chosen]}
             parts.append(pd.DataFrame(columns | _intervals(values, fitted.ci_prob)))
     table = pd.concat(parts).sort_values("study", kind="stable")
-    table["study"] = [spec.studies.labels[i] for i in table["study"]]
+    table["study"] = [model.studies.labels[i] for i in table["study"]]
     return table.set_index(["study", "measure"])
 
 
-def prediction(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+def prediction(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """The true rates of a new study."""
     rows = {
         key: _intervals(values, fitted.ci_prob)
-        for label, point in spec.points().items()
-        for key, values in spec.rates(new_studies(spec, fitted.draws, point, 2**16), label).items()
+        for label, point in model.points().items()
+        for key, values in model.rates(
+            new_studies(model, fitted.draws, point, 2**16), label
+        ).items()
     }
     return pd.DataFrame(rows).T
 
 
-def _logit_planes(spec: "MetaSpec", cells: Array) -> dict[str, Array]:
+def _logit_planes(model: MetaModel, cells: Array) -> dict[str, Array]:
     """For each rule, rows of the logits of its true and false positive rates."""
     return {
         rule: np.log(np.maximum(positive, 1e-300) / np.maximum(negative, 1e-300))
-        for rule, (positive, negative) in spec.planes(cells).items()
+        for rule, (positive, negative) in model.planes(cells).items()
     }
 
 
@@ -85,12 +86,14 @@ def _coordinates(true: Array, false: Array, **labels: object) -> pd.DataFrame:
     return pd.DataFrame(labels | rates)
 
 
-def regions(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+def regions(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Closed outlines: for the summary point, and for a new study's true rates."""
     parts = []
-    for label, point in spec.points().items():
-        centres = _logit_planes(spec, spec.vine.probabilities(spec.parts(fitted.draws, point)[0]))
-        new = _logit_planes(spec, new_studies(spec, fitted.draws, point, 2**16))
+    for label, point in model.points().items():
+        centres = _logit_planes(
+            model, model.vine.probabilities(model.space.parts(fitted.draws, point)[0])
+        )
+        new = _logit_planes(model, new_studies(model, fitted.draws, point, 2**16))
         for rule in centres:
             for region, outline in (
                 ("confidence", outlines.ellipse(centres[rule], fitted.ci_prob)),
@@ -101,22 +104,22 @@ def regions(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def curves(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+def curves(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Summary and quantile curves at the estimates."""
-    theta, parts, exact = fitted.theta[None], [], spec.exact_plane()
-    if not spec.parts(theta, spec.points()[""])[1].any():
+    theta, parts, exact = fitted.theta[None], [], model.exact_plane()
+    if not model.space.parts(theta, model.points()[""])[1].any():
         raise DataError(
             "The studies do not vary at these estimates, so there is a summary point and no curve. "
             "Use the table 'regions', or bd.sample."
         )
-    observed = spec.planes(spec.counts / np.maximum(spec.counts.sum(axis=2, keepdims=True), 1))
-    for label, point in spec.points().items():
-        seen, new = spec.counts[:, 1].any(axis=1) & spec.members(label), None
+    observed = model.planes(model.counts / np.maximum(model.counts.sum(axis=2, keepdims=True), 1))
+    for label, point in model.points().items():
+        seen, new = model.counts[:, 1].any(axis=1) & model.members(label), None
         for rule, (positive, _) in observed.items():
             if exact is not None and rule == exact[0]:
-                found = _exact_curves(spec, theta, point)
+                found = _exact_curves(model, theta, point)
             else:
-                new = new or _logit_planes(spec, new_studies(spec, theta, point, 2**17))
+                new = new or _logit_planes(model, new_studies(model, theta, point, 2**17))
                 found = _simulated_curves(new[rule])
             span = positive[seen, 1].min(initial=1), positive[seen, 1].max(initial=0)
             for curve, quantile, true, false in found:
@@ -127,11 +130,11 @@ def curves(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _exact_curves(spec: "MetaSpec", theta: Array, point: Array) -> Iterator[Curve]:
+def _exact_curves(model: MetaModel, theta: Array, point: Array) -> Iterator[Curve]:
     """For two rates that are themselves neighbours on the vine."""
-    vine, exact = spec.vine, spec.exact_plane()
+    vine, exact = model.vine, model.exact_plane()
     assert exact is not None
-    location, spread, tau = spec.parts(theta, point)
+    location, spread, tau = model.space.parts(theta, point)
     pair = list(exact[1:])
     location, spread, places = location[:, pair], spread[:, pair], np.argsort(vine.order)[pair]
     # The second variable is one test's specificity, but two tests' joint false positive rate.
@@ -169,19 +172,19 @@ def _simulated_curves(logits: Array) -> Iterator[Curve]:
         yield _DIRECTIONS[1], quantile, given, -values
 
 
-def weights(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
+def weights(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Each study's percentage of the information behind a summary rate (Burke et al. 2018).
 
     The model is taken as linear in the two logits, at each study's shrunken rates.
     """
-    theta, point, matrix = fitted.theta[None], spec.points()[""], spec.studies.matrix
-    between = _logit_planes(spec, new_studies(spec, theta, point, 2**13))
-    logits = spec.by_study.logits(np.tile(theta, (200, 1)), np.random.default_rng(0))
-    own = _logit_planes(spec, spec.vine.probabilities(logits))
+    theta, point, matrix = fitted.theta[None], model.points()[""], model.studies.matrix
+    between = _logit_planes(model, new_studies(model, theta, point, 2**13))
+    logits = model.likelihood.by_study.logits(np.tile(theta, (200, 1)), np.random.default_rng(0))
+    own = _logit_planes(model, model.vine.probabilities(logits))
     parts = {}
-    for test in spec.tests:
+    for test in model.tests:
         rate = special.expit(own[test].mean(axis=0))
-        within = (spec.counts.sum(axis=2) * rate * (1 - rate))[:, :, None] * np.eye(2)
+        within = (model.counts.sum(axis=2) * rate * (1 - rate))[:, :, None] * np.eye(2)
         precision = np.linalg.solve(np.eye(2) + within @ np.cov(between[test].T), within)
         information = np.array(
             [np.kron(p, np.outer(x, x)) for p, x in zip(precision, matrix, strict=True)]
@@ -191,4 +194,4 @@ def weights(spec: "MetaSpec", fitted: Fitted) -> pd.DataFrame:
         parts[test] = dict(
             zip(RATES, 100 * shares / shares.sum(axis=1, keepdims=True), strict=True)
         )
-    return by_test(spec, parts)
+    return by_test(model, parts)

@@ -16,7 +16,6 @@ from ...numerics.quadrature import rules
 from ...numerics.types import Array
 
 CELLS = ("D10", "D01", "D11", "N10", "N01", "N11")
-RATES = ("sensitivity", "specificity")
 STICKS = ("10", "01", "11")
 UNSTRUCTURED = "unstructured"
 CAP = 0.95
@@ -102,6 +101,16 @@ class Vine:
         if self.kind != BETA:
             return np.repeat(cells[..., -1:], self.side, axis=-1)
         return cells[..., :-1] @ (self.ranks[:, None] > self.ranks) + cells[..., -1:]
+
+    def rough_logits(self, counts: Array) -> Array:
+        """Where searches start and approximations are centred: shape (studies, size).
+
+        The halves keep them finite. No count in the likelihood is changed.
+        """
+        counts = counts.astype(float)
+        return np.log((counts[..., :-1] + 0.5) / (self.rivals(counts) + 0.5)).reshape(
+            len(counts), -1
+        )
 
     def trials(self, counts: Array) -> Array:
         """The total of each logit's binomial or multinomial."""

@@ -1,11 +1,15 @@
 """The ``mglmm`` model: several outcomes with correlated random effects."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ...core.entry import ModelEntry
+from ...core.tables import Table
+from ...core.text import ReportText
 from ...data.visits import Visits
+from .design import MultivariateDesign
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -61,14 +65,43 @@ def mglmm(
 
     from threadpoolctl import threadpool_limits
 
-    from .model import MglmmSpec
+    from ...core.factory import as_model
+    from .model import MultivariateModel
 
     # The default prior rests on a quick fit, which must not depend on the number of cores.
     with threadpool_limits(1):
-        spec = MglmmSpec(visits, options)
-    spec.notes += visits.notes
+        model = MultivariateModel(visits, options)
+        model.notes += visits.notes
+        return as_model(ENTRY, model, priors)
 
-    from ...core.with_priors import as_model
 
-    with threadpool_limits(1):
-        return as_model(spec, priors)
+def _tables(model: Any) -> dict[str, Table]:
+    from .summaries import multivariate_tables
+
+    return multivariate_tables(model)
+
+
+def _figures(view: Any) -> Iterable[Any]:
+    from .figures import planned
+
+    return planned(view)
+
+
+def _text(model: Any, keys: Collection[str]) -> ReportText:
+    from .text import report_text
+
+    return report_text(model, keys)
+
+
+ENTRY = ModelEntry(
+    "mglmm",
+    mglmm,
+    MultivariateDesign(),
+    _tables,
+    _figures,
+    _text,
+    [
+        'visits.csv --outcomes "log(bili) ~ years + (1 + years | id)"',
+        'pressures.csv --observer device --outcomes "systolic ~ 1 + (1 | id)"',
+    ],
+)

@@ -5,7 +5,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from ...core.model import Params, Quantity
+from ...core.space import Params, Quantity
 from ...data.visits import Rows
 from ...numerics.types import Array
 from .likelihood.layout import Part

@@ -6,8 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ...core.design import Blueprint, Options, check_apart, crossed, describe_units
-from ...core.model import Params, Spec
+from ...core.design import Options, StudyDesign, check_apart, crossed, describe_units
 from ...data.formula.mixed import parse_mixed
 from ...errors import DataError
 from ...numerics.types import Array
@@ -20,7 +19,7 @@ class _AnyName(list[str]):
         return True
 
 
-class MglmmBlueprint(Blueprint):
+class MultivariateDesign(StudyDesign):
     """A row for each visit, which the column ``visit`` counts from 0. Covariates vary by visit."""
 
     defaults: ClassVar = {
@@ -30,7 +29,7 @@ class MglmmBlueprint(Blueprint):
         "between": {},
         "covariates": [],
     }
-    least: ClassVar = {"subjects": 3, "visits": 1, "trials": 1}
+    min_counts: ClassVar = {"subjects": 3, "visits": 1, "trials": 1}
 
     def options(self, design: Options, options: Options) -> Options:
         if long := [name for name in ("observer", "positive") if options[name] is not None]:
@@ -65,20 +64,22 @@ class MglmmBlueprint(Blueprint):
                 table[formula.trials] = design["trials"]
         return table
 
-    def resizable(self, spec: Any) -> dict[str, str | None]:
-        return {"subjects": spec.visits.group}
+    def resizable(self, model: Any) -> dict[str, str | None]:
+        return {"subjects": model.visits.group}
 
-    def effects(self, spec: Any, params: Params, rng: np.random.Generator) -> dict[str, Array]:
-        return _by_label(spec, spec.drawn_effects(params, rng))
+    def effects(
+        self, model: Any, params: dict[str, Array], rng: np.random.Generator
+    ) -> dict[str, Array]:
+        return _by_label(model, model.drawn_effects(params, rng))
 
-    def predicted(self, spec: Any, thetas: Array) -> dict[str, Array]:
-        means = [spec.layout.conditional(theta, 1).mean for theta in thetas]
-        return _by_label(spec, np.mean(means, axis=0))
+    def predicted(self, model: Any, thetas: Array) -> dict[str, Array]:
+        means = [model.layout.conditional(theta, 1).mean for theta in thetas]
+        return _by_label(model, np.mean(means, axis=0))
 
 
-def _by_label(spec: Spec, effects: Array) -> dict[str, Array]:
-    assert spec.covariance is not None
-    labels = spec.covariance.labels
+def _by_label(model: Any, effects: Array) -> dict[str, Array]:
+    assert model.space.covariance is not None
+    labels = model.space.covariance.labels
     return {
         f"subject_effects[{label}]": each for label, each in zip(labels, effects.T, strict=True)
     }

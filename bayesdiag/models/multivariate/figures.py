@@ -1,5 +1,6 @@
 """Figures of several outcomes: correlations, agreement and trajectories."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import matplotlib as mpl
@@ -10,15 +11,17 @@ from matplotlib.lines import Line2D
 
 from ...errors import DataError
 from ...report import style
-from ...report.figures import Drawn
-from ...report.figures.forest_layout import Ledger, Plot, Words, ranges
+from ...report.figures import Drawn, PlannedFigure
+from ...report.figures.forest_layout import ForestLayout, Plot, Words, in_pages, ranges
 from ...report.view import View, with_limits
+from .model import MultivariateModel
 
 _COEFFICIENTS = ("intra_cc", "inter_cc", "total_cc", "extended_inter_cc", "extended_total_cc")
 _MOST_LINES, _BINS = 60, 10
 
 
 def correlations(view: View, ax: Any = None) -> Drawn:
+    view.require(MultivariateModel, "correlations")
     table = view.table("correlations")
     across, down = (list(table.index.unique(level)) for level in (0, 1))
     columns, rows = (
@@ -66,13 +69,13 @@ def agreement(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
         Words("Estimate", [with_limits(v) for v in values]),
         Plot("", 1.8),
     ]
-    ledger = Ledger(columns, ax)
-    (plot,) = ledger.plots
-    ranges(plot, ledger.y, values)
+    layout = ForestLayout(columns, ax)
+    (plot,) = layout.plots
+    ranges(plot, layout.y, values)
     plot.axvline(0, color=style.GREY, lw=0.7)
     plot.set_xlim(-1 if (values < 0).any() else 0, 1)
     return Drawn(
-        ledger.figure,
+        layout.figure,
         f"Agreement on the scale of the readings, with {view.interval}s. Intra is between two "
         "readings of one outcome, total between single readings of two, and inter between a "
         "subject's means of two.",
@@ -80,6 +83,7 @@ def agreement(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
 
 
 def replicates(view: View, ax: Any = None) -> Drawn:
+    view.require(MultivariateModel, "agreement_by_replicates")
     groups = list(view.table("agreement_by_replicates").groupby(level=0, sort=False))
     # The last is the extended coefficient, which sums up any that are left out.
     shown = groups if len(groups) <= len(style.COLOURS) else groups[-1:]
@@ -101,6 +105,7 @@ def replicates(view: View, ax: Any = None) -> Drawn:
 
 
 def trajectories(view: View, ax: Any = None) -> Drawn:
+    view.require(MultivariateModel, "readings")
     readings, means = view.table("readings"), view.optional("trajectories")
     outcomes = list(readings.groupby("outcome", sort=False))
     figure, plots = style.panels(ax, len(outcomes), (style.WIDTH, 2.5), 2)
@@ -158,3 +163,13 @@ def trajectories(view: View, ax: Any = None) -> Drawn:
             "covariates, as if none dropped out; the observed means are of those who were seen."
         )
     return Drawn(figure, caption)
+
+
+def planned(view: View) -> Iterator[PlannedFigure]:
+    """In a report's order."""
+    yield PlannedFigure("trajectories", trajectories)
+    if "correlations" in view.offered:
+        yield PlannedFigure("correlations", correlations)
+    yield from in_pages("agreement", agreement, len(agreement_rows(view)))
+    if "agreement_by_replicates" in view.offered:
+        yield PlannedFigure("replicates", replicates)

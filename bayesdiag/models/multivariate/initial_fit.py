@@ -6,11 +6,10 @@ from itertools import combinations
 import numpy as np
 from scipy import linalg, special
 
-from ...core.parameters import Parameter, coefficients, start_of
+from ...core.parameters import RESIDUAL_SD, Parameter, coefficients, start_of
 from ...numerics import optimise
 from ...numerics.types import Array
 from ...priors.prior import Prior
-from ..reader_studies.base import LINK_UNIT
 from .likelihood.layout import Layout, Part
 
 _SINGULAR = "D is singular, so the data support fewer random effects than the model has"
@@ -20,7 +19,7 @@ def link_unit(part: Part) -> float:
     """An ordinary change in the linear predictor."""
     if part.family.link == "identity":
         return float(np.std(part.outcome.y - part.outcome.rows.offset)) or 1.0
-    return LINK_UNIT.get(part.family.link, 1.0)
+    return RESIDUAL_SD.get(part.family.link, 1.0)
 
 
 def effect_units(parts: list[Part]) -> Array:
@@ -40,13 +39,13 @@ def _coefficients(parts: list[Part]) -> Parameter:
         centres.append(
             np.linalg.lstsq(design.matrix, np.full(len(design.matrix), level), rcond=None)[0]
         )
-        block = coefficients(design.terms, design.matrix, 1.0, centres[-1])
-        blocks.append(link_unit(part) * block.unit)
+        block = coefficients("beta", design.terms, design.matrix, 1.0, centres[-1])
+        blocks.append(link_unit(part) * block.scale)
         labels += [f"{part.outcome.name}: {term}" for term in design.terms]
     unit, centre = linalg.block_diag(*blocks), np.concatenate(centres)
     wording = "normal about a constant predictor, with an sd of 2.5 units of each outcome"
     prior = Prior("MvNormal", {"mu": centre, "cov": 2.5**2 * unit @ unit.T}, wording=wording)
-    return Parameter("beta", labels, start=centre, prior=prior, unit=unit)
+    return Parameter("beta", labels, start=centre, prior=prior, scale=unit, role="location")
 
 
 def _dispersion(parts: list[Part]) -> Parameter:
@@ -65,10 +64,11 @@ def _dispersion(parts: list[Part]) -> Parameter:
         lower=0.0,
         start=start,
         prior=Prior("LogNormal", {"mu": np.log(start), "sigma": sigma}),
-        search=(1e-4 * start, most),
-        warp=np.where(counts, "inverse", "linear"),
-        separable=counts.tolist(),
-        at_ends=(
+        search_bounds=(1e-4 * start, most),
+        search_transform=np.where(counts, "inverse", "linear"),
+        null_on_bound=counts.tolist(),
+        role="shape",
+        bound_reasons=(
             "the random effects or a few extreme readings account for nearly all the variation",
             "the readings vary no more than the rest of the model explains (for counts, use "
             "poisson)",
@@ -90,14 +90,15 @@ def parameters_of(parts: list[Part], layout: Layout) -> list[Parameter]:
             lower=0.0,
             start=0.5 * units,
             prior=flat[0],
-            search=(1e-4 * units, 30 * units),
-            warp="variance",
-            unit=np.diag(units),
-            at_ends=(
+            role="scale",
+            search_bounds=(1e-4 * units, 30 * units),
+            search_transform="variance",
+            scale=np.diag(units),
+            bound_reasons=(
                 "the data show no more of this variation than chance gives",
                 "a subject's readings almost always agree",
             ),
-            separable=[True] * len(names),
+            null_on_bound=[True] * len(names),
         ),
     ]
     if pairs:
@@ -109,12 +110,13 @@ def parameters_of(parts: list[Part], layout: Layout) -> list[Parameter]:
                 upper=1.0,
                 start=np.full(len(pairs), 0.5),
                 prior=flat[1],
-                search=(5e-7, 1 - 5e-7),
+                role="correlation",
+                search_bounds=(5e-7, 1 - 5e-7),
                 # D is linear in the last partial correlation, and holds square roots of the others.
-                warp=np.array(["angle"] * (len(pairs) - 1) + ["linear"]),
-                shown_range=(-1.0, 1.0),
+                search_transform=np.array(["angle"] * (len(pairs) - 1) + ["linear"]),
+                reported_range=(-1.0, 1.0),
                 reported_as="corr",
-                at_ends=(_SINGULAR, _SINGULAR),
+                bound_reasons=(_SINGULAR, _SINGULAR),
             )
         )
     if dispersed := [part for part in parts if part.phi >= 0]:
@@ -125,7 +127,7 @@ def parameters_of(parts: list[Part], layout: Layout) -> list[Parameter]:
     if dispersed:
         means = [part.outcome.y.mean() if part.family.counts else np.inf for part in dispersed]
         found[-1] = replace(
-            found[-1], unit=np.diag(np.minimum(found[-1].start, np.add(means, 0.01)))
+            found[-1], scale=np.diag(np.minimum(found[-1].start, np.add(means, 0.01)))
         )
     return found
 
@@ -139,22 +141,25 @@ def glm(parameters: list[Parameter], layout: Layout) -> Array:
 
     def objective(w: Array) -> tuple[float, Array]:
         value, gradient, _ = layout.evaluate(
-            np.append(centre + beta.unit @ w, theta[beta.size :]), None
+            np.append(centre + beta.scale @ w, theta[beta.size :]), None
         )
-        return value - 0.005 * float(w @ w), gradient[: beta.size] @ beta.unit - 0.01 * w
+        return value - 0.005 * float(w @ w), gradient[: beta.size] @ beta.scale - 0.01 * w
 
     far = np.full(beta.size, np.inf)
     return (
         centre
-        + beta.unit @ optimise.maximise(objective, np.zeros(beta.size), -far, far, tolerance=1e-7).x
+        + beta.scale
+        @ optimise.maximise(objective, np.zeros(beta.size), -far, far, tolerance=1e-7).x
     )
 
 
 def _pilot(parameters: list[Parameter], layout: Layout) -> Array:
     """A rough maximum, which a weak penalty keeps off every boundary and ridge."""
-    p, unit = layout.p, parameters[0].unit
+    p, unit = layout.p, parameters[0].scale
     start = np.concatenate([glm(parameters, layout), *(q.start for q in parameters[1:])])
-    position = np.concatenate([np.full(q.size, q.shown_range is not None) for q in parameters])[p:]
+    position = np.concatenate([np.full(q.size, q.reported_range is not None) for q in parameters])[
+        p:
+    ]
 
     def theta_of(w: Array) -> Array:
         rest = np.where(position, special.expit(w[p:]), start[p:] * np.exp(w[p:]))

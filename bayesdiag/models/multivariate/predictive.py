@@ -1,31 +1,24 @@
-"""Each subject's likelihood, and statistics of the readings for predictive checks."""
+"""Statistics of the readings, for predictive checks."""
 
-from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ...core.statistics import Units, correlation, spread
-from ...data.visits import Rows
+from ...core.statistics import correlation, spread
 from ...numerics.types import Array
-from .likelihood.layout import Layout, by_outcome
-
-if TYPE_CHECKING:
-    from .model import MglmmSpec
+from .likelihood.layout import Part, by_outcome
 
 _MOST_PAIRS = 6
 
 
-def statistics(spec: "MglmmSpec", results: Array) -> dict[str, float]:
+def statistics(parts: list[Part], subjects: int, results: Array) -> dict[str, float]:
     found: dict[str, float] = {}
     means = {}
-    for part, y in zip(spec.parts, by_outcome(spec.parts, results), strict=True):
+    for part, y in zip(parts, by_outcome(parts, results), strict=True):
         name, family, y = part.outcome.name, part.family, y / part.outcome.rows.trials
-        sizes = np.bincount(part.subject, minlength=spec.units)
-        means[name] = mean = np.bincount(part.subject, y, spec.units) / np.where(
-            sizes, sizes, np.nan
-        )
+        sizes = np.bincount(part.subject, minlength=subjects)
+        means[name] = mean = np.bincount(part.subject, y, subjects) / np.where(sizes, sizes, np.nan)
         own: dict[str, Any] = {"mean": y.mean(), "SD of subjects' means": spread(mean[sizes > 0])}
         if sizes.max() > 1:
             within = y - mean[part.subject]
@@ -41,45 +34,3 @@ def statistics(spec: "MglmmSpec", results: Array) -> dict[str, float]:
                 means[a][both], means[b][both]
             )
     return found
-
-
-@dataclass(frozen=True)
-class _Some:
-    """As much of an outcome as a ``Layout`` reads."""
-
-    rows: Rows
-
-
-def held_out(spec: "MglmmSpec") -> Units:
-    places = [
-        np.split(
-            np.argsort(p.subject, kind="stable"),
-            np.cumsum(np.bincount(p.subject, minlength=spec.units))[:-1],
-        )
-        for p in spec.parts
-    ]
-
-    def layout(subject: int) -> Layout:
-        parts, readings = [], []
-        for part, y, place in zip(spec.parts, spec.readings, places, strict=True):
-            own = place[subject]
-            some: Any = _Some(Rows(*(values[own] for values in vars(part.outcome.rows).values())))
-            parts.append(replace(part, outcome=some, subject=0 * own))
-            readings.append(y[own])
-        return Layout(parts, readings)
-
-    def log_likelihood(x: Array, level: int) -> Array:
-        return np.column_stack(
-            [layout(i).integrated(level)[0].rows(x)[0] for i in range(spec.units)]
-        )
-
-    kinds = [
-        "a count" if p.family.counts or p.family.bounded else "a measurement" for p in spec.parts
-    ]
-    return Units(
-        spec.subjects,
-        np.concatenate([part.subject for part in spec.parts]),
-        np.arange(spec.units),
-        log_likelihood,
-        np.repeat(kinds, [len(y) for y in spec.readings]),
-    )

@@ -10,6 +10,7 @@ from ...data import columns
 from ...data.grouping import varies_within
 from ...data.visits import Outcome, Visits
 from ...errors import DataError
+from ...fit_warnings import Kind, Warnings
 from ...numerics.types import Array
 from .agreement import replicated
 from .families import Family
@@ -153,7 +154,7 @@ def described(
 
 def shared_noise(visits: Visits, parts: list[Part], eta: Array, dispersions: Array) -> list[str]:
     """Warn where two outcomes' residuals at one visit are correlated, which the model denies."""
-    residuals, warnings = [], []
+    residuals, warnings = [], Warnings()
     for part, own in zip(parts, by_outcome(parts, eta), strict=True):
         mu, trials = part.family.mean(own), part.outcome.rows.trials
         variance = part.family.variance([mu, mu**2, mu**3], part.dispersion(dispersions), trials)
@@ -166,10 +167,11 @@ def shared_noise(visits: Visits, parts: list[Part], eta: Array, dispersions: Arr
         x, y = first.align(second, join="inner")
         products, size = (x * y).groupby(level=0).sum(), np.sqrt((x @ x) * (y @ y))
         if abs(products.sum()) > max(0.2 * size, 4 * np.linalg.norm(products)):
-            warnings.append(
+            warnings.add(
+                Kind.LACK_OF_FIT,
                 f"Within subjects, readings of {a.outcome.name!r} and {b.outcome.name!r} at one "
                 f"visit have a correlation of {products.sum() / size:.2f} that the model does not "
                 "allow for. It leaves total_cc too near 0 for readings taken together, and can "
-                "inflate corr. Add what the visits share to the formulas, or report this limit."
+                "inflate corr. Add what the visits share to the formulas, or report this limit.",
             )
     return warnings

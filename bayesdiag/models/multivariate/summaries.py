@@ -5,31 +5,56 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core.model import Quantity
-from ...core.tables import Fitted
+from ...core.space import Quantity
+from ...core.tables import Fitted, Table
 from ...data import columns
-from ...errors import DataError, check_choice, listed
+from ...errors import DataError, check_choice, check_probability, listed
+from ...inference.draws import check_finite
+from ...inference.result import Result
 from ...numerics.types import Array
-from . import agreement
+from ...postfit.tables import as_fitted
+from . import agreement, trajectories
+from .model import MultivariateModel
 from .moments import mean_of
-
-if TYPE_CHECKING:
-    from .model import MglmmSpec
 
 _MOST_VISITS = 12
 # Draws of an effect behind each predicted interval.
 _SIMULATIONS = 8000
 
 
-def _given_draws(spec: "MglmmSpec", fitted: Fitted) -> tuple[Array, Array, Array]:
+def multivariate_tables(model: MultivariateModel) -> dict[str, Table]:
+    tables = {
+        "subject_effects": Table(subject_effects),
+        "readings": Table(trajectories.readings, needs="summary"),
+        "trajectories": Table(trajectories.trajectories),
+    }
+    if model.space.d > 1:
+        tables["correlations"] = Table(correlations, needs="summary")
+    if len(model.parts) > 1 and all(map(agreement.replicated, model.parts)):
+        tables["agreement_by_replicates"] = Table(by_replicates)
+    return tables
+
+
+def of_fit(result: Result, what: str, ci_prob: float) -> tuple[MultivariateModel, Fitted]:
+    """The model and the fit, for a method of ``Fit`` that only this model has."""
+    check_probability("ci_prob", ci_prob)
+    if not result.record.from_factory:
+        raise DataError(f"{what} is for mglmm, and not for a model of your own.")
+    if not isinstance(model := result.record.model, MultivariateModel):
+        raise DataError(f"{what} is for mglmm. For {result.record.name}, see fit.summary().")
+    check_finite(result, what)
+    return model, as_fitted(result, ci_prob)
+
+
+def _given_draws(model: MultivariateModel, fitted: Fitted) -> tuple[Array, Array, Array]:
     """Theta and some draws of it, and the subjects' mean effects and their covariance at each."""
-    layout = spec.layout
+    layout = model.layout
     affordable = min(2e9 / layout.cost(1), 5e7 / (layout.subjects * layout.d**2))
     count = min(int(np.clip(affordable, 100, 500)), len(fitted.draws))
     chosen = np.random.default_rng(0).choice(len(fitted.draws), count, replace=False)
@@ -41,16 +66,16 @@ def _given_draws(spec: "MglmmSpec", fitted: Fitted) -> tuple[Array, Array, Array
     return thetas, np.array(means), np.array(covariances)
 
 
-def subject_effects(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
-    _, means, covariances = _given_draws(spec, fitted)
+def subject_effects(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
+    _, means, covariances = _given_draws(model, fitted)
     estimate = means[1:].mean(axis=0) if fitted.posterior else means[0]
     se = np.sqrt(
         np.diagonal(covariances[1:], axis1=2, axis2=3).mean(axis=0) + means[1:].var(axis=0)
     )
     half = special.ndtri((1 + fitted.ci_prob) / 2) * se
     found = {"estimate": estimate, "se": se, "lower": estimate - half, "upper": estimate + half}
-    labels = [spec.subjects, spec.parameters[1].labels]
-    index = pd.MultiIndex.from_product(labels, names=[spec.visits.group, "effect"])
+    labels = [model.subjects, model.space.parameters[1].labels]
+    index = pd.MultiIndex.from_product(labels, names=[model.visits.group, "effect"])
     return pd.DataFrame({name: values.ravel() for name, values in found.items()}, index)
 
 
@@ -69,25 +94,25 @@ def _checked_rows(rows: Any) -> pd.DataFrame:
     return rows
 
 
-def predict(spec: "MglmmSpec", fitted: Fitted, data: Any) -> pd.DataFrame:
-    data = spec.visits.matched(_checked_rows(data))
+def predict(model: MultivariateModel, fitted: Fitted, data: Any) -> pd.DataFrame:
+    data = model.visits.matched(_checked_rows(data))
     subject = np.full(len(data), -1)
-    if spec.visits.group in data:
-        found = columns.factorize(data[spec.visits.group])
-        places = {label: i for i, label in enumerate(spec.subjects)}
+    if model.visits.group in data:
+        found = columns.factorize(data[model.visits.group])
+        places = {label: i for i, label in enumerate(model.subjects)}
         subject = np.array([places.get(name, -1) for name in found.names] + [-1])[found.codes]
-    owners, rng = spec.visits.owners(data), np.random.default_rng(0)
+    owners, rng = model.visits.owners(data), np.random.default_rng(0)
     terms = {
         p.outcome.name: p.outcome.on(data[owners[p.outcome.name]])
-        for p in spec.parts
+        for p in model.parts
         if owners[p.outcome.name].any()
     }
-    thetas, means, covariances = _given_draws(spec, fitted)
-    params, records = spec.params(thetas), {}
+    thetas, means, covariances = _given_draws(model, fitted)
+    params, records = model.space.params(thetas), {}
     draw = 1 + np.arange(_SIMULATIONS) % (len(thetas) - 1)
     scores = rng.permutation(special.ndtri((np.arange(_SIMULATIONS) + 0.5) / _SIMULATIONS))
     tails = [(1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
-    for o, part in enumerate(spec.parts):
+    for o, part in enumerate(model.parts):
         name, own, family = part.outcome.name, part.effects, part.family
         phi = part.dispersion(params["dispersion"])[draw]
         for k, i in enumerate(np.flatnonzero(owners[name])):
@@ -111,7 +136,7 @@ def predict(spec: "MglmmSpec", fitted: Fitted, data: Any) -> pd.DataFrame:
             ]
     keys = sorted(records)
     index = pd.MultiIndex.from_tuples(
-        [(data.index[i], spec.parts[o].outcome.name) for i, o in keys], names=["row", "outcome"]
+        [(data.index[i], model.parts[o].outcome.name) for i, o in keys], names=["row", "outcome"]
     )
     names = [
         "estimate",
@@ -126,8 +151,8 @@ def predict(spec: "MglmmSpec", fitted: Fitted, data: Any) -> pd.DataFrame:
     return pd.DataFrame([records[key] for key in keys], index, names)
 
 
-def coefficients(
-    spec: "MglmmSpec", fitted: Fitted, at: Any, replicates: Any, ci_kind: str | None
+def agreement_table(
+    model: MultivariateModel, fitted: Fitted, at: Any, replicates: Any, ci_kind: str | None
 ) -> pd.DataFrame:
     kinds = ["eti"] if fitted.posterior else ["fisher", "delta"]
     check_choice("ci_kind for agreement:", ci_kind or kinds[0], kinds)
@@ -138,25 +163,27 @@ def coefficients(
             "replicates must be a number from 1 up, and goes without at=, whose rows are the "
             "replicates."
         )
-    lone = [part.outcome.name for part in spec.parts if not agreement.replicated(part)]
+    lone = [part.outcome.name for part in model.parts if not agreement.replicated(part)]
     if replicates is not None and lone:
         raise DataError(
             f"The table has no replicates of {listed(lone)}, so it cannot show what more would "
             "give. Leave replicates out."
         )
     if at is not None:
-        at = spec.visits.matched(_checked_rows(at))
+        at = model.visits.matched(_checked_rows(at))
         if len(at) > _MOST_VISITS:
             raise DataError(f"at= takes up to {_MOST_VISITS} visits of one subject, not {len(at)}.")
-        terms = [part.outcome.on(at) for part in spec.parts]
+        terms = [part.outcome.on(at) for part in model.parts]
 
     def rows_at(thetas: Array) -> list[Quantity]:
-        params = spec.params(thetas)
+        params = model.space.params(thetas)
         if at is None:
-            return spec.overall_agreement(params, None if replicates is None else float(replicates))
-        return agreement.conditional(spec.parts, terms, [str(i) for i in at.index], params)
+            return model.overall_agreement(
+                params, None if replicates is None else float(replicates)
+            )
+        return agreement.conditional(model.parts, terms, [str(i) for i in at.index], params)
 
-    scales = ", ".join(dict.fromkeys(part.outcome.formula.response.text for part in spec.parts))
+    scales = ", ".join(dict.fromkeys(part.outcome.formula.response.text for part in model.parts))
     scale, kind = f"readings ({scales})", ci_kind or kinds[0]
     if at is None and replicates is None and ci_kind is None:
         own = fitted.summary.loc[[row.key for row in rows_at(fitted.theta[None])]]
@@ -189,19 +216,21 @@ def _estimated(
             warnings.warn(
                 "The maximum is on a boundary or a ridge, where these intervals do not hold. "
                 "Use bd.sample for them.",
-                stacklevel=5,
+                stacklevel=4,
             )
     found = {"estimate": estimate, "se": se, "lower": limits[0], "upper": limits[1]}
     return pd.DataFrame(found, [row.key for row in rows]).assign(interval=kind)
 
 
-def by_replicates(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+def by_replicates(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
     """The inter coefficients if each subject had this many readings of each outcome."""
-    most = max(10, 2 * np.ceil(max(stratum.replicates for stratum in spec.strata[None])))
+    most = max(10, 2 * np.ceil(max(stratum.replicates for stratum in model.strata[None])))
     counts = np.unique(np.geomspace(1, most, 14).round())
 
     def rows_at(thetas: Array) -> list[Quantity]:
-        rows = agreement.overall(spec.strata[None], spec.params(thetas), [], counts[:, None])
+        rows = agreement.overall(
+            model.strata[None], model.space.params(thetas), [], counts[:, None]
+        )
         return [replace(r, values=v) for r in rows if "inter" in r.name for v in r.values]
 
     table = _estimated(fitted, rows_at, "eti" if fitted.posterior else "fisher")
@@ -209,8 +238,8 @@ def by_replicates(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
     return table.rename_axis("coefficient").set_index("replicates", append=True)
 
 
-def correlations(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+def correlations(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
     """The summary's correlations between random effects, by the two effects' names."""
-    pairs = list(combinations(spec.parameters[1].labels or [], 2))
-    table = fitted.summary.loc[spec.parameters[2].keys, ["estimate", "lower", "upper"]]
+    pairs = list(combinations(model.space.parameters[1].labels or [], 2))
+    table = fitted.summary.loc[model.space.parameters[2].keys, ["estimate", "lower", "upper"]]
     return table.set_axis(pd.MultiIndex.from_tuples(pairs, names=["first", "second"]))

@@ -2,12 +2,9 @@
 
 from collections.abc import Collection
 from itertools import combinations
-from typing import TYPE_CHECKING
 
-from ...core.text import Account, Answer, present
-
-if TYPE_CHECKING:
-    from .model import MglmmSpec
+from ...core.text import ReportText, ResultSentence, present
+from .model import MultivariateModel
 
 # With more outcomes than this, their pairs are left to the figures and tables.
 _MOST_OUTCOMES = 3
@@ -18,13 +15,19 @@ _SCALES = {
     "probit": "the probit of",
 }
 _MOST_TERMS = 4
+_REFERENCES = {
+    "Chen 2013": (
+        "Chen HC. Inference for clustered mixed outcomes from a multivariate generalized linear "
+        "mixed model. Doctoral dissertation, Texas A&M University, 2013."
+    ),
+}
 
 
-def account(spec: "MglmmSpec", keys: Collection[str]) -> Account:
-    names = [part.outcome.name for part in spec.parts]
+def report_text(model: MultivariateModel, keys: Collection[str]) -> ReportText:
+    names = [part.outcome.name for part in model.parts]
     few = len(names) <= _MOST_OUTCOMES
     intra = [
-        Answer(
+        ResultSentence(
             f"intra_cc[{name}]",
             f"Two readings of {name} in one subject have a correlation of ",
             ".",
@@ -34,7 +37,7 @@ def account(spec: "MglmmSpec", keys: Collection[str]) -> Account:
         for name in names
     ]
     between = [
-        Answer(
+        ResultSentence(
             "extended_total_cc",
             "Over all pairs of outcomes, single readings have a correlation of ",
             ".",
@@ -45,24 +48,24 @@ def account(spec: "MglmmSpec", keys: Collection[str]) -> Account:
     for a, b in combinations(names, 2) if few else ():
         title = f"Between {a} and {b}" if len(names) == 2 else None
         between += [
-            Answer(
+            ResultSentence(
                 f"total_cc[{a}, {b}]",
                 f"Single readings of {a} and {b} in one subject have a correlation of ",
                 ".",
                 "number",
                 title,
             ),
-            Answer(
+            ResultSentence(
                 f"inter_cc[{a}, {b}]", "For the means of a subject's readings it is ", ".", "number"
             ),
         ]
-    lead = f"These results are from {spec.units:,} subjects."
-    answers = [[lead, *present(keys, intra)], present(keys, between), *_effects(spec)]
+    lead = f"These results are from {model.n_units:,} subjects."
+    answers = [[lead, *present(keys, intra)], present(keys, between), *_effects(model)]
     outcomes = "; ".join(
         dict.fromkeys(
             f"{part.outcome.name} ({part.family.name.replace('_', ' ')} family, {part.family.link} "
             f"link, {part.outcome.formula.source})"
-            for part in spec.parts
+            for part in model.parts
         )
     )
     methods = (
@@ -71,20 +74,22 @@ def account(spec: "MglmmSpec", keys: Collection[str]) -> Account:
         "with an unstructured covariance matrix. Correlation coefficients are on the scale of the "
         "readings, at each outcome's overall mean and at the mean of its random terms."
     )
-    return Account(answers, methods)
+    return ReportText(answers, methods, _REFERENCES)
 
 
-def _effects(spec: "MglmmSpec") -> list[list[Answer | str]]:
-    paragraphs: list[list[Answer | str]] = []
-    for part in spec.parts:
+def _effects(model: MultivariateModel) -> list[list[ResultSentence | str]]:
+    paragraphs: list[list[ResultSentence | str]] = []
+    for part in model.parts:
         outcome = part.outcome
-        terms = zip(outcome.fixed.terms, spec.parameters[0].keys[part.beta], strict=True)
+        terms = zip(outcome.fixed.terms, model.space.parameters[0].keys[part.beta], strict=True)
         found = [
-            Answer(key, f"The coefficient of {term} is ", unit="number")
+            ResultSentence(key, f"The coefficient of {term} is ", unit="number")
             for term, key in terms
             if term != "Intercept"
         ]
-        reading = outcome.formula.response.text + f" by {outcome.name}" * bool(spec.visits.observer)
+        reading = outcome.formula.response.text + f" by {outcome.name}" * bool(
+            model.visits.observer
+        )
         if 0 < len(found) <= _MOST_TERMS:
             paragraphs.append(
                 [f"Effects on {_SCALES[part.family.link]} {reading}, for a given subject.", *found]

@@ -1,7 +1,5 @@
 """Each outcome over time: the readings, and the model's mean."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -9,10 +7,8 @@ from ...core.tables import Fitted
 from ...data.grouping import varies_within
 from ...numerics.types import Array
 from .likelihood.layout import Part
+from .model import MultivariateModel
 from .moments import mean_of
-
-if TYPE_CHECKING:
-    from .model import MglmmSpec
 
 _TIMES, _DRAWS, _SUBJECTS = 21, 400, 300
 ORDER = "reading number"
@@ -28,23 +24,23 @@ def _time(part: Part) -> tuple[str, Array]:
     return ORDER, pd.Series(part.subject).groupby(part.subject).cumcount().to_numpy() + 1.0
 
 
-def readings(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+def readings(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
     """Every reading on the model's scale; a binomial one as a proportion."""
     parts = []
-    for part, y in zip(spec.parts, spec.readings, strict=True):
+    for part, y in zip(model.parts, model.readings, strict=True):
         outcome, (variable, time) = part.outcome, _time(part)
-        names = {"outcome": outcome.name, "subject": np.array(spec.subjects, object)[part.subject]}
+        names = {"outcome": outcome.name, "subject": np.array(model.subjects, object)[part.subject]}
         found = {"variable": variable, "time": time, "scale": outcome.formula.response.text}
         parts.append(pd.DataFrame(names | found | {"value": y / outcome.rows.trials}))
     return pd.concat(parts, ignore_index=True)
 
 
-def trajectories(spec: "MglmmSpec", fitted: Fitted) -> pd.DataFrame:
+def trajectories(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
     """The mean over subjects at each time, with their other covariates as at their first visit."""
     rng = np.random.default_rng(0)
     draws = fitted.draws[rng.permutation(len(fitted.draws))[:_DRAWS]]
-    params, parts = spec.params(np.vstack([fitted.theta, draws])), []
-    for part in spec.parts:
+    params, parts = model.space.params(np.vstack([fitted.theta, draws])), []
+    for part in model.parts:
         outcome, (variable, time) = part.outcome, _time(part)
         order = np.lexsort((time, part.subject))
         first = order[np.flatnonzero(np.diff(part.subject[order], prepend=-1))]

@@ -1,8 +1,6 @@
 """What the two models of binary readings share."""
 
 from abc import abstractmethod
-from collections.abc import Collection
-from functools import partial
 from itertools import product
 from typing import Any
 
@@ -10,25 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core.model import Params, Spec
 from ...core.parameters import Parameter, coefficients
+from ...core.space import Params
 from ...core.statistics import Statistics
-from ...core.tables import Table
-from ...core.text import Answer, accuracy_answers, consequence_answers, level_answers, present
-from ...data.columns import Labels
 from ...data.grouping import distinct
 from ...data.readings import Readings
-from ...errors import listed
 from ...numerics import links
 from ...numerics.optimise import maximise
-from ...numerics.separation import separating
 from ...numerics.types import Array
-from . import predictive as binary_checks
-from . import summaries as binary_tables
+from ..accuracy.base import AccuracyModel
+from ..accuracy.measures import checked_prevalence
+from . import predictive
 
-# Roughly the residual's spread under each link, which default priors follow.
-LINK_UNIT = {"probit": 1.0, "logit": 1.7, "t": 1.5}
-CLASSES = ["non-diseased", "diseased"]
 # Sampling a subject's effects takes several times the steps, and mixes worse, so integrating
 # them out wins until one gradient costs this many times more.
 INTEGRATION_ADVANTAGE = 8
@@ -39,17 +30,14 @@ def mean_by(weights: Array, group: Array, owner: Array) -> Array:
     return np.bincount(group, weights) / np.bincount(group[distinct(group, owner)[1]])
 
 
-class BinarySpec(Spec):
-    """Subclasses keep whatever depends on the results in cached properties."""
-
-    prevalences: list[float]
-
+class ReadingsModel(AccuracyModel):
     def __init__(self, readings: Readings, options: dict[str, Any]) -> None:
         self.readings, self.options = readings, options
         self.data = readings.table[readings.used]
         self.notes, self.warnings = list(readings.notes), list(readings.warnings)
-        self.observed, self.units = readings.y, len(readings.subject)
-        self.fixed = {}
+        self.observed, self.n_units = readings.y, len(readings.subject)
+        self.prevalences = checked_prevalence(options["prevalence"], options["truth"])
+        self.tested = "sites" if options["site"] else "people"
         sizes = np.abs(readings.design.matrix).sum(axis=1)
         if pinned := int((sizes[readings.design.row] == 0).sum()):
             self.warnings.append(
@@ -66,47 +54,20 @@ class BinarySpec(Spec):
         target = unit * special.ndtri(share) * weights
         start = np.linalg.lstsq(design.matrix * weights[:, None], target, rcond=None)[0]
         return coefficients(
-            design.terms, design.matrix, (2.5 if conditional else 1.5) * unit, start
+            "beta", design.terms, design.matrix, (2.5 if conditional else 1.5) * unit, start
         )
-
-    def factors(self) -> dict[str, Labels]:
-        """The formula's factors, other than the reference standard."""
-        found = self.readings.design.factors()
-        return {name: labels for name, labels in found.items() if name != self.readings.truth_name}
-
-    def mean_row(self, chosen: Array) -> Array:
-        """The mean of the design over some readings, at which correlations are reported."""
-        design = self.readings.design
-        counts = np.bincount(design.row[chosen], minlength=len(design.matrix))
-        return counts @ design.matrix / counts.sum()
 
     @abstractmethod
     def variances(self, params: Params) -> dict[str, dict[str, Array]]:
         """For each kind of reading, the latent variance that each source gives it."""
 
-    def tables(self) -> dict[str, Table]:
-        found = {
-            "variance_shares": Table(partial(binary_tables.variance_shares, self), needs="estimate")
-        }
-        if self.readings.truth_name is not None:
-            found["readers"] = Table(partial(binary_tables.readers, self), needs="data")
-            found["regions"] = Table(partial(binary_tables.regions, self))
-        return found
+    def sample_prevalence(self) -> float | None:
+        return None if self.readings.truth_name is None else float(self.readings.truth.mean())
 
     def statistics(self) -> Statistics:
-        return binary_checks.statistics(self.readings)
+        return predictive.statistics(self.readings)
 
-    def answers(self, keys: Collection[str], lead: str) -> list[list[Answer | str]]:
-        rate = Answer(
-            "positive_rate", "Overall, ", " of results are positive.", title="Positive rate"
-        )
-        return [
-            [lead, *present(keys, [rate, *accuracy_answers()])],
-            [*consequence_answers(keys, "", self.prevalences)],
-            *level_answers(keys, self.factors()),
-        ]
-
-    def misfit(self, estimates: pd.Series) -> list[str]:
+    def lack_of_fit_warnings(self, estimates: pd.Series) -> list[str]:
         """A reader or pathology that the formula leaves out may be more or less accurate."""
         readings, warnings = self.readings, []
         for role, levels in (("pathology", readings.pathology), ("reader", readings.reader)):
@@ -144,7 +105,7 @@ class BinarySpec(Spec):
 
     def pooled_information(self, link: Array, nu: float = 1.0) -> Array:
         """Each reading's information about its predictor, at the rates of a fit with no effects."""
-        design, unit = self.readings.design, self.parameters[0].unit
+        design, unit = self.readings.design, self.space["beta"].scale
         x, trials = design.matrix @ unit, np.bincount(design.row)
         hits, far = np.bincount(design.row, self.observed), np.full(len(unit), np.inf)
 
@@ -164,30 +125,3 @@ class BinarySpec(Spec):
 
     def with_results(self, results: Array) -> pd.DataFrame:
         return self.readings.with_results(results)
-
-    def separation(self) -> tuple[Array, str] | None:
-        design, unit = self.readings.design, self.parameters[0].unit
-        cell, example = distinct(design.row, self.observed)
-        if len(example) == 2 * len(design.matrix):
-            return None
-        signed = (
-            (2 * self.observed[example] - 1)[:, None] * design.matrix[design.row[example]] @ unit
-        )
-        direction, freed = separating(signed)
-        if not freed.any():
-            return None
-        beta = unit @ direction
-        beta[np.abs(beta) < 1e-7 * np.linalg.norm(unit, axis=1)] = 0.0
-        return np.concatenate([beta, np.zeros(self.size - len(beta))]), self._cause(
-            freed[cell], beta
-        )
-
-    def _cause(self, freed: Array, beta: Array) -> str:
-        if self.readings.truth_name is not None:
-            right = self.observed == self.readings.truth
-            groups = {"no false positives": 0, "no false negatives": 1}
-            perfect = [k for k, v in groups.items() if right[self.readings.truth == v].all()]
-            if perfect:
-                return f"there are {' and '.join(perfect)}"
-        terms = [t for t, b in zip(self.readings.design.terms, beta, strict=True) if b != 0]
-        return f"the terms {listed(terms)} predict {freed.sum():,} readings perfectly"

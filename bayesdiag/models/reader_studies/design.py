@@ -6,13 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ...core.design import Blueprint, Options, check_apart, check_share, crossed, describe_units
-from ...core.model import Spec
+from ...core.design import Options, StudyDesign, check_apart, check_share, crossed, describe_units
 from ...data.grouping import distinct
 from ...errors import DataError
 
 
-class ReadersBlueprint(Blueprint):
+class ReadersDesign(StudyDesign):
     """Every reader reads every site of every subject, at each level of the ``within`` factors."""
 
     defaults: ClassVar = {
@@ -25,7 +24,7 @@ class ReadersBlueprint(Blueprint):
         "between": {},
         "covariates": [],
     }
-    least: ClassVar = {"subjects": 2, "readers": 1, "sites": 1}
+    min_counts: ClassVar = {"subjects": 2, "readers": 1, "sites": 1}
 
     def checked(self, given: Mapping[str, Any]) -> Options:
         design = super().checked(given)
@@ -59,10 +58,10 @@ class ReadersBlueprint(Blueprint):
         table[response] = np.arange(len(table)) % 2
         return table
 
-    def resizable(self, spec: Spec) -> dict[str, str | None]:
-        named = {f"{role}s": spec.options[role] for role in ("subject", "reader")}
+    def resizable(self, model: Any) -> dict[str, str | None]:
+        named = {f"{role}s": model.options[role] for role in ("subject", "reader")}
         return {name: column for name, column in named.items() if column is not None}
 
 
-class PairedBlueprint(ReadersBlueprint):
-    defaults: ClassVar = ReadersBlueprint.defaults | {"readers": 1, "sites": 2}
+class PairedDesign(ReadersDesign):
+    defaults: ClassVar = ReadersDesign.defaults | {"readers": 1, "sites": 2}

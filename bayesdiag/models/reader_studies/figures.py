@@ -1,90 +1,92 @@
-"""Figures of accuracy by group, and of the dependence between readings."""
+"""Figures of the readers, and of why their readings differ."""
 
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from ...errors import DataError
 from ...report import style
-from ...report.figures import Drawn
-from ...report.figures.forest_layout import Ledger, Marks, Plot, Words, ranges
+from ...report.figures import Drawn, PlannedFigure
+from ...report.figures.forest_layout import ForestLayout, Plot, Words
 from ...report.formatting import percent
 from ...report.view import View, with_limits
-from ..meta_analysis.figures.forest import RATES
-
-
-def rates_of(view: View) -> list[str]:
-    return [rate for rate in (*RATES, "positive_rate") if view.labels(rate)]
-
-
-def accuracy(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
-    if not (rates := rates_of(view)):
-        raise DataError("This fit has no sensitivity, specificity or positive rate to draw.")
-    every = view.labels(rates[0])
-    labels = every[part]
-    columns: list[Words | Marks | Plot] = [
-        Words("", [label or "Overall" for label in labels], "left", 30)
-    ]
-    for rate in rates:
-        words = [with_limits(view.row(rate, label)) for label in labels]
-        columns += [Words(rate.capitalize().replace("_", " "), words), Plot("")]
-    ledger = Ledger(columns, ax, [i for i, label in enumerate(labels) if not label])
-    for rate, plot in zip(rates, ledger.plots, strict=True):
-        ranges(plot, ledger.y, [view.row(rate, label) for label in labels])
-        if "" in every:
-            plot.axvline(view.row(rate)[0], color=style.VERMILION, lw=0.7, ls=":")
-        least = np.nanmin([1.0, *(x for label in every for x in view.row(rate, label))])
-        plot.set_xlim(min(np.floor(5 * least) / 5, 0.8), 1)
-    return Drawn(ledger.figure, f"The model's rates for each group, with {view.interval}s.")
+from ..accuracy.figures import accuracy_by_group, in_practice
+from ..accuracy.roc_space import (
+    MOST_NAMED,
+    absent_note,
+    draw_summary,
+    frame_roc_space,
+    region_entries,
+)
+from .base import ReadingsModel
 
 
 def variance_shares(view: View, ax: Any = None) -> Drawn:
+    view.require(ReadingsModel, "variance_shares")
     table = view.table("variance_shares").reindex(columns=["estimate", "lower", "upper"])
     several = len(table.index.unique(0)) > 1
     names = [f"{source.capitalize()}{f', {among}' * several}" for among, source in table.index]
     words = [with_limits(row, percent) for row in table.to_numpy()]
-    ledger = Ledger([Words("Source", names, "left", 30), Words("Share", words), Plot("", 2.2)], ax)
-    (plot,) = ledger.plots
-    plot.barh(ledger.y, 100 * table["estimate"], 0.11, color=style.SKY)
-    plot.hlines(ledger.y, 100 * table["lower"], 100 * table["upper"], color=style.INK, lw=1)
+    layout = ForestLayout(
+        [Words("Source", names, "left", 30), Words("Share", words), Plot("", 2.2)], ax
+    )
+    (plot,) = layout.plots
+    plot.barh(layout.y, 100 * table["estimate"], 0.11, color=style.SKY)
+    plot.hlines(layout.y, 100 * table["lower"], 100 * table["upper"], color=style.INK, lw=1)
     plot.set(xlim=(0, 100), xticks=[0, 25, 50, 75, 100])
     limits = f", with {view.interval}s" * view.posterior
     caption = (
         "Why readings differ, beyond what the formula explains: shares of the variance on the "
         f"model's latent scale{limits}."
     )
-    return Drawn(ledger.figure, caption + " Medians need not sum to 100%." * view.posterior)
+    return Drawn(layout.figure, caption + " Medians need not sum to 100%." * view.posterior)
 
 
-def efficiency(view: View, ax: Any = None) -> Drawn:
-    table = view.table("efficiency_by_rho")
-    measures = list(table.groupby("measure", sort=False))
-    figure, plots = style.panels(ax, len(measures), (style.WIDTH, 2.6), 2, sharey=True)
-    for plot, (measure, own) in zip(plots, measures, strict=True):
-        plot.axhline(1, color=style.GREY, lw=0.7)
-        entries = [
-            (
-                plot.plot(own["rho"], own[method], color=style.COLOURS[i], ls=style.DASHES[i])[0],
-                name,
-            )
-            for i, (method, name) in enumerate(
-                {"gee": "GEE", "crude": "Crude, as it claims"}.items()
-            )
-        ]
-        if "rho" in view.summary.index:
-            entries.append(
-                (plot.axvline(view.row("rho")[0], color=style.INK, lw=0.8, ls=":"), "Estimated rho")
-            )
-        plot.set(
-            xlabel="Correlation between sites (rho)", title=measure.capitalize().replace("_", " ")
+def readers(view: View, ax: Any = None) -> Drawn:
+    view.require(ReadingsModel, "readers")
+    table = view.table("readers")
+    figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 4.3))
+    crude = table[["crude_specificity", "crude_sensitivity"]]
+    modelled, entries = "sensitivity" in table, []
+    for i, (name, row) in enumerate(table.iterrows()):
+        look = style.look(i + (i > 0)) if len(table) < MOST_NAMED else style.look(0)
+        look["alpha"] = 1.0 if len(table) < MOST_NAMED else 0.4
+        x, y = 1 - row["crude_specificity"], row["crude_sensitivity"]
+        (point,) = plot.plot(
+            x, y, ls="none", mfc="none", ms=8 if len(table) == 1 else 5.5, zorder=6, **look
         )
-    plots[0].set_ylabel("Variance over the model's")
-    style.legend_below(plots[0], entries, ax is None, 3)
-    shared = " Every group of pairs is given the same rho." * ("rho" not in view.summary.index)
-    return Drawn(
-        figure,
-        "Large-sample variances of two simpler estimates over the model's, for this design at "
-        "each valid rho. Above 1, GEE wastes information. The crude estimate ignores the pairing: "
-        "its true variance is GEE's, so wherever its line is the lower, its interval is too "
-        "narrow." + shared,
+        if modelled:
+            plot.plot(
+                [x, 1 - row["specificity"]],
+                [y, row["sensitivity"]],
+                lw=0.6,
+                markevery=[1],
+                ms=4,
+                zorder=4,
+                **look,
+            )
+        entries.append((point, f"Reader {name}" if len(table) > 1 else "Crude rates"))
+    if len(table) >= MOST_NAMED:
+        entries = [(entries[0][0], f"Each of {len(table)} readers")]
+    pooled = draw_summary(
+        view, plot, "", "Pooled", {"color": style.VERMILION, "marker": "*", "ms": 13}
     )
+    frame_roc_space(plot)
+    style.legend_below(
+        plot, [pooled, *region_entries(view, style.VERMILION), *entries], ax is None, 1
+    )
+    caption = (
+        "Each reader in ROC space, with the pooled result. Hollow marks are crude rates over "
+        "all of a reader's readings"
+    )
+    caption += ", and filled ones the model's estimates for that reader." if modelled else "."
+    return Drawn(figure, caption + absent_note(crude, "Readers"))
+
+
+def planned(view: View) -> Iterator[PlannedFigure]:
+    """In a report's order."""
+    if "readers" in view.offered:
+        yield PlannedFigure("readers", readers)
+    yield from accuracy_by_group(view)
+    if "readers" in view.offered:
+        yield from in_practice(view)
+    if "variance_shares" in view.offered:
+        yield PlannedFigure("variance_shares", variance_shares)

@@ -1,27 +1,32 @@
 """Tables from a fit of binary readings: each reader, the pooled region, and shares of variance."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core.tables import Fitted
+from ...core.tables import Fitted, Table
 from ...errors import DataError
 from ...numerics import outlines
 from ...numerics.types import Array
-
-if TYPE_CHECKING:
-    from .base import BinarySpec
+from .base import ReadingsModel
+from .strata import factors_of
 
 # Draws behind a region. More would move its outline by less than a line's width.
 _DRAWS = 2000
 
 
-def readers(spec: "BinarySpec", fitted: Fitted) -> pd.DataFrame:
+def reading_tables(model: ReadingsModel) -> dict[str, Table]:
+    tables = {"variance_shares": Table(variance_shares, needs="estimate")}
+    if model.readings.truth_name is not None:
+        tables["readers"] = Table(readers, "Each reader's counts and rates", "summary")
+        tables["regions"] = Table(regions)
+    return tables
+
+
+def readers(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
     """Each reader's counts and crude rates, and the model's where it tells readers apart."""
-    readings, name = spec.readings, spec.options["reader"]
-    cell = 4 * readings.reader.codes + 2 * readings.truth + spec.observed
+    readings, name = model.readings, model.options["reader"]
+    cell = 4 * readings.reader.codes + 2 * readings.truth + model.observed
     counts = np.bincount(cell, minlength=4 * len(readings.reader)).reshape(-1, 4)
     index = pd.Index([label or "all" for label in readings.reader.names], name="reader")
     table = pd.DataFrame(counts, index, ["TN", "FP", "FN", "TP"])[["TP", "FP", "FN", "TN"]]
@@ -34,11 +39,13 @@ def readers(spec: "BinarySpec", fitted: Fitted) -> pd.DataFrame:
     return table
 
 
-def regions(spec: "BinarySpec", fitted: Fitted) -> pd.DataFrame:
+def regions(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
     """The outline of the joint region for sensitivity and specificity, overall and by level."""
     thinned = fitted.draws[:: max(len(fitted.draws) // _DRAWS, 1)]
-    rows = {row.key: row.values for row in spec.measures(spec.params(thinned))}
-    levels = [f"{name}={k}" for name, found in spec.factors().items() for k in found.names]
+    rows = {row.key: row.values for row in model.measures(model.space.params(thinned))}
+    levels = [
+        f"{name}={k}" for name, found in factors_of(model.readings).items() for k in found.names
+    ]
     parts = []
     for label in ["", *levels]:
         keys = [rate + f"[{label}]" * bool(label) for rate in ("sensitivity", "specificity")]
@@ -52,10 +59,10 @@ def regions(spec: "BinarySpec", fitted: Fitted) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def variance_shares(spec: "BinarySpec", fitted: Fitted) -> pd.DataFrame:
+def variance_shares(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
     """Each source's share of the variance on the latent scale. Only a posterior has intervals."""
-    variances = spec.variances(
-        spec.params(fitted.draws if fitted.posterior else fitted.theta[None])
+    variances = model.variances(
+        model.space.params(fitted.draws if fitted.posterior else fitted.theta[None])
     )
     tails = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
     rows: dict[tuple[str, str], Array] = {}

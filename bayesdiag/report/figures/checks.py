@@ -10,7 +10,7 @@ from .. import style
 from ..formatting import level, number
 from ..view import View, with_limits
 from . import Drawn
-from .forest_layout import Ledger, Plot, Words
+from .forest_layout import ForestLayout, Plot, Words
 
 _LIMITS = ["expected", "lower", "upper"]
 
@@ -45,14 +45,14 @@ def statistics(table: pd.DataFrame, ax: Any, ci_prob: float) -> Figure:
         ),
         Plot("Percentile", 1.3),
     ]
-    ledger, tail = Ledger(columns, ax), 50 * (1 - ci_prob)
-    (plot,), place = ledger.plots, table["percentile"].to_numpy()
+    layout, tail = ForestLayout(columns, ax), 50 * (1 - ci_prob)
+    (plot,), place = layout.plots, table["percentile"].to_numpy()
     far = np.abs(place - 50) > 50 - tail
     plot.axvspan(tail, 100 - tail, color=style.BLUE, alpha=0.1, lw=0)
     for chosen, look in ((~far, style.look(0)), (far, style.look(1))):
-        plot.plot(place[chosen], ledger.y[chosen], ls="none", clip_on=False, zorder=3, **look)
+        plot.plot(place[chosen], layout.y[chosen], ls="none", clip_on=False, zorder=3, **look)
     plot.set(xlim=(0, 100), xticks=[0, 50, 100])
-    return ledger.figure
+    return layout.figure
 
 
 def patterns(view: View, ax: Any = None) -> Drawn:

@@ -3,8 +3,9 @@
 Everything is measured in inches beforehand, so no label can run into another.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...numerics.types import Array
 from .. import style
+from . import Drawn, PlannedFigure
 
 _SIZE, _LINE, _GAP, _MARGIN = 8.0, 0.135, 0.13, 0.08
 
@@ -40,7 +42,7 @@ class Plot:
     width: float = 1.3
 
 
-class Ledger:
+class ForestLayout:
     """``plots`` are the axes of the plot columns, on which row ``i`` lies at ``y[i]``."""
 
     def __init__(
@@ -168,7 +170,11 @@ def ranges(ax: Axes, y: Any, values: Any, line: float = 1.0, **point: Any) -> No
     ax.plot(estimate, y, **{"ls": "none", "marker": "o", "ms": 3.5, "clip_on": False} | point)
 
 
-def parts(count: int, most: int = 40) -> list[slice]:
-    """Equal runs of rows, each of which fits a printed page."""
-    edges = np.linspace(0, count, 1 + -(-count // most)).round().astype(int)
-    return [slice(a, b) for a, b in pairwise(edges)]
+def in_pages(
+    name: str, draw: Callable[..., Drawn], rows: int, suffix: str = ""
+) -> Iterator[PlannedFigure]:
+    """A figure with many rows, as equal parts that each fit a printed page."""
+    edges = np.linspace(0, rows, 1 + -(-rows // 40)).round().astype(int)
+    for page, (start, stop) in enumerate(pairwise(edges), 1):
+        numbered = f"{suffix}-{page}" if len(edges) > 2 else suffix
+        yield PlannedFigure(name, partial(draw, part=slice(start, stop)), numbered)

@@ -105,7 +105,7 @@ def clone_variances(view: View, ax: Any = None, names: Sequence[str] | None = No
 
 def _profile(view: View, result: Estimates, key: str) -> tuple[Array, Array]:
     estimate, *limits = view.row(key)
-    least, most, se = result.table.loc[key, ["least", "most", "se"]]
+    least, most, se = result.table.loc[key, ["min", "max", "se"]]
     reach = 3 * se if np.isfinite(se) and se > 0 else max(abs(estimate), 1.0)
     ends = [
         limit if np.isfinite(limit) else estimate + side * reach
@@ -122,10 +122,10 @@ def _profile(view: View, result: Estimates, key: str) -> tuple[Array, Array]:
 
 
 def profiles(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Drawn:
-    result = view.fit._result
+    result = view.fit.inference
     if not isinstance(result, Estimates) or result.profile is None:
         raise DataError("Profiles need a fit with a likelihood, as bd.mle gives.")
-    each = 0.2 + 800 * (view.spec.effort() if view.spec else 3e-4)
+    each = 0.2 + 800 * (view.model.likelihood.estimated_seconds() if view.model else 3e-4)
     view.afford(2 * each)
     most = 6 if view.thorough else min(int(PATIENCE / each), 6)
     usable = np.isfinite(result.table["estimate"]) & ~result.table["conditional"]

@@ -26,9 +26,9 @@ def _arviz() -> Any:
 
 
 def _draws(view: View) -> Posterior:
-    if not isinstance(view.fit._result, Posterior):
+    if not isinstance(view.fit.inference, Posterior):
         raise DataError("This figure is of a posterior. Use bd.sample.")
-    return view.fit._result
+    return view.fit.inference
 
 
 def _density(values: Array) -> tuple[Array, Array]:
@@ -75,9 +75,9 @@ def ranks(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Dra
 
 
 def energy(view: View, ax: Any = None) -> Drawn:
-    if "sample_stats" not in view.fit._groups:
+    if "sample_stats" not in view.fit.groups:
         raise DataError("This figure is of the sampler. Use bd.sample or bd.clone.")
-    levels = view.fit._groups["sample_stats"]["energy"].to_numpy()
+    levels = view.fit.groups["sample_stats"]["energy"].to_numpy()
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 2.0))
     entries = []
     for i, (name, values) in enumerate(
@@ -106,7 +106,7 @@ def energy(view: View, ax: Any = None) -> Drawn:
 
 def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Drawn:
     posterior = _draws(view)
-    priors = prior_rows(view.fit, chosen(view, names, 6), view.prior_thetas if view.spec else None)
+    priors = prior_rows(view.fit, chosen(view, names, 6), view.prior_thetas if view.model else None)
     if not priors:
         raise DataError("The fit has no prior draws of those rows. Name parameters of the model.")
     figure, plots = style.panels(ax, len(priors), (style.WIDTH, 1.4), 2)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ...core.model import Spec
-from ...core.portable import Portable
+from ...core.factory import Portable
+from ...core.model import Model
 from ...inference.mcmc import diagnostics
-from ...inference.mcmc.log_density import Target
+from ...inference.mcmc.log_density import LogDensity
 from ...inference.mcmc.nuts import Settings, run_posterior
 from ...numerics.types import Array
 from ..methods import has_mixed
-from ..model_config import Recipe
+from ..model_config import ModelConfig
 from ..simulation.graph_cache import Graphs
 from ..simulation.replicates import guarded
 
@@ -25,7 +25,7 @@ class Ranks:
     """The job. A task is a replicate's number, with its true theta and any readers' effects."""
 
     true: Portable
-    fitted: Recipe
+    fitted: ModelConfig
     settings: Settings
     seed: int
     _graphs: Graphs = field(default_factory=Graphs)
@@ -34,18 +34,22 @@ class Ranks:
         return guarded(lambda: self._ranked(*task))
 
     def _ranked(self, replicate: int, x: Array) -> dict[str, Any]:
-        rng, true = np.random.default_rng([self.seed, replicate]), self.true.spec
-        params = {name: values[0] for name, values in true.params(x[None]).items()}
+        rng, true = np.random.default_rng([self.seed, replicate]), self.true.model
+        params = {name: values[0] for name, values in true.space.params(x[None]).items()}
         model = self.fitted.build(true.with_results(true.simulate(params, rng)))
         self._graphs.lend(model)
-        target = Target(model)
+        target = LogDensity(model)
         run = run_posterior(target, self.settings, int(rng.integers(2**31)))[0]
         theta, variables = target.decode(run.draws)
-        effects = variables[f"{model.spec.effects.name}_z"] if model.spec.effects else theta[:, :0]
+        effects = (
+            variables[f"{model.definition.space.effects.name}_z"]
+            if model.definition.space.effects
+            else theta[:, :0]
+        )
         chosen = np.linspace(0, len(theta) - 1, LEVELS - 1).astype(int)
         ranks = {}
         for key, (value, draws) in _pairs(
-            true, x, model.spec, np.hstack([theta, effects])[chosen]
+            true, x, model.definition, np.hstack([theta, effects])[chosen]
         ).items():
             if not np.isnan([value, *draws]).any():
                 # Ties are broken at random, which keeps the ranks of a rounded value uniform.
@@ -56,13 +60,15 @@ class Ranks:
         return {"ranks": ranks, "converged": has_mixed(r_hat, divergences, len(theta))}
 
 
-def _pairs(true: Spec, x: Array, fitted: Spec, draws: Array) -> dict[str, tuple[float, Array]]:
+def _pairs(true: Model, x: Array, fitted: Model, draws: Array) -> dict[str, tuple[float, Array]]:
     """The true value and the draws of every quantity that both models have."""
-    alike = [p.keys for p in true.parameters] == [p.keys for p in fitted.parameters]
-    truth, drawn = true.params(x[None]), fitted.params(draws)
+    alike = [p.keys for p in true.space.parameters] == [p.keys for p in fitted.space.parameters]
+    truth, drawn = true.space.params(x[None]), fitted.space.params(draws)
     if alike:
         # An open sign must be settled for the truth and the draws as one.
-        both = true.aligned({name: np.concatenate([truth[name], drawn[name]]) for name in truth})
+        both = true.identification.fix_signs(
+            {name: np.concatenate([truth[name], drawn[name]]) for name in truth}
+        )
         truth, drawn = (
             {n: v[part] for n, v in both.items()} for part in (slice(1), slice(1, None))
         )
@@ -70,6 +76,6 @@ def _pairs(true: Spec, x: Array, fitted: Spec, draws: Array) -> dict[str, tuple[
     found = {r.key: (values[r.key], r.values) for r in fitted.quantities(drawn) if r.key in values}
     if alike:
         # Draws that ignore the data pass every other check (Modrák et al. 2025).
-        loglik = fitted.conditional().rows(np.vstack([x, draws]))[0]
+        loglik = fitted.likelihood.conditional_loglik().rows(np.vstack([x, draws]))[0]
         found["log_likelihood"] = (loglik[0], loglik[1:])
     return found

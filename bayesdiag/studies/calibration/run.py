@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.portable import Portable
+from ...core.factory import Portable
 from ...errors import DataError, check_choice, check_count, listed
 from ...inference.mcmc.nuts import Settings
 from ...numerics.types import Array
 from ...runner import Runner
 from .. import checkpoints
-from ..model_config import Recipe, as_given, mapping
-from ..result import Study, number
+from ..model_config import ModelConfig, as_given, mapping
+from ..result import Study, brief
 from ..simulation.scenarios import cells_of
 from ..task_keys import digest
 from . import uniformity
@@ -50,7 +50,7 @@ class Calibration(Study):
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         table = self.tables["summary"]
-        shown = table.drop(columns=["ranks", "uniform"]).map(number)
+        shown = table.drop(columns=["ranks", "uniform"]).map(brief)
         verdicts = np.where(table["uniform"], "yes", "NO")
         return {"Ranks of the true values": shown.assign(ranks=table["ranks"], uniform=verdicts)}
 
@@ -108,7 +108,7 @@ def calibration_study(
     points = _prior_draws(true, replicates, seed)
     key = digest(cell.key, recipe.identity(), fitted.identity(), nuts)
     tasks = {f"{key}/{i}": (i, x) for i, x in enumerate(points)}
-    found = runner.map(Ranks(Portable(true.spec), fitted, settings, seed), tasks, "Fits", journal)
+    found = runner.map(Ranks(Portable(true), fitted, settings, seed), tasks, "Fits", journal)
 
     results = list(found.values())
     ranks = pd.DataFrame([each.get("ranks", {}) for each in results]).rename_axis("replicate")
@@ -128,7 +128,7 @@ def calibration_study(
         *notes,
     ]
     return Calibration(
-        f"Simulation-based calibration. {true.spec.title}",
+        f"Simulation-based calibration. {true.definition.title}",
         _findings(summary),
         notes,
         _warnings(summary, results, failures) + warnings,
@@ -141,19 +141,21 @@ def calibration_study(
     )
 
 
-def _fitted(recipe: Recipe, true: Any, table: pd.DataFrame, fit: dict[str, Any]) -> Recipe:
+def _fitted(
+    recipe: ModelConfig, true: Any, table: pd.DataFrame, fit: dict[str, Any]
+) -> ModelConfig:
     """The model to fit, with the true model's priors spelled out, so that none sees results."""
     fitted = replace(recipe, priors={}).varied(fit.get("options"))
-    spec, priors, matrix = fitted.build(table).spec, {}, true.spec.covariance
-    theirs = {p.name: p.keys for p in spec.parameters}
-    for p in true.spec.parameters:
+    model, priors, matrix = fitted.build(table).definition, {}, true.definition.space.covariance
+    theirs = {p.name: p.keys for p in model.space.parameters}
+    for p in true.definition.space.parameters:
         if theirs.get(p.name) != p.keys:
             continue
         if matrix is not None and p.name in matrix.parameters:
             if p.name == matrix.parameters[0]:
-                priors[matrix.name] = true.law.record()
+                priors[matrix.name] = true.covariance_prior.record()
         # The default prior of a position within a range is not one that can be given.
-        elif p.shown_range is None or p.name in true.given_priors:
+        elif p.reported_range is None or p.name in true.given_priors:
             priors[p.name] = as_given(true.priors[p.name])
     fitted = fitted.varied(priors=priors | mapping("priors", fit.get("priors")))
     fitted.build(table)
@@ -164,11 +166,13 @@ def _prior_draws(model: Any, replicates: int, seed: int) -> Array:
     """By PyMC, which shares no code with the compiled priors that the sampler uses."""
     import pymc as pm
 
-    if model.law is not None and model.law.warning:
+    from ...core.to_pymc import in_pymc
+
+    if model.covariance_prior is not None and model.covariance_prior.warning:
         raise DataError("Calibration draws from the prior, which must be proper. Use another.")
-    spec = model.spec
-    size = spec.size + (len(spec.effects.labels) if spec.effects else 0)
-    x = model.in_pymc().kernel_input[:size]
+    definition = model.definition
+    size = definition.space.size + definition.space.n_effects
+    x = in_pymc(model).kernel_input[:size]
     return pm.draw(x, replicates, random_seed=seed, mode="FAST_COMPILE")
 
 

@@ -1,81 +1,110 @@
-"""The priors that a referee might ask for, made from each model's defaults."""
+"""The priors that a referee might ask for, from each parameter's role and default prior."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...core.model import Covariance, Spec
+from ...core.model import Model
 from ...core.parameters import Parameter
-from ..model_config import Recipe
+from ...core.space import Covariance
+from ...priors.prior import Prior
+from ..model_config import ModelConfig
+
+# Priors as data, by the name of the set that each belongs to.
+Variants = dict[str, dict[str, Any]]
+# The argument that stretches each family, and the power of the factor that it takes.
+_STRETCH = {
+    **dict.fromkeys(["Normal", "HalfNormal", "TruncatedNormal"], ("sigma", 1)),
+    **dict.fromkeys(["StudentT", "HalfStudentT", "LogNormal"], ("sigma", 1)),
+    **dict.fromkeys(["Cauchy", "HalfCauchy", "InverseGamma"], ("beta", 1)),
+    "MvNormal": ("cov", 2),
+    "Exponential": ("lam", -1),
+    "Gamma": ("beta", -1),
+}
 
 
-def alternatives(spec: Spec, recipe: Recipe) -> dict[str, Recipe]:
+def alternatives(model: Model, recipe: ModelConfig) -> dict[str, ModelConfig]:
     """Each changes one kind of parameter, and keeps the model's own priors for the rest."""
     sets: dict[str, dict[str, Any]] = {}
-    matrix = spec.covariance
-    for p in spec.parameters:
-        if matrix is None or p.name not in matrix.parameters:
-            for name, prior in _variants(p).items():
+    for p in model.space.parameters:
+        if not model.space.in_covariance(p.name):
+            for name, prior in _variants(model, p).items():
                 sets.setdefault(name, {})[p.name] = prior
-    if matrix is not None:
-        sets |= {name: {matrix.name: law} for name, law in _laws(matrix).items()}
-    found = {"defaults": replace(recipe, priors={})} if recipe.priors else {}
-    return found | {name: recipe.varied(priors=priors) for name, priors in sets.items()}
+    if (matrix := model.space.covariance) is not None:
+        sets |= {name: {matrix.name: prior} for name, prior in _of_matrix(matrix).items()}
+    configs = {"defaults": replace(recipe, priors={})} if recipe.priors else {}
+    return configs | {name: recipe.varied(priors=priors) for name, priors in sets.items()}
 
 
 def _prior(family: str, **arguments: Any) -> dict[str, Any]:
     return {"distribution": family, **arguments}
 
 
-def _variants(p: Parameter) -> dict[str, dict[str, Any]]:
+def _stretched(prior: Prior, factors: dict[str, float]) -> Variants:
+    """The prior with its spread multiplied by each factor, if its family has a spread."""
+    if prior.family not in _STRETCH:
+        return {}
+    (argument, power), usual = _STRETCH[prior.family], prior.record()
+    value = np.asarray(usual[argument])
+    return {name: usual | {argument: factor**power * value} for name, factor in factors.items()}
+
+
+def _variants(model: Model, p: Parameter) -> Variants:
     assert p.prior is not None
-    usual = p.prior.record()
+    if p.role == "scale":
+        return _of_scale(model, p, p.prior)
+    if p.role == "correlation":
+        return _of_correlation(p, p.prior)
+    if p.role == "shape" and p.prior.family == "TruncatedNormal":
+        # It falls away from a floor, and large values all give much the same model.
+        return _stretched(p.prior, {f"smaller {p.entry}": 0.3})
+    return _stretched(p.prior, {f"wider {p.entry}": 2.0})
 
-    def scaled(factor: float) -> dict[str, Any]:
-        name, power = ("cov", 2) if "cov" in usual else ("sigma", 1)
-        return usual | {name: factor**power * np.asarray(usual[name])}
 
-    if p.shown_range:
+def _of_scale(model: Model, p: Parameter, prior: Prior) -> Variants:
+    usual = prior.record()
+    if prior.family == "Beta":
+        # A share of a variance, of which a quarter is half a standard deviation.
+        return {
+            "narrower spreads": usual | {"beta": 4 * usual["beta"]},
+            "wider spreads": usual | {"beta": usual["beta"] / 4},
+            f"uniform {p.entry}": _prior("Uniform"),
+        }
+    variants = _stretched(prior, {"narrower spreads": 0.5, "wider spreads": 2.0})
+    if prior.family == "HalfNormal":
+        variants["heavy-tailed spreads"] = _prior("HalfStudentT", nu=3, sigma=usual["sigma"])
+    if model.information(p.name) is not None:
+        variants["uniform shrinkage"] = _prior("UniformShrinkage")
+    return variants
+
+
+def _of_correlation(p: Parameter, prior: Prior) -> Variants:
+    if p.reported_range:
         return {"weaker correlations": _prior("Normal", sigma=0.25)}
-    match p.name, p.prior.family:
-        case _, "HalfNormal":
-            return {
-                "narrower spreads": scaled(0.5),
-                "wider spreads": scaled(2.0),
-                "heavy-tailed spreads": _prior("HalfStudentT", nu=3, sigma=usual["sigma"]),
-                "uniform shrinkage": _prior("UniformShrinkage"),
-            }
-        case "loading_pathology", _:
-            return {"narrower spreads": scaled(0.5), "wider spreads": scaled(2.0)}
-        case "gamma", _:
-            # A quarter of a variance is half a standard deviation.
-            return {
-                "narrower spreads": usual | {"beta": 4 * usual["beta"]},
-                "wider spreads": usual | {"beta": usual["beta"] / 4},
-                "uniform gamma": _prior("Uniform"),
-            }
-        case "tau", _:
-            uniform = _prior("Uniform", lower=usual["lower"], upper=usual["upper"])
-            return {"weaker correlations": scaled(0.5), "uniform tau": uniform}
-        case "rho", _:
-            return {
-                "weaker correlations": _prior("Beta", alpha=1, beta=3),
-                "stronger correlations": _prior("Beta", alpha=3, beta=1.5),
-            }
-        case "nu", _:
-            return {"smaller nu": scaled(0.3)}
-    return {f"wider {p.entry}": scaled(2.0)} if {"cov", "sigma"} & set(usual) else {}
+    lower, upper = (np.asarray(end).tolist() for end in prior.support())
+    ends = {"lower": lower, "upper": upper}
+    if prior.family == "TruncatedNormal":
+        variants = _stretched(prior, {"weaker correlations": 0.5})
+        return variants | {f"uniform {p.entry}": _prior("Uniform", **ends)}
+    if (lower, upper) == (0, 1):
+        return {
+            "weaker correlations": _prior("Beta", alpha=1, beta=3),
+            "stronger correlations": _prior("Beta", alpha=3, beta=1.5),
+        }
+    return {"weaker correlations": _prior("TruncatedNormal", sigma=0.25, **ends)}
 
 
-def _laws(matrix: Covariance) -> dict[str, dict[str, Any]]:
+def _of_matrix(matrix: Covariance) -> Variants:
     d = len(matrix.labels)
     return {
         "uniform shrinkage": _prior("UniformShrinkage"),
         f"inverse Wishart({d + 1}, I)": _prior("InverseWishart"),
         # Chen's (2013) choice.
         f"inverse Wishart({d}, {d}I)": _prior("InverseWishart", nu=d, scale=d),
-        "inverse Wishart in the effects' units": _prior("InverseWishart", scale=matrix.units**2),
+        "inverse Wishart in the effects' units": _prior(
+            "InverseWishart", scale=matrix.typical_sd**2
+        ),
         "LKJ": _prior("LKJ"),
         "Huang-Wand": _prior("HuangWand"),
     }

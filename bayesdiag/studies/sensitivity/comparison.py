@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...fit import Fit
+from ...api.engines import sample
+from ...fit import result_of
 from ...inference.mcmc.posterior import Posterior
-from ...inference.mcmc.sample import sample
+from ...inference.result import Result
 from ...numerics.types import Array
-from ..model_config import Recipe
+from ..model_config import ModelConfig
 from ..simulation.replicates import guarded
 from .reweighting import STATISTICS, mcse, summarised
 
@@ -24,9 +25,9 @@ LIMITS_MOVE, MOVES = "interval moves", "estimate moves"
 BEYOND, MATTERS, MATTERS_AT_LIMITS = 3.0, 0.25, 0.5
 
 
-def draws_of(fit: Fit) -> dict[str, Array]:
+def draws_of(fit: Result) -> dict[str, Array]:
     """Each row of the summary, by chain and draw."""
-    result = fit._result
+    result = fit.inference
     assert isinstance(result, Posterior)
     return {key: result.values(key).reshape(fit.settings["chains"], -1) for key in result.places}
 
@@ -55,11 +56,11 @@ class Refits:
     ci_prob: float
     targets: dict[str, float]
 
-    def __call__(self, task: tuple[Recipe, int]) -> dict[str, Any]:
+    def __call__(self, task: tuple[ModelConfig, int]) -> dict[str, Any]:
         def work() -> dict[str, Any]:
             model = task[0].build(self.table)
             fit = sample(model, seed=task[1], **self.settings, progressbar=False)
-            figures = figures_of(draws_of(fit), self.ci_prob, self.targets)
+            figures = figures_of(draws_of(result_of(fit)), self.ci_prob, self.targets)
             return {"figures": figures, "warnings": fit.warnings}
 
         return guarded(work)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.model import Spec
-from ...core.parameters import Parameter, slices
+from ...core.model import Model
+from ...core.parameters import Parameter
 from ...numerics.types import Array
 from ..model_config import as_given
 from ..task_keys import digest
@@ -22,19 +22,20 @@ class Term:
 
 def identities(model: Any) -> dict[str, str]:
     """For each prior, a text that differs if the prior does."""
-    matrix = model.spec.covariance
+    matrix = model.definition.space.covariance
     found = {
         name: digest(
-            as_given(prior), name in model.given_priors and _named(model.spec, name).shown_range
+            as_given(prior),
+            name in model.given_priors and _named(model.definition, name).reported_range,
         )
         for name, prior in model.priors.items()
         if matrix is None or name not in matrix.parameters
     }
-    return found | ({matrix.name: digest(model.law.record())} if matrix else {})
+    return found | ({matrix.name: digest(model.covariance_prior.record())} if matrix else {})
 
 
-def _named(spec: Spec, name: str) -> Parameter:
-    return next(p for p in spec.parameters if p.name == name)
+def _named(model: Model, name: str) -> Parameter:
+    return next(p for p in model.space.parameters if p.name == name)
 
 
 def _evaluated(graph: Any) -> Array:
@@ -48,49 +49,56 @@ def term(model: Any, name: str, thetas: Array) -> Term:
 
     from ...priors.matrices import unnamed
 
-    spec = model.spec
-    if spec.covariance is not None and name == spec.covariance.name:
-        return Term(_evaluated(pm.logp(unnamed(model.law), spec.params(thetas)[name]))[:, 0])
-    p, law = _named(spec, name), model.priors[name].distribution()
-    values = thetas[:, slices(spec.parameters)[name]]
-    if p.shown_range is None or name not in model.given_priors:
+    definition = model.definition
+    if definition.space.covariance is not None and name == definition.space.covariance.name:
+        return Term(
+            _evaluated(
+                pm.logp(unnamed(model.covariance_prior), definition.space.params(thetas)[name])
+            )[:, 0]
+        )
+    p, law = _named(definition, name), model.priors[name].distribution()
+    values = thetas[:, definition.space.slices[name]]
+    if p.reported_range is None or name not in model.given_priors:
         return Term(_evaluated(pm.logp(law, values)).sum(axis=1))
     # Theta holds a position within a range, to which the prior is truncated.
-    lower, upper = (_end(spec, p, thetas, side) for side in (0, 1))
+    lower, upper = (_end(definition, p, thetas, side) for side in (0, 1))
     below, up_to = (np.exp(_evaluated(pm.logcdf(law, end))) for end in (lower, upper))
     density = _evaluated(pm.logp(law, lower + values * (upper - lower))) - np.log(up_to - below)
     return Term(density.sum(axis=1), np.log(upper - lower).sum(axis=1))
 
 
-def _end(spec: Spec, p: Parameter, thetas: Array, side: int) -> Array:
-    assert p.shown_range is not None
-    if not p.hemmed_in:
-        return np.full((len(thetas), p.size), p.shown_range[side])
+def _end(model: Model, p: Parameter, thetas: Array, side: int) -> Array:
+    assert p.reported_range is not None
+    if not p.dependent_bounds:
+        return np.full((len(thetas), p.size), p.reported_range[side])
     moved = thetas.copy()
-    moved[:, slices(spec.parameters)[p.name]] = side
-    return spec.params(moved)[p.entry].reshape(len(thetas), -1)
+    moved[:, model.space.slices[p.name]] = side
+    return model.space.params(moved)[p.entry].reshape(len(thetas), -1)
 
 
 def obstacle(base: Any, other: Any, names: list[str], thetas: Array) -> str | None:
     """Why no weights could turn one model's draws into the other's, whatever Pareto k says."""
-    spec = base.spec
-    params = spec.params(thetas[:1])
-    for p in spec.parameters:
+    model = base.definition
+    params = model.space.params(thetas[:1])
+    for p in model.space.parameters:
         if p.name not in names:
             continue
         (low, high), (other_low, other_high) = _support(base, p), _support(other, p)
         if np.any(other_low < low) or np.any(other_high > high):
             return f"it allows values of {p.entry} that the model's own prior does not"
         flipped = params | {p.entry: -params[p.entry]}
-        if np.array_equal(spec.aligned(flipped)[p.entry], spec.aligned(params)[p.entry]):
+        if np.array_equal(
+            model.identification.fix_signs(flipped)[p.entry],
+            model.identification.fix_signs(params)[p.entry],
+        ):
             return f"the draws of {p.entry} do not keep their sign"
     return None
 
 
 def _support(model: Any, p: Parameter) -> tuple[Any, Any]:
     low, high = model.priors[p.name].support()
-    if p.shown_range is None:
+    if p.reported_range is None:
         return low, high
     if p.name not in model.given_priors:
-        return p.shown_range
-    return np.maximum(low, p.shown_range[0]), np.minimum(high, p.shown_range[1])
+        return p.reported_range
+    return np.maximum(low, p.reported_range[0]), np.minimum(high, p.reported_range[1])

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
-from ...core.evaluate import refine
-from ...core.model import Quantity, Spec
-from ...core.portable import Portable
+from ...core.factory import Portable
+from ...core.space import Quantity
+from ...core.with_priors import ModelWithPriors
 from ...numerics.types import Array
 from ...runner import Runner
 from .reweighting import STATISTICS, smoothed, summarised
@@ -25,17 +25,17 @@ _LIKELIHOOD_DRAWS = 1000
 _PATH = (0.5, 0.8, 1.0, 1.25, 2.0)
 
 
-def _log_likelihoods(model: Portable, level: int, thetas: Array) -> list[float]:
-    likelihood = model.spec.likelihood(level)
+def _log_likelihoods(portable: Portable, level: int, thetas: Array) -> list[float]:
+    likelihood = portable.model.likelihood.marginal_loglik(level)
     return [likelihood(theta).value for theta in thetas]
 
 
-def log_likelihoods(spec: Spec, thetas: Array, runner: Runner) -> Array:
+def log_likelihoods(model: ModelWithPriors, thetas: Array, runner: Runner) -> Array:
     """At evenly spaced draws, and NaN at the others."""
-    level = max(refine(spec, np.median(thetas, axis=0), 0.1)[0] - 1, 0)
+    level = max(model.definition.likelihood.refine(np.median(thetas, axis=0), 0.1)[0] - 1, 0)
     chosen = np.arange(0, len(thetas), max(len(thetas) // _LIKELIHOOD_DRAWS, 1))
     parts = dict(enumerate(np.array_split(thetas[chosen], -(-len(chosen) // 25))))
-    found = runner.map(partial(_log_likelihoods, Portable(spec), level), parts, "Likelihoods")
+    found = runner.map(partial(_log_likelihoods, Portable(model), level), parts, "Likelihoods")
     values = np.full(len(thetas), np.nan)
     values[chosen] = np.concatenate(list(found.values()))
     return values

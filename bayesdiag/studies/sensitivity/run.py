@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ...core.model import Quantity
+from ...api.engines import sample
+from ...core.space import Quantity
 from ...errors import DataError, check_choice, check_count, check_probability
+from ...fit import result_of
+from ...inference.draws import posterior_thetas
 from ...inference.mcmc.nuts import Settings
-from ...inference.mcmc.sample import sample
 from ...numerics.types import Array
-from ...postfit.tables import posterior_thetas
 from ...runner import Runner
 from .. import checkpoints
 from ..methods import named_priors
-from ..model_config import Recipe
-from ..result import Study, number
+from ..model_config import ModelConfig
+from ..result import Study, brief
 from ..targets import check_ranges, checked_targets, headlines_of, summary_rows
 from ..task_keys import digest
 from . import conclusions, log_priors, power_scaling
@@ -58,11 +59,11 @@ class PriorSensitivity(Study):
             not main.all()
         )
         worst = worst[main]
-        shown = worst[["estimate", "lowest", "highest"]].map(number)
+        shown = worst[["estimate", "lowest", "highest"]].map(brief)
         for name in ("shift", "limit_shift", "prior", "likelihood"):
             shown[name] = worst[name].map(lambda value: "-" if pd.isna(value) else f"{value:.2f}")
         shown["verdict"] = worst["verdict"].replace(SAME, "no change")
-        how = priors[["method"]].assign(pareto_k=priors["pareto_k"].map(lambda k: number(k, 2)))
+        how = priors[["method"]].assign(pareto_k=priors["pareto_k"].map(lambda k: brief(k, 2)))
         caption = (
             "Medians across the priors, their largest shifts in posterior sds, and power-scaling "
             f"sensitivities{rest}"
@@ -110,24 +111,31 @@ def prior_sensitivity(
     cores, scheduler, checkpoint, progressbar
         As for ``simulation_study``. The checkpoint keeps the refits.
     """
-    recipe, runner = Recipe.of(model, "bd.prior_sensitivity"), Runner(cores, scheduler, progressbar)
+    recipe, runner = (
+        ModelConfig.of(model, "bd.prior_sensitivity"),
+        Runner(cores, scheduler, progressbar),
+    )
     check_probability("ci_prob", ci_prob)
     check_choice("refit", refit, [False, True])
     nuts = Settings(draws, tune, chains, cores, target_accept, progressbar).record()
     check_count("draws times chains", draws * chains, 200)
-    spec, asked, rows = model.spec, checked_targets(targets), summary_rows(model.spec)
+    definition, asked, rows = (
+        model.definition,
+        checked_targets(targets),
+        summary_rows(model.definition),
+    )
     check_ranges(rows, asked)
     targets = _targets(rows, asked)
     others = _others(model, recipe, priors)
     journal, seed = checkpoints.opened(checkpoint, "sensitivity", seed)
 
-    fit = sample(model, seed=seed, **nuts, cores=cores, progressbar=progressbar)
-    values, thetas = draws_of(fit), posterior_thetas(fit, spec)
+    fit = result_of(sample(model, seed=seed, **nuts, cores=cores, progressbar=progressbar))
+    values, thetas = draws_of(fit), posterior_thetas(fit)
     with threadpool_limits(1):
         terms = {
             name: log_priors.term(model, name, thetas) for name in log_priors.identities(model)
         }
-        loglik = power_scaling.log_likelihoods(spec, thetas, runner)
+        loglik = power_scaling.log_likelihoods(model, thetas, runner)
         densities = {name: each.log_density.reshape(chains, -1) for name, each in terms.items()}
         scaling = power_scaling.diagnosis(rows, values, densities, loglik)
         powers = power_scaling.path(values, np.sum(list(densities.values()), axis=0), ci_prob)
@@ -150,11 +158,13 @@ def prior_sensitivity(
             if weights and not reason:
                 results[name] = {"figures": figures_of(values, ci_prob, targets, weights.values)}
                 continue
-            keys[name] = digest(spec.data, varied.identity(), nuts, ci_prob, targets)
+            keys[name] = digest(definition.data, varied.identity(), nuts, ci_prob, targets)
             # A stream of its own, since the error of a change takes the two runs as independent.
             tasks[keys[name]] = (varied, int(digest(seed, varied.identity())[:7], 16))
     # Here the chains of one refit share the cores, which costs no new process.
-    job = Refits(spec.data, nuts | {"cores": cores if scheduler is None else 1}, ci_prob, targets)
+    job = Refits(
+        definition.data, nuts | {"cores": cores if scheduler is None else 1}, ci_prob, targets
+    )
     found = Runner(1, scheduler, progressbar).map(job, tasks, "Refits", journal)
     results |= {name: found[key] for name, key in keys.items()}
 
@@ -186,16 +196,16 @@ def prior_sensitivity(
     head = (
         f"{chains} chains of {draws} draws, seed {seed}; {100 * ci_prob:g}% equal-tailed intervals."
     )
-    headlines = headlines_of(spec, rows, asked)
+    headlines = headlines_of(definition, rows, asked)
     return PriorSensitivity(
-        f"Prior sensitivity. {spec.title}",
+        f"Prior sensitivity. {definition.title}",
         conclusions.findings(tables, headlines),
-        [*spec.notes[:1], head, *notes],
+        [*definition.notes[:1], head, *notes],
         warnings + conclusions.doubts(summary) + doubts,
         {"seed": seed, **nuts, "ci_prob": ci_prob, "targets": targets},
         tables,
         headlines,
-        [row.key for row in rows if row.name in {p.entry for p in spec.parameters}],
+        [row.key for row in rows if row.name in {p.entry for p in definition.space.parameters}],
     )
 
 
@@ -207,10 +217,12 @@ def _targets(rows: list[Quantity], targets: dict[str, float]) -> dict[str, float
     return {key: nulls[kind] for key, kind in kinds.items() if kind in nulls} | targets
 
 
-def _others(model: Any, recipe: Recipe, given: Any) -> dict[str, tuple[Recipe, Any, list[str]]]:
+def _others(
+    model: Any, recipe: ModelConfig, given: Any
+) -> dict[str, tuple[ModelConfig, Any, list[str]]]:
     """Each other set of priors: its recipe, its model, and the priors in which it differs."""
     if given is None:
-        recipes = alternatives(model.spec, recipe)
+        recipes = alternatives(model.definition, recipe)
     else:
         recipes = {name: recipe.varied(priors=each) for name, each in named_priors(given).items()}
     if BASE in recipes:
@@ -218,7 +230,7 @@ def _others(model: Any, recipe: Recipe, given: Any) -> dict[str, tuple[Recipe, A
     own, found = log_priors.identities(model), {}
     seen = [own]
     for name, varied in recipes.items():
-        other = varied.build(model.spec.data)
+        other = varied.build(model.definition.data)
         theirs = log_priors.identities(other)
         if given is not None or theirs not in seen:
             found[name] = (varied, other, [key for key in own if own[key] != theirs[key]])
@@ -237,7 +249,11 @@ def _weights(
     """The weights that give the other priors, and any reason not to use them."""
     if reason := log_priors.obstacle(model, other, changed, thetas):
         return None, reason
-    if other.law is not None and other.law.warning and other.spec.covariance.name in changed:
+    if (
+        other.covariance_prior is not None
+        and other.covariance_prior.warning
+        and other.definition.space.covariance.name in changed
+    ):
         return None, "it is improper"
     ratios = np.zeros(len(thetas))
     for name in changed:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...core.model import Form
+from ...core.likelihood import SamplingDensity
 from ...inference.mcmc.log_density import compiled_graph, needs_graph
 from ...numerics.compiled.kernel import Kernel
 from ...numerics.compiled.memory import ints, run
-from ..model_config import Recipe
+from ..model_config import ModelConfig
 from ..sensitivity.log_priors import identities
 from ..task_keys import digest
 
@@ -28,11 +28,17 @@ def signature(model: Any) -> str | None:
     """Equal for two models whose graphs differ only in the likelihood; None if none is needed."""
     if not needs_graph(model):
         return None
-    spec = model.spec
+    definition = model.definition
     # A range that moves with other parameters does so by way of the design.
-    probes = spec.params(np.random.default_rng(0).uniform(0.1, 0.9, (4, spec.size)))
-    shapes = [p.keys for p in spec.parameters], model.form.latents, model.form.kernel.size
-    return digest(spec.name, identities(model), shapes, probes)
+    probes = definition.space.params(
+        np.random.default_rng(0).uniform(0.1, 0.9, (4, definition.space.size))
+    )
+    shapes = (
+        [p.keys for p in definition.space.parameters],
+        model.density.latents,
+        model.density.kernel.size,
+    )
+    return digest(model.entry.name, identities(model), shapes, probes)
 
 
 class Graphs:
@@ -50,11 +56,13 @@ class Graphs:
         if key not in self._kept:
             from ...core.to_pymc import FactoryModel
 
-            twin = FactoryModel(copy.copy(model.spec), Recipe.of(model, "A study").priors)
-            relay = Kernel(_forward, model.form.kernel.size, [model.form.kernel.handle])
-            twin.form = Form(relay, model.form.latents)
+            twin = FactoryModel(
+                model.entry, copy.copy(model.definition), ModelConfig.of(model, "A study").priors
+            )
+            relay = Kernel(_forward, model.density.kernel.size, [model.density.kernel.handle])
+            twin.density = SamplingDensity(relay, model.density.latents)
             self._kept = dict([*self._kept.items()][1 - _MOST_KEPT :])
             self._kept[key] = relay, compiled_graph(twin)
         relay, model.lent_graph = self._kept[key]
         slot: Any = relay.data[0]
-        slot[0] = model.form.kernel.handle
+        slot[0] = model.density.kernel.handle

@@ -3,27 +3,27 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ...core.model import Quantity, Spec
-from ...core.parameters import start_of
+from ...core.model import Model
+from ...core.space import Quantity
 from ...errors import DataError, listed, suggestion
 from ..methods import Method
-from ..model_config import Recipe
+from ..model_config import ModelConfig
 from ..targets import check_ranges, headlines_of, summary_rows
 from ..task_keys import digest
 from .graph_cache import signature
-from .scenarios import Cell, Simulated
+from .scenarios import Scenario, Simulated
 
 # A small design may by chance give a table that cannot be fitted, but not this often in a row.
 _TRIALS = 10
 
 
 @dataclass(frozen=True)
-class Arm:
+class Condition:
     """One method in one cell of the grid, and the rows of its summaries that are kept."""
 
-    cell: Cell
+    cell: Scenario
     method: Method
-    recipe: Recipe
+    recipe: ModelConfig
     keys: list[str]
     # The rows that answer the user's question, and the rows behind each of Chen's risks.
     headlines: list[str]
@@ -38,28 +38,34 @@ class Arm:
 
 
 def arms_of(
-    cells: list[Cell], methods: list[Method], quantities: Any, targets: dict[str, float], seed: int
-) -> list[Arm]:
+    cells: list[Scenario],
+    methods: list[Method],
+    quantities: Any,
+    targets: dict[str, float],
+    seed: int,
+) -> list[Condition]:
     """Build every model once, so that a mistake shows before any fit is waited for."""
     names = [quantities] if isinstance(quantities, str) else quantities
     if names is not None and not (
         isinstance(names, list | tuple) and names and all(isinstance(n, str) for n in names)
     ):
         raise DataError(f"quantities must list rows of a summary by name, not {quantities!r}.")
-    arms: list[Arm] = []
+    arms: list[Condition] = []
     known: dict[str, str] = {}
     for cell in cells:
         for method in methods:
             recipe = method.recipe(cell.recipe)
             simulated, model = _example(cell, recipe, seed)
-            spec = model.spec
-            summary = summary_rows(spec)
-            rows = _rows(summary, simulated, method.offered(spec))
+            definition = model.definition
+            summary = summary_rows(definition)
+            rows = _rows(summary, simulated, method.offered(model))
             known |= rows
             check_ranges(summary, targets)
-            headlines = headlines_of(spec, summary, targets)
-            parameters = {*spec.own(spec.params(start_of(spec.parameters)[None]))}
-            parameters |= {p.entry for p in spec.parameters}
+            headlines = headlines_of(definition, summary, targets)
+            parameters = {
+                *definition.space.free_params(definition.space.params(definition.space.start[None]))
+            }
+            parameters |= {p.entry for p in definition.space.parameters}
             keys = [
                 key
                 for key, name in rows.items()
@@ -73,11 +79,13 @@ def arms_of(
             if not keys:
                 continue
             words = model.prior_lines() if method.engine == "bayes" else {}
-            blocks = _blocks(spec, {key: rows[key] for key in rows if key in simulated.truth}, keys)
+            blocks = _blocks(
+                definition, {key: rows[key] for key in rows if key in simulated.truth}, keys
+            )
             graph = signature(model) if method.engine == "bayes" else None
             compiles = bool(graph) and graph != signature(_example(cell, recipe, seed + 1)[1])
             headlines = [key for key in headlines if key in keys]
-            arms.append(Arm(cell, method, recipe, keys, headlines, blocks, words, compiles))
+            arms.append(Condition(cell, method, recipe, keys, headlines, blocks, words, compiles))
     for name in [*(names or []), *targets]:
         if name not in known and (name in targets or name not in known.values()):
             raise DataError(
@@ -91,7 +99,7 @@ def arms_of(
     return arms
 
 
-def _example(cell: Cell, recipe: Recipe, seed: int) -> tuple[Simulated, Any]:
+def _example(cell: Scenario, recipe: ModelConfig, seed: int) -> tuple[Simulated, Any]:
     errors = []
     for replicate in range(_TRIALS):
         try:
@@ -113,10 +121,12 @@ def _rows(
     }
 
 
-def _blocks(spec: Spec, rows: dict[str, str], keys: list[str]) -> dict[str, list[str]]:
+def _blocks(model: Model, rows: dict[str, str], keys: list[str]) -> dict[str, list[str]]:
     """Chen's risks are of a vector of parameters as a whole, and of a matrix entry by entry."""
-    matrix = spec.covariance
-    entries = [p.entry for p in spec.parameters if not matrix or p.name not in matrix.parameters]
+    matrix = model.space.covariance
+    entries = [
+        p.entry for p in model.space.parameters if not matrix or p.name not in matrix.parameters
+    ]
     blocks = {entry: [key for key, name in rows.items() if name == entry] for entry in entries}
     blocks |= {key: [key] for key, name in rows.items() if matrix and name == matrix.name}
     return {name: own for name, own in blocks.items() if own and set(own) <= set(keys)}

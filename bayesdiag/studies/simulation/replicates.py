@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import DataError
-from ...models.blueprints import blueprint_of
 from ..task_keys import digest
 from .graph_cache import Graphs
-from .plan import Arm
+from .plan import Condition
 
 COLUMNS = ("truth", "estimate", "se", "lower", "upper", "on_boundary")
 
@@ -33,7 +32,7 @@ def guarded(work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
 class Replicates:
     """The job. Kernels are compiled once in a process, and only the table changes."""
 
-    arms: list[Arm]
+    arms: list[Condition]
     seed: int
     ci_prob: float
     # Methods take turns on one table, so the latest table and its models are kept.
@@ -46,7 +45,7 @@ class Replicates:
     def __call__(self, task: tuple[int, int]) -> dict[str, Any]:
         return guarded(lambda: self._fitted(self.arms[task[0]], task[1]))
 
-    def _fitted(self, arm: Arm, replicate: int) -> dict[str, Any]:
+    def _fitted(self, arm: Condition, replicate: int) -> dict[str, Any]:
         table, recipe = (arm.cell.key, replicate), digest(arm.recipe.identity())
         if table not in self._latest:
             self._latest = {table: arm.cell.simulated(self.seed, replicate)}
@@ -60,10 +59,14 @@ class Replicates:
         rows = answer.rows.assign(truth=answer.rows.index.map(simulated.truth).astype(float))
         rows = rows.reindex(index=arm.keys, columns=list(COLUMNS)).astype(float)
         losses = {}
-        if simulated.effects and answer.thetas is not None and not model.spec.separation():
-            for name, found in (
-                blueprint_of(model.spec.name).predicted(model.spec, answer.thetas).items()
-            ):
+        if (
+            simulated.effects
+            and answer.thetas is not None
+            and not model.definition.identification.separation()
+        ):
+            for name, found in model.entry.design.predicted(
+                model.definition, answer.thetas
+            ).items():
                 if name in simulated.effects:
                     losses[name] = float(np.sum((found - simulated.effects[name]) ** 2))
         return {"rows": rows.to_numpy().tolist(), "converged": answer.converged, "losses": losses}

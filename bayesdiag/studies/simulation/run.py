@@ -13,9 +13,9 @@ from ...priors.prior import short
 from ...runner import Runner
 from .. import checkpoints
 from ..methods import methods_of
-from ..result import Study, number, with_error
+from ..result import Study, brief, with_error
 from ..targets import checked_targets
-from .plan import Arm, arms_of
+from .plan import Condition, arms_of
 from .replicates import Replicates
 from .sample_size import sample_sizes
 from .scenarios import cells_of
@@ -65,7 +65,7 @@ class SimulationStudy(Study):
             "width",
             *["power"] * ("power" in summary),
         ]
-        text = summary[["truth"]].map(number, digits=4)
+        text = summary[["truth"]].map(brief, digits=4)
         text = text.assign(**{n: with_error(summary[n], summary[f"{n}_mcse"]) for n in figures})
         text = text.assign(failures=summary["failures"])
         levels = list(summary.index.names[:-1])
@@ -164,7 +164,7 @@ def simulation_study(
         "Coverage and power are shares of all replicates, whether their fits failed or not."
     )
     return SimulationStudy(
-        f"Simulation study of {cells[0].recipe.model}",
+        f"Simulation study of {cells[0].recipe.name}",
         findings_of(tables["summary"], ci_prob),
         [*described(arms, replicates), head, *notes],
         warnings_of(tables) + warnings,
@@ -174,7 +174,7 @@ def simulation_study(
     )
 
 
-def described(arms: list[Arm], replicates: int) -> list[str]:
+def described(arms: list[Condition], replicates: int) -> list[str]:
     """The true models and the fits, in words."""
     lines = []
     for arm in arms:
@@ -195,7 +195,7 @@ def described(arms: list[Arm], replicates: int) -> list[str]:
         if not any(each.startswith(line) for each in lines):
             lines.append(line + f" Priors, for the first table: {priors}." * bool(priors))
     if any(
-        a.recipe.model != a.cell.recipe.model or a.recipe.options != a.cell.recipe.options
+        a.recipe.name != a.cell.recipe.name or a.recipe.options != a.cell.recipe.options
         for a in arms
     ):
         lines.append(

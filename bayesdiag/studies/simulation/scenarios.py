@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.design import Blueprint
-from ...core.model import Params, Spec
-from ...core.portable import Portable
+from ...core.design import StudyDesign
+from ...core.factory import Portable
+from ...core.model import Model
+from ...core.space import Params
 from ...errors import DataError, check_choice, check_count, listed
-from ...models.blueprints import blueprint_of
 from ...numerics.types import Array
-from ..model_config import Recipe, mapping
+from ..model_config import ModelConfig, mapping
 from ..task_keys import digest
 
 
@@ -29,24 +29,24 @@ class Simulated:
 
 
 @dataclass(frozen=True)
-class Cell:
+class Scenario:
     """One design, with one true model. ``pilot`` is a given model, whose table is the design."""
 
     labels: dict[str, Any]
-    recipe: Recipe
+    recipe: ModelConfig
     design: dict[str, Any]
     params: dict[str, Any]
     pilot: Portable | None
 
     @property
-    def blueprint(self) -> Blueprint:
-        return blueprint_of(self.recipe.model)
+    def study_design(self) -> StudyDesign:
+        return self.recipe.entry.design
 
     @cached_property
     def key(self) -> str:
         """Seeds the cell, so that its data do not depend on the rest of the grid."""
-        table = self.pilot.spec.data if self.pilot else None
-        usual = {} if self.pilot else self.blueprint.defaults
+        table = self.pilot.model.data if self.pilot else None
+        usual = {} if self.pilot else self.study_design.defaults
         design = {name: value for name, value in self.design.items() if value != usual.get(name)}
         return digest(replace(self.recipe, priors={}).identity(), design, self.params, table)
 
@@ -59,34 +59,39 @@ class Cell:
     def laid_out(self, rng: np.random.Generator) -> pd.DataFrame:
         """The design as a table, whose results are yet to be simulated."""
         if self.pilot is not None:
-            return self.blueprint.resized(self.pilot.spec, self.design, rng)
-        return self.blueprint.table(self.design, self.recipe.options, rng)
+            return self.study_design.resized(self.pilot.model, self.design, rng)
+        return self.study_design.table(self.design, self.recipe.options, rng)
 
     def simulated(self, seed: int, replicate: int) -> Simulated:
         rng = self.stream(seed, replicate)
         if self.pilot is not None and not self.design:
-            spec = self.pilot.spec
+            model = self.pilot.model
         else:
-            spec = replace(self.recipe, priors={}).build(self.laid_out(rng)).spec
-        params = spec.checked(self.params)
-        truth = true_values(spec, params)
-        effects = self.blueprint.effects(spec, params, copy.deepcopy(rng))
-        return Simulated(spec.with_results(spec.simulate(params, rng)), truth, effects)
+            model = replace(self.recipe, priors={}).build(self.laid_out(rng)).definition
+        params = model.space.checked(self.params)
+        truth = true_values(model, params)
+        effects = self.study_design.effects(model, params, copy.deepcopy(rng))
+        return Simulated(model.with_results(model.simulate(params, rng)), truth, effects)
 
 
-def true_values(spec: Spec, params: Params) -> dict[str, float]:
-    whole = spec.params(spec.theta(params)[None]) | {n: v[None] for n, v in params.items()}
-    return {row.key: float(row.values[0]) for row in spec.quantities(spec.aligned(whole))}
+def true_values(model: Model, params: Params) -> dict[str, float]:
+    whole = model.space.params(model.space.theta(params)[None]) | {
+        n: v[None] for n, v in params.items()
+    }
+    return {
+        row.key: float(row.values[0])
+        for row in model.quantities(model.identification.fix_signs(whole))
+    }
 
 
 def cells_of(
     what: str, model: Any, params: Any, design: Any, options: Any, scenarios: Any
-) -> list[Cell]:
+) -> list[Scenario]:
     """Each scenario, crossed with every list of numbers in its design."""
     if isinstance(model, str):
-        recipe, pilot = Recipe.named(model), None
+        recipe, pilot = ModelConfig.named(model), None
     else:
-        recipe, pilot = Recipe.of(model, what), Portable(model.spec)
+        recipe, pilot = ModelConfig.of(model, what), Portable(model)
     recipe, cells = recipe.varied(options), []
     for name, given in (mapping("scenarios", scenarios) or {None: {}}).items():
         own = mapping(f"The scenario {name!r}", given)
@@ -95,11 +100,11 @@ def cells_of(
         varied = recipe.varied(own.get("options"))
         table = pilot
         if pilot is not None and (options or own.get("options")):
-            table = Portable(replace(varied, priors={}).build(pilot.spec.data).spec)
+            table = Portable(replace(varied, priors={}).build(pilot.model.data))
         values = mapping("params", params) | mapping("params", own.get("params"))
         for point in _grid(mapping("design", design) | mapping("design", own.get("design"))):
             labels = {} if name is None else {"scenario": str(name)}
-            cells.append(_checked(Cell(labels, varied, point, values, table)))
+            cells.append(_checked(Scenario(labels, varied, point, values, table)))
     return _labelled(cells)
 
 
@@ -120,34 +125,34 @@ def _grid(design: dict[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(design, point, strict=True)) for point in itertools.product(*axes)]
 
 
-def _checked(cell: Cell) -> Cell:
-    blueprint = cell.blueprint
+def _checked(cell: Scenario) -> Scenario:
+    study_design = cell.study_design
     if cell.pilot is None:
-        design = blueprint.checked(cell.design)
-        options = blueprint.options(design, cell.recipe.options)
+        design = study_design.checked(cell.design)
+        options = study_design.options(design, cell.recipe.options)
         return replace(cell, design=design, recipe=replace(cell.recipe, options=options))
-    counts = blueprint.resizable(cell.pilot.spec)
+    counts = study_design.resizable(cell.pilot.model)
     for name, value in cell.design.items():
         if name not in counts:
             raise DataError(
                 f"A model's own table gives the design, of which only {listed(counts)} can change, "
-                f"and not {name!r}. For a new design, name the factory: {cell.recipe.model!r}."
+                f"and not {name!r}. For a new design, name the factory: {cell.recipe.name!r}."
             )
-        check_count(name, value, blueprint.least[name])
+        check_count(name, value, study_design.min_counts[name])
     return cell
 
 
-def _labelled(cells: list[Cell]) -> list[Cell]:
+def _labelled(cells: list[Scenario]) -> list[Scenario]:
     """By scenario, by the number of units, and by whatever else varies within a scenario."""
     first = cells[0]
     names: list[str] = []
-    for name in first.blueprint.defaults:
+    for name in first.study_design.defaults:
         seen = {(cell.labels.get("scenario"), str(cell.design.get(name))) for cell in cells}
         if not names or len(seen) > len({scenario for scenario, _ in seen}):
             names.append(name)
     labelled = []
     for cell in cells:
-        given = {names[0]: cell.pilot.spec.units} if cell.pilot else {}
+        given = {names[0]: cell.pilot.model.n_units} if cell.pilot else {}
         labels = {name: cell.design.get(name, given.get(name, "as given")) for name in names}
         labels = {n: str(dict(v)) if isinstance(v, Mapping) else v for n, v in labels.items()}
         labelled.append(replace(cell, labels=cell.labels | labels))

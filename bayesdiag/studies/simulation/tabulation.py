@@ -8,13 +8,13 @@ from scipy import stats
 
 from ...errors import listed
 from .performance import performance, risk
-from .plan import Arm
+from .plan import Condition
 from .replicates import COLUMNS
 
 Results = list[list[dict[str, Any]]]
 
 
-def tables_of(arms: list[Arm], results: Results, targets: dict[str, float]) -> dict[str, Any]:
+def tables_of(arms: list[Condition], results: Results, targets: dict[str, float]) -> dict[str, Any]:
     """``results`` has a list for each arm, with an entry for each replicate."""
     names = [*arms[0].cell.labels, "fit"]
     summary, risks, replicates, failures = [], [], [], []

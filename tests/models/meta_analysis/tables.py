@@ -71,7 +71,7 @@ def recovered(model, params):
     """The fit, provided that its 99.99% likelihood-ratio region holds the true ``params``."""
     fit = bd.mle(model, ci_kind="wald")
     statistic = 2 * (fit.loglik - bd.log_likelihood(model, params))
-    assert 0 < statistic < stats.chi2.isf(1e-4, model.spec.size)
+    assert 0 < statistic < stats.chi2.isf(1e-4, model.definition.space.size)
     assert fit.warnings == []
     return fit
 

@@ -49,7 +49,7 @@ def test_a_row_holds_the_options_that_build_its_model():
 
 
 def test_every_chain_is_tried_once():
-    orders = search._orders(two_tests(markers()).spec, True)
+    orders = search._orders(two_tests(markers()).definition, True)
     assert len({min(order, order[::-1]) for order in orders}) == len(orders) == 360
 
 

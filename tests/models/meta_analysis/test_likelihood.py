@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayesdiag as bd
-from bayesdiag.inference.mcmc.log_density import Target
+from bayesdiag.inference.mcmc.log_density import LogDensity
+from bayesdiag.models.accuracy.base import RATES
 from bayesdiag.models.meta_analysis.likelihood.studies import StudyLikelihood
-from bayesdiag.models.meta_analysis.vine import CELLS, RATES, Vine
+from bayesdiag.models.meta_analysis.vine import CELLS, Vine
 from bayesdiag.numerics.copula.copulas import COPULAS
 
 from ...tables_for_tests import differenced
@@ -168,18 +169,21 @@ def _models():
 
 @pytest.fixture(scope="module")
 def models():
-    return [(model, model.spec.theta(model.spec.checked(params))) for model, params in _models()]
+    return [
+        (model, model.definition.space.theta(model.definition.space.checked(params)))
+        for model, params in _models()
+    ]
 
 
 @pytest.mark.parametrize("case", range(8))
 def test_gradients_match_finite_differences(models, case):
     model, theta = models[case]
-    likelihood = model.spec.likelihood(2)
+    likelihood = model.definition.likelihood.marginal_loglik(2)
     expected = differenced(lambda x: likelihood(x).value, theta, 1e-5)
     # The grid moves with theta, so differences carry a little of its error.
     np.testing.assert_allclose(likelihood(theta).gradient, expected, rtol=2e-4, atol=2e-4)
 
-    target, rng = Target(model), np.random.default_rng(case)
+    target, rng = LogDensity(model), np.random.default_rng(case)
     x = np.append(target.start + 0.3 * rng.standard_normal(len(target.start)), [0.7, 1.0])
     expected = differenced(lambda x: target.kernel(x)[0], x)[:-2]
     np.testing.assert_allclose(target.kernel(x)[1][:-2], expected, rtol=1e-5, atol=1e-5)
@@ -189,9 +193,9 @@ def test_gradients_match_finite_differences(models, case):
 def test_the_sampled_form_averages_to_the_integrated_one(models, case):
     model, theta = models[case]
     size, rng = 4000, np.random.default_rng(case)
-    expected = model.spec.pointwise(theta, 2)
-    for i in (0, model.spec.units - 1):
-        kernel = model.spec.by_study.among([i]).kernel(len(theta), True)
+    expected = model.definition.likelihood.pointwise_loglik(theta, 2)
+    for i in (0, model.definition.n_units - 1):
+        kernel = model.definition.by_study.among([i]).kernel(len(theta), True)
         # A proposal with heavy tails keeps the weights' variance finite.
         e = rng.standard_t(5, (size, kernel.size - len(theta)))
         values = kernel.rows(np.hstack([np.tile(theta, (size, 1)), e]))[0]

@@ -176,7 +176,7 @@ def test_the_posterior_is_the_prior_times_the_marginal_likelihood(posterior):
     theta = proposal.rvs((size, 5), random_state=1)
     theta = theta[(theta[:, 2:4] > 0).all(axis=1) & (abs(theta[:, 4]) < 0.95)]
     log_weights = stats.norm.logpdf(theta, [1, 1, 0, 0, 0], [1, 1, 0.7, 0.7, 0.5]).sum(axis=1)
-    log_weights += [model.spec.likelihood(0)(row).value for row in theta]
+    log_weights += [model.definition.likelihood.marginal_loglik(0)(row).value for row in theta]
     weights = special.softmax(log_weights - proposal.logpdf(theta).sum(axis=1))
     draws = fit.idata["posterior"]
     draws = np.hstack([draws[name].to_numpy().reshape(4000, -1) for name in ("mu", "sigma", "tau")])

@@ -9,6 +9,7 @@ from scipy import special, stats
 
 import bayesdiag as bd
 from bayesdiag.core.tables import Fitted
+from bayesdiag.fit import result_of
 from bayesdiag.models.meta_analysis import summaries
 
 from ...tables_for_tests import QUIET
@@ -22,15 +23,17 @@ LABELS = ["Étude 1/2", "007", "NA", "<b>x</b>", "=1+1", "$a_b$"]
 
 def known(model, params):
     """A fit that is sure of ``params``."""
-    theta = model.spec.theta(model.spec.checked(params))
+    theta = model.definition.space.theta(model.definition.space.checked(params))
     return Fitted(theta, np.tile(theta, (100, 1)), True, None, 0.9, None)
 
 
 def new_rates(margins, copula, params, size=60_000):
     """New studies' false and true positive rates, read off simulated counts of huge studies."""
     design = pd.DataFrame({"TP": [10**7] * 500, "FN": 0, "FP": 0, "TN": 10**7})
-    spec, rng = meta(design, margins=margins, copula=copula).spec, np.random.default_rng(5)
-    counts = np.concatenate([spec.simulate(spec.checked(params), rng) for _ in range(size // 500)])
+    spec, rng = meta(design, margins=margins, copula=copula).definition, np.random.default_rng(5)
+    counts = np.concatenate(
+        [spec.simulate(spec.space.checked(params), rng) for _ in range(size // 500)]
+    )
     return counts.reshape(-1, 4)[:, [3, 0]] / 10**7
 
 
@@ -43,7 +46,7 @@ def fit():
 def test_shrunken_estimates_match_quadrature(margins, copula):
     params, data = one_test_params(margins, -0.6), table(*BASE, (15, 0, 0, 30), (0, 3, 0, 40))
     model = meta(data, margins=margins, copula=copula)
-    found = summaries.studies(model.spec, known(model, params))
+    found = summaries.studies(model.definition, known(model, params))
     z, spread = np.linspace(-6, 6, 1200), params.get("sigma", params.get("gamma"))
     se, sp = (
         special.expit(oracle.margin(margins, *pair)(z))
@@ -96,11 +99,11 @@ def test_curves_and_the_prediction_region_hold_their_shares_of_new_studies(margi
         new_rates(margins, copula, params),
     )
     assert stats.kendalltau(*points[:5000].T)[0] == pytest.approx(-tau, abs=4 * 2 / 3 / 5000**0.5)
-    regions = summaries.regions(model.spec, known(model, params))
+    regions = summaries.regions(model.definition, known(model, params))
     held = inside(points, regions.loc[regions.region == "prediction", PLANE].to_numpy())
     assert held.mean() == pytest.approx(0.9, abs=4 * np.sqrt(0.09 * 2 / len(points)))
 
-    curves = summaries.curves(model.spec, known(model, params))
+    curves = summaries.curves(model.definition, known(model, params))
     for (name, quantile), curve in curves.groupby(["curve", "quantile"]):
         given = int(name.startswith("specificity"))
         line = curve[PLANE].to_numpy()[np.argsort(curve[PLANE[given]].to_numpy())]
@@ -119,11 +122,11 @@ def test_curves_and_the_prediction_region_hold_their_shares_of_new_studies(margi
 def test_the_papers_joint_curves_agree_with_the_simulated_ones(order, monkeypatch):
     model = two_tests(markers(), "beta", "clayton0/90", order, "11,10,01")
     fitted = known(model, two_test_params("beta", [-0.45, -0.45, 0.3, 0.1, 0.4]))
-    draws = summaries.new_studies(model.spec, fitted.draws, np.ones(1), 2**15)
+    draws = summaries.new_studies(model.definition, fitted.draws, np.ones(1), 2**15)
     monkeypatch.setattr(summaries, "new_studies", lambda *_: draws)
-    exact = summaries.curves(model.spec, fitted)
-    monkeypatch.setattr(model.spec, "exact_plane", lambda: None)
-    simulated = summaries.curves(model.spec, fitted)
+    exact = summaries.curves(model.definition, fitted)
+    monkeypatch.setattr(model.definition, "exact_plane", lambda: None)
+    simulated = summaries.curves(model.definition, fitted)
     assert set(exact.group) == {"A", "B", "both positive", "either positive"}
     joint = exact[exact.group == "both positive"]
     for (name, quantile), curve in joint.groupby(["curve", "quantile"]):
@@ -189,9 +192,9 @@ def test_everything_survives_a_file(tmp_path, engine, tests):
 def test_a_table_that_does_not_exist_gets_a_message(fit):
     with pytest.raises(bd.DataError, match="Did you mean 'curves'"):
         fit.table("curve")
-    spec = fit._record.rebuilt()
+    spec = result_of(fit).record.rebuilt()
     still = replace(
-        known(meta(table(*BASE)), one_test_params("normal", 0)), theta=np.zeros(spec.size)
+        known(meta(table(*BASE)), one_test_params("normal", 0)), theta=np.zeros(spec.space.size)
     )
     with pytest.raises(bd.DataError, match="a summary point and no curve"):
         summaries.curves(spec, still)

@@ -6,7 +6,8 @@ import pytest
 from scipy import special
 
 import bayesdiag as bd
-from bayesdiag.inference.mcmc.log_density import Target
+from bayesdiag.fit import result_of
+from bayesdiag.inference.mcmc.log_density import LogDensity
 
 from ...tables_for_tests import QUIET, shared
 from .tables import EIGHT, PUBLISHED, markers, recovered, two_test_params
@@ -81,7 +82,7 @@ def test_a_short_posterior_has_no_divergences(down, margins):
     row = fit.summary().loc["sensitivity[A]"]
     maximum = {"normal": 0.0464 + 0.2738, "beta": 0.0931 + 0.2757}[margins]
     assert row["estimate"] == pytest.approx(maximum, abs=row["se"] / 2)
-    draws = fit._groups["posterior"]["specificity"]
+    draws = result_of(fit).groups["posterior"]["specificity"]
     better = draws.sel(specificity_dim="A") > draws.sel(specificity_dim="B")
     assert fit.tables["comparison"].loc["specificity", "probability_a_better"] == better.mean()
 
@@ -152,10 +153,10 @@ def test_swapping_the_tests_swaps_the_answers():
 def test_the_pymc_model_has_the_density_that_is_sampled(options):
     # Few enough studies that the means are standardised too.
     model = two_tests(markers().head(10), **options)
-    target, rng = Target(model), np.random.default_rng(1)
+    target, rng = LogDensity(model), np.random.default_rng(1)
     outputs = [model.logp(), *model.replace_rvs_by_values([model["pi"]])]
     density = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
-    sizes, gaps = [p.size for p in model.spec.parameters], []
+    sizes, gaps = [p.size for p in model.definition.space.parameters], []
     for x in target.start + 0.3 * rng.standard_normal((3, len(target.start))):
         plain = target.recentring.back(x[None])[0]
         point = zip(model.value_vars, np.split(plain, np.cumsum(sizes)), strict=True)
@@ -211,7 +212,7 @@ def test_a_maximum_just_inside_the_cap_is_not_taken_for_a_ridge():
 
 def test_a_difference_that_cannot_be_estimated_does_not_cost_the_fit():
     fit = bd.mle(two_tests(markers()), ci_kind="wald", **QUIET)
-    fit._result.table.loc["specificity_difference[A - B]", "estimate"] = np.nan
+    result_of(fit).inference.table.loc["specificity_difference[A - B]", "estimate"] = np.nan
     del fit.tables["comparison"]
     table = fit.table("comparison")
     assert table["p_value"].isna().tolist() == [False, True]

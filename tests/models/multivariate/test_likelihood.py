@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayesdiag as bd
-from bayesdiag.inference.mcmc.log_density import Target
+from bayesdiag.inference.mcmc.log_density import LogDensity
 
 from ...tables_for_tests import differenced, shared
 from .tables import KINDS, LAWS, MEANS, built, dispersions, drawn, visits
@@ -29,7 +29,7 @@ def test_the_likelihood_matches_a_fine_grid_and_its_gradient_differences(kind):
     model, params = case(kind)
     grid = np.stack(np.meshgrid(*[np.linspace(-5.5, 5.5, 221)] * 2), axis=-1).reshape(-1, 2)
     prior, expected = stats.multivariate_normal(cov=D).logpdf(grid) + 2 * np.log(0.05), 0.0
-    for _, own in model.spec.data.groupby("id"):
+    for _, own in model.definition.data.groupby("id"):
         total = prior.copy()
         for o, (family, link) in enumerate([kind, POISSON]):
             seen = own.dropna(subset=f"y{o}")
@@ -41,11 +41,14 @@ def test_the_likelihood_matches_a_fine_grid_and_its_gradient_differences(kind):
         expected += special.logsumexp(total)
     assert bd.log_likelihood(model, params) == pytest.approx(expected, abs=1e-4)
 
-    spec = model.spec
-    theta, likelihood = spec.theta(spec.checked(params)), spec.likelihood(4)
+    spec = model.definition
+    theta, likelihood = (
+        spec.space.theta(spec.space.checked(params)),
+        spec.likelihood.marginal_loglik(4),
+    )
     slopes = differenced(lambda x: likelihood(x).value, theta, 1e-4)
     np.testing.assert_allclose(likelihood(theta).gradient, slopes, rtol=1e-4, atol=1e-3)
-    kernel = model.form.kernel
+    kernel = model.density.kernel
     x = np.append(theta, np.random.default_rng(1).normal(size=kernel.size - len(theta)))
     np.testing.assert_allclose(
         kernel(x)[1], differenced(lambda x: kernel(x)[0], x), rtol=1e-5, atol=1e-5
@@ -56,10 +59,10 @@ def test_the_sampled_form_averages_to_the_integrated_form():
     params = {"beta": [0.5, 0.2], "D": 0.2 * (np.eye(4) + 0.5), "dispersion": [0.7]}
     model = drawn(visits(3, 4), [NORMAL, POISSON], "1 + (1 + t | id)", params)
     theta, latent = (
-        model.spec.theta(model.spec.checked(params)),
+        model.definition.space.theta(model.definition.space.checked(params)),
         np.random.default_rng(1).normal(size=(50_000, 12)),
     )
-    values = model.spec.layout.sampled(theta).rows(
+    values = model.definition.layout.sampled(theta).rows(
         np.hstack([np.tile(theta, (len(latent), 1)), latent])
     )[0]
     ratio = np.exp(values - bd.log_likelihood(model, params))
@@ -81,7 +84,7 @@ def test_normal_outcomes_match_the_closed_form_at_any_rank(two_normals, seed, ra
         np.repeat([0.3, -0.2], 3), z @ params["D"] @ z.T + np.diag(np.repeat([1.44, 0.25], 3))
     )
     y = (
-        two_normals.spec.data[["y0", "y1"]]
+        two_normals.definition.data[["y0", "y1"]]
         .to_numpy()
         .reshape(4, 3, 2)
         .transpose(0, 2, 1)
@@ -94,13 +97,13 @@ def test_importance_sampling_over_six_effects_is_within_its_stated_error():
     # With a block-diagonal D, each outcome's two effects can be integrated by quadrature.
     kinds, terms = [POISSON, ("bernoulli", "logit"), ("exponential", "log")], "1 + (1 + t | id)"
     params = {"beta": [0.3] * 3, "D": np.kron(np.eye(3), D)}
-    spec = drawn(visits(40, 4), kinds, terms, params).spec
+    spec = drawn(visits(40, 4), kinds, terms, params).definition
     alone = [
         built(spec.data.assign(y0=spec.data[f"y{o}"]), [kind], terms)
         for o, kind in enumerate(kinds)
     ]
     expected = sum(bd.log_likelihood(model, {"beta": [0.3], "D": D}) for model in alone)
-    found = spec.likelihood(3)(spec.theta(spec.checked(params)))
+    found = spec.likelihood.marginal_loglik(3)(spec.space.theta(spec.space.checked(params)))
     assert abs(found.value - expected) < 4 * np.sqrt(found.variance) < 0.2
 
 
@@ -109,7 +112,7 @@ def test_the_compiled_density_is_that_of_the_pymc_model(prior):
     model = built(
         visits(3, 3), [NORMAL, POISSON], "1 + (1 + t | id)", priors={"D": {"distribution": prior}}
     )
-    target, logp = Target(model), model.compile_logp(mode="FAST_COMPILE")
+    target, logp = LogDensity(model), model.compile_logp(mode="FAST_COMPILE")
     names, gaps = [value.name for value in model.value_vars], []
     for x in np.random.default_rng(1).normal(0, 0.5, (3, 25)):
         theirs = logp(dict(zip(names, np.split(x, [2, 12, 13]), strict=True)))

@@ -67,12 +67,12 @@ def test_a_fit_saved_in_format_1_still_predicts():
 
 
 def test_the_default_prior_takes_the_dispersion_from_within_subjects(mixed):
-    data, found = mixed.spec.data, mixed.law.arguments["A"]
+    data, found = mixed.definition.data, mixed.covariance_prior.arguments["A"]
     # The GLM's own residual variance would be over twice as large.
     assert found[0, 0] == pytest.approx(4 / bd.mle(mixed).params["dispersion"][0] ** 2, rel=0.02)
     # A Poisson GLM's means add up to the counts.
     assert found[1] == pytest.approx([0, data["y1"].sum() / 80], rel=1e-3)
-    slopes = built(data, [NORMAL], "x + (1 + x | id)").law.arguments["A"]
+    slopes = built(data, [NORMAL], "x + (1 + x | id)").covariance_prior.arguments["A"]
     assert slopes[0, 1] / slopes[0, 0] == pytest.approx(data["x"].mean())
     draws = pm.draw(mixed["D"], 500, random_seed=1, mode="FAST_COMPILE")
     shrinkage = np.linalg.solve(np.eye(2) + draws @ found, draws @ found)
@@ -80,15 +80,17 @@ def test_the_default_prior_takes_the_dispersion_from_within_subjects(mixed):
 
 
 def test_noise_that_two_outcomes_share_is_told(mixed):
-    assert mixed.spec.warnings == []
-    data = mixed.spec.data.assign(
+    assert mixed.definition.warnings == []
+    data = mixed.definition.data.assign(
         y1=lambda d: d["y0"] + np.random.default_rng(1).normal(size=len(d))
     )
-    assert "at one visit" in built(data, [NORMAL] * 2, "x + (1 | id)").spec.warnings[0]
+    assert "at one visit" in built(data, [NORMAL] * 2, "x + (1 | id)").definition.warnings[0]
 
 
 def test_jeffreys_prior_is_warned_of(mixed):
-    model = built(mixed.spec.data, [NORMAL], "x + (1 | id)", priors={"D": bd.priors.Jeffreys()})
+    model = built(
+        mixed.definition.data, [NORMAL], "x + (1 | id)", priors={"D": bd.priors.Jeffreys()}
+    )
     assert "may be improper" in bd.sample(model, seed=1, draws=20, tune=50, **QUIET).warnings[-1]
 
 
@@ -131,7 +133,7 @@ def test_predictions_of_counts_follow_categories_and_offsets():
 
 
 def test_long_and_wide_tables_and_rescaled_columns_give_one_fit(mixed):
-    wide = mixed.spec.data.assign(y0=lambda d: d["y0"].mask(d.index % 7 == 0))
+    wide = mixed.definition.data.assign(y0=lambda d: d["y0"].mask(d.index % 7 == 0))
     expected = bd.mle(built(wide, [NORMAL, POISSON], "x + (1 + x | id)"), ci_kind="wald")
     long = (
         wide.melt(["id", "x"], var_name="who")
@@ -180,7 +182,7 @@ def test_boundaries_are_named():
     [("exponential", "gamma", "chi-squared"), ("poisson", "negative_binomial", "boundary mixture")],
 )
 def test_a_family_within_another(mixed, null, larger, method):
-    data = mixed.spec.data.assign(y1=lambda d: d["y1"] + 1)
+    data = mixed.definition.data.assign(y1=lambda d: d["y1"] + 1)
     kinds = [(null, "log"), (larger, "log"), NORMAL]
     small, large, other = (
         bd.mle(built(data, [NORMAL, k], "1 + (1 | id)"), ci_kind="wald") for k in kinds
@@ -194,14 +196,14 @@ def test_agreement_says_where_it_holds():
     data = visits(12, 3).assign(sex=lambda d: d["id"] % 2)
     model = built(data, [NORMAL], "1 + (t + sex | id)", agreement_by="sex")
     assert "hold at t = 0.5 only" in repr(model)
-    constant, shared = model.spec.warnings[0], model.spec.warnings[-1]
+    constant, shared = model.definition.warnings[0], model.definition.warnings[-1]
     assert "'sex' of 'y0' is constant within each subject" in constant
     assert "fit each level alone" in shared
 
 
 def test_a_random_slope_is_tested_by_the_boundary_mixture(mixed):
     fits = (
-        bd.mle(built(mixed.spec.data, [NORMAL], f"x + ({z} | id)"), ci_kind="wald")
+        bd.mle(built(mixed.definition.data, [NORMAL], f"x + ({z} | id)"), ci_kind="wald")
         for z in ("1", "x")
     )
     assert bd.lr_test(*fits)[["df", "method"]].tolist() == [2, "boundary mixture"]

@@ -73,7 +73,7 @@ def test_gee_with_a_covariate_matches_statsmodels(link):
         formula="result ~ truth + age",
         link=link,
     )
-    data = model.spec.data
+    data = model.definition.data
     x = sm.add_constant(data[["truth", "age"]])
     family = sm.families.Binomial(
         {"logit": sm.families.links.Logit, "probit": sm.families.links.Probit}[link]()
@@ -83,7 +83,7 @@ def test_gee_with_a_covariate_matches_statsmodels(link):
     slope = differenced(
         lambda beta: family.link.inverse(diseased @ beta).mean(), gee.params.to_numpy()
     )
-    ours = model.spec.comparators().set_index(["measure", "method"]).loc["sensitivity", "se"]
+    ours = model.definition.comparators().set_index(["measure", "method"]).loc["sensitivity", "se"]
     assert ours["gee"] == pytest.approx(np.sqrt(slope @ gee.cov_robust @ slope), rel=1e-4)
     assert ours["crude"] == pytest.approx(np.sqrt(slope @ gee.cov_naive @ slope), rel=1e-4)
 
@@ -154,9 +154,11 @@ def test_likelihood_and_gradients(link, name):
     assert bd.log_likelihood(model, params) == pytest.approx(
         paired_loglik(data, params, link, rho_of), abs=1e-5
     )
-    spec = model.spec
-    theta = spec.theta(spec.checked(params))
-    for kernel in [spec.conditional(1.3)] + [spec.sampled_form().kernel] * spec.latent:
+    spec = model.definition
+    theta = spec.space.theta(spec.space.checked(params))
+    for kernel in [spec.likelihood.conditional_loglik(1.3)] + [
+        spec.likelihood.sampled_form().kernel
+    ] * spec.space.latent:
         x = np.append(theta, np.random.default_rng(1).standard_normal(kernel.size - len(theta)))
         expected = differenced(lambda x, kernel=kernel: kernel(x)[0], x, 1e-4)
         np.testing.assert_allclose(kernel(x)[1], expected, rtol=1e-5, atol=2e-4)
@@ -164,15 +166,15 @@ def test_likelihood_and_gradients(link, name):
 
 def test_sampled_form_averages_to_the_integrated_form():
     data = design(2, 2, 2, pathology=range(2)).assign(truth=lambda d: d["subject"])
-    spec = bd.models.paired(data, reader="reader", pathology="pathology").spec
+    spec = bd.models.paired(data, reader="reader", pathology="pathology").definition
     theta, kernel = (
-        spec.theta(spec.checked(CASES["pathologies"][3] | {"beta": [-0.7, 1.5]})),
-        spec.sampled_form().kernel,
+        spec.space.theta(spec.space.checked(CASES["pathologies"][3] | {"beta": [-0.7, 1.5]})),
+        spec.likelihood.sampled_form().kernel,
     )
     latent = np.random.default_rng(2).standard_normal((200_000, 4))
     ratio = np.exp(
         kernel.rows(np.hstack([np.tile(theta, (len(latent), 1)), latent]))[0]
-        - spec.conditional()(theta)[0]
+        - spec.likelihood.conditional_loglik()(theta)[0]
     )
     error = ratio.std() / np.sqrt(len(ratio))
     assert error < 0.01
@@ -182,7 +184,7 @@ def test_sampled_form_averages_to_the_integrated_form():
 @pytest.fixture(scope="module", params=["logit", "probit"])
 def unlike_eyes(request):
     data = design(3, 2, 1).assign(x=[0.0, 1.0, -2.0, 0.5, 1.0, 1.0])
-    return bd.models.paired(data, "result ~ x", truth=None, link=request.param).spec
+    return bd.models.paired(data, "result ~ x", truth=None, link=request.param).definition
 
 
 @settings(max_examples=40)
@@ -220,7 +222,7 @@ def test_known_parameters_are_recovered(name):
     summary = bd.mle(model, ci_kind="wald").summary()
     truth = {
         q.key: q.values[0]
-        for q in model.spec.quantities({k: np.array([v]) for k, v in params.items()})
+        for q in model.definition.quantities({k: np.array([v]) for k, v in params.items()})
     }
     z = (summary["estimate"] - pd.Series(truth)) / summary["se"]
     assert z.abs().max(skipna=False) < 3.5
@@ -236,7 +238,7 @@ def test_the_posterior_recovers_readers_and_pathologies():
     }
     data = design(150, 2, 3, pathology=range(2))
     model = simulated(bd.models.paired, data, params, 3, reader="reader", pathology="pathology")
-    assert model.form.latents
+    assert model.density.latents
     summary = bd.sample(model, seed=1, draws=600, **QUIET).summary().iloc[:7]
     truth = [-1.5, 3.0, 1.2, 1.5, -0.5, 0.2, 0.5]
     assert (np.abs(summary["estimate"] - truth) < 3.5 * summary["se"]).all()
@@ -307,11 +309,12 @@ def test_a_pathology_that_the_formula_cannot_fit_is_told():
     options = {"formula": "result ~ truth * pathology", "pathology": "pathology"}
     right = simulated(bd.models.paired, design(200, 2, 1, pathology=range(2)), params, 1, **options)
     assert not [w for w in bd.mle(right, ci_kind="wald").warnings if "fits badly" in w]
-    wrong = bd.mle(bd.models.paired(right.spec.data, pathology="pathology"), ci_kind="wald")
+    wrong = bd.mle(bd.models.paired(right.definition.data, pathology="pathology"), ci_kind="wald")
     assert "multiply the formula's terms by pathology" in wrong.warnings[-1]
 
 
 def test_a_formula_that_pins_a_rate_is_told():
     assert (
-        "0 + C(truth)" in bd.models.paired(microaneurysms(), "result ~ 0 + truth").spec.warnings[0]
+        "0 + C(truth)"
+        in bd.models.paired(microaneurysms(), "result ~ 0 + truth").definition.warnings[0]
     )

@@ -110,7 +110,7 @@ def test_readers_of_different_subjects_are_independent_studies():
 
 @pytest.mark.parametrize("options", [{}, {"variance_by": "truth"}])
 def test_a_reader_of_one_healthy_subject(options):
-    data = simulated(bd.models.readers, design(40, 1, 2), PARAMS | {"rho": 0}, 1).spec.data
+    data = simulated(bd.models.readers, design(40, 1, 2), PARAMS | {"rho": 0}, 1).definition.data
     extra = data[data["truth"] == 0].iloc[:1].assign(reader=9, result=0)
     model = bd.models.readers(pd.concat([data, extra]), **options)
     for fit in (bd.sample(model, **SHORT), bd.mle(model)):
@@ -135,10 +135,10 @@ def test_repeats_that_a_column_tells_apart_are_used():
     data = design(6, modality=["ct", "mri"])
     assert not [
         w
-        for w in readers(data, formula="result ~ truth + modality").spec.warnings
+        for w in readers(data, formula="result ~ truth + modality").definition.warnings
         if "told apart" in w
     ]
-    assert "told apart only by column 'modality'" in readers(data).spec.warnings[0]
+    assert "told apart only by column 'modality'" in readers(data).definition.warnings[0]
     model = readers(data, formula="result ~ truth + modality", copula="unstructured")
     assert model.coords["rho_dim"][0] == "0/ct, 0/mri"
 
@@ -160,14 +160,16 @@ def test_complete_agreement_is_worth_the_number_of_subjects(factory):
 @pytest.mark.parametrize("link", ["logit", "probit"])
 def test_paired_stays_finite_in_the_far_tail(link):
     data = design(2, 2, 1).assign(result=[1, 1, 1, 0], x=[-40.0, -40.0, -8.0, 8.0])
-    spec = bd.models.paired(data.iloc[:2], "result ~ 0 + x", truth=None, link=link).spec
+    spec = bd.models.paired(data.iloc[:2], "result ~ 0 + x", truth=None, link=link).definition
     tail = special.log_ndtr(-40) if link == "probit" else -40
-    value, gradient = spec.conditional()(np.array([1.0, 0.5]))
+    value, gradient = spec.likelihood.conditional_loglik()(np.array([1.0, 0.5]))
     # With equal margins, both are positive with probability near rho times the margin.
     assert value == pytest.approx(tail + np.log(0.5))
     assert np.isfinite(gradient).all()
-    spec = bd.models.paired(data.iloc[2:], "result ~ 0 + x", truth=None, link=link).spec
-    assert np.isfinite(np.append(*spec.conditional()(np.array([1.0, 0.99])))).all()
+    spec = bd.models.paired(data.iloc[2:], "result ~ 0 + x", truth=None, link=link).definition
+    assert np.isfinite(
+        np.append(*spec.likelihood.conditional_loglik()(np.array([1.0, 0.99])))
+    ).all()
 
 
 @pytest.mark.parametrize("factory", [readers, paired])
@@ -179,7 +181,7 @@ def test_no_diseased_subjects(factory):
 @pytest.mark.parametrize("model", ["readers", "paired"])
 def test_no_false_positives(model):
     data = design(50, 2, 2).assign(truth=lambda d: d["subject"] % 2)
-    data = simulated(bd.models.readers, data, PARAMS, 1, site="site").spec.data
+    data = simulated(bd.models.readers, data, PARAMS, 1, site="site").definition.data
     data = data.assign(result=data["result"] * data["truth"])
     model = (
         readers(data, copula="independent")
@@ -248,4 +250,4 @@ def test_a_third_eye_and_a_misspelt_reader():
         paired(design(4, 3))
     data = design(4).assign(reader=lambda d: d["reader"].map({0: "Reader A", 1: "Reader B"}))
     data.loc[0, "reader"] = "reader a"
-    assert "'Reader A' and 'reader a'" in readers(data).spec.warnings[0]
+    assert "'Reader A' and 'reader a'" in readers(data).definition.warnings[0]

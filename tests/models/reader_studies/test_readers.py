@@ -102,9 +102,9 @@ def test_observed_correlations_match_simulated_readings(options, extra):
     n = 20_000
     params = {"beta": [0.6], "sd_subject": 0.8, "sd_reader": 0.7} | extra
     small = bd.models.readers(design(2), "result ~ 1", site="site", truth=None, **options)
-    spec = small.spec
+    spec = small.definition
     y = np.concatenate(
-        [spec.simulate(spec.checked(params), np.random.default_rng(i)) for i in range(n)]
+        [spec.simulate(spec.space.checked(params), np.random.default_rng(i)) for i in range(n)]
     ).reshape(n, 2, 2, 2)
     found = bd.measures(small, params)
     others = {

@@ -86,9 +86,9 @@ def test_many_readers_match_integration_in_the_other_order():
 @pytest.mark.parametrize("link", LINKS)
 def test_gradients_match_differences(link, join):
     _, model, params, _ = case(link, join)
-    spec = model.spec
-    theta = spec.theta(spec.checked(params))
-    for kernel in (spec.conditional(1.3), spec.layout.sampled().kernel):
+    spec = model.definition
+    theta = spec.space.theta(spec.space.checked(params))
+    for kernel in (spec.likelihood.conditional_loglik(1.3), spec.likelihood.sampled().kernel):
         x = np.append(theta, np.random.default_rng(1).standard_normal(kernel.size - len(theta)))
         expected = differenced(lambda x, kernel=kernel: kernel(x)[0], x, 1e-4)
         np.testing.assert_allclose(kernel(x)[1], expected, rtol=1e-5, atol=2e-4)
@@ -96,8 +96,11 @@ def test_gradients_match_differences(link, join):
 
 @pytest.mark.parametrize("readers", [2, 7])
 def test_marginal_gradient_matches_differences(readers):
-    spec = bd.models.readers(design(30, 1, readers), link="logit").spec
-    likelihood, theta = spec.likelihood(3), spec.theta(spec.checked(BASE))
+    spec = bd.models.readers(design(30, 1, readers), link="logit").definition
+    likelihood, theta = (
+        spec.likelihood.marginal_loglik(3),
+        spec.space.theta(spec.space.checked(BASE)),
+    )
     expected = differenced(lambda x: likelihood(x).value, theta, 1e-3)
     np.testing.assert_allclose(likelihood(theta).gradient, expected, atol=2e-3)
 
@@ -105,11 +108,13 @@ def test_marginal_gradient_matches_differences(readers):
 @pytest.mark.parametrize("join", JOINS)
 def test_sampled_form_averages_to_the_integrated_form(join):
     _, model, params, _ = case("logit", join, subjects=2)
-    spec, rng = model.spec, np.random.default_rng(5)
-    x = np.append(spec.theta(spec.checked(params)), rng.standard_normal(spec.layout.n_effects))
-    kernel, draws = spec.layout.sampled().kernel, 400_000
+    spec, rng = model.definition, np.random.default_rng(5)
+    x = np.append(
+        spec.space.theta(spec.space.checked(params)), rng.standard_normal(spec.likelihood.n_effects)
+    )
+    kernel, draws = spec.likelihood.sampled().kernel, 400_000
     points = np.hstack([np.tile(x, (draws, 1)), rng.standard_normal((draws, kernel.size - len(x)))])
-    integrated = spec.layout.integrated(spec.layout.whole, 1.0, 3)
+    integrated = spec.likelihood.integrated(spec.likelihood.whole, 1.0, 3)
     ratio = np.exp(kernel.rows(points)[0] - integrated(x)[0])
     error = ratio.std() / np.sqrt(draws)
     assert error < 0.03
@@ -125,7 +130,11 @@ def test_a_predictor_of_minus_forty(link, expected):
     model = bd.models.readers(data, "result ~ 1", truth=None, link=link)
     params = {"beta": [-40.0], "sd_subject": 0.0, "sd_reader": 0.0} | LINKS[link]
     assert bd.log_likelihood(model, params) == pytest.approx(expected, abs=1e-4)
-    assert np.isfinite(model.spec.likelihood(1)(model.spec.theta(params)).gradient).all()
+    assert np.isfinite(
+        model.definition.likelihood.marginal_loglik(1)(
+            model.definition.space.theta(params)
+        ).gradient
+    ).all()
 
 
 def test_the_grid_follows_mass_far_into_the_tail():
@@ -149,10 +158,10 @@ def test_a_pair_at_eight_and_minus_eight_with_rho_near_one(link, results, copula
     terms = stats.norm.logpdf(e) + special.log_ndtr(t * (0.99 * e - score) / np.sqrt(1 - 0.99**2))
     expected = special.logsumexp(terms, b=np.gradient(beyond))
     assert bd.log_likelihood(model, params) == pytest.approx(expected, abs=1e-4)
-    spec = model.spec
-    theta = spec.theta(spec.checked(params))
-    sampled = spec.layout.sampled().kernel
-    assert np.isfinite(spec.likelihood(1)(theta).gradient).all()
+    spec = model.definition
+    theta = spec.space.theta(spec.space.checked(params))
+    sampled = spec.likelihood.sampled().kernel
+    assert np.isfinite(spec.likelihood.marginal_loglik(1)(theta).gradient).all()
     assert np.isfinite(
         np.append(*sampled(np.append(theta, np.ones(sampled.size - len(theta)))))
     ).all()
@@ -162,7 +171,7 @@ def test_a_pair_at_eight_and_minus_eight_with_rho_near_one(link, results, copula
 def every_outcome():
     data = design(1, 2, 2)
     return [
-        bd.models.readers(data, site="site", link={0: "probit", 1: "t"}).spec.refitted(
+        bd.models.readers(data, site="site", link={0: "probit", 1: "t"}).definition.with_observed(
             (n >> np.arange(4)) & 1
         )
         for n in range(16)
@@ -173,7 +182,7 @@ def every_outcome():
 @given(st.floats(-4, 4), st.floats(0, 5), st.floats(0, 0.995), st.floats(1, 50), st.floats(-3, 3))
 def test_probabilities_of_all_outcomes_sum_to_one(every_outcome, intercept, sd, rho, nu, effect):
     x = np.array([intercept, 2.0, sd, 0.5, rho, nu, effect, -0.5])
-    total = sum(np.exp(spec.conditional()(x)[0]) for spec in every_outcome)
+    total = sum(np.exp(spec.likelihood.conditional_loglik()(x)[0]) for spec in every_outcome)
     assert total == pytest.approx(1, abs=1e-5)
 
 

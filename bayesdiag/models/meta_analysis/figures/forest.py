@@ -1,45 +1,27 @@
-"""Figures with a row for each study: the coupled forest plot, and influence."""
+"""The coupled forest plot."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
-from ....errors import check_choice
+from ....core.space import row_key
 from ....report import style
 from ....report.figures import Drawn
-from ....report.figures.forest_layout import Ledger, Marks, Plot, Words, ranges
-from ....report.formatting import share
+from ....report.figures.forest_layout import ForestLayout, Marks, Plot, Words, ranges
 from ....report.view import View, with_limits
+from ...accuracy.base import RATES
+from ..base import MetaModel
 
-RATES = ("sensitivity", "specificity")
 _LIMITS = ["estimate", "lower", "upper"]
 _RISKS = {"low": ("+", style.SKY), "high": ("−", style.ORANGE), "unclear": ("?", style.FAINT)}
 _RAW = {"color": style.INK, "marker": "s", "ms": 3.0}
 _SHRUNKEN = {"color": style.BLUE, "marker": "o", "ms": 3.2, "mfc": "white"}
-_POOLED = {"color": style.VERMILION, "marker": "D", "ms": 4.5}
-
-
-def tests_of(view: View) -> list[str]:
-    """The tests that the studies report; a single one has the name ""."""
-    index = view.table("counts").index
-    return list(index.unique("test")) if "test" in index.names else [""]
-
-
-def chosen_test(view: View, test: str | None) -> str:
-    tests = tests_of(view)
-    check_choice("test", test or tests[0], tests)
-    return test or tests[0]
 
 
 def of_test(table: pd.DataFrame, test: str) -> pd.DataFrame:
     return table.xs(test, level="test") if test else table
-
-
-def keyed(name: str, label: str) -> str:
-    return f"{name}[{label}]" if label else name
 
 
 def _rows(counts: pd.DataFrame, test: str, part: slice) -> list[tuple[str, str, str]]:
@@ -77,7 +59,7 @@ def _marks(view: View, rows: list[tuple[str, str, str]]) -> tuple[list[Marks], s
 
 
 def forest(view: View, ax: Any = None, test: str | None = None, part: slice = slice(None)) -> Drawn:
-    test = chosen_test(view, test)
+    test = view.require(MetaModel, "counts").chosen_test(test)
     counts = of_test(view.table("counts"), test)
     shrunken, new = view.optional("studies"), view.optional("prediction")
     rows = [row for row in _rows(counts, test, part) if row[0] != "new" or new is not None]
@@ -95,7 +77,7 @@ def forest(view: View, ax: Any = None, test: str | None = None, part: slice = sl
             if kind == "pooled":
                 found[i] = view.row(rate, label)
             elif kind == "new" and new is not None:
-                found[i] = new.loc[keyed(rate, label), _LIMITS]
+                found[i] = new.loc[row_key(rate, label), _LIMITS]
         words = [
             with_limits(v) if kind != "heading" else ""
             for v, kind in zip(found, kinds, strict=True)
@@ -106,12 +88,15 @@ def forest(view: View, ax: Any = None, test: str | None = None, part: slice = sl
         (Line2D([], [], lw=1, **_RAW), "Study alone"),
         (Line2D([], [], lw=1, **_SHRUNKEN), "Shrunken"),
     ]
-    legend = [*legend[: 1 + (shrunken is not None)], (Line2D([], [], lw=2, **_POOLED), "Summary")]
+    legend = [
+        *legend[: 1 + (shrunken is not None)],
+        (Line2D([], [], lw=2, **style.POOLED), "Summary"),
+    ]
     bold = np.flatnonzero(np.isin(kinds, ["heading", "pooled"])).tolist()
-    ledger = Ledger([*columns, *marks], ax, bold, legend)
+    layout = ForestLayout([*columns, *marks], ax, bold, legend)
 
-    own, apart = ledger.y[kinds == "study"], 0.035 * (shrunken is not None)
-    for rate, found, plot in zip(RATES, values, ledger.plots, strict=True):
+    own, apart = layout.y[kinds == "study"], 0.035 * (shrunken is not None)
+    for rate, found, plot in zip(RATES, values, layout.plots, strict=True):
         plot.set(xlim=(0, 1), xticks=[0, 0.5, 1])
         plot.axvline(view.row(rate, test)[0], color=style.VERMILION, lw=0.7, ls=":")
         ranges(plot, own - apart, found[kinds == "study"], 0.8, **_RAW)
@@ -119,14 +104,14 @@ def forest(view: View, ax: Any = None, test: str | None = None, part: slice = sl
             ranges(
                 plot,
                 own + apart,
-                shrunken.xs(keyed(rate, test), level=1).loc[studies, _LIMITS],
+                shrunken.xs(row_key(rate, test), level=1).loc[studies, _LIMITS],
                 0.8,
                 **_SHRUNKEN,
             )
-        ranges(plot, ledger.y[kinds == "pooled"], found[kinds == "pooled"], 2.0, **_POOLED)
+        ranges(plot, layout.y[kinds == "pooled"], found[kinds == "pooled"], 2.0, **style.POOLED)
         ranges(
             plot,
-            ledger.y[kinds == "new"],
+            layout.y[kinds == "new"],
             found[kinds == "new"],
             1.0,
             color=style.VERMILION,
@@ -144,45 +129,4 @@ def forest(view: View, ax: Any = None, test: str | None = None, part: slice = sl
         caption += (
             f", and a new study its {view.level} prediction interval." if new is not None else "."
         )
-    return Drawn(ledger.figure, caption + said)
-
-
-def influence(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
-    table = view.table("influence")
-    units, keys = table.index.unique(0)[part], list(table.index.unique(1))
-    name = str(table.index.names[0]).replace("_", " ")
-    doubted = (table.xs(keys[0], level=1).loc[units, "method"] == "unreliable").to_numpy()
-    columns: list[Words | Marks | Plot] = [
-        Words(name.capitalize(), [*map(str, units), "None"], "left", 30)
-    ]
-    without = [table.xs(key, level=1).loc[units, "estimate"].to_numpy() for key in keys]
-    for key, values in zip(keys, without, strict=True):
-        columns += [
-            Words("", [share(v, 3) for v in (*values, view.row(key)[0])]),
-            Plot(key, 1.3 if len(keys) < 3 else 1.05),
-        ]
-    hollow = {"color": style.BLUE, "marker": "o", "mfc": "white", "ls": "none", "ms": 3.5}
-    legend: list[tuple[Any, str]] = [
-        (Patch(color=style.BLUE, alpha=0.12, lw=0), f"{view.level} interval from all")
-    ]
-    legend += [(Line2D([], [], **hollow), "Rough value")] * bool(doubted.any())
-    ledger = Ledger(columns, ax, [len(units)], legend)
-    for key, values, plot in zip(keys, without, ledger.plots, strict=True):
-        estimate, lower, upper = view.row(key)
-        plot.axvspan(lower, upper, color=style.BLUE, alpha=0.12, lw=0)
-        plot.axvline(estimate, color=style.VERMILION, lw=0.8)
-        plot.plot(values[~doubted], ledger.y[:-1][~doubted], **hollow | {"mfc": style.BLUE})
-        plot.plot(values[doubted], ledger.y[:-1][doubted], **hollow)
-        plot.plot(estimate, ledger.y[-1], **_POOLED)
-    caption = (
-        f"The summary with each {name} in turn. A point far from the line shows one that moves "
-        "the answer."
-    )
-    if doubted.any():
-        caption += " Hollow points could not be computed reliably"
-        caption += (
-            "."
-            if view.thorough or not view.posterior
-            else " by reweighting the draws; a thorough report refits them."
-        )
-    return Drawn(ledger.figure, caption)
+    return Drawn(layout.figure, caption + said)

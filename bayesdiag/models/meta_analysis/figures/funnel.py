@@ -8,11 +8,13 @@ from ....report import style
 from ....report.figures import Drawn
 from ....report.formatting import p_value
 from ....report.view import View
-from .forest import of_test, tests_of
+from ..base import MetaModel
+from .forest import of_test
 
 
 def funnel(view: View, ax: Any = None) -> Drawn:
-    table, lines, tests = view.table("funnel"), view.optional("deeks"), tests_of(view)
+    tests = view.require(MetaModel, "funnel").tests
+    table, lines = view.table("funnel"), view.optional("deeks")
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 3.4))
     entries, usable = [], table[table["effective_size"] > 0]
     for i, test in enumerate(tests):

@@ -28,9 +28,7 @@ class StudyLikelihood:
         self.constants = (
             special.gammaln(counts.sum(axis=2) + 1) - special.gammaln(counts + 1).sum(axis=2)
         ).sum(axis=1)
-        # Rough logits, where searches start and approximations are centred. No count is changed.
-        rough = np.log((counts[..., :-1] + 0.5) / (vine.rivals(counts) + 0.5))
-        self.rough = rough.reshape(len(counts), -1)
+        rough = vine.rough_logits(counts)
         self.y, self.n, self.anchor = (
             np.ascontiguousarray(x.reshape(len(counts), -1)[:, vine.order])
             for x in (counts[..., :-1], vine.trials(counts), rough)

@@ -67,6 +67,7 @@ def _rule(d: int, level: int) -> tuple[Array, int, int]:
 
 class Layout:
     def __init__(self, parts: list[Part], readings: list[Array]) -> None:
+        self.parts, self.by_outcome = parts, readings
         self.p, self.d = p, d = parts[-1].beta.stop, parts[-1].effects.stop
         first_phi = p + d * (d + 1) // 2
         self.size = first_phi + sum(part.phi >= 0 for part in parts)

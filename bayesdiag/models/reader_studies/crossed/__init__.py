@@ -1,12 +1,16 @@
 """The ``readers`` model: crossed subjects and readers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ....core.entry import ModelEntry
+from ....core.tables import Table
+from ....core.text import ReportText
 from ....data.reshape.arrange import readings_of
 from ....errors import check_choice
+from ..design import ReadersDesign
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -96,10 +100,39 @@ def readers(
     check_choice("variance_by", variance_by, [None, *dict.fromkeys(["truth", truth or "truth"])])
     readings = readings_of(data, options, paired=False)
 
-    from .model import ReadersSpec
+    from ....core.factory import as_model
+    from .model import CrossedModel
 
-    spec = ReadersSpec(readings, options)
+    return as_model(ENTRY, CrossedModel(readings, options), priors)
 
-    from ....core.with_priors import as_model
 
-    return as_model(spec, priors)
+def _tables(model: Any) -> dict[str, Table]:
+    from ..summaries import reading_tables
+
+    return reading_tables(model)
+
+
+def _figures(view: Any) -> Iterable[Any]:
+    from ..figures import planned
+
+    return planned(view)
+
+
+def _text(model: Any, keys: Collection[str]) -> ReportText:
+    from .text import report_text
+
+    return report_text(model, keys)
+
+
+ENTRY = ModelEntry(
+    "readers",
+    readers,
+    ReadersDesign(),
+    _tables,
+    _figures,
+    _text,
+    [
+        'ratings.csv --formula "rating ~ truth * modality" --threshold 3',
+        'wide.xlsx --wide "Dr Ames,Dr Bose,Dr Cruz" --report report.html',
+    ],
+)

@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ....core.model import Form, Likelihood
-from ....core.parameters import slices
-from ....core.statistics import Units
+from ....core.likelihood import Likelihood, LogLik, LooUnits, SamplingDensity
 from ....data.grouping import Sets, distinct, distinct_sets
+from ....data.readings import Readings
 from ....numerics import links
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.quadrature import effects, rules
@@ -20,9 +18,8 @@ from ....numerics.types import Array
 from ..base import INTEGRATION_ADVANTAGE
 from . import kernel
 from .kernel import EFFECT, INDEPENDENT, SITE_EFFECT, UNSTRUCTURED
-
-if TYPE_CHECKING:
-    from .model import ReadersSpec
+from .pairwise import Pairs
+from .parameters import CrossedSpace
 
 # Levels of accuracy that would take more nanoseconds than this, by our cost model, are not
 # offered. A model and not a clock, so that results do not depend on the machine.
@@ -39,14 +36,16 @@ class Block:
     subjects: Sets
 
 
-class Layout:
-    def __init__(self, spec: "ReadersSpec") -> None:
-        self.spec, self.structure = spec, spec.structure
-        self.n_effects = self.structure.readers * self.structure.classes
+class CrossedLikelihood(Likelihood):
+    def __init__(self, readings: Readings, observed: Array, space: CrossedSpace) -> None:
+        self.readings, self.observed, self.space = readings, observed, space
+        self.structure, self.n_effects = space.structure, space.n_effects
+        # An integral over crossed effects is smooth only to its error.
+        self.loglik_tolerance = 0.02 if space.effects else 0.0
 
     @cached_property
     def whole(self) -> Block:
-        return self._block(np.arange(len(self.spec.observed)), np.arange(self.n_effects))
+        return self._block(np.arange(len(self.observed)), np.arange(self.n_effects))
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -54,7 +53,7 @@ class Layout:
         if not self.n_effects:
             return [self.whole]
         subject, effect = (
-            self.spec.readings.subject.codes,
+            self.readings.subject.codes,
             self.structure.cells[self.structure.cell, EFFECT],
         )
         anchor = effect[distinct(subject)[1]][subject]
@@ -71,7 +70,7 @@ class Layout:
         ]
 
     def _block(self, chosen: Array, own_effects: Array) -> Block:
-        readings, structure = self.spec.readings, self.structure
+        readings, structure = self.readings, self.structure
         cell, example = distinct(structure.cell[chosen])
         cells = structure.cells[structure.cell[chosen][example]]
         if self.n_effects:
@@ -80,27 +79,27 @@ class Layout:
         site, example = distinct(
             chosen if structure.join == INDEPENDENT else readings.organ[chosen]
         )
-        sites = distinct_sets(site, 2 * cell + self.spec.observed[chosen])
+        sites = distinct_sets(site, 2 * cell + self.observed[chosen])
         subject = distinct(readings.subject.codes[chosen][example])[0]
         return Block(own_effects, cells, sites, distinct_sets(subject, sites.of_owner))
 
-    def _shared(self, cells: Array, n_effects: int, fineness: float) -> tuple[object, ...]:
-        spec, structure = self.spec, self.structure
-        p, classes = len(spec.readings.design.terms), structure.classes
-        where = slices(spec.parameters)
+    def _shared(self, cells: Array, n_effects: int, resolution: float) -> tuple[object, ...]:
+        structure = self.structure
+        p, classes = len(self.readings.design.terms), structure.classes
+        where = self.space.slices
         settings = [
             structure.join,
             p,
             p + classes,
             p + classes * (2 if structure.readers else 1),
             where["nu"].start if structure.free_nu else -1,
-            spec.size,
-            spec.size + n_effects,
+            self.space.size,
+            self.space.size + n_effects,
             len(structure.members),
             structure.sites,
             structure.per_site,
         ]
-        return settings, [fineness, structure.nu], spec.readings.design.matrix, cells
+        return settings, [resolution, structure.nu], self.readings.design.matrix, cells
 
     def _copula_rule(self, level: int) -> Array:
         dimension = len(self.structure.members) - 1
@@ -116,31 +115,31 @@ class Layout:
             rule = rules.sobol(dimension, 64 * 4**level)
         return np.column_stack([rule.points, rule.log_weights])
 
-    def integrated(self, block: Block, fineness: float, level: int) -> Kernel:
+    def integrated(self, block: Block, resolution: float, level: int) -> Kernel:
         sets = (block.sites.starts, block.sites.items, block.subjects.starts, block.subjects.items)
         data = (
-            *self._shared(block.cells, len(block.effects), fineness),
+            *self._shared(block.cells, len(block.effects), resolution),
             *sets,
             block.subjects.counts,
         )
-        size = self.spec.size + len(block.effects)
+        size = self.space.size + len(block.effects)
         return Kernel(kernel.integrated, size, *data, self._copula_rule(level))
 
-    def sampled(self) -> Form:
-        spec, structure = self.spec, self.structure
-        site = spec.readings.organ
+    def sampled(self) -> SamplingDensity:
+        structure = self.structure
+        site = self.readings.organ
         order = np.lexsort((structure.cell, site))
         starts = np.concatenate([[0], np.cumsum(np.bincount(site))])
-        latents = {"subject_z": spec.units}
+        latents = {"subject_z": len(self.readings.subject)}
         if structure.join != INDEPENDENT:
             each = len(structure.members) - 1 if structure.join == UNSTRUCTURED else 1
             latents["site_z"] = (len(starts) - 1) * each
-        entries = (2 * structure.cell + spec.observed)[order]
+        entries = (2 * structure.cell + self.observed)[order]
         data = (*self._shared(structure.cells, self.n_effects, 1.0), starts, entries)
-        size = spec.size + self.n_effects + sum(latents.values())
+        size = self.space.size + self.n_effects + sum(latents.values())
         plain = structure.join == INDEPENDENT and not structure.free_nu and structure.classes == 1
         entry = kernel.sampled_alone if plain else kernel.sampled
-        return Form(Kernel(entry, size, *data, structure.subject_of_site), latents)
+        return SamplingDensity(Kernel(entry, size, *data, structure.subject_of_site), latents)
 
     def _link_cost(self) -> float:
         """Nanoseconds for one log-CDF."""
@@ -165,15 +164,24 @@ class Layout:
         nodes = 13 * np.sqrt(1 + 0.7 * structure.sites * structure.per_site)
         return float(nodes * (sites + 6 * len(block.subjects) + 0.5 * len(block.subjects.items)))
 
-    def form(self) -> Form:
+    def sampling_density(self) -> SamplingDensity:
         structure, sampled = self.structure, self.sampled()
         each = self._link_cost() + (50 if structure.join not in (INDEPENDENT, SITE_EFFECT) else 0)
-        cost = len(self.spec.observed) * each + 20 * sum(sampled.latents.values())
+        cost = len(self.observed) * each + 20 * sum(sampled.latents.values())
         # Rules over three or more correlated residuals are too coarse to sample under.
         coarse = self._copula_rule(0).size > 0
         if coarse or self.cost(self.whole, 0) > INTEGRATION_ADVANTAGE * max(cost, 3_000):
             return sampled
-        return Form(self.integrated(self.whole, 1.0, 0))
+        return SamplingDensity(self.integrated(self.whole, 1.0, 0))
+
+    def conditional_loglik(self, resolution: float = 1.0) -> Kernel:
+        return self.integrated(self.whole, resolution, 0)
+
+    def pairwise(self) -> Pairs:
+        return Pairs(self.readings, self.space)
+
+    def estimated_seconds(self) -> float:
+        return 1e-9 * self.marginal_cost(1)
 
     def marginal_cost(self, level: int) -> float:
         return sum(
@@ -182,13 +190,13 @@ class Layout:
         )
 
     @cached_property
-    def levels(self) -> int:
+    def n_levels(self) -> int:
         costly = (n for n in range(2, effects.LEVELS) if self.marginal_cost(n) > _BUDGET)
         return next(costly, effects.LEVELS)
 
-    def held_out(self) -> Units:
+    def loo_units(self) -> LooUnits:
         """A subject's readings given the readers' effects: a new subject, for the same readers."""
-        subject, column = self.spec.readings.subject, self.whole.subjects.of_owner
+        subject, column = self.readings.subject, self.whole.subjects.of_owner
         order = np.argsort(subject.codes, kind="stable")
         starts, every = (
             np.append(0, np.cumsum(np.bincount(subject.codes))),
@@ -201,11 +209,11 @@ class Layout:
                 [self.integrated(b, 1.0 + 0.15 * level, level).rows(x)[0] for b in blocks]
             )
 
-        return Units(subject.names, subject.codes, column, log_likelihood)
+        return LooUnits(subject.names, subject.codes, column, log_likelihood)
 
-    def likelihood(self, level: int) -> Likelihood:
+    def marginal_loglik(self, level: int) -> LogLik:
         kernels = [self.integrated(block, 1.0 + 0.15 * level, level) for block in self.blocks]
-        found = self.spec.effects
+        found = self.space.effects
         if found is None:
             return lambda theta: Evaluation(*kernels[0](theta))
 

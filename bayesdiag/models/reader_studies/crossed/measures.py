@@ -3,24 +3,22 @@
 from collections import Counter
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....core.model import Params, Quantity
+from ....core.space import Params, Quantity
+from ....data.readings import Readings
 from ....numerics.links import residual_variance
 from ....numerics.quadrature import averages
 from ....numerics.types import Array
-from ...accuracy.measures import Rows, Strata, accuracy, by_level, correlation, ratios
-from ..base import CLASSES
+from ...accuracy.measures import accuracy, by_level, correlation, ratios
+from ..strata import CLASSES, Rows, Strata, factors_of, mean_row
+from .parameters import CrossedSpace
 from .structure import Structure
-
-if TYPE_CHECKING:
-    from .model import ReadersSpec
 
 
 @dataclass(frozen=True)
-class Kind:
+class PairKind:
     """A kind of pair of readings, by what the two have in common."""
 
     subject: bool
@@ -29,10 +27,10 @@ class Kind:
 
 
 KINDS = {
-    "same_site": Kind(subject=True, site=True, reader=False),
-    "same_reader": Kind(subject=True, site=False, reader=True),
-    "different_readers": Kind(subject=True, site=False, reader=False),
-    "different_subjects": Kind(subject=False, site=False, reader=True),
+    "same_site": PairKind(subject=True, site=True, reader=False),
+    "same_reader": PairKind(subject=True, site=False, reader=True),
+    "different_readers": PairKind(subject=True, site=False, reader=False),
+    "different_subjects": PairKind(subject=False, site=False, reader=True),
 }
 
 
@@ -55,20 +53,22 @@ class Spread:
             self.subject[:, truth] ** 2 + self.site**2 + reader * self.reader[:, truth] ** 2
         )
 
-    def shared(self, kind: Kind, truth: int) -> Array:
+    def shared(self, kind: PairKind, truth: int) -> Array:
         variance = kind.subject * self.subject[:, truth] ** 2 + kind.site * self.site**2
         return np.sqrt(variance + kind.reader * self.reader[:, truth] ** 2)
 
 
 class Measures:
-    def __init__(self, spec: "ReadersSpec") -> None:
-        self.spec, structure, readings = spec, spec.structure, spec.readings
-        self.reader_name = spec.options["reader"]
-        factors = spec.factors()
+    def __init__(
+        self, readings: Readings, space: CrossedSpace, reader_name: str, prevalences: list[float]
+    ) -> None:
+        self.space, self.reader_name, self.prevalences = space, reader_name, prevalences
+        self.structure = structure = space.structure
+        factors = factors_of(readings)
         if structure.readers > 1:
             factors[self.reader_name] = readings.reader
         self.strata = Strata(readings, [structure.links[readings.reader.codes]], factors)
-        self.rows = [spec.mean_row(readings.truth == truth) for truth in self.strata.classes]
+        self.rows = [mean_row(readings, readings.truth == truth) for truth in self.strata.classes]
         present = {
             "same_site": structure.readers > 1,
             "same_reader": structure.sites > 1,
@@ -84,25 +84,25 @@ class Measures:
         }
 
     def __call__(self, params: Params, correlations: bool = True) -> list[Quantity]:
-        spec, beta = self.spec, params["beta"]
-        spread = Spread(params, spec.structure)
+        beta = params["beta"]
+        spread = Spread(params, self.structure)
 
         def rate(rows: Rows, reader: int | None) -> Array:
             sd, effect = spread.total(rows.truth, reader is None), np.zeros((len(beta), 1))
             if reader is not None:
-                offset = rows.truth * (spec.structure.classes - 1) * spec.structure.readers
+                offset = rows.truth * (self.structure.classes - 1) * self.structure.readers
                 effect = params["reader_effect"][:, [offset + reader]]
             return rows.average(
                 beta, lambda eta, link: averages.positive_rate(link, eta + effect, sd, spread.nu)
             )
 
         overall = [rate(rows, None) for rows in self.strata.overall]
-        found = accuracy(overall, None) + ratios(overall, None, spec.prevalences)
+        found = accuracy(overall, None) + ratios(overall, None, self.prevalences)
         own: list[Quantity] = []
         for name, levels in self.strata.levels.items():
             if name != self.reader_name:
                 rates = {level: [rate(r, None) for r in rows] for level, rows in levels.items()}
-                found += by_level(name, rates, spec.prevalences)
+                found += by_level(name, rates, self.prevalences)
             elif "reader_effect" in params:
                 rates = {
                     level: [rate(r, k) for r in rows]
@@ -114,7 +114,7 @@ class Measures:
         return found + own
 
     def variances(self, params: Params) -> dict[str, dict[str, Array]]:
-        structure, found = self.spec.structure, {}
+        structure, found = self.structure, {}
         spread = Spread(params, structure)
         residual = np.mean([residual_variance(k, spread.nu) for k in structure.links], axis=0)
         site = spread.site**2
@@ -132,18 +132,18 @@ class Measures:
             found[name] = sources | {"residual": residual}
         return found
 
-    def _mean(self, kind: Kind, values: dict[tuple[int, int], Array]) -> Array:
+    def _mean(self, kind: PairKind, values: dict[tuple[int, int], Array]) -> Array:
         return np.average(
             list(values.values()), axis=0, weights=list(self.links[kind.reader].values())
         )
 
-    def _lowest(self, kind: Kind) -> float:
-        signed = any(p.shown_range for p in self.spec.parameters)
+    def _lowest(self, kind: PairKind) -> float:
+        signed = any(p.reported_range for p in self.space.parameters)
         return -1.0 if kind.site and signed else 0.0
 
     def _latent(self, spread: Spread) -> list[Quantity]:
-        structure, found = self.spec.structure, []
-        if "nu" in self.spec.fixed and structure.nu <= 2:
+        structure, found = self.structure, []
+        if "nu" in self.space.fixed and structure.nu <= 2:
             return []
         for name, kind in self.kinds.items():
             for truth in reversed(range(structure.classes)):

@@ -4,19 +4,16 @@ Three kinds lie within a subject, and are listed. The fourth, one reader's readi
 subjects, grows as the square of the table, so it is counted from each reader's totals.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ....data.grouping import distinct
+from ....data.readings import Readings
 from ....errors import DataError
 from ....numerics.quadrature import averages
 from ....numerics.types import Array
 from .kernel import CLASS, EFFECT, LINK, ROW, UNSTRUCTURED
 from .measures import Spread
-
-if TYPE_CHECKING:
-    from .model import ReadersSpec
+from .parameters import CrossedSpace
 
 _MOST_TYPES, _MOST_PAIRS = 1500, 20_000_000
 
@@ -24,8 +21,8 @@ _MOST_TYPES, _MOST_PAIRS = 1500, 20_000_000
 class Pairs:
     """Outcomes come four to a type of pair, in the order 00, 01, 10, 11."""
 
-    def __init__(self, spec: "ReadersSpec") -> None:
-        self.spec, structure, readings = spec, spec.structure, spec.readings
+    def __init__(self, readings: Readings, space: CrossedSpace) -> None:
+        self.readings, self.space, structure = readings, space, space.structure
         cells = structure.cells[structure.cell]
         # Readings of one type have the same marginal law.
         self.type, example = distinct(cells[:, ROW], cells[:, CLASS], cells[:, LINK])
@@ -52,8 +49,8 @@ class Pairs:
         self.same_reader = (self.effect[a] == self.effect[b]) & (self.effect[a] >= 0)
         which = np.zeros(len(a), dtype=int)
         if structure.join == UNSTRUCTURED:
-            positions = spec.correlation_matrix(
-                np.arange(spec.parameters[-1 - structure.free_nu].size)
+            positions = space.correlation_matrix(
+                np.arange(space.parameters[-1 - structure.free_nu].size)
             )
             which = positions[structure.member[a], structure.member[b]].astype(int) * same_site
         columns = (
@@ -72,7 +69,7 @@ class Pairs:
         a, b = self.first, self.second
         outcome = 4 * self.kind + 2 * results[a] + results[b]
         within = np.bincount(outcome, minlength=4 * len(self.kinds[0]))
-        if not self.spec.structure.readers:
+        if not self.space.structure.readers:
             return within.astype(float)
         size, state = 2 * len(self.row), 2 * self.type + results
         flat = np.bincount(self.effect * size + state, minlength=(self.effect.max() + 1) * size)
@@ -87,9 +84,9 @@ class Pairs:
         return np.concatenate([within, between.ravel()])
 
     def log_probabilities(self, theta: Array) -> Array:
-        params = self.spec.params(theta[None])
-        spread = Spread(params, self.spec.structure)
-        eta = self.spec.readings.design.matrix[self.row] @ params["beta"][0]
+        params = self.space.params(theta[None])
+        spread = Spread(params, self.space.structure)
+        eta = self.readings.design.matrix[self.row] @ params["beta"][0]
         found = np.concatenate(
             [self._within(eta, spread).ravel(), self._between(eta, spread).ravel()]
         )

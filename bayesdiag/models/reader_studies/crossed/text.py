@@ -1,30 +1,34 @@
 """The ``readers`` model in words."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
-from ....core.text import Account, Answer, present
+from ....core.text import ReportText, ResultSentence, present
+from ..text import reading_answers
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
-
-if TYPE_CHECKING:
-    from .model import ReadersSpec
+from .model import CrossedModel
 
 _JOINS = {
     EXCHANGEABLE: " Readings of one site were joined by an exchangeable Gaussian copula.",
     UNSTRUCTURED: " Readings of one site were joined by an unstructured Gaussian copula.",
     SITE_EFFECT: " Each site had a normal effect of its own.",
 }
+_REFERENCES = {
+    "Jaman 2019": (
+        "Jaman A. Joint modeling of clustered binary data with crossed random effects via the "
+        "Gaussian copula mixed model. Master's thesis, University of Calgary, 2019."
+    ),
+}
 
 
-def account(spec: "ReadersSpec", keys: Collection[str]) -> Account:
-    structure, options = spec.structure, spec.options
+def report_text(model: CrossedModel, keys: Collection[str]) -> ReportText:
+    structure, options = model.structure, model.options
     who = "subjects and readers" if structure.readers else "subjects"
     lead = (
         f"These results are averages over {who} like those in this study, and the intervals "
         f"allow for the {who} being a sample."
     )
     alike = [
-        Answer(
+        ResultSentence(
             f"corr_same_site{label}",
             f"Two readers' results for one {kind}site have a correlation of ",
             unit="number",
@@ -50,4 +54,6 @@ def account(spec: "ReadersSpec", keys: Collection[str]) -> Account:
         f"{' The variances differed by disease status.' * (structure.classes == 2)}"
         " The reported rates are averaged over the random effects."
     )
-    return Account([*spec.answers(keys, lead), present(keys, alike)], methods)
+    return ReportText(
+        [*reading_answers(model, keys, lead), present(keys, alike)], methods, _REFERENCES
+    )

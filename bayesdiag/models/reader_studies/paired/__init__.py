@@ -1,12 +1,16 @@
 """The ``paired`` model: two organs of one subject."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ....core.entry import ModelEntry
+from ....core.tables import Table
+from ....core.text import ReportText
 from ....data.reshape.arrange import readings_of
 from ....errors import check_choice
+from ..design import PairedDesign
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -90,10 +94,39 @@ def paired(
     check_choice("loading_by", loading_by, [None, "reader"])
     readings = readings_of(data, options, paired=True)
 
-    from .model import PairedSpec
+    from ....core.factory import as_model
+    from .model import PairedModel
 
-    spec = PairedSpec(readings, options)
+    return as_model(ENTRY, PairedModel(readings, options), priors)
 
-    from ....core.with_priors import as_model
 
-    return as_model(spec, priors)
+def _tables(model: Any) -> dict[str, Table]:
+    from .efficiency import paired_tables
+
+    return paired_tables(model)
+
+
+def _figures(view: Any) -> Iterable[Any]:
+    from .figures import planned
+
+    return planned(view)
+
+
+def _text(model: Any, keys: Collection[str]) -> ReportText:
+    from .text import report_text
+
+    return report_text(model, keys)
+
+
+ENTRY = ModelEntry(
+    "paired",
+    paired,
+    PairedDesign(),
+    _tables,
+    _figures,
+    _text,
+    [
+        "eyes.csv --rho-by truth --method mle",
+        "eyes.xlsx --sheet Readings --reference-sheet Examination --subject MRN",
+    ],
+)

@@ -15,7 +15,8 @@ from ....numerics import links
 from ....numerics.optimise import maximise
 from ....numerics.quadrature.averages import inverse_link
 from ....numerics.types import Array
-from ...accuracy.measures import Rows, accuracy
+from ...accuracy.measures import accuracy
+from ..strata import Rows
 
 
 def _density(link: int, eta: Array) -> Array:

@@ -1,33 +1,33 @@
 """Accuracy and correlations under the ``paired`` model, and the simpler estimates beside them."""
 
 from itertools import combinations
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from ....core.model import Params, Quantity
+from ....core.space import Params, Quantity
 from ....data.grouping import distinct
 from ....numerics.quadrature import averages
 from ....numerics.types import Array
-from ...accuracy.measures import Rows, Strata, accuracy, by_level, correlation, ratios
-from ..base import CLASSES
+from ...accuracy.measures import accuracy, by_level, correlation, ratios
+from ..strata import CLASSES, Rows, Strata, factors_of, mean_row
 from .pairs import STATUS
-
-if TYPE_CHECKING:
-    from .model import PairedSpec
+from .parameters import PairedSpace
 
 
 class Measures:
-    def __init__(self, spec: "PairedSpec") -> None:
-        self.spec = spec
-        readings, pairs = spec.readings, spec.matched
+    def __init__(
+        self, space: PairedSpace, options: dict[str, Any], prevalences: list[float]
+    ) -> None:
+        self.space, self.rho_by, self.prevalences = space, options["rho_by"], prevalences
+        readings, pairs = space.readings, space.matched
         self.pathologies = len(readings.pathology)
-        factors = spec.factors()
-        if spec.n_u:
-            factors[spec.options["pathology"]] = readings.pathology
-        if spec.n_t > 1:
-            factors[spec.options["reader"]] = readings.reader
-        kinds = [spec.loading_of * self.pathologies, readings.pathology.codes]
+        factors = factors_of(readings)
+        if space.n_u:
+            factors[options["pathology"]] = readings.pathology
+        if space.n_t > 1:
+            factors[options["reader"]] = readings.reader
+        kinds = [space.loading_of * self.pathologies, readings.pathology.codes]
         self.strata = Strata(readings, kinds, factors)
 
         # For each pathology and truth, the mean covariates and the number of readings.
@@ -37,7 +37,7 @@ class Measures:
         for v in range(self.pathologies):
             own = readings.pathology.codes == v
             classes = {int(d): own & (readings.truth == d) for d in np.unique(readings.truth[own])}
-            self.rows.append({d: (spec.mean_row(c), int(c.sum())) for d, c in classes.items()})
+            self.rows.append({d: (mean_row(readings, c), int(c.sum())) for d, c in classes.items()})
             whole, shares = pairs.whole & own[pairs.first], {}
             for status in np.unique(pairs.status[whole]):
                 groups = pairs.group[whole & (pairs.status == status)]
@@ -47,23 +47,23 @@ class Measures:
         self.joint_truths = self._joint_truths()
 
     def __call__(self, params: Params) -> list[Quantity]:
-        spec, beta = self.spec, params["beta"]
+        space, beta = self.space, params["beta"]
         t = params.get("loading", np.zeros(len(beta))).reshape(len(beta), -1)
         u = params.get("loading_pathology", np.zeros((len(beta), 1)))
 
         def rate(eta: Array, kind: int) -> Array:
             sd = np.hypot(t[:, kind // self.pathologies], u[:, kind % self.pathologies])
-            return averages.positive_rate(spec.link, eta, sd)
+            return averages.positive_rate(space.link, eta, sd)
 
         def rates(rows: list[Rows]) -> list[Array]:
             return [each.average(beta, rate) for each in rows]
 
         overall = rates(self.strata.overall)
-        found = accuracy(overall, None) + ratios(overall, None, spec.prevalences)
+        found = accuracy(overall, None) + ratios(overall, None, self.prevalences)
         for name, levels in self.strata.levels.items():
-            found += by_level(name, {k: rates(v) for k, v in levels.items()}, spec.prevalences)
+            found += by_level(name, {k: rates(v) for k, v in levels.items()}, self.prevalences)
         # With one rho and no latent effect, every correlation is rho itself.
-        if spec.latent or spec.options["rho_by"] is not None:
+        if space.latent or self.rho_by is not None:
             typical = np.sqrt(np.mean(t**2, axis=1))
             rho = params.get("rho", np.zeros((len(beta), 0))).reshape(len(beta), -1)
             for v in range(self.pathologies):
@@ -75,7 +75,7 @@ class Measures:
         self, eta: tuple[Array, Array], first: Array, shared: Array, own: Array | float
     ) -> Array:
         """The correlation of two readings that are independent given the subject's effects."""
-        link = self.spec.link
+        link = self.space.link
         both = averages.both_positive((link, link), eta, (first, shared), (0.0, own))
         rates = [
             averages.positive_rate(link, e[:, None], sd)[:, 0]
@@ -84,7 +84,7 @@ class Measures:
         return averages.phi_coefficient(both, *rates)
 
     def _within(self, v: int, beta: Array, sd: Array, rho: Array) -> list[Quantity]:
-        spec, link = self.spec, self.spec.link
+        space, link = self.space, self.space.link
         eta = {truth: beta @ row for truth, (row, _) in self.rows[v].items()}
         z, w = averages.grid(link, float(sd.max()), 2.0, 0.0)
         spread, marginal = {}, {}
@@ -95,26 +95,26 @@ class Measures:
         same, different = {}, {}
         for status, (count, shares) in sorted(self.shares[v].items(), reverse=True):
             a, b = status // 2, (status + 1) // 2
-            phi = self._phi((eta[a], eta[b]), sd, sd, 0.0) if spec.latent else np.zeros(len(beta))
+            phi = self._phi((eta[a], eta[b]), sd, sd, 0.0) if space.latent else np.zeros(len(beta))
             with np.errstate(invalid="ignore", divide="ignore"):
                 gain = (spread[a] * spread[b]) @ w / (marginal[a] * marginal[b])
-            same[STATUS[status]] = (count, phi + (rho @ shares) * (gain if spec.latent else 1.0))
+            same[STATUS[status]] = (count, phi + (rho @ shares) * (gain if space.latent else 1.0))
             different[STATUS[status]] = (count, phi)
         kinds = {"corr_same_reader": same}
-        if spec.n_t:
+        if space.n_t:
             kinds["corr_different_readers"] = different
             kinds["corr_same_site"] = {
                 CLASSES[truth]: (count, self._phi((eta[truth], eta[truth]), sd, sd, 0.0))
                 for truth, (_, count) in sorted(self.rows[v].items(), reverse=True)
             }
-        prefix = [spec.readings.pathology.names[v]] * (self.pathologies > 1)
+        prefix = [space.readings.pathology.names[v]] * (self.pathologies > 1)
         found = []
         for name, given in kinds.items():
             if given:
                 found.append(
                     correlation(name, ", ".join(prefix) or None, _mean(list(given.values())))
                 )
-            if spec.readings.truth_name is not None:
+            if space.readings.truth_name is not None:
                 found += [
                     correlation(name, ", ".join([*prefix, k]), c) for k, (_, c) in given.items()
                 ]
@@ -122,7 +122,7 @@ class Measures:
 
     def _joint_truths(self) -> dict[tuple[int, int], Array]:
         """For each two pathologies, how many sites have each combination of truths."""
-        readings = self.spec.readings
+        readings = self.space.readings
         if self.pathologies == 1:
             return {}
         site, example = distinct(readings.subject.codes, readings.site.codes)
@@ -136,7 +136,7 @@ class Measures:
         return tables
 
     def _between(self, beta: Array, t: Array, u: Array) -> list[Quantity]:
-        found, names = [], self.spec.readings.pathology.names
+        found, names = [], self.space.readings.pathology.names
         for (v, w), counts in self.joint_truths.items():
             first = np.hypot(t, u[:, v])
             shared = (t**2 + u[:, v] * u[:, w]) / np.maximum(first, 1e-300)

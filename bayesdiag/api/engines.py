@@ -1,0 +1,210 @@
+"""The engines. Each turns a PyMC model into a ``Fit``.
+
+They import their own code when called, so that no fit waits for another engine's libraries.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..core.with_priors import ModelWithPriors, definition_of
+from ..errors import DataError, check_count, check_probability
+from ..fit import Fit
+from ..inference.mle.maximise import maximum_likelihood
+from ..inference.mle.pairwise import pairwise_likelihood
+from ..inference.provenance import checked_seed
+from ..inference.result import Result
+from ..postfit.tables import add_printed_tables
+from ..runner import Runner
+
+
+def sample(
+    model: Any,
+    *,
+    seed: int | None = None,
+    draws: int = 2000,
+    tune: int = 500,
+    chains: int = 4,
+    cores: int | None = None,
+    target_accept: float | None = None,
+    progressbar: bool = True,
+) -> Fit:
+    """Draw from the posterior of any PyMC model with nutpie's NUTS, and check the draws.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From ``bayesdiag.models``, or your own.
+    seed : int, optional
+        The same seed gives the same draws on any number of cores. The fit records it.
+    draws : int
+        Draws to keep from each chain.
+    tune : int
+        Warm-up draws of each chain.
+    chains : int
+        The number of chains.
+    cores : int, optional
+        Chains to run at once. The default is all cores.
+    target_accept : float, optional
+        Nearer 1 takes smaller steps, which removes divergences. The default is 0.9 (0.8 with
+        over 50 variables), and a second run at 0.97 if any transition diverges. The fit records
+        the value that made its draws.
+    progressbar : bool
+        Show progress in a terminal or notebook.
+    """
+    from ..inference.mcmc.nuts import Settings
+    from ..inference.mcmc.sample import sample_posterior
+
+    _check_model(model, "bd.sample")
+    settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
+    return _finished(sample_posterior(model, settings, checked_seed(seed)))
+
+
+def mle(
+    model: Any,
+    *,
+    ci_kind: str | None = None,
+    bootstrap: int = 0,
+    seed: int | None = None,
+    cores: int | None = None,
+    scheduler: Any = None,
+    progressbar: bool = True,
+) -> Fit:
+    """Maximise the marginal likelihood, and check the accuracy of its integrals.
+
+    Priors play no part. ``fit.diagnostics`` gives the error that remains in the log-likelihood,
+    and in the estimates as a share of their standard errors.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From ``bayesdiag.models``, or your own if it has no random effects (else use ``clone``).
+    ci_kind : str, optional
+        wald, profile or bootstrap. The default is profile likelihood on or near a boundary,
+        and otherwise Wald on a scale that respects each range.
+    bootstrap : int
+        ParametricModel-bootstrap replicates. If given, they make the default intervals.
+    seed : int, optional
+        For the bootstrap; nothing else is random.
+    cores : int, optional
+        Processes for the bootstrap. By default a long one uses all cores.
+    scheduler : distributed.Client or str, optional
+        A Dask cluster for the bootstrap, or its scheduler's address.
+    progressbar : bool
+        Show the progress of profiles and of the bootstrap.
+    """
+    _check_model(model, "bd.mle")
+    runner = Runner(cores, scheduler, progressbar)
+    return _finished(maximum_likelihood(model, ci_kind, bootstrap, seed, runner))
+
+
+def clone(
+    model: Any,
+    latent: Sequence[str] | None = None,
+    k: Sequence[int] | str = "auto",
+    *,
+    seed: int | None = None,
+    draws: int | None = None,
+    tune: int = 300,
+    chains: int = 4,
+    cores: int | None = None,
+    target_accept: float = 0.85,
+    progressbar: bool = True,
+) -> Fit:
+    """Estimate by maximum likelihood from the posterior given K copies of the data.
+
+    That posterior tends to a normal law about the estimate, with K times less than its
+    variance, whatever the prior. The summary gives each row's Monte Carlo error and a verdict:
+    estimable, on a boundary, not estimable, or undecided at this K.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From ``bayesdiag.models``, or your own.
+    latent : list of str, optional
+        For your own model, the random effects, of which each clone gets its own. Every other
+        free variable is a parameter. Give [] to insist that there are none.
+    k : list of int, or auto
+        The numbers of clones, rising. With auto, K is multiplied by 4 until the checks pass.
+    seed : int, optional
+        The same seed gives the same result on any number of cores. The fit records it.
+    draws : int, optional
+        Draws to keep from each chain: 750, or 2500 where there is nothing latent to clone.
+    tune : int
+        Warm-up draws of each chain, at each K.
+    chains : int
+        The number of chains.
+    cores : int, optional
+        Chains to run at once. The default is all cores.
+    target_accept : float
+        Nearer 1 takes smaller steps, which removes divergences.
+    progressbar : bool
+        Show progress in a terminal or notebook.
+    """
+    from ..inference.cloning.clone import checked_schedule, clone_data
+    from ..inference.mcmc.nuts import Settings
+
+    _check_model(model, "bd.clone")
+    check_probability("target_accept", target_accept)
+    schedule, seed = checked_schedule(k), checked_seed(seed)
+    count = 750 if draws is None else draws
+    settings = Settings(count, tune, chains, cores, target_accept, progressbar)
+    return _finished(clone_data(model, latent, schedule, settings, seed, draws is None))
+
+
+def pairwise(
+    model: Any,
+    *,
+    seed: int | None = None,
+    simulations: int = 1000,
+    bootstrap: int = 0,
+    cores: int | None = None,
+    scheduler: Any = None,
+    progressbar: bool = True,
+) -> Fit:
+    """Maximise the product of the probabilities of all pairs of readings that share an effect.
+
+    This is the method of Jaman (2019), for ``readers``. It needs no integral over all readers,
+    at some cost in efficiency. A pairwise likelihood is no likelihood, so the fit has no
+    ``loglik``, AIC or BIC.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From ``bayesdiag.models.readers``.
+    seed : int, optional
+        For the simulations. The fit records it.
+    simulations : int
+        Simulated tables that estimate the score's variance. The standard errors have a relative
+        Monte Carlo error of about one over the root of twice this.
+    bootstrap : int
+        ParametricModel-bootstrap replicates. If given, they make the default intervals.
+    cores : int, optional
+        Processes for the bootstrap. By default a long one uses all cores.
+    scheduler : distributed.Client or str, optional
+        A Dask cluster for the bootstrap, or its scheduler's address.
+    progressbar : bool
+        Show the bootstrap's progress.
+    """
+    definition_of(model, "bd.pairwise")
+    seed = checked_seed(seed)
+    check_count("simulations", simulations, 20)
+    check_count("bootstrap", bootstrap, 0)
+    runner = Runner(cores, scheduler, progressbar)
+    return _finished(pairwise_likelihood(model, seed, simulations, bootstrap, runner))
+
+
+def _check_model(model: Any, engine: str) -> None:
+    if isinstance(model, ModelWithPriors):
+        return
+    import pymc as pm
+
+    if not isinstance(model, pm.Model):
+        raise DataError(
+            f"{engine} needs a PyMC model, not {type(model).__name__}. "
+            "Make one with a factory, such as bd.models.readers(data)."
+        )
+
+
+def _finished(result: Result) -> Fit:
+    add_printed_tables(result)
+    return Fit(result)

@@ -1,0 +1,63 @@
+"""A factory's model at given parameter values: its likelihood, measures and simulator."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.likelihood import TOLERABLE, TOLERANCE
+from ..core.with_priors import definition_of
+from ..errors import DataError
+from ..inference.provenance import checked_seed
+
+
+def log_likelihood(model: Any, params: Mapping[str, Any]) -> float:
+    """The marginal log-likelihood, with every random effect integrated out and all constants.
+
+    The integration is refined until it changes by less than 1e-4 (0.005 where more than five
+    reader effects are linked), and warns if the error stays above 0.01.
+    """
+    definition = definition_of(model, "bd.log_likelihood")
+    _, value, error = definition.likelihood.refine(
+        definition.space.theta(definition.space.checked(params)), TOLERANCE
+    )
+    if np.isnan(value):
+        raise DataError(
+            "The likelihood cannot be computed at these params, which are too far from the data. "
+            "Check them against fit.params."
+        )
+    if error > TOLERABLE:
+        warnings.warn(f"This log-likelihood is accurate only to about {error:.2g}.", stacklevel=2)
+    return value
+
+
+def measures(model: Any, params: Mapping[str, Any]) -> dict[str, float]:
+    """The derived quantities by name, as in the rows of ``fit.summary()``.
+
+    Each reader's own accuracy is included when ``params`` holds ``reader_effect``. Values that
+    no probability model can take together are evaluated with a warning.
+    """
+    definition = definition_of(model, "bd.measures")
+    checked = definition.space.checked(params)
+    try:
+        definition.space.theta(checked)
+    except DataError as error:
+        warnings.warn(f"{error} The measures are evaluated all the same.", stacklevel=2)
+    found = definition.measures({name: value[None] for name, value in checked.items()})
+    return {quantity.key: float(quantity.values[0]) for quantity in found}
+
+
+def simulate(model: Any, params: Mapping[str, Any], *, seed: int | None = None) -> pd.DataFrame:
+    """A new table of the same design, with results simulated at ``params``.
+
+    Subject and reader effects are drawn afresh, unless ``params`` holds ``reader_effect``.
+    Results keep the table's coding, and missing readings stay missing.
+    """
+    definition = definition_of(model, "bd.simulate")
+    checked = definition.space.checked(params)
+    definition.space.theta(checked)
+    return definition.with_results(
+        definition.simulate(checked, np.random.default_rng(checked_seed(seed)))
+    )

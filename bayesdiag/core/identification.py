@@ -1,0 +1,35 @@
+"""What a model knows of the shape of its likelihood, which a search could not find alone."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from ..numerics.types import Array
+from .space import Params
+
+
+class Identification:
+    """The defaults are for a likelihood with one finite maximum."""
+
+    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+        """``options`` are those that two models must share for one to contain the other."""
+        self.options = dict(options or {})
+
+    def separation(self) -> tuple[Array, str] | None:
+        """A direction in theta along which the likelihood never falls, and its cause in words."""
+        return None
+
+    def unidentified(self, theta: Array) -> dict[str, str]:
+        """The rows of the summary that have no bearing on the likelihood at theta, and why."""
+        return {}
+
+    def other_starts(self, theta: Array) -> list[Array]:
+        """Given a maximum, the points from which a higher one might be reached."""
+        return []
+
+    def fix_signs(self, params: Params) -> Params:
+        """Settle any sign that the likelihood leaves open, in the same way for all draws."""
+        return params
+
+    def obstacles_to_nesting(self, smaller: Self) -> list[str]:
+        """The options that keep this model from containing another of its factory."""
+        return [name for name, value in self.options.items() if smaller.options[name] != value]

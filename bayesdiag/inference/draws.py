@@ -1,0 +1,42 @@
+"""A factory model's estimate and posterior draws, as theta."""
+
+import numpy as np
+
+from ..errors import DataError
+from ..numerics.types import Array
+from .result import Result
+
+
+def estimated_theta(result: Result) -> Array:
+    model = result.record.model
+    return model.space.theta(model.space.checked(result.params))
+
+
+def posterior_thetas(result: Result) -> Array:
+    """Rows of theta, chain after chain."""
+    model, posterior = result.record.model, result.groups["posterior"]
+    names = [f"{p.name}_position" if p.reported_range else p.name for p in model.space.parameters]
+    if all(name in posterior for name in names):
+        sizes = [p.size for p in model.space.parameters]
+        return np.hstack(
+            [posterior[n].to_numpy().reshape(-1, k) for n, k in zip(names, sizes, strict=True)]
+        )
+    draws = {
+        p.entry: posterior[p.entry].to_numpy().reshape(-1, *p.shape) for p in model.space.parameters
+    }
+    rows = zip(*draws.values(), strict=True)
+    return np.array([model.space.theta(dict(zip(draws, row, strict=True))) for row in rows])
+
+
+def posterior_rows(result: Result) -> Array:
+    """Rows of theta, then the effects that units share."""
+    model, thetas = result.record.model, posterior_thetas(result)
+    if model.space.effects is None:
+        return thetas
+    z = result.groups["posterior"][f"{model.space.effects.name}_z"].to_numpy()
+    return np.hstack([thetas, z.reshape(len(thetas), -1)])
+
+
+def check_finite(result: Result, what: str) -> None:
+    if result.method != "bayes" and (separated := result.record.model.identification.separation()):
+        raise DataError(f"{what} needs finite estimates, but {separated[1]}. Use bd.sample.")

@@ -1,0 +1,61 @@
+"""Lay draws out as ArviZ does."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...core.space import Params, Quantity
+from .log_density import LogDensity
+from .posterior import Places
+
+
+def dataset(
+    target: LogDensity, variables: Params, rows: list[Quantity], chains: int
+) -> tuple[Any, Places]:
+    """Draws of every variable and measure, and where each row of the summary lies in them.
+
+    A measure's labelled rows share a variable: ``sensitivity_by`` if ``sensitivity`` is taken.
+    """
+    axes = {}
+    if target.graph is not None:
+        axes = {
+            name: target.graph.space.axes(name, values.shape[1:])
+            for name, values in variables.items()
+        }
+    if target.model is not None:
+        labelled = [
+            (p.entry, n, p.labels)
+            for p in target.model.space.parameters
+            for n in (p.entry, p.name, f"{p.name}_position")
+        ]
+        if effects := target.model.space.effects:
+            labelled += [
+                (effects.name, n, effects.labels) for n in (effects.name, f"{effects.name}_z")
+            ]
+        axes |= {name: {f"{dim}_dim": labels} if labels else {} for dim, name, labels in labelled}
+        if matrix := target.model.space.covariance:
+            axes[matrix.name] = {
+                f"{matrix.name}_{side}": matrix.labels for side in ("row", "column")
+            }
+    plain = {row.name for row in rows if row.label is None}
+    groups: dict[str, list[Quantity]] = {}
+    places = {}
+    for row in rows:
+        name = f"{row.name}_by" if row.label is not None and row.name in plain else row.name
+        count = len(groups.setdefault(name, []))
+        places[row.key] = (name, count if row.position is None else row.position)
+        groups[name].append(row)
+    arrays = {name: values for name, values in variables.items() if values.size}
+    for name, group in groups.items():
+        if name not in arrays:
+            scalar = group[0].label is None
+            arrays[name] = group[0].values if scalar else np.column_stack([r.values for r in group])
+            axes[name] = {} if scalar else {f"{name}_dim": [r.label for r in group]}
+    draws = len(rows[0].values) // chains
+    content = {
+        name: (("chain", "draw", *axes[name]), values.reshape(chains, draws, *values.shape[1:]))
+        for name, values in arrays.items()
+    }
+    coords = {dim: labels for name in arrays for dim, labels in axes[name].items()}
+    return xr.Dataset(content, {"chain": range(chains), "draw": range(draws), **coords}), places

@@ -1,0 +1,90 @@
+"""What every engine returns. It is data: ``bayesdiag.Fit`` adds the tables, files and reports."""
+
+import numbers
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..core.model import ParametricModel
+from ..errors import DataError, check_probability, listed, suggestion
+from ..fit_warnings import Kind, kind_of, with_kind
+from .mcmc.posterior import Posterior
+from .mle.estimates import Estimates
+from .provenance import library_versions
+from .record import Record
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """``Fit`` documents the fields that users see."""
+
+    record: Record
+    method: str
+    inference: Posterior | Estimates
+    params: dict[str, Any]
+    warnings: list[str]
+    settings: dict[str, Any]
+    diagnostics: dict[str, Any]
+    loglik: float | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    # Of those tables that are printed with the fit, in that order.
+    captions: dict[str, str] = field(default_factory=dict)
+    # ArviZ's groups, as xarray Datasets.
+    groups: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=library_versions)
+    # The groups as one tree, once a user has asked for it. They may have added to it since.
+    idata: Any = None
+
+    def __post_init__(self) -> None:
+        self.params = {
+            n: float(v) if np.ndim(v) == 0 else np.asarray(v, float) for n, v in self.params.items()
+        }
+
+    def checked_against(self, model: ParametricModel) -> Self:
+        """Add warnings where the estimates are at odds with the model's data."""
+        lack_of_fit = model.lack_of_fit_warnings(self.summary()["estimate"])
+        self.warnings = [
+            *with_kind(Kind.DATA, self.warnings),
+            *with_kind(Kind.LACK_OF_FIT, lack_of_fit),
+        ]
+        return self
+
+    def warns_of(self, kind: Kind) -> bool:
+        return any(kind_of(warning) == kind for warning in self.warnings)
+
+    def summary(self, ci_prob: float = 0.95, ci_kind: str | None = None) -> pd.DataFrame:
+        check_probability("ci_prob", ci_prob)
+        return self.inference.summary(ci_prob, ci_kind)
+
+    def test(self, name: str, target: float, alternative: str = "greater") -> pd.Series:
+        estimates = self.summary()["estimate"]
+        if name not in estimates.index:
+            raise DataError(
+                f"The summary has no row {name!r}.{suggestion(name, estimates.index)} "
+                f"Its rows are {listed(estimates.index, 20)}."
+            )
+        if not isinstance(target, numbers.Real) or not np.isfinite(target):
+            raise DataError(f"The target must be a number, such as 0.8, not {target!r}.")
+        head = {"estimate": estimates[name], "target": target, "alternative": alternative}
+        return pd.Series(head | self.inference.test(name, float(target), alternative), name=name)
+
+    @property
+    def aic(self) -> float | None:
+        return None if self.loglik is None else 2 * self.record.size - 2 * self.loglik
+
+    @property
+    def bic(self) -> float | None:
+        if self.loglik is None or not self.record.n_units:
+            return None
+        return float(np.log(self.record.n_units)) * self.record.size - 2 * self.loglik
+
+    def tree(self) -> Any:
+        """The groups that have been computed, as an ``xarray.DataTree``."""
+        import xarray as xr
+
+        if self.idata is not None:
+            return self.idata
+        observed = xr.Dataset({"result": ("result_dim", self.record.observed)})
+        return xr.DataTree.from_dict({**self.groups, "observed_data": observed})

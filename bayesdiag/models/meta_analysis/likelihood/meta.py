@@ -1,0 +1,70 @@
+"""A meta-analysis's likelihood, in the forms that the engines ask for."""
+
+import numpy as np
+
+from ....core.likelihood import Likelihood, LogLik, LooUnits, Recentring, SamplingDensity
+from ....numerics.compiled.kernel import Kernel
+from ....numerics.quadrature.effects import Evaluation
+from ....numerics.types import Array
+from ....priors.prior import Prior
+from ..parameters import MetaSpace
+from .standardised import Standardised, funnel_depth
+from .studies import LEVELS, StudyLikelihood
+
+
+class MetaLikelihood(Likelihood):
+    n_levels = LEVELS
+    # The adaptive grids change with theta, so the likelihood is smooth only to their error.
+    loglik_tolerance = 1e-3
+
+    def __init__(self, counts: Array, space: MetaSpace) -> None:
+        self.space, self.studies = space, space.studies
+        self.by_study = StudyLikelihood(space.vine, counts, space.studies.matrix)
+
+    def marginal_loglik(self, level: int) -> LogLik:
+        def evaluate(theta: Array) -> Evaluation:
+            values, gradient = self.by_study(theta, level)
+            return Evaluation(float(values.sum()), gradient)
+
+        return evaluate
+
+    def pointwise_loglik(self, theta: Array, level: int) -> Array:
+        return self.by_study(theta, level)[0]
+
+    def conditional_loglik(self, resolution: float = 1.0) -> Kernel:
+        """Laplace's approximation only, which serves to show the sampler where to start."""
+        return self.by_study.kernel(self.space.size, False)
+
+    def sampling_density(self) -> SamplingDensity:
+        kernel = self.by_study.kernel(self.space.size, True)
+        return SamplingDensity(kernel, {"study_z": self.by_study.y.size})
+
+    def loo_units(self) -> LooUnits:
+        each = np.arange(len(self.studies.labels))
+        return LooUnits(
+            self.studies.labels,
+            np.repeat(each, self.studies.counts[0].size),
+            each,
+            lambda x, level: np.array([self.pointwise_loglik(theta, level) for theta in x]),
+        )
+
+    def recentring(self, priors: dict[str, Prior], lower: Array, upper: Array) -> Recentring | None:
+        location = self.space.parameters[0]
+        given = priors[location.name].arguments
+        if np.isfinite([lower[: location.size], upper[: location.size]]).any() or "mu" not in given:
+            return None
+        # It can double the cost of a step, and in simulations such reviews never needed it.
+        spare = len(self.studies.labels) - self.studies.matrix.shape[1]
+        if spare >= 10 and funnel_depth(self.by_study) < 2.5:
+            return None
+        ones = np.ones(location.size)
+        covariance = given["cov"] if "cov" in given else np.diag(ones * given["sigma"] ** 2)
+        unit = location.scale if np.ndim(location.scale) else np.diag(ones)
+        prior = (given["mu"] * ones, covariance)
+        return Standardised(
+            self.by_study, unit, prior, lower[: self.space.size], upper[: self.space.size]
+        )
+
+    def estimated_seconds(self) -> float:
+        each = 1e-5 if self.space.vine.side == 1 else 2e-4
+        return len(self.studies.labels) * each * (1 if self.space.vine.gaussian else 4)

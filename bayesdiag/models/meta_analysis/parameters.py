@@ -1,0 +1,233 @@
+"""A meta-analysis's parameters: the coefficients, then the spreads, then the vine's dependence."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from ...core.parameters import Parameter, coefficients
+from ...core.space import ParameterSpace, Params, Quantity
+from ...data.study_counts import Studies
+from ...errors import DataError
+from ...numerics.copula.margins import BETA
+from ...numerics.correlations import correlations_of, matrix_of, partials_of_singular
+from ...numerics.types import Array
+from ...priors.prior import Prior
+from ..accuracy.base import RATES
+from .vine import CELLS, Vine
+
+# Of the default prior on a logit.
+LOCATION_SD = 3.0
+_NO_VARIATION = "the studies differ no more than chance would make them, so this variance is 0"
+_ALL_OR_NOTHING = "each study's subjects almost all have one result"
+
+
+class MetaSpace(ParameterSpace):
+    def __init__(self, studies: Studies, vine: Vine) -> None:
+        self.studies, self.vine = studies, vine
+        rough = vine.rough_logits(studies.counts)
+        start = np.linalg.lstsq(studies.matrix, rough, rcond=None)[0].T
+        residuals = rough - studies.matrix @ start.T
+        spread = self._spread(start @ studies.matrix.mean(axis=0), residuals.std(axis=0))
+        super().__init__([self.location(start.ravel()), spread, self.dependence()])
+
+    def location(self, start: Array) -> Parameter:
+        raise NotImplementedError
+
+    def _spread(self, location: Array, sd: Array) -> Parameter:
+        sd = np.clip(0.8 * sd, 0.3, 2.0)
+        common: dict[str, Any] = {
+            "labels": list(self.vine.names),
+            "lower": 0.0,
+            "role": "scale",
+            "bound_reasons": (_NO_VARIATION, _ALL_OR_NOTHING),
+        }
+        if self.vine.kind != BETA:
+            prior = Prior("HalfNormal", {"sigma": 2.0})
+            return Parameter(
+                "sigma",
+                start=sd,
+                prior=prior,
+                search_bounds=(1e-3, 15.0),
+                search_transform="variance",
+                **common,
+            )
+        ratio = sd**2 * special.expit(location) * special.expit(-location)
+        # As gamma is like a variance, an alpha of 1/2 is the counterpart of the half-normal.
+        prior = Prior("Beta", {"alpha": 0.5, "beta": 4.0})
+        return Parameter(
+            "gamma",
+            upper=1.0,
+            start=ratio / (1 + ratio),
+            prior=prior,
+            search_bounds=(9e-7, 0.9),
+            scale=0.1,
+            **common,
+        )
+
+    def dependence(self) -> Parameter:
+        vine, (lower, upper) = self.vine, self.vine.tau_range()
+        whole = upper[0] == 1
+        signed = lower == -upper
+        kinked = signed & np.array([name.startswith("clayton") for name in vine.copulas])
+        start = 0.2 * (lower + upper)
+        if np.ptp(lower) == np.ptp(upper) == 0:
+            lower, upper = lower[0], upper[0]
+        reason = "tau is capped at 0.95 in size"
+        if not signed.all():
+            reason += ", and a single Clayton copula takes one sign of it only"
+        ends = (reason, reason)
+        if whole:
+            reason = "the correlation between the two logits is {}, as is common in small reviews"
+            ends = (reason.format(-1), reason.format(1))
+        return Parameter(
+            "tau",
+            vine.pairs if vine.side > 1 else None,
+            lower,
+            upper,
+            start,
+            # Close to a uniform prior on a normal copula's correlation.
+            Prior("TruncatedNormal", {"mu": 0.0, "sigma": 0.5, "lower": lower, "upper": upper}),
+            search_bounds=(lower + 9e-7 * whole, upper - 9e-7 * whole),
+            search_transform="sine" if whole else "linear",
+            kinked=kinked,
+            role="correlation",
+            bound_reasons=ends,
+        )
+
+    def parts(self, theta: Array, point: Array) -> tuple[Array, Array, Array]:
+        """Locations at one row of the design, spreads and dependence, for rows of theta."""
+        d, first = self.vine.size, self.parameters[0].size
+        location = theta[:, :first].reshape(len(theta), d, -1) @ point
+        return location, theta[:, first : first + d], theta[:, first + d :]
+
+    def theta(self, params: Params) -> Array:
+        if "gamma" in params and np.max(params["gamma"]) > 0.99:
+            raise DataError(f"params['gamma'] must be at most 0.99, not {params['gamma']}.")
+        return super().theta(params)
+
+
+class OneTestSpace(MetaSpace):
+    def location(self, start: Array) -> Parameter:
+        design = self.studies.design
+        one = coefficients("mu", design.terms, design.matrix, LOCATION_SD, start)
+        assert one.prior is not None
+        covariance = linalg.block_diag(*[one.prior.arguments["cov"]] * 2)
+        return replace(
+            one,
+            labels=[f"{rate}, {term}" for rate in RATES for term in design.terms],
+            prior=Prior("MvNormal", {"mu": 0 * start, "cov": covariance}, None, one.prior.wording),
+            scale=linalg.block_diag(one.scale, one.scale),
+        )
+
+    def free_params(self, params: Params) -> Params:
+        return super().free_params(params) | {"mu": params["mu"].reshape(len(params["mu"]), 2, -1)}
+
+    def checked(self, given: Mapping[str, Any]) -> Params:
+        params, terms = super().checked(given), len(self.studies.design.terms)
+        if terms > 1 and np.ndim(given["mu"]) > 1 and np.shape(given["mu"]) != (2, terms):
+            raise DataError(
+                f"params['mu'] must have a row for sensitivity and one for specificity, each of "
+                f"{terms} terms, but has the shape {np.shape(given['mu'])}."
+            )
+        return params
+
+
+class TwoTestsSpace(MetaSpace):
+    """Theta holds pi's logits, and any full matrix as partial correlations moved to (0, 1)."""
+
+    def location(self, start: Array) -> Parameter:
+        prior = Prior("Normal", {"mu": 0.0, "sigma": LOCATION_SD})
+        return Parameter(
+            "pi_logit", list(CELLS), start=start, prior=prior, reported_as="pi", role="location"
+        )
+
+    def dependence(self) -> Parameter:
+        if not self.vine.unstructured:
+            return super().dependence()
+        shape = 1.5 + (4 - np.triu_indices(6, 1)[0]) / 2
+        singular = "the correlation matrix is singular; copula='normal' has fewer parameters"
+        return Parameter(
+            "rho_partial",
+            [f"{a}, {b}" for a, b in combinations(CELLS, 2)],
+            lower=0.0,
+            upper=1.0,
+            start=0.5,
+            prior=Prior("Beta", {"alpha": shape, "beta": shape}, wording="LKJ(eta=1.5) on rho"),
+            search_bounds=(9e-7, 1 - 9e-7),
+            search_transform="angle",
+            reported_range=(-1.0, 1.0),
+            reported_as="rho",
+            role="correlation",
+            bound_reasons=(singular, singular),
+        )
+
+    def params(self, x: Array) -> Params:
+        params = super().params(x)
+        params["pi_logit"] = params["pi"]
+        params["pi"] = self.vine.probabilities(params["pi"])[..., :3].reshape(-1, 6)
+        if self.vine.unstructured:
+            params["rho_partial"] = 2 * params["rho"] - 1
+            params["rho"] = correlations_of(params["rho_partial"], 6)
+        return params
+
+    def derived_graph(self, variables: dict[str, Any]) -> dict[str, Any]:
+        import pytensor.tensor as pt
+
+        x, ranks = variables["pi_logit"].reshape((2, 3)), self.vine.ranks
+        if self.vine.kind == BETA:
+            log_pi = -pt.softplus(-x) - pt.softplus(x) @ (1.0 * (ranks[:, None] < ranks))
+        else:
+            log_pi = x - pt.log1p(pt.exp(x).sum(axis=1, keepdims=True))
+        derived = {"pi": pt.exp(log_pi).ravel()}
+        if self.vine.unstructured:
+            derived["rho"] = correlations_of(variables["rho_partial"], 6, pt)
+        return derived
+
+    def checked(self, given: Mapping[str, Any]) -> Params:
+        if self.vine.unstructured and isinstance(given, Mapping):
+            rho = np.asarray(given.get("rho"), dtype=object)
+            if rho.shape == (6, 6) and (rho == rho.T).all():
+                given = {**given, "rho": rho[np.triu_indices(6, 1)].tolist()}
+        params = super().checked(given)
+        pi = params["pi"].reshape(2, 3)
+        if (pi <= 0).any() or (pi.sum(axis=1) >= 1).any():
+            raise DataError(
+                f"params['pi'] must be positive, and its first three entries and its last three "
+                f"must each sum to less than 1, but it is {pi.ravel().tolist()}."
+            )
+        return params
+
+    def theta(self, params: Params) -> Array:
+        if self.vine.unstructured and np.linalg.eigvalsh(matrix_of(params["rho"], 6))[0] < -1e-3:
+            raise DataError(
+                f"params['rho'] = {params['rho'].tolist()} is no correlation matrix, as it is not "
+                "positive semi-definite. Bring its entries closer to 0."
+            )
+        rows = {name: np.asarray(value)[None] for name, value in params.items()}
+        location, _, dependence = self.vine_parameters(rows)
+        return super().theta(params | {"pi": location, self.parameters[2].entry: dependence})
+
+    def vine_parameters(self, params: Params) -> tuple[Array, Array, Array]:
+        location = params.get("pi_logit")
+        if location is None:
+            pi = params["pi"].reshape(-1, 2, 3)
+            cells = np.concatenate([pi, 1 - pi.sum(axis=2, keepdims=True)], axis=2)
+            location = np.log(pi / self.vine.rivals(cells)).reshape(-1, 6)
+        spread = params[self.parameters[1].name]
+        if not self.vine.unstructured:
+            return location, spread, params["tau"]
+        partials = params.get("rho_partial")
+        if partials is None:
+            partials = np.array([partials_of_singular(matrix_of(r, 6)) for r in params["rho"]])
+        return location, spread, (partials + 1) / 2
+
+    def rows(self, params: Params) -> list[Quantity]:
+        # Theta holds pi's logits, whose range is not that of pi.
+        cells = [
+            Quantity("pi", c, pi, 0.0, 1.0) for c, pi in zip(CELLS, params["pi"].T, strict=True)
+        ]
+        return cells + super().rows(params)[len(CELLS) :]

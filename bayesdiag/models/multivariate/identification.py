@@ -1,0 +1,92 @@
+"""Nesting, rival maxima, idle parameters and separation in ``mglmm``."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ...core.identification import Identification
+from ...errors import listed
+from ...numerics.families import NORMAL
+from ...numerics.separation import separating
+from ...numerics.types import Array
+from . import agreement
+from .families import Family
+from .likelihood.layout import Part
+from .parameters import MultivariateSpace
+
+
+class MultivariateIdentification(Identification):
+    def __init__(self, parts: list[Part], readings: list[Array], space: MultivariateSpace) -> None:
+        super().__init__()
+        self.parts, self.readings, self.space = parts, readings, space
+
+    def obstacles_to_nesting(self, smaller: Self) -> list[str]:
+        wider = {"exponential": "gamma", "poisson": "negative_binomial"}
+        nested = len(self.parts) == len(smaller.parts) and all(
+            ours.family in (theirs.family, Family(wider.get(theirs.family.name, ""), "log"))
+            for ours, theirs in zip(self.parts, smaller.parts, strict=True)
+        )
+        return [] if nested else ["families"]
+
+    def other_starts(self, theta: Array) -> list[Array]:
+        """An sd that reaches 0 hides the gain that the other sign of its correlations may give."""
+        where = self.space.slices
+        small = theta[where["sd"]] < 0.01 * self.space.parameters[1].start
+        if self.space.d == 1 or not small.any():
+            return []
+        params, starts = {n: v[0] for n, v in self.space.params(theta[None]).items()}, []
+        del params["D"]
+        params["sd"] = np.where(small, 0.3 * self.space.parameters[1].start, params["sd"])
+        for sign in (1.0, -1.0):
+            flips = np.outer(*[np.where(small, sign, 1.0)] * 2)[np.triu_indices(self.space.d, 1)]
+            starts.append(self.space.theta(params | {"corr": 0.9 * flips * params["corr"]}))
+        return starts
+
+    def unidentified(self, theta: Array) -> dict[str, str]:
+        still = theta[self.space.slices["sd"]] == 0
+        lone = np.logical_or.outer(still, still)[np.triu_indices(self.space.d, 1)]
+        keys = [self.space.parameters[2].keys[i] for i in np.flatnonzero(lone)]
+        found = dict.fromkeys(keys, "a correlation needs two effects that both vary")
+        labels, pairs = self.space.parameters[1].labels or [], np.triu_indices(self.space.d, 1)
+        for part in self.parts:
+            if part.family.kind == NORMAL and not agreement.replicated(part):
+                # One reading shows only the sum of the two variances, wherever the search ended.
+                e = part.effects.start
+                keys = [
+                    f"sd[{labels[e]}]",
+                    f"D[{labels[e]}, {labels[e]}]",
+                    f"dispersion[{part.outcome.name}]",
+                ]
+                keys += [
+                    self.space.parameters[2].keys[i]
+                    for i in np.flatnonzero((pairs[0] == e) | (pairs[1] == e))
+                ]
+                found |= dict.fromkeys(keys, f"{part.outcome.name!r} has no replicates")
+        return found
+
+    def separation(self) -> tuple[Array, str] | None:
+        return self._separation
+
+    @cached_property
+    def _separation(self) -> tuple[Array, str] | None:
+        direction, causes, beta = np.zeros(self.space.size), [], self.space.parameters[0]
+        for part, y in zip(self.parts, self.readings, strict=True):
+            if not (part.family.bounded or part.family.counts):
+                continue
+            unit, rows = beta.scale[part.beta, part.beta], part.outcome.rows
+            x, rises, falls = rows.fixed @ unit, y > 0, (y < rows.trials) | part.family.counts
+            # Rows that can neither rise nor fall may already hold every coefficient.
+            if (rises & falls).any() and np.linalg.matrix_rank(x[rises & falls]) == len(unit):
+                continue
+            found, freed = separating(np.unique(np.vstack([x[rises], -x[falls]]), axis=0))
+            if freed.any():
+                own = unit @ found
+                own[np.abs(own) < 1e-7 * np.linalg.norm(unit, axis=1)] = 0.0
+                direction[part.beta] = own
+                terms = np.array(part.outcome.fixed.terms)[own != 0]
+                causes.append(
+                    f"the terms {listed(terms)} predict some readings of {part.outcome.name!r} "
+                    "perfectly"
+                )
+        return (direction, ", and ".join(causes)) if causes else None

@@ -1,0 +1,85 @@
+"""The parameters of ``mglmm``. Theta holds D as sds, and partial correlations moved to (0, 1)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ...core.space import Covariance, ParameterSpace, Params
+from ...errors import DataError, check_choice, listed
+from ...numerics.correlations import matrix_of
+from ...numerics.covariance import correlation_matrices, positions_of
+from ...numerics.types import Array
+from .initial_fit import effect_units, parameters_of
+from .likelihood.layout import Layout, Part
+
+
+class MultivariateSpace(ParameterSpace):
+    covariance: Covariance
+
+    def __init__(self, parts: list[Part], layout: Layout) -> None:
+        super().__init__(parameters_of(parts, layout))
+        # The number of random effects of a subject.
+        self.d = layout.d
+        names: list[str] = [name for name in ("sd", "corr_partial") if name in self.slices]
+        self.covariance = Covariance("D", self["sd"].labels or [], names, effect_units(parts))
+
+    def params(self, x: Array) -> Params:
+        params = super().params(x)
+        matrices = correlation_matrices(params.get("corr", x[:, :0]), self.d)
+        if self.d > 1:
+            params["corr"] = matrices[:, *np.triu_indices(self.d, 1)]
+        params["D"] = matrices * params["sd"][:, :, None] * params["sd"][:, None, :]
+        return {"dispersion": x[:, :0]} | params
+
+    def free_params(self, params: Params) -> Params:
+        return {name: params[name] for name in ("beta", "D", "dispersion")}
+
+    def checked(self, given: Mapping[str, Any]) -> Params:
+        if not isinstance(given, Mapping):
+            raise DataError(f"params must be a dictionary like fit.params, not {given!r}.")
+        last = self.parameters[-1]
+        needed = ["beta", "D", *["dispersion"] * (last.name == "dispersion")]
+        for name in given:
+            check_choice("entry of params", name, ["beta", "D", "dispersion"])
+        if missing := [name for name in needed if name not in given]:
+            raise DataError(f"params lacks {listed(missing)}. This model takes {listed(needed)}.")
+        params = {"beta": self.parameters[0].checked(given["beta"]), "dispersion": np.zeros(0)}
+        phi = given.get("dispersion")
+        if last.name == "dispersion":
+            if isinstance(phi, Mapping) and set(phi) == set(last.labels or []):
+                phi = [phi[name] for name in last.labels or []]
+            params["dispersion"] = last.checked(phi)
+            if not params["dispersion"].all():
+                raise DataError("params['dispersion'] must be above 0.")
+        elif phi is not None and np.size(phi):
+            raise DataError("No family in this model has a dispersion. Remove it from params.")
+        return params | {"D": self._checked_matrix(given["D"])}
+
+    def _checked_matrix(self, given: Any) -> Array:
+        try:
+            matrix = np.array(given, dtype=float).reshape(self.d, self.d)
+            sd = np.sqrt(np.maximum(np.abs(np.diag(matrix)), 1e-300))
+            scaled = matrix / np.outer(sd, sd)
+            # Values copied from a printed table may pass singularity by their rounding.
+            if np.allclose(scaled, scaled.T) and linalg.eigvalsh(scaled)[0] > -1e-4:
+                return matrix
+        except (TypeError, ValueError):
+            pass
+        raise DataError(
+            f"params['D'] must be a symmetric, positive semi-definite {self.d} × {self.d} matrix, "
+            f"for {listed(self.parameters[1].labels or [], 12)}."
+        )
+
+    def theta(self, params: Params) -> Array:
+        if "D" in params:
+            matrix = self._checked_matrix(params["D"])
+            sd = np.sqrt(np.diag(matrix))
+            correlation = matrix / np.maximum(np.outer(sd, sd), 1e-300)
+            np.fill_diagonal(correlation, 1.0)
+        else:
+            sd, correlation = params["sd"], matrix_of(params.get("corr", np.zeros(0)), self.d)
+        return np.concatenate(
+            [params["beta"], sd, positions_of(correlation), params.get("dispersion", [])]
+        )

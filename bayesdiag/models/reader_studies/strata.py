@@ -1,0 +1,88 @@
+"""The rows of the design that a measure of accuracy averages over.
+
+With covariates, sensitivity is the average over the diseased readings in the table. At one
+level of a factor it is the average over those same readings, with the factor set to that level,
+so that differences between levels are adjusted for the other covariates.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.columns import Labels
+from ...data.grouping import distinct, varies_within
+from ...data.readings import Readings
+from ...numerics.types import Array
+
+CLASSES = ["non-diseased", "diseased"]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Weighted rows of the design, all of one truth. ``kind`` is the model's own code."""
+
+    matrix: Array
+    kind: Array
+    weights: Array
+    truth: int
+
+    def average(self, beta: Array, rate: Callable[[Array, int], Array]) -> Array:
+        """Average ``rate(predictors, kind)`` over the rows, for each draw of beta."""
+        total = np.zeros(len(beta))
+        for kind in np.unique(self.kind):
+            chosen = np.flatnonzero(self.kind == kind)
+            # In pieces, to bound the memory that a continuous covariate takes.
+            for part in np.array_split(chosen, 1 + len(chosen) * len(beta) // 8_000_000):
+                total += rate(beta @ self.matrix[part].T, int(kind)) @ self.weights[part]
+        return total
+
+
+class Strata:
+    """The rows that each measure averages over: overall, and at each level of each factor."""
+
+    def __init__(self, readings: Readings, kinds: list[Array], factors: dict[str, Labels]) -> None:
+        """A reading's kind is the sum of ``kinds``, each of which a factor may determine."""
+        self._readings, self._kinds, kind = readings, kinds, np.sum(kinds, axis=0)
+        levels = readings.design.levels
+        codes, self._example = distinct(readings.truth, kind, *(f.codes for f in levels.values()))
+        self._counts = np.bincount(codes)
+        self.classes = [0] if readings.truth_name is None else [0, 1]
+        self.overall = [self._rows(truth, set(), [False] * len(kinds), 0) for truth in self.classes]
+        self.levels: dict[str, dict[str, list[Rows]]] = {}
+        for name, factor in factors.items():
+            # Setting a factor also sets whatever it determines, such as a reader's experience.
+            follows = {n for n in levels if not varies_within(factor.codes, levels[n].codes).any()}
+            follows -= {readings.truth_name}
+            sets_kind = [not varies_within(factor.codes, part).any() for part in kinds]
+            self.levels[name] = {
+                label: [self._rows(truth, follows, sets_kind, source) for truth in self.classes]
+                for label, source in zip(factor.names, distinct(factor.codes)[1], strict=True)
+            }
+
+    def _rows(self, truth: int, follows: set[str], sets_kind: list[bool], source: int) -> Rows:
+        design = self._readings.design
+        chosen = self._readings.truth[self._example] == truth
+        own, counts = self._example[chosen], self._counts[chosen]
+        fixed = np.full(len(own), source)
+        matrix = design.matrix[design.row[own]]
+        if follows:
+            matrix = design.at({n: fixed if n in follows else own for n in design.levels}, len(own))
+        parts = zip(self._kinds, sets_kind, strict=True)
+        kind = np.sum([part[fixed if is_set else own] for part, is_set in parts], axis=0)
+        merged, codes = np.unique(np.column_stack([matrix, kind]), axis=0, return_inverse=True)
+        weights = np.bincount(codes.ravel(), counts) / counts.sum()
+        return Rows(merged[:, :-1], merged[:, -1].astype(int), weights, truth)
+
+
+def factors_of(readings: Readings) -> dict[str, Labels]:
+    """The formula's factors, other than the reference standard."""
+    found = readings.design.factors()
+    return {name: labels for name, labels in found.items() if name != readings.truth_name}
+
+
+def mean_row(readings: Readings, chosen: Array) -> Array:
+    """The mean of the design over some readings, at which correlations are reported."""
+    design = readings.design
+    counts = np.bincount(design.row[chosen], minlength=len(design.matrix))
+    return counts @ design.matrix / counts.sum()
