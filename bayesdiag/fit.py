@@ -31,9 +31,9 @@ class Fit:
     loglik : float or None
         The log-likelihood at a maximum likelihood estimate.
     warnings : list of str
-        Reasons for doubt, each with what to do next.
+        Reasons for doubt, each with what to do next. Each also has a ``kind``, such as "boundary".
     diagnostics : dict
-        The figures behind the engine's checks.
+        The numbers behind the engine's checks, and whether it "converged".
     settings : dict
         The engine's arguments, with the seed that it used.
     versions : dict
@@ -66,6 +66,16 @@ class Fit:
         ci_kind : str, optional
             For a posterior, "eti" (equal-tailed, the default) or "hdi" (highest density).
             Otherwise "wald", "profile" or "bootstrap"; the default is what the engine chose.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> fit = bd.mle(bd.models.meta(bd.read_table("models/thrombosis.csv")), ci_kind="wald")
+        >>> list(fit.summary(0.9))
+        ['estimate', 'se', 'lower', 'upper', 'interval', 'verdict']
         """
         return self._result.summary(ci_prob, ci_kind)
 
@@ -75,6 +85,25 @@ class Fit:
         A posterior gives the ``probability`` of the alternative ("greater" or "less"). Other
         fits give a ``p_value``, also "two-sided", and name their method. A standard
         deviation or loading is tested against 0 by the boundary likelihood-ratio test.
+
+        Parameters
+        ----------
+        name : str
+            A row of the summary.
+        target : float
+            Its value under the null hypothesis.
+        alternative : str
+            "greater", "less" or "two-sided".
+
+        Returns
+        -------
+        pandas.Series
+
+        Examples
+        --------
+        >>> fit = bd.mle(bd.models.meta(bd.read_table("models/thrombosis.csv")), ci_kind="wald")
+        >>> fit.test("specificity", 0.8)["p_value"] < 0.001
+        True
         """
         return self._result.test(name, target, alternative)
 
@@ -82,7 +111,23 @@ class Fit:
         """One of ``tables``, or a table that is computed only when it is asked for.
 
         Every figure's numbers are such a table, and an unknown name lists those on offer.
-        ``ci_prob`` is the probability of their intervals and regions.
+
+        Parameters
+        ----------
+        name : str
+            The table's name.
+        ci_prob : float
+            The probability of its intervals and regions.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> fit = bd.mle(bd.models.meta(bd.read_table("models/thrombosis.csv")), ci_kind="wald")
+        >>> list(fit.table("prediction").index)
+        ['sensitivity', 'specificity']
         """
         check_probability("ci_prob", ci_prob)
         return compute_table(self._result, name, ci_prob)
@@ -108,6 +153,24 @@ class Fit:
             The intervals' probability.
         ci_kind : str, optional
             For maximum likelihood, "fisher" (the default) or "delta".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient.
+
+        References
+        ----------
+        Chen HC. Inference for clustered mixed outcomes from a multivariate generalized linear
+        mixed model. Doctoral dissertation, Texas A&M University, 2013.
+
+        Examples
+        --------
+        >>> data = bd.read_table("models/chen-three-observers.csv")
+        >>> model = bd.models.mglmm(data, "score ~ 1 + (1 | subject)")
+        >>> fit = bd.mle(model, ci_kind="wald")
+        >>> list(fit.agreement().index)
+        ['intra_cc[score]']
         """
         from .models.multivariate import summaries
 
@@ -120,6 +183,26 @@ class Fit:
 
         A subject that the fit has seen gets its own effects. Any other, or a table without the
         subjects' column, gets those of a new subject.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame or dict
+            The covariates of each new row.
+        ci_prob : float
+            The intervals' probability.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each new row and outcome.
+
+        Examples
+        --------
+        >>> data = bd.read_table("models/chen-three-observers.csv")
+        >>> model = bd.models.mglmm(data, "score ~ 1 + (1 | subject)")
+        >>> fit = bd.mle(model, ci_kind="wald")
+        >>> fit.predict({"subject": [1, 9999]})["subject"].tolist()
+        ['seen', 'new']
         """
         from .models.multivariate import summaries
 
@@ -150,7 +233,20 @@ class Fit:
         return self._result.bic
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the fit, with its data, to one netCDF file. A failure leaves any old file whole."""
+        """Write the fit, with its data, to one netCDF file. A failure leaves any old file whole.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, by custom ending in .nc.
+
+        Examples
+        --------
+        >>> fit = bd.mle(bd.models.meta(bd.read_table("models/thrombosis.csv")), ci_kind="wald")
+        >>> fit.save(tmp_path / "fit.nc")
+        >>> bd.load(tmp_path / "fit.nc").method
+        'mle'
+        """
         from .storage.netcdf import write_fit
 
         write_fit(self._result, path)
@@ -177,6 +273,13 @@ class Fit:
         thorough : bool
             Also make the figures that would take more than a few seconds, such as profiles of a
             large model. Without it, the page names those that it leaves out.
+
+        Examples
+        --------
+        >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+        >>> bd.mle(model, progressbar=False).report(tmp_path / "report.html")
+        >>> "Can it be trusted?" in (tmp_path / "report.html").read_text("utf-8")
+        True
         """
         from .report.document import write_report
 

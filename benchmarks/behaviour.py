@@ -167,7 +167,7 @@ def fitted(model, method="mle", **settings):
 
 def fit_case(make, method, **settings):
     model = make()
-    put("model", str, model)
+    put("model", lambda: re.sub(r" at 0x\w+", "", str(model)))
     try:
         fit = fitted(model, method, **settings)
     except bd.DataError as error:

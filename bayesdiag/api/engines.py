@@ -50,6 +50,23 @@ def sample(
         the value that made its draws.
     progressbar : bool
         Show progress in a terminal or notebook.
+
+    Returns
+    -------
+    Fit
+        Its estimates are posterior medians, and ``fit.idata`` has the draws.
+
+    References
+    ----------
+    Hoffman MD, Gelman A. The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian
+    Monte Carlo. Journal of Machine Learning Research 2014;15:1593-1623.
+
+    Examples
+    --------
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.sample(model, seed=1, progressbar=False)
+    >>> print(f"{fit.summary().loc['sensitivity', 'estimate']:.1f}")
+    0.8
     """
     from ..inference.mcmc.nuts import Settings
     from ..inference.mcmc.sample import sample_posterior
@@ -91,6 +108,18 @@ def mle(
         A Dask cluster for the bootstrap, or its scheduler's address.
     progressbar : bool
         Show the progress of profiles and of the bootstrap.
+
+    Returns
+    -------
+    Fit
+        With ``loglik``, ``aic`` and ``bic``, and a verdict on each row of its summary.
+
+    Examples
+    --------
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.mle(model, progressbar=False)
+    >>> print(f"{fit.loglik:.3f}", fit.summary().loc["rho", "verdict"])
+    -63.504 on a boundary
     """
     _check_model(model, "bd.mle")
     runner = Runner(cores, scheduler, progressbar)
@@ -139,6 +168,24 @@ def clone(
         Nearer 1 takes smaller steps, which removes divergences.
     progressbar : bool
         Show progress in a terminal or notebook.
+
+    Returns
+    -------
+    Fit
+        Its table "cloning" shows how the variances fall with K.
+
+    References
+    ----------
+    Lele SR, Dennis B, Lutscher F. Data cloning: easy maximum likelihood estimation for complex
+    ecological models using Bayesian Markov chain Monte Carlo methods. Ecology Letters
+    2007;10:551-563.
+
+    Examples
+    --------
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.clone(model, k=(1, 16, 256), seed=1, progressbar=False)
+    >>> print(f"{fit.summary().loc['sensitivity', 'estimate']:.2f}")
+    0.83
     """
     from ..inference.cloning.clone import checked_schedule, clone_data
     from ..inference.mcmc.nuts import Settings
@@ -184,6 +231,26 @@ def pairwise(
         A Dask cluster for the bootstrap, or its scheduler's address.
     progressbar : bool
         Show the bootstrap's progress.
+
+    Returns
+    -------
+    Fit
+        With Godambe's standard errors.
+
+    References
+    ----------
+    Bellio R, Varin C. A pairwise likelihood approach to generalized linear models with crossed
+    random effects. Statistical Modelling 2005;5:217-227.
+
+    Jaman A. Joint modeling of clustered binary data with crossed random effects via the Gaussian
+    copula mixed model. Master's thesis, University of Calgary, 2019.
+
+    Examples
+    --------
+    >>> model = bd.models.readers(bd.read_table("models/readers-simulated.csv"))
+    >>> fit = bd.pairwise(model, simulations=100, seed=1)
+    >>> fit.method, fit.loglik
+    ('pairwise', None)
     """
     definition_of(model, "bd.pairwise")
     seed = checked_seed(seed)

@@ -18,6 +18,24 @@ def log_likelihood(model: Any, params: Mapping[str, Any]) -> float:
 
     The integration is refined until it changes by less than 1e-4 (0.005 where more than five
     reader effects are linked), and warns if the error stays above 0.01.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From ``bayesdiag.models``.
+    params : dict
+        As ``fit.params``.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> params = {"beta": [-2.8452, 4.4729], "rho": 0.1059}
+    >>> round(bd.log_likelihood(model, params), 3)
+    -63.547
     """
     definition = definition_of(model, "bd.log_likelihood")
     _, value, error = definition.likelihood.refine(
@@ -38,6 +56,24 @@ def measures(model: Any, params: Mapping[str, Any]) -> dict[str, float]:
 
     Each reader's own accuracy is included when ``params`` holds ``reader_effect``. Values that
     no probability model can take together are evaluated with a warning.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From ``bayesdiag.models``.
+    params : dict
+        As ``fit.params``.
+
+    Returns
+    -------
+    dict of float
+
+    Examples
+    --------
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> params = {"beta": [-2.8452, 4.4729], "rho": 0.1059}
+    >>> round(bd.measures(model, params)["sensitivity"], 4)
+    0.8359
     """
     definition = definition_of(model, "bd.measures")
     checked = definition.space.checked(params)
@@ -54,6 +90,27 @@ def simulate(model: Any, params: Mapping[str, Any], *, seed: int | None = None) 
 
     Subject and reader effects are drawn afresh, unless ``params`` holds ``reader_effect``.
     Results keep the table's coding, and missing readings stay missing.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From ``bayesdiag.models``.
+    params : dict
+        As ``fit.params``.
+    seed : int, optional
+        The same seed gives the same table.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The model's table, with simulated results.
+
+    Examples
+    --------
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> params = {"beta": [-2.8452, 4.4729], "rho": 0.1059}
+    >>> len(bd.simulate(model, params, seed=1))
+    184
     """
     definition = definition_of(model, "bd.simulate")
     checked = definition.space.checked(params)

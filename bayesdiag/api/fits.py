@@ -14,7 +14,24 @@ from ..postfit.predictive import check_predictions
 
 
 def load(path: str | PathLike[str]) -> Fit:
-    """Read a fit that ``Fit.save`` wrote. Nothing in the file is run as code."""
+    """Read a fit that ``Fit.save`` wrote. Nothing in the file is run as code.
+
+    Parameters
+    ----------
+    path : str or path
+        A file of this release or of any earlier one.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> fit = bd.mle(bd.models.meta(bd.read_table("models/thrombosis.csv")), ci_kind="wald")
+    >>> fit.save(tmp_path / "fit.nc")
+    >>> bd.load(tmp_path / "fit.nc").loglik == fit.loglik
+    True
+    """
     from ..storage.netcdf import read_fit
 
     return Fit(read_fit(path))
@@ -35,6 +52,24 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit], *, progressbar: bool = True
         All posteriors, or all by ``mle`` and ``clone``.
     progressbar : bool
         Show progress in a terminal or notebook.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each fit, best first.
+
+    References
+    ----------
+    Vehtari A, Gelman A, Gabry J. Practical Bayesian model evaluation using leave-one-out cross-
+    validation and WAIC. Statistics and Computing 2017;27:1413-1432.
+
+    Examples
+    --------
+    >>> data = bd.read_table("models/thrombosis.csv")
+    >>> small = bd.mle(bd.models.meta(data), ci_kind="wald")
+    >>> large = bd.mle(bd.models.meta(data, "~ patients"), ci_kind="wald")
+    >>> bd.compare({"small": small, "large": large}).loc["large", "against"]
+    'small'
     """
     if isinstance(fits, list | tuple):
         fits = {f"fit {i}": fit for i, fit in enumerate(fits, 1)}
@@ -62,6 +97,25 @@ def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> p
     on_boundary : int, optional
         How many of the added parameters are on a bound under the null model. By default, those
         that it lacks and that cannot be negative. Giving it also vouches that the fits are nested.
+
+    Returns
+    -------
+    pandas.Series
+        The ``statistic``, ``df``, ``p_value`` and ``method``.
+
+    References
+    ----------
+    Self SG, Liang KY. Asymptotic properties of maximum likelihood estimators and likelihood ratio
+    tests under nonstandard conditions. Journal of the American Statistical Association
+    1987;82:605-610.
+
+    Examples
+    --------
+    >>> data = bd.read_table("models/thrombosis.csv")
+    >>> small = bd.mle(bd.models.meta(data), ci_kind="wald")
+    >>> large = bd.mle(bd.models.meta(data, "~ patients"), ci_kind="wald")
+    >>> bd.lr_test(small, large)["method"]
+    'chi-squared'
     """
     if not isinstance(null, Fit) or not isinstance(alternative, Fit):
         raise DataError(NO_LOGLIK)
@@ -95,6 +149,17 @@ def predictive_check(
         The same seed gives the same tables.
     ci_prob : float
         The probability of the range.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each statistic.
+
+    Examples
+    --------
+    >>> fit = bd.mle(bd.models.meta(bd.read_table("models/thrombosis.csv")), ci_kind="wald")
+    >>> list(bd.predictive_check(fit, draws=100))
+    ['observed', 'expected', 'lower', 'upper', 'percentile']
     """
     source = result_of(source) if isinstance(source, Fit) else source
     return check_predictions(source, prior, draws, seed, ci_prob)
@@ -112,6 +177,13 @@ def export(tables: Any, path: str | PathLike[str]) -> None:
         A fit gives the tables of its report; as CSV, which holds one table, its summary.
     path : str or path
         The file.
+
+    Examples
+    --------
+    >>> fit = bd.mle(bd.models.meta(bd.read_table("models/thrombosis.csv")), ci_kind="wald")
+    >>> bd.export(fit.summary(), tmp_path / "summary.md")
+    >>> "sensitivity" in (tmp_path / "summary.md").read_text("utf-8")
+    True
     """
     from ..report.export import write_tables
 
