@@ -1,4 +1,18 @@
-"""Log-densities of one reading given its linear predictor, split into two parts for speed."""
+"""Log-densities of one reading y given its linear predictor eta, in two parts for speed.
+
+Only the first part is needed at each node of an integral. With mu = exp(eta), dispersion phi and
+the link's CDF F, and leaving out terms in y alone::
+
+                       eta_part                               steady
+    NORMAL             -(y - eta)^2 / (2 phi^2)               -log phi
+    NORMAL_LOG         -(y - mu)^2 / (2 phi^2)                -log phi
+    BINOMIAL_*         y log F(eta) + (n - y) log F(-eta)     0
+    POISSON            y eta - mu                             0
+    NEGATIVE_BINOMIAL  y eta - (y + phi) log(1 + mu / phi)    log(Gamma(y + phi) / Gamma(phi))
+                                                                  - y log phi
+    GAMMA              -phi (eta + y / mu)                    phi log(phi y) - log Gamma(phi)
+    INVERSE_GAUSSIAN   -phi (y / mu - 1)^2 / (2 y)            log(phi) / 2
+"""
 
 import math
 
@@ -11,10 +25,10 @@ GAMMA, INVERSE_GAUSSIAN = 6, 7
 
 
 @inline
-def varying(
+def eta_part(
     kind: int, y: float, trials: float, eta: float, phi: float
 ) -> tuple[float, float, float, float]:
-    """The part that depends on eta; its slope, curvature (at least 0) and slope in ``phi``."""
+    """The part l that depends on eta: l, dl/deta, max(-d2l/deta2, 0) and dl/dphi."""
     if kind == NORMAL:
         weight, r = 1.0 / (phi * phi), y - eta
         return -0.5 * weight * r * r, weight * r, weight, weight * r * r / phi
@@ -32,8 +46,13 @@ def varying(
         return y * eta - mu, y - mu, mu, 0.0
     if kind == NEGATIVE_BINOMIAL:
         excess, share = math.log1p(mu / phi), mu / (phi + mu)
-        pull = (y + phi) * share
-        return y * eta - (y + phi) * excess, y - pull, pull * (1.0 - share), pull / phi - excess
+        mean = (y + phi) * share
+        return (
+            y * eta - (y + phi) * excess,
+            y - mean,
+            mean * (1.0 - share),
+            mean / phi - excess,
+        )
     ratio = y / mu
     if kind == GAMMA:
         return -phi * (eta + ratio), phi * (ratio - 1.0), phi * ratio, -(eta + ratio)

@@ -1,4 +1,9 @@
-"""Probit, logit and Student-t links on the log scale, accurate far into both tails."""
+"""Probit, logit and Student-t links on the log scale, accurate far into both tails.
+
+A link is the CDF F of a residual: standard normal, standard logistic, or t with unit scale and
+``nu`` degrees of freedom. With its density f, the *hazard* is (log F)'(x) = f(x) / F(x), which by
+symmetry is the residual's hazard at -x.
+"""
 
 import math
 from collections.abc import Callable
@@ -30,6 +35,7 @@ _TABLE = np.ascontiguousarray([_pieces(special.log_ndtr), _pieces(special.log_ex
 
 @inline
 def _tabulated(link: int, x: float) -> tuple[float, float]:
+    """log F(x) and the hazard, by Horner's scheme on the piece that holds x."""
     position = (x + _EDGE) * _PIECES_PER_UNIT
     piece = np.uint64(position)
     offset = position - piece
@@ -42,6 +48,10 @@ def _tabulated(link: int, x: float) -> tuple[float, float]:
 
 @jit
 def _normal_tail(x: float) -> tuple[float, float]:
+    """log Phi(x) and the hazard far below 0, by the asymptotic series of Mills's ratio.
+
+    Phi(x) = phi(x) / |x| (1 - 1/x^2 + 3/x^4 - 15/x^6 + ...); Abramowitz and Stegun 26.2.12.
+    """
     r = 1.0 / (x * x)
     series = 1.0 - r * (1.0 - 3.0 * r * (1.0 - 5.0 * r * (1.0 - 7.0 * r * (1.0 - 9.0 * r))))
     return -0.5 * x * x - LOG_ROOT_2PI + math.log(-series / x), -x / series
@@ -74,6 +84,12 @@ def _beta_fraction(a: float, b: float, x: float) -> float:
 
 @jit
 def _log_stdtr(x: float, nu: float) -> tuple[float, float]:
+    """The t log-CDF and hazard, from the regularised incomplete beta function I.
+
+    With s = x^2 / (nu + x^2), in whichever form converges faster::
+
+        F(x) = 1/2 + sign(x) I_s(1/2, nu/2) / 2        F(-|x|) = I_(1 - s)(nu/2, 1/2) / 2
+    """
     log_kernel = -math.log1p(x * x / nu)
     log_density = math.lgamma(0.5 * nu + 0.5) - math.lgamma(0.5 * nu) - 0.5 * math.log(nu * math.pi)
     log_density += 0.5 * (nu + 1.0) * log_kernel
@@ -136,20 +152,20 @@ def ndtri_exp(log_p: float) -> float:
 
 @jit
 def normal_score(link: int, x: float, nu: float, free_nu: bool) -> tuple[float, float, float]:
-    """The normal quantile of a link's CDF, with its derivatives in ``x`` and ``nu``."""
+    """The normal score Phi^-1(F(x)), and its derivatives in x and (if ``free_nu``) in nu."""
     if link == PROBIT:
         return x, 1.0, 0.0
     # Every link is symmetric, and the lower tail keeps its precision.
     value, slope = log_cdf(link, -abs(x), nu)
     score = ndtri_exp(value)
     hazard = log_ndtr(score)[1]
-    in_nu = nu_slope(link, -abs(x), nu) / hazard if free_nu else 0.0
+    d_nu = nu_slope(link, -abs(x), nu) / hazard if free_nu else 0.0
     sign = -1.0 if x > 0 else 1.0
-    return sign * score, slope / hazard, sign * in_nu
+    return sign * score, slope / hazard, sign * d_nu
 
 
 def quantile_of_score(link: int, score: Array, nu: Array | float) -> Array:
-    """Turn standard normal scores into a link's residuals."""
+    """F^-1(Phi(score)): turn standard normal scores into a link's residuals."""
     if link == PROBIT:
         return score
     if link == LOGIT:

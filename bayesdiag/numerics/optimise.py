@@ -13,20 +13,22 @@ from scipy import linalg
 
 from .types import Array
 
-Objective = Callable[[Array], tuple[float, Array]]
+# Returns the value and the gradient.
+Function = Callable[[Array], tuple[float, Array]]
 
 
 @dataclass(frozen=True)
 class Maximum:
+    """Where a search ended. ``metric`` estimates minus the Hessian, and can start another."""
+
     x: Array
     value: float
     gradient: Array
-    # An estimate of minus the Hessian, good enough to start another search.
     metric: Array
     converged: bool
 
 
-def curvature(f: Objective, x: Array, steps: Array, lower: Array, upper: Array) -> Array:
+def curvature(f: Function, x: Array, steps: Array, lower: Array, upper: Array) -> Array:
     """Minus the Hessian, by central differences of the gradient; one-sided at the box."""
     rows = []
     for i, move in enumerate(np.diag(steps)):
@@ -37,13 +39,18 @@ def curvature(f: Objective, x: Array, steps: Array, lower: Array, upper: Array) 
 
 
 def positive(matrix: Array, floor: float = 1e-8) -> Array:
-    """The matrix with its eigenvalues made positive, whatever the scales of its coordinates."""
+    """The matrix with its eigenvalues made positive, whatever the scales of its coordinates.
+
+    It is scaled to a diagonal of size 1, each eigenvalue v becomes max(|v|, floor), and it is
+    scaled back.
+    """
     scale = np.sqrt(np.maximum(np.abs(np.diag(matrix)), 1e-12))
     values, vectors = linalg.eigh(matrix / np.outer(scale, scale))
     return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T * np.outer(scale, scale)
 
 
-def _rough_metric(f: Objective, x: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+def _rough_metric(f: Function, x: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+    """Minus the Hessian by one-sided differences, made positive definite."""
     steps, free = np.where(x + 1e-4 > upper, -1e-4, 1e-4), lower < upper
     rows = np.eye(len(x))
     for i in np.flatnonzero(free):
@@ -53,7 +60,11 @@ def _rough_metric(f: Objective, x: Array, gradient: Array, lower: Array, upper: 
 
 
 def newton_step(metric: Array, gradient: Array, lower: Array, upper: Array) -> Array:
-    """The quadratic model's maximum within the box."""
+    """The step s between ``lower`` and ``upper`` that maximises g's - s'Bs / 2.
+
+    g is the gradient (p,) and B the metric (p, p). With B = R'R, this is the bounded least-squares
+    problem of minimising |R s - R'^-1 g|.
+    """
     free, step = lower < upper, np.zeros(len(gradient))
     if not free.any():
         return step
@@ -61,18 +72,18 @@ def newton_step(metric: Array, gradient: Array, lower: Array, upper: Array) -> A
     scale = np.sqrt(np.diag(metric))
     root = linalg.cholesky(positive(metric / np.outer(scale, scale), 1e-12))
     target = linalg.solve_triangular(root, gradient[free] / scale, trans="T")
-    found = linalg.solve_triangular(root, target)
+    solution = linalg.solve_triangular(root, target)
     low, high = lower[free] * scale, upper[free] * scale
-    if ((found < low) | (found > high)).any():
+    if ((solution < low) | (solution > high)).any():
         from scipy.optimize import lsq_linear
 
-        found = lsq_linear(root, target, bounds=(low, high), method="bvls", tol=1e-13).x
-    step[free] = found / scale
+        solution = lsq_linear(root, target, bounds=(low, high), method="bvls", tol=1e-13).x
+    step[free] = solution / scale
     return step
 
 
 def maximise(
-    f: Objective,
+    f: Function,
     start: Array,
     lower: Array,
     upper: Array,
@@ -81,9 +92,14 @@ def maximise(
     slack: float = 0.0,
     radius: float = 1.0,
 ) -> Maximum:
-    """Climb until the predicted gain is below ``tolerance``.
+    """Maximise ``f`` from ``start`` (p,), until the predicted gain is below ``tolerance``.
 
-    ``slack`` is the error in the values, and ``radius`` the longest step to try at first.
+    ``slack`` is the error in the values, and ``radius`` the longest step to try at first. After a
+    step s that lowers the gradient by y, the metric B has the damped BFGS update (Powell 1978;
+    Nocedal and Wright 2006, procedure 18.2)::
+
+        r = t y + (1 - t) B s,  for the largest t <= 1 with s'r >= 0.2 s'Bs
+        B <- B + r r' / s'r - B s s'B / s'Bs
     """
     x = np.clip(start, lower, upper)
     value, gradient = f(x)
@@ -100,9 +116,8 @@ def maximise(
         step *= min(1.0, radius / np.abs(step).max())
         for attempt in range(25):
             # Rounding must not leave a coordinate a hair inside the box.
-            moved = np.where(
-                x + step < lower + 1e-13, lower, np.where(x + step > upper - 1e-13, upper, x + step)
-            )
+            moved = x + step
+            moved = np.select([moved < lower + 1e-13, moved > upper - 1e-13], [lower, upper], moved)
             new_value, new_gradient = f(moved)
             by_gradient = new_value > value - slack and (gradient + new_gradient) @ step > 0
             if np.isfinite(new_gradient).all() and (by_gradient or new_value > value + slack):
@@ -112,23 +127,17 @@ def maximise(
         else:
             if fresh or restarts > 3:
                 break
-            metric, fresh, restarts = (
-                _rough_metric(f, x, gradient, lower, upper),
-                True,
-                restarts + 1,
-            )
+            metric = _rough_metric(f, x, gradient, lower, upper)
+            fresh, restarts = True, restarts + 1
             continue
         # Powell's damped BFGS update keeps the metric positive.
-        change, pushed = gradient - new_gradient, metric @ step
-        expected, seen = step @ pushed, step @ change
-        if seen < 0.2 * expected:
-            share = 0.8 * expected / (expected - seen)
-            change = share * change + (1 - share) * pushed
-        metric = (
-            metric
-            + np.outer(change, change) / (step @ change)
-            - np.outer(pushed, pushed) / expected
-        )
+        change, predicted = gradient - new_gradient, metric @ step
+        expected, observed = step @ predicted, step @ change
+        if observed < 0.2 * expected:
+            share = 0.8 * expected / (expected - observed)
+            change = share * change + (1 - share) * predicted
+        metric = metric + np.outer(change, change) / (step @ change)
+        metric -= np.outer(predicted, predicted) / expected
         if not (np.diag(metric) > 0).all():
             # Rounding, along a direction that is quite flat.
             metric = positive(metric)

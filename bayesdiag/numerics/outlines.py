@@ -1,4 +1,4 @@
-"""Curves and regions of a law in the plane, from draws of it."""
+"""Curves and regions of a distribution in the plane, from draws of it."""
 
 import numpy as np
 from scipy import linalg, ndimage, special
@@ -10,7 +10,7 @@ _CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 def _whitened(points: Array) -> tuple[Array, Array, Array]:
-    """Points with mean 0 and covariance I, and the centre and matrix that lead back."""
+    """Points (n, 2) with mean 0 and covariance I, and what gives ``centre + white @ root`` back."""
     centre = points.mean(axis=0)
     values, vectors = linalg.eigh(np.cov(points.T))
     sd = np.sqrt(np.maximum(values, 1e-24))
@@ -18,9 +18,9 @@ def _whitened(points: Array) -> tuple[Array, Array, Array]:
 
 
 def ellipse(points: Array, prob: float) -> Array:
-    """The ellipse, shaped by the points' covariance, that holds ``prob`` of them."""
-    white, centre, back = _whitened(points)
-    return centre + np.quantile(np.linalg.norm(white, axis=1), prob) * _CIRCLE @ back
+    """The ellipse (181, 2), shaped by the covariance of points (n, 2), that holds ``prob``."""
+    white, centre, root = _whitened(points)
+    return centre + np.quantile(np.linalg.norm(white, axis=1), prob) * _CIRCLE @ root
 
 
 def contour(points: Array, prob: float) -> Array:
@@ -28,7 +28,7 @@ def contour(points: Array, prob: float) -> Array:
 
     It is traced along rays from the mode, and then scaled to make up for any bay that they skip.
     """
-    white, centre, back = _whitened(points)
+    white, centre, root = _whitened(points)
     reach, cells = 12.0, 480
     per_unit = cells / (2 * reach)
     counts = np.histogram2d(white[:, 0], white[:, 1], cells, [[-reach, reach]] * 2)[0]
@@ -45,18 +45,18 @@ def contour(points: Array, prob: float) -> Array:
     x, y = (white - mode).T
     allowed = np.interp(np.arctan2(y, x) % (2 * np.pi), _ANGLES, edge)
     scale = np.quantile(np.hypot(x, y) / allowed, prob)
-    return centre + (mode + scale * edge[:, None] * _CIRCLE) @ back
+    return centre + (mode + scale * edge[:, None] * _CIRCLE) @ root
 
 
 def conditional_quantiles(x: Array, y: Array, at: Array, probs: Array) -> tuple[Array, Array]:
-    """x at the normal scores ``at``, and the quantiles of y given each, with a row for each prob.
+    """x at the normal scores ``at``, (k,), and the quantiles of y given each, (probs, k).
 
     Near each point a parabola is taken out of y, so the window's width adds little spread.
     """
     order = np.argsort(x)
     x, y = x[order], y[order]
     z = special.ndtri((np.arange(len(x)) + 0.5) / len(x))
-    found = []
+    quantiles = []
     for centre in at:
         width = 0.2 + 0.1 * abs(centre)
         near = slice(*np.searchsorted(z, [centre - width, centre + width]))
@@ -64,6 +64,7 @@ def conditional_quantiles(x: Array, y: Array, at: Array, probs: Array) -> tuple[
         # Dividing by the normal density makes the window symmetric.
         weights = (1 - offset**2) * np.exp(0.5 * z[near] ** 2)
         trend = np.polyfit(offset, y[near], 2, w=np.sqrt(weights))
-        rest = y[near] - np.polyval(trend, offset)
-        found.append(trend[-1] + np.quantile(rest, probs, weights=weights, method="inverted_cdf"))
-    return np.interp(at, z, x), np.array(found).T
+        residuals = y[near] - np.polyval(trend, offset)
+        spread = np.quantile(residuals, probs, weights=weights, method="inverted_cdf")
+        quantiles.append(trend[-1] + spread)
+    return np.interp(at, z, x), np.array(quantiles).T

@@ -1,4 +1,11 @@
-"""Maps between a range and the whole real line: the same ones that PyMC uses."""
+"""Maps between a range and the whole real line: the same ones that PyMC uses.
+
+A real x stands for the value::
+
+    x                                    with no bound
+    lower + exp(x), or upper - exp(x)    with one
+    lower + (upper - lower) expit(x)     with two
+"""
 
 import math
 
@@ -11,7 +18,7 @@ from .types import Array
 
 @inline
 def constrain_one(x: float, lower: float, upper: float) -> tuple[float, float, float, float]:
-    """The value in its range, its derivative, the log of that, and the log's derivative."""
+    """The value v in its range, dv/dx, the log-Jacobian log|dv/dx|, and its derivative in x."""
     if lower == -np.inf and upper == np.inf:
         return x, 1.0, 0.0, 0.0
     if upper == np.inf:

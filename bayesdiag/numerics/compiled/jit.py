@@ -21,10 +21,10 @@ LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
 
 @cache
 def _digest() -> str:
+    """A hash of the files with compiled code, in ``numerics`` and all its subfolders."""
     sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    compiled = [
-        text for text in sources if re.search(rb"(?m)^(@jit|@inline|@intrinsic|OPTIONS)", text)
-    ]
+    marker = re.compile(rb"(?m)^(@jit|@inline|@intrinsic|OPTIONS)")
+    compiled = [text for text in sources if marker.search(text)]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
 
 

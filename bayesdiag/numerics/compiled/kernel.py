@@ -86,7 +86,7 @@ class Kernel:
         return float(values[0]), gradients[0]
 
     def rows(self, points: Array) -> tuple[Array, Array]:
-        """Values and gradients at each row of ``points``."""
+        """Values (n,) and gradients (n, size) at ``points`` (n, size)."""
         points = np.array(points, dtype=np.float64, order="C")
         if points.ndim != 2 or points.shape[1] != self.size:
             raise ValueError(f"Expected rows of {self.size} numbers, not shape {points.shape}.")

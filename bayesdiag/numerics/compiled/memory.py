@@ -58,7 +58,7 @@ def view(_context: Any, address: Any, size: Any) -> Any:
 @intrinsic
 def vector(_context: Any, handle: Any, address: Any) -> Any:
     """View the kernel's argument, or its gradient."""
-    return _flat(types.float64, lambda builder, own, at: [at, _word(builder, own, _WORD(1))])
+    return _flat(types.float64, lambda builder, head, at: [at, _word(builder, head, _WORD(1))])
 
 
 @intrinsic

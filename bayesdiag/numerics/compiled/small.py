@@ -10,9 +10,10 @@ from .jit import inline, jit
 
 @inline
 def inverse_root(matrix: Array, out: Array) -> bool:
-    """Write the inverse of the lower Cholesky factor, if the matrix is positive definite.
+    """Write R = L^-1 to ``out``, where ``matrix`` = L L'. False if it is not positive definite.
 
-    Only the lower triangles are read and written.
+    Then matrix^-1 = R'R, and log|matrix| = -2 sum_i log R[i, i]. Both are (d, d), and only their
+    lower triangles are read and written.
     """
     d = matrix.shape[0]
     for i in range(d):

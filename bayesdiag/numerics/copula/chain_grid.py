@@ -2,6 +2,13 @@
 
 The rule is the trapezoidal one, whose error is the integrand's Fourier transform at the frequency
 2 pi / step. ``depth`` is minus the log of the error that is aimed at.
+
+For a normal integrand of precision h that error is exp(-frequency^2 / (2 h)), which gives::
+
+    step = 2 pi / sqrt(2 depth h)        reach = sqrt(2 depth / h)
+
+``plan_axes`` adds allowances for the ways in which counts and copulas are not normal. A ``point``
+is (5, d), with a column for each score. The other arrays are as in ``chain.integrate``.
 """
 
 import math
@@ -22,24 +29,30 @@ Z, X, SLOPE, BEND, P = range(5)
 
 @jit
 def _log_joint(
-    links: Array, margins: Array, y: Array, n: Array, block: Array, point: Array
+    pairs: Array, margins: Array, y: Array, n: Array, block: Array, point: Array
 ) -> float:
-    """The log-integrand at the point's scores. Its logits are first guesses, and are replaced."""
+    """log p(y | x(z)) - z'z / 2 + sum_j log c_j(z_j, z_j+1), at the point's scores z.
+
+    Fills in the point's other rows. Its logits serve as first guesses.
+    """
     value = 0.0
     for j in range(y.size):
         z = point[Z, j]
         point[X, j], point[SLOPE, j], _, _, point[BEND, j] = quantile(margins, j, z, point[X, j])
         value -= 0.5 * z * z
         if j:
-            value += log_density(row(links, j - 1), point[Z, j - 1], z)[0]
+            value += log_density(row(pairs, j - 1), point[Z, j - 1], z)[0]
     return value + log_kernel(y, n, block, point[X], point[P])
 
 
 @jit
-def find_peak(
-    links: Array, margins: Array, y: Array, n: Array, block: Array, anchor: Array
+def find_mode(
+    pairs: Array, margins: Array, y: Array, n: Array, block: Array, anchor: Array
 ) -> tuple[float, Array, Array]:
-    """The log-integrand at its mode, the mode, and the covariance of Laplace's approximation."""
+    """The log-integrand at its mode, the point there, and Laplace's covariance (d, d) of z.
+
+    Newton's method, with a line search, and with damping where the curvature is not positive.
+    """
     d = y.size
     point, trial = np.empty((5, d)), np.empty((5, d))
     gradient, step = np.empty(d), np.empty(d)
@@ -48,24 +61,24 @@ def find_peak(
         z, k = score(margins, j, anchor[j])[:2]
         weight = k * k * (y[j] + 0.3) * (n[j] - y[j] + 0.3) / (n[j] + 0.6)
         point[Z, j], point[X, j] = z * weight / (1.0 + weight), anchor[j]
-    value = _log_joint(links, margins, y, n, block, point)
+    value = _log_joint(pairs, margins, y, n, block, point)
     for _ in range(200):
         for j in range(d):
-            pull = y[j] - n[j] * point[P, j]
-            gradient[j] = pull * point[SLOPE, j] - point[Z, j]
+            residual = y[j] - n[j] * point[P, j]
+            gradient[j] = residual * point[SLOPE, j] - point[Z, j]
             for i in range(j + 1):
                 shared = n[j] * point[P, j] * ((i == j) - point[P, i]) * (block[i] == block[j])
                 curvature[j, i] = shared * point[SLOPE, i] * point[SLOPE, j]
-            curvature[j, j] += 1.0 - pull * point[BEND, j]
+            curvature[j, j] += 1.0 - residual * point[BEND, j]
         for j in range(d - 1):
-            link, first, second = row(links, j), point[Z, j], point[Z, j + 1]
-            here = log_density(link, first, second)
-            along = log_density(link, first + 1e-6, second)
+            pair, first, second = row(pairs, j), point[Z, j], point[Z, j + 1]
+            here = log_density(pair, first, second)
+            along = log_density(pair, first + 1e-6, second)
             gradient[j] += here[2]
             gradient[j + 1] += here[3]
             curvature[j, j] += (here[2] - along[2]) * 1e6
             curvature[j + 1, j] += (here[3] - along[3]) * 1e6
-            curvature[j + 1, j + 1] += (here[3] - log_density(link, first, second + 1e-6)[3]) * 1e6
+            curvature[j + 1, j + 1] += (here[3] - log_density(pair, first, second + 1e-6)[3]) * 1e6
         damping = 0.25
         while not inverse_root(curvature, root):
             if not damping < 1e12:
@@ -85,24 +98,27 @@ def find_peak(
             longest = max(longest, abs(step[i]) / (2.0 + abs(point[Z, i])))
         if gain < 1e-7:
             break
-        length, found = min(1.0, 1.0 / longest), -np.inf
+        length, trial_value = min(1.0, 1.0 / longest), -np.inf
         while length > 1e-8:
             for j in range(d):
                 trial[Z, j] = point[Z, j] + length * step[j]
                 trial[X, j] = point[X, j] + length * step[j] * point[SLOPE, j]
-            found = _log_joint(links, margins, y, n, block, trial)
-            if found > value + 0.1 * length * gain:
+            trial_value = _log_joint(pairs, margins, y, n, block, trial)
+            if trial_value > value + 0.1 * length * gain:
                 break
             length *= 0.4
-        if not found > value:
+        if not trial_value > value:
             break
-        value, point, trial = found, trial, point
+        value, point, trial = trial_value, trial, point
     return value, point, covariance
 
 
 @jit
 def _soft_reach(precision: float, rate: float, slope: float, depth: float) -> float:
-    """How far a normal factor times a Poisson one takes to fall by ``depth``, towards rate 0."""
+    """How far a normal factor times a Poisson one takes to fall by ``depth``, towards rate 0.
+
+    The reach r solves ``normal r^2 / 2 + rate (exp(-slope r) - 1 + slope r) = depth``.
+    """
     normal = max(precision - rate * slope * slope, min(precision, 1.0))
     rate = (precision - normal) / max(slope * slope, 1e-300)
     reach = math.sqrt(2.0 * depth / precision)
@@ -114,8 +130,8 @@ def _soft_reach(precision: float, rate: float, slope: float, depth: float) -> fl
 
 
 @jit
-def plan(
-    links: Array,
+def plan_axes(
+    pairs: Array,
     y: Array,
     n: Array,
     block: Array,
@@ -124,25 +140,25 @@ def plan(
     steepest: Array,
     depth: float,
 ) -> Array:
-    """For each axis: the step, and the reach below and above the mode.
+    """For each axis the step, and the reach below and above the mode: (d + 2, 3).
 
     The axes are the scores, then the log-rates of the two multinomials (unused for binomials).
-    ``steepest`` bounds dx/dz where each count's likelihood changes.
+    ``steepest`` (d,) bounds dx/dz where each count's likelihood changes.
     """
     d = y.size
     axes, stiffness = np.zeros((d + 2, 3)), np.ones(d)
     axes[d:, 0] = 1.0
     # The prior's part of each squared frequency, written as a precision.
     for j in range(d - 1):
-        theta = links[j, 1]
+        theta = pairs[j, 1]
         for side in range(2):
-            z = links[j, 3 + side] * point[Z, j + side]
+            z = pairs[j, 3 + side] * point[Z, j + side]
             sd = math.sqrt(min(covariance[j + side, j + side], 1.0))
-            if links[j, 0] == NORMAL:
-                stiffness[j + side] += theta * theta * links[j, 6]
+            if pairs[j, 0] == NORMAL:
+                stiffness[j + side] += theta * theta * pairs[j, 6]
                 continue
             # Near its ridge the density is logistic, with this inverse scale at the worst.
-            if links[j, 0] == FRANK:
+            if pairs[j, 0] == FRANK:
                 nearest = max(abs(z) - 3.0 * sd, 0.0)
                 sharp, floor = 0.4 * theta * math.exp(-0.5 * nearest * nearest), 0.1 * theta
             else:
@@ -170,9 +186,8 @@ def plan(
                 reference -= p
                 precision += size * p / (1.0 + 0.5 * size * p * k * k / stiffness[j])
                 for i in range(d):
-                    variance += (
-                        (block[i] == b) * p * k * covariance[i, j] * point[P, i] * point[SLOPE, i]
-                    )
+                    shared = (block[i] == b) * p * k * covariance[i, j]
+                    variance += shared * point[P, i] * point[SLOPE, i]
         if size > 0:
             precision += size * reference
             axes[d + b, 0] = 2.0 * math.pi / math.sqrt(2.0 * depth * precision + cliff * cliff)

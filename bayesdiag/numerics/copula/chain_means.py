@@ -2,6 +2,10 @@
 
 A function of the next score is averaged at its conditional quantiles, and read off a fixed grid
 by interpolation. Unlike a sum over the copula's density, that holds however tight the copula is.
+
+On ``GRID``, of G nodes, E[f(z_j+1) | z_j] is T f for a (G, G) matrix T. With the normal weights w::
+
+    E f(z_1, z_2, z_3) = sum_ijk w[i] T_1[i, j] T_2[j, k] f[i, j, k]
 """
 
 import math
@@ -24,7 +28,10 @@ _DIVISORS = np.array(
 
 @jit
 def _spread(targets: Array, weights: Array) -> Array:
-    """Share each target's weight among the nodes around it, as Lagrange's interpolation does."""
+    """Share each target's weight among the nodes around it, as Lagrange's interpolation does.
+
+    ``targets`` is (draws, G, nodes), ``weights`` (nodes,), and the result (draws, G, G).
+    """
     matrices, step = np.zeros((len(targets), GRID.size, GRID.size)), GRID[1] - GRID[0]
     for draw in range(len(targets)):
         for i in range(GRID.size):
@@ -40,7 +47,7 @@ def _spread(targets: Array, weights: Array) -> Array:
 
 
 def transitions(copula: str, tau: Array) -> Array:
-    """For each tau, the matrix that averages values at the next score given this one."""
+    """T, (draws, G, G), for ``tau`` (draws,)."""
     rule = rules.hermite(1, 12)
     given, e = (x.ravel() for x in np.meshgrid(GRID, rule.points, indexing="ij"))
     targets = conditional_score(copula, tau, given, e).reshape(len(tau), GRID.size, -1)
@@ -49,6 +56,7 @@ def transitions(copula: str, tau: Array) -> Array:
 
 @jit
 def _softmax_means(start: Array, first: Array, second: Array, odds: Array) -> Array:
+    """E[odds_j / (1 + sum(odds))], (draws, 3), for ``odds`` (draws, 3, G)."""
     means = np.zeros((len(odds), 3))
     for draw in range(len(odds)):
         for i in range(GRID.size):
@@ -67,10 +75,10 @@ def _softmax_means(start: Array, first: Array, second: Array, odds: Array) -> Ar
 
 
 def cell_means(first: Array, second: Array, logits: Array, ranks: Array | None) -> Array:
-    """The means of three cells, whose ``logits`` on ``GRID`` come in the chain's order.
+    """The means (draws, 3) of three cells, whose ``logits`` (draws, 3, G) are in the chain's order.
 
-    ``first`` and ``second`` lead from each to the next. ``ranks`` is each cell's turn at
-    breaking the stick, or None if the logits are against a reference cell.
+    ``first`` and ``second`` are T_1 and T_2. ``ranks`` is each cell's place in the order of
+    stick-breaking, or None if the logits are against a reference cell.
     """
     if ranks is None:
         return _softmax_means(_WEIGHTS, first, second, np.exp(np.minimum(logits, 300.0)))

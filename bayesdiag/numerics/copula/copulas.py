@@ -1,7 +1,16 @@
 """Pair copulas on the scale of normal scores, each given by Kendall's tau.
 
-A *link* is a copula at one tau. Rotations and negative dependence are reflections of the scores,
-so the formulas below need only the positive, unrotated case.
+For scores p and q, with u = Phi(p) and v = Phi(q), the densities are (Joe 2014, chapter 4)::
+
+    normal   log c = -log(1 - theta^2) / 2 - theta (theta (p^2 + q^2) - 2 p q) / (2 (1 - theta^2))
+             theta = sin(pi tau / 2)
+    Frank    c = theta (1 - e^-theta) e^(-theta (u + v)) / s^2
+             s = e^(-theta u) (1 - e^(-theta v)) + e^(-theta v) - e^-theta
+    Clayton  c = (1 + theta) (u v)^(-1 - theta) (u^-theta + v^-theta - 1)^(-2 - 1 / theta)
+             theta = 2 tau / (1 - tau)
+
+A ``Pair`` is a copula at one tau. Rotations and negative dependence are reflections of the scores,
+so the formulas need only the positive, unrotated case.
 """
 
 import math
@@ -28,20 +37,23 @@ COPULAS = {
     "clayton180/90": (CLAYTON, -1, -1),
     "clayton180/270": (CLAYTON, -1, 1),
 }
-# The family, theta, its derivative in tau, the two signs, and two constants of the density.
-Link = tuple[float, float, float, float, float, float, float]
+# The family, theta, its derivative in tau, the two signs, and the density's constants c0 and c1.
+Pair = tuple[float, float, float, float, float, float, float]
 # What a density needs of one score: a transform of it, that one's slope, and three exponentials.
 Features = tuple[float, float, float, float, float]
 
 _ORDERS = np.arange(2, 26, 2)
 _FRANK_SERIES = 4 * special.bernoulli(24)[_ORDERS] / special.factorial(_ORDERS + 1)
 # The formulas divide by theta. This much dependence changes no printed digit.
-_LEAST_THETA = 1e-8
+_MIN_THETA = 1e-8
 
 
 @jit
 def _frank_tau(theta: float) -> tuple[float, float]:
-    """Tau and its derivative, through the Debye function's two series (Genest 1987)."""
+    """Tau and its derivative, through the Debye function's two series (Genest 1987).
+
+    tau = 1 - 4 / theta + 4 / theta^2 int_0^theta t / (e^t - 1) dt.
+    """
     if theta < 1.5:
         tau, slope, power = 0.0, 0.0, 1.0
         for k in range(_FRANK_SERIES.size):
@@ -58,8 +70,8 @@ def _frank_tau(theta: float) -> tuple[float, float]:
 
 
 @jit
-def link_at(family: int, positive: int, negative: int, tau: float) -> Link:
-    """The link of a row of ``COPULAS``."""
+def pair_at(family: int, positive: int, negative: int, tau: float) -> Pair:
+    """The ``Pair`` of a row of ``COPULAS`` at tau."""
     down = positive == 0 or (tau < 0 and negative != 0)
     first = float(negative if down else positive)
     size = abs(tau)
@@ -70,42 +82,47 @@ def link_at(family: int, positive: int, negative: int, tau: float) -> Link:
         theta, slope = 9.0 * size, 9.0
         # Tau is concave in theta, so Newton's steps rise to the root without passing it.
         for _ in range(40):
-            found, rate = _frank_tau(theta)
-            theta, slope = theta + (size - found) / rate, 1.0 / rate
-            if size - found < 1e-14:
+            current, rate = _frank_tau(theta)
+            theta, slope = theta + (size - current) / rate, 1.0 / rate
+            if size - current < 1e-14:
                 break
-        theta = max(theta, _LEAST_THETA)
+        theta = max(theta, _MIN_THETA)
         c0, c1 = -theta * math.expm1(-theta), 1.0 / theta + 1.0 / math.expm1(theta)
     else:
-        theta, slope = max(2.0 * size / (1.0 - size), _LEAST_THETA), 2.0 / (1.0 - size) ** 2
+        theta, slope = max(2.0 * size / (1.0 - size), _MIN_THETA), 2.0 / (1.0 - size) ** 2
         c0, c1 = math.log1p(theta), 1.0 / theta
     sign = -1.0 if down else 1.0
     return float(family), theta, sign * slope, first, sign * first, c0, c1
 
 
 @jit
-def links_at(codes: Array, tau: Array) -> Array:
-    """A row for each link, from flattened rows of ``COPULAS``."""
-    links = np.empty((tau.size, 7))
+def pairs_at(codes: Array, tau: Array) -> Array:
+    """A ``Pair`` in each row, (k, 7), from k flattened rows of ``COPULAS`` and ``tau`` (k,)."""
+    pairs = np.empty((tau.size, 7))
     for j in range(tau.size):
-        link = link_at(codes[3 * j], codes[3 * j + 1], codes[3 * j + 2], tau[j])
+        pair = pair_at(codes[3 * j], codes[3 * j + 1], codes[3 * j + 2], tau[j])
         for i in range(7):
-            links[j, i] = link[i]
-    return links
+            pairs[j, i] = pair[i]
+    return pairs
 
 
 @inline
-def row(links: Array, j: int) -> Link:
-    return links[j, 0], links[j, 1], links[j, 2], links[j, 3], links[j, 4], links[j, 5], links[j, 6]
+def row(pairs: Array, j: int) -> Pair:
+    return pairs[j, 0], pairs[j, 1], pairs[j, 2], pairs[j, 3], pairs[j, 4], pairs[j, 5], pairs[j, 6]
 
 
 @jit
-def features(link: Link, sign: float, z: float) -> Features:
-    if link[0] == NORMAL:
+def features(pair: Pair, sign: float, z: float) -> Features:
+    """What the density needs of the score z alone, once it is reflected by ``sign``.
+
+    The transform is the score (normal), log u (Clayton) or u (Frank). Clayton's copula adds
+    1 - u^theta. Frank's adds e^(-theta u), 1 - e^(-theta u) and e^(-theta u) - e^-theta.
+    """
+    if pair[0] == NORMAL:
         return sign * z, sign, 0.0, 0.0, 0.0
-    theta = link[1]
+    theta = pair[1]
     log_u, hazard = log_ndtr(sign * z)
-    if link[0] == CLAYTON:
+    if pair[0] == CLAYTON:
         return log_u, sign * hazard, -math.expm1(theta * log_u), 0.0, 0.0
     u = math.exp(log_u)
     decay = math.exp(-theta * u)
@@ -114,22 +131,25 @@ def features(link: Link, sign: float, z: float) -> Features:
 
 
 @inline
-def density(link: Link, f: Features, g: Features) -> tuple[float, float, float, float, float]:
-    """The density as ``exp(first) * second``, then its log's derivatives in tau and the scores."""
-    theta, c0, c1, p, q = link[1], link[5], link[6], f[0], g[0]
-    if link[0] == NORMAL:
+def density(pair: Pair, f: Features, g: Features) -> tuple[float, float, float, float, float]:
+    """c as ``exponent, factor``, then the derivatives of log c in tau and in the two scores.
+
+    c = exp(exponent) * factor. ``f`` and ``g`` are the scores' ``features``.
+    """
+    theta, c0, c1, p, q = pair[1], pair[5], pair[6], f[0], g[0]
+    if pair[0] == NORMAL:
         squares = p * p + q * q
         exponent, factor = c0 - 0.5 * c1 * theta * (theta * squares - 2.0 * p * q), 1.0
-        in_theta = c1 * (theta + c1 * (p * q * (1.0 + theta * theta) - theta * squares))
-        in_p, in_q = c1 * theta * (q - theta * p), c1 * theta * (p - theta * q)
-    elif link[0] == FRANK:
+        d_theta = c1 * (theta + c1 * (p * q * (1.0 + theta * theta) - theta * squares))
+        d_p, d_q = c1 * theta * (q - theta * p), c1 * theta * (p - theta * q)
+    elif pair[0] == FRANK:
         # The denominator as a sum of positive terms, which holds its digits at any theta.
         inverse = 1.0 / (f[2] * g[3] + g[4])
         exponent, factor = 0.0, c0 * f[2] * g[2] * inverse * inverse
         change = g[2] - g[4] - p * f[2] * g[3] - q * g[2] * f[3]
-        in_theta = c1 - p - q - 2.0 * change * inverse
-        in_p = theta * (2.0 * f[2] * g[3] * inverse - 1.0)
-        in_q = theta * (2.0 * g[2] * f[3] * inverse - 1.0)
+        d_theta = c1 - p - q - 2.0 * change * inverse
+        d_p = theta * (2.0 * f[2] * g[3] * inverse - 1.0)
+        d_q = theta * (2.0 * g[2] * f[3] * inverse - 1.0)
     else:
         gap, ratio, total, lead = theta * abs(p - q), 0.0, -theta * min(p, q), 1.0
         if gap < 36.0:
@@ -138,33 +158,34 @@ def density(link: Link, f: Features, g: Features) -> tuple[float, float, float, 
             total, lead = total + math.log1p(extra), 1.0 / (1.0 + extra)
         w_p, w_q = (lead, ratio * lead) if p < q else (ratio * lead, lead)
         exponent, factor = c0 - (1.0 + theta) * (p + q) - (2.0 + c1) * total, 1.0
-        in_theta = 1.0 / (1.0 + theta) - p - q + total * c1 * c1 + (2.0 + c1) * (p * w_p + q * w_q)
-        in_p = (2.0 * theta + 1.0) * w_p - 1.0 - theta
-        in_q = (2.0 * theta + 1.0) * w_q - 1.0 - theta
-    return exponent, factor, in_theta * link[2], in_p * f[1], in_q * g[1]
+        d_theta = 1.0 / (1.0 + theta) - p - q + total * c1 * c1 + (2.0 + c1) * (p * w_p + q * w_q)
+        d_p = (2.0 * theta + 1.0) * w_p - 1.0 - theta
+        d_q = (2.0 * theta + 1.0) * w_q - 1.0 - theta
+    return exponent, factor, d_theta * pair[2], d_p * f[1], d_q * g[1]
 
 
 @jit
-def log_density(link: Link, first: float, second: float) -> tuple[float, float, float, float]:
+def log_density(pair: Pair, first: float, second: float) -> tuple[float, float, float, float]:
     """The log-density at two scores, and its derivatives in tau and in each of them."""
-    found = density(link, features(link, link[3], first), features(link, link[4], second))
-    return found[0] + math.log(found[1]), found[2], found[3], found[4]
+    terms = density(pair, features(pair, pair[3], first), features(pair, pair[4], second))
+    return terms[0] + math.log(terms[1]), terms[2], terms[3], terms[4]
 
 
 def conditional_score(name: str, tau: Array, given: Array, e: Array, first: bool = False) -> Array:
-    """The second score (or the first) whose law, given the other, is at the normal score ``e``.
+    """The second score (or the first) at its quantile Phi(e), given the other.
 
-    ``tau`` has an entry for each row of the result.
+    This inverts the conditional CDF dC(u, v)/du in v; a standard normal ``e`` gives a random draw.
+    ``tau`` is (rows,), and ``given`` and ``e`` broadcast to the result's shape (rows, k).
     """
-    links = links_at(np.tile(COPULAS[name], len(tau)), np.array(tau, dtype=float))
-    theta, own, other = (links[:, [i]] for i in ((1, 3, 4) if first else (1, 4, 3)))
-    given, e = other * given, own * e
+    pairs = pairs_at(np.tile(COPULAS[name], len(tau)), np.array(tau, dtype=float))
+    theta, sign, given_sign = (pairs[:, [i]] for i in ((1, 3, 4) if first else (1, 4, 3)))
+    given, e = given_sign * given, sign * e
     if COPULAS[name][0] == NORMAL:
-        return own * (theta * given + np.sqrt(1 - theta**2) * e)
+        return sign * (theta * given + np.sqrt(1 - theta**2) * e)
     if COPULAS[name][0] == CLAYTON:
         excess = np.log(np.expm1(-theta / (1 + theta) * special.log_ndtr(e)))
         log_v = -np.logaddexp(0, excess - theta * special.log_ndtr(given)) / theta
-        return own * special.ndtri_exp(log_v)
+        return sign * special.ndtri_exp(log_v)
 
     def lower_tail(given: Array, e: Array) -> Array:
         w, rest = special.ndtr(e), special.ndtr(-e) * np.exp(-theta * special.ndtr(given))
@@ -172,4 +193,4 @@ def conditional_score(name: str, tau: Array, given: Array, e: Array, first: bool
 
     # Frank's copula is its own reflection, so the smaller tail can always be the one computed.
     below, above = lower_tail(given, e), lower_tail(-given, -e)
-    return own * np.sign(above - below) * special.ndtri(np.minimum(below, above))
+    return sign * np.sign(above - below) * special.ndtri(np.minimum(below, above))

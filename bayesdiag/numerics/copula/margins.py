@@ -1,7 +1,17 @@
-"""The law of a study's logit, normal or that of a beta variable, as a map to and from scores.
+"""The distribution of a study's logit x, as a map to and from its normal score z.
 
-A *margin* is a row of numbers: its kind, its two shapes (for a normal law, the mean and the sd),
-three constants, and the shapes' derivatives in the location and in the spread.
+With the regularised incomplete beta function I, the two kinds are::
+
+    normal  z = (x - a) / b                  a = location, b = spread
+    beta    z = Phi^-1(I_expit(x)(a, b))     a / (a + b) = expit(location), 1 / (a + b + 1) = spread
+
+``margins`` is (d, WIDTH), a row for each logit. Its columns are::
+
+    0     the kind
+    1, 2  the shapes a and b
+    3-5   for a beta margin: log B(a, b), and its derivatives in a and b
+    6, 7  the derivatives of a and b in the location
+    8, 9  and in the spread
 """
 
 import math
@@ -15,10 +25,9 @@ from ..types import Array
 NORMAL, BETA = 0, 1
 MARGINS = {"normal": NORMAL, "beta": BETA}
 WIDTH = 10
-# Below this dispersion a beta law is normal to more digits than its own formulas keep.
-_LEAST_GAMMA = 1e-8
-# The score, dx/dz, the score's derivatives in the shapes, and those of log(dx/dz) in the shapes
-# and in x.
+# Below this dispersion a beta distribution is normal to more digits than its formulas keep.
+_MIN_GAMMA = 1e-8
+# z, k = dx/dz, dz/da, dz/db, and the derivatives of log k in a, b and x.
 Score = tuple[float, float, float, float, float, float, float]
 
 
@@ -31,6 +40,7 @@ def softplus(x: float) -> tuple[float, float]:
 
 @jit
 def digamma(x: float) -> float:
+    """By psi(x) = psi(x + 1) - 1 / x, then the asymptotic series (DLMF 5.11.2)."""
     total = 0.0
     while x < 12.0:
         total -= 1.0 / x
@@ -42,11 +52,11 @@ def digamma(x: float) -> float:
 
 @jit
 def set_margin(margins: Array, j: int, kind: int, location: float, spread: float) -> None:
-    """Fill row j. The location is the logit of a beta law's mean, and the spread its gamma."""
+    """Fill row j of ``margins``."""
     a, b, a_location, b_location, a_spread, b_spread = location, spread, 1.0, 0.0, 0.0, 1.0
     if kind == BETA:
         p, q = softplus(location)[1], softplus(-location)[1]
-        if spread < _LEAST_GAMMA:
+        if spread < _MIN_GAMMA:
             kind, b = NORMAL, math.sqrt(max(spread, 1e-40) / (p * q))
             b_location, b_spread = 0.5 * b * (p - q), 0.5 / (b * p * q)
         else:
@@ -62,21 +72,22 @@ def set_margin(margins: Array, j: int, kind: int, location: float, spread: float
 
 
 @inline
-def in_parameters(margins: Array, j: int, in_a: float, in_b: float) -> tuple[float, float]:
+def parameter_gradient(margins: Array, j: int, d_a: float, d_b: float) -> tuple[float, float]:
     """Derivatives in the location and the spread, from those in the shapes."""
-    return in_a * margins[j, 6] + in_b * margins[j, 7], in_a * margins[j, 8] + in_b * margins[j, 9]
+    return d_a * margins[j, 6] + d_b * margins[j, 7], d_a * margins[j, 8] + d_b * margins[j, 9]
 
 
 @jit
 def _log_fraction(a: float, b: float, p: float) -> tuple[float, float, float]:
-    """The log of the continued fraction in DLMF 8.17.22, and its derivatives in a and b.
+    """The log of the continued fraction K in DLMF 8.17.22, and its derivatives in a and b.
 
-    The convergents are top / bottom. Each step rescales them so that the bottom is 1.
+    I_p(a, b) = p^a (1 - p)^b K / (a B(a, b)). The convergents are top / bottom, and each step
+    rescales them so that the bottom is 1. A suffix _a or _b marks a derivative.
     """
     top, top_a, top_b, bottom_a, bottom_b = 1.0, 0.0, 0.0, 0.0, 0.0
     old_top, old_top_a, old_top_b = 0.0, 0.0, 0.0
     old_bottom, old_bottom_a, old_bottom_b = 1.0, 0.0, 0.0
-    in_a, in_b = 0.0, 0.0
+    log_a, log_b = 0.0, 0.0
     for n in range(1, 100_000):
         m = n // 2
         scale = 1.0 / ((a + n - 1.0) * (a + n))
@@ -97,11 +108,11 @@ def _log_fraction(a: float, b: float, p: float) -> tuple[float, float, float]:
         if n % 2 and not change > 1e-12 * top:
             # At a whole b the value settles at once, and the derivatives do not.
             new_a, new_b = top_a / top - bottom_a, top_b / top - bottom_b
-            moved = abs(new_a - in_a) + abs(new_b - in_b)
-            in_a, in_b = new_a, new_b
-            if not moved > 1e-11 * (abs(in_a) + abs(in_b)):
+            moved = abs(new_a - log_a) + abs(new_b - log_b)
+            log_a, log_b = new_a, new_b
+            if not moved > 1e-11 * (abs(log_a) + abs(log_b)):
                 break
-    return math.log(top), in_a, in_b
+    return math.log(top), log_a, log_b
 
 
 @jit
@@ -120,18 +131,19 @@ def _score_of_log(log_p: float) -> tuple[float, float]:
 
 @jit
 def _beta_score(a: float, b: float, log_beta: float, psi_a: float, psi_b: float, x: float) -> Score:
+    """``score`` for a beta margin: k = phi(z) / f, for the density f = p^a q^b / B(a, b)."""
     minus_log_q, p = softplus(x)
     log_p, log_q = min(x, 0.0) - math.log1p(math.exp(-abs(x))), -minus_log_q
     log_f, f_a, f_b = a * log_p + b * log_q - log_beta, log_p - psi_a, log_q - psi_b
     if p < (a + 1.0) / (a + b + 2.0):
-        fraction, in_a, in_b = _log_fraction(a, b, p)
+        fraction, d_a, d_b = _log_fraction(a, b, p)
         z, slope = _score_of_log(log_f - math.log(a) + fraction)
-        in_a -= 1.0 / a
+        d_a -= 1.0 / a
     else:
-        fraction, in_b, in_a = _log_fraction(b, a, math.exp(log_q))
+        fraction, d_b, d_a = _log_fraction(b, a, math.exp(log_q))
         z, slope = _score_of_log(log_f - math.log(b) + fraction)
-        z, slope, in_b = -z, -slope, in_b - 1.0 / b
-    z_a, z_b = slope * (f_a + in_a), slope * (f_b + in_b)
+        z, slope, d_b = -z, -slope, d_b - 1.0 / b
+    z_a, z_b = slope * (f_a + d_a), slope * (f_b + d_b)
     k = math.exp(-0.5 * z * z - LOG_ROOT_2PI - log_f)
     return z, k, z_a, z_b, -z * z_a - f_a, -z * z_b - f_b, (a + b) * p - a - z / k
 
@@ -150,10 +162,11 @@ def score(margins: Array, j: int, x: float) -> Score:
 def _beta_quantile(
     a: float, b: float, log_beta: float, psi_a: float, psi_b: float, z: float, x: float
 ) -> tuple[float, float, float, float, float]:
+    """Solve ``_beta_score`` = z, starting from x. NaN if that fails."""
     low, high = -np.inf, np.inf
     for _ in range(200):
-        found, k, z_a, z_b, _, _, bend = _beta_score(a, b, log_beta, psi_a, psi_b, x)
-        miss = z - found
+        current, k, z_a, z_b, _, _, bend = _beta_score(a, b, log_beta, psi_a, psi_b, x)
+        miss = z - current
         if not abs(miss) > 1e-6:
             return x + k * miss, k, -k * z_a, -k * z_b, k * k * bend
         low, high = (x, high) if miss > 0 else (low, x)
@@ -168,7 +181,7 @@ def _beta_quantile(
 def quantile(
     margins: Array, j: int, z: float, near: float
 ) -> tuple[float, float, float, float, float]:
-    """The logit at a score: x, dx/dz, its derivatives in the two shapes, and d2x/dz2."""
+    """The logit x at the score z, then dx/dz, dx/da, dx/db and d2x/dz2. ``near`` is a guess."""
     a, b = margins[j, 1], margins[j, 2]
     if margins[j, 0] == BETA:
         return _beta_quantile(a, b, margins[j, 3], margins[j, 4], margins[j, 5], z, near)
@@ -177,7 +190,7 @@ def quantile(
 
 @jit
 def quantiles(kind: int, location: Array, spread: Array, scores: Array) -> Array:
-    """The logits at rows of scores, with one margin for each row."""
+    """The logits at ``scores`` (rows, k), with a ``location`` and ``spread`` (rows,) for each."""
     margins, logits = np.empty((1, WIDTH)), np.empty(scores.shape)
     for i in range(scores.shape[0]):
         set_margin(margins, 0, kind, location[i], spread[i])
@@ -190,9 +203,9 @@ def quantiles(kind: int, location: Array, spread: Array, scores: Array) -> Array
 @jit
 def scores(kind: int, location: Array, spread: Array, logits: Array) -> Array:
     """The inverse of ``quantiles``."""
-    margins, found = np.empty((1, WIDTH)), np.empty(logits.shape)
+    margins, normal = np.empty((1, WIDTH)), np.empty(logits.shape)
     for i in range(logits.shape[0]):
         set_margin(margins, 0, kind, location[i], spread[i])
         for k in range(logits.shape[1]):
-            found[i, k] = score(margins, 0, logits[i, k])[0]
-    return found
+            normal[i, k] = score(margins, 0, logits[i, k])[0]
+    return normal

@@ -13,7 +13,7 @@ from ..types import Array
 from .factor import one_factor
 from .mixture import REACH, normal_grid, step_size
 
-_MOST_NODES = 400
+_MAX_NODES = 400
 _FEW_NODES, _FEW_WEIGHTS = special.roots_hermitenorm(7)
 _FEW_WEIGHTS /= _FEW_WEIGHTS.sum()
 
@@ -22,7 +22,10 @@ _FEW_WEIGHTS /= _FEW_WEIGHTS.sum()
 def _average(
     link: int, eta: float, sd: float, nu: float, z: Array, w: Array
 ) -> tuple[float, float]:
-    """E F(eta + sd z), and its derivative in eta."""
+    """E F(eta + sd z) and its derivative in eta, on nodes ``z`` with weights ``w``.
+
+    The probit needs no nodes, as its average is Phi(eta / sqrt(1 + sd^2)).
+    """
     if link == PROBIT:
         spread = math.sqrt(1.0 + sd * sd)
         value, hazard = log_ndtr(eta / spread)
@@ -44,7 +47,7 @@ def grid(link: int, sd: float, readings: float, nu: float) -> tuple[Array, Array
     if step > 0.95:
         # The effect is so small that a few Gauss-Hermite nodes do as well.
         return _FEW_NODES.copy(), _FEW_WEIGHTS.copy()
-    z, w = normal_grid(step, REACH, _MOST_NODES)
+    z, w = normal_grid(step, REACH, _MAX_NODES)
     total = 0.0
     for q in range(z.size):
         w[q] = math.exp(w[q])
@@ -88,6 +91,16 @@ def positive_rate(link: int, eta: Array, sd: Array | float, nu: Array | float = 
 
 @jit
 def _both_positive(links: Array, rows: Array, out: Array) -> None:
+    """``both_positive`` for ``rows`` (n, 8): two each of eta, shared and unique, then rho and nu.
+
+    Two probits are one bivariate normal orthant. Otherwise the copula is written with a common
+    normal factor t, given which and z the readings are independent. For rho >= 0::
+
+        a_k = Phi^-1(F_k(eta_k + shared_k z + unique_k z_k))
+        P = E_(z, t) prod_k E_(z_k) Phi((a_k + sqrt(rho) t) / sqrt(1 - rho))
+
+    A negative rho enters as |rho|, with the sign of t turned for the second reading.
+    """
     signs, probits = np.ones(2, np.int64), np.zeros(2, np.int64)
     a, slopes, work = np.empty(2), np.empty(2), np.empty(2)
     for i in range(rows.shape[0]):
@@ -107,7 +120,7 @@ def _both_positive(links: Array, rows: Array, out: Array) -> None:
         link = max(links[0], links[1])
         sharp = 2.0 / (1.0 + min(rho, 0.0))
         z, w = grid(link, max(abs(row[2]), abs(row[3])), sharp, nu)
-        own, own_w = grid(link, max(row[4], row[5]), 1.0 / (1.0 - abs(rho)), nu)
+        unique, unique_w = grid(link, max(row[4], row[5]), 1.0 / (1.0 - abs(rho)), nu)
         common, common_w = grid(PROBIT, math.sqrt(abs(rho) / (1.0 - abs(rho))), 2.0, nu)
         given = np.empty((2, common.size))
         total = 0.0
@@ -115,40 +128,40 @@ def _both_positive(links: Array, rows: Array, out: Array) -> None:
             for k in range(2):
                 eta = row[k] + row[2 + k] * z[q]
                 if rho == 0:
-                    given[k, 0] = _average(links[k], eta, row[4 + k], nu, own, own_w)[0]
+                    given[k, 0] = _average(links[k], eta, row[4 + k], nu, unique, unique_w)[0]
                     continue
                 loading = math.sqrt(abs(rho)) * (-1.0 if k == 1 and rho < 0 else 1.0)
                 spread = 1.0 / math.sqrt(1.0 - abs(rho))
                 given[k, :] = 0.0
-                for j in range(own.size):
-                    if own_w[j] * w[q] < 1e-12:
+                for j in range(unique.size):
+                    if unique_w[j] * w[q] < 1e-12:
                         continue
-                    score = normal_score(links[k], eta + row[4 + k] * own[j], nu, False)[0]
+                    score = normal_score(links[k], eta + row[4 + k] * unique[j], nu, False)[0]
                     for m in range(common.size):
                         log_p = log_ndtr((score + loading * common[m]) * spread)[0]
-                        given[k, m] += own_w[j] * math.exp(log_p)
+                        given[k, m] += unique_w[j] * math.exp(log_p)
             for m in range(common.size):
                 total += w[q] * common_w[m] * given[0, m] * given[1, m]
         out[i] = total
 
 
-Pair = tuple[Array | float, Array | float]
+Two = tuple[Array | float, Array | float]
 
 
 def both_positive(
     links: tuple[int, int],
-    eta: Pair,
-    shared: Pair,
-    own: Pair,
+    eta: Two,
+    shared: Two,
+    unique: Two,
     rho: Array | float = 0.0,
     nu: Array | float = 0.0,
 ) -> Array:
     """The probability that two readings are both positive. Arguments broadcast.
 
-    Reading k is positive when eta[k] + shared[k] z + own[k] z_k + e_k > 0, with standard normal
+    Reading k is positive when eta[k] + shared[k] z + unique[k] z_k + e_k > 0, with standard normal
     z, z_0 and z_1, and residuals joined by a Gaussian copula of correlation ``rho``.
     """
-    columns = np.broadcast_arrays(*eta, *shared, *own, rho, nu)
+    columns = np.broadcast_arrays(*eta, *shared, *unique, rho, nu)
     rows = np.stack([column.ravel() for column in columns], axis=1).astype(float)
     out = np.empty(len(rows))
     _both_positive(np.array(links, dtype=np.int64), rows, out)
@@ -156,7 +169,7 @@ def both_positive(
 
 
 def phi_coefficient(both: Array, first: Array, second: Array) -> Array:
-    """The Pearson correlation of two binary readings."""
+    """The Pearson correlation of two binary readings, from P(both), P(first) and P(second)."""
     with np.errstate(invalid="ignore", divide="ignore"):
         return (both - first * second) / np.sqrt(first * (1 - first) * second * (1 - second))
 
@@ -173,7 +186,15 @@ def _hermite_basis() -> tuple[Array, Array]:
 
 
 def residual_covariance(links: tuple[int, int], rho: Array, nu: Array) -> Array:
-    """The covariance of two links' residuals under a Gaussian copula, by Mehler's formula."""
+    """The covariance of two links' residuals under a Gaussian copula, by Mehler's formula.
+
+    With the orthonormal Hermite polynomials h_n and a standard normal z::
+
+        cov = sum_n a_n b_n rho^n,    a_n = E[F_0^-1(Phi(z)) h_n(z)],    b_n likewise for F_1
+
+    Even n give 0, by symmetry. ``rho``, ``nu`` and the result are (draws,). It is NaN where a
+    variance does not exist.
+    """
     z, basis = _hermite_basis()
 
     def coefficients(link: int) -> Array:

@@ -25,16 +25,21 @@ _HERMITE_NODES = {
 
 
 class Evaluation(NamedTuple):
+    """A log-likelihood, its gradient, and its Monte Carlo variance (0 for a rule not random)."""
+
     value: float
     gradient: Array
-    # The Monte Carlo variance of the value; 0 for a rule that is not random.
     variance: float = 0.0
 
 
 class Mode(NamedTuple):
+    """The mode of k effects (k,), and minus the log-posterior's Hessian there (k, k).
+
+    ``mixed`` (k, p) is how the gradient in the p parameters changes with each effect.
+    """
+
     effects: Array
     precision: Array
-    # How the gradient in the parameters changes with each effect.
     mixed: Array
 
 
@@ -92,10 +97,17 @@ def find_mode(kernel: Kernel, theta: Array, start: Array | None = None) -> Mode 
 
 
 def integrate(kernel: Kernel, theta: Array, scales: Array, rule: rules.Rule) -> Evaluation:
-    """The log of the integral, with its gradient in ``theta``.
+    """Integrate the effects z out by adaptive quadrature. Returns log L and its gradient in theta.
 
-    ``scales`` gives, for each effect, the position in ``theta`` of the standard deviation that
-    multiplies it.
+    With the mode m, its precision H, and the rule's nodes u_q and weights w_q (Pinheiro and Bates
+    1995)::
+
+        z_q = m + H^(-1/2) u_q
+        L(theta) ~= |H|^(-1/2) sum_q w_q p(y | theta, z_q) phi(z_q) / phi(u_q)
+
+    The gradient is the posterior mean of that of log p(y | theta, z), with control variates.
+    ``theta`` is (p,). ``scales`` (k,) gives, for each effect, the position in ``theta`` of the
+    standard deviation that multiplies it.
     """
     p = len(theta)
     mode = find_mode(kernel, theta)
@@ -115,10 +127,10 @@ def integrate(kernel: Kernel, theta: Array, scales: Array, rule: rules.Rule) -> 
     # Fisher's identity gives the gradient. Terms of mean 0 (Stein's identity) cancel its linear
     # and quadratic parts, which otherwise grow with the number of subjects.
     covariance = root @ root
-    pull = gradients[:, p:] - z
-    gradient = weights @ gradients[:, :p] + (weights @ pull) @ covariance @ mode.mixed
+    grad_z = gradients[:, p:] - z
+    gradient = weights @ gradients[:, :p] + (weights @ grad_z) @ covariance @ mode.mixed
     shrink = covariance - np.eye(len(covariance))
-    quadratic = weights @ ((pull @ shrink) * offsets) + np.diag(shrink)
+    quadratic = weights @ ((grad_z @ shrink) * offsets) + np.diag(shrink)
     for position, term in zip(scales, quadratic, strict=True):
         if theta[position] > 1e-4:
             gradient[position] += term / theta[position]

@@ -9,7 +9,7 @@ from ..links import PROBIT, STUDENT, density_slope, log_cdf, log_ndtr, nu_slope
 from ..types import Array
 from .mixture import NEGLIGIBLE, step_size
 
-_MOST_STEPS = 20_000
+_MAX_STEPS = 20_000
 
 
 @jit
@@ -40,11 +40,17 @@ def one_factor(
     slopes: Array,
     hazards: Array,
 ) -> tuple[float, float, float]:
-    """log E[prod F(sign_k (a_k + t))] over the first ``n`` readings, for t ~ N(0, variance).
+    """log E f(t), and its derivatives in the variance and ``nu``, for t = sd w ~ N(0, variance).
 
-    Returns it with its derivatives in the variance and ``nu``. ``slopes`` receives those in
-    ``a``; ``hazards`` is work space. The trapezoid rule walks out both ways from the peak
-    until the terms vanish, so it follows the mass however far into a tail that is.
+    Over the first ``n`` entries of the vectors ``a``, ``signs`` and ``links``::
+
+        f(t) = prod_k F_k(sign_k (a_k + t))
+        d E f / d variance = E f''(t) / 2                    (Stein's lemma)
+        E f = int sd |f'(sd w)| Phi(-sign w) dw              (by parts, if all signs agree)
+
+    ``slopes`` receives the derivatives in ``a``; ``hazards`` is work space. The trapezoid rule
+    walks out both ways from the mode until the terms vanish, so it follows the mass however far
+    into a tail that is. ``fineness`` divides its step.
     """
     sd = math.sqrt(variance)
     step, probit, heavy, agree, weakest = 1.0e9, True, False, True, np.inf
@@ -67,11 +73,11 @@ def one_factor(
         centre = -signs[0] * weakest / sd
 
     top, base = -np.inf, -np.inf
-    mass, in_variance, in_nu = 0.0, 0.0, 0.0
+    mass, d_variance, d_nu = 0.0, 0.0, 0.0
     for direction in (1.0, -1.0):
         w = centre if direction > 0 else centre - step
-        for _ in range(_MOST_STEPS):
-            log_f, first, second, by_nu = 0.0, 0.0, 0.0, 0.0
+        for _ in range(_MAX_STEPS):
+            log_f, first, second, node_d_nu = 0.0, 0.0, 0.0, 0.0
             for k in range(n):
                 x = signs[k] * (a[k] + sd * w)
                 value, hazard = log_cdf(links[k], x, nu)
@@ -80,31 +86,31 @@ def one_factor(
                 first += hazards[k]
                 second += hazard * (density_slope(links[k], x, hazard, nu) - hazard)
                 if free_nu:
-                    by_nu += nu_slope(links[k], x, nu)
+                    node_d_nu += nu_slope(links[k], x, nu)
             log_term = log_f - 0.5 * w * w
             size, ratio = log_term, 1.0
             if by_parts:
                 log_tail, mills = log_ndtr(-signs[0] * w)
                 ratio = sd * abs(first) / mills
                 size = log_f + log_tail + LOG_ROOT_2PI + math.log(sd * abs(first) + 1e-300)
-            # Under a t link a second peak may follow, until the normal density rules it out.
+            # Under a t link a second mode may follow, until the normal density rules it out.
             if not (-0.5 * w * w if heavy else size) > top - NEGLIGIBLE:
                 break
             top = max(top, size)
             if top > base + 200.0:
                 rescale = math.exp(base - top)
-                mass, in_variance, in_nu = mass * rescale, in_variance * rescale, in_nu * rescale
+                mass, d_variance, d_nu = mass * rescale, d_variance * rescale, d_nu * rescale
                 for k in range(n):
                     slopes[k] *= rescale
                 base = top
             term = math.exp(log_term - base)
             mass += term * ratio
             # By Stein's lemma, which stays exact at a variance of 0.
-            in_variance += 0.5 * term * (first * first + second)
-            in_nu += term * by_nu
+            d_variance += 0.5 * term * (first * first + second)
+            d_nu += term * node_d_nu
             for k in range(n):
                 slopes[k] += term * hazards[k]
             w += direction * step
     for k in range(n):
         slopes[k] /= mass
-    return base + math.log(mass * step) - LOG_ROOT_2PI, in_variance / mass, in_nu / mass
+    return base + math.log(mass * step) - LOG_ROOT_2PI, d_variance / mass, d_nu / mass

@@ -1,9 +1,22 @@
 """Integrate two multinomials over jointly normal logits, for all studies at once.
 
-Laplace's approximation is corrected by the expected product of one remainder for each multinomial.
-In canonical coordinates the two sets of logits are joined in pairs, and Mehler's expansion turns
-each pair into a small matrix. So three logits a side take 2 n^3 evaluations and not n^6, and a
-singular covariance (a correlation of 1, a variance of 0) needs no special case.
+For x ~ N(mean, cov), let m = mean + cov a be the mode given y, and H the information there::
+
+    log L = log p(y | m) - a' cov a / 2 - log|I + H cov| / 2 + log E[r_1(x) r_2(x)]
+
+The first three terms are Laplace's approximation. The *remainder* r_k is multinomial k's likelihood
+over its normal approximation at m, and the expectation is under N(m, cov (I + H cov)^-1).
+
+In canonical coordinates the two sets of logits are joined in independent pairs. For a pair (u, v)
+of correlation rho, and orthonormal Hermite polynomials h_k, Mehler's expansion is a small matrix::
+
+    E[f(u) g(v)] = sum_k rho^k E[f h_k] E[g h_k]
+
+So three logits a side take 2 nodes^3 evaluations and not nodes^6, and a singular covariance (a
+correlation of 1, a variance of 0) needs no special case.
+
+``y``, ``n``, ``mean`` and the rough logits ``anchor`` are (studies, d). ``cov`` is (d, d), and so
+is ``same``, which is 1 where two logits belong to one multinomial.
 """
 
 from functools import cache
@@ -16,7 +29,10 @@ from ..types import Array
 
 
 class Integral(NamedTuple):
-    """For each study: the log-likelihood without its coefficient, and its derivatives."""
+    """log L without its coefficient, (studies,), and its derivatives in the mean and in cov.
+
+    Their shapes are (studies, d) and (studies, d, d).
+    """
 
     values: Array
     in_mean: Array
@@ -28,47 +44,48 @@ def _apply(matrices: Array, vectors: Array) -> Array:
 
 
 def log_kernel(y: Array, n: Array, same: Array, x: Array) -> tuple[Array, Array]:
-    """The log-likelihood and cell probabilities. ``same`` marks logits of one multinomial."""
+    """log p(y | x) without its coefficient, (studies,), and the cell probabilities (studies, d)."""
     grown = np.exp(np.minimum(x, 600.0))
     total = 1 + grown @ same
     return (y * np.minimum(x, 600.0) - n * np.log(total) / same.sum(0)).sum(-1), grown / total
 
 
 def information(n: Array, same: Array, p: Array) -> Array:
+    """H, (studies, d, d): n (diag(p) - p p') within each multinomial, and 0 between them."""
     return (n * p)[..., None] * (np.eye(len(same)) - same * p[..., None, :])
 
 
 def find_modes(y: Array, n: Array, same: Array, mean: Array, cov: Array, anchor: Array) -> Array:
-    """For each study the vector ``a`` that puts the mode at ``mean + cov @ a``."""
+    """``a``, (studies, d), by Newton's method. Solving for it spares inverting ``cov``."""
 
     def newton(x: Array, p: Array) -> Array:
         h = information(n, same, p)
         target = y - n * p + _apply(h, x - mean)
         return np.linalg.solve(np.eye(len(cov)) + h @ cov, target[..., None])[..., 0]
 
-    def height(a: Array) -> tuple[Array, Array]:
+    def log_joint(a: Array) -> tuple[Array, Array]:
         value, p = log_kernel(y, n, same, mean + a @ cov)
         return value - 0.5 * (a * (a @ cov)).sum(-1), p
 
     a = newton(anchor, log_kernel(y, n, same, anchor)[1])
-    value, p = height(a)
+    value, p = log_joint(a)
     for _ in range(100):
         step = newton(mean + a @ cov, p) - a
         if np.abs(step @ cov).max() < 1e-5:
             return a + step
         for _ in range(30):
-            found, p = height(a + step)
-            worse = found < value - 1e-12 * np.abs(value) - 1e-9
+            new_value, p = log_joint(a + step)
+            worse = new_value < value - 1e-12 * np.abs(value) - 1e-9
             if not worse.any():
                 break
             step[worse] /= 3
-        a, value = a + step, found
+        a, value = a + step, new_value
     return a
 
 
 @cache
 def _rule(side: int, nodes: int) -> tuple[Array, Array]:
-    """The product grid, and the orthonormal Hermite polynomials times the weights."""
+    """The product grid (side, nodes^side), and h_k times the weights (degree k, node)."""
     x, w = special.roots_hermitenorm(nodes)
     basis = np.ones((nodes, nodes)) * w / w.sum()
     basis[1] *= x
@@ -78,7 +95,10 @@ def _rule(side: int, nodes: int) -> tuple[Array, Array]:
 
 
 def _canonical(posterior: Array, side: int) -> tuple[Array, Array]:
-    """Each side's loadings on its canonical variables, and the canonical correlations."""
+    """Each side's loadings on its canonical variables, and the canonical correlations.
+
+    The shapes are (studies, 2, side, side) and (studies, side), for ``posterior`` (studies, d, d).
+    """
     blocks = np.stack([posterior[:, :side, :side], posterior[:, side:, side:]], axis=1)
     values, vectors = np.linalg.eigh(blocks)
     sd = np.sqrt(np.maximum(values, 1e-13 * values[..., -1:] + 1e-200))[..., None, :]
@@ -111,11 +131,11 @@ def _integrate(y: Array, n: Array, mean: Array, cov: Array, anchor: Array, nodes
     side = d // 2
     same = np.kron(np.eye(2), np.ones((side, side)))
     a = find_modes(y, n, same, mean, cov, anchor)
-    peak, p = log_kernel(y, n, same, mean + a @ cov)
+    at_mode, p = log_kernel(y, n, same, mean + a @ cov)
     h = information(n, same, p)
     widened = np.eye(d) + h @ cov
     shrink = np.linalg.inv(widened)
-    laplace = peak - 0.5 * (a * (a @ cov)).sum(-1) - 0.5 * np.linalg.slogdet(widened)[1]
+    laplace = at_mode - 0.5 * (a * (a @ cov)).sum(-1) - 0.5 * np.linalg.slogdet(widened)[1]
 
     points, basis = _rule(side, nodes)
     loadings, joint = _canonical(cov @ shrink, side)

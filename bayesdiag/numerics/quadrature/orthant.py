@@ -1,8 +1,15 @@
 """Normal orthant probabilities under any correlation matrix, by sequential conditioning.
 
-This is the construction of Geweke, Hajivassiliou and Keane. Each variable is drawn inside its
-half-line given those before, from a standard normal score. NUTS samples the scores, and
-``orthant`` integrates them out.
+This is the simulator of Geweke, Hajivassiliou and Keane (Train 2009, section 5.6.3). For e = L u,
+with a Cholesky factor L and signs s, each u_k is drawn inside its half-line given those before,
+from a standard normal score w_k::
+
+    limit_k = s_k (a_k + sum_{j < k} L[k, j] u_j) / L[k, k]
+    u_k = -s_k Phi^-1(Phi(w_k) Phi(limit_k))
+    P(s * (a + e) > 0) = E_w prod_k Phi(limit_k)
+
+NUTS samples the scores, and ``orthant`` integrates them out. ``a``, ``signs`` and ``d_a`` are
+(size,), ``factor`` is L, and ``d_factor`` is flattened. The last variable needs no score.
 """
 
 import math
@@ -14,38 +21,6 @@ from ..links import log_ndtr, ndtri_exp
 from ..types import Array
 
 
-@jit
-def cholesky_of_partials(partials: Array, size: int) -> Array:
-    """The Cholesky factor with these canonical partial correlations, in upper-triangle order."""
-    factor = np.zeros((size, size))
-    for k in range(size):
-        factor[k, k] = 1.0
-    i = 0
-    for j in range(size):
-        for k in range(j + 1, size):
-            factor[k, j] = partials[i] * factor[k, k]
-            factor[k, k] *= math.sqrt(1.0 - partials[i] ** 2)
-            i += 1
-    return factor
-
-
-@jit
-def pull_back_partials(partials: Array, factor: Array, in_factor: Array, out: Array) -> None:
-    """Turn derivatives in the factor (flattened) into derivatives in the partial correlations."""
-    size = factor.shape[0]
-    i = 0
-    for j in range(size):
-        for k in range(j + 1, size):
-            remaining, later = 0.0, 0.0
-            for m in range(j, k + 1):
-                remaining += factor[k, m] ** 2
-                if m > j:
-                    later += in_factor[k * size + m] * factor[k, m]
-            own = in_factor[k * size + j] * math.sqrt(remaining)
-            out[i] = own - later * partials[i] / (1.0 - partials[i] ** 2)
-            i += 1
-
-
 def partials_of(correlation: Array) -> Array:
     """The canonical partial correlations of a positive-definite correlation matrix."""
     factor = np.linalg.cholesky(correlation)
@@ -55,10 +30,11 @@ def partials_of(correlation: Array) -> Array:
 
 
 @jit
-def path(a: Array, signs: Array, factor: Array, scores: Array, work: Array) -> float:
-    """The log-weight of one path into the orthant ``signs * (a + e) > 0``.
+def path_weight(a: Array, signs: Array, factor: Array, scores: Array, work: Array) -> float:
+    """sum_k log Phi(limit_k), for one path of ``scores``. A sign of 0 leaves a variable free.
 
-    A sign of 0 leaves a variable free. ``work`` (6 rows) keeps what ``path_gradient`` needs.
+    ``work`` (6, size) keeps what ``path_gradient`` needs. Its rows 0 to 4 are u, the limit, the
+    limit's hazard, the derivative of u in log(Phi(w) Phi(limit)), and the score's hazard.
     """
     total, size = 0.0, a.size
     for k in range(size):
@@ -83,7 +59,7 @@ def path(a: Array, signs: Array, factor: Array, scores: Array, work: Array) -> f
 
 @jit
 def path_gradient(
-    signs: Array, factor: Array, work: Array, weight: float, in_a: Array, in_factor: Array
+    signs: Array, factor: Array, work: Array, weight: float, d_a: Array, d_factor: Array
 ) -> None:
     """Add ``weight`` times the last path's gradient. ``work[5]`` receives that in the scores."""
     size = signs.size
@@ -92,38 +68,42 @@ def path_gradient(
     for k in range(size - 1, -1, -1):
         if signs[k] == 0:
             continue
-        in_log = work[5, k] * work[3, k]
-        work[5, k] = in_log * work[4, k]
-        in_limit = (weight + in_log) * work[2, k] / factor[k, k]
-        in_centre = in_limit * signs[k]
-        in_a[k] += in_centre
-        in_factor[k * size + k] -= in_limit * work[1, k]
+        d_log = work[5, k] * work[3, k]
+        work[5, k] = d_log * work[4, k]
+        d_limit = (weight + d_log) * work[2, k] / factor[k, k]
+        d_centre = d_limit * signs[k]
+        d_a[k] += d_centre
+        d_factor[k * size + k] -= d_limit * work[1, k]
         for j in range(k):
-            in_factor[k * size + j] += in_centre * work[0, j]
-            work[5, j] += in_centre * factor[k, j]
+            d_factor[k * size + j] += d_centre * work[0, j]
+            work[5, j] += d_centre * factor[k, j]
 
 
 @jit
 def orthant(
-    a: Array, signs: Array, factor: Array, rule: Array, work: Array, in_a: Array, in_factor: Array
+    a: Array, signs: Array, factor: Array, rule: Array, work: Array, d_a: Array, d_factor: Array
 ) -> float:
-    """The orthant's log-probability and gradient. A row of ``rule`` is scores, then log-weight."""
+    """The orthant's log-probability. Writes its derivatives to ``d_a`` and ``d_factor``.
+
+    ``rule`` is (nodes, size), flattened: in each row the scores, then the log-weight.
+    """
     size = a.size
     base, mass = -np.inf, 0.0
-    in_a[:] = 0.0
-    in_factor[:] = 0.0
+    d_a[:] = 0.0
+    d_factor[:] = 0.0
     for start in range(0, rule.size, size):
-        value = path(a, signs, factor, rule[start : start + size], work) + rule[start + size - 1]
+        scores = rule[start : start + size]
+        value = path_weight(a, signs, factor, scores, work) + rule[start + size - 1]
         if value > base + 200.0:
             rescale = math.exp(base - value)
             base, mass = value, mass * rescale
-            _scale(in_a, rescale)
-            _scale(in_factor, rescale)
+            _scale(d_a, rescale)
+            _scale(d_factor, rescale)
         weight = math.exp(value - base)
         mass += weight
-        path_gradient(signs, factor, work, weight, in_a, in_factor)
-    _scale(in_a, 1.0 / mass)
-    _scale(in_factor, 1.0 / mass)
+        path_gradient(signs, factor, work, weight, d_a, d_factor)
+    _scale(d_a, 1.0 / mass)
+    _scale(d_factor, 1.0 / mass)
     return base + math.log(mass)
 
 

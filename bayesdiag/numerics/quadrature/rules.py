@@ -1,4 +1,4 @@
-"""Points and weights for expectations under a standard normal law in several dimensions."""
+"""Points and weights for expectations under a standard normal distribution."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -13,9 +13,13 @@ REPLICATES = 4
 
 @dataclass(frozen=True)
 class Rule:
+    """E f(z) ~= sum_q exp(log_weights[q]) f(points[q]), for ``points`` (nodes, dimension).
+
+    A randomised rule comes in independent, equal ``parts``, whose spread gives its error.
+    """
+
     points: Array
     log_weights: Array
-    # Randomised rules come as this many independent, equal parts, whose spread gives the error.
     parts: int = 1
 
 

@@ -4,6 +4,16 @@ When the studies agree, a huge one pins the coefficients down, and when they dif
 one among several. The posterior is then a funnel, in whose neck NUTS diverges. A linear mixed model
 of the studies' rough logits has the same funnel in closed form, and so can take it out. The
 Jacobian is exact, so the approximation changes efficiency and never the posterior.
+
+Study i has logits y_i with errors of covariance S_i, and the design X_i. With the covariance Sigma
+between studies, and a normal prior of mean b0 and precision P0 on the q = d terms coefficients::
+
+    W_i = (S_i + Sigma)^-1                  weight, (d, d)
+    P = P0 + sum_i X_i'W_i X_i              precision, (q, q)
+    h = P0 b0 + sum_i X_i'W_i y_i           linear, (q,)
+    beta = P^-1 h + R'e,  R'R = P^-1        R is ``whole``, and the log-Jacobian is log|R|
+
+NUTS samples ``unit @ e``, and the model's coefficients are ``unit @ beta``.
 """
 
 import math
@@ -26,15 +36,15 @@ _SIZES, _ORDER, _RANGES, _SCALES, _DESIGN, _STUDIES, _PRIOR, _UNIT, _INNER = ran
 
 @inline
 def _add_study(
-    d: int, terms: int, study: Array, row: Array, weight: Array, precision: Array, pull: Array
+    d: int, terms: int, study: Array, row: Array, weight: Array, precision: Array, linear: Array
 ) -> None:
-    """``study`` is the covariance of its logits' errors, then the logits."""
+    """Add a study's terms to P and h. ``study`` (d + 1, d) is S_i, then y_i."""
     for t in range(terms):
         for j in range(d):
             total = 0.0
             for m in range(d):
                 total += weight[j, m] * study[d, m]
-            pull[t * d + j] += row[t] * total
+            linear[t * d + j] += row[t] * total
         for u in range(t + 1):
             both = row[t] * row[u]
             for j in range(d):
@@ -43,70 +53,71 @@ def _add_study(
 
 
 @inline
-def _in_weight(
-    d: int, terms: int, study: Array, row: Array, turned: Array, in_pull: Array, out: Array
+def _weight_adjoint(
+    d: int, terms: int, study: Array, row: Array, d_precision: Array, d_linear: Array, out: Array
 ) -> None:
-    """Minus twice the derivative in a study's weight."""
+    """Write minus twice the derivative in W_i. ``d_precision`` is minus twice that in P."""
     for j in range(d):
         for m in range(d):
             out[j, m] = 0.0
     for t in range(terms):
         for j in range(d):
             for m in range(d):
-                own = in_pull[t * d + j] * study[d, m] + in_pull[t * d + m] * study[d, j]
-                out[j, m] -= row[t] * own
+                cross = d_linear[t * d + j] * study[d, m] + d_linear[t * d + m] * study[d, j]
+                out[j, m] -= row[t] * cross
         for u in range(terms):
             both = row[t] * row[u]
             for j in range(d):
                 for m in range(d):
-                    out[j, m] += both * turned[t * d + j, u * d + m]
+                    out[j, m] += both * d_precision[t * d + j, u * d + m]
 
 
 @jit
-def _coefficients(x: Array, unit: Array, whole: Array, pull: Array, moved: Array) -> Array:
-    """Write them to ``moved``. Returns two rows: the residuals and their mean, both as beta."""
+def _coefficients(x: Array, unit: Array, whole: Array, linear: Array, moved: Array) -> Array:
+    """Write the model's coefficients to ``moved``. Returns (2, q): e, and the mean P^-1 h."""
     q = len(whole)
-    found = np.zeros((2, q))
+    parts = np.zeros((2, q))
     for a in range(q):
         half = 0.0
         for b in range(q):
-            found[0, a] += unit[1, a, b] * x[b]
-            half += whole[a, b] * pull[b]
+            parts[0, a] += unit[1, a, b] * x[b]
+            half += whole[a, b] * linear[b]
         for b in range(q):
-            found[1, b] += whole[a, b] * half
+            parts[1, b] += whole[a, b] * half
         moved[a] = 0.0
     for a in range(q):
-        beta = found[1, a]
+        beta = parts[1, a]
         for b in range(q):
-            beta += whole[b, a] * found[0, b]
+            beta += whole[b, a] * parts[0, b]
         for b in range(q):
             moved[b] += unit[0, b, a] * beta
-    return found
+    return parts
 
 
 @jit
-def _coefficients_back(
-    unit: Array, whole: Array, found: Array, prior_weight: float, gradient: Array, in_pull: Array
+def _coefficients_adjoint(
+    unit: Array, whole: Array, parts: Array, prior_weight: float, gradient: Array, d_linear: Array
 ) -> Array:
-    """Through the mean, and through the precision's Cholesky factor (Murray 2016).
+    """Go back through the mean, and through the precision's Cholesky factor (Murray 2016).
 
-    Returns minus twice the derivative in the precision.
+    Turns ``gradient[:q]`` into that in the new variables, and writes ``d_linear``. Returns minus
+    twice the derivative in P.
     """
     q = len(whole)
-    in_e, middle = np.zeros(q), np.empty((q, q))
+    d_e, middle = np.zeros(q), np.empty((q, q))
     for a in range(q):
-        in_beta = 0.0
+        d_beta = 0.0
         for b in range(q):
-            in_beta += unit[0, b, a] * gradient[b]
+            d_beta += unit[0, b, a] * gradient[b]
         for b in range(q):
-            in_e[b] += whole[b, a] * in_beta
+            d_e[b] += whole[b, a] * d_beta
     for a in range(q):
-        gradient[a], in_pull[a] = 0.0, 0.0
+        gradient[a], d_linear[a] = 0.0, 0.0
         for b in range(q):
-            gradient[a] += unit[1, b, a] * in_e[b]
-            in_pull[a] += whole[b, a] * in_e[b]
-            middle[a, b] = found[0, max(a, b)] * in_e[min(a, b)] + prior_weight * (a == b)
-    half, turned = np.zeros((q, q)), np.zeros((q, q))
+            gradient[a] += unit[1, b, a] * d_e[b]
+            d_linear[a] += whole[b, a] * d_e[b]
+            middle[a, b] = parts[0, max(a, b)] * d_e[min(a, b)] + prior_weight * (a == b)
+    half, d_precision = np.zeros((q, q)), np.zeros((q, q))
     for a in range(q):
         for b in range(a + 1):
             for c in range(q):
@@ -114,11 +125,11 @@ def _coefficients_back(
     for a in range(q):
         for b in range(a + 1):
             for c in range(q):
-                turned[b, c] += whole[a, b] * half[c, a]
+                d_precision[b, c] += whole[a, b] * half[c, a]
     for a in range(q):
         for b in range(q):
-            turned[a, b] += in_pull[a] * found[1, b] + in_pull[b] * found[1, a]
-    return turned
+            d_precision[a, b] += d_linear[a] * parts[1, b] + d_linear[b] * parts[1, a]
+    return d_precision
 
 
 @sized
@@ -126,7 +137,7 @@ def _density(d: int) -> Entry:
     """The inner density in the new variables. With none, writes the coefficients as its gradient.
 
     In the linear model a study's logits are normal about ``design @ beta``, where beta runs term
-    after term, and within each in the chain's order. ``unit`` leads from beta to the model's own
+    after term, and within each in the chain's order. ``unit`` leads from beta to the model's
     coefficients, and back.
     """
 
@@ -139,23 +150,23 @@ def _density(d: int) -> Entry:
         p, q = ranges.size // 2, d * terms
         studies = shaped(handle, _STUDIES, (count, d + 1, d))
         design, unit = shaped(handle, _DESIGN, (count, terms)), shaped(handle, _UNIT, (2, q, q))
-        theta, slopes, in_theta = scratch((p - q,)), scratch((p - q,)), scratch((p - q,))
+        theta, slopes, d_theta = scratch((p - q,)), scratch((p - q,)), scratch((p - q,))
         for a in range(q, p):
             theta[a - q], slopes[a - q], _, _ = constrain_one(x[a], ranges[a], ranges[p + a])
-        sd, in_spread = scratch((d,)), scratch((d,))
+        sd, d_spread = scratch((d,)), scratch((d,))
         for j in range(d):
-            sd[j], in_spread[j] = theta[order[j]], 1.0
+            sd[j], d_spread[j] = theta[order[j]], 1.0
             if scales[j] > 0:
                 sd[j] = scales[j] * math.sqrt(theta[order[j]])
-                in_spread[j] = 0.5 * sd[j] / theta[order[j]]
-        in_factor, correlation = scratch((d, d)), scratch((d, d))
-        factor = factor_back(theta[d:], d, np.zeros((d, d)), in_theta[d:])
+                d_spread[j] = 0.5 * sd[j] / theta[order[j]]
+        d_factor, correlation = scratch((d, d)), scratch((d, d))
+        factor = factor_back(theta[d:], d, np.zeros((d, d)), d_theta[d:])
         multiply(factor, factor, correlation, False, True)
 
         matrix, root, weight = scratch((d, d)), scratch((d, d)), scratch((d, d))
-        precision, pull, weights = np.empty((q, q)), np.empty(q), np.empty((count, d, d))
+        precision, linear, weights = np.empty((q, q)), np.empty(q), np.empty((count, d, d))
         for a in range(q):
-            pull[a] = prior[q * q + a]
+            linear[a] = prior[q * q + a]
             for b in range(q):
                 precision[a, b] = prior[a * q + b]
         for i in range(count):
@@ -170,11 +181,11 @@ def _density(d: int) -> Entry:
                     for k in range(j, d):
                         total += root[k, j] * root[k, m]
                     weight[j, m] = weight[m, j] = weights[i, j, m] = weights[i, m, j] = total
-            _add_study(d, terms, studies[i], design[i], weight, precision, pull)
+            _add_study(d, terms, studies[i], design[i], weight, precision, linear)
         whole, moved = np.zeros((q, q)), x.copy()
         if not inverse_root(precision, whole):
             return -np.inf
-        found = _coefficients(x, unit, whole, pull, moved)
+        parts = _coefficients(x, unit, whole, linear, moved)
         if x.size == p:
             for a in range(p):
                 gradient[a] = moved[a]
@@ -183,10 +194,10 @@ def _density(d: int) -> Entry:
         for a in range(q):
             value += prior_weight * math.log(whole[a, a])
 
-        turned = _coefficients_back(unit, whole, found, prior_weight, gradient, pull)
+        d_precision = _coefficients_adjoint(unit, whole, parts, prior_weight, gradient, linear)
         twice = scratch((d, d))
         for i in range(count):
-            _in_weight(d, terms, studies[i], design[i], turned, pull, matrix)
+            _weight_adjoint(d, terms, studies[i], design[i], d_precision, linear, matrix)
             for j in range(d):
                 for m in range(d):
                     weight[j, m] = weights[i, j, m]
@@ -199,18 +210,18 @@ def _density(d: int) -> Entry:
             for m in range(d):
                 pair = twice[max(j, m), min(j, m)] * sd[m]
                 matrix[j, m] = pair * sd[j]
-                in_theta[order[j]] += pair * correlation[j, m] * in_spread[j]
-        multiply(matrix, factor, in_factor, False, False)
-        factor_back(theta[d:], d, in_factor, in_theta[d:])
+                d_theta[order[j]] += pair * correlation[j, m] * d_spread[j]
+        multiply(matrix, factor, d_factor, False, False)
+        factor_back(theta[d:], d, d_factor, d_theta[d:])
         for a in range(q, p):
-            gradient[a] += in_theta[a - q] * slopes[a - q]
+            gradient[a] += d_theta[a - q] * slopes[a - q]
         return value
 
     return entry
 
 
 def _linearised(studies: StudyLikelihood) -> tuple[Array, Array]:
-    """Each study's logits in the linear model, and the covariance of their errors."""
+    """y_i (studies, d) and S_i (studies, d, d): one Newton step, and the inverse information."""
     slope, information = studies.quadratic(studies.shrunken)
     # A group with no subjects has no information.
     noise = np.linalg.inv(information + 1e-3 * np.eye(studies.vine.size))
@@ -270,8 +281,11 @@ class Standardised:
         )
 
     def around(self, density: Kernel) -> Kernel:
+        """The log-posterior ``density``, as a function of the new variables."""
         return Kernel(self._entry, density.size, *self._data, density)
 
     def back(self, draws: Array) -> Array:
-        own, others = np.split(draws, [self._parameters], axis=1)
-        return np.hstack([Kernel(self._entry, self._parameters, *self._data).rows(own)[1], others])
+        """Turn draws (n, size) of the new variables into draws of the original ones."""
+        theta, latents = np.split(draws, [self._parameters], axis=1)
+        original = Kernel(self._entry, self._parameters, *self._data).rows(theta)[1]
+        return np.hstack([original, latents])

@@ -1,9 +1,18 @@
-"""The compiled likelihoods of ``mglmm``. A subject's effects are b = L u, for standard normal u.
+"""The compiled likelihoods of ``mglmm`` (Chen 2013).
 
-Slots: 0 sizes, 1 outcomes, 2 where each subject's readings start, 3 each reading's outcome,
-4 the table of readings, 5 tallies for the dispersions, 6 the constant, and 7 a rule or an
-approximation. For ``sampled`` the readings run outcome after outcome, so that 2 is where each
-outcome's start and 3 is their subjects, and the table is transposed.
+A subject's d effects are b = L u, for standard normal u and the Cholesky factor L (``root``) of D.
+Given them its readings are independent, with densities from ``numerics.families``::
+
+    eta_j = offset_j + x_j'beta + z_j'L u
+    likelihood = int prod_j p(y_j | eta_j) phi(u) du
+
+The argument is p coefficients, then D as in ``numerics.covariance``, then the dispersions.
+
+Slots: 0 sizes, 1 outcomes (outcomes, 6), 2 where each subject's readings start, 3 each reading's
+outcome, 4 the table (readings, width), 5 tallies for the dispersions (rows of an outcome, a value
+and a count), 6 the constant, and 7 a rule or an approximation. For ``sampled`` the readings run
+outcome after outcome, so that 2 is where each outcome's start and 3 is their subjects, and the
+table is transposed.
 """
 
 import math
@@ -14,8 +23,8 @@ from ....numerics.compiled.jit import inline, jit
 from ....numerics.compiled.kernel import Entry, sized
 from ....numerics.compiled.memory import floats, ints, scratch, shaped, vector
 from ....numerics.compiled.small import add_scaled, dot, inverse_root, multiply
-from ....numerics.covariance import root_back
-from ....numerics.families import steady, varying
+from ....numerics.covariance import root_and_adjoint
+from ....numerics.families import eta_part, steady
 from ....numerics.types import Array
 
 # Columns of the outcomes: the family, its coefficients, its effects, and its dispersion or -1.
@@ -25,7 +34,7 @@ Y, TRIALS, OFFSET, X = range(4)
 
 
 @jit
-def _start(x: Array, gradient: Array, outcomes: Array, tallies: Array) -> tuple[Array, float]:
+def _dispersions(x: Array, gradient: Array, outcomes: Array, tallies: Array) -> tuple[Array, float]:
     """Each outcome's dispersion, and the log-likelihood's part that depends on that alone."""
     phi, total = np.ones(len(outcomes)), 0.0
     for o in range(len(outcomes)):
@@ -41,7 +50,7 @@ def _start(x: Array, gradient: Array, outcomes: Array, tallies: Array) -> tuple[
 
 
 @inline
-def _fixed(x: Array, outcomes: Array, o: int, table: Array, j: int) -> float:
+def _fixed_predictor(x: Array, outcomes: Array, o: int, table: Array, j: int) -> float:
     eta = table[j, OFFSET]
     for a in range(outcomes[o, TERMS]):
         eta += table[j, X + a] * x[outcomes[o, BETA] + a]
@@ -60,30 +69,32 @@ def _apply(matrix: Array, v: Array, out: Array, flip: bool) -> None:
 
 @jit
 def _mode(readings: Array, loads: Array, n: int, u: Array, inverse: Array, weights: Array) -> float:
-    """Newton's method for a subject's mode. Leaves the inverse root of the curvature there.
+    """Newton's method for a subject's mode ``u`` (d,). Returns the log-integrand there.
 
-    A row of ``readings`` holds the family, reading, trials, fixed predictor and dispersion.
+    A row of ``readings`` holds the family, reading, trials, fixed predictor and dispersion, and a
+    row of ``loads`` is z_j'L; the first ``n`` count. Writes each reading's curvature W_j to
+    ``weights``, and to ``inverse`` the inverse root R of the precision I + L'Z'WZ L.
     """
     d = u.size
-    precision, pull, half, step = np.zeros((d, d)), np.zeros(d), np.zeros(d), np.zeros(d)
+    precision, grad, half, step = np.zeros((d, d)), np.zeros(d), np.zeros(d), np.zeros(d)
     best, gain = -np.inf, 1.0
     u[:] = 0.0
     for _ in range(500):
         value = 0.0
         for a in range(d):
-            value, pull[a] = value - 0.5 * u[a] * u[a], -u[a]
+            value, grad[a] = value - 0.5 * u[a] * u[a], -u[a]
             for b in range(a + 1):
                 precision[a, b] = a == b
         for j in range(n):
             eta = readings[j, 3]
             for a in range(d):
                 eta += loads[j, a] * u[a]
-            term, slope, weights[j], _ = varying(
+            term, slope, weights[j], _ = eta_part(
                 int(readings[j, 0]), readings[j, 1], readings[j, 2], eta, readings[j, 4]
             )
             value += term
             for a in range(d):
-                pull[a] += slope * loads[j, a]
+                grad[a] += slope * loads[j, a]
                 for b in range(a + 1):
                     precision[a, b] += weights[j] * loads[j, a] * loads[j, b]
         if not (value > best - 1e-10 * (1 + abs(value)) and inverse_root(precision, inverse)):
@@ -95,7 +106,7 @@ def _mode(readings: Array, loads: Array, n: int, u: Array, inverse: Array, weigh
             continue
         if gain < 1e-9:
             return value
-        _apply(inverse, pull, half, False)
+        _apply(inverse, grad, half, False)
         _apply(inverse, half, step, True)
         best, gain = value, 0.0
         for a in range(d):
@@ -106,47 +117,47 @@ def _mode(readings: Array, loads: Array, n: int, u: Array, inverse: Array, weigh
 
 @jit
 def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array) -> float:
-    """The marginal log-likelihood, by a rule centred on each subject's mode.
+    """The marginal log-likelihood, by adaptive quadrature about each subject's mode.
 
-    ``parts`` receives the departure from it under each equal part of the rule. ``kept``, unless
-    empty, receives each subject's mean and covariance of b, then each reading's mean slope,
-    curvature and predictor.
+    With the mode m and inverse root R from ``_mode``, and the rule's points v_q and weights w_q::
+
+        u_q = m + R'v_q
+        likelihood ~= |R| sum_q w_q p(y | u_q) phi(u_q) / phi(v_q)
+
+    With s = dlog p(y | b)/db, the derivative in L is the posterior mean of s u' (``s_u``).
+
+    ``parts`` receives the departure from the value under each equal part of the rule. ``kept``,
+    unless empty, receives each subject's mean and covariance of b, (subjects, d, 1 + d), then each
+    reading's mean slope, curvature and predictor, (readings, 3), both flattened.
     """
-    p, d, z, width, most, streams = ints(handle, 0)
+    p, d, z, width, max_n, streams = ints(handle, 0)
     outcomes, starts, codes = ints(handle, 1).reshape(-1, 6), ints(handle, 2), ints(handle, 3)
     table, rule = floats(handle, 4).reshape(-1, width), floats(handle, 7).reshape(-1, d + 1)
-    phi, total = _start(x, gradient, outcomes, floats(handle, 5))
+    phi, total = _dispersions(x, gradient, outcomes, floats(handle, 5))
     nodes, subjects = len(rule) // streams, starts.size - 1
     square = np.zeros((9, d, d))
-    inverse, covariance, lift, in_root = square[0], square[1], square[2], square[3]
+    inverse, covariance, lift, d_root = square[0], square[1], square[2], square[3]
     s_u, u_u, work, more = square[4], square[5], square[6], square[7]
-    root = root_back(x, p, d, square[8], np.zeros(x.size))
+    root = root_and_adjoint(x, p, d, square[8], np.zeros(x.size))
     row = np.zeros((7, d))
-    centre, u, s, mean_s, mean_u, shift, point = (
-        row[0],
-        row[1],
-        row[2],
-        row[3],
-        row[4],
-        row[5],
-        row[6],
-    )
-    readings, loads, each = np.zeros((most, 5)), np.zeros((most, d)), np.zeros((7, most))
-    weights, shares = np.zeros(most), np.zeros(parts.size)
+    centre, u, s, mean_s = row[0], row[1], row[2], row[3]
+    mean_u, shift, point = row[4], row[5], row[6]
+    readings, loads, each = np.zeros((max_n, 5)), np.zeros((max_n, d)), np.zeros((7, max_n))
+    weights, shares = np.zeros(max_n), np.zeros(parts.size)
     for i in range(subjects):
         first, n = starts[i], starts[i + 1] - starts[i]
         for j in range(n):
             o = codes[first + j]
             readings[j, 0], readings[j, 4] = outcomes[o, KIND], phi[o]
             readings[j, 1], readings[j, 2] = table[first + j, Y], table[first + j, TRIALS]
-            readings[j, 3] = _fixed(x, outcomes, o, table, first + j)
+            readings[j, 3] = _fixed_predictor(x, outcomes, o, table, first + j)
             for a in range(d):
                 loads[j, a] = 0.0
                 for b in range(outcomes[o, EFFECTS]):
                     loads[j, a] += table[first + j, z + b] * root[outcomes[o, EFFECT] + b, a]
-        peak = _mode(readings, loads, n, centre, inverse, weights)
-        if peak == -np.inf:
-            return peak
+        at_mode = _mode(readings, loads, n, centre, inverse, weights)
+        if at_mode == -np.inf:
+            return at_mode
         # Rows 0 to 2 of each: the slope, curvature and slope in phi at a node; 3 to 5: their sums.
         for j in range(n):
             each[3, j] = each[4, j] = each[5, j] = 0.0
@@ -154,7 +165,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
         mean_s[:] = mean_u[:] = shares[:] = 0.0
         mass = 0.0
         for q in range(i % streams * nodes, (i % streams + 1) * nodes):
-            value = rule[q, d] - peak
+            value = rule[q, d] - at_mode
             for a in range(d):
                 point[a] = rule[q, a]
             _apply(inverse, point, u, True)
@@ -165,7 +176,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
                 eta, o = readings[j, 3], codes[first + j]
                 for a in range(outcomes[o, EFFECT] + outcomes[o, EFFECTS]):
                     eta += loads[j, a] * u[a]
-                term, each[0, j], each[1, j], each[2, j] = varying(
+                term, each[0, j], each[1, j], each[2, j] = eta_part(
                     outcomes[o, KIND], readings[j, 1], readings[j, 2], eta, phi[o]
                 )
                 value += term
@@ -185,7 +196,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
                 for b in range(d):
                     s_u[a, b] += weight * s[a] * u[b]
                     u_u[a, b] += weight * u[a] * u[b]
-        total += peak + math.log(mass)
+        total += at_mode + math.log(mass)
         for k in range(parts.size):
             parts[k] += shares[k] * parts.size / mass - 1.0
 
@@ -228,7 +239,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
         multiply(lift, work, more, False, False)
         for a in range(d):
             for b in range(d):
-                in_root[a, b] += s_u[a, b] - more[a, b]
+                d_root[a, b] += s_u[a, b] - more[a, b]
         if kept.size:
             _apply(root, mean_u, u, False)
             multiply(root, u_u, work, False, False)
@@ -237,7 +248,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
                 kept[(i * d + a) * (d + 1)] = u[a]
                 for b in range(d):
                     kept[(i * d + a) * (d + 1) + 1 + b] = more[a, b]
-    root_back(x, p, d, in_root, gradient)
+    root_and_adjoint(x, p, d, d_root, gradient)
     return total + floats(handle, 6)[0]
 
 
@@ -248,58 +259,64 @@ def integrated(handle: int, x_address: int, gradient_address: int) -> float:
 
 @jit
 def _readings(handle: int, x: Array, gradient: Array, b: Array, s: Array) -> float:
-    """The log-likelihood given the effects ``b``. Its slopes in those go to ``s``.
+    """The log-likelihood given the effects ``b``. Its slopes in those are added to ``s``.
 
-    Both have a row for each effect. Outcome after outcome and column by column, the loops are long.
+    Both are (d, subjects). Outcome after outcome and column by column, the loops are long.
     """
     z, width = ints(handle, 0)[1], ints(handle, 0)[2]
     outcomes, starts, subject = ints(handle, 1).reshape(-1, 6), ints(handle, 2), ints(handle, 3)
     table = shaped(handle, 4, (width, subject.size))
-    phi, total = _start(x, gradient, outcomes, floats(handle, 5))
+    phi, total = _dispersions(x, gradient, outcomes, floats(handle, 5))
     for o in range(len(outcomes)):
-        first, last, own = starts[o], starts[o + 1], outcomes[o]
-        kind, who, eta = own[KIND], subject[first:last], table[OFFSET, first:last].copy()
-        for a in range(own[TERMS]):
-            add_scaled(eta, table[X + a, first:last], x[own[BETA] + a])
-        for a in range(own[EFFECTS]):
-            column, effect = table[z + a, first:last], b[own[EFFECT] + a]
+        first, last, outcome = starts[o], starts[o + 1], outcomes[o]
+        kind, subjects, eta = outcome[KIND], subject[first:last], table[OFFSET, first:last].copy()
+        for a in range(outcome[TERMS]):
+            add_scaled(eta, table[X + a, first:last], x[outcome[BETA] + a])
+        for a in range(outcome[EFFECTS]):
+            column, effect = table[z + a, first:last], b[outcome[EFFECT] + a]
             for j in range(eta.size):
-                eta[j] += column[j] * effect[np.uint64(who[j])]
-        y, trials, in_phi, dispersion = table[Y, first:last], table[TRIALS, first:last], 0.0, phi[o]
+                eta[j] += column[j] * effect[np.uint64(subjects[j])]
+        y, trials, d_phi, dispersion = table[Y, first:last], table[TRIALS, first:last], 0.0, phi[o]
         # Each slope takes its predictor's place.
         for j in range(eta.size):
-            term, eta[j], _, slope = varying(kind, y[j], trials[j], eta[j], dispersion)
-            total, in_phi = total + term, in_phi + slope
-        if own[PHI] >= 0:
-            gradient[own[PHI]] += in_phi
-        for a in range(own[TERMS]):
-            gradient[own[BETA] + a] += dot(eta, table[X + a, first:last])
-        for a in range(own[EFFECTS]):
-            column, effect = table[z + a, first:last], s[own[EFFECT] + a]
+            term, eta[j], _, slope = eta_part(kind, y[j], trials[j], eta[j], dispersion)
+            total, d_phi = total + term, d_phi + slope
+        if outcome[PHI] >= 0:
+            gradient[outcome[PHI]] += d_phi
+        for a in range(outcome[TERMS]):
+            gradient[outcome[BETA] + a] += dot(eta, table[X + a, first:last])
+        for a in range(outcome[EFFECTS]):
+            column, effect = table[z + a, first:last], s[outcome[EFFECT] + a]
             for j in range(eta.size):
-                effect[np.uint64(who[j])] += column[j] * eta[j]
+                effect[np.uint64(subjects[j])] += column[j] * eta[j]
     return total + floats(handle, 6)[0]
 
 
 @sized
 def sampled(d: int) -> Entry:
-    """The likelihood of theta and standardised effects, as a ratio to their standard normal law.
+    """The likelihood of theta and standardised effects e, as a ratio to their normal density.
 
-    A fixed quadratic approximation to each reading's log-density gives the mean and spread of u
-    *given theta*. Standardising by those suits subjects with much information and with little
-    alike. The Jacobian is exact, so the approximation changes efficiency and never the posterior.
-    For each subject and effect it holds the information, the slope at 0, and how beta lowers that.
+    A fixed quadratic approximation r'b - b'H b / 2 to a subject's log-likelihood gives the mean and
+    spread of u *given theta*. With R'R = (I + L'H L)^-1, where R is ``inverse``::
+
+        u = R'(R L'r + e)
+        value = sum over subjects of log p(y | L u) + (e'e - u'u) / 2 + log|R|
+
+    This suits subjects with much information and with little alike. The Jacobian is exact, so the
+    approximation changes efficiency and never the posterior. Slot 7 is (subjects, d, d + 1 + p):
+    the columns of H, then r at beta = 0, then how each coefficient lowers r.
     """
 
     def entry(handle: int, x_address: int, gradient_address: int) -> float:
         x, gradient = vector(handle, x_address), vector(handle, gradient_address)
         p, subjects = ints(handle, 0)[0], ints(handle, 0)[3]
         quadratic, first = shaped(handle, 7, (subjects, d, d + 1 + p)), x.size - subjects * d
-        found, root = root_back(x, p, d, np.zeros((d, d)), np.zeros(x.size)), scratch((d, d))
+        on_heap = root_and_adjoint(x, p, d, np.zeros((d, d)), np.zeros(x.size))
+        root = scratch((d, d))
         for a in range(d):
             for c in range(d):
-                root[a, c] = found[a, c]
-        lifted, inverse, in_root = scratch((d, d)), scratch((d, d)), scratch((d, d))
+                root[a, c] = on_heap[a, c]
+        lifted, inverse, d_root = scratch((d, d)), scratch((d, d)), scratch((d, d))
         work, more, r, mean = scratch((d, d)), scratch((d, d)), scratch((d,)), scratch((d,))
         u, v, t, spare = scratch((d,)), scratch((d,)), scratch((d,)), scratch((d,))
         tape, b = np.empty((subjects, d, 2 * d + 3)), np.empty((d, subjects))
@@ -359,11 +376,11 @@ def sampled(d: int) -> Entry:
             multiply(lifted, work, more, False, False)
             for a in range(d):
                 for c in range(a + 1):
-                    in_root[a, c] += s[a, i] * u[c] + tape[i, a, 0] * t[c] - more[a, c]
+                    d_root[a, c] += s[a, i] * u[c] + tape[i, a, 0] * t[c] - more[a, c]
         for a in range(d):
             for c in range(d):
-                found[a, c] = in_root[a, c]
-        root_back(x, p, d, found, gradient)
+                on_heap[a, c] = d_root[a, c]
+        root_and_adjoint(x, p, d, on_heap, gradient)
         return total
 
     return entry

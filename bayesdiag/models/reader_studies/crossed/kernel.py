@@ -1,10 +1,28 @@
-"""The likelihood of crossed readings, given the readers' effects.
+"""The likelihood of crossed readings, given the readers' effects (Jaman 2019).
+
+With standard normal effects v of its reader and z of its subject, a reading is positive when::
+
+    eta + sd_subject z + e > 0,    eta = x'beta + sd_reader v
+
+The residual e has the link's CDF F. Give a reading the sign s = +1 or -1 of its result, and put
+m = eta + sd_subject z and a = Phi^-1(F(m)). Given z, a site's readings have the probability::
+
+    INDEPENDENT   prod F(s m)
+    SITE_EFFECT   E_w prod F(s (m + sd_site w))
+    EXCHANGEABLE  E_w prod Phi(s (a + sqrt(rho) w) / sqrt(1 - rho))
+    UNSTRUCTURED  P(s (a + r) > 0 for every reading),  r ~ N(0, the copula's correlation matrix)
+
+where w is standard normal. A subject's likelihood is E_z of the product over its sites.
 
 The argument is beta, sd_subject, sd_reader, the parameters that join a site's readings, nu, and
 the readers' standard normal effects. ``integrated`` takes no more. ``sampled`` also takes each
 subject's effect and each site's latent scores.
 
-A *cell* is a distinct combination of covariates, truth, reader effect, link and copula member.
+A *cell* is a distinct combination of covariates, truth, reader effect, link and copula member. An
+*entry* is a reading, coded as 2 cell + result. Set u of readings is
+``entries[starts[u]:starts[u + 1]]``. ``Tables`` holds, at each node of z: ``log_p`` (sets, nodes);
+its ``slopes`` in each entry's m (entries, nodes); and ``extra`` (sets, nodes, width), its
+derivatives in nu and then in what joins the readings.
 """
 
 import math
@@ -13,16 +31,11 @@ import numpy as np
 
 from ....numerics.compiled.jit import jit
 from ....numerics.compiled.memory import floats, ints, vector
+from ....numerics.correlations import cholesky_of_partials, partials_adjoint
 from ....numerics.links import PROBIT, STUDENT, log_cdf, log_ndtr, normal_score, nu_slope
 from ....numerics.quadrature.factor import one_factor
 from ....numerics.quadrature.mixture import REACH, mix, normal_grid, safe_reach, step_size
-from ....numerics.quadrature.orthant import (
-    cholesky_of_partials,
-    orthant,
-    path,
-    path_gradient,
-    pull_back_partials,
-)
+from ....numerics.quadrature.orthant import orthant, path_gradient, path_weight
 from ....numerics.types import Array
 
 # What joins the readings of a site.
@@ -33,11 +46,12 @@ JOIN, TERMS, SD_READER, SHARED, NU, EFFECTS, LATENTS, MEMBERS, SITES, PER_SITE =
 ROW, CLASS, EFFECT, LINK, MEMBER, WIDTH = range(6)
 # The other slots: fineness and a fixed nu; the design; cells; then the sets of readings.
 REALS, MATRIX, CELLS, STARTS, ENTRIES = range(1, 6)
+Tables = tuple[Array, Array, Array]
 
 
 @jit
 def _predictors(handle: int, x: Array) -> tuple[Array, Array, float]:
-    """The cells, each one's predictor without the subject's effect, and nu."""
+    """The cells (cells, WIDTH), each one's eta (cells,), and nu."""
     at, matrix = ints(handle, 0), floats(handle, MATRIX)
     cells, p = ints(handle, CELLS).reshape(-1, WIDTH), at[TERMS]
     sds, effects = at[SD_READER], at[EFFECTS]
@@ -54,19 +68,20 @@ def _predictors(handle: int, x: Array) -> tuple[Array, Array, float]:
 
 
 @jit
-def _pull_back(handle: int, x: Array, cells: Array, in_eta: Array, gradient: Array) -> None:
+def _predictors_adjoint(handle: int, x: Array, cells: Array, d_eta: Array, gradient: Array) -> None:
+    """Add the derivatives in beta, sd_reader and the readers' effects, from those in eta."""
     at, matrix = ints(handle, 0), floats(handle, MATRIX)
     p, sds, effects = at[TERMS], at[SD_READER], at[EFFECTS]
-    in_fixed = np.zeros(matrix.size // p)
+    d_fixed = np.zeros(matrix.size // p)
     for c in range(len(cells)):
-        in_fixed[cells[c, ROW]] += in_eta[c]
+        d_fixed[cells[c, ROW]] += d_eta[c]
         if cells[c, EFFECT] >= 0:
             sd, z = sds + cells[c, CLASS], effects + cells[c, EFFECT]
-            gradient[sd] += in_eta[c] * x[z]
-            gradient[z] += in_eta[c] * x[sd]
-    for row in range(in_fixed.size):
+            gradient[sd] += d_eta[c] * x[z]
+            gradient[z] += d_eta[c] * x[sd]
+    for row in range(d_fixed.size):
         for j in range(p):
-            gradient[j] += in_fixed[row] * matrix[row * p + j]
+            gradient[j] += d_fixed[row] * matrix[row * p + j]
 
 
 @jit
@@ -80,13 +95,14 @@ def _factor(at: Array, x: Array) -> tuple[Array, Array]:
 
 
 @jit
-def _pull_back_factor(
-    at: Array, partials: Array, factor: Array, pull: Array, gradient: Array
+def _factor_adjoint(
+    at: Array, partials: Array, factor: Array, d_factor: Array, gradient: Array
 ) -> None:
-    in_partials = np.empty(partials.size)
-    pull_back_partials(partials, factor, pull, in_partials)
+    """Add the derivatives in the partials' positions, from those in the factor (flattened)."""
+    d_partials = np.empty(partials.size)
+    partials_adjoint(partials, factor, d_factor, d_partials)
     for i in range(partials.size):
-        gradient[at[SHARED] + i] += 2.0 * in_partials[i]
+        gradient[at[SHARED] + i] += 2.0 * d_partials[i]
 
 
 @jit
@@ -115,9 +131,8 @@ def _subject_step(
 
 
 @jit
-def _lone_readings(
-    handle: int, cells: Array, shifted: Array, nu: float, out: tuple[Array, Array, Array]
-) -> None:
+def _lone_readings(handle: int, cells: Array, shifted: Array, nu: float, out: Tables) -> None:
+    """Fill the tables where each set is one reading. ``shifted`` is m, (cells, nodes)."""
     log_p, slopes, extra = out
     entries, free_nu = ints(handle, ENTRIES), ints(handle, 0)[NU] >= 0
     for e in range(entries.size):
@@ -133,29 +148,24 @@ def _lone_readings(
 
 @jit
 def _joined_readings(
-    handle: int,
-    x: Array,
-    cells: Array,
-    shifted: Array,
-    factor: Array,
-    nu: float,
-    out: tuple[Array, Array, Array],
+    handle: int, x: Array, cells: Array, shifted: Array, factor: Array, nu: float, out: Tables
 ) -> None:
-    """Each site's log-probability at each node. ``extra`` takes its slopes in nu, then the rest."""
+    """Fill the tables where each set is a site. ``shifted`` is m, (cells, nodes)."""
     log_p, slopes, extra = out
     at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
     fineness, rule = floats(handle, REALS)[0], floats(handle, 9)
     free_nu, nodes, size = at[NU] >= 0, shifted.shape[1], max(at[PER_SITE], len(factor))
     copula = at[JOIN] != SITE_EFFECT
+    link_nu = free_nu and not copula
     # A copula works on normal scores: these, and their derivatives in the predictor and nu.
     scores = np.empty((len(cells), nodes, 3))
     for c in range(len(cells)):
         for q in range(nodes):
-            found = normal_score(cells[c, LINK] if copula else PROBIT, shifted[c, q], nu, free_nu)
-            scores[c, q, 0], scores[c, q, 1], scores[c, q, 2] = found
-    a, in_a, hazards, work = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros((6, size))
+            score = normal_score(cells[c, LINK] if copula else PROBIT, shifted[c, q], nu, free_nu)
+            scores[c, q, 0], scores[c, q, 1], scores[c, q, 2] = score
+    a, d_a, hazards, work = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros((6, size))
     signs, links = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    flips, in_factor = np.ones(size), np.zeros(size * size)
+    flips, d_factor = np.ones(size), np.zeros(size * size)
 
     general = len(factor) > 2
     rho = factor[1, 0] if len(factor) == 2 else x[at[SHARED]]
@@ -169,9 +179,8 @@ def _joined_readings(
             c = entries[first + k] >> 1
             # Two readings with a negative rho are a one-factor model with one sign turned.
             flips[k] = -1.0 if rho < 0 and k == 1 and not general else 1.0
-            signs[cells[c, MEMBER] if general else k] = int(flips[k]) * (
-                2 * (entries[first + k] & 1) - 1
-            )
+            sign = 2 * (entries[first + k] & 1) - 1
+            signs[cells[c, MEMBER] if general else k] = int(flips[k]) * sign
             links[k] = PROBIT if copula else cells[c, LINK]
         for q in range(nodes):
             for k in range(n):
@@ -180,40 +189,34 @@ def _joined_readings(
                     a[cells[c, MEMBER]] = scores[c, q, 0]
                 else:
                     a[k] = flips[k] * spread * scores[c, q, 0]
-            in_nu, in_variance, in_spread = 0.0, 0.0, 0.0
+            d_nu, d_variance, d_spread = 0.0, 0.0, 0.0
             if general:
-                log_p[u, q] = orthant(a, signs, factor, rule, work, in_a, in_factor)
-                for i in range(in_factor.size):
-                    extra[u, q, 1 + i] = in_factor[i]
+                log_p[u, q] = orthant(a, signs, factor, rule, work, d_a, d_factor)
+                for i in range(d_factor.size):
+                    extra[u, q, 1 + i] = d_factor[i]
             else:
-                log_p[u, q], in_variance, in_nu = one_factor(
-                    n,
-                    a,
-                    signs,
-                    links,
-                    variance,
-                    nu,
-                    free_nu and not copula,
-                    fineness,
-                    in_a,
-                    hazards,
+                log_p[u, q], d_variance, d_nu = one_factor(
+                    n, a, signs, links, variance, nu, link_nu, fineness, d_a, hazards
                 )
             for k in range(n):
                 c = entries[first + k] >> 1
-                in_score = in_a[cells[c, MEMBER]] if general else in_a[k] * flips[k] * spread
-                slopes[first + k, q] = in_score * scores[c, q, 1]
-                in_nu += in_score * scores[c, q, 2]
-                in_spread += in_score * scores[c, q, 0]
-            extra[u, q, 0] = in_nu
+                d_score = d_a[cells[c, MEMBER]] if general else d_a[k] * flips[k] * spread
+                slopes[first + k, q] = d_score * scores[c, q, 1]
+                d_nu += d_score * scores[c, q, 2]
+                d_spread += d_score * scores[c, q, 0]
+            extra[u, q, 0] = d_nu
             if not copula:
-                extra[u, q, 1] = 2.0 * rho * in_variance
+                extra[u, q, 1] = 2.0 * rho * d_variance
             elif not general:
-                in_rho = spread**2 * (spread**2 * in_variance + 0.5 * in_spread)
-                extra[u, q, 1] = -in_rho if rho < 0 else in_rho
+                d_rho = spread**2 * (spread**2 * d_variance + 0.5 * d_spread)
+                extra[u, q, 1] = -d_rho if rho < 0 else d_rho
 
 
 def integrated(handle: int, x_address: int, gradient_address: int) -> float:
-    """Slots 6 to 8 hold the subjects' patterns, and slot 9 an unstructured copula's rule."""
+    """The log-likelihood with z and w integrated out.
+
+    Slots 6 to 8 hold the subjects' patterns, and slot 9 an unstructured copula's rule.
+    """
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
     cells, eta, nu = _predictors(handle, x)
@@ -237,31 +240,31 @@ def integrated(handle: int, x_address: int, gradient_address: int) -> float:
         rim = np.zeros(2, np.int64)
         rim[1] = z.size - 1
         patterns = ints(handle, 6), ints(handle, 7), floats(handle, 8)
-        total, least, short = mix(log_p, log_weights, rim, *patterns, posterior)
+        total, min_loglik, truncated = mix(log_p, log_weights, rim, *patterns, posterior)
         # Under a t link, mass may lie beyond a rim that has none.
-        if widened or not (short or (heavy and safe_reach(least) > reach)):
+        if widened or not (truncated or (heavy and safe_reach(min_loglik) > reach)):
             break
-        reach, widened = safe_reach(least), True
+        reach, widened = safe_reach(min_loglik), True
 
-    in_eta, in_extra = np.zeros(len(cells)), np.zeros(width)
+    d_eta, d_extra = np.zeros(len(cells)), np.zeros(width)
     for u in range(units):
         for e in range(starts[u], starts[u + 1]):
-            c, pull, spread = entries[e] >> 1, 0.0, 0.0
+            c, d_shifted, d_sd = entries[e] >> 1, 0.0, 0.0
             for q in range(z.size):
-                pull += posterior[u, q] * slopes[e, q]
-                spread += posterior[u, q] * slopes[e, q] * z[q]
-            in_eta[c] += pull
-            gradient[at[TERMS] + cells[c, CLASS]] += spread
+                d_shifted += posterior[u, q] * slopes[e, q]
+                d_sd += posterior[u, q] * slopes[e, q] * z[q]
+            d_eta[c] += d_shifted
+            gradient[at[TERMS] + cells[c, CLASS]] += d_sd
         for i in range(0 if at[NU] >= 0 else 1, width):
             for q in range(z.size):
-                in_extra[i] += posterior[u, q] * extra[u, q, i]
-    _pull_back(handle, x, cells, in_eta, gradient)
+                d_extra[i] += posterior[u, q] * extra[u, q, i]
+    _predictors_adjoint(handle, x, cells, d_eta, gradient)
     if at[NU] >= 0:
-        gradient[at[NU]] += in_extra[0]
+        gradient[at[NU]] += d_extra[0]
     if len(factor) > 2:
-        _pull_back_factor(at, partials, factor, in_extra[1:], gradient)
+        _factor_adjoint(at, partials, factor, d_extra[1:], gradient)
     elif at[JOIN] != INDEPENDENT:
-        gradient[at[SHARED]] += in_extra[1] * (2.0 if len(factor) else 1.0)
+        gradient[at[SHARED]] += d_extra[1] * (2.0 if len(factor) else 1.0)
     return total
 
 
@@ -271,92 +274,91 @@ def sampled_alone(handle: int, x_address: int, gradient_address: int) -> float:
     at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
     subjects, sd, latents = ints(handle, 6), at[TERMS], at[LATENTS]
     cells, eta, nu = _predictors(handle, x)
-    total, in_eta = 0.0, np.zeros(len(cells))
+    total, d_eta = 0.0, np.zeros(len(cells))
     for u in range(subjects.size):
         # Unsigned indices spare Numba's check for negative ones.
-        own, z, in_shift = entries[starts[u] : starts[u + 1]], latents + subjects[u], 0.0
+        readings, z, d_shift = entries[starts[u] : starts[u + 1]], latents + subjects[u], 0.0
         shift = x[sd] * x[z]
-        for e in range(own.size):
-            c, sign = np.uint64(own[e] >> 1), 2.0 * (own[e] & 1) - 1.0
+        for e in range(readings.size):
+            c, sign = np.uint64(readings[e] >> 1), 2.0 * (readings[e] & 1) - 1.0
             value, hazard = log_cdf(cells[c, LINK], sign * (eta[c] + shift), nu)
-            total, in_shift = total + value, in_shift + sign * hazard
-            in_eta[c] += sign * hazard
-        gradient[sd] += in_shift * x[z]
-        gradient[z] += in_shift * x[sd]
-    _pull_back(handle, x, cells, in_eta, gradient)
+            total, d_shift = total + value, d_shift + sign * hazard
+            d_eta[c] += sign * hazard
+        gradient[sd] += d_shift * x[z]
+        gradient[z] += d_shift * x[sd]
+    _predictors_adjoint(handle, x, cells, d_eta, gradient)
     return total
 
 
 def sampled(handle: int, x_address: int, gradient_address: int) -> float:
-    """The sets of readings are the sites themselves, and slot 6 holds each one's subject."""
+    """The log-likelihood given z and w, or given the scores of ``orthant.path_weight``.
+
+    The sets of readings are the sites themselves, and slot 6 holds each one's subject.
+    """
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
     subjects, join, free_nu = ints(handle, 6), at[JOIN], at[NU] >= 0
     cells, eta, nu = _predictors(handle, x)
     partials, factor = _factor(at, x)
     size = len(factor)
-    a, in_a, work, in_factor = (
-        np.zeros(size),
-        np.zeros(size),
-        np.zeros((6, size)),
-        np.zeros(size * size),
-    )
+    a, d_a = np.zeros(size), np.zeros(size)
+    work, d_factor = np.zeros((6, size)), np.zeros(size * size)
     signs, chain = np.zeros(size, np.int64), np.zeros((size, 2))
-    in_eta = np.zeros(len(cells))
+    d_eta = np.zeros(len(cells))
     shared = x[at[SHARED]] if join in (EXCHANGEABLE, SITE_EFFECT) else 0.0
     loading = math.sqrt(shared) if join == EXCHANGEABLE else shared
     spread = 1.0 / math.sqrt(1.0 - shared) if join == EXCHANGEABLE else 1.0
     first_site = at[LATENTS] + subjects[-1] + 1
-    total, in_nu, in_shared, sds, latents = 0.0, 0.0, 0.0, at[TERMS], at[LATENTS]
+    total, d_nu, d_shared, sds, latents = 0.0, 0.0, 0.0, at[TERMS], at[LATENTS]
     for u in range(subjects.size):
         z = latents + subjects[u]
-        own = first_site + u * max(size - 1, 1)
-        w = x[own] if join != INDEPENDENT else 0.0
+        site = first_site + u * max(size - 1, 1)
+        w = x[site] if join != INDEPENDENT else 0.0
         if join == UNSTRUCTURED:
             for k in range(size):
-                signs[k], in_a[k] = 0, 0.0
+                signs[k], d_a[k] = 0, 0.0
             for e in range(starts[u], starts[u + 1]):
                 c = entries[e] >> 1
                 k, shifted = cells[c, MEMBER], eta[c] + x[at[TERMS] + cells[c, CLASS]] * x[z]
                 a[k], chain[k, 0], chain[k, 1] = normal_score(cells[c, LINK], shifted, nu, free_nu)
                 signs[k] = 2 * (entries[e] & 1) - 1
-            total += path(a, signs, factor, x[own : own + size - 1], work)
-            path_gradient(signs, factor, work, 1.0, in_a, in_factor)
+            total += path_weight(a, signs, factor, x[site : site + size - 1], work)
+            path_gradient(signs, factor, work, 1.0, d_a, d_factor)
             for k in range(size - 1):
-                gradient[own + k] = work[5, k]
+                gradient[site + k] = work[5, k]
         for e in range(starts[u], starts[u + 1]):
             c, sign = entries[e] >> 1, 2.0 * (entries[e] & 1) - 1.0
             sd, link = sds + cells[c, CLASS], cells[c, LINK]
             shifted = eta[c] + x[sd] * x[z]
             if join == UNSTRUCTURED:
-                pull = in_a[cells[c, MEMBER]] * chain[cells[c, MEMBER], 0]
-                in_nu += in_a[cells[c, MEMBER]] * chain[cells[c, MEMBER], 1]
+                d_shifted = d_a[cells[c, MEMBER]] * chain[cells[c, MEMBER], 0]
+                d_nu += d_a[cells[c, MEMBER]] * chain[cells[c, MEMBER], 1]
             elif join == EXCHANGEABLE:
-                score, slope, score_in_nu = normal_score(link, shifted, nu, free_nu)
+                score, slope, score_d_nu = normal_score(link, shifted, nu, free_nu)
                 value, hazard = log_ndtr(sign * spread * (score + loading * w))
                 total += value
                 hazard *= sign * spread
-                pull = hazard * slope
-                in_nu += hazard * score_in_nu
-                gradient[own] += hazard * loading
-                in_shared += 0.5 * hazard * (w / loading + (score + loading * w) * spread**2)
+                d_shifted = hazard * slope
+                d_nu += hazard * score_d_nu
+                gradient[site] += hazard * loading
+                d_shared += 0.5 * hazard * (w / loading + (score + loading * w) * spread**2)
             else:
                 value, hazard = log_cdf(link, sign * (shifted + loading * w), nu)
                 total += value
-                pull = sign * hazard
+                d_shifted = sign * hazard
                 if free_nu:
-                    in_nu += nu_slope(link, sign * (shifted + loading * w), nu)
+                    d_nu += nu_slope(link, sign * (shifted + loading * w), nu)
                 if join == SITE_EFFECT:
-                    gradient[own] += pull * loading
-                    in_shared += pull * w
-            in_eta[c] += pull
-            gradient[sd] += pull * x[z]
-            gradient[z] += pull * x[sd]
-    _pull_back(handle, x, cells, in_eta, gradient)
+                    gradient[site] += d_shifted * loading
+                    d_shared += d_shifted * w
+            d_eta[c] += d_shifted
+            gradient[sd] += d_shifted * x[z]
+            gradient[z] += d_shifted * x[sd]
+    _predictors_adjoint(handle, x, cells, d_eta, gradient)
     if free_nu:
-        gradient[at[NU]] += in_nu
+        gradient[at[NU]] += d_nu
     if join == UNSTRUCTURED:
-        _pull_back_factor(at, partials, factor, in_factor, gradient)
+        _factor_adjoint(at, partials, factor, d_factor, gradient)
     elif join != INDEPENDENT:
-        gradient[at[SHARED]] += in_shared
+        gradient[at[SHARED]] += d_shared
     return total
