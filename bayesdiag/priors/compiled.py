@@ -2,6 +2,19 @@
 
 The argument is the parameters on PyMC's unconstrained scale, then standard normal latent
 variables, then two weights: of the prior, and of the rest. Constants are left out.
+
+With the parameters v = constrain(x), the latent variables z, and the weights w0 and w1::
+
+    w0 (log p(v) + log|dv/dx|) + w1 (log p(y | v, z) - z'z / 2)
+
+All normal priors make one quadratic form in v. Any other adds, with its arguments a, b and c::
+
+    _STUDENT        -(a + 1) / 2 log(1 + ((v - b) / c)^2 / a)
+    _GAMMA          (a - 1) log v - b v
+    _INVERSE_GAMMA  -(a + 1) log v - b / v
+    _LOG_NORMAL     -log v - ((log v - a) / b)^2 / 2
+    _BETA           (a - 1) log v + (b - 1) log(1 - v)
+    _SHRINKAGE      log v - 2 log(1 + a v^2)
 """
 
 import math
@@ -25,22 +38,22 @@ def _entry(handle: int, x_address: int, gradient_address: int) -> float:
     p, size = family.size, x.size - 2
     mean, precision = floats(handle, 5), shaped(handle, 6, (p, p))
     prior_weight, weight = x[size], x[size + 1]
-    values, slopes, pull = np.empty(size), np.empty(p), np.empty(size)
+    values, slopes, d_rest = np.empty(size), np.empty(p), np.empty(size)
     offsets = np.empty(p)
     prior, rest = 0.0, 0.0
     for i in range(p):
-        values[i], slopes[i], log_slope, bend = constrain_one(x[i], lower[i], upper[i])
+        values[i], slopes[i], log_slope, d_log_slope = constrain_one(x[i], lower[i], upper[i])
         prior, offsets[i] = prior + log_slope, values[i] - mean[i]
-        gradient[i] = prior_weight * bend
+        gradient[i] = prior_weight * d_log_slope
     for i in range(p, size):
         values[i] = x[i]
         rest -= 0.5 * x[i] * x[i]
-    rest += call(inner(handle, 0), values, pull)
+    rest += call(inner(handle, 0), values, d_rest)
     for i in range(p, size):
-        gradient[i] = weight * (pull[i] - x[i])
-    joint = np.zeros(p)
+        gradient[i] = weight * (d_rest[i] - x[i])
+    d_joint = np.zeros(p)
     if ints(handle, 7)[0]:
-        prior += call(inner(handle, 8), values[:p], joint)
+        prior += call(inner(handle, 8), values[:p], d_joint)
     for i in range(p):
         v, a, b, c = values[i], arguments[3 * i], arguments[3 * i + 1], arguments[3 * i + 2]
         slope = -dot(precision[i], offsets)
@@ -63,11 +76,12 @@ def _entry(handle: int, x_address: int, gradient_address: int) -> float:
         elif family[i] == _SHRINKAGE:
             prior += math.log(v) - 2 * math.log1p(a * v * v)
             slope += 1 / v - 4 * a * v / (1 + a * v * v)
-        gradient[i] += (prior_weight * (slope + joint[i]) + weight * pull[i]) * slopes[i]
+        gradient[i] += (prior_weight * (slope + d_joint[i]) + weight * d_rest[i]) * slopes[i]
     return prior_weight * prior + weight * rest
 
 
 def _terms(prior: Prior) -> tuple[int, tuple[Array | float, ...]]:
+    """A prior's code and its arguments a, b and c. A normal or uniform prior counts as flat."""
     a = prior.arguments
     match prior.family:
         case "StudentT" | "HalfStudentT":

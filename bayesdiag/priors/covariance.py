@@ -1,4 +1,4 @@
-"""Laws of a covariance matrix: their arguments, densities and random draws."""
+"""Priors for a covariance matrix D of size d: their arguments, densities and random draws."""
 
 import numbers
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from ..errors import DataError, check_choice, check_count
 from ..numerics.types import Array
 from .prior import Prior, as_prior, short
 
-# The options of a PyMC variable, as opposed to the arguments of its law.
+# The options of a PyMC variable, as opposed to the arguments of its distribution.
 _OF_VARIABLE = ("dims", "initval", "observed")
 
 
@@ -37,7 +37,7 @@ class CovariancePrior:
                 raise DataError(f"{cls.__name__} is one square matrix, not of shape {shape}.")
         return registered(given[0], cls(*given[1:], **named).completed(), **options)
 
-    def _hold(self, n: int | None, **arguments: Any) -> None:
+    def _store(self, n: int | None, **arguments: Any) -> None:
         if n is not None:
             check_count("n", n, 1)
         self.size, self.arguments = n, {k: v for k, v in arguments.items() if v is not None}
@@ -51,11 +51,8 @@ class CovariancePrior:
 
     def completed(self, units: Array | None = None) -> Self:
         """With every argument checked and in full. ``units`` are a factory's typical sds."""
-        sizes = [
-            len(v)
-            for v in self.arguments.values()
-            if isinstance(v, list | tuple | np.ndarray) and np.ndim(v)
-        ]
+        arrays = [v for v in self.arguments.values() if isinstance(v, list | tuple | np.ndarray)]
+        sizes = [len(v) for v in arrays if np.ndim(v)]
         size = len(units) if units is not None else self.size or max(sizes, default=None)
         if size is None and "A" in self.arguments:
             size = 1
@@ -105,10 +102,11 @@ class CovariancePrior:
         return {"distribution": type(self).__name__, **values}
 
     def log_density(self, matrix: Any, log_det: Any) -> Any:
-        """Of a symbolic matrix, given the log of its determinant."""
+        """log p(D), (...), of symbolic matrices (..., d, d), given log|D|."""
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator) -> Array:
+        """One random matrix, (d, d)."""
         raise NotImplementedError
 
 
@@ -122,21 +120,25 @@ def _shown(value: Any) -> str:
 
 def _wishart_root(nu: float, d: int, rng: np.random.Generator) -> Array:
     """Bartlett's factor of a Wishart matrix with the identity as its scale."""
-    return np.tril(rng.standard_normal((d, d)), -1) + np.diag(
-        np.sqrt(rng.chisquare(nu - np.arange(d)))
-    )
+    below = np.tril(rng.standard_normal((d, d)), -1)
+    return below + np.diag(np.sqrt(rng.chisquare(nu - np.arange(d))))
 
 
 def _inverse_wishart(nu: float, root: Array, rng: np.random.Generator) -> Array:
+    """A draw with the scale ``root @ root.T``."""
     factor = np.linalg.solve(_wishart_root(nu, len(root), rng), root.T)
     return factor.T @ factor
 
 
 class UniformShrinkage(CovariancePrior):
-    """The approximate uniform shrinkage prior (Chen 2013): p(D) ∝ |I + A D|^-(d + 1).
+    """The approximate uniform shrinkage prior for a covariance matrix D of size d.
 
-    This is a proper matrix-F law, under which the shrinkage matrix has mean I/2. For a standard
-    deviation in the other factories, it is the law with d = 1, whose median variance is 1/A.
+    With the multivariate beta function B_d, its density is::
+
+        p(D) = |A|^((d + 1)/2) |I + A D|^-(d + 1) / B_d((d + 1)/2, (d + 1)/2)
+
+    This is a proper matrix-F distribution, under which the shrinkage matrix (D⁻¹ + A)⁻¹ A has mean
+    I/2. As the prior of a standard deviation it has d = 1, and the median variance is 1/A.
 
     Parameters
     ----------
@@ -145,12 +147,34 @@ class UniformShrinkage(CovariancePrior):
         from the data if it is not given; the prior then looks at the responses.
     n : int, optional
         The size of the matrix, where nothing else shows it.
+
+    References
+    ----------
+    Chen (2013). Inference for clustered mixed outcomes from a multivariate generalized linear
+    mixed model. Doctoral dissertation, Texas A&M University.
+
+    Natarajan and Kass (2000). Reference Bayesian methods for generalized linear mixed models.
+    Journal of the American Statistical Association 95:227-237.
+
+    Examples
+    --------
+    For a factory's ``priors``:
+
+    >>> bd.priors.UniformShrinkage(A=np.diag([4.0, 9.0]))
+    UniformShrinkage(A=diag([4, 9]))
+
+    With a name first, as a variable of your own model:
+
+    >>> with pm.Model() as model:
+    ...     cov = bd.priors.UniformShrinkage("cov", A=np.diag([4.0, 9.0]))
+    >>> [variable.name for variable in model.free_RVs]
+    ['cov']
     """
 
     takes = ("A",)
 
     def __init__(self, A: Any = None, *, n: int | None = None) -> None:
-        self._hold(n, A=A)
+        self._store(n, A=A)
 
     def _completed(self, d: int, units: Array) -> dict[str, Any]:
         return {"A": self._matrix("A", d)}
@@ -172,7 +196,11 @@ class UniformShrinkage(CovariancePrior):
 
 
 class InverseWishart(CovariancePrior):
-    """The inverse Wishart law: p(D) ∝ |D|^-(nu + d + 1)/2 exp(-tr(scale D⁻¹)/2).
+    """The inverse Wishart prior for a covariance matrix D of size d.
+
+    Its density is::
+
+        p(D) ∝ |D|^(-(nu + d + 1)/2) exp(-tr(scale D⁻¹)/2)
 
     Parameters
     ----------
@@ -182,12 +210,25 @@ class InverseWishart(CovariancePrior):
         A matrix, its diagonal or one number. The default is the identity.
     n : int, optional
         The size of the matrix, where nothing else shows it.
+
+    References
+    ----------
+    Gelman, Carlin, Stern, Dunson, Vehtari and Rubin (2013). Bayesian Data Analysis, third edition,
+    section 3.6.
+
+    Examples
+    --------
+    >>> bd.priors.InverseWishart(nu=4, scale=[1.0, 0.25])
+    InverseWishart(nu=4, scale=[1, 0.25])
+    >>> prior = bd.priors.InverseWishart.dist(nu=4, n=2)
+    >>> pm.draw(prior, 10, random_seed=1, mode="FAST_COMPILE").shape
+    (10, 2, 2)
     """
 
     takes = ("nu", "scale")
 
     def __init__(self, nu: float | None = None, scale: Any = None, *, n: int | None = None) -> None:
-        self._hold(n, nu=nu, scale=scale)
+        self._store(n, nu=nu, scale=scale)
 
     def _completed(self, d: int, units: Array) -> dict[str, Any]:
         return {"nu": self._number("nu", d + 1, d - 1), "scale": self._matrix("scale", d, 1.0)}
@@ -202,18 +243,38 @@ class InverseWishart(CovariancePrior):
         return constant - (nu + d + 1) / 2 * log_det - trace / 2
 
     def draw(self, rng: np.random.Generator) -> Array:
-        return _inverse_wishart(
-            self.arguments["nu"], np.linalg.cholesky(self.arguments["scale"]), rng
-        )
+        root = np.linalg.cholesky(self.arguments["scale"])
+        return _inverse_wishart(self.arguments["nu"], root, rng)
 
 
 class Jeffreys(CovariancePrior):
-    """Jeffreys's improper prior, p(D) ∝ |D|^-(d + 1)/2, for comparison only.
+    """Jeffreys's improper prior for a covariance matrix D of size d, for comparison only.
+
+    Its density is::
+
+        p(D) ∝ |D|^(-(d + 1)/2)
+
+    For random effects the posterior may be improper too, even if the sampler looks well.
 
     Parameters
     ----------
     n : int, optional
         The size of the matrix, where nothing else shows it.
+
+    References
+    ----------
+    Jeffreys (1961). Theory of Probability, third edition.
+
+    Hobert and Casella (1996). The effect of improper priors on Gibbs sampling in hierarchical
+    linear mixed models. Journal of the American Statistical Association 91:1461-1473.
+
+    Examples
+    --------
+    At D = 2I of size 2, the density is 4^(-3/2):
+
+    >>> logp = pm.logp(bd.priors.Jeffreys.dist(n=2), 2 * np.eye(2))
+    >>> print(f"{np.exp(logp.eval(mode='FAST_COMPILE')):.3f}")
+    0.125
     """
 
     warning = (
@@ -223,7 +284,7 @@ class Jeffreys(CovariancePrior):
     )
 
     def __init__(self, *, n: int | None = None) -> None:
-        self._hold(n)
+        self._store(n)
 
     def log_density(self, matrix: Any, log_det: Any) -> Any:
         return -((self.size or 0) + 1) / 2 * log_det
@@ -233,7 +294,13 @@ class Jeffreys(CovariancePrior):
 
 
 class LKJ(CovariancePrior):
-    """The LKJ law of the correlations, and an independent prior on each standard deviation.
+    """The LKJ prior on the correlations, and an independent prior on each standard deviation.
+
+    For D = diag(sd) R diag(sd) of size d, the density is::
+
+        p(R, sd) ∝ |R|^(eta - 1) prod_i p(sd_i)
+
+    That of D itself is this over the Jacobian, 2^d prod_i sd_i^d.
 
     Parameters
     ----------
@@ -244,12 +311,25 @@ class LKJ(CovariancePrior):
         scale is each effect's unit in a factory, and otherwise 1.
     n : int, optional
         The size of the matrix, where nothing else shows it.
+
+    References
+    ----------
+    Lewandowski, Kurowicka and Joe (2009). Generating random correlation matrices based on vines
+    and extended onion method. Journal of Multivariate Analysis 100:1989-2001.
+
+    Examples
+    --------
+    >>> bd.priors.LKJ(eta=2)
+    LKJ(eta=2)
+    >>> prior = bd.priors.LKJ.dist(eta=2, sd=pm.HalfNormal.dist(1), n=3)
+    >>> pm.draw(prior, random_seed=1, mode="FAST_COMPILE").shape
+    (3, 3)
     """
 
     takes = ("eta", "sd")
 
     def __init__(self, eta: float | None = None, sd: Any = None, *, n: int | None = None) -> None:
-        self._hold(n, eta=eta, sd=sd)
+        self._store(n, eta=eta, sd=sd)
 
     def _completed(self, d: int, units: Array) -> dict[str, Any]:
         sd = self.arguments.get("sd", {"distribution": "HalfStudentT", "nu": 3, "sigma": units})
@@ -276,9 +356,9 @@ class LKJ(CovariancePrior):
         d, shapes = self.size or 0, self._shapes()
         sd = pt.sqrt(pt.diagonal(matrix, axis1=-2, axis2=-1))
         constant = -np.sum((2 * shapes - 1) * np.log(2) + special.betaln(shapes, shapes))
-        log_sd, own = pt.log(sd).sum(axis=-1), pm.logp(self.arguments["sd"].distribution(), sd)
+        log_sd, sd_logp = pt.log(sd).sum(axis=-1), pm.logp(self.arguments["sd"].distribution(), sd)
         correlation = constant + (self.arguments["eta"] - 1) * (log_det - 2 * log_sd)
-        return correlation + own.sum(axis=-1) - d * (log_sd + np.log(2))
+        return correlation + sd_logp.sum(axis=-1) - d * (log_sd + np.log(2))
 
     def draw(self, rng: np.random.Generator) -> Array:
         from ..numerics.covariance import correlation_matrices
@@ -307,7 +387,12 @@ def _positive_draws(prior: Prior, d: int, rng: np.random.Generator) -> Array:
 
 
 class HuangWand(CovariancePrior):
-    """The prior of Huang and Wand (2013), under which each standard deviation is half-t.
+    """The prior of Huang and Wand, under which each standard deviation is half-t.
+
+    A covariance matrix D of size d is inverse Wishart, with nu + d - 1 degrees of freedom and the
+    scale 2 nu diag(g), where g_i is gamma with shape 1/2 and scale scale_i². Integrating g out::
+
+        p(D) ∝ |D|^(-(nu + 2d)/2) prod_i (nu D⁻¹[i, i] + 1/scale_i²)^(-(nu + d)/2)
 
     Parameters
     ----------
@@ -318,20 +403,32 @@ class HuangWand(CovariancePrior):
         and otherwise 1.
     n : int, optional
         The size of the matrix, where nothing else shows it.
+
+    References
+    ----------
+    Huang and Wand (2013). Simple marginally noninformative prior distributions for covariance
+    matrices. Bayesian Analysis 8:439-452.
+
+    Examples
+    --------
+    >>> bd.priors.HuangWand(nu=2, scale=[1.0, 5.0])
+    HuangWand(nu=2, scale=[1, 5])
+    >>> with pm.Model():
+    ...     cov = bd.priors.HuangWand("cov", scale=[1.0, 5.0])
+    >>> pm.draw(cov, random_seed=1, mode="FAST_COMPILE").shape
+    (2, 2)
     """
 
     takes = ("nu", "scale")
 
     def __init__(self, nu: float | None = None, scale: Any = None, *, n: int | None = None) -> None:
-        self._hold(n, nu=nu, scale=scale)
+        self._store(n, nu=nu, scale=scale)
 
     def _completed(self, d: int, units: Array) -> dict[str, Any]:
         if np.ndim(self.arguments.get("scale", 1.0)) > 1:
             raise DataError(f"HuangWand needs scale as one number or {d}, not a matrix.")
-        return {
-            "nu": self._number("nu", 2.0, 0.0),
-            "scale": np.diag(self._matrix("scale", d, units)),
-        }
+        nu = self._number("nu", 2.0, 0.0)
+        return {"nu": nu, "scale": np.diag(self._matrix("scale", d, units))}
 
     def log_density(self, matrix: Any, log_det: Any) -> Any:
         import pytensor.tensor as pt
@@ -340,8 +437,8 @@ class HuangWand(CovariancePrior):
         d, n = len(scale), nu + len(scale) - 1
         each = special.gammaln((n + 1) / 2) + n / 2 * np.log(nu) - np.log(scale * np.sqrt(np.pi))
         precision = pt.diagonal(pt.linalg.inv(matrix), axis1=-2, axis2=-1)
-        own = (each - (n + 1) / 2 * pt.log(nu * precision + scale**-2)).sum(axis=-1)
-        return own - (n + d + 1) / 2 * log_det - special.multigammaln(n / 2, d)
+        total = (each - (n + 1) / 2 * pt.log(nu * precision + scale**-2)).sum(axis=-1)
+        return total - (n + d + 1) / 2 * log_det - special.multigammaln(n / 2, d)
 
     def draw(self, rng: np.random.Generator) -> Array:
         nu, scale = self.arguments["nu"], self.arguments["scale"]
@@ -349,21 +446,20 @@ class HuangWand(CovariancePrior):
         return _inverse_wishart(nu + len(scale) - 1, root, rng)
 
 
-LAWS = {law.__name__: law for law in (UniformShrinkage, InverseWishart, Jeffreys, LKJ, HuangWand)}
+_CLASSES = (UniformShrinkage, InverseWishart, Jeffreys, LKJ, HuangWand)
+LAWS = {cls.__name__: cls for cls in _CLASSES}
 
 
 def as_covariance_prior(given: Any) -> CovariancePrior | None:
-    """Read one of these laws from itself, its ``dist`` or a mapping; None for anything else."""
+    """Read one of these priors from itself, its ``dist`` or a mapping; None for anything else."""
     if isinstance(given, type) and issubclass(given, CovariancePrior):
         return given()
     if isinstance(given, Mapping) and str(given.get("distribution")) in LAWS:
         arguments = dict(given)
-        law = LAWS[arguments.pop("distribution")]
+        cls = LAWS[arguments.pop("distribution")]
         for name in arguments:
-            check_choice(f"argument of {law.__name__}:", name, law.takes)
-        return law(**arguments)
-    return (
-        given
-        if isinstance(given, CovariancePrior)
-        else getattr(getattr(given, "tag", None), "law", None)
-    )
+            check_choice(f"argument of {cls.__name__}:", name, cls.takes)
+        return cls(**arguments)
+    if isinstance(given, CovariancePrior):
+        return given
+    return getattr(getattr(given, "tag", None), "covariance_prior", None)

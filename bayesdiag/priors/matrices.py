@@ -1,7 +1,7 @@
-"""A covariance law as a PyMC distribution."""
+"""A prior for a covariance matrix as a PyMC distribution."""
 
 import warnings
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pymc as pm
@@ -10,15 +10,26 @@ from pymc.logprob.transforms import Transform
 
 from ..numerics.correlations import factor_of
 from ..numerics.types import Array
-from .covariance import CovariancePrior
+
+
+class MatrixPrior(Protocol):
+    """What a PyMC distribution needs of a completed prior."""
+
+    warning: ClassVar[str | None]
+    arguments: dict[str, Any]
+    size: int | None
+
+    def log_density(self, matrix: Any, log_det: Any) -> Any: ...
+    def draw(self, rng: np.random.Generator) -> Array: ...
 
 
 def log_determinant(matrix: Any) -> Any:
+    """Of symbolic positive-definite matrices (..., d, d)."""
     return 2 * pt.log(pt.diagonal(pt.linalg.cholesky(matrix), axis1=-2, axis2=-1)).sum(axis=-1)
 
 
 def sds_and_partials(matrix: Any, d: int) -> tuple[Any, Any]:
-    """The standard deviations, and the canonical partial correlations."""
+    """The sds (..., d) and canonical partial correlations (..., d (d - 1) / 2) of (..., d, d)."""
     factor, (first, second) = pt.linalg.cholesky(matrix), np.triu_indices(d, 1)
     remaining = pt.sqrt(((factor**2) @ np.tril(np.ones((d, d))))[..., second, first])
     return pt.sqrt(pt.diagonal(matrix, axis1=-2, axis2=-1)), factor[..., second, first] / remaining
@@ -28,6 +39,11 @@ class LogSdLogitPartial(Transform):
     """Log standard deviations, and the logits of partial correlations moved to (0, 1).
 
     Heavy tails in the matrix are exponential ones here, and there is no funnel.
+
+    A logit t stands for the partial correlation c = tanh(t / 2). With j the row of c in the upper
+    triangle, counted from 0 (Lewandowski et al. 2009)::
+
+        log|Jacobian| = d log 2 + (d + 1) sum log sd + sum ((d - j) / 2 log(1 - c^2) - log 2)
     """
 
     name, ndim_supp = "covariance", 2
@@ -37,7 +53,7 @@ class LogSdLogitPartial(Transform):
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         sd, partials = sds_and_partials(value, self.d)
-        pieces = [pt.log(sd), *[2 * pt.arctanh(partials)] * (self.d > 1)]
+        pieces = [pt.log(sd), 2 * pt.arctanh(partials)] if self.d > 1 else [pt.log(sd)]
         return pt.concatenate(pieces, axis=-1)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
@@ -52,47 +68,38 @@ class LogSdLogitPartial(Transform):
         total = d * np.log(2) + (d + 1) * value[..., :d].sum(axis=-1)
         if d == 1:
             return total
-        log_rest = np.log(4) - pt.softplus(logits) - pt.softplus(-logits)
-        return total + ((d - np.triu_indices(d, 1)[0]) / 2 * log_rest - np.log(2)).sum(axis=-1)
+        log_remaining = np.log(4) - pt.softplus(logits) - pt.softplus(-logits)
+        return total + ((d - np.triu_indices(d, 1)[0]) / 2 * log_remaining - np.log(2)).sum(axis=-1)
 
 
-def _typical(law: CovariancePrior) -> Array:
-    if "A" in law.arguments:
-        return np.linalg.inv(law.arguments["A"])
-    return np.eye(law.size or 0)
-
-
-def _pieces(law: CovariancePrior) -> dict[str, Any]:
-    typical = _typical(law)
+def unnamed(prior: MatrixPrior) -> Any:
+    """A PyMC distribution that belongs to no model. Its tag keeps the prior."""
+    given = prior.arguments
+    typical = np.linalg.inv(given["A"]) if "A" in given else np.eye(prior.size or 0)
 
     def logp(value: Any, _: Any) -> Any:
         log_det = log_determinant(value)
-        return pt.switch(pt.isnan(log_det), -np.inf, law.log_density(value, log_det))
+        return pt.switch(pt.isnan(log_det), -np.inf, prior.log_density(value, log_det))
 
     def random(_: Array, rng: np.random.Generator, size: Any = None) -> Array:
         batch = () if size is None else tuple(size)
-        return np.reshape([law.draw(rng) for _ in np.ndindex(batch)], (*batch, *typical.shape))
+        return np.reshape([prior.draw(rng) for _ in np.ndindex(batch)], (*batch, *typical.shape))
 
-    return {
-        "logp": logp,
-        "random": random,
-        "support_point": lambda rv, size, given: pt.zeros_like(rv) + given,
-        "signature": "(d,d)->(d,d)",
-        "class_name": type(law).__name__,
-    }
-
-
-def unnamed(law: CovariancePrior) -> Any:
-    variable = pm.CustomDist.dist(pt.as_tensor(_typical(law)), **_pieces(law))
-    variable.tag.law = law
+    variable = pm.CustomDist.dist(
+        pt.as_tensor(typical),
+        logp=logp,
+        random=random,
+        support_point=lambda rv, size, point: pt.zeros_like(rv) + point,
+        signature="(d,d)->(d,d)",
+        class_name=type(prior).__name__,
+    )
+    variable.tag.covariance_prior = prior
     return variable
 
 
-def registered(name: str, law: CovariancePrior, warn: bool = True, **options: Any) -> Any:
+def registered(name: str, prior: MatrixPrior, warn: bool = True, **options: Any) -> Any:
     """A variable of the model that is being built."""
-    if law.warning and warn:
-        warnings.warn(law.warning, stacklevel=3)
-    transform = LogSdLogitPartial(law.size or 0)
-    return pm.modelcontext(None).register_rv(
-        unnamed(law), name, default_transform=transform, **options
-    )
+    if prior.warning and warn:
+        warnings.warn(prior.warning, stacklevel=3)
+    model, transform = pm.modelcontext(None), LogSdLogitPartial(prior.size or 0)
+    return model.register_rv(unnamed(prior), name, default_transform=transform, **options)

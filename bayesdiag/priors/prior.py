@@ -54,21 +54,19 @@ class Prior:
         arguments = {name: np.asarray(value, float) for name, value in self.arguments.items()}
         if self.family == "UniformShrinkage":
             # For a standard deviation, whose logarithm is then logistic.
-            def law(centre: Any, size: Any) -> Any:
+            def log_logistic(centre: Any, size: Any) -> Any:
                 return pm.math.exp(pm.Logistic.dist(centre, 0.5, size=size))
 
-            return pm.CustomDist.dist(-0.5 * np.log(arguments["A"]), dist=law)
+            return pm.CustomDist.dist(-0.5 * np.log(arguments["A"]), dist=log_logistic)
         if self.family == "TruncatedNormal":
             # PyMC picks the transform by which bounds are given.
-            arguments = {
-                name: value for name, value in arguments.items() if np.isfinite(value).all()
-            }
+            arguments = {name: x for name, x in arguments.items() if np.isfinite(x).all()}
         if self.family == "MvNormal":
             arguments["mu"] = arguments["mu"] + np.zeros(len(arguments["cov"]))
         return getattr(pm, self.family).dist(**arguments)
 
     def dimensions(self) -> tuple[tuple[int, ...] | None, bool]:
-        """The shape of a draw (None if the arguments disagree), and whether it is a joint law."""
+        """The shape of a draw (None if the arguments disagree), and whether it is multivariate."""
         try:
             if self.other is not None:
                 shape = tuple(self.other.shape.eval(mode="FAST_COMPILE"))
@@ -160,16 +158,14 @@ def _from_distribution(name: str, given: Any) -> Prior:
 
 
 def _checked(name: str, prior: Prior) -> Prior:
+    """The prior itself, unless an argument is out of its range."""
     arguments = prior.arguments
     for key, value in arguments.items():
-        location = key in ("mu", "cov", "lower", "upper") or (prior.family, key) == (
-            "Cauchy",
-            "alpha",
-        )
+        cauchy_centre = prior.family == "Cauchy" and key == "alpha"
+        location = key in ("mu", "cov", "lower", "upper") or cauchy_centre
         open_ended = key in ("lower", "upper") and prior.family == "TruncatedNormal"
-        if not np.all(
-            (np.isfinite(value) | (open_ended & ~np.isnan(value))) & (location | (value > 0))
-        ):
+        usable = ~np.isnan(value) if open_ended else np.isfinite(value)
+        if not np.all(usable & (location | (value > 0))):
             raise DataError(
                 f"In the prior for {name!r}, {key} must be {'finite' if location else 'positive'}, "
                 f"not {short(value)}."
@@ -203,6 +199,7 @@ def support_under(transform: Any, variable: Any) -> tuple[Any, Any]:
 
 
 def short(value: Any) -> str:
+    """A number to four significant digits, or a nested list of them."""
     if np.size(value) == 1:
         return f"{float(np.ravel(value)[0]):.4g}"
     return f"[{', '.join(short(item) for item in value)}]"

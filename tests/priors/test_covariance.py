@@ -20,7 +20,7 @@ def information(d):
     return 2 * np.eye(d) + 0.8
 
 
-def laws(d):
+def priors_of_size(d):
     return {
         "shrinkage": UniformShrinkage(information(d)),
         "wishart": InverseWishart(d + 1.5, information(d)),
@@ -29,20 +29,19 @@ def laws(d):
     }
 
 
-def unconstrained(law):
+def unconstrained(prior):
     """The matrices, and the log-density on the sampler's scale, for rows of points."""
-    x, transform = pt.matrix("x"), LogSdLogitPartial(law.size)
+    x, transform = pt.matrix("x"), LogSdLogitPartial(prior.size)
     matrix = transform.backward(x)
-    density = pm.logp(type(law).dist(n=law.size, **law.arguments), matrix) + transform.log_jac_det(
-        x
-    )
+    distribution = type(prior).dist(n=prior.size, **prior.arguments)
+    density = pm.logp(distribution, matrix) + transform.log_jac_det(x)
     return pytensor.function([x], [matrix, density], mode="FAST_COMPILE")
 
 
 @pytest.mark.parametrize("d", [1, 2])
-@pytest.mark.parametrize("name", laws(1))
+@pytest.mark.parametrize("name", priors_of_size(1))
 def test_each_density_integrates_to_one_and_matches_its_draws(name, d):
-    law = laws(d)[name].completed()
+    prior = priors_of_size(d)[name].completed()
     # The trapezoid rule, on a grid that is sheared along the ridge where both sds are large.
     step = 0.05 if d == 1 else 0.45
     axes = [np.arange(-12, 10, step), np.arange(-11, 11, step), np.arange(-18, 18, 2 * step)]
@@ -50,11 +49,11 @@ def test_each_density_integrates_to_one_and_matches_its_draws(name, d):
     if d == 2:
         grid[:, 1] += grid[:, 0]
         grid = grid[np.abs(grid[:, 1] - grid[:, 0]) + np.abs(grid[:, 2]) / 2 < 12]
-    matrices, density = unconstrained(law)(grid)
+    matrices, density = unconstrained(prior)(grid)
     weights = np.exp(density) * (step if d == 1 else 2 * step**3)
     assert weights.sum() == pytest.approx(1, abs=1e-4 if d == 1 else 2e-3)
     rng = np.random.default_rng(1)
-    draws = np.array([law.draw(rng) for _ in range(3000)])
+    draws = np.array([prior.draw(rng) for _ in range(3000)])
     drawn, integrated = (np.tanh(m[:, :, -1]) for m in (draws, matrices))
     assert (
         np.abs(drawn.mean(axis=0) - weights @ integrated) < 4 * drawn.std(axis=0) / 3000**0.5
@@ -63,22 +62,23 @@ def test_each_density_integrates_to_one_and_matches_its_draws(name, d):
 
 def test_the_inverse_wishart_matches_scipy():
     matrix = information(3) / 4 + np.diag([0.1, 0.5, 0.0])
-    found = pm.logp(InverseWishart.dist(5.5, information(3)), matrix).eval(mode="FAST_COMPILE")
-    assert found == pytest.approx(stats.invwishart.logpdf(matrix, 5.5, information(3)))
+    logp = pm.logp(InverseWishart.dist(5.5, information(3)), matrix).eval(mode="FAST_COMPILE")
+    assert logp == pytest.approx(stats.invwishart.logpdf(matrix, 5.5, information(3)))
 
 
 @pytest.mark.parametrize("d", [1, 3])
-@pytest.mark.parametrize("name", [*laws(1), "jeffreys"])
-def test_the_compiled_law_is_the_pymc_one(name, d):
-    law, size = (laws(d) | {"jeffreys": Jeffreys(n=d)})[name].completed(), d * (d + 1) // 2
+@pytest.mark.parametrize("name", [*priors_of_size(1), "jeffreys"])
+def test_the_compiled_density_is_the_pymc_one(name, d):
+    prior = (priors_of_size(d) | {"jeffreys": Jeffreys(n=d)})[name].completed()
+    size = d * (d + 1) // 2
     x = np.random.default_rng(1).normal(size=(4, size))
     theta, kernel = (
         np.hstack([np.exp(x[:, :d]), special.expit(x[:, d:])]),
-        joint_kernel(law, 0, size),
+        joint_kernel(prior, 0, size),
     )
     ours = kernel.rows(theta)[0] + np.log(theta).sum(axis=1) + np.log1p(-theta[:, d:]).sum(axis=1)
     ours += (name == "lkj") * stats.gamma.logpdf(theta[:, :d], 2, scale=1 / 3).sum(axis=1)
-    assert np.ptp(ours - unconstrained(law)(x)[1]) < 1e-6
+    assert np.ptp(ours - unconstrained(prior)(x)[1]) < 1e-6
     expected = differenced(lambda t: kernel(t)[0], theta[0], 1e-6)
     np.testing.assert_allclose(kernel(theta[0])[1], expected, rtol=1e-5, atol=1e-6)
 
@@ -89,10 +89,10 @@ def shrinkage(matrices, d):
 
 @pytest.mark.parametrize("d", [1, 2, 3, 4])
 def test_the_mean_shrinkage_of_draws_is_a_half(d):
-    found = shrinkage(
+    shrunk = shrinkage(
         pm.draw(UniformShrinkage.dist(information(d)), 4000, random_seed=d, mode="FAST_COMPILE"), d
     )
-    assert (np.abs(found.mean(axis=0) - np.eye(d) / 2) < 4 * found.std(axis=0) / 4000**0.5).all()
+    assert (np.abs(shrunk.mean(axis=0) - np.eye(d) / 2) < 4 * shrunk.std(axis=0) / 4000**0.5).all()
 
 
 @pytest.mark.slow
@@ -102,13 +102,13 @@ def test_nuts_on_the_prior_alone_gives_the_same():
         UniformShrinkage("D", A=information(2))
     fit = bd.sample(model, seed=1, draws=600, chains=2, **QUIET)
     assert fit.diagnostics["divergences"] == 0
-    found = np.moveaxis(
+    shrunk = np.moveaxis(
         shrinkage(fit.idata["posterior"]["D"].to_numpy(), 2).reshape(2, 600, 4), 2, 0
     )
-    error = found.std(axis=(1, 2)) / np.sqrt(
-        diagnostics.convergence(list("abcd"), found)["ess_bulk"]
+    error = shrunk.std(axis=(1, 2)) / np.sqrt(
+        diagnostics.convergence(list("abcd"), shrunk)["ess_bulk"]
     )
-    assert (np.abs(found.mean(axis=(1, 2)) - np.eye(2).ravel() / 2) < 4 * error).all()
+    assert (np.abs(shrunk.mean(axis=(1, 2)) - np.eye(2).ravel() / 2) < 4 * error).all()
 
 
 def test_a_standard_deviation_of_readers_takes_it():

@@ -71,11 +71,11 @@ def test_every_family_keeps_its_density_as_data():
     assert {prior.family for prior in read} == set(FAMILIES)
     for before, after in zip(given, read, strict=True):
         value = np.array([0.5, 0.6]) + 4 * (after.family == "Uniform")
-        expected, found = (
+        expected, actual = (
             pm.logp(d, value).eval(mode="FAST_COMPILE") for d in (before, after.distribution())
         )
         # PyMC 5 keeps some constants in single precision.
-        np.testing.assert_allclose(found, expected, atol=1e-6)
+        np.testing.assert_allclose(actual, expected, atol=1e-6)
 
 
 def test_other_priors_go_through_the_graph():
