@@ -7,22 +7,22 @@ from scipy import integrate, optimize, special, stats
 from bayesdiag.numerics import links, optimise, transforms
 from bayesdiag.numerics.quadrature import averages, rules
 
-LAWS = {links.PROBIT: stats.norm(), links.LOGIT: stats.logistic(), links.STUDENT: stats.t(2.5)}
+RESIDUALS = {links.PROBIT: stats.norm(), links.LOGIT: stats.logistic(), links.STUDENT: stats.t(2.5)}
 
 
-@given(st.sampled_from(list(LAWS)), st.floats(-60, 60))
+@given(st.sampled_from(list(RESIDUALS)), st.floats(-60, 60))
 def test_log_cdfs_and_their_slopes(link, x):
     value, slope = links.log_cdf(link, x, 2.5)
-    expected = LAWS[link].logcdf(x)
+    expected = RESIDUALS[link].logcdf(x)
     assert value == pytest.approx(expected, rel=1e-9, abs=1e-10)
-    assert slope == pytest.approx(np.exp(LAWS[link].logpdf(x) - expected), rel=1e-7, abs=1e-9)
+    assert slope == pytest.approx(np.exp(RESIDUALS[link].logpdf(x) - expected), rel=1e-7, abs=1e-9)
 
 
 @settings(max_examples=30)
-@given(st.sampled_from(list(LAWS)), st.floats(-6, 6), st.floats(0, 8))
+@given(st.sampled_from(list(RESIDUALS)), st.floats(-6, 6), st.floats(0, 8))
 def test_an_average_over_a_normal_effect(link, eta, sd):
     z = np.linspace(-10, 10, 20_001)
-    expected = integrate.simpson(LAWS[link].cdf(eta + sd * z) * stats.norm.pdf(z), x=z)
+    expected = integrate.simpson(RESIDUALS[link].cdf(eta + sd * z) * stats.norm.pdf(z), x=z)
     assert averages.positive_rate(link, [[eta]], sd, 2.5)[0, 0] == pytest.approx(expected, abs=2e-6)
 
 
@@ -38,8 +38,8 @@ def test_the_correlation_of_residuals_is_not_the_copulas():
 )
 def test_rules_give_a_lognormal_mean(rule, error):
     slope = np.full(rule.points.shape[1], 0.2)
-    found = special.logsumexp(rule.points @ slope + rule.log_weights)
-    assert found == pytest.approx(slope @ slope / 2, abs=error)
+    log_mean = special.logsumexp(rule.points @ slope + rule.log_weights)
+    assert log_mean == pytest.approx(slope @ slope / 2, abs=error)
 
 
 @given(
@@ -55,13 +55,13 @@ def test_transforms_agree_with_their_inverses_and_slopes(x, ends):
     assert slope == pytest.approx(transforms.constrain_slope(value, *ends))
 
 
-@pytest.mark.parametrize(("most", "expected"), [(5.0, [1.0, 1.0]), (0.5, [0.5, 0.25])])
-def test_the_optimiser_follows_a_curved_valley_to_its_bound(most, expected):
+@pytest.mark.parametrize(("upper", "expected"), [(5.0, [1.0, 1.0]), (0.5, [0.5, 0.25])])
+def test_the_optimiser_follows_a_curved_valley_to_its_bound(upper, expected):
     def valley(x):
         return -optimize.rosen(x), -optimize.rosen_der(x)
 
-    found = optimise.maximise(
-        valley, np.array([-1.2, 1.0]), np.full(2, -5.0), np.array([most, 5.0])
+    maximum = optimise.maximise(
+        valley, np.array([-1.2, 1.0]), np.full(2, -5.0), np.array([upper, 5.0])
     )
-    assert found.converged
-    assert found.x == pytest.approx(expected, abs=1e-3)
+    assert maximum.converged
+    assert maximum.x == pytest.approx(expected, abs=1e-3)
