@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayesdiag as bd
-from bayesdiag.data.formula.formula import Design, parse
-from bayesdiag.data.formula.mixed import parse_mixed
+from bayesdiag.data.formula.design_matrix import Design
+from bayesdiag.data.formula.parser import parse, parse_mixed
 from bayesdiag.data.reshape.arrange import readings_of
 
 from ..models.meta_analysis.tables import BASE, table

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import bayesdiag as bd
-from bayesdiag.data.formula.formula import Design, parse
+from bayesdiag.data.formula.design_matrix import Design
+from bayesdiag.data.formula.parser import parse
 
 AGE = np.array([30.0, 41.0, 52.0, 47.0, 66.0, 58.0])
 DATA = pd.DataFrame(
@@ -17,16 +18,16 @@ def terms(formula, data=DATA):
 
 
 def test_awkward_names_are_usable():
-    found = terms("y ~ `Age (years)` + class + I + I(I ** 2)")
-    assert list(found)[:4] == ["Intercept", "Age (years)", "class[T.b]", "I"]
+    matrix = terms("y ~ `Age (years)` + class + I + I(I ** 2)")
+    assert list(matrix)[:4] == ["Intercept", "Age (years)", "class[T.b]", "I"]
     np.testing.assert_allclose(
-        found, np.column_stack([AGE**0, AGE, [0, 1] * 3, AGE % 7, (AGE % 7) ** 2])
+        matrix, np.column_stack([AGE**0, AGE, [0, 1] * 3, AGE % 7, (AGE % 7) ** 2])
     )
 
 
 def test_functions_and_reference_levels():
-    found = terms("y ~ 0 + log(`Age (years)`):I")
-    np.testing.assert_allclose(found.iloc[:, 0], np.log(AGE) * (AGE % 7))
+    matrix = terms("y ~ 0 + log(`Age (years)`):I")
+    np.testing.assert_allclose(matrix.iloc[:, 0], np.log(AGE) * (AGE % 7))
     assert terms("y ~ C(n)").iloc[:, 2].tolist() == [0, 0, 0, 0, 1, 1]
     assert terms("y ~ C(class, Treatment('b'))").iloc[:, 1].tolist() == [1, 0] * 3
 
@@ -89,9 +90,9 @@ def test_a_formula_cannot_import_or_open(tmp_path, attempt):
 
 def test_a_quoted_level_may_hold_any_sign():
     data = DATA.assign(arm=["1) old", "`new` (b"] * 3)
-    found = terms("y ~ C(arm, Treatment('`new` (b'))", data)
-    assert list(found)[1] == "C(arm, Treatment('`new` (b'))[T.1) old]"
-    assert found.iloc[:, 1].tolist() == [1, 0] * 3
+    matrix = terms("y ~ C(arm, Treatment('`new` (b'))", data)
+    assert list(matrix)[1] == "C(arm, Treatment('`new` (b'))[T.1) old]"
+    assert matrix.iloc[:, 1].tolist() == [1, 0] * 3
 
 
 @pytest.mark.parametrize(
