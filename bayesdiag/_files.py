@@ -12,41 +12,37 @@ from .errors import DataError, suggestion
 _unfinished: set[Path] = set()
 
 
-def read_bytes(path: Path, most: int) -> bytes:
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             # A pipe does not know its size.
-            raw = b"" if (size := os.fstat(file.fileno()).st_size) > most else file.read(most + 1)
+            size = os.fstat(file.fileno()).st_size
+            raw = b"" if size > max_bytes else file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise DataError(f"Cannot read {path}: {reason}.{near(path)} Check the path.") from None
-    if max(size, len(raw)) > most:
+    if max(size, len(raw)) > max_bytes:
         raise DataError(
-            f"{path} is larger than the limit of {most // 10**6} MB. Check that it is the right "
-            "file, and keep only what the analysis needs."
+            f"{path} is larger than the limit of {max_bytes // 10**6} MB. Check that it is the "
+            "right file, and keep only what the analysis needs."
         )
     return raw
 
 
 def near(path: Path) -> str:
     """For a file that does not exist, offer one with a similar name."""
-    try:
-        return (
-            "" if path.exists() else suggestion(path.name, (p.name for p in path.parent.iterdir()))
-        )
-    except (OSError, ValueError):
-        return ""
+    with suppress(OSError, ValueError):
+        if not path.exists():
+            return suggestion(path.name, (other.name for other in path.parent.iterdir()))
+    return ""
 
 
 def check_writable(path: Path) -> None:
-    try:
+    with suppress(OSError):
         usable = not path.is_dir() and path.parent.is_dir() and os.access(path.parent, os.W_OK)
-    except OSError:
-        usable = False
-    if not usable or "\0" in str(path):
-        raise DataError(
-            f"Cannot write {path}. Name a file in a folder that exists and is writable."
-        )
+        if usable and "\0" not in str(path):
+            return
+    raise DataError(f"Cannot write {path}. Name a file in a folder that exists and is writable.")
 
 
 @contextmanager

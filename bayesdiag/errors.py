@@ -5,14 +5,25 @@ from collections.abc import Iterable
 
 
 class DataError(ValueError):
-    """A table, option or file cannot be used. The message says why, and what to do."""
+    """A table, option or file cannot be used. The message says why, and what to do.
+
+    It is a ``ValueError``, and takes the message as its one argument.
+
+    Examples
+    --------
+    >>> try:
+    ...     bd.read_table("models/thrombosis.csv", header_row=0)
+    ... except bd.DataError as error:
+    ...     print(error)
+    header_row must be a whole number of at least 1, not 0.
+    """
 
 
-def listed(items: Iterable[object], most: int = 6, quote: bool = True) -> str:
+def listed(items: Iterable[object], max_items: int = 6, quote: bool = True) -> str:
     """Join the first few items for a message, and count the rest."""
     words = [repr(str(item)) if quote else str(item) for item in items]
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
+    rest = f" and {len(words) - max_items} more" if len(words) > max_items else ""
+    return ", ".join(words[:max_items]) + rest
 
 
 def suggestion(name: object, valid: Iterable[object]) -> str:
@@ -26,16 +37,15 @@ def check_choice(what: str, value: object, choices: Iterable[object]) -> None:
     """Refuse a value that is not among the choices."""
     choices = list(choices)
     if not any(value is c or (isinstance(value, str) and value == c) for c in choices):
-        valid = listed(map(repr, choices), most=30, quote=False)
-        raise DataError(
-            f"Unknown {what} {value!r}. Use one of {valid}.{suggestion(value, choices)}"
-        )
+        valid = listed(map(repr, choices), max_items=30, quote=False)
+        hint = suggestion(value, choices)
+        raise DataError(f"Unknown {what} {value!r}. Use one of {valid}.{hint}")
 
 
-def check_count(name: str, value: object, least: int) -> None:
-    """Refuse anything but a whole number of at least ``least``."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
-        raise DataError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+def check_count(name: str, value: object, minimum: int) -> None:
+    """Refuse anything but a whole number of at least ``minimum``."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < minimum:
+        raise DataError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
 
 
 def check_probability(name: str, value: object) -> None:

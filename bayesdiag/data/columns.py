@@ -26,16 +26,16 @@ _NEGATIVE |= {"non-diseased", "nondiseased", "healthy", "normal"}
 
 def column(data: pd.DataFrame, name: object, role: str) -> pd.Series:
     """The named column. ``role`` is the option that named it."""
-    found = [c for c in data.columns if c == name]
-    if len(found) > 1:
-        raise DataError(f"The table has {len(found)} columns named {name!r}. Rename all but one.")
-    if not found:
+    matches = [c for c in data.columns if c == name]
+    if len(matches) > 1:
+        raise DataError(f"The table has {len(matches)} columns named {name!r}. Rename all but one.")
+    if not matches:
         raise DataError(
             f"The table has no column {name!r}, which {role} names. Its columns are "
             f"{listed(data.columns, 20)}.{suggestion(name, data.columns)} "
             f"Correct {role}, or rename the column."
         )
-    return data[found[0]]
+    return data[matches[0]]
 
 
 def rows(values: pd.Series | pd.DataFrame, mask: Array) -> str:
@@ -85,39 +85,38 @@ def labels(values: pd.Series) -> Labels:
 
 def present(values: pd.Series) -> Array:
     """Which cells are neither blank nor marked as missing."""
-    found = factorize(values)
-    held = [name.strip().casefold() not in MISSING for name in found.names]
-    return np.array([*held, False])[found.codes]
+    levels = factorize(values)
+    held = [name.strip().casefold() not in MISSING for name in levels.names]
+    return np.array([*held, False])[levels.codes]
 
 
 def counts(values: pd.Series, unit: str) -> Array:
     """A column of counts, one for each ``unit``."""
-    found = factorize(values)
-    cells = [name.strip() for name in found.names] + [""]
+    levels = factorize(values)
+    cells = [name.strip() for name in levels.names] + [""]
     # In 1.000 the point may separate thousands.
     plain = [NUMBER.fullmatch(c) and not re.fullmatch(r"\d{1,3}\.000", c) for c in cells]
     read = np.array([float(c) if ok else np.nan for c, ok in zip(cells, plain, strict=True)])
-    bad = ~((read >= 0) & (read <= limits.COUNT) & (read == np.round(read)))[found.codes]
+    bad = ~((read >= 0) & (read <= limits.COUNT) & (read == np.round(read)))[levels.codes]
     if bad.any():
-        first = cells[found.codes[np.argmax(bad)]]
+        first = cells[levels.codes[np.argmax(bad)]]
         raise DataError(
             f"Column {values.name!r} must hold counts, which are whole numbers from 0 to "
             f"{limits.COUNT:,}, but does not in {rows(values, bad)}, where it "
             f"{f'holds {first!r}' if first else 'is blank'}. Write the count in digits alone, with "
-            f"no continuity correction, or remove the {unit}.{_grouping(first)}"
+            f"no continuity correction, or remove the {unit}.{_thousands_hint(first)}"
         )
-    return read[found.codes].astype(np.int64)
+    return read[levels.codes].astype(np.int64)
 
 
-def _grouping(cell: str) -> str:
+def _thousands_hint(cell: str) -> str:
     """The option that settles a number like 1,234."""
-    found = re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", cell)
-    if not found:
+    match = re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", cell)
+    if not match:
         return ""
-    other = "." if found[1] == "," else ","
-    return f" Read the file with decimal={other!r} if {cell} means thousands" + (
-        ", or with decimal=',' if not." if found[1] == "," else "."
-    )
+    if match[1] == ".":
+        return f" Read the file with decimal=',' if {cell} means thousands."
+    return f" Read the file with decimal='.' if {cell} means thousands, or with decimal=',' if not."
 
 
 def refuse_blanks(values: pd.Series, blank: Array) -> None:
@@ -128,16 +127,16 @@ def refuse_blanks(values: pd.Series, blank: Array) -> None:
         )
 
 
-def lookalikes(name: object, found: Labels) -> list[str]:
+def lookalikes(name: object, levels: Labels) -> list[str]:
     """Warn of labels that differ only in letter case, spaces, a final stop or their encoding."""
     seen: dict[str, str] = {}
-    words = [label for label in found.names if not NUMBER.fullmatch(label.strip())]
-    if len(found) > 3 and len(words) == 1 and words[0].strip().casefold() in MISSING - {"#n/a"}:
+    words = [label for label in levels.names if not NUMBER.fullmatch(label.strip())]
+    if len(levels) > 3 and len(words) == 1 and words[0].strip().casefold() in MISSING - {"#n/a"}:
         return [
             f"Column {name!r} holds {words[0]!r} among numbers, and all its rows count as one "
             "label. If it means missing, fill in those cells or remove the rows."
         ]
-    for label in found.names:
+    for label in levels.names:
         if _SHEET_ERROR.fullmatch(label):
             return [
                 f"Column {name!r} holds the spreadsheet error {label!r}, and all its rows count as "
@@ -168,14 +167,14 @@ def covariate(values: pd.Series, categorical: bool = False) -> pd.Series:
             where = rows(values, np.isinf(result))
             raise DataError(f"Column {values.name!r} is infinite in {where}. Correct it.")
         return result
-    found = labels(values)
+    levels = labels(values)
     if not categorical and not isinstance(values.dtype, pd.CategoricalDtype):
-        numeric = np.array([bool(NUMBER.fullmatch(name.strip())) for name in found.names])
+        numeric = np.array([bool(NUMBER.fullmatch(name.strip())) for name in levels.names])
         typed = all(isinstance(value, numbers.Real) for value in values.unique())
-        if numeric.all() and (typed or any("." in name for name in found.names)):
-            return pd.Series(np.array(found.names, dtype=float)[found.codes], values.index)
-        _refuse_spoiled_numbers(values, found, numeric)
-    return pd.Series(pd.Categorical.from_codes(found.codes, found.names), values.index)
+        if numeric.all() and (typed or any("." in name for name in levels.names)):
+            return pd.Series(np.array(levels.names, dtype=float)[levels.codes], values.index)
+        _refuse_spoiled_numbers(values, levels, numeric)
+    return pd.Series(pd.Categorical.from_codes(levels.codes, levels.names), values.index)
 
 
 def measurements(values: pd.Series) -> Array:
@@ -183,58 +182,53 @@ def measurements(values: pd.Series) -> Array:
     if pd.api.types.is_numeric_dtype(values.dtype):
         result = values.to_numpy(float, na_value=np.nan)
     else:
-        found = factorize(values)
-        keys = [name.strip().casefold() for name in found.names]
-        read = [
-            float(k) if NUMBER.fullmatch(k) else np.nan if k in MISSING else np.inf for k in keys
-        ]
-        result = np.array([*read, np.nan])[found.codes]
+        levels = factorize(values)
+        keys = [name.strip().casefold() for name in levels.names]
+        # Infinity marks a cell that is neither a number nor missing.
+        read = [float(key) if NUMBER.fullmatch(key) else np.inf for key in keys]
+        read = [np.nan if key in MISSING else x for key, x in zip(keys, read, strict=True)]
+        result = np.array([*read, np.nan])[levels.codes]
     if (bad := np.isinf(result)).any():
         raise DataError(
             f"Column {values.name!r} must hold numbers, but does not in {rows(values, bad)} (such "
             f"as {str(values[bad].iloc[0])!r}). Write plain numbers with a decimal point, or leave "
-            f"a missing one blank.{_grouping(str(values[bad].iloc[0]))}"
+            f"a missing one blank.{_thousands_hint(str(values[bad].iloc[0]))}"
         )
     return result
 
 
-def _refuse_spoiled_numbers(values: pd.Series, found: Labels, numeric: Array) -> None:
-    formatted = [bool(re.fullmatch(r"[<>−(+-]?\s*\d[\d.,'\s]*[%)]?", name)) for name in found.names]
-    missing = [name.strip().casefold() in MISSING for name in found.names]
+def _refuse_spoiled_numbers(values: pd.Series, levels: Labels, numeric: Array) -> None:
+    formatted = [bool(re.fullmatch(r"[<>−(+-]?\s*\d[\d.,'\s]*[%)]?", s)) for s in levels.names]
+    missing = [name.strip().casefold() in MISSING for name in levels.names]
     near = numeric | formatted | missing
-    if numeric.all() or not (near.all() or 2 * numeric[found.codes].sum() > len(values)):
+    if numeric.all() or not (near.all() or 2 * numeric[levels.codes].sum() > len(values)):
         return
-    first = found.names[int(np.argmin(numeric))]
+    first = levels.names[int(np.argmin(numeric))]
     raise DataError(
-        f"Column {values.name!r} looks numeric, but not in {rows(values, ~numeric[found.codes])} "
+        f"Column {values.name!r} looks numeric, but not in {rows(values, ~numeric[levels.codes])} "
         f"(such as {first!r}). Write plain numbers with a decimal point, remove rows that have "
         f"none, or put C({values.name}) in the formula if its values are categories."
-        f"{_grouping(first)}"
+        f"{_thousands_hint(first)}"
     )
 
 
-@dataclass(frozen=True)
-class Binary:
-    """A column as 1, 0 and -1 for missing, with a sentence that says how it was read."""
+def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> tuple[Array, str]:
+    """A result or a reference standard as 1, 0 and -1 for missing, and a sentence on its coding.
 
-    values: Array
-    coding: str
-
-
-def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> Binary:
-    """Read a result or a reference standard. ``option`` is the name of ``positive`` for users."""
-    found = factorize(values)
-    keys = [_key(name) for name in found.names]
-    wanted = (
-        None if positive is None else {_key(text(v)) for v in np.ravel(np.array(positive, object))}
-    )
+    ``option`` is the name of ``positive`` for users.
+    """
+    levels = factorize(values)
+    keys = [_key(name) for name in levels.names]
+    wanted = None
+    if positive is not None:
+        wanted = {_key(text(value)) for value in np.ravel(np.array(positive, object))}
     seen = {key for key in keys if key not in MISSING or key in (wanted or ())}
 
     def where(chosen: set[str]) -> str:
-        return rows(values, np.array([key in chosen for key in keys] + [False])[found.codes])
+        return rows(values, np.array([key in chosen for key in keys] + [False])[levels.codes])
 
     def spelled(chosen: set[str]) -> str:
-        return listed((n for n, k in zip(found.names, keys, strict=True) if k in chosen), 12)
+        return listed((n for n, k in zip(levels.names, keys, strict=True) if k in chosen), 12)
 
     name = values.name
     if threshold is not None:
@@ -261,11 +255,11 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> Bin
             )
     else:
         if unknown := seen - _POSITIVE - _NEGATIVE:
-            ratings = ", or the lowest positive rating with threshold=" * (option == "positive")
+            hint = ", or the lowest positive rating with threshold=" if option == "positive" else ""
             raise DataError(
                 f"Cannot tell which values of column {name!r} are positive: it holds "
                 f"{spelled(seen)}, with {spelled(unknown)} in {where(unknown)}. Correct any "
-                f"stray value, or name the positive one with {option}={ratings}."
+                f"stray value, or name the positive one with {option}={hint}."
             )
         if (dashes := seen & _DASHES) and seen & _NEGATIVE - _DASHES and "+" not in seen:
             raise DataError(
@@ -281,7 +275,7 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> Bin
     )
     if threshold is not None and len(seen) > 12:
         coding = f"In column {name!r}, positive is {threshold} or more."
-    return Binary(np.array([*coded, -1], dtype=np.int64)[found.codes], coding)
+    return np.array([*coded, -1], dtype=np.int64)[levels.codes], coding
 
 
 def _key(label: str) -> str:

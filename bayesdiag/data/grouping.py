@@ -8,7 +8,11 @@ from ..numerics.types import Array
 
 
 def distinct(*columns: Array) -> tuple[Array, Array]:
-    """Code the rows of integer columns, in sorted order. Returns the codes and a row of each."""
+    """Code the rows of integer columns, in sorted order. Returns the codes and a row of each.
+
+    A row is read as a number of mixed radix, ``code = code * width + (value - min)`` column by
+    column, and these numbers are then ranked. The shapes are (rows,) and (distinct rows,).
+    """
     codes = np.zeros(len(columns[0]), dtype=np.int64)
     span = 1
     for column in columns:
@@ -37,7 +41,10 @@ def varies_within(groups: Array, values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Sets:
-    """Distinct multisets: set ``i`` is ``items[starts[i]:starts[i + 1]]``."""
+    """Distinct multisets: set ``i`` is ``items[starts[i]:starts[i + 1]]``.
+
+    Owner ``k`` has the set ``of_owner[k]``, and ``counts[i]`` owners have set ``i``.
+    """
 
     of_owner: Array
     starts: Array

@@ -1,4 +1,4 @@
-"""The most that is read. Each limit is far above real use, and docs/tables.md lists them."""
+"""Limits on what is read. Each limit is far above real use, and docs/tables.md lists them."""
 
 from ..errors import DataError
 
@@ -17,14 +17,11 @@ DEGREE = 100
 def check_shape(what: object, rows: int, columns: int, cells: int | None = None) -> None:
     """Refuse a table before it is built."""
     cells = rows * columns if cells is None else cells
-    for unit, size, most in (
-        ("rows", rows, ROWS),
-        ("columns", columns, COLUMNS),
-        ("cells", cells, CELLS),
-    ):
-        if size > most:
+    sizes = {"rows": (rows, ROWS), "columns": (columns, COLUMNS), "cells": (cells, CELLS)}
+    for unit, (size, limit) in sizes.items():
+        if size > limit:
             raise DataError(
-                f"{what} has {size:,} {unit}, but the limit is {most:,}. Keep only the rows and "
+                f"{what} has {size:,} {unit}, but the limit is {limit:,}. Keep only the rows and "
                 "columns that the analysis needs."
             )
 

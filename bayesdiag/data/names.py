@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import pandas as pd
 
@@ -30,23 +31,16 @@ _SYNONYMS = {
     ),
     "count": ("counts?|freq|frequency|(n|no|number)(of)?(subjects|patients|cases)|n",),
 }
+_POSITIVE, _NEGATIVE = "(pos|positives?)", "(neg|negatives?)"
 # The counts of a meta-analysis.
 CELLS = {
-    **{
-        cell: rf"(n|no|numberof)?({cell}s?|{truth}{sign})(n|{cell})?"
-        for cell, truth, sign in zip(
-            ("tp", "fn", "tn", "fp"),
-            ("true", "false", "true", "false"),
-            ("(pos|positives?)", *["(neg|negatives?)"] * 2, "(pos|positives?)"),
-            strict=True,
-        )
-    },
+    "tp": f"(n|no|numberof)?(tps?|true{_POSITIVE})(n|tp)?",
+    "fn": f"(n|no|numberof)?(fns?|false{_NEGATIVE})(n|fn)?",
+    "tn": f"(n|no|numberof)?(tns?|true{_NEGATIVE})(n|tn)?",
+    "fp": f"(n|no|numberof)?(fps?|false{_POSITIVE})(n|fp)?",
     # CopulaREMADA's names give test A, test B, then the disease.
-    **{
-        f"{group}{results}": f"{group}{results}|y{results}{int(group == 'd')}"
-        for group in "dn"
-        for results in ("00", "01", "10", "11")
-    },
+    **{f"d{results}": f"d{results}|y{results}1" for results in ("00", "01", "10", "11")},
+    **{f"n{results}": f"n{results}|y{results}0" for results in ("00", "01", "10", "11")},
 }
 STUDY = (
     *("study", "studyid", "studyname", "studlab", "author", "authors", "firstauthor", "name"),
@@ -73,9 +67,8 @@ def holds_labels(name: object) -> bool:
 
 def _spelling(name: object) -> str:
     """As ``plain``, keeping signs that carry meaning, as in CD4+ and dose (%)."""
-    return re.sub(
-        r"[\s_.()\[\]]|-(?=[^\W\d])", "", unicodedata.normalize("NFKC", str(name))
-    ).casefold()
+    normal = unicodedata.normalize("NFKC", str(name))
+    return re.sub(r"[\s_.()\[\]]|-(?=[^\W\d])", "", normal).casefold()
 
 
 def find(
@@ -87,13 +80,13 @@ def find(
     tiers = [[name for name in names if _spelling(name) == _spelling(wanted) != ""]]
     for words in _SYNONYMS[role] if role else ():
         tiers.append([name for name in names if re.fullmatch(words, plain(name))])
-    found = next(filter(None, tiers), [])
-    if len(found) > 1:
+    matches = next(filter(None, tiers), [])
+    if len(matches) > 1:
         raise DataError(
-            f"The columns {listed(found)} could each be {wanted!r}. "
+            f"The columns {listed(matches)} could each be {wanted!r}. "
             f"{remedy or 'Write the name exactly as the table has it.'}"
         )
-    return found[0] if found else None
+    return matches[0] if matches else None
 
 
 class Table:
@@ -123,23 +116,27 @@ class Table:
 
     @property
     def notes(self) -> list[str]:
-        return self._notes + [self._renamings()] * bool(self.typed_as)
+        return [*self._notes, self._renamings()] if self.typed_as else list(self._notes)
 
-    def claim(self, wanted: object, role: str | None = None, spare: Iterable[object] = ()) -> bool:
-        """Rename the column that is meant, unless ``spare`` lists it. Returns whether it exists."""
+    def claim(self, wanted: object, role: str | None = None, spare: Iterable[object] = ()) -> None:
+        """Rename the column that is meant, if there is one, unless ``spare`` lists it."""
         if wanted in self or not isinstance(wanted, str):
-            return wanted in self
+            return
         taken = [*spare, *self.typed_as]
         option = "the formula" if role == "result" else f"{role}="
         free = [name for name in self.data.columns if name not in taken]
-        found = find(wanted, free, role, f"Name one with {option}." if role else "")
-        if found is None:
-            return False
-        self.data = self.data.rename(columns={found: wanted})
-        self.typed_as[wanted] = found
-        if _spelling(found) != _spelling(wanted):
-            self._overrides.append(option)
-        return True
+        typed = find(wanted, free, role, f"Name one with {option}." if role else "")
+        if typed is not None:
+            self.data = self.data.rename(columns={typed: wanted})
+            self.typed_as[wanted] = typed
+            if _spelling(typed) != _spelling(wanted):
+                self._overrides.append(option)
+
+    def claim_all(self, wanted: list[Any]) -> pd.DataFrame:
+        """The table, with the columns that are wanted spelled as they are there."""
+        for name in wanted:
+            self.claim(name, None, wanted)
+        return self.data
 
     @contextmanager
     def explained(self) -> Iterator[None]:
@@ -152,6 +149,6 @@ class Table:
             raise DataError(f"{error} {self._renamings()}") from None
 
     def _renamings(self) -> str:
-        pairs = (f"{wanted} is {found!r}" for wanted, found in self.typed_as.items())
-        override = f" To choose others, use {', '.join(self._overrides)}." * bool(self._overrides)
-        return f"Of the columns, {listed(pairs, 20, quote=False)}.{override}"
+        pairs = (f"{wanted} is {typed!r}" for wanted, typed in self.typed_as.items())
+        hint = f" To choose others, use {', '.join(self._overrides)}." if self._overrides else ""
+        return f"Of the columns, {listed(pairs, 20, quote=False)}.{hint}"

@@ -9,69 +9,61 @@ from ..errors import DataError
 from ..numerics.types import Array
 from . import columns
 from .columns import Labels
-from .formula.formula import Design, parse
+from .formula.design_matrix import Design
+from .formula.parser import parse
 from .grouping import distinct, varies_within
+
+_ROLES = ("subject", "site", "reader", "pathology")
 
 
 class Readings:
     """One entry for each reading that is present.
 
+    ``options`` holds the formula, the coding of results and truths, and the columns' names.
     ``roles`` maps "subject", "site", "reader" and "pathology" to a column or None. A role without
-    a column has one level. ``extra`` maps further options to the columns that they name.
+    a column has one level. ``extra`` has the labels of the columns that further options name.
     The table is kept, not copied.
     """
 
-    def __init__(
-        self,
-        data: pd.DataFrame,
-        formula: str,
-        roles: dict[str, str | None],
-        truth: str | None,
-        coding: dict[str, Any],
-        extra: dict[str, str] | None = None,
-    ) -> None:
+    def __init__(self, data: pd.DataFrame, options: dict[str, Any]) -> None:
+        roles = {role: options[role] for role in _ROLES if role in options}
+        truth, by = options["truth"], options.get("rho_by")
+        by_truth = truth is not None and by in ("truth", truth)
+        extra = {} if by is None or by_truth else {"rho_by": by}
         named = {role: name for role, name in {**roles, "truth": truth}.items() if name is not None}
-        for role, name in {**named, **(extra or {})}.items():
+        for role, name in (named | extra).items():
             columns.column(data, name, f"{role}=")
-        parsed = parse(formula, list(data.columns))
+        parsed = parse(options["formula"], list(data.columns))
         _check_apart({**named, "the formula's result": parsed.response})
         self.roles, self.truth_name, self.response = roles, truth, parsed.response
         self.table = data
 
         results = columns.column(data, parsed.response, "the formula")
-        result = columns.binary(results, coding["positive"], coding["threshold"], "positive")
-        self.present = result.values >= 0
+        y, note = columns.binary(results, options["positive"], options["threshold"], "positive")
+        self.present = y >= 0
         if not self.present.any():
             raise DataError(f"Column {parsed.response!r} holds no readings. Check the table.")
-        self.y = result.values[self.present]
+        self.y = y[self.present]
         kept = data[self.present].copy()
-        self.notes, self.warnings = [result.coding], []
+        self.notes, self.warnings = [note], []
 
-        self.subject, self.site, self.reader, self.pathology = (
-            self._labels(kept, roles.get(role))
-            for role in ("subject", "site", "reader", "pathology")
-        )
-        self.extra = {role: self._labels(kept, name) for role, name in (extra or {}).items()}
+        labels = (self._labels(kept, roles.get(role)) for role in _ROLES)
+        self.subject, self.site, self.reader, self.pathology = labels
+        self.extra = {role: self._labels(kept, name) for role, name in extra.items()}
         # One site of one subject, read for one pathology: what the reference standard describes.
         self.organ = distinct(self.subject.codes, self.site.codes, self.pathology.codes)[0]
         self.truth = np.zeros(len(kept), dtype=np.int64)
         if truth is not None:
-            self._read_truth(kept[truth], coding["diseased"], truth in parsed.variables)
+            self._read_truth(kept[truth], options["diseased"], truth in parsed.variables)
             kept[truth] = self.truth
-        elif coding["diseased"] is not None:
+        elif options["diseased"] is not None:
             raise DataError("diseased= needs a reference standard. Name its column with truth=.")
         self.design = Design(parsed, kept)
-        for name, found in self.design.factors().items():
+        for name, factor in self.design.factors().items():
             if name not in named.values():
-                self.warnings += columns.lookalikes(name, found)
+                self.warnings += columns.lookalikes(name, factor)
         self.occasion, repeats = self._occasions(kept)
-        used = {
-            parsed.response,
-            *parsed.variables,
-            *named.values(),
-            *(extra or {}).values(),
-            *repeats,
-        }
+        used = {parsed.response, *parsed.variables, *named.values(), *extra.values(), *repeats}
         self.used = [name for name in data.columns if name in used]
         self.notes = [self._counts(), *self.notes, *self._absences()]
 
@@ -100,20 +92,18 @@ class Readings:
     def _labels(self, kept: pd.DataFrame, name: str | None) -> Labels:
         if name is None:
             return Labels(np.zeros(len(kept), dtype=np.int64), [""])
-        found = columns.labels(kept[name])
+        labels = columns.labels(kept[name])
         if not pd.api.types.is_numeric_dtype(kept[name].dtype):
-            self.warnings += columns.lookalikes(name, found)
-        return found
+            self.warnings += columns.lookalikes(name, labels)
+        return labels
 
     def _read_truth(self, values: pd.Series, diseased: Any, in_formula: bool) -> None:
-        truth = columns.binary(values, diseased, None, "diseased")
-        columns.refuse_blanks(values, truth.values < 0)
-        self.truth = truth.values
-        self.notes.append(truth.coding)
+        self.truth, note = columns.binary(values, diseased, None, "diseased")
+        columns.refuse_blanks(values, self.truth < 0)
+        self.notes.append(note)
         if np.ptp(self.truth) == 0:
-            lacking, measure = (
-                ("non-diseased", "specificity") if self.truth[0] else ("diseased", "sensitivity")
-            )
+            lacking = "non-diseased" if self.truth[0] else "diseased"
+            measure = "specificity" if self.truth[0] else "sensitivity"
             raise DataError(
                 f"Column {values.name!r} shows no {lacking} subjects, so {measure} cannot be "
                 "estimated. Check its coding, or model the positive rate alone with truth=None "
@@ -140,16 +130,17 @@ class Readings:
         if sizes.max() == 1:
             return Labels(np.zeros(len(key), dtype=np.int64), [""]), []
 
-        def clashes(found: Labels) -> Array:
-            codes = distinct(key, found.codes)[0]
+        def clashes(occasion: Labels) -> Array:
+            codes = distinct(key, occasion.codes)[0]
             return np.bincount(codes)[codes] > 1
 
         levels = self.design.levels
         varying = [name for name in levels if varies_within(key, levels[name].codes).any()]
-        for names in [[name] for name in sorted(varying, key=lambda n: len(levels[n]))] + [varying]:
-            found = _joined([levels[name] for name in names], len(key))
-            if not clashes(found).any():
-                return found, names
+        singles = [[name] for name in sorted(varying, key=lambda n: len(levels[n]))]
+        for names in [*singles, varying]:
+            occasion = _joined([levels[name] for name in names], len(key))
+            if not clashes(occasion).any():
+                return occasion, names
         # A column outside the formula must look like part of the design, unlike a row number.
         for name in kept.columns[~kept.columns.duplicated(keep=False)]:
             if name == self.response or name in levels or 2 * (sizes > 1).sum() < len(sizes):
@@ -163,8 +154,8 @@ class Readings:
                     f"{self._unnamed('site', 'reader', 'pathology')}."
                 )
                 return both, [*varying, name]
-        first = int(np.argmax(clashes(found)))
-        same = (key == key[first]) & (found.codes == found.codes[first])
+        first = int(np.argmax(clashes(occasion)))
+        same = (key == key[first]) & (occasion.codes == occasion.codes[first])
         reader = f", reader {self.reader.names[self.reader.codes[first]]!r}"
         raise DataError(
             f"The table has the same reading more than once, in {columns.rows(kept, same)} "
@@ -175,24 +166,19 @@ class Readings:
 
     def _describe(self, i: int) -> str:
         roles = {"subject": self.subject, "site": self.site, "pathology": self.pathology}
-        return ", ".join(
-            f"{role} {found.names[found.codes[i]]!r}"
-            for role, found in roles.items()
-            if self.roles.get(role)
-        )
+        named = [(role, labels) for role, labels in roles.items() if self.roles.get(role)]
+        return ", ".join(f"{role} {labels.names[labels.codes[i]]!r}" for role, labels in named)
 
     def _unnamed(self, *roles: str) -> str:
-        options = [f"{role}=" for role in roles if self.roles.get(role, "") is None]
-        return f", or name the column that separates them with {' or '.join(options)}" * bool(
-            options
-        )
+        options = " or ".join(f"{role}=" for role in roles if self.roles.get(role, "") is None)
+        return f", or name the column that separates them with {options}" if options else ""
 
     def _counts(self) -> str:
         parts = [f"{len(self):,} readings of {len(self.subject):,} subjects"]
         if self.roles.get("site"):
             parts.append(f"({distinct(self.subject.codes, self.site.codes)[1].size:,} sites)")
         if self.roles.get("reader"):
-            parts.append(f"by {len(self.reader):,} reader{'s' * (len(self.reader) > 1)}")
+            parts.append(f"by {len(self.reader):,} reader{'s' if len(self.reader) > 1 else ''}")
         if self.roles.get("pathology"):
             parts.append(f"for {len(self.pathology)} pathologies")
         sentence = " ".join(parts) + f"; {self.y.sum():,} readings are positive"

@@ -10,7 +10,8 @@ import pandas as pd
 from ..errors import DataError, listed
 from ..numerics.types import Array
 from . import columns
-from .formula.formula import Design, mentioned, parse
+from .formula.design_matrix import Design
+from .formula.parser import mentioned, parse
 from .names import CELLS, STUDY, Table, plain
 
 # The cells of the diseased, then of the others. Each group ends with its reference cell.
@@ -33,25 +34,19 @@ class Studies:
         self, data: pd.DataFrame, cells: tuple[str, ...], study: str | None, formula: str = "~ 1"
     ) -> None:
         table = Table(data)
-        wanted = [study, *mentioned(formula)]
-        for name in wanted:
-            table.claim(name, None, wanted)
-        with table.explained():
-            self._read(table.data, cells, study, formula)
-        self.notes += table.notes
-
-    def _read(
-        self, data: pd.DataFrame, cells: tuple[str, ...], study: str | None, formula: str
-    ) -> None:
-        self.table, self.cells = data, cells
+        self.table, self.cells = table.claim_all([study, *mentioned(formula)]), cells
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.columns = [self._count_column(cell) for cell in cells]
+        with table.explained():
+            self._read(self.table, study, formula)
+        self.notes += table.notes
+
+    def _read(self, data: pd.DataFrame, study: str | None, formula: str) -> None:
+        self.columns = [self._count_column(cell) for cell in self.cells]
         naming, names = self._names(study)
         # Messages name rows by the index, which from here on names their studies too.
-        located = data.set_axis(
-            [f"{i} (study {name!r})" for i, name in zip(data.index, names, strict=True)]
-        )
+        index = [f"{i} (study {name!r})" for i, name in zip(data.index, names, strict=True)]
+        located = data.set_axis(index)
         counts = np.column_stack([columns.counts(located[name], "study") for name in self.columns])
         self.present = counts.sum(axis=1) > 0
         if not self.present.all():
@@ -68,7 +63,7 @@ class Studies:
             )
         self.counts = counts.reshape(len(names), 2, -1)
         self._check_repeats(located, names, counts)
-        self.labels = self._told_apart(names)
+        self.labels = self._number_duplicates(names)
         self._describe()
         self.design = self._design(located, formula)
         self.matrix = self.design.matrix[self.design.row]
@@ -85,34 +80,31 @@ class Studies:
 
     def _count_column(self, cell: str) -> object:
         names = self.table.columns
-        found = [c for c in names if re.fullmatch(CELLS[cell.lower()], plain(c))]
-        if len(found) > 1:
+        named = [c for c in names if re.fullmatch(CELLS[cell.lower()], plain(c))]
+        if len(named) > 1:
             raise DataError(
-                f"The columns {listed(found)} could each hold the count {cell}. Rename all but one."
+                f"The columns {listed(named)} could each hold the count {cell}. Rename all but one."
             )
-        if not found:
-            meaning = (
-                "true and false positives and negatives"
-                if self.cells == ONE_TEST
-                else "D for diseased and N for not, then test A's result and test B's"
-            )
+        if not named:
+            meaning = "D for diseased and N for not, then test A's result and test B's"
+            if self.cells == ONE_TEST:
+                meaning = "true and false positives and negatives"
             raise DataError(
                 f"The table has no column for the count {cell}. Its columns are "
                 f"{listed(names, 20)}. Name the counts {', '.join(sorted(self.cells))} ({meaning})."
             )
-        if "%" in str(found[0]):
+        if "%" in str(named[0]):
             self.warnings.append(
-                f"Column {found[0]!r} is read as the count {cell}. If it holds percentages, the "
+                f"Column {named[0]!r} is read as the count {cell}. If it holds percentages, the "
                 "intervals are wrong: give the numbers of subjects."
             )
-        return found[0]
+        return named[0]
 
     def _names(self, study: str | None) -> tuple[list[object], list[str]]:
         """The columns that name the studies, and the names. A blank gets the row's number."""
         spelled = {plain(c): c for c in self.table.columns}
-        naming = (
-            [spelled[name] for name in STUDY if name in spelled][:1] if study is None else [study]
-        )
+        usual = [spelled[name] for name in STUDY if name in spelled]
+        naming = usual[:1] if study is None else [study]
         parts = [columns.column(self.table, name, "study=") for name in naming]
         if not parts and not all(map(pd.api.types.is_numeric_dtype, self.table.dtypes)):
             self.notes.append("Studies are numbered by row. If a column names them, give study=.")
@@ -164,7 +156,7 @@ class Studies:
                 "counted. If a study was entered twice, remove the copy."
             )
 
-    def _told_apart(self, names: list[str]) -> list[str]:
+    def _number_duplicates(self, names: list[str]) -> list[str]:
         shared = [name for name, times in Counter(names).items() if times > 1]
         if shared:
             self.notes.append(
@@ -184,9 +176,8 @@ class Studies:
     def _describe(self) -> None:
         sizes = self.counts.sum(axis=2)
         diseased, others = sizes.sum(axis=0)
-        self.notes.insert(
-            0, f"{len(sizes):,} studies of {diseased:,} diseased and {others:,} other subjects."
-        )
+        summary = f"{len(sizes):,} studies of {diseased:,} diseased and {others:,} other subjects."
+        self.notes.insert(0, summary)
         read = zip(self.cells, self.columns, strict=True)
         if renamed := [f"{cell} is {c!r}" for cell, c in read if plain(c) != cell.lower()]:
             self.notes.append(f"Of the columns, {listed(renamed, 8, quote=False)}.")
@@ -227,9 +218,9 @@ class Studies:
                 )
         if (fewest := informing.sum(axis=1).min()) - terms < 4:
             self.warnings.append(
-                f"{fewest} studies{f' and {terms} terms' * (terms > 1)} say little about the "
-                "variation between studies. In a posterior the prior decides the heterogeneity, "
-                "and with it the width of the intervals: try others with priors=. Maximum "
-                "likelihood tends to put it too low, and its intervals too narrow."
+                f"{fewest} studies{f' and {terms} terms' if terms > 1 else ''} say little about "
+                "the variation between studies. In a posterior the prior decides the "
+                "heterogeneity, and with it the width of the intervals: try others with priors=. "
+                "Maximum likelihood tends to put it too low, and its intervals too narrow."
             )
         return design

@@ -10,14 +10,17 @@ import pandas as pd
 from ..errors import DataError, check_choice, listed
 from ..numerics.types import Array
 from . import columns, limits
-from .formula.formula import Design, evaluated, mentioned
-from .formula.mixed import MixedFormula, parse_mixed
+from .formula.design_matrix import Design, evaluate_offset
+from .formula.parser import MixedFormula, mentioned, parse_mixed
 from .names import Table
 
 
 @dataclass(frozen=True)
 class Rows:
-    """An outcome's terms on some rows."""
+    """An outcome's terms on some rows.
+
+    ``fixed`` and ``random`` have the shape (rows, terms); ``offset`` and ``trials``, (rows,).
+    """
 
     fixed: Array
     random: Array
@@ -33,17 +36,17 @@ class Outcome:
         name: str,
         formula: MixedFormula,
         data: pd.DataFrame,
-        own: Array,
+        selected: Array,
         binary: bool,
         positive: Any,
     ) -> None:
         self.name, self.formula, self.notes = name, formula, []
         response = formula.response
-        cells = columns.column(data, response.column, "the formula")[own]
+        cells = columns.column(data, response.column, "the formula")[selected]
         if binary and response.base is None:
-            found = columns.binary(cells, positive, None, "positive")
-            values = np.where(found.values < 0, np.nan, found.values)
-            self.notes.append(found.coding)
+            coded, note = columns.binary(cells, positive, None, "positive")
+            values = np.where(coded < 0, np.nan, coded)
+            self.notes.append(note)
         else:
             values = columns.measurements(cells)
         present = ~np.isnan(values)
@@ -56,12 +59,11 @@ class Outcome:
                 f"Blank readings of {name!r}, left out: {(~present).sum():,} "
                 f"({columns.rows(cells, ~present)})."
             )
-        self.where, self.y = np.flatnonzero(own)[present], response.forward(values[present])
+        self.where, self.y = np.flatnonzero(selected)[present], response.forward(values[present])
         self.table = kept = data.iloc[self.where]
-        if not np.isfinite(self.y).all():
+        if (bad := ~np.isfinite(self.y)).any():
             raise DataError(
-                f"{response.text} is not a finite number in "
-                f"{columns.rows(kept, ~np.isfinite(self.y))}. "
+                f"{response.text} is not a finite number in {columns.rows(kept, bad)}. "
                 "Correct the readings, or add a constant, as in log(y + 1)."
             )
         self.fixed, self.random = Design(formula.fixed, kept), Design(formula.random, kept)
@@ -75,12 +77,11 @@ class Outcome:
     def _offset_and_trials(self, data: pd.DataFrame) -> tuple[Array, Array]:
         offset, trials = np.zeros(len(data)), np.ones(len(data))
         for part in self.formula.offsets:
-            offset += evaluated(part, data)
+            offset += evaluate_offset(part, data)
         if (name := self.formula.trials) is not None:
             trials = columns.measurements(columns.column(data, name, "trials()"))
-            if (
-                bad := ~(trials >= 1) | (trials > limits.COUNT) | (trials != np.round(trials))
-            ).any():
+            bad = ~(trials >= 1) | (trials > limits.COUNT) | (trials != np.round(trials))
+            if bad.any():
                 raise DataError(
                     f"Column {name!r} must hold whole numbers of trials, from 1 to "
                     f"{limits.COUNT:,}, but does not in {columns.rows(data, bad)}. Correct it, or "
@@ -90,7 +91,7 @@ class Outcome:
 
 
 class Visits:
-    """Each outcome's formula, and which rows of the table are its own."""
+    """Each outcome's formula, and which rows of the table belong to it."""
 
     def __init__(
         self, data: pd.DataFrame, outcomes: Any, observer: str | None, by: str | None = None
@@ -103,15 +104,14 @@ class Visits:
             )
         sources = [outcomes] if isinstance(outcomes, str) else outcomes.values()
         self._wanted = [observer, by, *(name for text in sources for name in mentioned(text))]
-        self.table = data = self._matched(table)
+        self.table = data = table.claim_all(self._wanted)
         self.observer, self.notes, names = observer, table.notes, list(data.columns)
         self.warnings: list[str] = []
         if observer is not None:
             levels = columns.labels(columns.column(data, observer, "observer="))
             self.warnings += columns.lookalikes(observer, levels)
-            outcomes = (
-                dict.fromkeys(levels.names, outcomes) if isinstance(outcomes, str) else outcomes
-            )
+            if isinstance(outcomes, str):
+                outcomes = dict.fromkeys(levels.names, outcomes)
             if {columns.text(name) for name in outcomes} != set(levels.names):
                 raise DataError(
                     f"outcomes must have a formula for each of {listed(levels.names, 12)} in "
@@ -137,21 +137,16 @@ class Visits:
 
     def matched(self, data: pd.DataFrame) -> pd.DataFrame:
         """Another table, with its columns spelled as the formulas spell them."""
-        return self._matched(Table(data))
-
-    def _matched(self, table: Table) -> pd.DataFrame:
-        for name in self._wanted:
-            table.claim(name, None, self._wanted)
-        return table.data
+        return Table(data).claim_all(self._wanted)
 
     def owners(self, data: pd.DataFrame) -> dict[str, Array]:
-        """Which rows of a table are each outcome's own: all, unless they name an observer."""
+        """Which rows of a table belong to each outcome: all, unless they name an observer."""
         if self.observer is None or self.observer not in data:
             return {name: np.ones(len(data), dtype=bool) for name in self.formulas}
-        found = columns.labels(data[self.observer])
-        for name in found.names:
+        observers = columns.labels(data[self.observer])
+        for name in observers.names:
             check_choice(f"value of {self.observer!r}:", name, self.formulas)
-        return {name: np.array(found.names)[found.codes] == name for name in self.formulas}
+        return {name: np.array(observers.names)[observers.codes] == name for name in self.formulas}
 
     def by_outcome(self, option: str, given: Any, default: Any, every: bool = False) -> list[Any]:
         """An option that is one value, or a dictionary by outcome."""
@@ -167,15 +162,15 @@ class Visits:
     def subjects(self, outcomes: list[Outcome]) -> tuple[list[str], list[Array]]:
         """The labels of subjects that have a reading, and each reading's subject."""
         used = np.unique(np.concatenate([outcome.where for outcome in outcomes]))
-        found = columns.labels(self.table[self.group].iloc[used])
-        if len(found) < 3:
+        labels = columns.labels(self.table[self.group].iloc[used])
+        if len(labels) < 3:
             raise DataError(
-                f"Column {self.group!r} has {len(found)} subjects with readings, but a mixed model "
-                "needs at least 3. Check the name after the bar in the formula."
+                f"Column {self.group!r} has {len(labels)} subjects with readings, but a mixed "
+                "model needs at least 3. Check the name after the bar in the formula."
             )
         if not pd.api.types.is_numeric_dtype(self.table[self.group].dtype):
-            self.warnings += columns.lookalikes(self.group, found)
-        return found.names, [found.codes[np.searchsorted(used, o.where)] for o in outcomes]
+            self.warnings += columns.lookalikes(self.group, labels)
+        return labels.names, [labels.codes[np.searchsorted(used, o.where)] for o in outcomes]
 
     def with_readings(
         self, outcomes: list[Outcome], readings: list[Array], binary: list[bool]
@@ -183,7 +178,7 @@ class Visits:
         """The table with other readings, in its own coding. Missing readings stay missing."""
         table = self.table.copy()
         for outcome, y, coded in zip(outcomes, readings, binary, strict=True):
-            name, values = outcome.formula.response.column, outcome.formula.response.back(y)
+            name, values = outcome.formula.response.column, outcome.formula.response.backward(y)
             cells = table[name].to_numpy(object, copy=True)
             if coded and np.ptp(outcome.y) > 0:
                 examples = [np.argmin(outcome.y), np.argmax(outcome.y)]

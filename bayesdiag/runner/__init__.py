@@ -4,10 +4,11 @@ A *job* is a picklable function of one task. Its result must depend on the task 
 where or when it runs; then a clock may choose the place without touching any number.
 """
 
+import math
 import multiprocessing
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from ..errors import check_count
 from . import cluster, processes, progress
 from .journal import Journal
-from .worker import Batch, Job, packed
+from .worker import Batch, Job, Keep, packed
 
 # New processes take about ten seconds to load the libraries, so shorter work stays in this one.
 _WORTH_PROCESSES = 30.0
@@ -48,7 +49,7 @@ class Runner:
         batch: int = 1,
     ) -> dict[Any, Any]:
         """Each task's result, under its key and in its order. ``batch`` tasks travel together."""
-        results = journal.found(tasks) if journal else {}
+        results = journal.reuse(tasks) if journal else {}
         with progress.shown(what, len(tasks), self.progressbar, len(results)) as advance:
 
             def keep(finished: Batch) -> None:
@@ -65,9 +66,10 @@ class Runner:
                 left = waiting()
                 return [left[i : i + batch] for i in range(0, len(left), batch)]
 
-            cores = self.cores or _free_cores()
+            # Within someone's own pool of processes, the other cores are taken.
+            cores = self.cores or (1 if multiprocessing.parent_process() else processes.cores())
             if self.scheduler is None and self.cores is None and cores > 1:
-                _here(job, waiting(), keep, _WORTH_PROCESSES)
+                _run_here(job, waiting(), keep, _WORTH_PROCESSES)
             if self.scheduler is not None and waiting():
                 cluster.run(packed(job), batches(), keep, self.scheduler)
             elif cores > 1 and len(batches()) > 1:
@@ -75,12 +77,12 @@ class Runner:
                     processes.run(packed(job), batches(), keep, cores)
                 except processes.Lost as error:
                     warnings.warn(f"{error} The rest runs in this process.", stacklevel=3)
-            _here(job, waiting(), keep)
+            _run_here(job, waiting(), keep)
         return {key: results[key] for key in tasks}
 
 
-def _here(job: Job, tasks: Batch, keep: Callable[[Batch], None], most: float | None = None) -> None:
-    """Run tasks in this process, until the rest seem to need over ``most`` seconds."""
+def _run_here(job: Job, tasks: Batch, keep: Keep, max_seconds: float = math.inf) -> None:
+    """Run tasks in this process, until the rest seem to need over ``max_seconds``."""
     if not tasks:
         return
     with threadpool_limits(1):
@@ -89,15 +91,7 @@ def _here(job: Job, tasks: Batch, keep: Callable[[Batch], None], most: float | N
             if i == 0:
                 # The first task pays for loading or compiling the kernels.
                 began = time.monotonic()
-            elif most is not None:
+            else:
                 spent = time.monotonic() - began
-                if spent > 0.05 * most and spent / i * (len(tasks) - i - 1) > most:
+                if spent > 0.05 * max_seconds and spent / i * (len(tasks) - i - 1) > max_seconds:
                     return
-
-
-def _free_cores() -> int:
-    # Within someone's own pool of processes, the other cores are taken.
-    return 1 if multiprocessing.parent_process() else processes.cores()
-
-
-__all__ = ["Journal", "Runner"]

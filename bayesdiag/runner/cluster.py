@@ -1,13 +1,13 @@
 """A ``distributed`` scheduler, which gives a lost worker's tasks to the others."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
 from ..errors import DataError
-from .worker import Batch, Packed, perform
+from .worker import Batch, Keep, Packed, perform
 
 _RESUME = "With a checkpoint, the same command resumes."
 
@@ -47,7 +47,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def run(job: Packed, batches: list[Batch], keep: Callable[[Batch], None], scheduler: Any) -> None:
+def run(job: Packed, batches: list[Batch], keep: Keep, scheduler: Any) -> None:
     from distributed import KilledWorker, as_completed
 
     with _connected(scheduler) as client:

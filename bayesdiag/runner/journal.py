@@ -40,14 +40,14 @@ class Journal:
 
     def _read(self, raw: bytes) -> None:
         *lines, torn = raw.split(b"\n")
-        header = _parsed(lines[0]) if lines else None
+        header = _parse(lines[0]) if lines else None
         if not isinstance(header, dict) or not isinstance(header.get(_MARK), int):
             raise DataError(f"{self.path} exists, and is no checkpoint. {_REMEDY}.")
         if header[_MARK] > FORMAT:
             raise DataError(f"{self.path} has the later format {header[_MARK]}. Upgrade bayesdiag.")
         self.header = header
         for number, line in enumerate(lines[1:], 2):
-            entry = _parsed(line)
+            entry = _parse(line)
             if not isinstance(entry, dict) or not {"key", "result"} <= set(entry):
                 raise DataError(
                     f"Line {number} of {self.path} is damaged. Delete that line, and its task "
@@ -62,10 +62,11 @@ class Journal:
             self.header = {_MARK: FORMAT, **header}
             self._intact = _line(self.header)
 
-    def found(self, tasks: Mapping[str, Any]) -> dict[str, Any]:
-        found = {key: self.results[key] for key in tasks if key in self.results}
-        self.reused += len(found)
-        return found
+    def reuse(self, tasks: Mapping[str, Any]) -> dict[str, Any]:
+        """The results that the file already holds for these tasks."""
+        finished = {key: self.results[key] for key in tasks if key in self.results}
+        self.reused += len(finished)
+        return finished
 
     def add(self, key: str, result: Any) -> None:
         try:
@@ -87,7 +88,7 @@ def _line(content: dict[str, Any]) -> bytes:
     return json.dumps(content, separators=(",", ":")).encode() + b"\n"
 
 
-def _parsed(line: bytes) -> Any:
+def _parse(line: bytes) -> Any:
     try:
         return json.loads(line)
     except ValueError:

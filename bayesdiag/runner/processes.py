@@ -6,13 +6,12 @@ import signal
 import sys
 import threading
 import types
-from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from functools import partial
 from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any
 
-from .worker import Batch, Packed, perform
+from .worker import Batch, Keep, Packed, perform
 
 
 class Lost(Exception):
@@ -62,11 +61,8 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def run(job: Packed, batches: list[Batch], keep: Callable[[Batch], None], count: int) -> None:
+def run(job: Packed, batches: list[Batch], keep: Keep, count: int) -> None:
     from dask.local import get_async
-
-    def finished(_key: Any, result: Batch, *_: Any) -> None:
-        keep(result)
 
     graph = {("batch", i): (partial(perform, job, batch),) for i, batch in enumerate(batches)}
     context, count = _Context(), min(count, len(batches), 61 if os.name == "nt" else count)
@@ -75,7 +71,7 @@ def run(job: Packed, batches: list[Batch], keep: Callable[[Batch], None], count:
     except (OSError, NotImplementedError) as error:
         raise Lost(f"No worker process could be started ({error}).") from error
     try:
-        hooks = [(None, None, None, finished, None)]
+        hooks = [(None, None, None, lambda _key, result, *_: keep(result), None)]
         get_async(pool.submit, count, graph, list(graph), callbacks=hooks, chunksize=1)
     except BrokenExecutor as error:
         raise Lost("A worker process died, most often for lack of memory.") from error

@@ -21,13 +21,13 @@ def shown(what: str, total: int, wanted: bool, done: int = 0) -> Iterator[Callab
             task = bar.add_task(what, total=total, completed=done)
             yield lambda: bar.advance(task)
         return
-    said = time.monotonic()
+    last_logged = time.monotonic()
 
     def advance() -> None:
-        nonlocal done, said
+        nonlocal done, last_logged
         done += 1
-        if wanted and time.monotonic() - said >= _LOG_SECONDS:
+        if wanted and time.monotonic() - last_logged >= _LOG_SECONDS:
             print(f"{what}: {done:,} of {total:,}", file=sys.stderr, flush=True)
-            said = time.monotonic()
+            last_logged = time.monotonic()
 
     yield advance

@@ -1,5 +1,6 @@
 """What happens on a worker, local or remote."""
 
+import pickle
 import threading
 from collections.abc import Callable
 from functools import lru_cache
@@ -7,11 +8,14 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from .._version import __version__
 from ..errors import DataError
 
 Job = Callable[[Any], Any]
 # Keys with their tasks, or with their results.
 Batch = list[tuple[Any, Any]]
+# Takes the results of a finished batch.
+Keep = Callable[[Batch], None]
 # The package's version, and the pickled job.
 Packed = tuple[str, bytes]
 
@@ -22,17 +26,11 @@ _TURN = threading.Lock()
 def packed(job: Job) -> Packed:
     import cloudpickle
 
-    from .._version import __version__
-
     return __version__, cloudpickle.dumps(job)
 
 
 @lru_cache(1)
 def _unpacked(job: Packed) -> Job:
-    import pickle
-
-    from .._version import __version__
-
     if job[0] != __version__:
         raise DataError(
             f"A worker has bayesdiag {__version__}, but this is {job[0]}, so their numbers could "

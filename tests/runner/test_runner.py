@@ -27,9 +27,9 @@ def journal(path):
 
 
 def test_processes_give_every_result_in_the_order_of_the_tasks():
-    found = Runner(2).map(lambda i: (i * i, os.getpid()), TASKS, "Squares", batch=2)
-    assert [(key, square) for key, (square, _) in found.items()] == list(SQUARES.items())
-    assert os.getpid() not in {pid for _, pid in found.values()}
+    results = Runner(2).map(lambda i: (i * i, os.getpid()), TASKS, "Squares", batch=2)
+    assert [(key, square) for key, (square, _) in results.items()] == list(SQUARES.items())
+    assert os.getpid() not in {pid for _, pid in results.values()}
     assert not multiprocessing.active_children()
 
 
@@ -38,17 +38,17 @@ def test_short_work_stays_in_this_process_and_long_work_leaves_it(monkeypatch):
     monkeypatch.setattr(multiprocessing, "parent_process", lambda: None)
     for worth, here in ((float("inf"), len(TASKS)), (-1.0, 2)):
         monkeypatch.setattr(runner, "_WORTH_PROCESSES", worth)
-        found = Runner().map(lambda _: os.getpid(), TASKS, "Places")
-        assert list(found.values()).count(os.getpid()) == here
+        results = Runner().map(lambda _: os.getpid(), TASKS, "Places")
+        assert list(results.values()).count(os.getpid()) == here
 
 
 def test_the_tasks_of_a_process_that_dies_are_done_here():
     parent = os.getpid()
     with pytest.warns(UserWarning, match="A worker process died"):
-        found = Runner(2).map(
+        results = Runner(2).map(
             lambda i: os._exit(1) if i == 8 and os.getpid() != parent else i * i, TASKS, "Squares"
         )
-    assert found == SQUARES
+    assert results == SQUARES
 
 
 def test_an_error_in_a_process_is_raised_as_itself():

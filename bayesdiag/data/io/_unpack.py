@@ -10,14 +10,13 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+Content = dict[str, Any]
 _MEMORY = 1_500_000_000
 # In a sheet's XML: an error, or a formula that was saved without its value.
 _UNREADABLE = re.compile(rb"""\st=["']e["']|</(\w+:)?f>\s*(<(\w+:)?v\s*/>|<v></v>|</(\w+:)?c>)""")
 
 
-def workbook(
-    path: str, sheet: str | int | None, spare: str | int | None, cells: int
-) -> dict[str, Any]:
+def workbook(path: str, sheet: str | int | None, spare: str | int | None, cells: int) -> Content:
     """The names of the sheets, and the cells of the one that is meant, if that is clear."""
     import python_calamine as calamine
 
@@ -34,25 +33,26 @@ def workbook(
     if len(sheets) > 1:
         used = {name: each for name, each in sheets.items() if each.height}
         sheets = {n: each for n, each in used.items() if min(each.height, each.width) > 1} or used
-    found: dict[str, Any] = {"names": names, "meant": list(sheets)}
+    content: Content = {"names": names, "meant": list(sheets)}
     if len(sheets) != 1:
-        return found
+        return content
     ((name, chosen),) = sheets.items()
     height, width = (last + 1 for last in chosen.end or (-1, -1))
-    found["shape"] = (height, width)
+    content["shape"] = (height, width)
     if height * width > cells:
-        return found
+        return content
     rows: list[list[Any]] = chosen.to_python(skip_empty_area=False)
     _restore_errors(path, name, rows, cells)
     # A label that is merged down several rows belongs to each of them.
-    found["merged_numbers"] = []
+    content["merged_numbers"] = []
     for (top, left), (bottom, _) in chosen.merged_cell_ranges or ():
         for row in rows[top + 1 : bottom + 1] if left < width else ():
             if any(cell != "" for cell in row):
                 row[left] = rows[top][left]
-                found["merged_numbers"] += [top + 1] * isinstance(row[left], int | float)
-    found["rows"] = [tuple(map(_plain, row)) for row in rows]
-    return found
+                if isinstance(row[left], int | float):
+                    content["merged_numbers"].append(top + 1)
+    content["rows"] = [tuple(map(_plain, row)) for row in rows]
+    return content
 
 
 def _named(sheet: str | int | None, names: list[str]) -> list[str]:
@@ -104,29 +104,27 @@ def _restore_errors(path: str, name: str, rows: list[list[Any]], cells: int) -> 
         row += [""] * (width - len(row))
 
 
-def statistical(
-    path: str, kind: str, encoding: str | None, rows: int, cells: int
-) -> dict[str, Any]:
+def statistical(path: str, kind: str, encoding: str | None, rows: int, cells: int) -> Content:
     """The columns and value labels of a SAS, SPSS or Stata file."""
     import pyreadstat
 
     read = getattr(pyreadstat, f"read_{kind}")
     options = {"output_format": "dict"} | ({"encoding": encoding} if encoding else {})
-    about = read(path, metadataonly=True, **options)[1]
-    height, width = about.number_rows or 0, about.number_columns
-    most = min(rows, cells // max(width, 1))
-    if height > most:
+    metadata = read(path, metadataonly=True, **options)[1]
+    height, width = metadata.number_rows or 0, metadata.number_columns
+    max_rows = min(rows, cells // max(width, 1))
+    if height > max_rows:
         return {"shape": (height, width)}
     # Some of these formats do not state their length.
-    columns, about = read(path, **options, **({} if height else {"row_limit": most + 1}))
+    columns, metadata = read(path, **options, **({} if height else {"row_limit": max_rows + 1}))
     columns = {name: list(values) for name, values in columns.items()}
     height = max(map(len, columns.values()), default=0)
-    single = [name for name, kind in about.readstat_variable_types.items() if kind == "float"]
-    labels = about.variable_value_labels
+    single = [name for name, kind in metadata.readstat_variable_types.items() if kind == "float"]
+    labels = metadata.variable_value_labels
     return {"shape": (height, width), "columns": columns, "labels": labels, "single": single}
 
 
-def _main() -> None:
+if __name__ == "__main__":
     search_path, task, arguments = pickle.load(sys.stdin.buffer)
     sys.path[:] = search_path
     with contextlib.suppress(ImportError, ValueError, OSError):
@@ -134,9 +132,5 @@ def _main() -> None:
 
         resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY, _MEMORY))
     with contextlib.redirect_stdout(sys.stderr):
-        found = {"workbook": workbook, "statistical": statistical}[task](*arguments)  # type: ignore[operator]
-    pickle.dump(found, sys.stdout.buffer)
-
-
-if __name__ == "__main__":
-    _main()
+        result = workbook(*arguments) if task == "workbook" else statistical(*arguments)
+    pickle.dump(result, sys.stdout.buffer)

@@ -23,7 +23,7 @@ def frame(
 ) -> pd.DataFrame:
     """Each distinct cell is looked at once. What is guessed goes into the grid's notes."""
     coded = {name: pd.factorize(cells) for name, cells in columns.items()}
-    distinct = {name: found[1].tolist() for name, found in coded.items()}
+    distinct = {name: uniques.tolist() for name, (_, uniques) in coded.items()}
 
     def place(name: str, cell: str) -> str:
         return f"{grid.unit} {index[np.argmax(columns[name] == cell)]} of {grid.source}"

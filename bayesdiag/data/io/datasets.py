@@ -13,7 +13,7 @@ from .. import limits
 from ..columns import text
 from . import cells
 from .grid import Trimmed
-from .isolated import require, unpacked, unreadable
+from .isolated import require, unpack, unreadable
 
 # pyreadstat's name for each format, and ours.
 STATISTICAL = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
@@ -25,11 +25,11 @@ def read_parquet(path: Path, notes: list[str]) -> pd.DataFrame:
     from pyarrow import parquet
 
     try:
-        about = parquet.read_metadata(path)
-        limits.check_shape(path, about.num_rows, about.num_columns)
-        groups = map(about.row_group, range(about.num_row_groups))
+        metadata = parquet.read_metadata(path)
+        limits.check_shape(path, metadata.num_rows, metadata.num_columns)
+        groups = map(metadata.row_group, range(metadata.num_row_groups))
         limits.check_unpacked(path, sum(group.total_byte_size for group in groups))
-        schema = about.schema.to_arrow_schema()
+        schema = metadata.schema.to_arrow_schema()
         # As a dictionary, a long text that is repeated takes its room once.
         words = [f.name for f in schema if f.type in (pa.string(), pa.large_string())]
         with parquet.ParquetFile(path, read_dictionary=words) as file:
@@ -39,9 +39,7 @@ def read_parquet(path: Path, notes: list[str]) -> pd.DataFrame:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise unreadable(path, "Parquet", str(error)) from None
-    columns = [
-        (name, values.astype(object) if name in words else values) for name, values in data.items()
-    ]
+    columns = [(name, v.astype(object) if name in words else v) for name, v in data.items()]
     return _frame(path, columns, notes)
 
 
@@ -50,12 +48,11 @@ def read_statistical(
 ) -> pd.DataFrame:
     require("pyreadstat", path)
     what = f"a {STATISTICAL[kind]} file"
-    found = unpacked("statistical", path, what, kind, encoding, limits.ROWS, limits.CELLS)
-    height, width = found["shape"]
-    limits.check_shape(path, height, width)
+    content = unpack("statistical", path, what, kind, encoding, limits.ROWS, limits.CELLS)
+    limits.check_shape(path, *content["shape"])
     columns, named = [], []
-    for name, stored in found["columns"].items():
-        values, labels = pd.Series(stored), {} if codes else found["labels"].get(name, {})
+    for name, stored in content["columns"].items():
+        values, labels = pd.Series(stored), {} if codes else content["labels"].get(name, {})
         seen = [value for value in values.dropna().unique() if value != ""]
         pairs = [f"{text(value)} as {labels[value]!r}" for value in seen if value in labels]
         # Codes with one label between them must not merge.
@@ -67,7 +64,7 @@ def read_statistical(
                 f"Column {name!r} keeps its codes as values, although the file labels "
                 f"{listed(pairs, 4, quote=False)}. Blank any that means missing."
             )
-        single = name in found["single"] and name not in named
+        single = name in content["single"] and name not in named
         columns.append((name, values.astype(np.float32) if single else values))
     if named:
         notes.append(f"Read the value labels of {listed(named)}. For their codes, give codes=True.")

@@ -6,9 +6,9 @@ from typing import Any
 
 from ...errors import DataError
 from .grid import Grid, Row, cell_at, filled
-from .number_formats import is_number, readings_of
+from .number_formats import is_number, possible_values
 
-_MOST_NOTES = 100
+_MAX_NOTES = 100
 _SAMPLE = 1000
 _TOTAL = re.compile(
     r"(grand |column )?(totals?|totale|totaal|gesamt|summe|итого|合计|合計)\b\W*(\(.*\))?"
@@ -28,13 +28,13 @@ def end_of_data(grid: Grid, start: int, last_row: int | None) -> int:
         return end
     usual = max(map(filled, grid.rows[start : start + 5]), default=0)
     kinds: dict[str, list[int]] = {"totals": [], "notes": []}
-    while usual > 1 and end - 1 > max(start, len(grid.rows) - _MOST_NOTES):
+    while usual > 1 and end - 1 > max(start, len(grid.rows) - _MAX_NOTES):
         last = _LastRow(grid, start, end - 1, usual)
-        kind = "totals" if last.is_summary() else "notes" if last.is_note() else None
-        if kind is None:
+        is_total = last.is_summary()
+        if not is_total and not last.is_note():
             break
         end -= 1
-        kinds[kind].insert(0, end)
+        kinds["totals" if is_total else "notes"].insert(0, end)
     for kind, chosen in kinds.items():
         grid.skip(f"{kind} below the data", chosen, "If the data end elsewhere, give last_row=.")
     return end
@@ -52,12 +52,10 @@ class _LastRow:
         self.first = next(j for j, cell in enumerate(self.row) if cell != "")
         self.label = str(self.row[self.first]).casefold()
         self.full = [k for k in range(max(start, i - _SAMPLE), i) if self._is_full(grid.rows[k])]
-        self.fellows = self._above(self.first)
-        self.foreign = (
-            isinstance(self.row[self.first], str)
-            and not is_number(self.label)
-            and _shape(self.label) not in set(map(_shape, self.fellows))
-        )
+        self.cells_above = self._above(self.first)
+        self.shapes = set(map(_shape, self.cells_above))
+        is_word = isinstance(self.row[self.first], str) and not is_number(self.label)
+        self.unlike_data = is_word and _shape(self.label) not in self.shapes
 
     def _is_full(self, row: Row) -> bool:
         return 2 * filled(row) > self.usual
@@ -72,16 +70,15 @@ class _LastRow:
     def _sums(self) -> list[bool]:
         """For each number below a column of numbers, whether it is their sum."""
         rows = [row for row in self.grid.rows[self.start : self.i] if self._is_full(row)]
-        found = []
+        is_sum = []
         for j, cell in enumerate(self.row):
             if is_number(cell) and self._numeric(j):
-                values = [v for row in rows if (v := readings_of(cell_at(row, j)))]
+                values = [v for row in rows if (v := possible_values(cell_at(row, j)))]
                 # Which mark is the decimal one is not known yet, so both are tried.
                 sums = (sum(each[k] for each in values) for k in (0, -1))
-                found.append(
-                    any(math.isclose(a, b, rel_tol=1e-4) for a in sums for b in readings_of(cell))
-                )
-        return found
+                totals = possible_values(cell)
+                is_sum.append(any(math.isclose(a, b, rel_tol=1e-4) for a in sums for b in totals))
+        return is_sum
 
     def is_summary(self) -> bool:
         labels = (_TOTAL, _AVERAGE, _SUMMARY)
@@ -91,10 +88,10 @@ class _LastRow:
         if indented and is_number(self.label):
             summed = sum(self._sums()) == filled(self.row) > 1
             return summed and self.row not in self.grid.rows[: self.i]
-        if not (self.foreign and (total or average or summary)):
+        if not (self.unlike_data and (total or average or summary)):
             return False
         sums = self._sums()
-        shapes = {s for s in map(_shape, self.fellows) if not any(p.fullmatch(s) for p in labels)}
+        shapes = {s for s in self.shapes if not any(pattern.fullmatch(s) for pattern in labels)}
         numbered = self._numeric(self.first) or (len(shapes) == 1 and "0" in shapes.pop())
         if numbered or 2 * sum(sums) > len(sums) or (total and (indented or any(sums) or not sums)):
             return True
@@ -108,7 +105,7 @@ class _LastRow:
         return False
 
     def is_note(self) -> bool:
-        if not self.foreign or not self.full:
+        if not self.unlike_data or not self.full:
             return False
         others = [j for j, cell in enumerate(self.row) if cell != "" and j > self.first]
         measured = any(
@@ -118,17 +115,14 @@ class _LastRow:
         numbers = self.grid.numbers
         apart = numbers[self.i] - numbers[self.full[-1]] > self.i - self.full[-1]
         words = len(self.label.split())
-        prose = words > max(2, *(len(str(cell).split()) for cell in self.fellows), 0) or (
-            words > 1 and self._numeric(self.first)
-        )
+        max_words = max([2, *(len(str(cell).split()) for cell in self.cells_above)])
+        prose = words > max_words or (words > 1 and self._numeric(self.first))
         prose |= ": " in self.label or " = " in self.label
+        like_note = bool(apart or prose or _MARK.match(self.label))
         if self._is_full(self.row):
             # A sentence, which its commas have cut into cells.
             cut = len(self.row) != len(self.grid.rows[self.full[0]])
-            marked = _NOTE.match(self.label) or (
-                cut and (prose or apart or _MARK.match(self.label))
-            )
-            return bool(marked) and not measured
+            return bool(_NOTE.match(self.label) or (cut and like_note)) and not measured
         if measured:
             return apart and self._numeric(self.first)
-        return bool(apart or prose or _NOTE.match(self.label) or _MARK.match(self.label))
+        return like_note or bool(_NOTE.match(self.label))

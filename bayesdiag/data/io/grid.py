@@ -15,14 +15,17 @@ _FULL_WIDTH = re.compile(r"[\uff0b-\uff19]+")
 
 @dataclass
 class Grid:
-    """The rows that hold anything, and the number of each in the file."""
+    """The rows that hold anything, and the number of each in the file.
+
+    A workbook has no ``separator``. ``notes`` says what was skipped or guessed.
+    """
 
     source: str
     numbers: list[int]
     rows: list[Row]
-    # None for a workbook.
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    is_imrmc: bool = False
 
     @property
     def unit(self) -> str:
@@ -35,27 +38,26 @@ class Grid:
         if chosen:
             first = ", ".join(str(cell) for cell in self.rows[chosen[0]] if cell != "")
             where = listed((self.numbers[i] for i in chosen), quote=False)
-            self.notes.append(
-                f"Skipped {what}: {self.unit}{'s' * (len(chosen) > 1)} {where} "
-                f"({shortened(first)!r}).{f' {remedy}' * bool(remedy)}"
-            )
+            unit = f"{self.unit}s" if len(chosen) > 1 else self.unit
+            note = f"Skipped {what}: {unit} {where} ({shortened(first)!r})."
+            self.notes.append(f"{note} {remedy}" if remedy else note)
 
 
 class Trimmed(dict[Any, Any]):
     """Maps a cell to itself without the spaces around it, and keeps one copy of each."""
 
     def __missing__(self, cell: Any) -> Any:
-        found = cell
+        trimmed = cell
         if isinstance(cell, str):
-            found = cell.strip()
-            if not found.isascii():
+            trimmed = cell.strip()
+            if not trimmed.isascii():
                 # macOS stores an accent apart from its letter, which looks the same.
-                found = unicodedata.normalize("NFC", found.strip("\ufeff\u200b").strip())
-                if _FULL_WIDTH.fullmatch(found):
-                    found = unicodedata.normalize("NFKC", found)
+                trimmed = unicodedata.normalize("NFC", trimmed.strip("\ufeff\u200b").strip())
+                if _FULL_WIDTH.fullmatch(trimmed):
+                    trimmed = unicodedata.normalize("NFKC", trimmed)
         if len(self) < 100_000:
-            self[cell] = found
-        return found
+            self[cell] = trimmed
+        return trimmed
 
 
 def filled(row: Row) -> int:

@@ -7,42 +7,41 @@ from ..columns import MISSING, text
 from .grid import Grid, Row, cell_at, filled
 from .number_formats import is_number
 
-_MOST_TITLES = 50
+_MAX_TITLES = 50
 _SAMPLE = 200
 
 
 def find_header(grid: Grid, header_row: int | None) -> tuple[int, list[str]]:
     """The header's place among the grid's rows, and its names."""
     if header_row is None:
-        found = _guessed(grid)
+        head = _guess_header(grid)
     elif header_row in grid.numbers:
-        found = grid.numbers.index(header_row)
+        head = grid.numbers.index(header_row)
     else:
         raise DataError(
             f"{grid.unit.title()} {header_row} of {grid.source} is empty. Give header_row= the "
             f"number of the {grid.unit} that names the columns, counting from 1."
         )
-    names, titles = _names(grid, found), found
-    if names != [text(cell) for cell in grid.rows[found]]:
+    names, titles = _names(grid, head), head
+    if names != [text(cell) for cell in grid.rows[head]]:
         titles -= 1
-        grid.notes.append(
-            f"The columns take their names from {grid.place(titles)} and {grid.place(found)}."
-        )
-    remedy = "If the header is elsewhere, give header_row=." * (header_row is None)
+        places = f"{grid.place(titles)} and {grid.place(head)}"
+        grid.notes.append(f"The columns take their names from {places}.")
+    remedy = "If the header is elsewhere, give header_row=." if header_row is None else ""
     grid.skip("what is above the header", range(titles), remedy)
-    return found, names
+    return head, names
 
 
-def _guessed(grid: Grid) -> int:
+def _guess_header(grid: Grid) -> int:
     rows = grid.rows
-    last = min(_MOST_TITLES, len(rows) - 1)
+    last = min(_MAX_TITLES, len(rows) - 1)
     for i in range(last):
         if not _names_every_column(grid, i):
             continue
         if i and _is_data(grid, i):
             break
         following = next((j for j in range(i + 1, last) if filled(rows[j]) > 1), None)
-        if following is None or not _outdone(grid, i, following):
+        if following is None or not _is_wide_title(grid, i, following):
             return i
     # No row will do, so take the likeliest, whose fault the message then names.
     widest = max(map(filled, rows[:_SAMPLE]))
@@ -76,14 +75,12 @@ def _over_numbers(grid: Grid, i: int) -> bool:
 
 def _is_data(grid: Grid, i: int) -> bool:
     below = _below(grid, i)
-    return not _over_numbers(grid, i) and any(
-        is_number(cell) or any(cell_at(row, j) == cell for row in below)
-        for j, cell in enumerate(grid.rows[i])
-        if cell != ""
-    )
+    cells = [(j, cell) for j, cell in enumerate(grid.rows[i]) if cell != ""]
+    usual = (is_number(cell) or any(cell_at(row, j) == cell for row in below) for j, cell in cells)
+    return not _over_numbers(grid, i) and any(usual)
 
 
-def _outdone(grid: Grid, i: int, j: int) -> bool:
+def _is_wide_title(grid: Grid, i: int, j: int) -> bool:
     """Whether a row is a title that happens to be as wide as the header in row ``j``."""
     row, other = ([cell for cell in grid.rows[k] if cell != ""] for k in (i, j))
     if any(map(is_number, other)) or _is_data(grid, j) or not _names_every_column(grid, j):
@@ -105,7 +102,7 @@ def _names(grid: Grid, i: int) -> list[str]:
     if filled(above) < 2 or any(map(is_number, times)):
         return names
     for j, name in enumerate(names):
-        own = text(cell_at(above, j))
-        group = own or group
-        names[j] = f"{group} {name}".strip() if times[name] > 1 else name or own
+        heading = text(cell_at(above, j))
+        group = heading or group
+        names[j] = f"{group} {name}".strip() if times[name] > 1 else name or heading
     return names

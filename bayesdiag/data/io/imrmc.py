@@ -17,14 +17,14 @@ _COLUMNS = ("reader", "subject", "modality", "score", "truth")
 def readings(grid: Grid, decimal: str | None) -> pd.DataFrame:
     """From the rows below BEGIN DATA:, each reading with the truth of its case."""
     truths: dict[str, tuple[str, int]] = {}
-    found = []
+    kept = []
     for i, row in enumerate(grid.rows):
         where = f"{grid.place(i).capitalize()} of {grid.source}"
         if len(row) < 4 or "" in row[:3] or any(cell != "" for cell in row[4:]):
             raise DataError(f"{where} must be reader, case, modality and score. Correct it.")
         reader, case, modality, score = map(text, row[:4])
         if reader.casefold() not in ("truth", "-1") and modality.casefold() != "truth":
-            found.append(i)
+            kept.append(i)
             continue
         score = re.sub(r"\.0*$", "", score)
         if score not in ("0", "1"):
@@ -34,9 +34,9 @@ def readings(grid: Grid, decimal: str | None) -> pd.DataFrame:
                 f"{where} and {grid.place(truths[case][1])} give two truths for case {case!r}. "
                 "Remove one."
             )
-    if not found:
+    if not kept:
         raise DataError(f"{grid.source} has no readings below BEGIN DATA:. Check the file.")
-    cases = [text(grid.rows[i][1]) for i in found]
+    cases = [text(grid.rows[i][1]) for i in kept]
     if lacking := [case for case in dict.fromkeys(cases) if case not in truths]:
         raise DataError(
             f"{grid.source} has no truth for the cases {listed(lacking)}. Add a line like "
@@ -48,6 +48,6 @@ def readings(grid: Grid, decimal: str | None) -> pd.DataFrame:
     )
     if unread := sorted(set(truths).difference(cases)):
         grid.notes.append(f"Cases with a truth and no readings, left out: {listed(unread)}.")
-    rows = [(*grid.rows[i][:4], truths[case][0]) for i, case in zip(found, cases, strict=True)]
+    rows = [(*grid.rows[i][:4], truths[case][0]) for i, case in zip(kept, cases, strict=True)]
     columns = dict(zip(_COLUMNS, np.array(rows, dtype=object).T, strict=True))
-    return cells.frame(grid, columns, [grid.numbers[i] for i in found], decimal)
+    return cells.frame(grid, columns, [grid.numbers[i] for i in kept], decimal)

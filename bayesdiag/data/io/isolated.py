@@ -29,7 +29,7 @@ def unreadable(path: Path, what: str, reason: str) -> DataError:
     )
 
 
-def unpacked(task: str, path: Path, what: str, *arguments: Any) -> dict[str, Any]:
+def unpack(task: str, path: Path, what: str, *arguments: Any) -> dict[str, Any]:
     """What a function of ``_unpack.py`` returns."""
     done = subprocess.run(
         [sys.executable, "-P", str(Path(__file__).with_name("_unpack.py"))],

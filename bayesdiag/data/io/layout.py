@@ -13,7 +13,7 @@ from .header import find_header
 from .number_formats import is_number
 
 
-def table_of(
+def extract_table(
     grid: Grid, header_row: int | None, last_row: int | None, decimal: str | None
 ) -> pd.DataFrame:
     """The table, indexed by its rows' numbers in the file."""
@@ -34,7 +34,7 @@ def table_of(
     columns = {}
     for j, name in enumerate(names):
         # R and pandas write their row names under an empty header.
-        if not name and _unnamed(grid, head, block[:, j], j):
+        if not name and _drop_unnamed(grid, head, block[:, j], j):
             continue
         if name in columns:
             raise DataError(
@@ -63,7 +63,7 @@ def _block(grid: Grid, head: int, kept: list[int]) -> Array:
     return np.array(rows, dtype=object)
 
 
-def _unnamed(grid: Grid, head: int, column: Array, j: int) -> bool:
+def _drop_unnamed(grid: Grid, head: int, column: Array, j: int) -> bool:
     """Whether a column without a name can go: it is empty, or has a few remarks."""
     held = column[column != ""]
     if not len(held) or j == 0:

@@ -34,7 +34,7 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, int | float)
 
 
-def readings_of(cell: Any) -> list[float]:
+def possible_values(cell: Any) -> list[float]:
     """The numbers that a cell may stand for."""
     if not isinstance(cell, str):
         return [float(cell)] if is_number(cell) else []
@@ -50,30 +50,31 @@ class _Column:
     marks: str
     has_others: bool
 
-    @property
-    def doubtful(self) -> list[str]:
-        return [cell for cell in self.marked if "." in cell or "," in cell]
-
 
 def respellings(
     columns: dict[str, Collection[Any]], decimal: str | None, separator: str | None, place: Place
 ) -> tuple[dict[str, dict[str, str]], list[str]]:
     """From each column's distinct cells, the plain spellings of its numbers, and notes."""
-    found = [c for name, cells in columns.items() if (c := _numeric(name, cells))]
-    shown = {column.marks for column in found if len(column.marks) == 1}
+    numeric = [c for name, cells in columns.items() if (c := _numeric(name, cells))]
+    shown = {column.marks for column in numeric if len(column.marks) == 1}
     of_file = shown.pop() if len(shown) == 1 else None
-    plain_counts = any(c.has_others for c in found if names.holds_counts(c.name))
+    plain_counts = any(c.has_others for c in numeric if names.holds_counts(c.name))
     changes, examples = {}, {}
-    for column in found:
+    for column in numeric:
         mark = decimal or column.marks
         if len(mark) == 2:
-            mark = _settled(column, of_file, separator, plain_counts, place)
-        elif not decimal and mark == separator == "," and any(c.marks == "." for c in found):
+            mark = _decimal_mark(column, of_file, separator, plain_counts, place)
+        elif not decimal and mark == separator == "," and any(c.marks == "." for c in numeric):
             # Beside decimal points, 1,2 is a list.
             continue
         if not mark or mark not in column.marks:
-            if decimal:
-                _refuse_other_mark(column, decimal, place)
+            if decimal == ",":
+                # Left as it is, it would be read with a decimal point.
+                cell = next(cell for cell in column.marked if not _FORMS[","].fullmatch(cell))
+                raise DataError(
+                    f"Column {column.name!r} holds {cell!r} on {place(column.name, cell)}, which "
+                    "is no number with decimal=','. Correct it, or leave decimal out."
+                )
             continue
         # In one piece, which is far quicker for a column of measurements.
         typed = "\n".join(column.marked)
@@ -86,8 +87,8 @@ def respellings(
             examples[column.name] = f"the point as a decimal mark in {column.name!r}"
     if not examples:
         return changes, []
-    more = f", and likewise in {len(examples) - 4} more columns" * (len(examples) > 4)
-    remedy = " If that is wrong, give decimal='.' or decimal=','." * (decimal is None)
+    more = f", and likewise in {len(examples) - 4} more columns" if len(examples) > 4 else ""
+    remedy = " If that is wrong, give decimal='.' or decimal=','." if decimal is None else ""
     return changes, [f"Read {', '.join(list(examples.values())[:4])}{more}.{remedy}"]
 
 
@@ -101,11 +102,11 @@ def _numeric(name: str, cells: Collection[Any]) -> _Column | None:
     return _Column(name, marked, marks, others) if marks else None
 
 
-def _settled(
+def _decimal_mark(
     column: _Column, of_file: str | None, separator: str | None, plain_counts: bool, place: Place
 ) -> str:
     """The decimal mark of a column like 1,234 or 1.234; nothing if it has to stay text."""
-    doubtful = column.doubtful
+    doubtful = [cell for cell in column.marked if "." in cell or "," in cell]
     if not doubtful:
         return "."
     seen = {mark for cell in doubtful for mark in _OTHER if mark in cell}
@@ -131,13 +132,3 @@ def _settled(
             f"decimal={mark!r}."
         )
     return mark
-
-
-def _refuse_other_mark(column: _Column, decimal: str, place: Place) -> None:
-    cell = next(cell for cell in column.marked if not _FORMS[decimal].fullmatch(cell))
-    if decimal == ",":
-        # Left as it is, it would be read with a decimal point.
-        raise DataError(
-            f"Column {column.name!r} holds {cell!r} on {place(column.name, cell)}, which is no "
-            "number with decimal=','. Correct it, or leave decimal out."
-        )

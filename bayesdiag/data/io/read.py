@@ -13,11 +13,9 @@ from ...errors import DataError, check_choice, check_count
 from .. import limits
 from ..names import NOTES
 from . import datasets, imrmc
-from .decoding import decode
-from .delimited import split
-from .grid import Grid
-from .layout import table_of
-from .workbooks import sheet_of
+from .delimited import read_text
+from .layout import extract_table
+from .workbooks import read_sheet
 
 # How a file of each kind begins. Its name is a poor guide: many an .xls file is text.
 _BEGINNINGS = {
@@ -34,13 +32,7 @@ _BEGINNINGS = {
     "a PDF file": rb"%PDF-",
     "a web page or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)\b",
 }
-# Besides text, the kinds of file to which each option applies.
-_APPLIES = {
-    "separator": (),
-    "decimal": ("zip", "xls"),
-    "header_row": ("zip", "xls"),
-    "last_row": ("zip", "xls"),
-}
+_WORKBOOKS = ("zip", "xls")
 
 
 def read_table(
@@ -80,6 +72,24 @@ def read_table(
         The number of the last row of data.
     codes : bool
         Read the codes of an SPSS or Stata file, and not their value labels.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each row of data, indexed from 0.
+
+    Raises
+    ------
+    DataError
+        If the file cannot be read, or could be read in more than one way.
+
+    Examples
+    --------
+    >>> studies = bd.read_table("models/thrombosis.csv")
+    >>> list(studies.columns)
+    ['author', 'year', 'patients', 'TP', 'FN', 'FP', 'TN']
+    >>> len(studies)
+    32
     """
     table = read_numbered(**locals()).reset_index(drop=True)
     if table.attrs:
@@ -108,29 +118,16 @@ def read_numbered(
         table = datasets.read_statistical(path, kind, encoding, options.get("codes", False), notes)
     else:
         if kind == "text":
-            grid, begins = _text(raw, str(path), encoding, options.get("separator"))
+            grid = read_text(raw, str(path), encoding, options.get("separator"))
         else:
-            grid, begins = sheet_of(path, kind == "zip", options.get("sheet"), spare_sheet), False
+            grid = read_sheet(path, kind == "zip", options.get("sheet"), spare_sheet)
         notes, decimal = grid.notes, options.get("decimal")
-        if begins:
+        if grid.is_imrmc:
             table = imrmc.readings(grid, decimal)
         else:
-            table = table_of(grid, options.get("header_row"), options.get("last_row"), decimal)
+            table = extract_table(grid, options.get("header_row"), options.get("last_row"), decimal)
     table.attrs = {NOTES: notes} if notes else {}
     return table
-
-
-def _text(
-    raw: bytes, source: str, encoding: str | None, separator: str | None
-) -> tuple[Grid, bool]:
-    """The cells, and whether they are those of an iMRMC file."""
-    text, notes = decode(raw, source, encoding)
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if begin := imrmc.BEGIN.search(text, 0, 100_000):
-        text = "\n" * text.count("\n", 0, begin.end()) + text[begin.end() :]
-    grid = split(text, source, separator)
-    grid.notes += notes
-    return grid, begin is not None
 
 
 def _check_options(path: Path, kind: str, options: dict[str, Any]) -> None:
@@ -146,7 +143,8 @@ def _check_options(path: Path, kind: str, options: dict[str, Any]) -> None:
             check_count(name, value, 1)
         elif name != "codes" and not isinstance(value, str | int if name == "sheet" else str):
             raise DataError(f"{name} must be text, not {value!r}.")
-        if name == "sheet" and kind not in ("zip", "xls"):
+        if name == "sheet" and kind not in _WORKBOOKS:
             raise DataError(f"{path} is not a workbook, so it has no sheets. Leave sheet out.")
-        if kind not in ("text", *_APPLIES.get(name, [kind])):
+        needs_grid = name in ("decimal", "header_row", "last_row") and kind not in _WORKBOOKS
+        if kind != "text" and (name == "separator" or needs_grid):
             raise DataError(f"{name} does not apply to a file like {path}. Leave it out.")

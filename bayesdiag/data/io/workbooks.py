@@ -6,23 +6,21 @@ from pathlib import Path
 from ...errors import DataError, listed, suggestion
 from .. import limits
 from .grid import Grid, Trimmed, filled
-from .isolated import require, unpacked, unreadable
-
-_WHAT = "a workbook"
+from .isolated import require, unpack, unreadable
 
 
-def sheet_of(path: Path, zipped: bool, sheet: str | int | None, spare: str | int | None) -> Grid:
+def read_sheet(path: Path, zipped: bool, sheet: str | int | None, spare: str | int | None) -> Grid:
     """``spare`` names a sheet that is known to hold something else."""
     if zipped:
         try:
             with zipfile.ZipFile(path) as archive:
                 size = sum(part.file_size for part in archive.infolist())
         except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
-            raise unreadable(path, _WHAT, str(error)) from None
+            raise unreadable(path, "a workbook", str(error)) from None
         limits.check_unpacked(path, size)
     require("python_calamine", path)
-    found = unpacked("workbook", path, _WHAT, sheet, spare, limits.CELLS)
-    names, meant = found["names"], found["meant"]
+    book = unpack("workbook", path, "a workbook", sheet, spare, limits.CELLS)
+    names, meant = book["names"], book["meant"]
     if len(meant) > 1:
         raise DataError(
             f"{path} has tables on the sheets {listed(meant, 20)}. Choose one, as in "
@@ -36,21 +34,21 @@ def sheet_of(path: Path, zipped: bool, sheet: str | int | None, spare: str | int
     if not meant:
         raise DataError(f"{path} has no rows of data on a visible sheet. Name one with sheet=.")
     grid = Grid(f"{path} (sheet {meant[0]!r})", [], [])
-    height, width = found["shape"]
-    if "rows" not in found:
+    height, width = book["shape"]
+    if "rows" not in book:
         raise DataError(
             f"{grid.source} spans {height:,} rows and {width:,} columns, but the limit is "
             f"{limits.CELLS:,} cells. Clear any stray cell far from the table."
         )
     if len(names) > 1 and sheet is None:
         grid.notes.append(f"Read the sheet {meant[0]!r}. For another, give sheet=.")
-    if merged := sorted(set(found["merged_numbers"])):
+    if merged := sorted(set(book["merged_numbers"])):
         grid.notes.append(
             f"A number that is merged down from row {listed(merged, quote=False)} is repeated in "
             "each row that it spans. If it is a count, those subjects count more than once."
         )
     trimmed = Trimmed().__getitem__
-    for number, cells in enumerate(found["rows"], 1):
+    for number, cells in enumerate(book["rows"], 1):
         if filled(row := tuple(map(trimmed, cells))):
             grid.numbers.append(number)
             grid.rows.append(row)

@@ -12,35 +12,32 @@ import pandas as pd
 
 from ...errors import DataError, listed, suggestion
 from .. import columns, names
-from ..formula import formula
+from ..formula import parser
 from ..grouping import varies_within
 from ..names import Table
 from ..readings import Readings
 from . import frequencies, reference, wide
-from .wide_choice import WideChoice
 
 _ROLES = ("subject", "site", "reader", "truth", "pathology")
 
 
-def readings_of(data: pd.DataFrame, options: dict[str, Any], paired: bool) -> Readings:
-    """Settles ``options`` in place, and takes ``wide``, ``count`` and ``reference`` out of it."""
+def readings_of(data: pd.DataFrame, options: dict[str, Any], two_sites: bool) -> Readings:
+    """Settles ``options`` in place, and takes ``wide``, ``count`` and ``reference`` out of it.
+
+    ``two_sites`` says that the model takes two sites of each subject, such as the eyes.
+    """
     table = Table(data)
     with table.explained():
-        _Arrangement(table, options, paired).settle()
-        truth, by = options["truth"], options.get("rho_by")
-        roles = {role: options[role] for role in _ROLES if role in options and role != "truth"}
-        extra = (
-            {} if by is None or (truth is not None and by in ("truth", truth)) else {"rho_by": by}
-        )
-        readings = Readings(table.data, options["formula"], roles, truth, options, extra)
+        _Arrangement(table, options, two_sites).settle()
+        readings = Readings(table.data, options)
     readings.notes += table.notes
     readings.warnings += table.warnings
     return readings
 
 
 class _Arrangement:
-    def __init__(self, table: Table, options: dict[str, Any], paired: bool) -> None:
-        self.table, self.options, self.paired = table, options, paired
+    def __init__(self, table: Table, options: dict[str, Any], two_sites: bool) -> None:
+        self.table, self.options, self.two_sites = table, options, two_sites
         listed_wide, self.count, self.reference = map(options.pop, ("wide", "count", "reference"))
         if options["subject"] is None:
             raise DataError("subject must name the column that identifies each subject.")
@@ -48,35 +45,31 @@ class _Arrangement:
             if not isinstance(name, Hashable):
                 columns.column(table.data, name, f"{role}=")
         if "truth" not in table and options["truth"] != "truth":
-            options["formula"] = formula.with_truth(options["formula"], options["truth"])
-        self.mentioned = formula.mentioned(options["formula"])
-        self.response = self.mentioned[0] if self.mentioned else ""
-        self.named = [*self.mentioned, self.count, *(options.get(r) for r in (*_ROLES, "rho_by"))]
-        self.choice = WideChoice(table, options, self.named, listed_wide, paired)
+            options["formula"] = parser.with_truth(options["formula"], options["truth"])
+        mentioned = parser.mentioned(options["formula"])
+        self.named = [*mentioned, self.count, *(options.get(r) for r in (*_ROLES, "rho_by"))]
+        self.response = mentioned[0] if mentioned else ""
+        self.choice = wide.WideChoice(table, options, self.named, listed_wide, two_sites)
 
     def settle(self) -> None:
         table, options = self.table, self.options
-        if not formula.has_response(options["formula"]):
+        if not parser.has_response(options["formula"]):
             # Readings says what is wrong with the formula.
             return
         self._claim()
         sides, readers = self.choice.columns()
-        self._subjects(sides, readers)
+        self._settle_subjects(sides, readers)
         if sides:
             options["site"] = site = options["site"] or "site"
-            table.data = wide.stacked(table.data, sides, site)
-            old = (name for group in sides.values() for name in group.values())
-            table.note(
-                f"Each row holds {len(next(iter(sides.values())))} sites: {listed(old, 12)}."
-            )
+            table.data = wide.stack(table.data, sides, site)
+            old = [name for group in sides.values() for name in group.values()]
+            table.note(f"Each row holds {len(old) // len(sides)} sites: {listed(old, 12)}.")
             self._claim()
         if readers:
             options["reader"] = reader = options["reader"] or "reader"
-            table.data = wide.stacked(table.data, {self.response: readers}, reader)
-            table.note(
-                f"Each of these columns is a reader: {listed(readers, 20)}."
-                + " To choose others, use wide=." * (self.choice.given is None)
-            )
+            table.data = wide.stack(table.data, {self.response: readers}, reader)
+            hint = " To choose others, use wide=." if self.choice.given is None else ""
+            table.note(f"Each of these columns is a reader: {listed(readers, 20)}.{hint}")
         table.claim(self.response, "result" if self.response == "result" else None, self.named)
         if self.response not in table:
             raise DataError(
@@ -93,22 +86,20 @@ class _Arrangement:
         elif sides and truth in table and table.typed_as.get(truth, truth) not in list(sides):
             table.note(f"Column {truth!r} is taken to hold for both sites of a subject.")
         if self.count is not None:
-            table.data = frequencies.expanded(table.data, self.count, options["subject"])
+            table.data = frequencies.expand(table.data, self.count, options["subject"])
             table.note(f"Each pattern stands for as many subjects as column {self.count!r} gives.")
-        self._sites()
+        self._guess_site()
 
     def _claim(self) -> None:
         for role in _ROLES:
             name = self.options.get(role)
             # The truth that a reference brings must not be guessed among the readings.
-            guess = name == role != "pathology" and not (
-                role == "truth" and self.reference is not None
-            )
+            from_reference = role == "truth" and self.reference is not None
+            guess = name == role and role != "pathology" and not from_reference
             self.table.claim(name, role if guess else None, self.named + (self.choice.given or []))
-        for name in self.named:
-            self.table.claim(name, None, self.named)
+        self.table.claim_all(self.named)
 
-    def _subjects(self, sides: wide.Groups, readers: dict[str, object]) -> None:
+    def _settle_subjects(self, sides: wide.Groups, readers: dict[str, object]) -> None:
         """Decide whether rows are counted patterns, and number the rows if nothing names them."""
         table, subject = self.table, self.options["subject"]
         data = table.data
@@ -122,9 +113,8 @@ class _Arrangement:
             return
         # Rows that differ in these may be of one subject, and nothing says which.
         within = [n for n in data.columns if names.means(n, "site", "reader")]
-        within += [
-            n for r in ("site", "reader", "pathology") if (n := self.options.get(r)) in table
-        ]
+        named = map(self.options.get, ("site", "reader", "pathology"))
+        within += [name for name in named if name in table]
         if within:
             raise DataError(
                 f"The table has a column {within[0]!r}, but none that says which rows are of one "
@@ -138,7 +128,7 @@ class _Arrangement:
                 "rows are of one subject. Name its column with subject=, or add one that numbers "
                 "the rows."
             )
-        data[subject] = frequencies.numbered(data)
+        data[subject] = frequencies.number_rows(data)
         if self.count is None:
             table.note("Each row is taken as one subject. If a column names them, give subject=.")
 
@@ -149,10 +139,8 @@ class _Arrangement:
             return
         if subject in table and subject not in table.typed_as:
             subjects = columns.factorize(columns.column(table.data, subject, "subject=")).codes
-            if (
-                len(subjects)
-                and not varies_within(subjects + 1, columns.factorize(values).codes).any()
-            ):
+            codes = columns.factorize(values).codes
+            if len(subjects) and not varies_within(subjects + 1, codes).any():
                 table.warnings.append(
                     f"Column {name!r} is not used, so each subject counts once. If it gives the "
                     f"number of subjects with each pattern, give count={name!r}."
@@ -169,25 +157,25 @@ class _Arrangement:
             )
         self.count = name
 
-    def _sites(self) -> None:
+    def _guess_site(self) -> None:
         """A subject with two truths must have sites, which a column such as eye then names."""
         table, subject, truth = self.table, self.options["subject"], self.options["truth"]
         present = list(table.data.columns)
         if self.options["site"] is not None or present.count(subject) * present.count(truth) != 1:
             return
-        found = [n for n in present if names.means(n, "site") and n not in self.named]
-        if self.paired or len(found) != 1:
+        sites = [n for n in present if names.means(n, "site") and n not in self.named]
+        if self.two_sites or len(sites) != 1:
             return
         subjects = columns.factorize(table.data[subject]).codes
         try:
-            truths = columns.binary(table.data[truth], self.options["diseased"], None, "").values
+            truths, _ = columns.binary(table.data[truth], self.options["diseased"], None, "")
         except DataError:
             # Readings says what is wrong, if it is wrong in a row that is used.
             return
         known = (subjects >= 0) & (truths >= 0)
         if known.any() and varies_within(subjects[known], truths[known]).any():
-            self.options["site"] = found[0]
+            self.options["site"] = sites[0]
             table.note(
-                f"Column {found[0]!r} is taken as the site, because the truth differs within "
+                f"Column {sites[0]!r} is taken as the site, because the truth differs within "
                 "subjects. To choose another, use site=."
             )

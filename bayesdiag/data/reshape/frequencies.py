@@ -8,14 +8,14 @@ from .. import columns, limits
 from ..grouping import distinct, varies_within
 
 
-def numbered(data: pd.DataFrame) -> np.ndarray:
+def number_rows(data: pd.DataFrame) -> np.ndarray:
     """A number from 1 for each row, which the order of the rows and columns does not affect."""
     parts = sorted(data.items(), key=lambda item: str(item[0]))
     codes = [columns.factorize(values.astype(str)).codes for _, values in parts]
     return np.argsort(np.argsort(distinct(*codes)[0], kind="stable")) + 1
 
 
-def expanded(data: pd.DataFrame, count: str, subject: str) -> pd.DataFrame:
+def expand(data: pd.DataFrame, count: str, subject: str) -> pd.DataFrame:
     """Each of the table's subjects stands for ``count`` subjects, who get numbers of their own."""
     times = columns.counts(columns.column(data, count, "count="), "row")
     pattern = columns.labels(columns.column(data, subject, "subject=")).codes

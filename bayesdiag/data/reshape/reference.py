@@ -23,8 +23,8 @@ def join(table: Table, reference: pd.DataFrame, options: dict[str, Any], read: A
         )
     keys = {role: options[role] for role in ("subject", "site", "pathology") if options.get(role)}
     site = keys.get("site", "site")
-    if "site" not in keys and (own := names.find("site", list(table.data.columns), "site")):
-        keys["site"] = site = str(own)
+    if "site" not in keys and (guessed := names.find("site", list(table.data.columns), "site")):
+        keys["site"] = site = str(guessed)
     for role, name in keys.items():
         columns.column(table.data, name, f"{role}=")
         if name not in other and (typed := table.typed_as.get(name)) in other:
@@ -32,7 +32,7 @@ def join(table: Table, reference: pd.DataFrame, options: dict[str, Any], read: A
         other.claim(name, role if role != "pathology" else None, [truth])
     sides = wide.by_side(other.data.columns)
     if site not in other and any(_is_truth(stem, truth) for stem in sides):
-        other.data = wide.stacked(other.data, {s or truth: g for s, g in sides.items()}, site)
+        other.data = wide.stack(other.data, {s or truth: g for s, g in sides.items()}, site)
     other.claim(truth, "truth" if truth == "truth" else None, keys.values())
     for role, name in (("subject", keys["subject"]), ("truth", truth)):
         if name not in other:
@@ -48,10 +48,12 @@ def join(table: Table, reference: pd.DataFrame, options: dict[str, Any], read: A
         raise DataError(f"In the reference: {error}") from None
     first = ~theirs.duplicated()
     once = theirs[first]
-    if (clash := results != results[first][once.get_indexer(theirs)]).any():
+    # For each row of the reference, the first row that has its key.
+    leading = np.flatnonzero(first)[once.get_indexer(theirs)]
+    if (clash := results != results[leading]).any():
         key = theirs[np.argmax(clash)]
         raise DataError(
-            f"The reference gives two truths for {_named(key, keys)}, in its "
+            f"The reference gives two truths for {_describe(key, keys)}, in its "
             f"{columns.rows(other.data, theirs.isin([key]))}. Correct it, or give both tables a "
             "column that tells them apart, and name it with site=."
         )
@@ -60,18 +62,13 @@ def join(table: Table, reference: pd.DataFrame, options: dict[str, Any], read: A
     known = np.append(results[first] >= 0, False)[places]
     if (lacking := read & ~known).any():
         raise DataError(
-            f"The reference has no truth for {_named(ours[np.argmax(lacking)], keys)}, so none for "
-            f"the readings in {columns.rows(table.data, lacking)}. Add it, spell the labels alike "
-            "in both tables, or remove those readings."
+            f"The reference has no truth for {_describe(ours[np.argmax(lacking)], keys)}, so none "
+            f"for the readings in {columns.rows(table.data, lacking)}. Add it, spell the labels "
+            "alike in both tables, or remove those readings."
         )
     # A column that differs between the reference's rows for one site describes no site.
-    steady = [
-        name
-        for name, values in other.data.items()
-        if name not in table
-        and (codes := pd.factorize(values)[0]).tolist()
-        == codes[first][once.get_indexer(theirs)].tolist()
-    ]
+    coded = [(n, pd.factorize(cells)[0]) for n, cells in other.data.items() if n not in table]
+    steady = [name for name, codes in coded if (codes == codes[leading]).all()]
     for name in dict.fromkeys([truth, *steady]):
         values = other.data[name][first].reset_index(drop=True)
         table.data[name] = values.reindex(places).set_axis(table.data.index)
@@ -81,7 +78,7 @@ def join(table: Table, reference: pd.DataFrame, options: dict[str, Any], read: A
     if len(unread := once[~once.isin(ours)]):
         table.note(
             f"Entries of the reference that have no readings: {len(unread):,} (such as "
-            f"{_named(unread[0], keys)})."
+            f"{_describe(unread[0], keys)})."
         )
 
 
@@ -92,13 +89,13 @@ def _is_truth(stem: str, truth: str) -> bool:
 def _keys(data: pd.DataFrame, keys: dict[str, str]) -> pd.MultiIndex:
     parts = []
     for role, name in keys.items():
-        found = columns.labels(columns.column(data, name, f"{role}="))
-        labels = found.names
+        levels = columns.labels(columns.column(data, name, f"{role}="))
+        labels = levels.names
         if role == "site":
             labels = [wide.SIDES.get(names.plain(label), label) for label in labels]
-        parts.append(np.array(labels, dtype=object)[found.codes])
+        parts.append(np.array(labels, dtype=object)[levels.codes])
     return pd.MultiIndex.from_arrays(parts)
 
 
-def _named(key: tuple[str, ...], keys: dict[str, str]) -> str:
+def _describe(key: tuple[str, ...], keys: dict[str, str]) -> str:
     return ", ".join(f"{role} {label!r}" for role, label in zip(keys, key, strict=True))

@@ -6,8 +6,8 @@ import pytest
 
 import bayesdiag as bd
 
-from ..models.meta_analysis.tables import BASE, table
-from ..tables_for_tests import design, microaneurysms
+from ...models.meta_analysis.tables import BASE, table
+from ...tables_for_tests import design, microaneurysms
 
 paired, readers = bd.models.paired, bd.models.readers
 PARAMS = {"beta": [-1.0, 2.0], "sd_subject": 0.8, "sd_reader": 0.3, "rho": 0.3, "loading": 0.7}

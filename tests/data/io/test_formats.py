@@ -8,8 +8,8 @@ import pytest
 
 import bayesdiag as bd
 
-from ..tables_for_tests import ROOT
-from .writers import DATASETS, WORKBOOKS, dataset, rows_of, workbook, write
+from ...tables_for_tests import ROOT
+from ..writers import DATASETS, WORKBOOKS, dataset, rows_of, workbook, write
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LABELS = ["Étude 1/2", "007", "NA", "<b>x</b>", "=1+1", "$a_b$"]
