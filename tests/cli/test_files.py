@@ -17,8 +17,8 @@ from bayesdiag.cli.analysis import READING, read_analysis
 from bayesdiag.cli.commands.example import examples
 from bayesdiag.models.registry import FACTORIES
 
-from ..data.test_formats import LABELS
-from ..data.test_layouts import READ, TRUTHS, spread
+from ..data.io.test_formats import LABELS
+from ..data.reshape.test_layouts import READ, TRUTHS, spread
 from ..data.writers import rows_of, text, workbook
 from ..models.meta_analysis.tables import BASE, table
 from ..tables_for_tests import ROOT

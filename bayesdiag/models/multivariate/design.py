@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...core.design import Blueprint, Options, check_apart, crossed, describe_units
 from ...core.model import Params, Spec
-from ...data.formula.mixed import parse_mixed
+from ...data.formula.parser import parse_mixed
 from ...errors import DataError
 from ...numerics.types import Array
 

@@ -94,7 +94,7 @@ def readers(
     check_choice("copula", copula, [None, "exchangeable", "unstructured", "independent"])
     check_choice("site_effect", site_effect, [False, True])
     check_choice("variance_by", variance_by, [None, *dict.fromkeys(["truth", truth or "truth"])])
-    readings = readings_of(data, options, paired=False)
+    readings = readings_of(data, options, two_sites=False)
 
     from .model import ReadersSpec
 

@@ -88,7 +88,7 @@ def paired(
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     check_choice("link", link, ["logit", "probit"])
     check_choice("loading_by", loading_by, [None, "reader"])
-    readings = readings_of(data, options, paired=True)
+    readings = readings_of(data, options, two_sites=True)
 
     from .model import PairedSpec
 
