@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.design import Options, StudyDesign, check_apart, crossed, describe_units
-from ...data.formula.mixed import parse_mixed
+from ...data.formula.parser import parse_mixed
 from ...errors import DataError
 from ...numerics.types import Array
 
