@@ -74,7 +74,7 @@ def test_every_option_has_a_flag_with_help(capsys, model):
         _parser().parse_args(["fit", model.replace("_", "-"), "--help"])
     out = capsys.readouterr().out
     assert f"examples:\n  bayesdiag fit {model.replace('_', '-')} " in out
-    for function in (ENTRIES[model], bd.read_table):
+    for function in (ENTRIES[model].factory, bd.read_table):
         for name in list(inspect.signature(function).parameters)[1:]:
             assert f"--{name.replace('_', '-').replace('priors', 'prior')}" in out
             assert arguments._help(function, name)

@@ -84,3 +84,18 @@ def test_random_effects_are_told_from_coefficients(predictor, expected):
     with pm.Model() as model:
         pm.Normal("y", predictor(), 1, observed=X)
     assert likely_latent(model) == expected
+
+
+@pytest.mark.parametrize("name", ["spec", "definition", "entry", "density"])
+def test_a_variable_may_have_any_name(name):
+    with pm.Model() as model:
+        pm.Binomial("negatives", 200, pm.Beta(name, 1, 1), observed=180)
+    short = {"seed": 1, "draws": 300, **QUIET}
+    fits = [bd.mle(model, **QUIET)]
+    if name == "spec":
+        fits += [bd.sample(model, **short), bd.clone(model, k=(1, 16), **short)]
+    for fit in fits:
+        # The prior and Monte Carlo error together move it by under half a standard error.
+        assert fit.summary().loc[name, "estimate"] == pytest.approx(0.9, abs=0.01)
+    with pytest.raises(bd.DataError, match="needs a model from"):
+        bd.pairwise(model)

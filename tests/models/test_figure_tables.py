@@ -16,8 +16,8 @@ from .meta_analysis.tables import BASE, markers, table, thrombosis
 def at(model, params, name):
     """A table at given parameters."""
     theta = model.definition.space.theta(model.definition.space.checked(params))
-    return model.definition.tables()[name].compute(
-        Fitted(theta, theta[None], False, None, 0.95, None)
+    return model.entry.tables(model.definition)[name].compute(
+        model.definition, Fitted(theta, theta[None], False, None, 0.95, None)
     )
 
 

@@ -1,5 +1,6 @@
 """tests/saved holds files written by each released format. They must never be rewritten."""
 
+import copy
 import json
 
 import h5py
@@ -10,6 +11,7 @@ import xarray as xr
 
 import bayesdiag as bd
 from bayesdiag.fit import result_of
+from bayesdiag.fit_warnings import FitWarning, Kind
 
 from ..tables_for_tests import QUIET, ROOT, design, microaneurysms
 
@@ -169,6 +171,39 @@ def edited(tmp_path, change):
     tree["bayesdiag"] = xr.Dataset({"json": ("byte", text)})
     tree.to_netcdf(tmp_path / "edited.nc", engine="h5netcdf")
     return tmp_path / "edited.nc"
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "converged"),
+    [
+        ("1 of 200 bootstrap fits did not converge, and count at the values", "bootstrap", True),
+        ("The search for the maximum did not converge, so do not report", "not_converged", False),
+        ("rho is on its upper bound, at 0.1157, so the maximum is", "boundary", True),
+        ("With 2 readers the data say little about sd_reader.", "data", True),
+    ],
+)
+def test_format_1_warnings_get_their_kinds(text, kind, converged, tmp_path):
+    fit = bd.load(edited(tmp_path, lambda content: content.update(warnings=[text])))
+    assert (fit.warnings, fit.warnings[0].kind) == ([text], kind)
+    assert fit.diagnostics["converged"] is converged
+
+
+def test_a_warning_keeps_its_kind_whatever_its_words(tmp_path):
+    fit = bd.load(SAVED / "format1-mle.nc")
+    fit.warnings = [FitWarning("The chains disagree, in a label.", Kind.PRIOR), "A user's own."]
+    fit.save(tmp_path / "fit.nc")
+    for warnings in (bd.load(tmp_path / "fit.nc").warnings, copy.deepcopy(fit.warnings)):
+        assert (warnings, warnings[0].kind) == (fit.warnings, "prior")
+
+
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.rglob("format1-*.nc")), ids=lambda p: str(p.relative_to(SAVED))
+)
+def test_a_migrated_fit_is_saved_whole(path, tmp_path):
+    fit = bd.load(path)
+    fit.save(tmp_path / "fit.nc")
+    assert_same(bd.load(tmp_path / "fit.nc"), fit)
+    assert ("Simpler estimates" in repr(fit)) == ("efficiency" in fit.tables)
 
 
 def test_a_formula_in_a_saved_fit_is_not_run(tmp_path):
