@@ -12,9 +12,12 @@ from ..priors.prior import Prior, as_prior, short
 from .model import Model
 from .parameters import Parameter
 
+# The family of a prior that depends on other variables.
+HIERARCHICAL = "hierarchical"
+
 
 def checked_priors(
-    model: Model, given: Mapping[str, Any] | None
+    model: Model, given: Mapping[str, Any] | None, is_graph: bool
 ) -> tuple[dict[str, Prior], CovariancePrior | None]:
     """The priors that were given by parameter, and the law of the model's matrix if it has one."""
     if not isinstance(given, Mapping | None):
@@ -32,7 +35,7 @@ def checked_priors(
         if (shrinkage := as_covariance_prior(value)) is not None:
             priors[name] = _shrinkage(model, p, shrinkage)
             continue
-        prior = as_prior(name, value)
+        prior = _hierarchical(name, value, is_graph) or as_prior(name, value)
         shape, whole = prior.dimensions()
         if shape not in ((), p.shape) or (whole and p.reported_range):
             wanted = f"one number or {p.size}" if p.labels else "one number"
@@ -89,3 +92,22 @@ def _information(model: Model, name: str) -> Array:
             "is not. Choose another."
         )
     return information
+
+
+def _hierarchical(name: str, given: Any, is_graph: bool) -> Prior | None:
+    """A prior whose arguments are random variables themselves."""
+    if not hasattr(given, "owner"):
+        return None
+    from pymc.printing import str_for_dist
+
+    from .hyperpriors import hyperparameters
+
+    if not hyperparameters(given):
+        return None
+    if not is_graph:
+        raise DataError(
+            f"The prior for {name!r} must be proper, with plain numbers as arguments. For one that "
+            "depends on other variables, give form='graph'."
+        )
+    words = str_for_dist(given).split("~", 1)[-1].strip()
+    return Prior(HIERARCHICAL, other=given, wording=words)

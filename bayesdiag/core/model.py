@@ -9,7 +9,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..errors import DataError
 from ..numerics.types import Array
+from .graph.definition import Graph
+from .graph.likelihood import DerivedLikelihood
 from .identification import Identification
 from .likelihood import Likelihood, MarginalLikelihood
 from .space import ParameterSpace, Params, Quantity
@@ -60,7 +63,7 @@ class ParametricModel(ABC):
 
 
 class Model(ParametricModel):
-    """A factory's model: its data, parameters, likelihood, measures and simulator.
+    """A factory's model: its data, parameters, graph, measures and simulator.
 
     Keep whatever depends on ``observed`` in cached properties, which ``with_observed`` clears.
     """
@@ -68,13 +71,26 @@ class Model(ParametricModel):
     # The columns in use, and the factory's arguments: together they rebuild the model.
     data: pd.DataFrame
     options: dict[str, Any]
-    # A model that labels its independent units also gives ``pointwise_loglik`` and ``drop_unit``.
+    # Labels give each unit's influence. With a hand kernel, that takes ``pointwise_loglik`` and
+    # ``drop_unit`` too.
     unit = "subject"
     unit_labels: Sequence[str] = ()
+    left_out: int | None = None
 
-    @property
-    @abstractmethod
-    def likelihood(self) -> Likelihood: ...
+    def graph(self) -> Graph:
+        """The model in PyMC. A ``DataError`` says which option has no such form, and why."""
+        raise DataError(f"This model has no graph form: {self.title}. Leave form out.")
+
+    @cached_property
+    def kernel_likelihood(self) -> Likelihood | None:
+        """A likelihood written by hand, where that pays. It is then the default form."""
+        return None
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        if self.kernel_likelihood is not None and self.options.get("form") is None:
+            return self.kernel_likelihood
+        return DerivedLikelihood(self.graph(), self.space, self.kernel_likelihood, self.left_out)
 
     @abstractmethod
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
@@ -95,7 +111,9 @@ class Model(ParametricModel):
 
     def drop_unit(self, unit: int) -> Self:
         """The same model, with the same default priors, less one unit."""
-        raise NotImplementedError
+        other = self.with_observed(self.observed)
+        other.left_out = unit
+        return other
 
     def information(self, name: str) -> Array | None:
         """For the uniform shrinkage prior: one unit's mean information about its own effect.

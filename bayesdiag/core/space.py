@@ -77,6 +77,8 @@ class ParameterSpace:
     scaled = True
     effects: Effects | None = None
     covariance: Covariance | None = None
+    # Arrays of the whole table, which a graph and the two methods for it find among the params.
+    constants: Mapping[str, Array] = {}
 
     def __init__(self, parameters: list[Parameter], fixed: dict[str, float] | None = None) -> None:
         """``fixed`` has entries that params may repeat, although they are not estimated."""

@@ -15,6 +15,10 @@ from ..numerics.types import Array
 from ..priors.matrices import registered, sds_and_partials
 from ..priors.prior import Prior
 from .entry import ModelEntry
+from .given_priors import HIERARCHICAL
+from .graph.definition import Graph
+from .graph.likelihood import DerivedLikelihood
+from .hyperpriors import with_hyperparameters
 from .model import Model
 from .parameters import Parameter
 from .space import Covariance
@@ -29,21 +33,18 @@ class FactoryModel(ModelWithPriors, pm.Model):
     ) -> None:
         pm.Model.__init__(self, model=None)
         ModelWithPriors.__init__(self, entry, definition, given)
-        whole = definition.observed.dtype.kind != "f"
-        compact = np.min_scalar_type(definition.observed.max()) if whole else float
+        # What the user's priors brought, and the measures that only PyMC's own functions read.
+        self.hyperparameters: list[str] = []
+        self.graph_measures: list[str] = []
         with self:
-            self.kernel_input = self._variables()
-            pm.CustomDist(
-                "result",
-                self.kernel_input,
-                pt.as_tensor(definition.observed.astype(compact)),
-                logp=self._log_likelihood,
-                random=self._draw,
-                signature="(p),(n)->(n)",
-                dtype="int64" if whole else "float64",
-                observed=definition.observed,
-            )
-        self.built = tuple(self.named_vars)
+            params, shared = self._parameters()
+            likelihood = definition.likelihood
+            if isinstance(likelihood, DerivedLikelihood):
+                self.kernel_input = shared
+                self._graph_form(likelihood.graph, params)
+            else:
+                self._kernel_form(shared)
+        self.built, self._n_observed = tuple(self.named_vars), len(self.observed_RVs)
 
     @property
     def unchanged(self) -> bool:
@@ -51,14 +52,15 @@ class FactoryModel(ModelWithPriors, pm.Model):
 
     @property
     def likelihood_unchanged(self) -> bool:
-        return len(self.observed_RVs + self.potentials) == 1
+        return len(self.observed_RVs + self.potentials) == self._n_observed
 
-    def _variables(self) -> Any:
+    def _parameters(self) -> tuple[dict[str, Any], Any]:
+        """Register them. Returns them by name, and as one vector of theta and the shared effects."""
         space, pieces = self.definition.space, []
-        variables: dict[str, Any] = {}
+        variables = {name: pt.as_tensor(_widened(x)) for name, x in space.constants.items()}
         for p in space.parameters:
             if space.covariance is not None and space.in_covariance(p.name):
-                pieces += self._matrix(space.covariance)
+                pieces += self._matrix(space.covariance, variables)
                 continue
             dims = self._dims(p.entry, p.labels)
             if p.reported_range is None:
@@ -75,7 +77,7 @@ class FactoryModel(ModelWithPriors, pm.Model):
                     low, high = np.maximum(low, mu - reach), np.minimum(high, mu + reach)
                 ends = {"lower": pt.maximum(lower, low), "upper": pt.minimum(upper, high)}
                 variables[p.name] = pm.Truncated(
-                    p.name, prior.distribution(), **ends, shape=p.shape, dims=dims
+                    p.name, self._distribution(p, prior), **ends, shape=p.shape, dims=dims
                 )
                 position = (variables[p.name] - lower) / (upper - lower)
             else:
@@ -84,17 +86,60 @@ class FactoryModel(ModelWithPriors, pm.Model):
                 variables[p.name] = pm.Deterministic(p.name, value, dims=dims)
             pieces.append(position)
         for name, value in space.derived_graph(variables).items():
-            pm.Deterministic(name, value, dims=(f"{name}_dim",))
+            variables[name] = pm.Deterministic(name, value, dims=(f"{name}_dim",))
         self.theta = _joined(pieces)
         if space.effects is not None:
             name, dims = space.effects.name, self._dims(space.effects.name, space.effects.labels)
-            z = pm.Normal(f"{name}_z", dims=dims)
-            pm.Deterministic(name, z * self.theta[space.effects.scales], dims=dims)
-            pieces.append(z)
-        pieces += [pm.Normal(name, shape=size) for name, size in self.density.latents.items()]
-        return _joined(pieces)
+            pieces.append(z := pm.Normal(f"{name}_z", dims=dims))
+            effects = z * self.theta[space.effects.scales]
+            variables[name] = pm.Deterministic(name, effects, dims=dims)
+        return variables, _joined(pieces)
 
-    def _matrix(self, joint: Covariance) -> list[Any]:
+    def _kernel_form(self, shared: Any) -> None:
+        """One observed variable, whose log-probability is the compiled kernel."""
+        observed = self.definition.observed
+        latents = [pm.Normal(name, shape=size) for name, size in self.density.latents.items()]
+        self.kernel_input = _joined([shared, *latents])
+        whole = observed.dtype.kind != "f"
+        pm.CustomDist(
+            "result",
+            self.kernel_input,
+            pt.as_tensor(observed.astype(np.min_scalar_type(observed.max()) if whole else float)),
+            logp=self._log_likelihood,
+            random=self._draw,
+            signature="(p),(n)->(n)",
+            dtype="int64" if whole else "float64",
+            observed=observed,
+        )
+
+    def _graph_form(self, graph: Graph, params: dict[str, Any]) -> None:
+        """The random effects, the observed variables and the measures, as the author wrote them."""
+        unit, effects = self.definition.unit, {}
+        self.add_coord(unit, list(graph.units))
+        for effect in graph.effects:
+            name = f"{effect.name}_z"
+            level = effect.name if effect.nested else unit
+            self.add_coord(level, list(graph.levels(effect)))
+            components = self._dims(name, list(effect.components) or None) or ()
+            effects[effect] = pm.Normal(name, dims=(level, *components))
+        for each in graph.observations:
+            own = {e.name: z[each.group if e.nested else each.unit] for e, z in effects.items()}
+            data = {name: pt.as_tensor(_widened(values)) for name, values in each.data.items()}
+            given = each.distribution(params, own, data, **each.structure)
+            if given.ndim < each.observed.ndim:
+                given = change_dist_size(given, len(each.observed), expand=True)
+            rows = unit
+            if not np.array_equal(each.unit, np.arange(len(graph.units))):
+                self.add_coord(rows := f"{each.name}_row", range(len(each.observed)))
+            dims = [rows, *[None] * (each.observed.ndim - 1)]
+            if each.columns:
+                self.add_coord(column := f"{each.name}_column", list(each.columns))
+                dims[-1] = column
+            self.register_rv(given, each.name, observed=each.observed, dims=tuple(dims))
+        for key, value in (graph.measures(params) if graph.measures else {}).items():
+            self.graph_measures.append(pm.Deterministic(key, value).name)
+
+    def _matrix(self, joint: Covariance, variables: dict[str, Any]) -> list[Any]:
         """Register the matrix once, and give its pieces of theta."""
         if joint.name in self.named_vars:
             return []
@@ -103,6 +148,7 @@ class FactoryModel(ModelWithPriors, pm.Model):
         self.add_coords(dict.fromkeys(dims, joint.labels))
         matrix = registered(joint.name, self.covariance_prior, warn=False, dims=dims)
         sd, partials = sds_and_partials(matrix, len(joint.labels))
+        variables |= zip(joint.parameters, (sd, partials), strict=False)
         return [sd, (partials + 1) / 2][: len(joint.parameters)]
 
     def _dims(self, name: str, labels: list[str] | None) -> tuple[str] | None:
@@ -111,8 +157,17 @@ class FactoryModel(ModelWithPriors, pm.Model):
         self.add_coord(f"{name}_dim", labels)
         return (f"{name}_dim",)
 
+    def _distribution(self, p: Parameter, prior: Prior) -> Any:
+        if prior.family != HIERARCHICAL:
+            return prior.distribution()
+        later = [name for name in self.definition.space.slices if name not in self.named_vars]
+        known = len(self.free_RVs)
+        distribution = with_hyperparameters(self, p.name, prior.other, later)
+        self.hyperparameters += [variable.name for variable in self.free_RVs[known:]]
+        return distribution
+
     def _register(self, name: str, p: Parameter, prior: Prior, dims: tuple[str] | None) -> Any:
-        distribution = prior.distribution()
+        distribution = self._distribution(p, prior)
         size = p.shape if distribution.owner.op.ndim_supp == 0 else ()
         # PyMC does not know the range of a distribution that is not its own.
         scale = {"default_transform": transforms.log} if prior.family == "UniformShrinkage" else {}
@@ -132,6 +187,11 @@ class FactoryModel(ModelWithPriors, pm.Model):
         model = self.definition
         draws = [model.simulate(params, rng) for params in model.space.each_draw(points)]
         return np.reshape(draws, (*batch, -1))
+
+
+def _widened(values: Array) -> Array:
+    """The types that the derived route gives to data."""
+    return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
 
 
 def _joined(pieces: list[Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from ..errors import DataError
@@ -9,6 +10,8 @@ from ..fit_warnings import FitWarning, Kind
 from ..priors.prior import Prior
 from .entry import ModelEntry
 from .given_priors import checked_priors
+from .graph.likelihood import DerivedLikelihood
+from .likelihood import SamplingDensity
 from .model import Model
 from .parameters import Parameter
 
@@ -21,8 +24,8 @@ class ModelWithPriors:
 
     def __init__(self, entry: ModelEntry, model: Model, given: Mapping[str, Any] | None) -> None:
         self.entry, self.definition, self.priors_argument = entry, model, given
-        self.density = model.likelihood.sampling_density()
-        self.given_priors, self.covariance_prior = checked_priors(model, given)
+        self.is_graph = isinstance(model.likelihood, DerivedLikelihood)
+        self.given_priors, self.covariance_prior = checked_priors(model, given, self.is_graph)
         self.priors: dict[str, Prior] = {
             p.name: self.given_priors.get(p.name) or p.prior  # type: ignore[misc]
             for p in model.space.parameters
@@ -32,6 +35,10 @@ class ModelWithPriors:
             self.priors[sd] = joint.arguments.get("sd", self.priors[sd])
             if joint.warning and joint.warning not in model.warnings:
                 model.warnings.append(FitWarning(joint.warning, Kind.PRIOR))
+
+    @cached_property
+    def density(self) -> SamplingDensity:
+        return self.definition.likelihood.sampling_density()
 
     @property
     def unchanged(self) -> bool:

@@ -1,0 +1,115 @@
+"""Compile a PyTensor function into a kernel's entry, and keep the machine code on disk.
+
+Every such function has one signature, of flat vectors::
+
+    (x, z, rows, weights, constants) -> (terms, d_x, d_z)
+
+The kernel's value is ``weights @ terms``, and d_x and d_z are its gradient. The entry finds the
+function in a global, at which Numba does not look when its cache has the entry. So a warm run
+builds no graph, and imports neither PyMC nor PyTensor.
+"""
+
+import hashlib
+import sys
+import types
+import warnings
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+from ...numerics.compiled.jit import stamped
+from ...numerics.compiled.kernel import SIGNATURE, Kernel
+from ...numerics.compiled.memory import floats, ints, vector
+from ...numerics.types import Array
+
+_SIZE, _PLACES, _ROWS, _WEIGHTS, _CONSTANTS, _TERMS = range(6)
+_function: Any = None
+_entries: dict[Any, Any] = {}
+
+
+def _entry(handle: int, x_address: int, gradient_address: int) -> float:
+    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+    size, places = ints(handle, _SIZE)[0], ints(handle, _PLACES)
+    weights, kept = floats(handle, _WEIGHTS), floats(handle, _TERMS)
+    z = np.empty(places.size)
+    for i in range(places.size):
+        z[i] = x[places[i]]
+    try:
+        terms, d_x, d_z = _function(
+            x[:size], z, floats(handle, _ROWS), weights, floats(handle, _CONSTANTS)
+        )
+    except Exception:
+        return -np.inf
+    total = 0.0
+    for i in range(weights.size):
+        total += weights[i] * terms[i]
+    for i in range(kept.size):
+        kept[i] = terms[i]
+    for i in range(size):
+        gradient[i] += d_x[i]
+    for i in range(places.size):
+        gradient[places[i]] += d_z[i]
+    return total
+
+
+def bind(
+    entry: Any, sizes: tuple[int, int], places: Array, rows: Array, weights: Array, constants: Array
+) -> Kernel:
+    """A kernel of ``sizes[1]`` numbers, of which x is the first ``sizes[0]``, and z ``places``."""
+    data = [np.asarray(each, float) for each in (rows, weights, constants)]
+    return Kernel(entry, sizes[1], [sizes[0]], np.asarray(places, int), *data, np.zeros(0))
+
+
+def evaluate(
+    entry: Any, x: Array, z: Array, rows: Array, weights: Array, constants: Array
+) -> tuple[Array, Array, Array]:
+    """The function's three results. The terms are NaN if it raised an error."""
+    whole, terms = np.append(x, z), np.full(len(weights), np.nan)
+    places = np.arange(len(x), len(whole))
+    kernel = Kernel(entry, len(whole), [len(x)], places, rows, weights, constants, terms)
+    gradient = kernel(whole)[1]
+    return np.asarray(kernel.data[_TERMS]), gradient[: len(x)], gradient[len(x) :].reshape(z.shape)
+
+
+def compiled(key: str | None, build: Callable[[], Any]) -> Any:
+    """The entry of the function that ``build`` compiles for Numba.
+
+    ``key`` must differ whenever that function does. With None, nothing is kept.
+    """
+    if key is None:
+        return _compile("", build)
+    name = hashlib.sha256(f"{key} {_environment()}".encode()).hexdigest()[:24]
+    if name not in _entries:
+        try:
+            _entries[name] = _compile(name, None)
+        except numba.TypingError:
+            _entries[name] = _compile(name, build)
+    return _entries[name]
+
+
+def _compile(name: str, build: Callable[[], Any] | None) -> Any:
+    """Without ``build`` only the cache can give the entry, as it has no function to call."""
+    with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+        function = build().vm.jit_fn if build else None
+        names = globals() | {"_function": function}
+        entry = types.FunctionType(_entry.__code__, names, f"graph_{name}")
+        return numba.cfunc(SIGNATURE, cache=bool(name))(stamped(entry))
+
+
+@cache
+def _environment() -> str:
+    libraries = [version(name) for name in ("pymc", "pytensor", "numba", "numpy", "scipy")]
+    here = Path(__file__).parent
+    return f"{libraries} {sys.version} {sources(here)} {sources(here.parents[1] / 'numerics')}"
+
+
+@cache
+def sources(folder: Path) -> str:
+    """A digest of the Python files in one folder, as they were when this process first asked."""
+    texts = [path.read_bytes() for path in sorted(folder.glob("*.py")) if path.is_file()]
+    return hashlib.sha256(b"\0".join(texts)).hexdigest()
