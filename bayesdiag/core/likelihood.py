@@ -143,6 +143,10 @@ class Likelihood(MarginalLikelihood):
         """``lower`` and ``upper`` are the ranges that these priors give theta."""
         return None
 
+    def latent_modes(self, x: Array) -> Array | None:
+        """Those of the sampling density's latent variables, if they move with theta and z."""
+        return None
+
     def estimated_seconds(self) -> float:
         """Roughly the time that one working value of ``marginal_loglik`` takes, by a cost model.
 

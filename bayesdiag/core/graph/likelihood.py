@@ -15,7 +15,7 @@ from ...numerics.types import Array
 from ..likelihood import Likelihood, LogLik, LooUnits, PairwiseLikelihood, SamplingDensity
 from ..space import ParameterSpace
 from .definition import Graph
-from .marginalise import LEVELS, Batch, integrated, rule_for, summed
+from .marginalise import LEVELS, Batch, integrated, modes_of, rule_for, summed
 from .python_kernel import PythonKernel
 from .terms import Terms
 
@@ -46,9 +46,7 @@ class DerivedLikelihood(Likelihood):
 
     @cached_property
     def terms(self) -> Terms:
-        terms = Terms(self.graph, self.space)
-        terms.check(np.append(self.space.start, np.zeros(self.space.n_effects)))
-        return terms
+        return Terms(self.graph, self.space)
 
     @cached_property
     def _representative(self) -> Array:
@@ -165,6 +163,16 @@ class DerivedLikelihood(Likelihood):
             weights = np.bincount(self._representative, weights, len(weights))
         sizes = {f"{e.name}_z": len(self.graph.levels(e)) * e.size for e in self.graph.effects}
         return SamplingDensity(self.terms.kernel(weights), sizes)
+
+    def latent_modes(self, x: Array) -> Array | None:
+        (groups, units, column), (dimension, _) = self._sets, self.dimensions
+        if groups is not None or not dimension:
+            return None
+        with np.errstate(all="ignore"):
+            modes = modes_of(summed(self.terms.at(x), units), len(units), dimension)
+        by_unit = np.vstack([modes, np.zeros(dimension)])[column]
+        ends = np.cumsum([effect.size for effect in self.graph.effects])
+        return np.concatenate([each.ravel() for each in np.split(by_unit, ends[:-1], axis=1)])
 
     def pairwise(self) -> PairwiseLikelihood | None:
         return self.kernel.pairwise() if self.kernel else None

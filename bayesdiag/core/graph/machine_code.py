@@ -66,10 +66,10 @@ def bind(
 
 
 def evaluate(
-    entry: Any, x: Array, z: Array, rows: Array, weights: Array, constants: Array
+    entry: Any, x: Array, z: Array, rows: Array, weights: Array, constants: Array, count: int
 ) -> tuple[Array, Array, Array]:
-    """The function's three results. The terms are NaN if it raised an error."""
-    whole, terms = np.append(x, z), np.full(len(weights), np.nan)
+    """The function's three results. It gives ``count`` terms, which are NaN if it raised."""
+    whole, terms = np.append(x, z), np.full(count, np.nan)
     places = np.arange(len(x), len(whole))
     kernel = Kernel(entry, len(whole), [len(x)], places, rows, weights, constants, terms)
     gradient = kernel(whole)[1]

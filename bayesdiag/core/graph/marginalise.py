@@ -5,7 +5,7 @@ An *integrand* gives the log-likelihoods of m chosen problems, each at its own r
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -88,14 +88,8 @@ def integrated(integrand: Integrand, dimension: int, level: int) -> Integrand:
     def evaluate(chosen: Array, z: Array) -> Batch:
         m, k = z.shape
 
-        def joint(rows: Array, v: Array) -> tuple[Batch, Array, Array]:
-            """For v of shape (rows, points, dimension): log p(y | v) phi(v), and its gradient."""
-            rows = np.repeat(rows, v.shape[1])
-            batch = integrand(chosen[rows], np.hstack([z[rows], v.reshape(-1, dimension)]))
-            log_p = batch.values.reshape(v.shape[:2]) - 0.5 * np.einsum("mqd,mqd->mq", v, v)
-            return batch, np.fmax(log_p, -np.inf), batch.d_z[:, k:].reshape(v.shape) - v
-
-        mode, root, log_det = _modes(lambda rows, v: joint(rows, v)[1:], m, dimension)
+        joint = partial(_joint, integrand, chosen, z)
+        mode, root, log_det = _modes(joint, m, dimension)
         batch, terms, d_v = joint(np.arange(m), mode[:, None] + rule.points @ root)
         terms += rule.log_weights
         top = np.fmax(terms.max(axis=1, keepdims=True), -1e300)
@@ -116,12 +110,27 @@ def integrated(integrand: Integrand, dimension: int, level: int) -> Integrand:
     return evaluate
 
 
+def modes_of(integrand: Integrand, m: int, dimension: int) -> Array:
+    """The posterior modes of all m problems' effects: shape (m, dimension)."""
+    return _modes(partial(_joint, integrand, np.arange(m), np.zeros((m, 0))), m, dimension)[0]
+
+
+def _joint(
+    integrand: Integrand, chosen: Array, z: Array, rows: Array, v: Array
+) -> tuple[Batch, Array, Array]:
+    """For v of shape (rows, points, dimension): the batch, log p(y | v) phi(v), and its gradient."""
+    rows = np.repeat(rows, v.shape[1])
+    batch = integrand(chosen[rows], np.hstack([z[rows], v.reshape(len(rows), -1)]))
+    log_p = batch.values.reshape(v.shape[:2]) - 0.5 * np.einsum("mqd,mqd->mq", v, v)
+    return batch, np.fmax(log_p, -np.inf), batch.d_z[:, z.shape[1] :].reshape(v.shape) - v
+
+
 def _finite(values: Array) -> Array:
     return np.where(np.isfinite(values), values, 0.0)
 
 
 def _modes(
-    joint: Callable[[Array, Array], tuple[Array, Array]], m: int, dimension: int
+    joint: Callable[..., tuple[Batch, Array, Array]], m: int, dimension: int
 ) -> tuple[Array, Array, Array]:
     """Each problem's mode, H^(-1/2) and the log of its determinant, by Newton's method."""
     offsets = np.vstack([np.zeros(dimension), _STEP * np.eye(dimension)])
@@ -129,7 +138,7 @@ def _modes(
     height, log_det = np.full(m, -np.inf), np.zeros(m)
     root, rows = np.tile(np.eye(dimension), (m, 1, 1)), np.arange(m)
     for _ in range(200):
-        log_p, slopes = joint(rows, (mode + step)[rows, None] + offsets)
+        _, log_p, slopes = joint(rows, (mode + step)[rows, None] + offsets)
         rose = np.isfinite(slopes).all(axis=(1, 2)) & (log_p[:, 0] >= height[rows])
         step[rows[~rose]] /= 4
         rows, slopes = rows[rose], slopes[rose]

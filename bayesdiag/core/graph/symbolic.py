@@ -7,8 +7,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_graph
-from pytensor.graph import FunctionGraph, rewrite_graph
-from pytensor.raise_op import Assert
+from pytensor import scalar
+from pytensor.graph import Constant, FunctionGraph, ancestors, graph_replace, rewrite_graph
+from pytensor.raise_op import Assert, CheckAndRaise
+from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.math import Sum
 from pytensor.tensor.subtensor import AdvancedSubtensor
 
 from ..space import ParameterSpace
@@ -20,13 +23,20 @@ def inputs() -> list[Any]:
     return [pt.vector(name, dtype="float64") for name in ("x", "z", "rows", "weights", "constants")]
 
 
-def differentiated(terms: Any, arguments: list[Any]) -> Any:
-    """Compile the terms, and the gradient of their weighted sum. ``arguments`` are ``inputs()``."""
+def stabilised(graph: Any) -> Any:
+    """With stable forms, such as softplus for log(1 + exp(x)). They must precede the gradient."""
+    return rewrite_graph(graph, include=("canonicalize", "stabilize"))
+
+
+def differentiated(terms: Any, arguments: list[Any], further: Any = None) -> Any:
+    """Compile the terms, and the gradient of their weighted sum. ``arguments`` are ``inputs()``.
+
+    Any ``further`` values follow the terms, and are no part of that sum.
+    """
     x, z, _, weights, _ = arguments
-    # Stable forms, such as softplus for log(1 + exp(x)), must be in place before the gradient.
-    terms = rewrite_graph(terms, include=("canonicalize", "stabilize"))
     gradient = pt.grad(None, [x, z], known_grads={terms: weights}, disconnected_inputs="ignore")
-    return compile_graph(arguments, [terms, *gradient], mode="NUMBA", on_unused_input="ignore")
+    values = terms if further is None else pt.concatenate([terms, further])
+    return compile_graph(arguments, [values, *gradient], mode="NUMBA", on_unused_input="ignore")
 
 
 def params_graph(space: ParameterSpace, x: Any, constants: dict[str, Any]) -> dict[str, Any]:
@@ -76,7 +86,10 @@ def log_probability(
     space: ParameterSpace,
     layouts: tuple[Layout, Layout],
 ) -> Any:
-    """Compile each observation's log-probability. ``layouts`` are of the rows and the constants."""
+    """Compile each observation's log-probability less its constant, and on request the constants.
+
+    ``layouts`` are those of the rows and of the constants.
+    """
     arguments = inputs()
     x, z, rows, _, constants = arguments
     data = _columns(rows, layouts[0])
@@ -89,7 +102,37 @@ def log_probability(
         )
     terms = pm.logp(given, observed)
     terms = terms.sum(axis=tuple(range(1, terms.ndim)))
-    return differentiated(_with_checked_indices(terms), arguments)
+    terms, constant = _split(stabilised(_with_checked_indices(terms)), {x, z, constants})
+    # The last of the constants says how many rows want their constant part: all, or none.
+    wanted = rows[: constants[-1].astype("int64") * rows.shape[0]]
+    constant = pt.zeros_like(observed[(slice(None), *[0] * (observed.ndim - 1))], float) + constant
+    return differentiated(terms, arguments, graph_replace(constant, {rows: wanted}))
+
+
+def _split(term: Any, varying: set[Any]) -> tuple[Any, Any]:
+    """A log-probability as the sum of two parts, of which the second reads the data alone.
+
+    That part, such as a binomial coefficient, costs as much as the rest and is needed only once.
+    """
+    # A part that is broadcast along an axis would count once in a sum over that, so stays whole.
+    if varying.isdisjoint(ancestors([term])) and not any(term.broadcastable):
+        return pt.zeros_like(term), term
+    op, given = (term.owner.op, term.owner.inputs) if term.owner else (None, [])
+    scalar_op = getattr(op, "scalar_op", None) if isinstance(op, Elemwise) else None
+    if isinstance(scalar_op, scalar.Add | scalar.Sub | scalar.Neg) or isinstance(op, Sum):
+        variable, constant = zip(*(_split(each, varying) for each in given), strict=True)
+        return op(*variable), op(*constant)
+    # PyMC guards a log-probability with checks, which leave it alone or make it minus infinity.
+    guarded = isinstance(scalar_op, scalar.Switch) and _is_impossible(given[1])
+    if isinstance(op, CheckAndRaise) or (guarded and given[2].type == term.type):
+        place = 2 if guarded else 0
+        variable, constant = _split(given[place], varying)
+        return op(*given[:place], variable, *given[place + 1 :]), constant
+    return term, pt.zeros((1,) * term.ndim)
+
+
+def _is_impossible(value: Any) -> bool:
+    return isinstance(value, Constant) and bool(np.isneginf(value.data).all())
 
 
 def _with_checked_indices(output: Any) -> Any:

@@ -43,9 +43,25 @@ class Block:
         constants = dict(space.constants)
         if space.effects is not None:
             constants["_scales"] = space.effects.scales
-        self.rows, self.constants = as_rows(arrays), end_to_end(constants)
+        self.rows, self.constants = as_rows(arrays), np.append(end_to_end(constants), 0.0)
         self.layouts = layout_of(arrays), layout_of(constants)
         self.entry = machine_code.compiled(self._key(), self._build)
+        self.log_constants = self._log_constants()
+
+    def _log_constants(self) -> Array:
+        """The part of each log-probability that the machine code leaves out unless it is asked."""
+        n, x = len(self.rows), np.append(self.space.start, np.zeros(self.space.n_effects))
+        z, asking = (
+            np.zeros((n, sum(e.size for e in self.effects))),
+            np.append(self.constants[:-1], 1.0),
+        )
+        values = machine_code.evaluate(self.entry, x, z, self.rows, np.ones(n), asking, 2 * n)[0]
+        if np.isnan(values).any():
+            raise DataError(
+                f"The distribution of {self.observations.name!r} fails at the parameters' starts. "
+                "Check that its indices count from 0, and that its data have no gaps."
+            )
+        return values[n:]
 
     def _key(self) -> str | None:
         """All that the machine code depends on, of which the table's size and values are no part."""
@@ -75,17 +91,7 @@ class Terms:
         self.graph, self.size = graph, space.size + space.n_effects
         self.blocks = [Block(each, graph, space) for each in graph.observations]
         self.starts = np.cumsum([0, *(len(block.rows) for block in self.blocks)])
-
-    def check(self, x: Array) -> None:
-        """Refuse a graph that cannot be evaluated at the start, as an index is out of range."""
-        k = sum(effect.size for effect in self.graph.effects)
-        values = self.at(x)(np.arange(self.starts[-1]), np.zeros((self.starts[-1], k))).values
-        for block, own in zip(self.blocks, np.split(values, self.starts[1:-1]), strict=True):
-            if np.isnan(own).any():
-                raise DataError(
-                    f"The distribution of {block.observations.name!r} fails at the parameters' "
-                    "starts. Check that its indices count from 0, and that its data have no gaps."
-                )
+        self.log_constants = np.concatenate([block.log_constants for block in self.blocks])
 
     def at(self, x: Array) -> Callable[[Array, Array], Batch]:
         """The log-probabilities of chosen terms, each with its own row of effects."""
@@ -98,13 +104,20 @@ class Terms:
                 if len(own):
                     rows = block.rows.take(terms[own] - start, axis=0)
                     values[own], part, d_z[own] = machine_code.evaluate(
-                        block.entry, x, z.take(own, axis=0), rows, weights[own], block.constants
+                        block.entry,
+                        x,
+                        z.take(own, axis=0),
+                        rows,
+                        weights[own],
+                        block.constants,
+                        len(own),
                     )
                     d_x += part
             return values, d_x, d_z
 
         def batch(terms: Array, z: Array) -> Batch:
             values, _, d_z = evaluate(terms, z, np.ones(len(terms)))
+            values += self.log_constants[terms]
             return Batch(values, d_z, lambda weights: evaluate(terms, z, weights)[1])
 
         return batch
@@ -112,7 +125,8 @@ class Terms:
     def kernel(self, weights: Array) -> Kernel:
         """The weighted sum of the terms, in theta, the shared effects, and then each other effect.
 
-        An effect's elements run level by level, and within a level component by component.
+        An effect's elements run level by level, and within a level component by component. Constants
+        are left out.
         """
         graph, kernels = self.graph, []
         sizes = [len(graph.levels(effect)) * effect.size for effect in graph.effects]
