@@ -7,10 +7,16 @@ from ...core.model import Model
 RATES = ("sensitivity", "specificity")
 
 
+def prevalence_label(label: str | None, prevalence: float, prevalences: list[float]) -> str:
+    """The label of a row that depends on the prevalence, which it names if there are several."""
+    at = f"prevalence={prevalence:g}" if len(prevalences) > 1 else ""
+    return ", ".join(filter(None, [label, at]))
+
+
 class AccuracyModel(Model):
-    # At which predictive values are reported.
+    """Predictive values are reported at ``prevalences``. A test is applied to ``tested``."""
+
     prevalences: list[float]
-    # What a test is applied to, in the plural.
     tested = "people"
 
     @abstractmethod

@@ -13,15 +13,17 @@ from ...report.figures import Drawn, PlannedFigure
 from ...report.figures.forest_layout import ForestLayout, Marks, Plot, Words, in_pages, ranges
 from ...report.formatting import percent, whole
 from ...report.view import View, with_limits
-from .base import RATES, AccuracyModel
+from .base import RATES, AccuracyModel, prevalence_label
 
+# Each cell's legend, and its mark's colour, shape and size.
 _CELLS = {
-    "tp": ("have the condition and test positive", style.VERMILION, "o", True),
-    "fn": ("have it and are missed", style.VERMILION, "X", False),
-    "fp": ("do not have it, but test positive", style.BLUE, "s", True),
-    "tn": ("do not have it and test negative", "#b9c7d0", ".", True),
+    "tp": ("have the condition and test positive", style.VERMILION, "o", 5.2),
+    "fn": ("have it and are missed", style.INK, "X", 5.2),
+    "fp": ("do not have it, but test positive", style.BLUE, "s", 5.2),
+    "tn": ("do not have it and test negative", "#b9c7d0", ".", 8.2),
 }
-_MOST_CURVES = 4
+_RATIOS = {"ppv": "lr_positive", "npv": "lr_negative"}
+_MAX_CURVES = 4
 
 
 def prevalences(view: View) -> list[float]:
@@ -30,30 +32,23 @@ def prevalences(view: View) -> list[float]:
     return [] if given is None else list(dict.fromkeys(np.ravel(given).tolist()))
 
 
-def _at(view: View, label: str, prevalence: float) -> str:
-    """The label of the summary's rows for a prevalence."""
-    several = len(prevalences(view)) > 1
-    return ", ".join(filter(None, [label, f"prevalence={prevalence:g}" * several]))
-
-
 def _expected(view: View, test: str, prevalence: float) -> dict[str, Any]:
+    """Each cell's count in 1,000, as (estimate, lower, upper)."""
     if prevalence in prevalences(view) and view.labels("tp_per_1000"):
-        return {cell: view.row(f"{cell}_per_1000", _at(view, test, prevalence)) for cell in _CELLS}
-    right = [np.array(view.row(rate, test)) for rate in RATES]
-    wrong, sizes = [1 - r[[0, 2, 1]] for r in right], [1000 * prevalence, 1000 * (1 - prevalence)]
-    return {
-        "tp": sizes[0] * right[0],
-        "fn": sizes[0] * wrong[0],
-        "fp": sizes[1] * wrong[1],
-        "tn": sizes[1] * right[1],
-    }
+        at = prevalence_label(test, prevalence, prevalences(view))
+        return {cell: view.row(f"{cell}_per_1000", at) for cell in _CELLS}
+    sensitivity, specificity = (np.array(view.row(rate, test)) for rate in RATES)
+    diseased, healthy = 1000 * prevalence, 1000 * (1 - prevalence)
+    # Taking a rate from 1 swaps its limits.
+    fn, fp = diseased * (1 - sensitivity[[0, 2, 1]]), healthy * (1 - specificity[[0, 2, 1]])
+    return {"tp": diseased * sensitivity, "fn": fn, "fp": fp, "tn": healthy * specificity}
 
 
 def per_thousand(
     view: View, ax: Any = None, prevalence: float | None = None, test: str | None = None
 ) -> Drawn:
     model = view.model if isinstance(view.model, AccuracyModel) else None
-    test, said = model.chosen_test(test) if model else "", ""
+    test, caveat = model.chosen_test(test) if model else "", ""
     if any(row_key(rate, test) not in view.summary.index for rate in RATES):
         raise DataError("Results per 1,000 need a fit with a sensitivity and a specificity.")
     if prevalence is None and prevalences(view):
@@ -61,10 +56,8 @@ def per_thousand(
     elif prevalence is None:
         if model is None or (prevalence := model.sample_prevalence()) is None:
             raise DataError("This model does not know the prevalence. Give it, as prevalence=0.1.")
-        said = (
-            " That prevalence is the data's own, and may not be yours: give the model yours as "
-            "prevalence."
-        )
+        caveat = " That prevalence is the data's own, and may not be yours: "
+        caveat += "give the model yours as prevalence."
     check_probability("prevalence", prevalence)
     expected = _expected(view, test, prevalence)
     means = np.array([values[0] for values in expected.values()])
@@ -75,60 +68,46 @@ def per_thousand(
     marks[np.argsort(marks - means)[: max(1000 - marks.sum(), 0)]] += 1
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 2.45))
     places, entries = np.split(np.arange(marks.sum()), np.cumsum(marks)[:-1]), []
-    for own, (cell, (words, colour, marker, filled)) in zip(places, _CELLS.items(), strict=True):
-        look = {
-            "color": colour if filled else style.INK,
-            "marker": marker,
-            "ms": 5.2 + 3 * (marker == "."),
-            "mew": 0,
-        }
-        (drawn,) = plot.plot(own // 20, -(own % 20), ls="none", **look)
+    for at, (cell, (words, colour, marker, size)) in zip(places, _CELLS.items(), strict=True):
+        look = {"color": colour, "marker": marker, "ms": size, "mew": 0}
+        (drawn,) = plot.plot(at // 20, -(at % 20), ls="none", **look)
         entries.append((drawn, f"{with_limits(expected[cell], whole)} {words}"))
     people = model.tested if model else "people"
     who = f"Test {test} in 1,000 people" if test else f"Of 1,000 {people}"
-    plot.set(
-        xlim=(-0.8, 49.8),
-        ylim=(-19.8, 0.8),
-        title=f"{who}, where {percent(prevalence)} have the condition",
-    )
+    title = f"{who}, where {percent(prevalence)} have the condition"
+    plot.set(xlim=(-0.8, 49.8), ylim=(-19.8, 0.8), title=title)
     plot.set_axis_off()
     style.legend_below(plot, entries, ax is None, 1)
-    return Drawn(
-        figure,
-        f"What to expect{f' of test {test}' * bool(test)} in 1,000 {people}, with "
-        f"{view.interval}s.{said}",
-    )
+    lead = f"What to expect of test {test}" if test else "What to expect"
+    return Drawn(figure, f"{lead} in 1,000 {people}, with {view.interval}s.{caveat}")
 
 
 def predictive_values(view: View, ax: Any = None) -> Drawn:
-    labels = view.labels("lr_positive")
+    """At prevalence x, P(condition | result) = 1 / (1 + (1 - x) / (x LR)), for that result's LR."""
+    labels, given = view.labels("lr_positive"), prevalences(view)
     if not labels:
         raise DataError("Predictive values need a model with a reference standard.")
-    labels = (
-        [label for label in labels if label] if 1 < len(labels) <= _MOST_CURVES + 1 else labels[:1]
-    )
+    labels = list(filter(None, labels)) if 1 < len(labels) <= _MAX_CURVES + 1 else labels[:1]
     figure, plots = style.panels(ax, 2, (style.WIDTH, 2.7), 2)
     x = (1 - np.cos(np.linspace(0.02, np.pi - 0.02, 120))) / 2
     entries = []
     for i, label in enumerate(labels):
         look = style.look(i)
-        for plot, name, ratio in zip(
-            plots, ("ppv", "npv"), ("lr_positive", "lr_negative"), strict=True
-        ):
+        for plot, (name, ratio) in zip(plots, _RATIOS.items(), strict=True):
             # Each value only rises, or only falls, with its likelihood ratio, so limits carry over.
             with np.errstate(divide="ignore"):
                 present = 1 / (1 + (1 - x) / (x * np.array(view.row(ratio, label))[:, None]))
             estimate, *limits = present if name == "ppv" else 1 - present
             plot.fill_between(x, *limits, color=look["color"], alpha=0.18, lw=0)
             (line,) = plot.plot(x, estimate, color=look["color"], ls=style.DASHES[i])
-            for prevalence in prevalences(view):
-                if row_key(name, _at(view, label, prevalence)) in view.summary.index:
-                    plot.plot(prevalence, view.row(name, _at(view, label, prevalence))[0], **look)
+            for prevalence in given:
+                at = prevalence_label(label, prevalence, given)
+                if row_key(name, at) in view.summary.index:
+                    plot.plot(prevalence, view.row(name, at)[0], **look)
         entries.append((line, label))
     for plot, result in zip(plots, ("Positive", "Negative"), strict=True):
-        plot.set(
-            xlim=(0, 1), ylim=(0, 1.02), xlabel="Prevalence", title=f"{result} predictive value"
-        )
+        title = f"{result} predictive value"
+        plot.set(xlim=(0, 1), ylim=(0, 1.02), xlabel="Prevalence", title=title)
         plot.grid(color=style.FAINT, lw=0.6)
     if len(labels) > 1:
         style.legend_below(plots[0], entries, ax is None)
@@ -137,9 +116,9 @@ def predictive_values(view: View, ax: Any = None) -> Drawn:
         f"{view.interval}s. This takes sensitivity and specificity to be the same at every "
         "prevalence."
     )
-    return Drawn(
-        figure, caption + " Marks are at the prevalences that you gave." * bool(prevalences(view))
-    )
+    if given:
+        caption += " Marks are at the prevalences that you gave."
+    return Drawn(figure, caption)
 
 
 def rates_of(view: View) -> list[str]:
@@ -151,9 +130,8 @@ def accuracy(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
         raise DataError("This fit has no sensitivity, specificity or positive rate to draw.")
     every = view.labels(rates[0])
     labels = every[part]
-    columns: list[Words | Marks | Plot] = [
-        Words("", [label or "Overall" for label in labels], "left", 30)
-    ]
+    names = [label or "Overall" for label in labels]
+    columns: list[Words | Marks | Plot] = [Words("", names, "left", 30)]
     for rate in rates:
         words = [with_limits(view.row(rate, label)) for label in labels]
         columns += [Words(rate.capitalize().replace("_", " "), words), Plot("")]
@@ -162,8 +140,8 @@ def accuracy(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
         ranges(plot, layout.y, [view.row(rate, label) for label in labels])
         if "" in every:
             plot.axvline(view.row(rate)[0], color=style.VERMILION, lw=0.7, ls=":")
-        least = np.nanmin([1.0, *(x for label in every for x in view.row(rate, label))])
-        plot.set_xlim(min(np.floor(5 * least) / 5, 0.8), 1)
+        lowest = np.nanmin([1.0, *(x for label in every for x in view.row(rate, label))])
+        plot.set_xlim(min(np.floor(5 * lowest) / 5, 0.8), 1)
     return Drawn(layout.figure, f"The model's rates for each group, with {view.interval}s.")
 
 
@@ -176,8 +154,7 @@ def accuracy_by_group(view: View) -> Iterator[PlannedFigure]:
 def in_practice(view: View, tests: Sequence[str] = ("",)) -> Iterator[PlannedFigure]:
     """Each test's results in 1,000 people, and the predictive values."""
     for test in tests:
-        yield PlannedFigure(
-            "per_thousand", partial(per_thousand, test=test), f"-{test}" if test else ""
-        )
+        suffix = f"-{test}" if test else ""
+        yield PlannedFigure("per_thousand", partial(per_thousand, test=test), suffix)
     if view.labels("lr_positive"):
         yield PlannedFigure("predictive_values", predictive_values)

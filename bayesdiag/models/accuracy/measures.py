@@ -1,4 +1,8 @@
-"""Sensitivity, specificity and what follows from them, as rows of a summary."""
+"""Sensitivity, specificity and what follows from them, as rows of a summary.
+
+Throughout, ``rates`` lists the probability of a positive result in the non-diseased and then in
+the diseased, each of shape (draws,). Without a reference standard it has one entry.
+"""
 
 from itertools import combinations
 from typing import Any
@@ -8,6 +12,7 @@ import numpy as np
 from ...core.space import Quantity
 from ...errors import DataError
 from ...numerics.types import Array
+from .base import prevalence_label
 
 
 def checked_prevalence(prevalence: Any, truth: str | None) -> list[float]:
@@ -31,7 +36,14 @@ def accuracy(rates: list[Array], label: str | None, conditional: bool = False) -
 
 
 def ratios(rates: list[Array], label: str | None, prevalences: list[float]) -> list[Quantity]:
-    """Likelihood ratios, the diagnostic odds ratio, and predictive values."""
+    """Likelihood ratios, the diagnostic odds ratio, and predictive values.
+
+    With the false and true positive rates, and odds = prevalence / (1 - prevalence)::
+
+        LR+ = true / false                  ppv = 1 / (1 + 1 / (odds LR+))
+        LR- = (1 - true) / (1 - false)      npv = 1 / (1 + odds LR-)
+        dor = LR+ / LR-
+    """
     if len(rates) == 1:
         return []
     false, true = rates
@@ -41,10 +53,7 @@ def ratios(rates: list[Array], label: str | None, prevalences: list[float]) -> l
         rows = [Quantity(name, label, values, 0.0) for name, values in named.items()]
         for prevalence in prevalences:
             odds = prevalence / (1 - prevalence)
-            parts = [label] * (label is not None) + [f"prevalence={prevalence:g}"] * (
-                len(prevalences) > 1
-            )
-            at = ", ".join(map(str, parts)) or None
+            at = prevalence_label(label, prevalence, prevalences) or None
             rows.append(Quantity("ppv", at, 1 / (1 + 1 / (odds * positive)), 0.0, 1.0))
             rows.append(Quantity("npv", at, 1 / (1 + odds * negative), 0.0, 1.0))
     return rows
@@ -58,13 +67,13 @@ def by_level(
     ``prevalences`` is None for the levels of a random effect, which get no ratios.
     """
     conditional = prevalences is None
-    found = {level: accuracy(r, f"{factor}={level}", conditional) for level, r in rates.items()}
-    rows = [row for same in zip(*found.values(), strict=True) for row in same]
-    levels = list(rates)
-    pairs = list(combinations(levels, 2))[: None if len(levels) <= 4 else len(levels) - 1]
-    for i, example in enumerate(found[levels[0]]):
+    at_level = {level: accuracy(r, f"{factor}={level}", conditional) for level, r in rates.items()}
+    rows = [row for same in zip(*at_level.values(), strict=True) for row in same]
+    baseline, *others = rates
+    pairs = list(combinations(rates, 2)) if len(rates) <= 4 else [(baseline, k) for k in others]
+    for i, example in enumerate(at_level[baseline]):
         for first, second in pairs:
-            values = found[second][i].values - found[first][i].values
+            values = at_level[second][i].values - at_level[first][i].values
             name, label = f"{example.name}_difference", f"{factor}={second} - {first}"
             rows.append(Quantity(name, label, values, -1.0, 1.0, conditional=conditional))
     if prevalences is not None:
@@ -81,13 +90,8 @@ def per_thousand(rates: list[Array], label: str | None, prevalences: list[float]
     """The expected 2 × 2 table of 1,000 people, from the false and true positive rates."""
     (false, true), rows = rates, []
     for prevalence in prevalences:
-        parts = [label, f"prevalence={prevalence:g}" * (len(prevalences) > 1)]
-        at, diseased = ", ".join(filter(None, parts)) or None, 1000 * prevalence
-        for cell, share, size in (
-            ("tp", true, diseased),
-            ("fn", 1 - true, diseased),
-            ("fp", false, 1000 - diseased),
-            ("tn", 1 - false, 1000 - diseased),
-        ):
+        at, diseased = prevalence_label(label, prevalence, prevalences) or None, 1000 * prevalence
+        for cell, share in {"tp": true, "fn": 1 - true, "fp": false, "tn": 1 - false}.items():
+            size = diseased if cell in ("tp", "fn") else 1000 - diseased
             rows.append(Quantity(f"{cell}_per_1000", at, share * size, 0.0, size))
     return rows

@@ -13,9 +13,8 @@ from ...report.view import View, with_limits
 from .base import RATES
 
 Entries = list[tuple[Any, str]]
-
 XY = ["false_positive_rate", "sensitivity"]
-
+# From this many points on, a legend does not name each one.
 MOST_NAMED = 7
 
 
@@ -34,40 +33,34 @@ def draw_summary(
     view: View, ax: Axes, label: str, name: str, look: dict[str, Any]
 ) -> tuple[Any, str]:
     """The summary point, with its regions, or else a cross of its intervals."""
-    (true, *true_limits), (correct, *limits) = rows = [view.row(rate, label) for rate in RATES]
+    (y, *y_limits), (specificity, *limits) = rows = [view.row(rate, label) for rate in RATES]
     regions, colour = view.optional("regions"), look["color"]
     if regions is None:
-        ax.plot([1 - correct] * 2, true_limits, 1 - np.array(limits), [true] * 2, color=colour)
+        ax.plot([1 - specificity] * 2, y_limits, 1 - np.array(limits), [y] * 2, color=colour)
     else:
         for region, outline in regions[regions["group"] == (label or "overall")].groupby("region"):
-            x, y = outline[XY].to_numpy().T
+            xy = outline[XY].to_numpy().T
             if region == "confidence":
-                ax.fill(x, y, facecolor=(colour, 0.22), edgecolor=colour, lw=1.0, zorder=3)
+                ax.fill(*xy, facecolor=(colour, 0.22), edgecolor=colour, lw=1.0, zorder=3)
             else:
-                ax.plot(x, y, color=colour, ls="--", lw=1.0, zorder=3)
-    (point,) = ax.plot(
-        1 - correct, true, ls="none", mec="white", mew=0.8, zorder=7, **{"ms": 7} | look
-    )
+                ax.plot(*xy, color=colour, ls="--", lw=1.0, zorder=3)
+    look = {"ls": "none", "mec": "white", "mew": 0.8, "zorder": 7, "ms": 7} | look
+    (point,) = ax.plot(1 - specificity, y, **look)
     return point, f"{name}: sensitivity {with_limits(rows[0])}, specificity {with_limits(rows[1])}"
 
 
 def region_entries(view: View, colour: str) -> Entries:
     if (regions := view.optional("regions")) is None:
         return [(Line2D([], [], color=colour), f"{view.interval}s")]
-    entries: Entries = [
-        (
-            Patch(facecolor=(colour, 0.22), edgecolor=colour),
-            view.interval.replace("interval", "region"),
-        )
-    ]
+    patch = Patch(facecolor=(colour, 0.22), edgecolor=colour)
+    entries: Entries = [(patch, view.interval.replace("interval", "region"))]
     if (regions["region"] == "prediction").any():
-        entries.append(
-            (Line2D([], [], color=colour, ls="--", lw=1), f"{view.level} prediction region")
-        )
+        dashes = Line2D([], [], color=colour, ls="--", lw=1)
+        entries.append((dashes, f"{view.level} prediction region"))
     return entries
 
 
 def absent_note(rates: pd.DataFrame, who: str) -> str:
     lacking = rates.index[rates.isna().any(axis=1)].unique(0)
     names = ", ".join(map(str, lacking))
-    return f" {who} with only one group of subjects have no point: {names}." * bool(names)
+    return f" {who} with only one group of subjects have no point: {names}." if names else ""

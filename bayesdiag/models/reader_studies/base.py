@@ -11,6 +11,7 @@ from scipy import special
 from ...core.parameters import Parameter, coefficients
 from ...core.space import Params
 from ...core.statistics import Statistics
+from ...data.columns import Labels
 from ...data.grouping import distinct
 from ...data.readings import Readings
 from ...numerics import links
@@ -45,17 +46,19 @@ class ReadingsModel(AccuracyModel):
                 "positive results at one half. Keep the intercept, or write 0 + C(truth)."
             )
 
-    def beta(self, unit: float, conditional: bool) -> Parameter:
-        """The coefficients. Those conditional on random effects are larger, so get more room."""
+    def beta(self, residual_sd: float, conditional: bool) -> Parameter:
+        """The coefficients. Those conditional on random effects are larger, so get more room.
+
+        They start at the weighted least-squares fit to the empirical probits of the design's rows.
+        """
         design = self.readings.design
         trials = np.bincount(design.row)
         share = (np.bincount(design.row, self.observed) + 0.5) / (trials + 1)
         weights = np.sqrt(trials)
-        target = unit * special.ndtri(share) * weights
-        start = np.linalg.lstsq(design.matrix * weights[:, None], target, rcond=None)[0]
-        return coefficients(
-            "beta", design.terms, design.matrix, (2.5 if conditional else 1.5) * unit, start
-        )
+        probits = residual_sd * special.ndtri(share) * weights
+        start = np.linalg.lstsq(design.matrix * weights[:, None], probits, rcond=None)[0]
+        prior_sd = (2.5 if conditional else 1.5) * residual_sd
+        return coefficients("beta", design.terms, design.matrix, prior_sd, start)
 
     @abstractmethod
     def variances(self, params: Params) -> dict[str, dict[str, Array]]:
@@ -71,50 +74,53 @@ class ReadingsModel(AccuracyModel):
         """A reader or pathology that the formula leaves out may be more or less accurate."""
         readings, warnings = self.readings, []
         for role, levels in (("pathology", readings.pathology), ("reader", readings.reader)):
-            name, worst = readings.roles.get(role), (3.5, "")
+            name = readings.roles.get(role)
             if readings.truth_name is None or name is None or name in readings.design.levels:
                 continue
-            for (i, level), truth in product(enumerate(levels.names), (0, 1)):
-                key = f"{('specificity', 'sensitivity')[truth]}[{name}={level}]"
-                own, fitted = (
-                    (levels.codes == i) & (readings.truth == truth),
-                    estimates.get(key, np.nan),
-                )
-                errors = (self.observed[own] == truth) - fitted
-                if own.sum() < 20 or not abs(errors.mean()) > 0.03:
-                    continue
-                clustered = np.bincount(readings.subject.codes[own], errors - errors.mean())
-                z = abs(errors.sum()) / np.sqrt(
-                    max(clustered @ clustered, own.sum() * fitted * (1 - fitted), 1.0)
-                )
-                worst = max(
-                    worst,
-                    (
-                        z,
-                        f"{key} is {fitted:.3f} in the model but {fitted + errors.mean():.3f} in "
-                        "the table",
-                    ),
-                )
-            if worst[1]:
-                remedy = "use variance_by='truth', or " * ("variance_by" in self.options)
+            if worst := self._worst_discrepancy(name, levels, estimates):
+                remedy = "use variance_by='truth', or " if "variance_by" in self.options else ""
                 warnings.append(
-                    f"The model fits badly: {worst[1]}. To let each {role} have its own accuracy, "
+                    f"The model fits badly: {worst}. To let each {role} have its own accuracy, "
                     f"{remedy}multiply the formula's terms by {name}."
                 )
         return warnings
 
+    def _worst_discrepancy(self, name: str, levels: Labels, estimates: pd.Series) -> str:
+        """In words, the level's rate that is furthest from the table's, if by over 3.5 errors.
+
+        The variance of the summed errors is the larger of the binomial one and that clustered by
+        subject. Rates of under 20 readings, or within 0.03 of the table's, are passed over.
+        """
+        readings, worst = self.readings, (3.5, "")
+        for (i, level), truth in product(enumerate(levels.names), (0, 1)):
+            key = f"{'sensitivity' if truth else 'specificity'}[{name}={level}]"
+            chosen = (levels.codes == i) & (readings.truth == truth)
+            fitted = estimates.get(key, np.nan)
+            errors = (self.observed[chosen] == truth) - fitted
+            if len(errors) < 20 or not abs(bias := errors.mean()) > 0.03:
+                continue
+            clustered = np.bincount(readings.subject.codes[chosen], errors - bias)
+            variance = max(clustered @ clustered, len(errors) * fitted * (1 - fitted), 1.0)
+            words = f"{key} is {fitted:.3f} in the model but {fitted + bias:.3f} in the table"
+            worst = max(worst, (abs(errors.sum()) / np.sqrt(variance), words))
+        return worst[1]
+
     def pooled_information(self, link: Array, nu: float = 1.0) -> Array:
-        """Each reading's information about its predictor, at the rates of a fit with no effects."""
-        design, unit = self.readings.design, self.space["beta"].scale
-        x, trials = design.matrix @ unit, np.bincount(design.row)
-        hits, far = np.bincount(design.row, self.observed), np.full(len(unit), np.inf)
+        """Each reading's information about its predictor, at the rates of a fit with no effects.
+
+        With p the rate by logistic regression, and F and f the CDF and density of the reading's
+        ``link``, this is f(F^-1(p))^2 / (p (1 - p)). Shape (readings,).
+        """
+        design, scale = self.readings.design, self.space["beta"].scale
+        x, trials = design.matrix @ scale, np.bincount(design.row)
+        hits, infinite = np.bincount(design.row, self.observed), np.full(len(scale), np.inf)
 
         # A slight ridge keeps the fit finite under separation.
         def objective(w: Array) -> tuple[float, Array]:
             value = hits @ (x @ w) - trials @ np.logaddexp(0, x @ w) - 0.005 * w @ w
             return value, (hits - trials * special.expit(x @ w)) @ x - 0.01 * w
 
-        rate = special.expit(x @ maximise(objective, np.zeros(len(unit)), -far, far).x)
+        rate = special.expit(x @ maximise(objective, np.zeros(len(scale)), -infinite, infinite).x)
         rate = np.clip(rate, 1e-12, 1 - 1e-12)
         density = np.zeros(len(design.row))
         for code in np.unique(link):

@@ -12,7 +12,11 @@ from ...errors import DataError
 
 
 class ReadersDesign(StudyDesign):
-    """Every reader reads every site of every subject, at each level of the ``within`` factors."""
+    """Every reader reads every site of every subject, at each level of the ``within`` factors.
+
+    A site takes its subject's truth with probability sqrt(truth_correlation), and otherwise draws
+    one independently, so that the truths of two sites have that correlation.
+    """
 
     defaults: ClassVar = {
         "subjects": 100,
@@ -51,10 +55,11 @@ class ReadersDesign(StudyDesign):
         check_apart([*table, response, *filter(None, [options["truth"]])])
         if options["truth"] is not None:
             whole, site = codes("subject", "pathology"), codes("subject", "pathology", "site")
-            shared, own = rng.random((2, len(table))) < design["prevalence"]
-            # Two sites are tied where both follow their subject, which gives the correlation.
+            shared, separate = rng.random((2, len(table))) < design["prevalence"]
             follows = rng.random(len(table)) < np.sqrt(design["truth_correlation"])
-            table[options["truth"]] = np.where(follows[site], shared[whole], own[site]).astype(int)
+            table[options["truth"]] = np.where(follows[site], shared[whole], separate[site]).astype(
+                int
+            )
         table[response] = np.arange(len(table)) % 2
         return table
 

@@ -8,14 +8,8 @@ from ...report.figures import Drawn, PlannedFigure
 from ...report.figures.forest_layout import ForestLayout, Plot, Words
 from ...report.formatting import percent
 from ...report.view import View, with_limits
+from ..accuracy import roc_space
 from ..accuracy.figures import accuracy_by_group, in_practice
-from ..accuracy.roc_space import (
-    MOST_NAMED,
-    absent_note,
-    draw_summary,
-    frame_roc_space,
-    region_entries,
-)
 from .base import ReadingsModel
 
 
@@ -23,21 +17,20 @@ def variance_shares(view: View, ax: Any = None) -> Drawn:
     view.require(ReadingsModel, "variance_shares")
     table = view.table("variance_shares").reindex(columns=["estimate", "lower", "upper"])
     several = len(table.index.unique(0)) > 1
-    names = [f"{source.capitalize()}{f', {among}' * several}" for among, source in table.index]
+    names = [source.capitalize() + (f", {of}" if several else "") for of, source in table.index]
     words = [with_limits(row, percent) for row in table.to_numpy()]
-    layout = ForestLayout(
-        [Words("Source", names, "left", 30), Words("Share", words), Plot("", 2.2)], ax
-    )
+    columns = Words("Source", names, "left", 30), Words("Share", words), Plot("", 2.2)
+    layout = ForestLayout(columns, ax)
     (plot,) = layout.plots
     plot.barh(layout.y, 100 * table["estimate"], 0.11, color=style.SKY)
     plot.hlines(layout.y, 100 * table["lower"], 100 * table["upper"], color=style.INK, lw=1)
     plot.set(xlim=(0, 100), xticks=[0, 25, 50, 75, 100])
-    limits = f", with {view.interval}s" * view.posterior
+    ending = f", with {view.interval}s. Medians need not sum to 100%." if view.posterior else "."
     caption = (
         "Why readings differ, beyond what the formula explains: shares of the variance on the "
-        f"model's latent scale{limits}."
+        f"model's latent scale{ending}"
     )
-    return Drawn(layout.figure, caption + " Medians need not sum to 100%." * view.posterior)
+    return Drawn(layout.figure, caption)
 
 
 def readers(view: View, ax: Any = None) -> Drawn:
@@ -45,40 +38,30 @@ def readers(view: View, ax: Any = None) -> Drawn:
     table = view.table("readers")
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 4.3))
     crude = table[["crude_specificity", "crude_sensitivity"]]
-    modelled, entries = "sensitivity" in table, []
+    modelled, named, entries = "sensitivity" in table, len(table) < roc_space.MOST_NAMED, []
+    size = 8 if len(table) == 1 else 5.5
     for i, (name, row) in enumerate(table.iterrows()):
-        look = style.look(i + (i > 0)) if len(table) < MOST_NAMED else style.look(0)
-        look["alpha"] = 1.0 if len(table) < MOST_NAMED else 0.4
+        # The second colour is the pooled result's.
+        look = style.look(i + 1 if named and i else 0) | {"alpha": 1.0 if named else 0.4}
         x, y = 1 - row["crude_specificity"], row["crude_sensitivity"]
-        (point,) = plot.plot(
-            x, y, ls="none", mfc="none", ms=8 if len(table) == 1 else 5.5, zorder=6, **look
-        )
+        (point,) = plot.plot(x, y, ls="none", mfc="none", ms=size, zorder=6, **look)
         if modelled:
-            plot.plot(
-                [x, 1 - row["specificity"]],
-                [y, row["sensitivity"]],
-                lw=0.6,
-                markevery=[1],
-                ms=4,
-                zorder=4,
-                **look,
-            )
+            ends = [x, 1 - row["specificity"]], [y, row["sensitivity"]]
+            plot.plot(*ends, lw=0.6, markevery=[1], ms=4, zorder=4, **look)
         entries.append((point, f"Reader {name}" if len(table) > 1 else "Crude rates"))
-    if len(table) >= MOST_NAMED:
+    if not named:
         entries = [(entries[0][0], f"Each of {len(table)} readers")]
-    pooled = draw_summary(
-        view, plot, "", "Pooled", {"color": style.VERMILION, "marker": "*", "ms": 13}
-    )
-    frame_roc_space(plot)
-    style.legend_below(
-        plot, [pooled, *region_entries(view, style.VERMILION), *entries], ax is None, 1
-    )
+    star = {"color": style.VERMILION, "marker": "*", "ms": 13}
+    pooled = roc_space.draw_summary(view, plot, "", "Pooled", star)
+    roc_space.frame_roc_space(plot)
+    regions = roc_space.region_entries(view, style.VERMILION)
+    style.legend_below(plot, [pooled, *regions, *entries], ax is None, 1)
     caption = (
         "Each reader in ROC space, with the pooled result. Hollow marks are crude rates over "
         "all of a reader's readings"
     )
     caption += ", and filled ones the model's estimates for that reader." if modelled else "."
-    return Drawn(figure, caption + absent_note(crude, "Readers"))
+    return Drawn(figure, caption + roc_space.absent_note(crude, "Readers"))
 
 
 def planned(view: View) -> Iterator[PlannedFigure]:

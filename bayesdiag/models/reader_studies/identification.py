@@ -1,49 +1,40 @@
 """Separation in a table of binary readings."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from ...core.identification import Identification
-from ...core.space import ParameterSpace
 from ...data.grouping import distinct
-from ...data.readings import Readings
 from ...errors import listed
 from ...numerics.separation import separating
 from ...numerics.types import Array
+from .base import ReadingsModel
 
 
 class ReadingsIdentification(Identification):
-    def __init__(
-        self, readings: Readings, observed: Array, space: ParameterSpace, options: Mapping[str, Any]
-    ) -> None:
-        super().__init__(options)
-        self.readings, self.observed, self.space = readings, observed, space
+    def __init__(self, model: ReadingsModel, options: list[str]) -> None:
+        """``options`` names those that two models must share for one to contain the other."""
+        super().__init__({name: model.options[name] for name in options})
+        self.readings, self.observed, self.space = model.readings, model.observed, model.space
 
     def separation(self) -> tuple[Array, str] | None:
-        design, unit = self.readings.design, self.space["beta"].scale
+        """A direction b with (2 y - 1) x'b >= 0 for every reading, and > 0 for some."""
+        design, scale = self.readings.design, self.space["beta"].scale
         cell, example = distinct(design.row, self.observed)
         if len(example) == 2 * len(design.matrix):
             return None
-        signed = (
-            (2 * self.observed[example] - 1)[:, None] * design.matrix[design.row[example]] @ unit
-        )
-        direction, freed = separating(signed)
-        if not freed.any():
+        signed = (2 * self.observed[example] - 1)[:, None] * design.matrix[design.row[example]]
+        direction, separated = separating(signed @ scale)
+        if not separated.any():
             return None
-        beta = unit @ direction
-        beta[np.abs(beta) < 1e-7 * np.linalg.norm(unit, axis=1)] = 0.0
-        return np.concatenate([beta, np.zeros(self.space.size - len(beta))]), self._cause(
-            freed[cell], beta
-        )
+        beta = scale @ direction
+        beta[np.abs(beta) < 1e-7 * np.linalg.norm(scale, axis=1)] = 0.0
+        return np.pad(beta, (0, self.space.size - len(beta))), self._cause(separated[cell], beta)
 
-    def _cause(self, freed: Array, beta: Array) -> str:
+    def _cause(self, separated: Array, beta: Array) -> str:
         if self.readings.truth_name is not None:
             right = self.observed == self.readings.truth
             groups = {"no false positives": 0, "no false negatives": 1}
-            perfect = [k for k, v in groups.items() if right[self.readings.truth == v].all()]
-            if perfect:
+            if perfect := [k for k, v in groups.items() if right[self.readings.truth == v].all()]:
                 return f"there are {' and '.join(perfect)}"
         terms = [t for t, b in zip(self.readings.design.terms, beta, strict=True) if b != 0]
-        return f"the terms {listed(terms)} predict {freed.sum():,} readings perfectly"
+        return f"the terms {listed(terms)} predict {separated.sum():,} readings perfectly"

@@ -9,10 +9,10 @@ from ...data.grouping import distinct
 from ...data.readings import Readings
 from ...numerics.types import Array
 
-_MOST_BINS = 8
+_MAX_BINS = 8
 
 
-def _mixed(y: Array, groups: Array) -> float:
+def _share_discordant(y: Array, groups: Array) -> float:
     """The share of groups with several readings whose readings differ."""
     sizes, positives = np.bincount(groups), np.bincount(groups, y)
     return float(np.mean(((positives > 0) & (positives < sizes))[sizes > 1]))
@@ -33,15 +33,17 @@ def statistics(readings: Readings) -> Statistics:
 
     def compute(y: Array) -> dict[str, float]:
         hit = y if readings.truth_name is None else y == readings.truth
-        found = {f"Crude {name}": float(hit[own].mean()) for name, own in rates.items()}
-        found |= {name: _mixed(y, codes) for name, codes in groups.items()}
+        values = {f"Crude {name}": float(hit[among].mean()) for name, among in rates.items()}
+        values |= {name: _share_discordant(y, codes) for name, codes in groups.items()}
         if repeated:
             shares, word = group_means(hit, subject), "right" if len(rates) > 1 else "positive"
-            found[f"Share of subjects with every reading {word}"] = float(np.mean(shares == 1))
-            found[f"Share of subjects with no reading {word}"] = float(np.mean(shares == 0))
-        for name, own in rates.items() if len(readings.reader) > 1 else ():
-            found[f"SD of the readers' crude {name}"] = spread(group_means(hit[own], reader[own]))
-        return found
+            values[f"Share of subjects with every reading {word}"] = float(np.mean(shares == 1))
+            values[f"Share of subjects with no reading {word}"] = float(np.mean(shares == 0))
+        if len(readings.reader) > 1:
+            for name, among in rates.items():
+                by_reader = group_means(hit[among], reader[among])
+                values[f"SD of the readers' crude {name}"] = spread(by_reader)
+        return values
 
     return compute
 
@@ -50,26 +52,23 @@ def positives_by_site(readings: Readings) -> Patterns | None:
     """How many sites have each number of positive readings; or subjects, if none is read twice."""
     by_site = np.bincount(readings.organ).max() > 1
     groups, example = distinct(readings.organ if by_site else readings.subject.codes)
-    most, unit = int(np.bincount(groups).max()), "site" if by_site else "subject"
-    if most == 1:
+    size, unit = int(np.bincount(groups).max()), "site" if by_site else "subject"
+    if size == 1:
         return None
     names, kind = [f"Positive readings of a {unit}"], np.zeros(len(example), dtype=np.int64)
     if readings.truth_name is not None:
         names = [f"Positive readings of a {what} {unit}" for what in ("non-diseased", "diseased")]
         kind = (np.bincount(groups, readings.truth) > 0).astype(np.int64)
-    # None and all keep bins of their own, as dependence shows most there.
-    inner = np.linspace(1, most, min(most, _MOST_BINS - 1)).round()
-    edges = np.concatenate([[0], inner, [most + 1]]).astype(int)
+    # None and all keep bins of their among, as dependence shows most there.
+    inner = np.linspace(1, size, min(size, _MAX_BINS - 1)).round()
+    edges = np.concatenate([[0], inner, [size + 1]]).astype(int)
     labels = [str(a) if b == a + 1 else f"{a}–{b - 1}" for a, b in pairwise(edges)]
 
     def compute(y: Array) -> dict[tuple[str, str], float]:
-        positives = np.bincount(groups, y)
-        return {
-            (names[k], label): float(count)
-            for k in np.unique(kind)[::-1]
-            for label, count in zip(
-                labels, np.histogram(positives[kind == k], edges)[0], strict=True
-            )
-        }
+        positives, counts = np.bincount(groups, y), {}
+        for k in np.unique(kind)[::-1]:
+            for label, n in zip(labels, np.histogram(positives[kind == k], edges)[0], strict=True):
+                counts[names[k], label] = float(n)
+        return counts
 
     return compute

@@ -20,7 +20,10 @@ CLASSES = ["non-diseased", "diseased"]
 
 @dataclass(frozen=True)
 class Rows:
-    """Weighted rows of the design, all of one truth. ``kind`` is the model's own code."""
+    """Weighted rows of the design, all of one truth. ``kind`` is the model's own code.
+
+    ``matrix`` has shape (rows, terms). ``kind`` and ``weights``, which sum to 1, have (rows,).
+    """
 
     matrix: Array
     kind: Array
@@ -28,7 +31,10 @@ class Rows:
     truth: int
 
     def average(self, beta: Array, rate: Callable[[Array, int], Array]) -> Array:
-        """Average ``rate(predictors, kind)`` over the rows, for each draw of beta."""
+        """sum_r weights_r rate(x_r'beta, kind_r), of shape (draws,).
+
+        ``beta`` has shape (draws, terms); ``rate`` takes and returns (draws, rows).
+        """
         total = np.zeros(len(beta))
         for kind in np.unique(self.kind):
             chosen = np.flatnonzero(self.kind == kind)
@@ -61,15 +67,17 @@ class Strata:
             }
 
     def _rows(self, truth: int, follows: set[str], sets_kind: list[bool], source: int) -> Rows:
+        """The readings of one truth, with some columns and kinds set to reading ``source``'s."""
         design = self._readings.design
         chosen = self._readings.truth[self._example] == truth
-        own, counts = self._example[chosen], self._counts[chosen]
-        fixed = np.full(len(own), source)
-        matrix = design.matrix[design.row[own]]
+        kept, counts = self._example[chosen], self._counts[chosen]
+        fixed = np.full(len(kept), source)
+        matrix = design.matrix[design.row[kept]]
         if follows:
-            matrix = design.at({n: fixed if n in follows else own for n in design.levels}, len(own))
+            taken_from = {name: fixed if name in follows else kept for name in design.levels}
+            matrix = design.at(taken_from, len(kept))
         parts = zip(self._kinds, sets_kind, strict=True)
-        kind = np.sum([part[fixed if is_set else own] for part, is_set in parts], axis=0)
+        kind = np.sum([part[fixed if is_set else kept] for part, is_set in parts], axis=0)
         merged, codes = np.unique(np.column_stack([matrix, kind]), axis=0, return_inverse=True)
         weights = np.bincount(codes.ravel(), counts) / counts.sum()
         return Rows(merged[:, :-1], merged[:, -1].astype(int), weights, truth)
@@ -77,8 +85,8 @@ class Strata:
 
 def factors_of(readings: Readings) -> dict[str, Labels]:
     """The formula's factors, other than the reference standard."""
-    found = readings.design.factors()
-    return {name: labels for name, labels in found.items() if name != readings.truth_name}
+    factors = readings.design.factors()
+    return {name: labels for name, labels in factors.items() if name != readings.truth_name}
 
 
 def mean_row(readings: Readings, chosen: Array) -> Array:

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...core.space import row_key
 from ...core.tables import Fitted, Table
 from ...errors import DataError
 from ...numerics import outlines
 from ...numerics.types import Array
+from ..accuracy.base import RATES
 from .base import ReadingsModel
 from .strata import factors_of
 
@@ -32,7 +34,7 @@ def readers(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
     table = pd.DataFrame(counts, index, ["TN", "FP", "FN", "TP"])[["TP", "FP", "FN", "TN"]]
     table["crude_sensitivity"] = table["TP"] / (table["TP"] + table["FN"])
     table["crude_specificity"] = table["TN"] / (table["TN"] + table["FP"])
-    for rate in ("sensitivity", "specificity"):
+    for rate in RATES:
         keys = [f"{rate}[{name}={label}]" for label in readings.reader.names]
         if keys[0] in fitted.summary.index:
             table[rate] = fitted.summary.loc[keys, "estimate"].to_numpy()
@@ -40,33 +42,29 @@ def readers(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
 
 
 def regions(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
-    """The outline of the joint region for sensitivity and specificity, overall and by level."""
+    """The outline of the joint region for sensitivity and specificity, overall and by level.
+
+    It is an ellipse around the draws of their logits, taken back to the scale of rates.
+    """
     thinned = fitted.draws[:: max(len(fitted.draws) // _DRAWS, 1)]
     rows = {row.key: row.values for row in model.measures(model.space.params(thinned))}
-    levels = [
-        f"{name}={k}" for name, found in factors_of(model.readings).items() for k in found.names
-    ]
-    parts = []
-    for label in ["", *levels]:
-        keys = [rate + f"[{label}]" * bool(label) for rate in ("sensitivity", "specificity")]
+    factors, parts = factors_of(model.readings), []
+    for label in ["", *(f"{name}={level}" for name in factors for level in factors[name].names)]:
+        keys = [row_key(rate, label) for rate in RATES]
         if keys[0] in rows:
             rates = np.clip(np.column_stack([rows[key] for key in keys]), 1e-15, 1 - 1e-15)
-            true, correct = special.expit(outlines.ellipse(special.logit(rates), fitted.ci_prob)).T
-            found = {"false_positive_rate": 1 - correct, "sensitivity": true}
-            parts.append(
-                pd.DataFrame({"group": label or "overall", "region": "confidence"} | found)
-            )
+            outline = special.expit(outlines.ellipse(special.logit(rates), fitted.ci_prob))
+            xy = {"false_positive_rate": 1 - outline[:, 1], "sensitivity": outline[:, 0]}
+            parts.append(pd.DataFrame({"group": label or "overall", "region": "confidence"} | xy))
     return pd.concat(parts, ignore_index=True)
 
 
 def variance_shares(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
     """Each source's share of the variance on the latent scale. Only a posterior has intervals."""
-    variances = model.variances(
-        model.space.params(fitted.draws if fitted.posterior else fitted.theta[None])
-    )
+    params = model.space.params(fitted.draws if fitted.posterior else fitted.theta[None])
     tails = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
     rows: dict[tuple[str, str], Array] = {}
-    for group, sources in variances.items():
+    for group, sources in model.variances(params).items():
         total: Array = np.sum(list(sources.values()), axis=0)
         if not np.isfinite(total).all():
             raise DataError("With nu of 2 or less the latent scale has no variance to share out.")

@@ -9,13 +9,14 @@ from .strata import factors_of
 
 
 def reading_answers(
-    model: ReadingsModel, keys: Collection[str], lead: str
+    model: ReadingsModel, keys: Collection[str], lead: str, alike: list[ResultSentence]
 ) -> list[list[ResultSentence | str]]:
-    rate = ResultSentence(
-        "positive_rate", "Overall, ", " of results are positive.", title="Positive rate"
-    )
+    """The answer's paragraphs, from the sentence ``lead`` to the correlations in ``alike``."""
+    after = " of results are positive."
+    rate = ResultSentence("positive_rate", "Overall, ", after, title="Positive rate")
     return [
         [lead, *present(keys, [rate, *accuracy_answers()])],
         [*consequence_answers(keys, "", model.prevalences)],
         *level_answers(keys, factors_of(model.readings)),
+        present(keys, alike),
     ]

@@ -93,6 +93,20 @@ def readers(
     pymc.Model
         Not yet fitted. Its params are ``beta``, ``sd_subject``, ``sd_reader`` and, where the
         model has them, ``rho``, ``sd_site`` and ``nu``.
+
+    References
+    ----------
+    Jaman A. Joint modeling of clustered binary data with crossed random effects via the Gaussian
+    copula mixed model. Master's thesis, University of Calgary, 2019.
+
+    Examples
+    --------
+    >>> table = pd.read_csv("models/readers-simulated.csv")
+    >>> model = bd.models.readers(table, link="logit")
+    >>> params = {"beta": [-3, 5], "sd_subject": 1.0, "sd_reader": 0.1}
+    >>> measures = bd.measures(model, params)
+    >>> print(f"{measures['sensitivity']:.4f} {measures['specificity']:.4f}")
+    0.8442 0.9305
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     check_choice("copula", copula, [None, "exchangeable", "unstructured", "independent"])
@@ -124,15 +138,8 @@ def _text(model: Any, keys: Collection[str]) -> ReportText:
     return report_text(model, keys)
 
 
-ENTRY = ModelEntry(
-    "readers",
-    readers,
-    ReadersDesign(),
-    _tables,
-    _figures,
-    _text,
-    [
-        'ratings.csv --formula "rating ~ truth * modality" --threshold 3',
-        'wide.xlsx --wide "Dr Ames,Dr Bose,Dr Cruz" --report report.html',
-    ],
-)
+_EXAMPLES = [
+    'ratings.csv --formula "rating ~ truth * modality" --threshold 3',
+    'wide.xlsx --wide "Dr Ames,Dr Bose,Dr Cruz" --report report.html',
+]
+ENTRY = ModelEntry("readers", readers, ReadersDesign(), _tables, _figures, _text, _EXAMPLES)

@@ -1,7 +1,15 @@
-"""Lay a table's readings out for the kernels, and integrate over the readers."""
+"""Lay a table's readings out for the kernels, and integrate over the readers.
 
-from dataclasses import dataclass
+Given the readers' effects z, subjects are independent; given also its subject's effect b, so is
+each site j. The kernel computes the first integral, and ``marginal_loglik`` the second::
+
+    L(theta, z) = prod_i Integral prod_j P(y_ij | theta, z, b) phi(b) db
+    L(theta)    = prod_blocks Integral L_block(theta, z) phi(z) dz
+"""
+
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,16 +26,17 @@ from ....numerics.types import Array
 from ..base import INTEGRATION_ADVANTAGE
 from . import kernel
 from .kernel import EFFECT, INDEPENDENT, SITE_EFFECT, UNSTRUCTURED
-from .pairwise import Pairs
+from .pairwise import CrossedPairwise
 from .parameters import CrossedSpace
 
 # Levels of accuracy that would take more nanoseconds than this, by our cost model, are not
 # offered. A model and not a clock, so that results do not depend on the machine.
 _BUDGET = 2e10
+# Gauss-Hermite nodes on each axis of an unstructured copula's rule, by dimension and level.
+_HERMITE_NODES = {2: (5, 8, 12, 20, 32), 3: (4, 6, 9, 13, 20), 4: (3, 5, 7, 9, 12)}
 
 
-@dataclass(frozen=True)
-class Block:
+class Block(NamedTuple):
     """Subjects and the reader effects that they share, with equal patterns merged."""
 
     effects: Array
@@ -52,15 +61,12 @@ class CrossedLikelihood(Likelihood):
         """The design's independent parts: groups of readers that have no subject in common."""
         if not self.n_effects:
             return [self.whole]
-        subject, effect = (
-            self.readings.subject.codes,
-            self.structure.cells[self.structure.cell, EFFECT],
-        )
+        subject = self.readings.subject.codes
+        effect = self.structure.cells[self.structure.cell, EFFECT]
         anchor = effect[distinct(subject)[1]][subject]
         edges = distinct(anchor, effect)[1]
-        graph = sparse.coo_array(
-            (np.ones(len(edges)), (anchor[edges], effect[edges])), shape=(self.n_effects,) * 2
-        )
+        entries = np.ones(len(edges)), (anchor[edges], effect[edges])
+        graph = sparse.coo_array(entries, shape=(self.n_effects, self.n_effects))
         count, part = connected_components(graph, directed=False)
         if count == 1:
             return [self.whole]
@@ -69,65 +75,51 @@ class CrossedLikelihood(Likelihood):
             for k in np.unique(part[effect])
         ]
 
-    def _block(self, chosen: Array, own_effects: Array) -> Block:
+    def _block(self, chosen: Array, block_effects: Array) -> Block:
         readings, structure = self.readings, self.structure
         cell, example = distinct(structure.cell[chosen])
         cells = structure.cells[structure.cell[chosen][example]]
         if self.n_effects:
-            cells[:, EFFECT] = np.searchsorted(own_effects, cells[:, EFFECT])
+            cells[:, EFFECT] = np.searchsorted(block_effects, cells[:, EFFECT])
         # Without a copula each reading stands alone, which leaves more of them equal.
-        site, example = distinct(
-            chosen if structure.join == INDEPENDENT else readings.organ[chosen]
-        )
+        alone = structure.join == INDEPENDENT
+        site, example = distinct(chosen if alone else readings.organ[chosen])
         sites = distinct_sets(site, 2 * cell + self.observed[chosen])
         subject = distinct(readings.subject.codes[chosen][example])[0]
-        return Block(own_effects, cells, sites, distinct_sets(subject, sites.of_owner))
+        return Block(block_effects, cells, sites, distinct_sets(subject, sites.of_owner))
 
-    def _shared(self, cells: Array, n_effects: int, resolution: float) -> tuple[object, ...]:
-        structure = self.structure
-        p, classes = len(self.readings.design.terms), structure.classes
-        where = self.space.slices
-        settings = [
-            structure.join,
-            p,
-            p + classes,
-            p + classes * (2 if structure.readers else 1),
-            where["nu"].start if structure.free_nu else -1,
-            self.space.size,
-            self.space.size + n_effects,
-            len(structure.members),
-            structure.sites,
-            structure.per_site,
-        ]
+    def _common_slots(self, cells: Array, n_effects: int, resolution: float) -> tuple[object, ...]:
+        """What every kernel's data begins with, in the order that kernel.py names."""
+        structure, size, terms = self.structure, self.space.size, self.space["beta"].size
+        sd_reader = terms + structure.classes
+        shared = sd_reader + structure.classes if structure.readers else sd_reader
+        nu = self.space.slices["nu"].start if structure.free_nu else -1
+        settings = [structure.join, terms, sd_reader, shared, nu, size, size + n_effects]
+        settings += [len(structure.members), structure.sites, structure.per_site]
         return settings, [resolution, structure.nu], self.readings.design.matrix, cells
 
     def _copula_rule(self, level: int) -> Array:
+        """Rows of a node and its log-weight, for an unstructured copula of over two members."""
         dimension = len(self.structure.members) - 1
         if self.structure.join != UNSTRUCTURED or dimension < 2:
             return np.zeros(0)
-        if dimension <= 3:
-            rule = rules.hermite(
-                dimension, {2: (5, 8, 12, 20, 32), 3: (4, 6, 9, 13, 20)}[dimension][level]
-            )
-        elif dimension == 4:
-            rule = rules.hermite(4, (3, 5, 7, 9, 12)[level])
+        if dimension in _HERMITE_NODES:
+            rule = rules.hermite(dimension, _HERMITE_NODES[dimension][level])
         else:
             rule = rules.sobol(dimension, 64 * 4**level)
         return np.column_stack([rule.points, rule.log_weights])
 
     def integrated(self, block: Block, resolution: float, level: int) -> Kernel:
-        sets = (block.sites.starts, block.sites.items, block.subjects.starts, block.subjects.items)
-        data = (
-            *self._shared(block.cells, len(block.effects), resolution),
-            *sets,
-            block.subjects.counts,
-        )
+        """log L(theta, z) for a block, with the effects of subjects and sites integrated out."""
+        sites, subjects = block.sites, block.subjects
+        data = self._common_slots(block.cells, len(block.effects), resolution)
+        data += (sites.starts, sites.items, subjects.starts, subjects.items, subjects.counts)
         size = self.space.size + len(block.effects)
         return Kernel(kernel.integrated, size, *data, self._copula_rule(level))
 
     def sampled(self) -> SamplingDensity:
-        structure = self.structure
-        site = self.readings.organ
+        """The likelihood given the effects of subjects and sites too, which NUTS then samples."""
+        structure, site = self.structure, self.readings.organ
         order = np.lexsort((structure.cell, site))
         starts = np.concatenate([[0], np.cumsum(np.bincount(site))])
         latents = {"subject_z": len(self.readings.subject)}
@@ -135,7 +127,7 @@ class CrossedLikelihood(Likelihood):
             each = len(structure.members) - 1 if structure.join == UNSTRUCTURED else 1
             latents["site_z"] = (len(starts) - 1) * each
         entries = (2 * structure.cell + self.observed)[order]
-        data = (*self._shared(structure.cells, self.n_effects, 1.0), starts, entries)
+        data = (*self._common_slots(structure.cells, self.n_effects, 1.0), starts, entries)
         size = self.space.size + self.n_effects + sum(latents.values())
         plain = structure.join == INDEPENDENT and not structure.free_nu and structure.classes == 1
         entry = kernel.sampled_alone if plain else kernel.sampled
@@ -143,8 +135,8 @@ class CrossedLikelihood(Likelihood):
 
     def _link_cost(self) -> float:
         """Nanoseconds for one log-CDF."""
-        structure = self.structure
-        return (450 if structure.free_nu else 150) if links.STUDENT in structure.links else 6
+        student = 450 if self.structure.free_nu else 150
+        return student if links.STUDENT in self.structure.links else 6
 
     def cost(self, block: Block, level: int) -> float:
         """Roughly the nanoseconds that a gradient of the integrated form takes."""
@@ -155,12 +147,10 @@ class CrossedLikelihood(Likelihood):
             sites = 20 * (entries * self._link_cost() + 12 * len(block.sites))
         else:
             sites = len(block.cells) * (self._link_cost() + 50)
-            points = self._copula_rule(level).size
-            sites += (
-                70 * points * len(block.sites)
-                if points
-                else 20 * (6 * entries + 12 * len(block.sites))
-            )
+            if points := self._copula_rule(level).size:
+                sites += 70 * points * len(block.sites)
+            else:
+                sites += 20 * (6 * entries + 12 * len(block.sites))
         nodes = 13 * np.sqrt(1 + 0.7 * structure.sites * structure.per_site)
         return float(nodes * (sites + 6 * len(block.subjects) + 0.5 * len(block.subjects.items)))
 
@@ -177,8 +167,8 @@ class CrossedLikelihood(Likelihood):
     def conditional_loglik(self, resolution: float = 1.0) -> Kernel:
         return self.integrated(self.whole, resolution, 0)
 
-    def pairwise(self) -> Pairs:
-        return Pairs(self.readings, self.space)
+    def pairwise(self) -> CrossedPairwise:
+        return CrossedPairwise(self.readings, self.space)
 
     def estimated_seconds(self) -> float:
         return 1e-9 * self.marginal_cost(1)
@@ -198,35 +188,28 @@ class CrossedLikelihood(Likelihood):
         """A subject's readings given the readers' effects: a new subject, for the same readers."""
         subject, column = self.readings.subject, self.whole.subjects.of_owner
         order = np.argsort(subject.codes, kind="stable")
-        starts, every = (
-            np.append(0, np.cumsum(np.bincount(subject.codes))),
-            np.arange(self.n_effects),
-        )
+        starts = np.append(0, np.cumsum(np.bincount(subject.codes)))
+        every = np.arange(self.n_effects)
         blocks = [self._block(order[starts[i] : starts[i + 1]], every) for i in distinct(column)[1]]
 
         def log_likelihood(x: Array, level: int) -> Array:
-            return np.column_stack(
-                [self.integrated(b, 1.0 + 0.15 * level, level).rows(x)[0] for b in blocks]
-            )
+            return np.column_stack([each.rows(x)[0] for each in self._kernels(blocks, level)])
 
         return LooUnits(subject.names, subject.codes, column, log_likelihood)
 
+    def _kernels(self, blocks: list[Block], level: int) -> Iterator[Kernel]:
+        return (self.integrated(block, 1.0 + 0.15 * level, level) for block in blocks)
+
     def marginal_loglik(self, level: int) -> LogLik:
-        kernels = [self.integrated(block, 1.0 + 0.15 * level, level) for block in self.blocks]
-        found = self.space.effects
-        if found is None:
+        kernels, readers = list(self._kernels(self.blocks, level)), self.space.effects
+        if readers is None:
             return lambda theta: Evaluation(*kernels[0](theta))
 
         def evaluate(theta: Array) -> Evaluation:
-            parts = [
-                effects.integrate(
-                    compiled,
-                    theta,
-                    found.scales[block.effects],
-                    effects.rule_for(len(block.effects), level, stream),
-                )
-                for stream, (block, compiled) in enumerate(zip(self.blocks, kernels, strict=True))
-            ]
+            parts = []
+            for stream, (block, given_z) in enumerate(zip(self.blocks, kernels, strict=True)):
+                rule = effects.rule_for(len(block.effects), level, stream)
+                parts.append(effects.integrate(given_z, theta, readers.scales[block.effects], rule))
             values, gradients, variances = zip(*parts, strict=True)
             return Evaluation(sum(values), np.sum(gradients, axis=0), sum(variances))
 

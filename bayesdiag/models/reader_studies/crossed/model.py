@@ -1,4 +1,12 @@
-"""The measures and simulator of the ``readers`` model."""
+"""The ``readers`` model (Jaman 2019), and its simulator.
+
+Reader k calls site j of subject i positive when::
+
+    x'beta + sd_subject z_i + sd_reader z_k + sd_site z_ij + e_ijk > 0
+
+Each z is standard normal, and e has the distribution of the reader's link. A model has either the
+site effect z_ij, or a Gaussian copula with correlation rho for the e of one site, or neither.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -36,8 +44,8 @@ class CrossedModel(ReadingsModel):
         links += f" link (nu = {structure.nu:g})" if options["nu"] is not None else " link"
         self.title = f"Crossed readers: {options['formula']}, {links}, {JOIN_NAMES[structure.join]}"
 
-        unit = float(np.mean([RESIDUAL_SD[name] for name in structure.link_names]))
-        self.space = CrossedSpace(structure, self.beta(unit, True), unit, readings.reader.names)
+        scale = float(np.mean([RESIDUAL_SD[name] for name in structure.link_names]))
+        self.space = CrossedSpace(structure, self.beta(scale, True), scale, readings.reader.names)
         self._measures = Measures(readings, self.space, options["reader"], self.prevalences)
 
     @cached_property
@@ -47,31 +55,27 @@ class CrossedModel(ReadingsModel):
     @cached_property
     def identification(self) -> Identification:
         # By truth a reader has two independent effects, and one shared effect is no case of that.
-        options = {name: self.options[name] for name in ("link", "variance_by")}
-        return ReadingsIdentification(self.readings, self.observed, self.space, options)
+        return ReadingsIdentification(self, ["link", "variance_by"])
 
     def measures(self, params: Params) -> list[Quantity]:
-        return self._measures(params)
+        return self._measures.compute(params)
 
     def quantity(self, params: Params, key: str) -> Array:
         # The correlations take many times as long as all other rows.
         rows = self.space.rows(params)
         if all(row.key != key for row in rows):
-            rows = self._measures(params, key.startswith(("corr_", "latent_corr_")))
+            rows = self._measures.compute(params, key.startswith(("corr_", "latent_corr_")))
         return next(row.values for row in rows if row.key == key)
 
     def information(self, name: str) -> Array | None:
         readings, structure = self.readings, self.structure
-        owners = {
-            "sd_subject": readings.subject.codes,
-            "sd_reader": readings.reader.codes,
-            "sd_site": readings.organ,
-        }
+        owners = {"sd_subject": readings.subject.codes, "sd_reader": readings.reader.codes}
+        owners["sd_site"] = readings.organ
         if name not in owners:
             return None
         nu = self.space["nu"].start if structure.free_nu else structure.nu
         weights = self.pooled_information(structure.links[readings.reader.codes], nu)
-        group = readings.truth * (structure.classes - 1) * (name != "sd_site")
+        group = np.zeros_like(readings.truth) if name == "sd_site" else structure.group
         return mean_by(weights, group, owners[name])
 
     def variances(self, params: Params) -> dict[str, dict[str, Array]]:
@@ -97,9 +101,8 @@ class CrossedModel(ReadingsModel):
             scores = np.sqrt(params["rho"]) * shared + np.sqrt(1 - params["rho"]) * scores
         elif structure.join == UNSTRUCTURED:
             factor = np.linalg.cholesky(self.space.correlation_matrix(params["rho"]))
-            scores = (rng.standard_normal((n_sites, len(factor))) @ factor.T)[
-                readings.organ, member
-            ]
+            by_member = rng.standard_normal((n_sites, len(factor))) @ factor.T
+            scores = by_member[readings.organ, member]
         nu = params.get("nu", structure.nu)
         for code in np.unique(structure.links):
             eta[link == code] += quantile_of_score(code, scores[link == code], nu)

@@ -1,6 +1,7 @@
 """The parameters of the ``readers`` model."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -17,19 +18,45 @@ from ..strata import CLASSES
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
 from .structure import Structure
 
+_correlation = partial(Parameter, lower=0.0, upper=1.0, role="correlation")
+_EXCHANGEABLE_RHO = _correlation(
+    "rho",
+    start=0.3,
+    prior=Prior("Uniform", {"lower": 0.0, "upper": 1.0}),
+    search_bounds=(1e-9, 0.999),
+    bound_reasons=(
+        "readings of one site agree no more than those of fellow sites",
+        "readers of one site almost always agree",
+    ),
+)
+_NU = Parameter(
+    "nu",
+    lower=0.0,
+    start=6.0,
+    role="shape",
+    grid=(50.0, 20.0, 10.0, 6.0, 4.0, 3.0, 2.5, 2.0, 1.5, 1.0),
+    # Above 2, where the residual has a variance and latent correlations exist.
+    prior=Prior("TruncatedNormal", {"mu": 2.0, "sigma": 10.0, "lower": 2.0}),
+    search_bounds=(1.0, 200.0),
+    search_transform="inverse",
+    bound_reasons=(
+        "the tails are as heavy as the Cauchy's; fix nu",
+        "the probit link fits as well; use that",
+    ),
+)
+
 
 class CrossedSpace(ParameterSpace):
     """Theta holds an unstructured copula's correlations as partial ones, moved to (0, 1)."""
 
     def __init__(
-        self, structure: Structure, beta: Parameter, unit: float, readers: list[str]
+        self, structure: Structure, beta: Parameter, scale: float, readers: list[str]
     ) -> None:
-        super().__init__(_parameters(structure, beta, unit))
+        """``scale`` is the residual's standard deviation, roughly, which default priors follow."""
+        super().__init__(_parameters(structure, beta, scale))
         self.structure = structure
         estimated = {p.entry for p in self.parameters}
-        self.fixed = {
-            name: 0.0 for name in ("rho", "sd_reader", "sd_site") if name not in estimated
-        }
+        self.fixed = {k: 0.0 for k in ("rho", "sd_reader", "sd_site") if k not in estimated}
         if "t" in structure.link_names and not structure.free_nu:
             self.fixed["nu"] = structure.nu
         if structure.readers:
@@ -80,69 +107,37 @@ class CrossedSpace(ParameterSpace):
         return matrix_of(rho, len(self.structure.members))
 
 
-def _parameters(structure: Structure, beta: Parameter, unit: float) -> list[Parameter]:
+def _parameters(structure: Structure, beta: Parameter, scale: float) -> list[Parameter]:
     """In the order that the kernels expect."""
     classes = CLASSES if structure.classes == 2 else None
-    parameters = [
-        beta,
-        standard_deviation("sd_subject", classes, 1.5 * unit, unit),
-    ]
+    parameters = [beta, standard_deviation("sd_subject", classes, 1.5 * scale, scale)]
     if structure.readers:
-        parameters.append(standard_deviation("sd_reader", classes, 0.5 * unit, unit))
+        parameters.append(standard_deviation("sd_reader", classes, 0.5 * scale, scale))
     if structure.join == SITE_EFFECT:
-        parameters.append(standard_deviation("sd_site", None, 1.5 * unit, unit))
+        parameters.append(standard_deviation("sd_site", None, 1.5 * scale, scale))
     elif structure.join == EXCHANGEABLE:
-        parameters.append(
-            Parameter(
-                "rho",
-                lower=0.0,
-                upper=1.0,
-                start=0.3,
-                role="correlation",
-                prior=Prior("Uniform", {"lower": 0.0, "upper": 1.0}),
-                search_bounds=(1e-9, 0.999),
-                bound_reasons=(
-                    "readings of one site agree no more than those of fellow sites",
-                    "readers of one site almost always agree",
-                ),
-            )
-        )
+        parameters.append(_EXCHANGEABLE_RHO)
     elif structure.join == UNSTRUCTURED:
-        size = len(structure.members)
-        # These laws for the partial correlations make the matrix LKJ (Lewandowski et al. 2009).
-        shape = 1.5 + (size - 2 - np.triu_indices(size, 1)[0]) / 2
-        singular = "the correlation matrix is singular; try copula='exchangeable'"
-        parameters.append(
-            Parameter(
-                "rho" if size == 2 else "rho_partial",
-                [f"{a}, {b}" for a, b in combinations(structure.members, 2)],
-                lower=0.0,
-                upper=1.0,
-                start=0.6,
-                role="correlation",
-                prior=Prior("Beta", {"alpha": shape, "beta": shape}, wording="LKJ(eta=1.5) on rho"),
-                search_bounds=(0.005, 0.995),
-                reported_range=(-1.0, 1.0),
-                reported_as="rho",
-                bound_reasons=(singular, singular),
-            )
-        )
-    if structure.free_nu:
-        parameters.append(
-            Parameter(
-                "nu",
-                lower=0.0,
-                start=6.0,
-                role="shape",
-                grid=(50.0, 20.0, 10.0, 6.0, 4.0, 3.0, 2.5, 2.0, 1.5, 1.0),
-                # Above 2, where the residual has a variance and latent correlations exist.
-                prior=Prior("TruncatedNormal", {"mu": 2.0, "sigma": 10.0, "lower": 2.0}),
-                search_bounds=(1.0, 200.0),
-                search_transform="inverse",
-                bound_reasons=(
-                    "the tails are as heavy as the Cauchy's; fix nu",
-                    "the probit link fits as well; use that",
-                ),
-            )
-        )
-    return parameters
+        parameters.append(_partial_correlations(structure.members))
+    return [*parameters, _NU] if structure.free_nu else parameters
+
+
+def _partial_correlations(members: list[str]) -> Parameter:
+    """An unstructured copula's, with the priors that make its matrix LKJ(1.5).
+
+    For members i < j, counted from 0, the partial correlation r given members 0 to i - 1 has
+    (r + 1) / 2 ~ Beta(a, a), with a = 1.5 + (size - 2 - i) / 2 (Lewandowski et al. 2009).
+    """
+    size = len(members)
+    shape = 1.5 + (size - 2 - np.triu_indices(size, 1)[0]) / 2
+    singular = "the correlation matrix is singular; try copula='exchangeable'"
+    return _correlation(
+        "rho" if size == 2 else "rho_partial",
+        [f"{a}, {b}" for a, b in combinations(members, 2)],
+        start=0.6,
+        prior=Prior("Beta", {"alpha": shape, "beta": shape}, wording="LKJ(eta=1.5) on rho"),
+        search_bounds=(0.005, 0.995),
+        reported_range=(-1.0, 1.0),
+        reported_as="rho",
+        bound_reasons=(singular, singular),
+    )

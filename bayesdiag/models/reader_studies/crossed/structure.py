@@ -15,7 +15,7 @@ from ....numerics.types import Array
 from .kernel import EXCHANGEABLE, INDEPENDENT, SITE_EFFECT, UNSTRUCTURED
 
 # Beyond this the correlations (45 of them) are barely informed, and the integral is too coarse.
-MOST_MEMBERS = 10
+MAX_MEMBERS = 10
 JOIN_NAMES = {
     INDEPENDENT: "no copula",
     EXCHANGEABLE: "exchangeable copula",
@@ -25,6 +25,32 @@ JOIN_NAMES = {
 
 
 class Structure:
+    """The layout that the likelihood, the measures and the simulator all read.
+
+    Attributes
+    ----------
+    link_names, links
+        Each reader's link, by name and by code.
+    nu, free_nu
+        The t link's fixed degrees of freedom (1 if none are given), and whether they are estimated.
+    classes, group
+        2 if variances differ by truth, else 1; and each reading's class.
+    readers
+        The number of reader effects in each class; 0 if the model has none.
+    sites, per_site
+        The most sites of one subject, and the most readings of one site.
+    subject_of_site
+        Shape (all sites,).
+    join
+        What joins the readings of a site: a key of ``JOIN_NAMES``.
+    members, member
+        The labels of the copula's margins, and each reading's. A member is a reader, or a reader on
+        one occasion, such as a modality.
+    cells, cell
+        The distinct kinds of reading, of shape (cells, 5), and each reading's. The columns are the
+        design's row, the class, the reader effect (-1 for none), the link and the member.
+    """
+
     def __init__(self, readings: Readings, options: dict[str, Any]) -> None:
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -41,34 +67,21 @@ class Structure:
         self.sites = int(np.bincount(self.subject_of_site).max())
         self.join = self._join(options)
 
-        # The copula's members are the readers, or a reader on each occasion, such as a modality.
-        self.member, example = distinct(readings.reader.codes, readings.occasion.codes)
-        self.members = [
-            "/".join(
-                filter(
-                    None,
-                    (found.names[found.codes[i]] for found in (readings.reader, readings.occasion)),
-                )
-            )
-            for i in example
-        ]
-        if self.join == UNSTRUCTURED and len(self.members) > MOST_MEMBERS:
+        reader, occasion = readings.reader, readings.occasion
+        self.member, example = distinct(reader.codes, occasion.codes)
+        names = [[part.names[part.codes[i]] for part in (reader, occasion)] for i in example]
+        self.members = ["/".join(filter(None, parts)) for parts in names]
+        if self.join == UNSTRUCTURED and len(self.members) > MAX_MEMBERS:
             raise DataError(
-                f"An unstructured copula takes at most {MOST_MEMBERS} readings of a site, but the "
+                f"An unstructured copula takes at most {MAX_MEMBERS} readings of a site, but the "
                 f"table has {len(self.members)}. Use copula='exchangeable'."
             )
-        group = readings.truth * (self.classes - 1)
-        effect = group * self.readers + readings.reader.codes if self.readers else group * 0 - 1
-        columns = [
-            readings.design.row,
-            group,
-            effect,
-            self.links[readings.reader.codes],
-            self.member,
-        ]
+        self.group = group = readings.truth * (self.classes - 1)
+        effect = group * self.readers + reader.codes if self.readers else np.full_like(group, -1)
+        columns = [readings.design.row, group, effect, self.links[reader.codes], self.member]
         self.cell, example = distinct(*columns)
         self.cells: Array = np.column_stack([column[example] for column in columns])
-        self._warn(readings)
+        self._warn()
 
     def _join(self, options: dict[str, Any]) -> int:
         copula = options["copula"]
@@ -77,9 +90,9 @@ class Structure:
                 f"site_effect=True replaces the copula, as the data cannot tell the two apart. "
                 f"Leave out copula={copula!r}, or the site effect."
             )
-        asked = {"exchangeable": EXCHANGEABLE, "unstructured": UNSTRUCTURED}.get(copula)
-        asked = SITE_EFFECT if options["site_effect"] else asked
-        if asked is None:
+        join = {"exchangeable": EXCHANGEABLE, "unstructured": UNSTRUCTURED}.get(copula)
+        join = SITE_EFFECT if options["site_effect"] else join
+        if join is None:
             if copula is None and self.per_site > 1 and self.sites == 1:
                 self.notes.append(
                     "No copula is used: with one site a subject, rho is confounded with sd_subject."
@@ -88,24 +101,24 @@ class Structure:
             return EXCHANGEABLE if several and copula is None else INDEPENDENT
         if self.per_site == 1:
             raise DataError(
-                f"The {JOIN_NAMES[asked]} joins several readings of one site, but no site was read "
+                f"The {JOIN_NAMES[join]} joins several readings of one site, but no site was read "
                 "twice. Leave it out, or check reader= and site=."
             )
         if self.sites == 1:
-            other = "sd_site" if asked == SITE_EFFECT else "rho"
+            other = "sd_site" if join == SITE_EFFECT else "rho"
             self.warnings.append(
                 f"With one site a subject, {other} is confounded with sd_subject, so the data "
-                f"cannot separate them. Leave out the {JOIN_NAMES[asked]}, or name the sites with "
+                f"cannot separate them. Leave out the {JOIN_NAMES[join]}, or name the sites with "
                 "site=."
             )
-        return asked
+        return join
 
-    def _warn(self, readings: Readings) -> None:
+    def _warn(self) -> None:
         if 0 < self.readers <= 3:
             self.warnings.append(
-                f"With {self.readers} reader{'s' * (self.readers > 1)} the data say little about "
-                "sd_reader. In a posterior its prior decides it, and with it the width of the "
-                "intervals for a population of readers: try others with priors=. Maximum "
+                f"With {self.readers} reader{'s' if self.readers > 1 else ''} the data say little "
+                "about sd_reader. In a posterior its prior decides it, and with it the width of "
+                "the intervals for a population of readers: try others with priors=. Maximum "
                 "likelihood tends to put it too low, and those intervals too narrow."
             )
         if self.per_site == 1 and self.sites == 1:

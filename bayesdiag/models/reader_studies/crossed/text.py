@@ -2,7 +2,9 @@
 
 from collections.abc import Collection
 
-from ....core.text import ReportText, ResultSentence, present
+from ....core.space import row_key
+from ....core.text import ReportText, ResultSentence
+from ..strata import CLASSES
 from ..text import reading_answers
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
 from .model import CrossedModel
@@ -21,39 +23,26 @@ _REFERENCES = {
 
 
 def report_text(model: CrossedModel, keys: Collection[str]) -> ReportText:
-    structure, options = model.structure, model.options
+    structure, formula = model.structure, model.options["formula"]
     who = "subjects and readers" if structure.readers else "subjects"
     lead = (
         f"These results are averages over {who} like those in this study, and the intervals "
         f"allow for the {who} being a sample."
     )
-    alike = [
-        ResultSentence(
-            f"corr_same_site{label}",
-            f"Two readers' results for one {kind}site have a correlation of ",
-            unit="number",
-        )
-        for label, kind in (
-            ("", ""),
-            ("[diseased]", "diseased "),
-            ("[non-diseased]", "non-diseased "),
-        )
-    ]
+    alike = []
+    for label in ("", *reversed(CLASSES)):
+        site = f"{label} site" if label else "site"
+        before = f"Two readers' results for one {site} have a correlation of "
+        alike.append(ResultSentence(row_key("corr_same_site", label), before, unit="number"))
     links = " or ".join(dict.fromkeys(structure.link_names))
     if "t" in structure.link_names:
-        links += (
-            " (degrees of freedom "
-            f"{'estimated' if structure.free_nu else format(structure.nu, 'g')})"
-        )
+        nu = "estimated" if structure.free_nu else f"{structure.nu:g}"
+        links += f" (degrees of freedom {nu})"
+    effects = "crossed normal" if structure.readers else "normal"
+    by_truth = " The variances differed by disease status." if structure.classes == 2 else ""
     methods = (
-        "Readings were analysed with a binary mixed model with "
-        f"{'crossed ' * bool(structure.readers)}normal "
-        f"random effects for {who} (Jaman 2019), a {links} link and the formula "
-        f"{options['formula']}."
-        f"{_JOINS.get(structure.join, '')}"
-        f"{' The variances differed by disease status.' * (structure.classes == 2)}"
-        " The reported rates are averaged over the random effects."
+        f"Readings were analysed with a binary mixed model with {effects} random effects for {who} "
+        f"(Jaman 2019), a {links} link and the formula {formula}.{_JOINS.get(structure.join, '')}"
+        f"{by_truth} The reported rates are averaged over the random effects."
     )
-    return ReportText(
-        [*reading_answers(model, keys, lead), present(keys, alike)], methods, _REFERENCES
-    )
+    return ReportText(reading_answers(model, keys, lead, alike), methods, _REFERENCES)

@@ -88,6 +88,25 @@ def paired(
     -------
     pymc.Model
         Not yet fitted. Its params are ``beta``, ``rho`` and any loadings.
+
+    References
+    ----------
+    de Leon AR, Guo M, Rudnisky CJ, Singh G. A likelihood approach to estimating sensitivity and
+    specificity for binocular data: application in ophthalmology. Statistics in Medicine
+    2007;26:3300.
+
+    Guo M. A likelihood-based approach to estimating sensitivity and specificity with binocular
+    diagnostic data. Master's thesis, University of Calgary, 2005.
+
+    Prentice RL. Correlated binary regression with covariates specific to each binary observation.
+    Biometrics 1988;44:1033-1048.
+
+    Examples
+    --------
+    >>> eyes = pd.read_csv("models/microaneurysms-reader1.csv")
+    >>> fit = bd.mle(bd.models.paired(eyes), progressbar=False)
+    >>> fit.summary().loc[["sensitivity", "specificity", "rho"], "estimate"].round(3).tolist()
+    [0.831, 0.938, 0.116]
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     check_choice("link", link, ["logit", "probit"])
@@ -118,15 +137,8 @@ def _text(model: Any, keys: Collection[str]) -> ReportText:
     return report_text(model, keys)
 
 
-ENTRY = ModelEntry(
-    "paired",
-    paired,
-    PairedDesign(),
-    _tables,
-    _figures,
-    _text,
-    [
-        "eyes.csv --rho-by truth --method mle",
-        "eyes.xlsx --sheet Readings --reference-sheet Examination --subject MRN",
-    ],
-)
+_EXAMPLES = [
+    "eyes.csv --rho-by truth --method mle",
+    "eyes.xlsx --sheet Readings --reference-sheet Examination --subject MRN",
+]
+ENTRY = ModelEntry("paired", paired, PairedDesign(), _tables, _figures, _text, _EXAMPLES)

@@ -1,10 +1,16 @@
 """The crude and GEE estimates: the same formula, fitted as if all readings were independent.
 
 The crude standard error takes that independence at its word. GEE's is the sandwich, clustered
-by subject (Liang and Zeger 1986).
+by subject (Liang and Zeger 1986). With F and f the link's CDF and density at a reading's
+predictor x'beta, and g the gradient in beta of a rate that is averaged over rows of the design::
+
+    I         = sum_readings x x' f^2 / (F (1 - F))
+    influence = g' I^-1 x f (y - F) / (F (1 - F))
+    crude se  = sqrt(g' I^-1 g)
+    GEE se    = sqrt(sum_subjects (sum_readings influence)^2)
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,12 +31,14 @@ def _density(link: int, eta: Array) -> Array:
     return special.expit(eta) * special.expit(-eta)
 
 
-@dataclass(frozen=True)
-class Linearised:
-    """A rate by the fit under independence, and how each reading would move it."""
+class Linearised(NamedTuple):
+    """A rate by the fit under independence, with its crude standard error.
+
+    ``if_negative`` and ``if_positive``, of shape (readings,), are the influence of each result on
+    the rate of positive results.
+    """
 
     estimate: float
-    # As if the readings were independent.
     se: float
     if_negative: Array
     if_positive: Array
@@ -40,32 +48,30 @@ class Linearised:
 
 
 def crude_and_gee(
-    readings: Readings, link: int, unit: Array, strata: dict[str | None, list[Rows]]
+    readings: Readings, link: int, scale: Array, strata: dict[str | None, list[Rows]]
 ) -> pd.DataFrame:
-    """Accuracy in each stratum by both methods. ``unit`` makes the design's columns comparable."""
+    """Accuracy in each stratum by both methods. ``scale`` makes the design's columns comparable."""
     records = []
-    for key, found in linearised(readings, readings.y, link, unit, strata).items():
-        clustered = np.linalg.norm(np.bincount(readings.subject.codes, found.influence(readings.y)))
+    for key, rate in linearised(readings, readings.y, link, scale, strata).items():
+        clustered = np.linalg.norm(np.bincount(readings.subject.codes, rate.influence(readings.y)))
         # With no errors at all, both formulas give 0, which is no standard error.
-        usable = 1.0 if 1e-9 < found.estimate < 1 - 1e-9 else np.nan
-        for method, se in (("crude", found.se), ("gee", clustered)):
-            records.append((key, method, found.estimate, usable * se))
+        usable = 1.0 if 1e-9 < rate.estimate < 1 - 1e-9 else np.nan
+        for method, se in (("crude", rate.se), ("gee", clustered)):
+            records.append((key, method, rate.estimate, usable * se))
     return pd.DataFrame(records, columns=["measure", "method", "estimate", "se"])
 
 
 def linearised(
-    readings: Readings, y: Array, link: int, unit: Array, strata: dict[str | None, list[Rows]]
+    readings: Readings, y: Array, link: int, scale: Array, strata: dict[str | None, list[Rows]]
 ) -> dict[str, Linearised]:
     """``y`` may hold expected results in place of observed ones."""
     design = readings.design
-    matrix, trials, positives = (
-        design.matrix @ unit,
-        np.bincount(design.row),
-        np.bincount(design.row, y),
-    )
+    matrix = design.matrix @ scale
+    trials, positives = np.bincount(design.row), np.bincount(design.row, y)
     log_cdf = special.log_ndtr if link == links.PROBIT else special.log_expit
 
     def hazards(eta: Array) -> tuple[Array, Array]:
+        """f / F and f / (1 - F)."""
         if link == links.LOGIT:
             return special.expit(-eta), special.expit(eta)
         log_density = -0.5 * eta**2 - 0.5 * np.log(2 * np.pi)
@@ -77,26 +83,21 @@ def linearised(
         value = positives @ log_cdf(eta) + (trials - positives) @ log_cdf(-eta)
         return value, (positives * up - (trials - positives) * down) @ matrix
 
-    everywhere = np.full(len(unit), np.inf)
-    beta = maximise(loglik, np.zeros(len(unit)), -everywhere, everywhere, tolerance=1e-13).x
+    everywhere = np.full(len(scale), np.inf)
+    beta = maximise(loglik, np.zeros(len(scale)), -everywhere, everywhere, tolerance=1e-13).x
     up, down = hazards(matrix @ beta)
     covariance = np.linalg.pinv(matrix.T @ ((trials * up * down)[:, None] * matrix), 1e-15)
-    found = {}
+    by_key = {}
     for label, classes in strata.items():
         rates, parts = [], []
         for rows in classes:
-            eta = rows.matrix @ unit @ beta
-            slope = (rows.weights * _density(link, eta)) @ rows.matrix @ unit
-            pull = matrix @ covariance @ slope
+            eta = rows.matrix @ scale @ beta
+            slope = (rows.weights * _density(link, eta)) @ rows.matrix @ scale
+            leverage = matrix @ covariance @ slope
             rates.append(rows.weights @ inverse_link(link, eta))
-            parts.append(
-                (
-                    np.sqrt(slope @ covariance @ slope),
-                    -(down * pull)[design.row],
-                    (up * pull)[design.row],
-                )
-            )
+            se = np.sqrt(slope @ covariance @ slope)
+            parts.append((se, -(down * leverage)[design.row], (up * leverage)[design.row]))
         # Sensitivity comes first, and belongs to the last class.
         for row, each in zip(accuracy(rates, label), parts[::-1], strict=True):
-            found[row.key] = Linearised(float(row.values), *each)
-    return found
+            by_key[row.key] = Linearised(float(row.values), *each)
+    return by_key

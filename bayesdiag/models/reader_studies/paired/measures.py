@@ -1,7 +1,16 @@
-"""Accuracy and correlations under the ``paired`` model, and the simpler estimates beside them."""
+"""Accuracy and correlations under the ``paired`` model.
 
+Every measure has shape (draws,). With F the CDF of the link and z standard normal, the rate of
+positive results at covariates x is::
+
+    mu = E F(x'beta + sd z),   sd^2 = loading^2 + loading_pathology^2
+
+Correlations are taken at the mean covariates of each pathology and truth, and at the root mean
+square of the readers' loadings.
+"""
+
+from collections.abc import Iterator
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +25,13 @@ from .parameters import PairedSpace
 
 
 class Measures:
-    def __init__(
-        self, space: PairedSpace, options: dict[str, Any], prevalences: list[float]
-    ) -> None:
+    """Keeps what the table decides, for each pathology v.
+
+    ``rows[v][truth]`` has the mean covariates and the number of readings. ``shares[v][status]``
+    has the number of pairs, and the share of them that has each rho.
+    """
+
+    def __init__(self, space: PairedSpace, options: dict, prevalences: list[float]) -> None:
         self.space, self.rho_by, self.prevalences = space, options["rho_by"], prevalences
         readings, pairs = space.readings, space.matched
         self.pathologies = len(readings.pathology)
@@ -30,15 +43,13 @@ class Measures:
         kinds = [space.loading_of * self.pathologies, readings.pathology.codes]
         self.strata = Strata(readings, kinds, factors)
 
-        # For each pathology and truth, the mean covariates and the number of readings.
         self.rows: list[dict[int, tuple[Array, int]]] = []
-        # For each pathology and status, the number of pairs and their shares by rho.
         self.shares: list[dict[int, tuple[int, Array]]] = []
         for v in range(self.pathologies):
-            own = readings.pathology.codes == v
-            classes = {int(d): own & (readings.truth == d) for d in np.unique(readings.truth[own])}
+            of_v, truth = readings.pathology.codes == v, readings.truth
+            classes = {int(d): of_v & (truth == d) for d in np.unique(truth[of_v])}
             self.rows.append({d: (mean_row(readings, c), int(c.sum())) for d, c in classes.items()})
-            whole, shares = pairs.whole & own[pairs.first], {}
+            whole, shares = pairs.whole & of_v[pairs.first], {}
             for status in np.unique(pairs.status[whole]):
                 groups = pairs.group[whole & (pairs.status == status)]
                 counts = np.bincount(groups + 1, minlength=len(pairs.labels) + 1)
@@ -46,7 +57,7 @@ class Measures:
             self.shares.append(shares)
         self.joint_truths = self._joint_truths()
 
-    def __call__(self, params: Params) -> list[Quantity]:
+    def compute(self, params: Params) -> list[Quantity]:
         space, beta = self.space, params["beta"]
         t = params.get("loading", np.zeros(len(beta))).reshape(len(beta), -1)
         u = params.get("loading_pathology", np.zeros((len(beta), 1)))
@@ -59,66 +70,69 @@ class Measures:
             return [each.average(beta, rate) for each in rows]
 
         overall = rates(self.strata.overall)
-        found = accuracy(overall, None) + ratios(overall, None, self.prevalences)
+        measures = accuracy(overall, None) + ratios(overall, None, self.prevalences)
         for name, levels in self.strata.levels.items():
-            found += by_level(name, {k: rates(v) for k, v in levels.items()}, self.prevalences)
+            measures += by_level(name, {k: rates(v) for k, v in levels.items()}, self.prevalences)
         # With one rho and no latent effect, every correlation is rho itself.
         if space.latent or self.rho_by is not None:
             typical = np.sqrt(np.mean(t**2, axis=1))
             rho = params.get("rho", np.zeros((len(beta), 0))).reshape(len(beta), -1)
             for v in range(self.pathologies):
-                found += self._within(v, beta, np.hypot(typical, u[:, v]), rho)
-            found += self._between(beta, typical, u)
-        return found
+                measures += self._within(v, beta, np.hypot(typical, u[:, v]), rho)
+            measures += self._between(beta, typical, u)
+        return measures
 
-    def _phi(
-        self, eta: tuple[Array, Array], first: Array, shared: Array, own: Array | float
-    ) -> Array:
-        """The correlation of two readings that are independent given the subject's effects."""
+    def _phi(self, eta: tuple[Array, Array], first: Array, shared: Array, apart: Array) -> Array:
+        """The correlation of two readings that are independent given the subject's effects.
+
+        Their predictors are eta[0] + first z and eta[1] + shared z + apart z', and::
+
+            phi = (P(both positive) - mu_a mu_b) / sqrt(mu_a (1 - mu_a) mu_b (1 - mu_b))
+        """
         link = self.space.link
-        both = averages.both_positive((link, link), eta, (first, shared), (0.0, own))
-        rates = [
-            averages.positive_rate(link, e[:, None], sd)[:, 0]
-            for e, sd in zip(eta, (first, np.hypot(shared, own)), strict=True)
-        ]
-        return averages.phi_coefficient(both, *rates)
+        both = averages.both_positive((link, link), eta, (first, shared), (0.0, apart))
+        rate_a = averages.positive_rate(link, eta[0][:, None], first)[:, 0]
+        rate_b = averages.positive_rate(link, eta[1][:, None], np.hypot(shared, apart))[:, 0]
+        return averages.phi_coefficient(both, rate_a, rate_b)
 
-    def _within(self, v: int, beta: Array, sd: Array, rho: Array) -> list[Quantity]:
-        space, link = self.space, self.space.link
+    def _within(self, v: int, beta: Array, sd: Array, rho: Array) -> Iterator[Quantity]:
+        """Correlations within pathology v: averaged over the table, and by truth.
+
+        Different readers' results have the correlation phi. One reader's results for fellow sites
+        a and b, whose rates given the effect are p = 1 - q, have::
+
+            phi + rho E sqrt(p_a q_a p_b q_b) / sqrt(mu_a (1 - mu_a) mu_b (1 - mu_b))
+        """
+        space, link, zeros = self.space, self.space.link, np.zeros(len(beta))
         eta = {truth: beta @ row for truth, (row, _) in self.rows[v].items()}
         z, w = averages.grid(link, float(sd.max()), 2.0, 0.0)
-        spread, marginal = {}, {}
+        conditional, marginal = {}, {}
         for truth, centre in eta.items():
             shifted = centre[:, None] + sd[:, None] * z
             p, q = (averages.inverse_link(link, sign * shifted) for sign in (1, -1))
-            spread[truth], marginal[truth] = np.sqrt(p * q), np.sqrt((p @ w) * (q @ w))
+            conditional[truth], marginal[truth] = np.sqrt(p * q), np.sqrt((p @ w) * (q @ w))
         same, different = {}, {}
         for status, (count, shares) in sorted(self.shares[v].items(), reverse=True):
             a, b = status // 2, (status + 1) // 2
-            phi = self._phi((eta[a], eta[b]), sd, sd, 0.0) if space.latent else np.zeros(len(beta))
+            phi = self._phi((eta[a], eta[b]), sd, sd, zeros) if space.latent else zeros
             with np.errstate(invalid="ignore", divide="ignore"):
-                gain = (spread[a] * spread[b]) @ w / (marginal[a] * marginal[b])
+                gain = (conditional[a] * conditional[b]) @ w / (marginal[a] * marginal[b])
             same[STATUS[status]] = (count, phi + (rho @ shares) * (gain if space.latent else 1.0))
             different[STATUS[status]] = (count, phi)
         kinds = {"corr_same_reader": same}
         if space.n_t:
             kinds["corr_different_readers"] = different
             kinds["corr_same_site"] = {
-                CLASSES[truth]: (count, self._phi((eta[truth], eta[truth]), sd, sd, 0.0))
+                CLASSES[truth]: (count, self._phi((eta[truth], eta[truth]), sd, sd, zeros))
                 for truth, (_, count) in sorted(self.rows[v].items(), reverse=True)
             }
-        prefix = [space.readings.pathology.names[v]] * (self.pathologies > 1)
-        found = []
+        prefix = [space.readings.pathology.names[v]] if self.pathologies > 1 else []
         for name, given in kinds.items():
             if given:
-                found.append(
-                    correlation(name, ", ".join(prefix) or None, _mean(list(given.values())))
-                )
+                yield correlation(name, ", ".join(prefix) or None, _mean(list(given.values())))
             if space.readings.truth_name is not None:
-                found += [
-                    correlation(name, ", ".join([*prefix, k]), c) for k, (_, c) in given.items()
-                ]
-        return found
+                for label, (_, values) in given.items():
+                    yield correlation(name, ", ".join([*prefix, label]), values)
 
     def _joint_truths(self) -> dict[tuple[int, int], Array]:
         """For each two pathologies, how many sites have each combination of truths."""
@@ -135,18 +149,22 @@ class Measures:
                 tables[v, w] = np.bincount(2 * both[:, v] + both[:, w], minlength=4).reshape(2, 2)
         return tables
 
-    def _between(self, beta: Array, t: Array, u: Array) -> list[Quantity]:
-        found, names = [], self.space.readings.pathology.names
+    def _between(self, beta: Array, t: Array, u: Array) -> Iterator[Quantity]:
+        """Correlations of pathologies v and w at one site, averaged over its truths.
+
+        With loadings t of shape (draws,) and u of (draws, pathologies), their predictors have
+        variances t^2 + u_v^2 and t^2 + u_w^2, and covariance t^2 + u_v u_w.
+        """
+        names = self.space.readings.pathology.names
         for (v, w), counts in self.joint_truths.items():
             first = np.hypot(t, u[:, v])
             shared = (t**2 + u[:, v] * u[:, w]) / np.maximum(first, 1e-300)
-            own = np.sqrt(np.maximum(t**2 + u[:, w] ** 2 - shared**2, 0.0))
+            apart = np.sqrt(np.maximum(t**2 + u[:, w] ** 2 - shared**2, 0.0))
             given = []
             for a, b in np.argwhere(counts):
                 eta = (beta @ self.rows[v][a][0], beta @ self.rows[w][b][0])
-                given.append((counts[a, b], self._phi(eta, first, shared, own)))
-            found.append(correlation("corr_pathologies", f"{names[v]}, {names[w]}", _mean(given)))
-        return found
+                given.append((counts[a, b], self._phi(eta, first, shared, apart)))
+            yield correlation("corr_pathologies", f"{names[v]}, {names[w]}", _mean(given))
 
 
 def _mean(weighted: list[tuple[int, Array]]) -> Array:

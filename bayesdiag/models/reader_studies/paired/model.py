@@ -1,4 +1,14 @@
-"""The measures and simulator of the ``paired`` model."""
+"""The ``paired`` model (Guo 2005; de Leon et al. 2007), and its simulator.
+
+With F the CDF of the link, and t and u a subject's standard normal effects, each site has::
+
+    p = F(x'beta + loading t + loading_pathology u),   q = 1 - p
+
+Only models of repeated readings have t, and only those of several pathologies have u. Given these,
+pairs are independent, and the results of a pair's sites a and b have (Prentice 1988)::
+
+    P(y_a, y_b) = P(y_a) P(y_b) [1 + rho (y_a - p_a) (y_b - p_b) / sqrt(p_a q_a p_b q_b)]
+"""
 
 from functools import cached_property
 from typing import Any
@@ -44,11 +54,10 @@ class PairedModel(ReadingsModel):
 
     @cached_property
     def identification(self) -> Identification:
-        options = {"link": self.options["link"]}
-        return PairedIdentification(self.readings, self.observed, self.space, options)
+        return PairedIdentification(self, ["link"])
 
     def measures(self, params: Params) -> list[Quantity]:
-        return self._measures(params)
+        return self._measures.compute(params)
 
     def information(self, name: str) -> Array | None:
         if name != "loading":
@@ -64,17 +73,13 @@ class PairedModel(ReadingsModel):
         return crude_and_gee(self.readings, self.space.link, self.space["beta"].scale, rows)
 
     def variances(self, params: Params) -> dict[str, dict[str, Array]]:
-        draws = len(params["beta"])
+        draws, sources = len(params["beta"]), {}
         names = {"loading": "subject", "loading_pathology": "subject and pathology"}
-        found = {
-            source: np.mean(params[name].reshape(draws, -1) ** 2, axis=1)
-            for name, source in names.items()
-            if name in params
-        }
-        return {
-            "all readings": found
-            | {"residual": links.residual_variance(self.space.link, np.ones(draws))}
-        }
+        for name, source in names.items():
+            if name in params:
+                sources[source] = np.mean(params[name].reshape(draws, -1) ** 2, axis=1)
+        sources["residual"] = links.residual_variance(self.space.link, np.ones(draws))
+        return {"all readings": sources}
 
     def patterns(self) -> Patterns:
         return pair_patterns(self.readings, self.space.matched)

@@ -14,12 +14,25 @@ STATUS = ["neither", "one", "both"]
 
 @dataclass(frozen=True)
 class Pairs:
-    # The two readings; ``second`` is -1 for a lone site.
+    """The pairs of fellow readings. Each array has shape (pairs,).
+
+    Attributes
+    ----------
+    first, second
+        The two readings; ``second`` is -1 for a lone site.
+    status
+        How many of the sites are diseased.
+    group
+        Which rho, or -1 for none.
+    labels
+        One for each rho.
+    notes
+        What the user is told of the matching.
+    """
+
     first: Array
     second: Array
-    # How many of the sites are diseased.
     status: Array
-    # Which rho, or -1 for none.
     group: Array
     labels: list[str]
     notes: list[str]
@@ -32,11 +45,10 @@ class Pairs:
 def match(readings: Readings, link: str, rho_by: str | None, latent: bool) -> Pairs:
     subject, design = readings.subject, readings.design
     _refuse_third_sites(readings)
-    unit = distinct(
-        subject.codes, readings.reader.codes, readings.pathology.codes, readings.occasion.codes
-    )[0]
-    order = distinct(unit, readings.site.codes)[1]
-    sizes = np.bincount(unit)
+    common = (subject, readings.reader, readings.pathology, readings.occasion)
+    pair = distinct(*(labels.codes for labels in common))[0]
+    order = distinct(pair, readings.site.codes)[1]
+    sizes = np.bincount(pair)
     starts = np.cumsum(sizes) - sizes
     first = order[starts]
     second = np.where(sizes == 2, order[starts + sizes - 1], -1)
@@ -54,14 +66,14 @@ def match(readings: Readings, link: str, rho_by: str | None, latent: bool) -> Pa
         # In the order both, one, neither.
         by, names = 2 - status, STATUS[::-1]
     elif rho_by is not None:
-        found = readings.extra["rho_by"]
-        if (clash := varies_within(unit, found.codes)).any():
+        column = readings.extra["rho_by"]
+        if (clash := varies_within(pair, column.codes)).any():
+            who = subject.names[subject.codes[np.argmax(clash)]]
             raise DataError(
-                f"Column {rho_by!r} differs between the sites of subject "
-                f"{subject.names[subject.codes[np.argmax(clash)]]!r}. rho_by= needs one value a "
-                "pair."
+                f"Column {rho_by!r} differs between the sites of subject {who!r}. "
+                "rho_by= needs one value a pair."
             )
-        by, names = found.codes[first], found.names
+        by, names = column.codes[first], column.names
     if latent:
         # The bounds must hold at every value of the subject's effect.
         unlike = design.row[first] != design.row[second]
@@ -77,11 +89,10 @@ def match(readings: Readings, link: str, rho_by: str | None, latent: bool) -> Pa
     group = np.full(len(first), -1)
     pathology = readings.pathology.codes[first]
     group[free], example = distinct(pathology[free], by[free])
-    several = len(readings.pathology) > 1
-    labels = [
-        ", ".join([readings.pathology.names[v]] * several + [names[b]] * (rho_by is not None))
-        for v, b in zip(pathology[free][example], by[free][example], strict=True)
-    ]
+    labels = []
+    for v, b in zip(pathology[free][example], by[free][example], strict=True):
+        parts = [readings.pathology.names[v]] if len(readings.pathology) > 1 else []
+        labels.append(", ".join(parts if rho_by is None else [*parts, names[b]]))
     return Pairs(first, second, status, group, labels, notes)
 
 

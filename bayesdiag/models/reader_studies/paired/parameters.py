@@ -1,4 +1,13 @@
-"""The parameters of the ``paired`` model, and Prentice's bounds on its correlations."""
+"""The parameters of the ``paired`` model, and Prentice's bounds on its correlations.
+
+All four results of two sites have non-negative probabilities just when, with a and b the log-odds
+that each site is positive (Prentice 1988)::
+
+    -exp(-|a + b| / 2) <= rho <= exp(-|a - b| / 2)
+
+A rho must meet this for all the pairs that share it. With a latent effect it must do so at every
+value of the effect, which moves a + b without limit, so the lower bound is 0.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +28,21 @@ from .pairs import match
 
 
 class PairedSpace(ParameterSpace):
-    """Theta holds each rho as its position, from 0 to 1, between bounds that depend on beta."""
+    """Theta holds each rho as its position, from 0 to 1, between bounds that depend on beta.
+
+    Attributes
+    ----------
+    link
+        The link's code.
+    n_t, n_u, latent
+        The numbers of loadings on the subject's two effects, t and u, and whether there are any.
+    loading_of
+        Which loading on t each reading has.
+    matched
+        The ``Pairs``.
+    limits
+        What bounds the correlations: distinct rows of two rows of the design and a rho's index.
+    """
 
     def __init__(
         self, readings: Readings, options: dict[str, Any], beta: Callable[[float, bool], Parameter]
@@ -29,11 +52,9 @@ class PairedSpace(ParameterSpace):
         self.link = links.CODES[options["link"]]
         by_reader = options["loading_by"] == "reader"
         if by_reader and len(readings.reader) < 2:
-            raise DataError(
-                "loading_by='reader' needs two or more readers. Name them with reader=."
-            )
+            remedy = "Name them with reader=."
+            raise DataError(f"loading_by='reader' needs two or more readers. {remedy}")
         repeated = len(readings.reader) > 1 or len(readings.occasion) > 1
-        # The numbers of loadings on the subject's two effects, t and u.
         self.n_t = len(readings.reader) if by_reader else int(repeated)
         self.n_u = len(readings.pathology) if len(readings.pathology) > 1 else 0
         self.latent = self.n_t + self.n_u > 0
@@ -41,98 +62,82 @@ class PairedSpace(ParameterSpace):
         self.matched = match(readings, options["link"], options["rho_by"], self.latent)
 
         pairs, row = self.matched, readings.design.row
-        limits = np.column_stack([row[pairs.first], row[pairs.second], pairs.group])[
-            pairs.group >= 0
-        ]
+        limits = np.column_stack([row[pairs.first], row[pairs.second], pairs.group])
+        limits = limits[pairs.group >= 0]
         self.limits = limits[distinct(*limits.T)[1]]
-        unit = RESIDUAL_SD[options["link"]]
-        super().__init__(
-            self._parameters(beta(unit, self.latent), unit, by_reader, options["rho_by"])
-        )
+
+        scale = RESIDUAL_SD[options["link"]]
+        parameters = [beta(scale, self.latent)]
+        if self.n_t:
+            labels = readings.reader.names if by_reader else None
+            parameters.append(standard_deviation("loading", labels, 1.5 * scale, scale))
+        if self.n_u:
+            parameters.append(self._pathology_loadings(scale))
+        if pairs.labels:
+            parameters.append(self._rho(options["rho_by"]))
+        super().__init__(parameters)
         self.fixed = {name: 0.0 for name in ("loading", "rho") if name not in self.slices}
 
-    def _parameters(
-        self, beta: Parameter, unit: float, by_reader: bool, rho_by: str | None
-    ) -> list[Parameter]:
-        parameters = [beta]
-        if self.n_t:
-            labels = self.readings.reader.names if by_reader else None
-            parameters.append(standard_deviation("loading", labels, 1.5 * unit, unit))
-        if self.n_u:
-            agree = "readings of this pathology in one subject almost always agree"
-            parameters.append(
-                Parameter(
-                    "loading_pathology",
-                    self.readings.pathology.names,
-                    start=unit * np.linspace(0.8, 0.2, self.n_u),
-                    prior=Prior("Normal", {"mu": 0.0, "sigma": unit}),
-                    search_bounds=(-10 * unit, 10 * unit),
-                    scale=unit,
-                    role="scale",
-                    bound_reasons=(agree, agree),
-                )
-            )
-        if self.matched.labels:
-            one = rho_by is None and not self.n_u
-            remedy = "; rho_by='truth' gives it more room" * (
-                rho_by is None
-                and bool((self.matched.status[self.matched.whole] == 1).any())
-                and not self.latent
-            )
-            parameters.append(
-                Parameter(
-                    "rho",
-                    None if one else self.matched.labels,
-                    lower=0.0,
-                    upper=1.0,
-                    start=0.2 if self.latent else 0.6,
-                    prior=Prior(
-                        "Uniform",
-                        {"lower": 0.0, "upper": 1.0},
-                        wording="uniform within Prentice's bounds",
-                    ),
-                    search_bounds=(1e-9, 1 - 1e-9),
-                    reported_range=(-1.0, 1.0),
-                    dependent_bounds=True,
-                    role="correlation",
-                    bound_reasons=(
-                        "Prentice's bounds allow no smaller correlation",
-                        f"Prentice's bounds allow no larger correlation{remedy}",
-                    ),
-                )
-            )
-        return parameters
+    def _pathology_loadings(self, scale: float) -> Parameter:
+        agree = "readings of this pathology in one subject almost always agree"
+        return Parameter(
+            "loading_pathology",
+            self.readings.pathology.names,
+            start=scale * np.linspace(0.8, 0.2, self.n_u),
+            prior=Prior("Normal", {"mu": 0.0, "sigma": scale}),
+            search_bounds=(-10 * scale, 10 * scale),
+            scale=scale,
+            role="scale",
+            bound_reasons=(agree, agree),
+        )
+
+    def _rho(self, rho_by: str | None) -> Parameter:
+        pairs, wording = self.matched, "uniform within Prentice's bounds"
+        at_upper = "Prentice's bounds allow no larger correlation"
+        if rho_by is None and not self.latent and (pairs.status[pairs.whole] == 1).any():
+            at_upper += "; rho_by='truth' gives it more room"
+        return Parameter(
+            "rho",
+            None if rho_by is None and not self.n_u else pairs.labels,
+            lower=0.0,
+            upper=1.0,
+            start=0.2 if self.latent else 0.6,
+            prior=Prior("Uniform", {"lower": 0.0, "upper": 1.0}, wording=wording),
+            search_bounds=(1e-9, 1 - 1e-9),
+            reported_range=(-1.0, 1.0),
+            dependent_bounds=True,
+            role="correlation",
+            bound_reasons=("Prentice's bounds allow no smaller correlation", at_upper),
+        )
 
     def bounds(self, beta: Array) -> tuple[Array, Array]:
-        """Prentice's bounds on each rho, for each draw of beta."""
+        """The lower and upper bounds, each of shape (draws, rhos), from beta of (draws, terms)."""
         shape = (len(beta), len(self.matched.labels))
         widest = np.zeros((2, *shape))
         for part in np.array_split(self.limits, 1 + len(self.limits) * len(beta) // 4_000_000):
-            odds = [beta @ self.readings.design.matrix[part[:, side]].T for side in (0, 1)]
+            a, b = (beta @ self.readings.design.matrix[part[:, side]].T for side in (0, 1))
             if self.link == links.PROBIT:
-                odds = [special.log_ndtr(eta) - special.log_ndtr(-eta) for eta in odds]
-            gaps = np.abs([odds[0] + odds[1], odds[0] - odds[1]])
+                a, b = (special.log_ndtr(eta) - special.log_ndtr(-eta) for eta in (a, b))
+            gaps = np.abs([a + b, a - b])
             for g in np.unique(part[:, 2]):
-                widest[:, :, g] = np.maximum(
-                    widest[:, :, g], gaps[:, :, part[:, 2] == g].max(axis=2)
-                )
+                largest = gaps[:, :, part[:, 2] == g].max(axis=2)
+                widest[:, :, g] = np.maximum(widest[:, :, g], largest)
         return np.zeros(shape) if self.latent else -np.exp(-widest[0] / 2), np.exp(-widest[1] / 2)
 
     def bounds_graph(self, name: str, variables: dict[str, Any]) -> tuple[Any, Any]:
+        """``bounds``, for the PyMC model's beta."""
         import pymc as pm
         import pytensor.tensor as pt
 
         matrix = self.readings.design.matrix
-        odds = [pt.dot(matrix[self.limits[:, side]], variables["beta"]) for side in (0, 1)]
+        a, b = (pt.dot(matrix[self.limits[:, side]], variables["beta"]) for side in (0, 1))
         if self.link == links.PROBIT:
             normal = pm.Normal.dist()
-            odds = [pm.logcdf(normal, eta) - pm.logcdf(normal, -eta) for eta in odds]
+            a, b = (pm.logcdf(normal, eta) - pm.logcdf(normal, -eta) for eta in (a, b))
         member = (self.limits[:, 2] == np.arange(len(self.matched.labels))[:, None]).astype(float)
-        shape = self.parameters[-1].shape
-        lower, upper = (
-            pt.exp(-pt.max(member * pt.abs(gap), axis=1) / 2).reshape(shape)
-            for gap in (odds[0] + odds[1], odds[0] - odds[1])
-        )
+        shape = self["rho"].shape
+        widest = [pt.max(member * pt.abs(gap), axis=1) for gap in (a + b, a - b)]
+        lower, upper = (pt.exp(-gap / 2).reshape(shape) for gap in widest)
         return pt.zeros(shape) if self.latent else -lower, upper
 
     def params(self, x: Array) -> Params:
@@ -152,7 +157,7 @@ class PairedSpace(ParameterSpace):
         if outside.any():
             g = int(np.argmax(outside))
             raise DataError(
-                f"{self.parameters[-1].keys[g]} = {rho[g]:g} is outside Prentice's bounds, which "
+                f"{self['rho'].keys[g]} = {rho[g]:g} is outside Prentice's bounds, which "
                 f"for these values are {lower[g]:.4g} to {upper[g]:.4g}, so some pair of results "
                 "would have a negative probability."
             )

@@ -21,10 +21,10 @@ def pair_patterns(readings: Readings, pairs: Pairs) -> Patterns:
 
     def compute(y: Array) -> dict[tuple[str, str], float]:
         counts = np.bincount(4 * status + 2 * y[diseased] + y[other], minlength=12).reshape(3, 4)
-        found: dict[tuple[str, str], float] = {}
+        totals: dict[tuple[str, str], float] = {}
         for k in np.unique(status)[::-1]:
             for name, count in zip(_MIXED if k == 1 else _SAME, counts[k], strict=True):
-                found[groups[k], name] = found.get((groups[k], name), 0.0) + count
-        return found
+                totals[groups[k], name] = totals.get((groups[k], name), 0.0) + count
+        return totals
 
     return compute

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ....core.text import ReportText, ResultSentence, present
+from ....core.text import ReportText, ResultSentence
 from ..text import reading_answers
 from .model import PairedModel
 
@@ -24,38 +24,29 @@ _REFERENCES = {
 
 
 def report_text(model: PairedModel, keys: Collection[str]) -> ReportText:
-    options, many = model.options, len(model.readings.reader) > 1
-    lead = (
-        f"These results are for one site, such as an eye, and for the reader{'s' * many} in "
-        "this study."
-    )
-    alike = ResultSentence(
-        "corr_same_reader" if "corr_same_reader" in keys else "rho",
-        "The correlation between the results for a subject's two sites"
-        f"{', given the truth,' * (options['truth'] is not None)} is ",
-        ", and the intervals allow for it.",
-        "number",
-    )
+    options, space = model.options, model.space
+    who = "readers" if len(model.readings.reader) > 1 else "reader"
+    lead = f"These results are for one site, such as an eye, and for the {who} in this study."
+    given = "" if options["truth"] is None else ", given the truth,"
+    before = f"The correlation between the results for a subject's two sites{given} is "
+    key = "corr_same_reader" if "corr_same_reader" in keys else "rho"
+    alike = ResultSentence(key, before, ", and the intervals allow for it.", "number")
     methods = (
         "Results for the two sites of each subject were analysed with a bivariate binary "
         f"regression model (Prentice 1988; de Leon et al. 2007), with a {options['link']} link and "
         f"the formula {options['formula']}."
     )
-    if model.space.matched.labels:
+    if space.matched.labels:
         by = f", by {options['rho_by']}," if options["rho_by"] else ""
         methods += (
             f" The correlation between fellow sites was estimated{by} within the bounds that "
             "their marginal probabilities allow."
         )
-    if model.space.latent:
-        sources = ["readings of one subject"] * bool(model.space.n_t) + ["pathologies"] * bool(
-            model.space.n_u
-        )
+    if space.latent:
+        loadings = {"readings of one subject": space.n_t, "pathologies": space.n_u}
+        sources = " and between ".join(source for source, n in loadings.items() if n)
         methods += (
-            " Normal effects of the subject described the dependence between "
-            f"{' and between '.join(sources)} (Guo 2005), and the reported rates are averaged over "
-            "those effects."
+            f" Normal effects of the subject described the dependence between {sources} "
+            "(Guo 2005), and the reported rates are averaged over those effects."
         )
-    return ReportText(
-        [*reading_answers(model, keys, lead), present(keys, [alike])], methods, _REFERENCES
-    )
+    return ReportText(reading_answers(model, keys, lead, [alike]), methods, _REFERENCES)
