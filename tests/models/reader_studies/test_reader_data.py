@@ -160,15 +160,15 @@ def test_complete_agreement_is_worth_the_number_of_subjects(factory):
 @pytest.mark.parametrize("link", ["logit", "probit"])
 def test_paired_stays_finite_in_the_far_tail(link):
     data = design(2, 2, 1).assign(result=[1, 1, 1, 0], x=[-40.0, -40.0, -8.0, 8.0])
-    spec = bd.models.paired(data.iloc[:2], "result ~ 0 + x", truth=None, link=link).definition
+    definition = bd.models.paired(data.iloc[:2], "result ~ 0 + x", truth=None, link=link).definition
     tail = special.log_ndtr(-40) if link == "probit" else -40
-    value, gradient = spec.likelihood.conditional_loglik()(np.array([1.0, 0.5]))
+    value, gradient = definition.likelihood.conditional_loglik()(np.array([1.0, 0.5]))
     # With equal margins, both are positive with probability near rho times the margin.
     assert value == pytest.approx(tail + np.log(0.5))
     assert np.isfinite(gradient).all()
-    spec = bd.models.paired(data.iloc[2:], "result ~ 0 + x", truth=None, link=link).definition
+    definition = bd.models.paired(data.iloc[2:], "result ~ 0 + x", truth=None, link=link).definition
     assert np.isfinite(
-        np.append(*spec.likelihood.conditional_loglik()(np.array([1.0, 0.99])))
+        np.append(*definition.likelihood.conditional_loglik()(np.array([1.0, 0.99])))
     ).all()
 
 

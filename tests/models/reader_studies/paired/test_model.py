@@ -10,8 +10,8 @@ from scipy import special
 
 import bayesdiag as bd
 
-from ...tables_for_tests import QUIET, design, differenced, microaneurysms, simulated
-from .oracles import paired_cell, paired_loglik
+from ....tables_for_tests import QUIET, design, differenced, microaneurysms, simulated
+from ..oracles import paired_cell, paired_loglik
 
 ROWS = ["beta[Intercept]", "beta[truth]", "rho", "sensitivity", "specificity"]
 PUBLISHED = {"beta": [-5.2561, 9.6060], "loading": 3.5834, "rho": -0.0581}
@@ -37,8 +37,10 @@ def test_maximum_within_the_bounds(reader, expected, loglik):
 def test_the_published_point():
     model, params = bd.models.paired(microaneurysms()), {"beta": [-2.8452, 4.4729], "rho": 0.1059}
     assert bd.log_likelihood(model, params) == pytest.approx(-63.5468, abs=1e-4)
-    found = bd.measures(model, params)
-    assert [found["sensitivity"], found["specificity"]] == pytest.approx([0.8359, 0.9451], abs=1e-4)
+    measures = bd.measures(model, params)
+    assert [measures["sensitivity"], measures["specificity"]] == pytest.approx(
+        [0.8359, 0.9451], abs=1e-4
+    )
     with pytest.raises(bd.DataError, match="outside Prentice's bounds"):
         bd.log_likelihood(model, params | {"rho": 0.3219})
 
@@ -92,7 +94,7 @@ def test_the_two_reader_measures():
     data = design(40, 2, 2)
     model = bd.models.paired(data, reader="reader", rho_by="truth")
     with pytest.warns(UserWarning, match="outside Prentice's bounds"):
-        found = bd.measures(model, PUBLISHED)
+        measures = bd.measures(model, PUBLISHED)
     expected = {"sensitivity": 0.8614, "specificity": 0.9052}
     for status, same, different in [
         ("neither", 0.4836, 0.5120),
@@ -103,9 +105,11 @@ def test_the_two_reader_measures():
             f"corr_same_reader[{status}]": same,
             f"corr_different_readers[{status}]": different,
         }
-    assert {key: found[key] for key in expected} == pytest.approx(expected, abs=1e-4)
+    assert {key: measures[key] for key in expected} == pytest.approx(expected, abs=1e-4)
     shares = (data.groupby("subject")["truth"].sum() // 2).value_counts(normalize=True).sort_index()
-    assert found["corr_same_reader"] == pytest.approx(shares @ [0.4836, 0.1256, 0.5124], abs=1e-4)
+    assert measures["corr_same_reader"] == pytest.approx(
+        shares @ [0.4836, 0.1256, 0.5124], abs=1e-4
+    )
 
     # By default, eyes that differ in truth have no rho.
     default = bd.measures(bd.models.paired(data, reader="reader"), PUBLISHED | {"rho": 0.2})
@@ -154,11 +158,12 @@ def test_likelihood_and_gradients(link, name):
     assert bd.log_likelihood(model, params) == pytest.approx(
         paired_loglik(data, params, link, rho_of), abs=1e-5
     )
-    spec = model.definition
-    theta = spec.space.theta(spec.space.checked(params))
-    for kernel in [spec.likelihood.conditional_loglik(1.3)] + [
-        spec.likelihood.sampled_form().kernel
-    ] * spec.space.latent:
+    definition = model.definition
+    theta = definition.space.theta(definition.space.checked(params))
+    kernels = [definition.likelihood.conditional_loglik(1.3)]
+    if definition.space.latent:
+        kernels.append(definition.likelihood.sampled().kernel)
+    for kernel in kernels:
         x = np.append(theta, np.random.default_rng(1).standard_normal(kernel.size - len(theta)))
         expected = differenced(lambda x, kernel=kernel: kernel(x)[0], x, 1e-4)
         np.testing.assert_allclose(kernel(x)[1], expected, rtol=1e-5, atol=2e-4)
@@ -166,15 +171,17 @@ def test_likelihood_and_gradients(link, name):
 
 def test_sampled_form_averages_to_the_integrated_form():
     data = design(2, 2, 2, pathology=range(2)).assign(truth=lambda d: d["subject"])
-    spec = bd.models.paired(data, reader="reader", pathology="pathology").definition
+    definition = bd.models.paired(data, reader="reader", pathology="pathology").definition
     theta, kernel = (
-        spec.space.theta(spec.space.checked(CASES["pathologies"][3] | {"beta": [-0.7, 1.5]})),
-        spec.likelihood.sampled_form().kernel,
+        definition.space.theta(
+            definition.space.checked(CASES["pathologies"][3] | {"beta": [-0.7, 1.5]})
+        ),
+        definition.likelihood.sampled().kernel,
     )
     latent = np.random.default_rng(2).standard_normal((200_000, 4))
     ratio = np.exp(
         kernel.rows(np.hstack([np.tile(theta, (len(latent), 1)), latent]))[0]
-        - spec.likelihood.conditional_loglik()(theta)[0]
+        - definition.likelihood.conditional_loglik()(theta)[0]
     )
     error = ratio.std() / np.sqrt(len(ratio))
     assert error < 0.01
@@ -189,7 +196,7 @@ def unlike_eyes(request):
 
 @settings(max_examples=40)
 @given(st.floats(-3, 3), st.floats(-2, 2), st.floats(0, 1))
-def test_every_position_gives_a_probability_law(unlike_eyes, intercept, slope, position):
+def test_every_position_gives_a_probability_distribution(unlike_eyes, intercept, slope, position):
     theta = np.array([intercept, slope, position])
     outcomes = ((n >> np.arange(6)) & 1 for n in range(64))
     assert sum(
@@ -254,7 +261,7 @@ def test_correlations_match_simulated_readings():
     )
     model = bd.models.paired(data, reader="reader", **options)
     y = bd.simulate(model, params, seed=1)["result"].to_numpy().reshape(n, 2, 2, 2)[1:]
-    found = bd.measures(model, params)
+    measures = bd.measures(model, params)
     fellows = {
         "corr_same_reader[0, both]": y[:, 1, 0, 0],
         "corr_different_readers[0, both]": y[:, 1, 1, 0],
@@ -262,10 +269,12 @@ def test_correlations_match_simulated_readings():
         "corr_pathologies[0, 1]": y[:, 0, 0, 1],
     }
     for key, other in fellows.items():
-        assert found[key] == pytest.approx(
+        assert measures[key] == pytest.approx(
             np.corrcoef(y[:, 0, 0, 0], other)[0, 1], abs=4 / np.sqrt(n)
         )
-    assert found["sensitivity[pathology=1]"] == pytest.approx(y[..., 1].mean(), abs=2 / np.sqrt(n))
+    assert measures["sensitivity[pathology=1]"] == pytest.approx(
+        y[..., 1].mean(), abs=2 / np.sqrt(n)
+    )
 
 
 def test_rho_by_a_column_equals_separate_fits():
@@ -296,10 +305,10 @@ def test_each_reader_and_each_pathology_has_its_own_accuracy():
         "loading_pathology": [2, 0.2],
         "rho": [0.2, 0.2],
     }
-    found, table = bd.measures(model, params), bd.simulate(model, params, seed=1)
+    measures, table = bd.measures(model, params), bd.simulate(model, params, seed=1)
     for factor in ("reader", "pathology"):
         for level, rate in table.groupby(factor)["result"].mean().items():
-            assert found[f"sensitivity[{factor}={level}]"] == pytest.approx(
+            assert measures[f"sensitivity[{factor}={level}]"] == pytest.approx(
                 rate, abs=2 / np.sqrt(n)
             )
 

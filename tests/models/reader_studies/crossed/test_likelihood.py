@@ -6,8 +6,8 @@ from scipy import special, stats
 
 import bayesdiag as bd
 
-from ...tables_for_tests import design, differenced
-from .oracles import hermite, readers_loglik
+from ....tables_for_tests import design, differenced
+from ..oracles import hermite, readers_loglik
 
 BASE = {"beta": [-0.8, 1.7], "sd_subject": 0.8, "sd_reader": 0.35}
 LINKS = {"probit": {}, "logit": {}, "t": {"nu": 3.5}}
@@ -61,10 +61,10 @@ def test_larger_unstructured_copulas_match_the_multivariate_normal(readers):
     # Under probit all the readings together are one multivariate normal orthant.
     cov = np.kron(np.eye(2), matrix + 0.8**2) + 0.35**2 * np.kron(np.ones((2, 2)), np.eye(readers))
     signs = 2 * data["result"].to_numpy() - 1
-    law = stats.multivariate_normal(
+    normal = stats.multivariate_normal(
         cov=cov * np.outer(signs, signs), abseps=1e-12, releps=1e-5, maxpts=4_000_000, seed=1
     )
-    expected = np.log(law.cdf(signs * (-0.8 + 1.7 * data["truth"].to_numpy())))
+    expected = np.log(normal.cdf(signs * (-0.8 + 1.7 * data["truth"].to_numpy())))
     # SciPy's own quasi-Monte Carlo error in 8 to 10 dimensions sets this tolerance.
     assert bd.log_likelihood(model, BASE | {"rho": matrix}) == pytest.approx(expected, abs=1e-3)
 
@@ -86,9 +86,12 @@ def test_many_readers_match_integration_in_the_other_order():
 @pytest.mark.parametrize("link", LINKS)
 def test_gradients_match_differences(link, join):
     _, model, params, _ = case(link, join)
-    spec = model.definition
-    theta = spec.space.theta(spec.space.checked(params))
-    for kernel in (spec.likelihood.conditional_loglik(1.3), spec.likelihood.sampled().kernel):
+    definition = model.definition
+    theta = definition.space.theta(definition.space.checked(params))
+    for kernel in (
+        definition.likelihood.conditional_loglik(1.3),
+        definition.likelihood.sampled().kernel,
+    ):
         x = np.append(theta, np.random.default_rng(1).standard_normal(kernel.size - len(theta)))
         expected = differenced(lambda x, kernel=kernel: kernel(x)[0], x, 1e-4)
         np.testing.assert_allclose(kernel(x)[1], expected, rtol=1e-5, atol=2e-4)
@@ -96,10 +99,10 @@ def test_gradients_match_differences(link, join):
 
 @pytest.mark.parametrize("readers", [2, 7])
 def test_marginal_gradient_matches_differences(readers):
-    spec = bd.models.readers(design(30, 1, readers), link="logit").definition
+    definition = bd.models.readers(design(30, 1, readers), link="logit").definition
     likelihood, theta = (
-        spec.likelihood.marginal_loglik(3),
-        spec.space.theta(spec.space.checked(BASE)),
+        definition.likelihood.marginal_loglik(3),
+        definition.space.theta(definition.space.checked(BASE)),
     )
     expected = differenced(lambda x: likelihood(x).value, theta, 1e-3)
     np.testing.assert_allclose(likelihood(theta).gradient, expected, atol=2e-3)
@@ -108,13 +111,14 @@ def test_marginal_gradient_matches_differences(readers):
 @pytest.mark.parametrize("join", JOINS)
 def test_sampled_form_averages_to_the_integrated_form(join):
     _, model, params, _ = case("logit", join, subjects=2)
-    spec, rng = model.definition, np.random.default_rng(5)
+    definition, rng = model.definition, np.random.default_rng(5)
     x = np.append(
-        spec.space.theta(spec.space.checked(params)), rng.standard_normal(spec.likelihood.n_effects)
+        definition.space.theta(definition.space.checked(params)),
+        rng.standard_normal(definition.likelihood.n_effects),
     )
-    kernel, draws = spec.likelihood.sampled().kernel, 400_000
+    kernel, draws = definition.likelihood.sampled().kernel, 400_000
     points = np.hstack([np.tile(x, (draws, 1)), rng.standard_normal((draws, kernel.size - len(x)))])
-    integrated = spec.likelihood.integrated(spec.likelihood.whole, 1.0, 3)
+    integrated = definition.likelihood.integrated(definition.likelihood.whole, 1.0, 3)
     ratio = np.exp(kernel.rows(points)[0] - integrated(x)[0])
     error = ratio.std() / np.sqrt(draws)
     assert error < 0.03
@@ -139,8 +143,8 @@ def test_a_predictor_of_minus_forty(link, expected):
 
 def test_the_grid_follows_mass_far_into_the_tail():
     model = bd.models.readers(design(1, 1, 1).assign(result=1), "result ~ 1", truth=None)
-    found = bd.log_likelihood(model, {"beta": [-40.0], "sd_subject": 1.0, "sd_reader": 0.5})
-    assert found == pytest.approx(special.log_ndtr(-40 / 1.5), abs=1e-4)
+    loglik = bd.log_likelihood(model, {"beta": [-40.0], "sd_subject": 1.0, "sd_reader": 0.5})
+    assert loglik == pytest.approx(special.log_ndtr(-40 / 1.5), abs=1e-4)
 
 
 @pytest.mark.parametrize("copula", ["exchangeable", "unstructured"])
@@ -158,10 +162,10 @@ def test_a_pair_at_eight_and_minus_eight_with_rho_near_one(link, results, copula
     terms = stats.norm.logpdf(e) + special.log_ndtr(t * (0.99 * e - score) / np.sqrt(1 - 0.99**2))
     expected = special.logsumexp(terms, b=np.gradient(beyond))
     assert bd.log_likelihood(model, params) == pytest.approx(expected, abs=1e-4)
-    spec = model.definition
-    theta = spec.space.theta(spec.space.checked(params))
-    sampled = spec.likelihood.sampled().kernel
-    assert np.isfinite(spec.likelihood.marginal_loglik(1)(theta).gradient).all()
+    definition = model.definition
+    theta = definition.space.theta(definition.space.checked(params))
+    sampled = definition.likelihood.sampled().kernel
+    assert np.isfinite(definition.likelihood.marginal_loglik(1)(theta).gradient).all()
     assert np.isfinite(
         np.append(*sampled(np.append(theta, np.ones(sampled.size - len(theta)))))
     ).all()
@@ -182,7 +186,9 @@ def every_outcome():
 @given(st.floats(-4, 4), st.floats(0, 5), st.floats(0, 0.995), st.floats(1, 50), st.floats(-3, 3))
 def test_probabilities_of_all_outcomes_sum_to_one(every_outcome, intercept, sd, rho, nu, effect):
     x = np.array([intercept, 2.0, sd, 0.5, rho, nu, effect, -0.5])
-    total = sum(np.exp(spec.likelihood.conditional_loglik()(x)[0]) for spec in every_outcome)
+    total = sum(
+        np.exp(definition.likelihood.conditional_loglik()(x)[0]) for definition in every_outcome
+    )
     assert total == pytest.approx(1, abs=1e-5)
 
 

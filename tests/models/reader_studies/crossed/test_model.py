@@ -9,7 +9,7 @@ from scipy import special
 
 import bayesdiag as bd
 
-from ...tables_for_tests import QUIET, design, shared, simulated
+from ....tables_for_tests import QUIET, design, shared, simulated
 
 LATENT = ["same_reader", "different_readers", "different_subjects", "same_site"]
 
@@ -37,8 +37,8 @@ def point(*values):
     ],
 )
 def test_latent_correlations(link, params, expected):
-    found = bd.measures(bd.models.readers(design(4), site="site", link=link), params)
-    assert [found[f"latent_corr_{kind}"] for kind in LATENT[: len(expected)]] == pytest.approx(
+    measures = bd.measures(bd.models.readers(design(4), site="site", link=link), params)
+    assert [measures[f"latent_corr_{kind}"] for kind in LATENT[: len(expected)]] == pytest.approx(
         expected, abs=1e-4
     )
 
@@ -50,14 +50,14 @@ def test_no_latent_correlation_exists_without_a_residual_variance():
 
 def test_accuracy_and_predictive_values():
     model = bd.models.readers(design(4), site="site", link="logit", prevalence=0.1)
-    found = bd.measures(model, point(-3, 5, 1, 0.1, 0.6))
-    se, sp = found["sensitivity"], found["specificity"]
+    measures = bd.measures(model, point(-3, 5, 1, 0.1, 0.6))
+    se, sp = measures["sensitivity"], measures["specificity"]
     assert [se, sp] == pytest.approx([0.8442, 0.9305], abs=1e-4)
-    assert found["lr_positive"] == pytest.approx(se / (1 - sp))
-    assert found["lr_negative"] == pytest.approx((1 - se) / sp)
-    assert found["dor"] == pytest.approx(se * sp / (1 - se) / (1 - sp))
-    assert found["ppv"] == pytest.approx(0.1 * se / (0.1 * se + 0.9 * (1 - sp)))
-    assert found["npv"] == pytest.approx(0.9 * sp / (0.9 * sp + 0.1 * (1 - se)))
+    assert measures["lr_positive"] == pytest.approx(se / (1 - sp))
+    assert measures["lr_negative"] == pytest.approx((1 - se) / sp)
+    assert measures["dor"] == pytest.approx(se * sp / (1 - se) / (1 - sp))
+    assert measures["ppv"] == pytest.approx(0.1 * se / (0.1 * se + 0.9 * (1 - sp)))
+    assert measures["npv"] == pytest.approx(0.9 * sp / (0.9 * sp + 0.1 * (1 - se)))
 
 
 def test_levels_are_compared_at_the_same_covariates():
@@ -71,7 +71,7 @@ def test_levels_are_compared_at_the_same_covariates():
         "sd_reader": 0.3,
         "reader_effect": [0.4, -0.2],
     }
-    found = bd.measures(
+    measures = bd.measures(
         bd.models.readers(data, "result ~ truth + device + age", link="logit"), params
     )
     z, w = special.roots_hermitenorm(60)
@@ -82,11 +82,11 @@ def test_levels_are_compared_at_the_same_covariates():
         return (special.expit(eta[:, None] + sd * z) @ w / w.sum()).mean()
 
     sd, observed = np.hypot(0.7, 0.3), diseased["device"] == "old"
-    assert found["sensitivity"] == pytest.approx(rate(observed, 0, sd), abs=1e-6)
-    assert found["sensitivity_difference[device=old - new]"] == pytest.approx(
+    assert measures["sensitivity"] == pytest.approx(rate(observed, 0, sd), abs=1e-6)
+    assert measures["sensitivity_difference[device=old - new]"] == pytest.approx(
         rate(1, 0, sd) - rate(0, 0, sd), abs=1e-6
     )
-    assert found["sensitivity[reader=1]"] == pytest.approx(rate(observed, -0.2, 0.7), abs=1e-6)
+    assert measures["sensitivity[reader=1]"] == pytest.approx(rate(observed, -0.2, 0.7), abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -102,11 +102,14 @@ def test_observed_correlations_match_simulated_readings(options, extra):
     n = 20_000
     params = {"beta": [0.6], "sd_subject": 0.8, "sd_reader": 0.7} | extra
     small = bd.models.readers(design(2), "result ~ 1", site="site", truth=None, **options)
-    spec = small.definition
+    definition = small.definition
     y = np.concatenate(
-        [spec.simulate(spec.space.checked(params), np.random.default_rng(i)) for i in range(n)]
+        [
+            definition.simulate(definition.space.checked(params), np.random.default_rng(i))
+            for i in range(n)
+        ]
     ).reshape(n, 2, 2, 2)
-    found = bd.measures(small, params)
+    measures = bd.measures(small, params)
     others = {
         "same_site": y[:, 0, 0, 1],
         "same_reader": y[:, 0, 1, 0],
@@ -114,10 +117,10 @@ def test_observed_correlations_match_simulated_readings(options, extra):
         "different_subjects": y[:, 1, 0, 0],
     }
     for kind, other in others.items():
-        assert found[f"corr_{kind}"] == pytest.approx(
+        assert measures[f"corr_{kind}"] == pytest.approx(
             np.corrcoef(y[:, 0, 0, 0], other)[0, 1], abs=4 / np.sqrt(n)
         )
-    assert found["positive_rate"] == pytest.approx(y.mean(), abs=2 / np.sqrt(n))
+    assert measures["positive_rate"] == pytest.approx(y.mean(), abs=2 / np.sqrt(n))
 
 
 BASE = {"beta": [-1.0, 2.2], "sd_subject": 0.8, "sd_reader": 0.4}
@@ -137,9 +140,9 @@ RECOVERY = {
 
 def assert_recovered(summary, params, precise):
     truth = np.concatenate([np.ravel(value) for value in params.values()])
-    found = summary.iloc[: len(truth)]
-    assert ((found["lower"] < truth) & (truth < found["upper"])).all(), found
-    assert found.loc[found.index.str.startswith(precise), "se"].max() < 0.2
+    rows = summary.iloc[: len(truth)]
+    assert ((rows["lower"] < truth) & (truth < rows["upper"])).all(), rows
+    assert rows.loc[rows.index.str.startswith(precise), "se"].max() < 0.2
 
 
 @pytest.mark.parametrize("name", RECOVERY)
