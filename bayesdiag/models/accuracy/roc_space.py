@@ -15,7 +15,7 @@ from .base import RATES
 Entries = list[tuple[Any, str]]
 XY = ["false_positive_rate", "sensitivity"]
 # From this many points on, a legend does not name each one.
-MOST_NAMED = 7
+MAX_NAMED = 7
 
 
 def frame_roc_space(ax: Axes) -> None:

@@ -12,7 +12,7 @@ from ....report.figures import Drawn
 from ....report.view import View
 from ...accuracy.base import RATES
 from ...accuracy.roc_space import (
-    MOST_NAMED,
+    MAX_NAMED,
     XY,
     Entries,
     absent_note,
@@ -47,7 +47,7 @@ def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
     area = np.clip(1500 * len(tests) / len(counts), 14, 70) * sizes / sizes.mean()
     studies = counts.assign(false_positive_rate=1 - counts["specificity"], area=area)
     groups = {test: of_test(studies, test) for test in tests}
-    if "group" in counts and counts["group"].nunique() <= MOST_NAMED:
+    if "group" in counts and counts["group"].nunique() <= MAX_NAMED:
         groups = dict(list(studies.groupby("group")))
     if len(tests) == 2:
         ends = np.array([group[XY] for group in groups.values()])
