@@ -81,8 +81,8 @@ def measures(model: Any, params: Mapping[str, Any]) -> dict[str, float]:
         definition.space.theta(checked)
     except DataError as error:
         warnings.warn(f"{error} The measures are evaluated all the same.", stacklevel=2)
-    found = definition.measures({name: value[None] for name, value in checked.items()})
-    return {quantity.key: float(quantity.values[0]) for quantity in found}
+    rows = definition.measures({name: value[None] for name, value in checked.items()})
+    return {quantity.key: float(quantity.values[0]) for quantity in rows}
 
 
 def simulate(model: Any, params: Mapping[str, Any], *, seed: int | None = None) -> pd.DataFrame:

@@ -77,24 +77,24 @@ class StudyDesign:
         return table
 
 
-def _are_names(given: Any, least: int = 2) -> bool:
+def _are_names(given: Any, minimum: int = 2) -> bool:
     plain = isinstance(given, list | tuple) and all(
         isinstance(item, str | numbers.Real) for item in given
     )
-    return plain and len(set(given)) == len(given) >= least
+    return plain and len(set(given)) == len(given) >= minimum
 
 
 def _resized(
     table: pd.DataFrame, column: str | None, size: int, rng: np.random.Generator
 ) -> pd.DataFrame:
     codes = np.arange(len(table)) if column is None else columns.factorize(table[column]).codes
-    rows = [own for key, own in table.groupby(codes).indices.items() if key >= 0]
+    rows = [each for key, each in table.groupby(codes).indices.items() if key >= 0]
     # Whole copies first, so that the mix of units stays as near the table's as it can.
     copies, rest = divmod(size, len(rows))
     chosen = rows * copies + [rows[i] for i in np.sort(rng.choice(len(rows), rest, replace=False))]
     resized = table.iloc[np.concatenate(chosen)].reset_index(drop=True)
     if column is not None and size != len(rows):
-        resized[column] = np.repeat(np.arange(1, size + 1), [len(own) for own in chosen])
+        resized[column] = np.repeat(np.arange(1, size + 1), [len(each) for each in chosen])
     return resized
 
 

@@ -12,24 +12,35 @@ from .text import ReportText
 
 @dataclass(frozen=True)
 class ModelEntry:
-    """Its functions take the factory's ``Model``, but ``figures`` takes a report's ``View``.
+    """A factory, and what its folder gives to the rest of the package.
 
     The command line reads every entry to print its help. So an entry's own file imports Numba and
-    Matplotlib only inside these functions.
+    Matplotlib only inside the functions that it lists here.
+
+    Attributes
+    ----------
+    name
+        As in analysis files and saved fits.
+    factory
+        Its signature and docstring give its flags.
+    design
+        How a simulation lays out a new table.
+    tables
+        From the ``Model`` to its tables for ``Fit.table``, by name, in a report's order.
+    figures
+        From a report's ``View`` to a ``PlannedFigure`` for each figure that leads the report.
+    text
+        From the ``Model`` and the keys of a fit's summary to the answer and the method in words.
+    examples
+        For the command's help: what follows ``bayesdiag fit NAME``.
     """
 
-    # As in analysis files and saved fits. The factory's signature and docstring give its flags.
     name: str
     factory: Callable[..., Any]
-    # How a simulation lays out a new table.
     design: StudyDesign = field(default_factory=StudyDesign)
-    # For ``Fit.table``, by name, in a report's order.
     tables: Callable[[Any], dict[str, Table]] | None = None
-    # A ``report.figures.PlannedFigure`` for each figure that leads a report.
     figures: Callable[[Any], Iterable[Any]] | None = None
-    # The answer and the method in words, given the keys of the fit's summary.
     text: Callable[[Any, Collection[str]], ReportText] | None = None
-    # For the command's help: what follows ``bayesdiag fit NAME``.
     examples: Sequence[str] = ()
 
     @property

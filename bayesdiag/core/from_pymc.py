@@ -30,7 +30,7 @@ from .parameters import Parameter, Role
 from .space import ParameterSpace, Params, Quantity
 
 
-class GraphSpace(ParameterSpace):
+class PyMCSpace(ParameterSpace):
     """A model's free variables, split into parameters and ``latent`` ones.
 
     Theta holds a parameter on its own scale where PyMC gives it a fixed range, and otherwise
@@ -53,11 +53,9 @@ class GraphSpace(ParameterSpace):
         self.lower = np.array([p.lower for p in self.parameters])
         self.upper = np.array([p.upper for p in self.parameters])
         # What depends on one clone's latent variables is no function of the parameters.
-        self.reported = self.free + [
-            variable
-            for variable in model.deterministics
-            if not set(ancestors([variable])) & set(self.latent)
-        ]
+        latents = set(self.latent)
+        derived = [each for each in model.deterministics if latents.isdisjoint(ancestors([each]))]
+        self.reported = self.free + derived
 
     def _elements(self, rv: Any, start: Array) -> list[Parameter]:
         """A scalar parameter for each element, named as its row in a summary."""
@@ -70,38 +68,29 @@ class GraphSpace(ParameterSpace):
         name = rv.name if itself else self.model.rvs_to_values[rv].name
         # PyMC calls degrees of freedom nu. A smaller model fixes those inside their range.
         role: Role = "shape" if name == "nu" else "location"
+        labels = self._labels(name, start.shape)
+        keys = [name if label is None else f"{name}[{label}]" for label in labels]
         return [
-            Parameter(
-                name if label is None else f"{name}[{label}]",
-                lower=low,
-                upper=high,
-                start=value,
-                role=role,
-                search_bounds=(low + 1e-8, high - 1e-8),
-            )
-            for label, low, high, value in zip(
-                self._labels(name, start.shape), lower, upper, values, strict=True
-            )
+            Parameter(key, None, a, b, value, role=role, search_bounds=(a + 1e-8, b - 1e-8))
+            for key, a, b, value in zip(keys, lower, upper, values, strict=True)
         ]
 
     def axes(self, name: str, shape: tuple[int, ...]) -> dict[str, list[Any]]:
         """The dimensions of a variable, with the model's coordinates where it has them."""
         dims = self.model.named_vars_to_dims.get(name) or [None] * len(shape)
-        found = {}
+        axes = {}
         for i, (dim, size) in enumerate(zip(dims, shape, strict=False)):
             labels = self.model.coords.get(dim)
             known = labels is not None and len(labels) == size
-            key = dim if dim is not None and dim not in found else f"{name}_dim_{i}"
-            found[key] = list(labels) if known else list(range(size))
-        return found
+            key = dim if dim is not None and dim not in axes else f"{name}_dim_{i}"
+            axes[key] = list(labels) if known else list(range(size))
+        return axes
 
     def _labels(self, name: str, shape: tuple[int, ...]) -> list[str | None]:
         if not shape:
             return [None]
-        return [
-            ", ".join(map(str, each))
-            for each in itertools.product(*self.axes(name, shape).values())
-        ]
+        elements = itertools.product(*self.axes(name, shape).values())
+        return [", ".join(map(str, each)) for each in elements]
 
     def of_vector(self, outputs: list[Any], size: int) -> tuple[Any, list[Any]]:
         """The outputs as functions of one flat vector, with data frozen at their present values."""
@@ -133,9 +122,7 @@ class GraphSpace(ParameterSpace):
         with np.errstate(all="ignore"):
             columns = zip(*(self._reporter(row) for row in full), strict=True)
         names = [variable.name for variable in self.reported] + list(self.extra)
-        return {
-            name: np.array(column, dtype=float) for name, column in zip(names, columns, strict=True)
-        }
+        return {name: np.array(draws, float) for name, draws in zip(names, columns, strict=True)}
 
     def rows_of(self, params: Params, variables: list[Any]) -> list[Quantity]:
         ranges = {p.name: (p.lower, p.upper) for p in self.parameters}
@@ -157,8 +144,8 @@ class GraphSpace(ParameterSpace):
         return {rv.name: params[rv.name] for rv in self.free}
 
 
-class GraphLikelihood(MarginalLikelihood):
-    def __init__(self, space: GraphSpace) -> None:
+class PyMCLikelihood(MarginalLikelihood):
+    def __init__(self, space: PyMCSpace) -> None:
         self.space = space
 
     def _compiled_density(self, mode: str) -> Any:
@@ -181,11 +168,11 @@ class GraphLikelihood(MarginalLikelihood):
             def entry(handle: int, x_address: int, gradient_address: int) -> float:
                 x, gradient = vector(handle, x_address), vector(handle, gradient_address)
                 try:
-                    value, found = density(x)
+                    value, grad = density(x)
                 except Exception:
                     return -np.inf
                 for i in range(gradient.size):
-                    gradient[i] = found[i]
+                    gradient[i] = grad[i]
                 return value.item()
 
         return Kernel(entry, len(self.space.initial_point) + 2)
@@ -209,8 +196,8 @@ class GraphLikelihood(MarginalLikelihood):
         return evaluate
 
 
-class GraphIdentification(Identification):
-    def __init__(self, space: GraphSpace) -> None:
+class PyMCIdentification(Identification):
+    def __init__(self, space: PyMCSpace) -> None:
         super().__init__()
         self.space = space
 
@@ -231,7 +218,7 @@ class PyMCModel(ParametricModel):
     """Any PyMC model, as the engines read it."""
 
     title = "A PyMC model"
-    space: GraphSpace
+    space: PyMCSpace
 
     def __init__(
         self, model: Any, latent: Sequence[str] = (), extra: dict[str, Any] | None = None
@@ -243,7 +230,7 @@ class PyMCModel(ParametricModel):
                 f"{listed(discrete)} must be continuous, as the engines use gradients. "
                 "Sum discrete variables out, for example with pm.Mixture."
             )
-        self.space = GraphSpace(model, latent, extra or {})
+        self.space = PyMCSpace(model, latent, extra or {})
         self.notes, self.warnings = [], []
         values = [
             np.ravel(model.rvs_to_values[rv].eval(mode="FAST_COMPILE")) for rv in model.observed_RVs
@@ -252,12 +239,12 @@ class PyMCModel(ParametricModel):
         self.n_units = len(self.observed)
 
     @cached_property
-    def likelihood(self) -> GraphLikelihood:
-        return GraphLikelihood(self.space)
+    def likelihood(self) -> PyMCLikelihood:
+        return PyMCLikelihood(self.space)
 
     @cached_property
     def identification(self) -> Identification:
-        return GraphIdentification(self.space)
+        return PyMCIdentification(self.space)
 
     def measures(self, params: Params) -> list[Quantity]:
         """The deterministic variables."""

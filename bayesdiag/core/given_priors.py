@@ -16,7 +16,7 @@ from .parameters import Parameter
 def checked_priors(
     model: Model, given: Mapping[str, Any] | None
 ) -> tuple[dict[str, Prior], CovariancePrior | None]:
-    """The priors that were given by parameter, and the law of the model's matrix if it has one."""
+    """The priors that were given by parameter, and the prior of the model's matrix if it has one."""
     if not isinstance(given, Mapping | None):
         raise DataError("priors must be a dictionary, such as {'beta': pm.Normal.dist(0, 2)}.")
     joint, given = model.space.covariance, dict(given or {})
@@ -25,7 +25,7 @@ def checked_priors(
     }
     for name in given:
         check_choice("name in priors", name, [*parameters, *([joint.name] if joint else [])])
-    law = _joint(model, given.pop(joint.name, UniformShrinkage())) if joint else None
+    joint_prior = _joint(model, given.pop(joint.name, UniformShrinkage())) if joint else None
     priors = {}
     for name, value in given.items():
         p = parameters[name]
@@ -51,31 +51,31 @@ def checked_priors(
                 "the valid range depends on other parameters and may hold little else."
             )
         priors[name] = prior
-    return priors, law
+    return priors, joint_prior
 
 
 def _joint(model: Model, given: Any) -> CovariancePrior:
     assert model.space.covariance is not None
-    name, law = model.space.covariance.name, as_covariance_prior(given)
-    if law is None:
+    name, joint_prior = model.space.covariance.name, as_covariance_prior(given)
+    if joint_prior is None:
         raise DataError(f"The prior for {name!r} must be one of bd.priors: {', '.join(LAWS)}.")
-    if isinstance(law, UniformShrinkage) and "A" not in law.arguments:
+    if isinstance(joint_prior, UniformShrinkage) and "A" not in joint_prior.arguments:
         information = _information(model, name)
-        law = UniformShrinkage(information)
+        joint_prior = UniformShrinkage(information)
         diagonal = short(np.diag(information))
-        law.wording = f"UniformShrinkage, with A from the data (its diagonal is {diagonal})"
-    return law.completed(model.space.covariance.typical_sd)
+        joint_prior.wording = f"UniformShrinkage, with A from the data (its diagonal is {diagonal})"
+    return joint_prior.completed(model.space.covariance.typical_sd)
 
 
-def _shrinkage(model: Model, p: Parameter, law: CovariancePrior) -> Prior:
-    """The law in one dimension, for each element of a standard deviation."""
-    if not isinstance(law, UniformShrinkage):
+def _shrinkage(model: Model, p: Parameter, joint_prior: CovariancePrior) -> Prior:
+    """The prior in one dimension, for each element of a standard deviation."""
+    if not isinstance(joint_prior, UniformShrinkage):
         raise DataError(
-            f"{type(law).__name__} is a prior for a matrix, which {p.name!r} is not. Use "
+            f"{type(joint_prior).__name__} is a prior for a matrix, which {p.name!r} is not. Use "
             "UniformShrinkage, or a PyMC distribution."
         )
     information = _information(model, p.name)
-    full = UniformShrinkage(law.arguments.get("A", information)).completed(np.ones(p.size))
+    full = UniformShrinkage(joint_prior.arguments.get("A", information)).completed(np.ones(p.size))
     matrix = full.arguments["A"]
     if (matrix != np.diag(np.diag(matrix))).any():
         raise DataError(f"For {p.name!r}, A must be one number, or one for each element.")

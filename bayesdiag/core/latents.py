@@ -27,8 +27,8 @@ def likely_latent(model: Any) -> list[str]:
     """Vectors that are drawn given other free variables or scaled by them, and missing values."""
     point = model.eval_rv_shapes() if any(None in rv.type.shape for rv in model.free_RVs) else {}
     vectors = {rv for rv in model.free_RVs if np.prod(point.get(rv.name, rv.type.shape)) > 1}
-    found = {rv for rv in vectors if _parents(model, rv)}
-    found |= {rv for rv in model.free_RVs if rv.name.endswith("_unobserved")}
+    suspects = {rv for rv in vectors if _parents(model, rv)}
+    suspects |= {rv for rv in model.free_RVs if rv.name.endswith("_unobserved")}
     kinds = {rv: getattr(model.rvs_to_transforms.get(rv), "name", None) for rv in model.free_RVs}
     unbounded = {rv for rv in vectors if kinds[rv] in (None, "zerosum")}
     for variable in ancestors(model.observed_RVs + model.potentials):
@@ -36,9 +36,9 @@ def likely_latent(model: Any) -> list[str]:
             continue
         inputs = variable.owner.inputs
         sources = [_sources(model, each) for each in inputs]
-        for i, own in enumerate(sources):
+        for i, factor in enumerate(sources):
             others = [j for j, each in enumerate(sources) if j != i and each]
-            if len(own) != 1 or not own <= unbounded or not others:
+            if len(factor) != 1 or not factor <= unbounded or not others:
                 continue
             spreads = all(
                 all(kinds[rv] for rv in sources[j]) or _operation(_unpicked(inputs[j])) == "Exp"
@@ -47,10 +47,10 @@ def likely_latent(model: Any) -> list[str]:
             # Any other scalar may be a coefficient, unless it multiplies the vector's own elements.
             scalars = all(not sources[j] & unbounded for j in others)
             if (spreads and _is_linear(model, inputs[i])) or (
-                scalars and _unpicked(inputs[i]) in own
+                scalars and _unpicked(inputs[i]) in factor
             ):
-                found |= own
-    return [rv.name for rv in model.free_RVs if rv in found]
+                suspects |= factor
+    return [rv.name for rv in model.free_RVs if rv in suspects]
 
 
 def _operation(variable: Any) -> str:

@@ -60,17 +60,24 @@ class Recentring(Protocol):
 
 @dataclass(frozen=True)
 class LooUnits:
-    """The units that cross-validation leaves out, such as subjects or studies."""
+    """The units that cross-validation leaves out, such as subjects or studies.
+
+    Attributes
+    ----------
+    owner, kind
+        For each element of ``observed``, its unit and what it is: a density and a probability
+        cannot be compared.
+    column
+        Units with equal data share a column of ``log_likelihood``; this is each one's.
+    log_likelihood
+        From rows of theta and the shared effects, and a level of accuracy, to (rows, columns).
+        A unit's own effects are integrated out.
+    """
 
     labels: list[str]
-    # The unit of each element of ``observed``.
     owner: Array
-    # LooUnits with equal data share a column of ``log_likelihood``; this is each one's.
     column: Array
-    # Of rows of theta and the shared effects, at a level of accuracy. A unit's own effects are
-    # integrated out.
     log_likelihood: Callable[[Array, int], Array]
-    # What each element of ``observed`` is. A density and a probability cannot be compared.
     kind: Array | str = "a count"
 
 

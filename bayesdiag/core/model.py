@@ -110,11 +110,7 @@ class Model(ParametricModel):
 
     def statistics(self) -> Statistics:
         """What a predictive check compares between the data and simulated tables."""
-        return lambda y: {
-            "Mean": float(y.mean()),
-            "SD": spread(y),
-            "Share of zeros": float(np.mean(y == 0)),
-        }
+        return lambda y: {"Mean": y.mean(), "SD": spread(y), "Share of zeros": np.mean(y == 0)}
 
     def patterns(self) -> Patterns | None:
         """Counts of each pattern of results, to set beside those that the model expects."""

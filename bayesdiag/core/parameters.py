@@ -18,34 +18,46 @@ RESIDUAL_SD = {"probit": 1.0, "logit": 1.7, "t": 1.5}
 
 @dataclass(frozen=True)
 class Parameter:
-    """A scalar or a vector. Each number below is one for all elements, or one for each."""
+    """A scalar, or a vector if it has ``labels``. A number may be given for each element.
+
+    Attributes
+    ----------
+    search_bounds, search_transform
+        Optimisers search this part of the range, under a transform of ``search_transforms.py``.
+    scale
+        A change of ordinary size: a number, or a matrix whose columns are such changes.
+    reported_range
+        Set when theta holds a position from 0 to 1 within a range; this is the widest such range.
+    dependent_bounds
+        Whether that range moves with other parameters, so that a posterior can press against it.
+    reported_as
+        The entry of params that it becomes, if that has another name.
+    bound_reasons
+        What it means for the estimate to lie at the lower and upper search bounds.
+    kinked
+        Whether the likelihood has a corner at 0.
+    null_on_bound
+        If a smaller model may lack single elements: for each, whether it then lies on a bound.
+    grid
+        For a scalar whose pairwise likelihood is nearly flat: the values to try before a search.
+    """
 
     name: str
-    # None for a scalar.
     labels: list[str] | None = None
     lower: Any = -np.inf
     upper: Any = np.inf
     start: Any = 0.0
     prior: Prior | None = None
     role: Role = field(kw_only=True)
-    # Optimisers search this part of the range, under a transform of search_transforms.py.
     search_bounds: tuple[Any, Any] = (-np.inf, np.inf)
     search_transform: Any = "linear"
-    # A change of ordinary size: a number, or a matrix whose columns are such changes.
     scale: Any = 1.0
-    # Set when theta holds a position from 0 to 1 within a range; this is the widest such range.
     reported_range: tuple[float, float] | None = None
-    # Whether that range moves with other parameters, so that a posterior can press against it.
     dependent_bounds: bool = False
-    # The entry of params that it becomes, if that has another name.
     reported_as: str | None = None
-    # What it means for the estimate to lie at the lower and upper search bounds.
     bound_reasons: tuple[str, str] = ("", "")
-    # Whether the likelihood has a corner at 0.
     kinked: Any = False
-    # If a smaller model may lack single elements: for each, whether it then lies on a bound.
     null_on_bound: list[bool] | None = None
-    # For a scalar whose pairwise likelihood is nearly flat: the values to try before a search.
     grid: tuple[float, ...] = ()
 
     @property
@@ -109,11 +121,9 @@ def coefficients(name: str, terms: list[str], matrix: Array, sd: float, start: A
     q, r = np.linalg.qr(matrix)
     leverage = max(float((q**2).sum(axis=1).min()), 1 / len(matrix))
     scale = np.linalg.inv(r) / np.sqrt(leverage)
-    prior = Prior(
-        "MvNormal",
-        {"mu": np.zeros(len(terms)), "cov": sd**2 * scale @ scale.T},
-        wording=f"normal about 0, with sd {sd:.3g} on the linear predictor at central covariates",
-    )
+    wording = f"normal about 0, with sd {sd:.3g} on the linear predictor at central covariates"
+    arguments = {"mu": np.zeros(len(terms)), "cov": sd**2 * scale @ scale.T}
+    prior = Prior("MvNormal", arguments, wording=wording)
     return Parameter(name, terms, start=start, prior=prior, role="location", scale=scale)
 
 

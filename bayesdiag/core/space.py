@@ -21,18 +21,25 @@ Params = dict[str, Array]
 
 @dataclass(frozen=True)
 class Quantity:
-    """One row of a summary, with a value for each draw."""
+    """One row of a summary, with a value for each draw.
+
+    Attributes
+    ----------
+    closed
+        Whether an estimate can lie on a bound, as a variance can and a sensitivity cannot.
+    conditional
+        Whether it depends on random effects, as one reader's sensitivity does.
+    position
+        Its flat place in the entry of params that has its name, if the rows leave some out.
+    """
 
     name: str
     label: str | None
     values: Array
     lower: float = -np.inf
     upper: float = np.inf
-    # Whether an estimate can lie on a bound, as a variance can and a sensitivity cannot.
     closed: bool = False
-    # Whether it depends on random effects, as one reader's sensitivity does.
     conditional: bool = False
-    # Its flat place in the entry of params that has its name, if the rows leave some out.
     position: int | None = None
 
     @property
@@ -45,12 +52,12 @@ class Effects:
     """Standard normal effects that many units share, such as readers'. Fits report them.
 
     Effect ``j`` is multiplied by the standard deviation at position ``scales[j]`` of theta.
+    ``owners`` says in the plural what has one.
     """
 
     name: str
     labels: list[str]
     scales: Array
-    # What has one such effect, in the plural.
     owners: str
 
 

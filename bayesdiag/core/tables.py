@@ -12,15 +12,18 @@ from ..numerics.types import Array
 
 @dataclass(frozen=True)
 class Fitted:
+    """A fit's estimate ``theta`` (size,) and ``draws`` of it (draws, size).
+
+    The draws are a posterior's, or else from the estimate's normal approximation, whose covariance
+    is ``root @ root.T``. ``test`` is as ``Fit.test``.
+    """
+
     theta: Array
-    # Rows of theta: the posterior's, or else from the estimate's normal approximation.
     draws: Array
     posterior: bool
     summarise: Callable[[], pd.DataFrame]
     ci_prob: float
-    # As ``Fit.test``.
     test: Callable[[str, float, str], pd.Series]
-    # For an estimate, a matrix whose product with its transpose is theta's covariance.
     root: Array | None = None
 
     @cached_property
@@ -31,15 +34,24 @@ class Fitted:
 
 @dataclass(frozen=True)
 class Table:
-    """A table that a model offers."""
+    """A table that a model offers.
 
-    # Of the model and the fit.
+    Attributes
+    ----------
+    compute
+        A function of the model and the fit.
+    caption
+        A report shows the tables that have one. "{level}" stands for the intervals' probability.
+    needs
+        The least that it reads. Fits with no finite estimate, or no draws, can give the first two.
+    printed
+        Whether it is made with the fit, and printed.
+    estimated_seconds
+        If it can take long. See ``Likelihood.estimated_seconds``.
+    """
+
     compute: Callable[[Any, Fitted], pd.DataFrame]
-    # A report shows those that have one. "{level}" stands for the intervals' probability.
     caption: str | None = None
-    # The least that it reads. Fits with no finite estimate, or no draws, can give the first two.
     needs: Literal["summary", "estimate", "draws"] = "draws"
-    # Whether it is made with the fit, and printed.
     printed: bool = False
-    # If it can take long. See ``Likelihood.estimated_seconds``.
     estimated_seconds: float = 0.0

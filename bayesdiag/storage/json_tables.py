@@ -25,19 +25,19 @@ def encode(value: Any) -> Any:
 
 
 def _column(values: Any) -> dict[str, Any]:
-    found = {"name": values.name, "dtype": str(values.dtype), "values": values.tolist()}
+    saved = {"name": values.name, "dtype": str(values.dtype), "values": values.tolist()}
     if isinstance(values.dtype, pd.CategoricalDtype):
-        found |= {"categories": values.dtype.categories.tolist(), "ordered": values.dtype.ordered}
-    return found
+        saved |= {"categories": values.dtype.categories.tolist(), "ordered": values.dtype.ordered}
+    return saved
 
 
-def decode(found: dict[str, Any]) -> Any:
-    if not isinstance(found.get("__table__"), list):
-        return found
-    levels = [_series(column) for column in found["index"]]
+def decode(saved: dict[str, Any]) -> Any:
+    if not isinstance(saved.get("__table__"), list):
+        return saved
+    levels = [_series(column) for column in saved["index"]]
     index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0])
     return pd.DataFrame(
-        {c["name"]: _series(c).set_axis(range(len(index))) for c in found["__table__"]}
+        {c["name"]: _series(c).set_axis(range(len(index))) for c in saved["__table__"]}
     ).set_axis(index)
 
 

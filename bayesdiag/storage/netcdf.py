@@ -15,7 +15,7 @@ from .json_tables import decode, encode
 from .migrations import MIGRATIONS
 from .schema import FORMAT_VERSION, from_json, to_json
 
-_MOST_BYTES = 16 * 10**9
+_MAX_BYTES = 16 * 10**9
 
 
 def write_fit(result: Result, path: str | PathLike[str]) -> None:
@@ -82,9 +82,9 @@ def _checked_version(path: Path) -> int:
                 if isinstance(item, h5py.Group):
                     groups.append(item)
                 size += item.nbytes if stored else 0
-    if size > _MOST_BYTES:
+    if size > _MAX_BYTES:
         raise DataError(
-            f"{path} unpacks to {size / 1e9:,.1f} GB, but the limit is {_MOST_BYTES / 1e9:.0f} GB. "
+            f"{path} unpacks to {size / 1e9:,.1f} GB, but the limit is {_MAX_BYTES / 1e9:.0f} GB. "
             "Fit the model again with fewer draws."
         )
     return version
