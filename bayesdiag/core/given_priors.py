@@ -16,7 +16,7 @@ from .parameters import Parameter
 def checked_priors(
     model: Model, given: Mapping[str, Any] | None
 ) -> tuple[dict[str, Prior], CovariancePrior | None]:
-    """The priors that were given by parameter, and the prior of the model's matrix if it has one."""
+    """The priors that were given by parameter, and that of the model's matrix if it has one."""
     if not isinstance(given, Mapping | None):
         raise DataError("priors must be a dictionary, such as {'beta': pm.Normal.dist(0, 2)}.")
     joint, given = model.space.covariance, dict(given or {})
