@@ -20,6 +20,7 @@ class Kind(StrEnum):
     BOUNDARY = auto()
     SEPARATION = auto()
     NOT_ESTIMABLE = auto()
+    SEVERAL_MAXIMA = auto()
     INTEGRATION = auto()
     PROFILE = auto()
     BOOTSTRAP = auto()

@@ -1,33 +1,37 @@
 """Any PyMC model, read from its graph: for users' own models, and for changed factory models."""
 
 import contextlib
+import datetime
 import itertools
-import warnings
+import numbers
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
-import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import compile as compile_graph
 from pytensor.compile import SharedVariable
-from pytensor.graph import ancestors, clone_replace, graph_inputs, rewrite_graph
+from pytensor.graph import ancestors, clone_replace, graph_inputs
+from pytensor.graph.traversal import toposort
 
 from ..errors import DataError, listed
-from ..numerics.compiled.kernel import SIGNATURE, Kernel
-from ..numerics.compiled.memory import vector
+from ..numerics.compiled.kernel import Kernel
+from ..numerics.compiled.op import KernelOp
 from ..numerics.quadrature.effects import Evaluation
 from ..numerics.transforms import constrain, constrain_slope, unconstrain
 from ..numerics.types import Array
 from ..priors.prior import support_under
+from .graph import machine_code, symbolic
+from .graph.fingerprint import fingerprint, without_data
 from .identification import Identification
 from .likelihood import LogLik, MarginalLikelihood
 from .model import ParametricModel
 from .parameters import Parameter, Role
 from .space import ParameterSpace, Params, Quantity
+from .to_pymc import FactoryModel
 
 
 class PyMCSpace(ParameterSpace):
@@ -43,6 +47,11 @@ class PyMCSpace(ParameterSpace):
         self.model, self.extra = model, extra
         self.latent = [model[name] for name in latent]
         self.free = [rv for rv in model.free_RVs if rv.name not in latent]
+        deterministics = model.deterministics
+        if isinstance(model, FactoryModel):
+            # The factory's parameters come first, and it computes its measures itself.
+            self.free.sort(key=lambda rv: rv.name in model.hyperparameters)
+            deterministics = [x for x in deterministics if x.name not in model.graph_measures]
         point = _initial_points(model, "support_point", 1)[0]
         starts = [point[model.rvs_to_values[rv].name] for rv in self.free + self.latent]
         self.shapes = [start.shape for start in starts]
@@ -54,7 +63,7 @@ class PyMCSpace(ParameterSpace):
         self.upper = np.array([p.upper for p in self.parameters])
         # What depends on one clone's latent variables is no function of the parameters.
         latents = set(self.latent)
-        derived = [each for each in model.deterministics if latents.isdisjoint(ancestors([each]))]
+        derived = [each for each in deterministics if latents.isdisjoint(ancestors([each]))]
         self.reported = self.free + derived
 
     def _elements(self, rv: Any, start: Array) -> list[Parameter]:
@@ -83,7 +92,8 @@ class PyMCSpace(ParameterSpace):
             labels = self.model.coords.get(dim)
             known = labels is not None and len(labels) == size
             key = dim if dim is not None and dim not in axes else f"{name}_dim_{i}"
-            axes[key] = list(labels) if known else list(range(size))
+            # ArviZ's tree takes a slash for a path.
+            axes[key.replace("/", "_")] = _storable(labels) if known else list(range(size))
         return axes
 
     def _labels(self, name: str, shape: tuple[int, ...]) -> list[str | None]:
@@ -92,9 +102,8 @@ class PyMCSpace(ParameterSpace):
         elements = itertools.product(*self.axes(name, shape).values())
         return [", ".join(map(str, each)) for each in elements]
 
-    def of_vector(self, outputs: list[Any], size: int) -> tuple[Any, list[Any]]:
+    def of_vector(self, outputs: list[Any], x: Any) -> list[Any]:
         """The outputs as functions of one flat vector, with data frozen at their present values."""
-        x = pt.vector("x", shape=(size,), dtype="float64")
         replace, start = {}, 0
         for rv, shape in zip(self.free + self.latent, self.shapes, strict=True):
             value = self.model.rvs_to_values[rv]
@@ -103,13 +112,18 @@ class PyMCSpace(ParameterSpace):
         for variable in graph_inputs(outputs):
             if isinstance(variable, SharedVariable) and isinstance(variable.type, pt.TensorType):
                 replace[variable] = variable.type.filter_variable(pt.constant(variable.get_value()))
-        return x, clone_replace(outputs, replace)
+        return clone_replace(outputs, replace)
+
+    def interpret(self, outputs: list[Any]) -> Any:
+        """The outputs as a function of the flat vector, without compiling."""
+        x = pt.vector(shape=self.initial_point.shape, dtype="float64")
+        outputs = self.of_vector(outputs, x)
+        return compile_graph([x], outputs, mode="FAST_COMPILE", on_unused_input="ignore")
 
     @cached_property
     def _reporter(self) -> Any:
         outputs = self.model.replace_rvs_by_values(self.reported + list(self.extra.values()))
-        x, outputs = self.of_vector(outputs, len(self.initial_point))
-        return compile_graph([x], outputs, mode="FAST_COMPILE", on_unused_input="ignore")
+        return self.interpret(outputs)
 
     def params(self, x: Array) -> Params:
         """Every reported variable. Latent variables that ``x`` lacks are taken as 0."""
@@ -148,39 +162,31 @@ class PyMCLikelihood(MarginalLikelihood):
     def __init__(self, space: PyMCSpace) -> None:
         self.space = space
 
-    def _compiled_density(self, mode: str) -> Any:
+    def _density(self, x: Any) -> Any:
+        """Of the unconstrained variables, then the weights of the prior and of the rest."""
         model, size = self.space.model, len(self.space.initial_point)
         rest = self.space.latent + model.observed_RVs + model.potentials
         parts = [model.logp(self.space.free), model.logp(rest) if rest else pt.constant(0.0)]
-        x, (prior, likelihood) = self.space.of_vector(parts, size + 2)
+        prior, likelihood = self.space.of_vector(parts, x)
         # A weight of 0 leaves the prior out, even where it is 0 itself.
-        total = pt.switch(x[size] > 0, x[size] * prior, 0.0) + x[size + 1] * likelihood
-        total = rewrite_graph(total, include=("canonicalize", "stabilize"))
-        return compile_graph([x], [total, pt.grad(total, x)], mode=mode)
+        return pt.switch(x[size] > 0, x[size] * prior, 0.0) + x[size + 1] * likelihood
 
     def kernel(self) -> Kernel:
         """The log-density, with the same argument as ``priors.compiled.posterior_kernel``."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", numba.NumbaWarning)
-            density = self._compiled_density("NUMBA").vm.jit_fn
-
-            @numba.cfunc(SIGNATURE)
-            def entry(handle: int, x_address: int, gradient_address: int) -> float:
-                x, gradient = vector(handle, x_address), vector(handle, gradient_address)
-                try:
-                    value, grad = density(x)
-                except Exception:
-                    return -np.inf
-                for i in range(gradient.size):
-                    gradient[i] = grad[i]
-                return value.item()
-
-        return Kernel(entry, len(self.space.initial_point) + 2)
+        arguments, size = symbolic.inputs(), len(self.space.initial_point) + 2
+        total = symbolic.stabilised(self._density(pt.specify_shape(arguments[0], size)))
+        total, constants = without_data(total, arguments[-1])
+        build = partial(symbolic.differentiated, total[None], arguments)
+        entry = machine_code.compiled(fingerprint([total], arguments), build)
+        none = np.zeros(0)
+        return machine_code.bind(entry, (size, size), none, none, np.ones(1), constants)
 
     @cached_property
     def _interpreted(self) -> Any:
         # A few hundred evaluations take less time than compiling would.
-        return self._compiled_density("FAST_COMPILE")
+        x = pt.vector(shape=(len(self.space.initial_point) + 2,), dtype="float64")
+        total = symbolic.stabilised(self._density(x))
+        return compile_graph([x], [total, pt.grad(total, x)], mode="FAST_COMPILE")
 
     def marginal_loglik(self, level: int) -> LogLik:
         ends = self.space.lower, self.space.upper
@@ -211,7 +217,10 @@ class PyMCIdentification(Identification):
             for point in _initial_points(self.space.model, "prior", 4):
                 values = (point[self.space.model.rvs_to_values[rv].name] for rv in self.space.free)
                 points.append(np.concatenate([np.ravel(value) for value in values]))
-        return [constrain(point, self.space.lower, self.space.upper) for point in points]
+        # With each vector reversed, a mixture's components change places.
+        starts = np.cumsum([np.prod(shape, dtype=int) for shape in self.space.shapes])[:-1]
+        mirrored = np.concatenate([part[::-1] for part in np.split(theta, starts)])
+        return [*(constrain(x, self.space.lower, self.space.upper) for x in points), mirrored]
 
 
 class PyMCModel(ParametricModel):
@@ -237,6 +246,24 @@ class PyMCModel(ParametricModel):
         ]
         self.observed = np.concatenate(values) if values else np.zeros(0)
         self.n_units = len(self.observed)
+        if not isinstance(model, FactoryModel):
+            self._check(model.logp())
+
+    def _check(self, logp: Any) -> None:
+        if any(isinstance(node.op, KernelOp) for node in toposort([logp])):
+            self.warnings.append(
+                "This model was made from a factory's, as by pm.do, and has lost its measures, such "
+                "as sensitivity. To keep the main ones, give the factory form='graph'."
+            )
+        try:
+            # Compiled code would read past the array's end, and give a wrong answer in silence.
+            with np.errstate(all="ignore"):
+                self.space.interpret([logp])(self.space.initial_point)
+        except IndexError as error:
+            raise DataError(
+                f"The model indexes past the end of an array: {str(error).splitlines()[0]}. Python "
+                "counts from 0, so code groups from 0, as pd.factorize does."
+            ) from None
 
     @cached_property
     def likelihood(self) -> PyMCLikelihood:
@@ -249,6 +276,14 @@ class PyMCModel(ParametricModel):
     def measures(self, params: Params) -> list[Quantity]:
         """The deterministic variables."""
         return self.space.rows_of(params, self.space.reported[len(self.space.free) :])
+
+
+def _storable(labels: Sequence[Any]) -> list[Any]:
+    """Labels as they are if netCDF can hold them, and otherwise as text."""
+    for kinds in (str, numbers.Real | np.bool_, datetime.datetime | np.datetime64):
+        if all(isinstance(x, kinds) and getattr(x, "tzinfo", None) is None for x in labels):
+            return list(labels)
+    return [str(label) for label in labels]
 
 
 def _initial_points(model: Any, strategy: str, count: int) -> list[dict[str, Array]]:
