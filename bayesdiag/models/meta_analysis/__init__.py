@@ -1,6 +1,7 @@
 """The ``meta`` and ``meta_two_tests`` models: one row of counts for each study."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -54,6 +55,22 @@ def meta(
     pymc.Model
         Not yet fitted. Its params are ``mu`` (a row of terms for logit sensitivity, and one for
         logit specificity), ``sigma`` or ``gamma``, and ``tau``.
+
+    References
+    ----------
+    Chu H, Cole SR (2006). Bivariate meta-analysis of sensitivity and specificity with sparse data:
+    a generalized linear mixed model approach. Journal of Clinical Epidemiology 59:1331-1332.
+
+    Nikoloulopoulos AK (2015). A mixed effect model for bivariate meta-analysis of diagnostic test
+    accuracy studies using a copula representation of the random effects distribution. Statistics
+    in Medicine 34:3842-3865.
+
+    Examples
+    --------
+    >>> model = bd.models.meta(pd.read_csv("models/thrombosis.csv"))
+    >>> fit = bd.mle(model)
+    >>> fit.summary().loc[["sensitivity", "specificity"], "estimate"].round(2).tolist()
+    XXX
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     studies = Studies(data, ONE_TEST, study, formula)
@@ -112,6 +129,21 @@ def meta_two_tests(
     pymc.Model
         Not yet fitted. Its params are ``pi`` and ``sigma`` or ``gamma``, always in the default
         order, and ``tau`` along the chain (``rho``, the 15 correlations, if unstructured).
+
+    References
+    ----------
+    Nikoloulopoulos AK (2020). A multinomial truncated D-vine copula mixed model for the joint
+    meta-analysis of multiple diagnostic tests. Preprint.
+
+    Trikalinos TA, Hoaglin DC, Small KM, Terrin N, Schmid CH (2014). Methods for the joint
+    meta-analysis of multiple tests. Research Synthesis Methods 5:294-312.
+
+    Examples
+    --------
+    >>> studies = pd.read_csv("models/two-markers-simulated.csv")
+    >>> model = bd.models.meta_two_tests(studies, margins="beta", copula="frank")
+    >>> sorted(variable.name for variable in model.free_RVs)
+    ['gamma', 'pi_logit', 'tau']
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     studies = Studies(data, TWO_TESTS, study)
@@ -143,21 +175,10 @@ def _text(model: Any, keys: Collection[str]) -> ReportText:
     return report_text(model, keys)
 
 
-ONE_TEST_ENTRY = ModelEntry(
-    "meta",
-    meta,
-    MetaDesign(ONE_TEST),
-    _tables,
-    _figures,
-    _text,
-    ['studies.csv --formula "~ setting" --prevalence 0.1'],
-)
-TWO_TESTS_ENTRY = ModelEntry(
-    "meta_two_tests",
-    meta_two_tests,
-    MetaDesign(TWO_TESTS),
-    _tables,
-    _figures,
-    _text,
-    ["two-tests.csv --margins beta --copula frank --method mle"],
+_ONE_TEST_EXAMPLE = 'studies.csv --formula "~ setting" --prevalence 0.1'
+_TWO_TESTS_EXAMPLE = "two-tests.csv --margins beta --copula frank --method mle"
+_entry = partial(ModelEntry, tables=_tables, figures=_figures, text=_text)
+ONE_TEST_ENTRY = _entry("meta", meta, MetaDesign(ONE_TEST), examples=[_ONE_TEST_EXAMPLE])
+TWO_TESTS_ENTRY = _entry(
+    "meta_two_tests", meta_two_tests, MetaDesign(TWO_TESTS), examples=[_TWO_TESTS_EXAMPLE]
 )

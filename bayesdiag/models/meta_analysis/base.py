@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...core.identification import Identification
-from ...core.space import Params
-from ...core.statistics import Statistics
+from ...core.space import Params, row_key
+from ...core.statistics import Statistics, correlation, spread
 from ...errors import check_choice
 from ...numerics.types import Array
-from ..accuracy.base import AccuracyModel
+from ..accuracy.base import RATES, AccuracyModel
 from ..accuracy.measures import checked_prevalence
-from . import predictive
 from .identification import MetaIdentification
 from .likelihood.meta import MetaLikelihood
 from .parameters import MetaSpace
@@ -22,9 +21,13 @@ from .vine import Vine
 
 
 class MetaModel(AccuracyModel):
+    """A *rule* says which cells count as positive: one test's result, or two tests' combined.
+
+    ``tests`` names the rules that are single tests. The only rule of a lone test is named "".
+    """
+
     unit = "study"
     space: MetaSpace
-    # The rules of ``planes`` that are single tests.
     tests: tuple[str, ...]
 
     def __init__(self, space: MetaSpace, options: dict[str, Any]) -> None:
@@ -55,53 +58,48 @@ class MetaModel(AccuracyModel):
         check_choice("test", test or self.tests[0], self.tests)
         return test or self.tests[0]
 
-    @abstractmethod
-    def points(self) -> dict[str, Array]:
+    def design_rows(self) -> dict[str, Array]:
         """The rows of the design at which results are given, by label; "" is the overall one."""
+        return {"": np.ones(1)}
 
     @abstractmethod
-    def planes(self, cells: Array) -> dict[str, tuple[Array, Array]]:
-        """Each rule's probabilities of a positive and of a negative result, by group.
+    def by_rule(self, cells: Array) -> dict[str, tuple[Array, Array]]:
+        """Each rule's positives and negatives, from counts or probabilities.
 
-        The rule of a single test has the label "".
+        ``cells`` has shape (..., 2, cells), and each result (..., 2), with the diseased first.
         """
 
     @abstractmethod
-    def exact_plane(self) -> tuple[str, int, int] | None:
+    def adjacent_rates(self) -> tuple[str, int, int] | None:
         """A rule whose two rates are neighbours on the vine, and their variables."""
 
-    def members(self, point: str) -> Array:
-        """Which studies one of ``points`` stands for."""
+    def members(self, label: str) -> Array:
+        """Which studies one of ``design_rows`` stands for."""
         for name, factor in self.studies.design.factors().items():
             for code, level in enumerate(factor.names):
-                if point == f"{name}={level}":
+                if label == f"{name}={level}":
                     return factor.codes == code
         return np.ones(self.n_units, dtype=bool)
 
-    def rates(self, cells: Array, point: str = "") -> dict[str, Array]:
+    def rates(self, cells: Array, label: str = "") -> dict[str, Array]:
         """What is reported of one study, from its cell probabilities."""
-        found = {}
-        for rule, (positive, negative) in self.planes(cells).items():
-            label = f"[{rule}{point}]" * bool(rule + point)
-            found[f"sensitivity{label}"] = positive[..., 0]
-            found[f"specificity{label}"] = negative[..., 1]
-        return found
+        rates = {}
+        for rule, (positive, negative) in self.by_rule(cells).items():
+            rates[row_key("sensitivity", rule + label)] = positive[..., 0]
+            rates[row_key("specificity", rule + label)] = negative[..., 1]
+        return rates
 
     def two_by_two(self, counts: Array) -> dict[str, Array]:
         """Each test's rows of TP, FP, FN and TN. A single test has the name ""."""
-        planes = self.planes(counts)
-        return {test: np.hstack(planes[test]).astype(np.int64) for test in self.tests}
+        by_rule = self.by_rule(counts)
+        return {test: np.hstack(by_rule[test]).astype(np.int64) for test in self.tests}
 
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
         theta = self.space.theta(params)
-        location = (
-            self.studies.matrix
-            @ theta[: self.space.parameters[0].size].reshape(self.vine.size, -1).T
-        )
-        _, spread, dependence = self.space.parts(
-            np.tile(theta, (self.n_units, 1)), self.points()[""]
-        )
-        logits = self.vine.logits(location, spread, dependence, rng.standard_normal(location.shape))
+        beta = theta[: self.space.location.size].reshape(self.vine.size, -1)
+        location, thetas = self.studies.matrix @ beta.T, np.tile(theta, (self.n_units, 1))
+        _, spreads, tau = self.space.parts(thetas, self.design_rows()[""])
+        logits = self.vine.logits(location, spreads, tau, rng.standard_normal(location.shape))
         return rng.multinomial(self.counts.sum(axis=2), self.vine.probabilities(logits)).ravel()
 
     def information(self, name: str) -> Array | None:
@@ -110,9 +108,8 @@ class MetaModel(AccuracyModel):
         totals = self.counts.sum(axis=0)
         # A half keeps the rate of a cell that is always empty above 0.
         pooled = np.maximum(totals, 0.5) / np.maximum(totals, 0.5).sum(axis=1, keepdims=True)
-        return (totals.sum(axis=1, keepdims=True) * pooled * (1 - pooled))[
-            :, :-1
-        ].ravel() / self.n_units
+        information = totals.sum(axis=1, keepdims=True) * pooled * (1 - pooled)
+        return information[:, :-1].ravel() / self.n_units
 
     def with_results(self, results: Array) -> pd.DataFrame:
         return self.studies.with_counts(results)
@@ -126,14 +123,29 @@ class MetaModel(AccuracyModel):
         return type(self)(type(self.space)(self.studies, vine), options)
 
     def drop_unit(self, unit: int) -> Self:
-        # A study with no subjects says nothing, and leaves the design and the priors as they were.
-        return self.with_observed(
-            (self.counts * (np.arange(self.n_units) != unit)[:, None, None]).ravel()
-        )
+        """A study with no subjects says nothing, and leaves the design and priors as they were."""
+        kept = np.arange(self.n_units) != unit
+        return self.with_observed((self.counts * kept[:, None, None]).ravel())
 
     def statistics(self) -> Statistics:
-        def compute(observed: Array) -> dict[str, float]:
-            cells = observed.reshape(self.counts.shape)
-            return predictive.statistics(cells, self.two_by_two(cells))
+        return self._statistics
 
-        return compute
+    def _statistics(self, observed: Array) -> dict[str, float]:
+        cells, statistics = observed.reshape(self.counts.shape), {}
+        has_group = cells.sum(axis=2).T > 0
+        for test, table in self.two_by_two(cells).items():
+            # Halves keep a statistic finite. They are added to simulated and real studies alike.
+            tp, fp, fn, tn = np.log(table.T + 0.5)
+            logits, of = (tp - fn, tn - fp), f" of {test}" if test else ""
+            for rate, values, present in zip(RATES, logits, has_group, strict=True):
+                statistics[f"Mean logit {rate}{of}"] = float(values[present].mean())
+                statistics[f"SD of logit {rate}{of} between studies"] = spread(values[present])
+            if (both := has_group.all(axis=0)).sum() > 2:
+                rho = correlation(logits[0][both], logits[1][both])
+                statistics[f"Correlation of the logits{of}"] = rho
+        if len(self.tests) == 2:
+            for g, group in enumerate(("diseased", "non-diseased")):
+                counts = cells[has_group[g], g]
+                share = np.mean(counts[:, :2].sum(axis=1) / counts.sum(axis=1))
+                statistics[f"Share of {group} on whom the tests disagree"] = float(share)
+        return statistics | {"Cells with a count of 0": float((cells[has_group.T] == 0).sum())}

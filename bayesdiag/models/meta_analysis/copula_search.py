@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import permutations
+from itertools import permutations, product
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from ...runner import Runner
 from .base import MetaModel
 from .vine import CELLS, UNSTRUCTURED
 
+_OPTIONS: tuple[str, ...] = ("margins", "copula", "order")
 _FAMILIES = ("normal", "frank", "clayton0/90", "clayton0/270", "clayton180/90", "clayton180/270")
 
 
@@ -62,62 +63,64 @@ def copula_search(
         A row for each model, best first: the options that build it, ``loglik``, ``aic``,
         ``vuong_z`` (positive if it beats ``model``), the two-sided ``p_value``, the headline
         estimates, and a ``remark``.
+
+    References
+    ----------
+    Vuong (1989). Econometrica 57:307.
+
+    Examples
+    --------
+    >>> model = bd.models.meta(pd.read_csv("models/thrombosis.csv"))
+    >>> ranking = bd.copula_search(
+    ...     model, margins=["normal"], copulas=["frank"], cores=1, progressbar=False
+    ... )
+    >>> sorted(ranking["copula"])
+    ['frank', 'normal']
     """
     given = definition_of(model, "bd.copula_search")
     if not isinstance(given, MetaModel):
         raise DataError(f"bd.copula_search needs a meta-analysis, not a {model.entry.name} model.")
     # Building every candidate first lets a mistake show before any fit is waited for.
     models, changes = {str(given.vine): given}, {}
-    for order in _orders(given, orders):
-        for margin in _listed("margins", margins):
-            for copula in _listed("copulas", copulas):
-                whole = isinstance(copula, str) and copula == UNSTRUCTURED
-                if not (whole and margin == "beta"):
-                    change = (margin, copula, None if whole else order)
-                    other = given.varied(*change)
-                    if models.setdefault(str(other.vine), other) is other:
-                        changes[str(other.vine)] = change
-    found = Runner(cores, scheduler, progressbar).map(
-        partial(_maximum, Portable(model)), {name: changes.get(name) for name in models}, "Search"
-    )
-    rows, reference = [], found[str(given.vine)][0]
-    for name, definition in models.items():
-        pointwise, estimates, remarks = found[name]
-        z = _vuong(pointwise - reference, definition.space.size - given.space.size)
-        if definition is given:
+    orders, margins = _orders(given, orders), _listed("margins", margins)
+    for order, margin, copula in product(orders, margins, _listed("copulas", copulas)):
+        unstructured = isinstance(copula, str) and copula == UNSTRUCTURED
+        if not (unstructured and margin == "beta"):
+            change = (margin, copula, None if unstructured else order)
+            other = given.varied(*change)
+            if models.setdefault(str(other.vine), other) is other:
+                changes[str(other.vine)] = change
+    runner, tasks = Runner(cores, scheduler, progressbar), {n: changes.get(n) for n in models}
+    maxima = runner.map(partial(_maximum, Portable(model)), tasks, "Search")
+    rows, reference = [], maxima[str(given.vine)][0]
+    for name, other in models.items():
+        pointwise, estimates, remarks = maxima[name]
+        loglik, added = pointwise.sum(), other.space.size - given.space.size
+        z = _vuong(pointwise - reference, added)
+        if other is given:
             remarks.insert(0, "the given model")
-        elif (
-            definition.vine.gaussian
-            and given.vine.gaussian
-            and definition.space.size != given.space.size
-        ):
+        elif other.vine.gaussian and given.vine.gaussian and added:
             z = np.nan
             remarks.insert(0, "nested, so Vuong's test does not apply")
-        loglik = pointwise.sum()
-        options = {
-            k: definition.options[k]
-            for k in ("margins", "copula", "order")
-            if k in definition.options
-        }
-        figures = {"loglik": loglik, "aic": 2 * definition.space.size - 2 * loglik, "vuong_z": z}
-        figures["p_value"] = 2 * special.ndtr(-abs(z))
-        rows.append(options | figures | estimates | {"remark": "; ".join(remarks)})
-    return pd.DataFrame(rows).sort_values(
-        "loglik", ascending=False, kind="stable", ignore_index=True
-    )
+        row = {k: other.options[k] for k in _OPTIONS if k in other.options}
+        row |= {"loglik": loglik, "aic": 2 * other.space.size - 2 * loglik}
+        row |= {"vuong_z": z, "p_value": 2 * special.ndtr(-abs(z))}
+        rows.append(row | estimates | {"remark": "; ".join(remarks)})
+    table = pd.DataFrame(rows)
+    return table.sort_values("loglik", ascending=False, kind="stable", ignore_index=True)
 
 
 def _listed(name: str, given: Any) -> list[Any]:
-    found = [given] if isinstance(given, str) else given
-    if not isinstance(found, list | tuple) or not found:
+    entries = [given] if isinstance(given, str) else given
+    if not isinstance(entries, list | tuple) or not entries:
         raise DataError(f"{name} must be a list with at least one entry, not {given!r}.")
-    return list(found)
+    return list(entries)
 
 
 def _orders(model: MetaModel, orders: Any) -> list[Any]:
     if orders is False:
         return [model.options.get("order")]
-    if model.vine.side == 1:
+    if model.vine.one_test:
         raise DataError("One test has two variables, and so no order. Leave out orders.")
     if orders is True:
         return [o for o in permutations(CELLS) if CELLS.index(o[0]) < CELLS.index(o[-1])]
@@ -132,18 +135,18 @@ def _maximum(given: Portable, change: Any) -> tuple[Array, dict[str, float], lis
     level, objective, optimum = working_optimum(model)
     theta = objective.on_bounds(optimum.w)
     estimates = {key: float(objective.values(theta, key)[0, 0]) for key in model.headlines}
-    bounded = bool(objective.ends(optimum.w).any() or objective.corners(optimum.w).any())
-    remarks = ["on a boundary"] * bounded + ["did not converge"] * (not optimum.converged)
-    return (
-        model.likelihood.pointwise_loglik(
-            theta, model.likelihood.refine(theta, TOLERANCE, level)[0]
-        ),
-        estimates,
-        remarks,
-    )
+    bounded = objective.ends(optimum.w).any() or objective.corners(optimum.w).any()
+    remarks = ["on a boundary"] if bounded else []
+    if not optimum.converged:
+        remarks.append("did not converge")
+    level = model.likelihood.refine(theta, TOLERANCE, level)[0]
+    return model.likelihood.pointwise_loglik(theta, level), estimates, remarks
 
 
 def _vuong(differences: Array, added: int) -> float:
-    """With Akaike's correction for added parameters. Two fits that coincide have no test."""
+    """z = (sum d - added) / (sd(d) sqrt(n)), for the differences d in n studies' log-likelihoods.
+
+    ``added`` is Akaike's correction for added parameters. Two fits that coincide have no test.
+    """
     sd = differences.std(ddof=1)
     return (differences.sum() - added) / (sd * np.sqrt(len(differences))) if sd > 1e-3 else np.nan

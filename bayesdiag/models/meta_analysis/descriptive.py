@@ -58,30 +58,38 @@ def quality(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     return table.set_axis(pd.Index(model.studies.labels, name="study"))
 
 
-def _funnel(table: Array) -> dict[str, Array]:
+def _funnel(table: Array) -> tuple[Array, Array, Array]:
+    """Log odds ratios, effective sizes and which rows got halves, from TP, FP, FN and TN.
+
+    With n1 diseased subjects and n0 others, the effective size is 4 n1 n0 / (n1 + n0).
+    """
     tp, fp, fn, tn = table.T.astype(float)
     size = 4 * (tp + fn) * (fp + tn) / table.sum(axis=1)
     corrected = (table == 0).any(axis=1) & (size > 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         log_dor = np.log(table + 0.5 * corrected[:, None]) @ [1, -1, -1, 1]
-    return {
-        "log_dor": np.where(size > 0, log_dor, np.nan),
-        "effective_size": size,
-        "half_added": corrected,
-    }
+    return np.where(size > 0, log_dor, np.nan), size, corrected
 
 
 def funnel(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Log odds ratios, which exist only if a half is added to tables with an empty cell."""
-    return by_test(model, {t: dict(_funnel(c)) for t, c in model.two_by_two(model.counts).items()})
+    names, tables = ("log_dor", "effective_size", "half_added"), model.two_by_two(model.counts)
+    return by_test(model, {t: dict(zip(names, _funnel(tables[t]), strict=True)) for t in tables})
 
 
 def deeks(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
-    """The log odds ratio on 1 / sqrt(effective size), weighted by that size (Deeks et al. 2005)."""
+    """Deeks' test of funnel-plot asymmetry (Deeks et al. 2005).
+
+    With y the log diagnostic odds ratios and w the effective sizes of k studies, fit::
+
+        y = intercept + slope / sqrt(w)
+
+    by least squares with weights w. The slope has a two-sided t test on k - 2 degrees of freedom.
+    """
     rows = {}
     for test, table in model.two_by_two(model.counts).items():
-        found = _funnel(table)
-        y, w = (found[name][found["effective_size"] > 0] for name in ("log_dor", "effective_size"))
+        log_dor, size, _ = _funnel(table)
+        y, w = log_dor[size > 0], size[size > 0]
         if len(y) < 3 or np.ptp(w) == 0:
             raise DataError(
                 "Deeks' test needs three or more studies with both groups of subjects, and of "
@@ -91,11 +99,7 @@ def deeks(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
         dx, dy = (v - np.average(v, weights=w) for v in (x, y))
         slope = (w * dx) @ dy / (w @ dx**2)
         se = np.sqrt(w @ (dy - slope * dx) ** 2 / (len(y) - 2) / (w @ dx**2))
-        rows[test or "overall"] = {
-            "studies": len(y),
-            "intercept": np.average(y - slope * x, weights=w),
-            "slope": slope,
-            "se": se,
-            "p_value": 2 * special.stdtr(len(y) - 2, -abs(slope) / se) if se > 1e-9 else np.nan,
-        }
-    return pd.DataFrame.from_dict(rows, orient="index")
+        p_value = 2 * special.stdtr(len(y) - 2, -abs(slope) / se) if se > 1e-9 else np.nan
+        rows[test or "overall"] = [len(y), np.average(y - slope * x, weights=w), slope, se, p_value]
+    columns = ["studies", "intercept", "slope", "se", "p_value"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)

@@ -17,14 +17,10 @@ _GROUPS = ("diseased", "non_diseased")
 
 
 class MetaDesign(StudyDesign):
-    """Each group of a study has a fixed size, or one drawn from a shifted gamma law."""
+    """Each group of a study has a fixed size, or one drawn from a shifted gamma distribution."""
 
-    defaults: ClassVar = {
-        "studies": 10,
-        **dict.fromkeys(_GROUPS, _USUAL_SIZES),
-        "between": {},
-        "covariates": [],
-    }
+    _sizes = dict.fromkeys(_GROUPS, _USUAL_SIZES)
+    defaults: ClassVar = {"studies": 10, **_sizes, "between": {}, "covariates": []}
     min_counts: ClassVar = {"studies": 2}
 
     def __init__(self, cells: tuple[str, ...]) -> None:
@@ -33,18 +29,18 @@ class MetaDesign(StudyDesign):
     def checked(self, given: Mapping[str, Any]) -> Options:
         design = super().checked(given)
         for group in _GROUPS:
-            law = design[group]
-            if not isinstance(law, Mapping):
-                check_count(group, law, 1)
+            size = design[group]
+            if not isinstance(size, Mapping):
+                check_count(group, size, 1)
             elif not (
-                set(law) == set(_USUAL_SIZES)
-                and all(isinstance(v, numbers.Real) and math.isfinite(v) for v in law.values())
-                and min(law["shape"], law["rate"]) > 0
-                and law["shift"] >= 1
+                set(size) == set(_USUAL_SIZES)
+                and all(isinstance(v, numbers.Real) and math.isfinite(v) for v in size.values())
+                and min(size["shape"], size["rate"]) > 0
+                and size["shift"] >= 1
             ):
                 raise DataError(
                     f"{group} must be a number of subjects, or a gamma law such as {_USUAL_SIZES} "
-                    f"with a shift of at least 1, not {law!r}."
+                    f"with a shift of at least 1, not {size!r}."
                 )
         return design
 
@@ -52,9 +48,9 @@ class MetaDesign(StudyDesign):
         study = np.arange(design["studies"])
         table = pd.DataFrame({options["study"] or "study": study + 1})
         for group, cells in zip(_GROUPS, self.cells.tolist(), strict=True):
-            size = law = design[group]
-            if isinstance(law, Mapping):
-                size = np.rint(law["shift"] + rng.gamma(law["shape"], 1 / law["rate"], len(study)))
+            if isinstance(size := design[group], Mapping):
+                excess = rng.gamma(size["shape"], 1 / size["rate"], len(study))
+                size = np.rint(size["shift"] + excess)
             # Equal shares, so that the table looks like data whatever its sizes.
             shares = np.arange(len(cells)) + np.zeros((len(study), 1), int) + np.c_[size]
             table[cells] = shares.astype(np.int64) // len(cells)

@@ -20,7 +20,9 @@ _WEIGHTS = 1 / np.cosh(LOGITS / 2) ** 2
 def line(vine: Vine, location: Array, spread: Array, logits: Array) -> tuple[Array, Array]:
     """For each row, which rate varies more, and the other's logits where that one has ``logits``.
 
-    Taken this way round, the line is never steep.
+    With F and G the margins of the wider logit x and of the other y, the curve is
+    y = G^-1(1 - F(x)). Taken this way round, it is never steep. ``location`` and ``spread`` have
+    shape (rows, 2), and the results (rows,) and (rows, len(logits)).
     """
     width, location = spread, vine.within_reach(location)
     if vine.kind == BETA:
@@ -34,12 +36,23 @@ def line(vine: Vine, location: Array, spread: Array, logits: Array) -> tuple[Arr
 
 
 def area(vine: Vine, location: Array, spread: Array) -> Array:
-    """The area is the mean of either rate over a uniform law of the other."""
+    """The area under ``line``, for each row: the mean of one rate when the other is uniform::
+
+    AUC = Integral expit(y(x)) expit(x) expit(-x) dx
+    """
     return special.expit(line(vine, location, spread, LOGITS)[1]) @ _WEIGHTS / _WEIGHTS.sum()
 
 
 def parameters(locations: dict[str | None, Array], sd: Array, rho: Array) -> list[Quantity]:
-    """The bivariate normal model in the HSROC's terms (Harbord et al. 2007)."""
+    """The bivariate normal model in the HSROC's terms (Harbord et al. 2007).
+
+    With means mu, standard deviations sd (each of shape (draws, 2)) and correlation rho of logit
+    sensitivity (0) and logit specificity (1), and ratio = sqrt(sd_1 / sd_0)::
+
+        lambda = mu_0 ratio + mu_1 / ratio          var_accuracy  = 2 sd_0 sd_1 (1 + rho)
+        theta  = (mu_0 ratio - mu_1 / ratio) / 2    var_threshold = sd_0 sd_1 (1 - rho) / 2
+        beta   = log(sd_1 / sd_0)
+    """
     product = sd.prod(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(product > 0, np.sqrt(sd[:, 1] / sd[:, 0]), np.nan)

@@ -1,6 +1,7 @@
-"""Rival maxima, idle correlations and separation, all of which are common in small reviews."""
+"""Local maxima, unidentified correlations and separation, which are common in small reviews."""
 
 from collections.abc import Mapping
+from itertools import compress, permutations
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from ...numerics.separation import separating
 from ...numerics.types import Array
 from .parameters import MetaSpace
 
+_EXTREME = "every study gives the same extreme rate"
+
 
 class MetaIdentification(Identification):
     def __init__(self, counts: Array, space: MetaSpace, options: Mapping[str, Any]) -> None:
@@ -19,9 +22,9 @@ class MetaIdentification(Identification):
 
     def other_starts(self, theta: Array) -> list[Array]:
         """Few studies often leave maxima at both signs of a tau, at its cap, or at no spread."""
-        spread, dependence = self.space.parameters[1:]
-        beta, now, tau = np.split(theta, [self.space.parameters[0].size, -dependence.size])
-        head = np.append(beta, np.maximum(now, 0.5 * spread.start))
+        spread, dependence = self.space.spread, self.space.dependence
+        beta, spreads, tau = np.split(theta, [self.space.location.size, -dependence.size])
+        head = np.append(beta, np.maximum(spreads, 0.5 * spread.start))
         if self.vine.unstructured:
             return [np.append(head, np.full(tau.size, dependence.start))]
         starts = []
@@ -36,58 +39,50 @@ class MetaIdentification(Identification):
 
     def unidentified(self, theta: Array) -> dict[str, str]:
         """A variable that does not vary, or is never in doubt, has no correlation with another."""
-        vine, (spread, dependence) = self.vine, self.space.parameters[1:]
-        hits, misses = self.counts[..., :-1], vine.rivals(self.counts)
-        certain = ~hits.any(axis=0) | (~misses.any(axis=0) & (vine.kind == BETA or vine.side == 1))
-        certain = certain.ravel()
-        still = certain | (theta[self.space.slices[spread.name]] == 0)
-        found = {
-            key: "every study gives the same extreme rate"
-            for key, lost in zip(spread.keys, certain, strict=True)
-            if lost
-        }
+        vine, spread = self.vine, self.space.spread
+        hits, misses = self.counts[..., :-1], vine.baselines(self.counts)
+        binomial = vine.kind == BETA or vine.one_test
+        certain = (~hits.any(axis=0) | (~misses.any(axis=0) & binomial)).ravel()
+        constant = certain | (theta[self.space.slices[spread.name]] == 0)
         if vine.unstructured:
-            lone = np.logical_or.outer(still, still)[np.triu_indices(vine.size, 1)]
+            lost = np.logical_or.outer(constant, constant)[np.triu_indices(vine.size, 1)]
         else:
             # A link still matters if it passes dependence on from one side of it to the other.
-            moving = np.cumsum(~still[vine.order])
-            lone = (moving[:-1] == 0) | (moving[:-1] == moving[-1])
-        keys = [key for key, lost in zip(dependence.keys, lone, strict=True) if lost]
-        keys += ["correlation"] * bool(keys and vine.gaussian and vine.side == 1)
-        return found | dict.fromkeys(keys, "a correlation needs two rates that both vary")
+            varying = np.cumsum(~constant[vine.order])
+            lost = (varying[:-1] == 0) | (varying[:-1] == varying[-1])
+        keys = list(compress(self.space.dependence.keys, lost))
+        if keys and vine.gaussian and vine.one_test:
+            keys.append("correlation")
+        reasons = dict.fromkeys(compress(spread.keys, certain), _EXTREME)
+        return reasons | dict.fromkeys(keys, "a correlation needs two rates that both vary")
 
     def separation(self) -> tuple[Array, str] | None:
-        """Where a cell is empty in every study of some kind, a logit runs off to infinity."""
-        vine, matrix, unit = self.vine, self.studies.matrix, self.space.parameters[0].scale
-        # With normal margins each seen cell must keep up with every other cell; with beta margins
-        # each logit is a binomial's. Either way, a row is a contrast that must not fall.
-        own = np.eye(vine.size).reshape(2, vine.side, -1)
+        """Where a cell is empty in every study of some kind, a logit runs off to infinity.
+
+        With normal margins each seen cell must keep up with every other cell; with beta margins
+        each logit is a binomial's. Either way, that gives contrasts that must not fall.
+        """
+        vine, matrix, scale = self.vine, self.studies.matrix, self.space.location.scale
         contrasts = []
-        for g in range(2):
+        for g, axes in enumerate(np.eye(vine.size).reshape(2, vine.per_group, -1)):
             if vine.kind == BETA:
-                sides = [(1, self.counts[:, g, :-1]), (-1, vine.rivals(self.counts)[:, g])]
-                contrasts += [(s * own[g, c], y[:, c]) for s, y in sides for c in range(vine.side)]
-                continue
-            cells = np.vstack([own[g], np.zeros(vine.size)])
-            contrasts += [
-                (cells[a] - cells[b], self.counts[:, g, a])
-                for a, b in zip(*np.nonzero(1 - np.eye(len(cells))), strict=True)
-            ]
+                contrasts += list(zip(axes, self.counts[:, g, :-1].T, strict=True))
+                contrasts += list(zip(-axes, vine.baselines(self.counts)[:, g].T, strict=True))
+            else:
+                cells = np.vstack([axes, np.zeros(vine.size)])
+                pairs = permutations(range(len(cells)), 2)
+                contrasts += [(cells[a] - cells[b], self.counts[:, g, a]) for a, b in pairs]
         rows = np.vstack([np.kron(c, np.unique(matrix[y > 0], axis=0)) for c, y in contrasts])
-        basis = unit if np.ndim(unit) else np.eye(rows.shape[1])
+        basis = scale if np.ndim(scale) else np.eye(rows.shape[1])
         direction, freed = separating(rows @ basis)
         if not freed.any():
             return None
         beta = basis @ direction
         beta[np.abs(beta) < 1e-7 * np.linalg.norm(basis, axis=1)] = 0.0
         totals = self.counts.sum(axis=0).ravel()
-        empty = [cell for cell, total in zip(self.studies.cells, totals, strict=True) if total == 0]
-        cause = f"every study has a count of 0 for {' and '.join(empty)}"
-        if not empty:
-            keys = [
-                key for key, b in zip(self.space.parameters[0].keys, beta, strict=True) if b != 0
-            ]
-            cause = (
-                f"the studies that decide {' and '.join(keys)} all have a count of 0 in one cell"
-            )
+        if empty := " and ".join(compress(self.studies.cells, totals == 0)):
+            cause = f"every study has a count of 0 for {empty}"
+        else:
+            keys = " and ".join(compress(self.space.location.keys, beta != 0))
+            cause = f"the studies that decide {keys} all have a count of 0 in one cell"
         return np.append(beta, np.zeros(self.space.size - len(beta))), cause

@@ -31,44 +31,29 @@ class MetaSpace(ParameterSpace):
         rough = vine.rough_logits(studies.counts)
         start = np.linalg.lstsq(studies.matrix, rough, rcond=None)[0].T
         residuals = rough - studies.matrix @ start.T
-        spread = self._spread(start @ studies.matrix.mean(axis=0), residuals.std(axis=0))
-        super().__init__([self.location(start.ravel()), spread, self.dependence()])
+        self.location, self.dependence = self._location(start.ravel()), self._dependence()
+        self.spread = self._spread(start @ studies.matrix.mean(axis=0), residuals.std(axis=0))
+        super().__init__([self.location, self.spread, self.dependence])
 
-    def location(self, start: Array) -> Parameter:
+    def _location(self, start: Array) -> Parameter:
         raise NotImplementedError
 
     def _spread(self, location: Array, sd: Array) -> Parameter:
-        sd = np.clip(0.8 * sd, 0.3, 2.0)
-        common: dict[str, Any] = {
-            "labels": list(self.vine.names),
-            "lower": 0.0,
-            "role": "scale",
-            "bound_reasons": (_NO_VARIATION, _ALL_OR_NOTHING),
-        }
-        if self.vine.kind != BETA:
-            prior = Prior("HalfNormal", {"sigma": 2.0})
-            return Parameter(
-                "sigma",
-                start=sd,
-                prior=prior,
-                search_bounds=(1e-3, 15.0),
-                search_transform="variance",
-                **common,
-            )
-        ratio = sd**2 * special.expit(location) * special.expit(-location)
-        # As gamma is like a variance, an alpha of 1/2 is the counterpart of the half-normal.
-        prior = Prior("Beta", {"alpha": 0.5, "beta": 4.0})
-        return Parameter(
-            "gamma",
-            upper=1.0,
-            start=ratio / (1 + ratio),
-            prior=prior,
-            search_bounds=(9e-7, 0.9),
-            scale=0.1,
-            **common,
-        )
+        """A beta margin starts where gamma / (1 - gamma) = sd^2 p (1 - p), by the delta method.
 
-    def dependence(self) -> Parameter:
+        As gamma is like a variance, a prior alpha of 1/2 is the counterpart of the half-normal.
+        """
+        sd, reasons = np.clip(0.8 * sd, 0.3, 2.0), (_NO_VARIATION, _ALL_OR_NOTHING)
+        spread = Parameter("sigma", list(self.vine.names), 0.0, role="scale", bound_reasons=reasons)
+        if self.vine.kind != BETA:
+            spread = replace(spread, start=sd, prior=Prior("HalfNormal", {"sigma": 2.0}))
+            return replace(spread, search_bounds=(1e-3, 15.0), search_transform="variance")
+        ratio = sd**2 * special.expit(location) * special.expit(-location)
+        spread = replace(spread, name="gamma", upper=1.0, start=ratio / (1 + ratio), scale=0.1)
+        prior = Prior("Beta", {"alpha": 0.5, "beta": 4.0})
+        return replace(spread, prior=prior, search_bounds=(9e-7, 0.9))
+
+    def _dependence(self) -> Parameter:
         vine, (lower, upper) = self.vine, self.vine.tau_range()
         whole = upper[0] == 1
         signed = lower == -upper
@@ -85,7 +70,7 @@ class MetaSpace(ParameterSpace):
             ends = (reason.format(-1), reason.format(1))
         return Parameter(
             "tau",
-            vine.pairs if vine.side > 1 else None,
+            None if vine.one_test else vine.pairs,
             lower,
             upper,
             start,
@@ -100,7 +85,7 @@ class MetaSpace(ParameterSpace):
 
     def parts(self, theta: Array, point: Array) -> tuple[Array, Array, Array]:
         """Locations at one row of the design, spreads and dependence, for rows of theta."""
-        d, first = self.vine.size, self.parameters[0].size
+        d, first = self.vine.size, self.location.size
         location = theta[:, :first].reshape(len(theta), d, -1) @ point
         return location, theta[:, first : first + d], theta[:, first + d :]
 
@@ -111,17 +96,15 @@ class MetaSpace(ParameterSpace):
 
 
 class OneTestSpace(MetaSpace):
-    def location(self, start: Array) -> Parameter:
+    def _location(self, start: Array) -> Parameter:
         design = self.studies.design
         one = coefficients("mu", design.terms, design.matrix, LOCATION_SD, start)
         assert one.prior is not None
         covariance = linalg.block_diag(*[one.prior.arguments["cov"]] * 2)
-        return replace(
-            one,
-            labels=[f"{rate}, {term}" for rate in RATES for term in design.terms],
-            prior=Prior("MvNormal", {"mu": 0 * start, "cov": covariance}, None, one.prior.wording),
-            scale=linalg.block_diag(one.scale, one.scale),
-        )
+        prior = Prior("MvNormal", {"mu": 0 * start, "cov": covariance}, None, one.prior.wording)
+        labels = [f"{rate}, {term}" for rate in RATES for term in design.terms]
+        scale = linalg.block_diag(one.scale, one.scale)
+        return replace(one, labels=labels, prior=prior, scale=scale)
 
     def free_params(self, params: Params) -> Params:
         return super().free_params(params) | {"mu": params["mu"].reshape(len(params["mu"]), 2, -1)}
@@ -139,15 +122,15 @@ class OneTestSpace(MetaSpace):
 class TwoTestsSpace(MetaSpace):
     """Theta holds pi's logits, and any full matrix as partial correlations moved to (0, 1)."""
 
-    def location(self, start: Array) -> Parameter:
+    def _location(self, start: Array) -> Parameter:
         prior = Prior("Normal", {"mu": 0.0, "sigma": LOCATION_SD})
         return Parameter(
             "pi_logit", list(CELLS), start=start, prior=prior, reported_as="pi", role="location"
         )
 
-    def dependence(self) -> Parameter:
+    def _dependence(self) -> Parameter:
         if not self.vine.unstructured:
-            return super().dependence()
+            return super()._dependence()
         shape = 1.5 + (4 - np.triu_indices(6, 1)[0]) / 2
         singular = "the correlation matrix is singular; copula='normal' has fewer parameters"
         return Parameter(
@@ -209,15 +192,15 @@ class TwoTestsSpace(MetaSpace):
             )
         rows = {name: np.asarray(value)[None] for name, value in params.items()}
         location, _, dependence = self.vine_parameters(rows)
-        return super().theta(params | {"pi": location, self.parameters[2].entry: dependence})
+        return super().theta(params | {"pi": location, self.dependence.entry: dependence})
 
     def vine_parameters(self, params: Params) -> tuple[Array, Array, Array]:
         location = params.get("pi_logit")
         if location is None:
             pi = params["pi"].reshape(-1, 2, 3)
             cells = np.concatenate([pi, 1 - pi.sum(axis=2, keepdims=True)], axis=2)
-            location = np.log(pi / self.vine.rivals(cells)).reshape(-1, 6)
-        spread = params[self.parameters[1].name]
+            location = np.log(pi / self.vine.baselines(cells)).reshape(-1, 6)
+        spread = params[self.spread.name]
         if not self.vine.unstructured:
             return location, spread, params["tau"]
         partials = params.get("rho_partial")
@@ -226,8 +209,6 @@ class TwoTestsSpace(MetaSpace):
         return location, spread, (partials + 1) / 2
 
     def rows(self, params: Params) -> list[Quantity]:
-        # Theta holds pi's logits, whose range is not that of pi.
-        cells = [
-            Quantity("pi", c, pi, 0.0, 1.0) for c, pi in zip(CELLS, params["pi"].T, strict=True)
-        ]
-        return cells + super().rows(params)[len(CELLS) :]
+        """Theta holds pi's logits, whose range is not that of pi."""
+        rows = super().rows(params)
+        return [Quantity("pi", row.label, row.values, 0.0, 1.0) for row in rows[:6]] + rows[6:]

@@ -34,14 +34,13 @@ def new_studies(model: MetaModel, draws: Array, point: Array, size: int) -> Arra
     """The cell probabilities of new studies, which take the rows of ``draws`` in turn."""
     rows = np.random.default_rng(0).permutation(max(size, len(draws)))[:size] % len(draws)
     noise = rules.sobol(model.vine.size, size, stream=1).points
-    return model.vine.probabilities(
-        model.vine.logits(*model.space.parts(draws[rows], point), noise)
-    )
+    logits = model.vine.logits(*model.space.parts(draws[rows], point), noise)
+    return model.vine.probabilities(logits)
 
 
 def _intervals(values: Array, ci_prob: float) -> dict[str, Array]:
-    found = np.quantile(values, [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
-    return dict(zip(("estimate", "lower", "upper"), found, strict=True))
+    quantiles = np.quantile(values, [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
+    return dict(zip(("estimate", "lower", "upper"), quantiles, strict=True))
 
 
 def studies(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
@@ -63,21 +62,18 @@ def studies(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
 
 def prediction(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """The true rates of a new study."""
-    rows = {
-        key: _intervals(values, fitted.ci_prob)
-        for label, point in model.points().items()
-        for key, values in model.rates(
-            new_studies(model, fitted.draws, point, 2**16), label
-        ).items()
-    }
+    rows: dict[str, dict[str, Array]] = {}
+    for label, point in model.design_rows().items():
+        rates = model.rates(new_studies(model, fitted.draws, point, 2**16), label)
+        rows |= {key: _intervals(values, fitted.ci_prob) for key, values in rates.items()}
     return pd.DataFrame(rows).T
 
 
-def _logit_planes(model: MetaModel, cells: Array) -> dict[str, Array]:
+def _roc_logits(model: MetaModel, cells: Array) -> dict[str, Array]:
     """For each rule, rows of the logits of its true and false positive rates."""
     return {
         rule: np.log(np.maximum(positive, 1e-300) / np.maximum(negative, 1e-300))
-        for rule, (positive, negative) in model.planes(cells).items()
+        for rule, (positive, negative) in model.by_rule(cells).items()
     }
 
 
@@ -89,40 +85,37 @@ def _coordinates(true: Array, false: Array, **labels: object) -> pd.DataFrame:
 def regions(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Closed outlines: for the summary point, and for a new study's true rates."""
     parts = []
-    for label, point in model.points().items():
-        centres = _logit_planes(
-            model, model.vine.probabilities(model.space.parts(fitted.draws, point)[0])
-        )
-        new = _logit_planes(model, new_studies(model, fitted.draws, point, 2**16))
-        for rule in centres:
-            for region, outline in (
-                ("confidence", outlines.ellipse(centres[rule], fitted.ci_prob)),
-                ("prediction", outlines.contour(new[rule], fitted.ci_prob)),
-            ):
-                group = rule + label or "overall"
-                parts.append(_coordinates(*outline.T, group=group, region=region))
+    for label, point in model.design_rows().items():
+        location = model.space.parts(fitted.draws, point)[0]
+        new = _roc_logits(model, new_studies(model, fitted.draws, point, 2**16))
+        for rule, centres in _roc_logits(model, model.vine.probabilities(location)).items():
+            group = rule + label or "overall"
+            ellipse = outlines.ellipse(centres, fitted.ci_prob)
+            contour = outlines.contour(new[rule], fitted.ci_prob)
+            parts.append(_coordinates(*ellipse.T, group=group, region="confidence"))
+            parts.append(_coordinates(*contour.T, group=group, region="prediction"))
     return pd.concat(parts, ignore_index=True)
 
 
 def curves(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Summary and quantile curves at the estimates."""
-    theta, parts, exact = fitted.theta[None], [], model.exact_plane()
-    if not model.space.parts(theta, model.points()[""])[1].any():
+    theta, parts, exact = fitted.theta[None], [], model.adjacent_rates()
+    if not model.space.parts(theta, model.design_rows()[""])[1].any():
         raise DataError(
             "The studies do not vary at these estimates, so there is a summary point and no curve. "
             "Use the table 'regions', or bd.sample."
         )
-    observed = model.planes(model.counts / np.maximum(model.counts.sum(axis=2, keepdims=True), 1))
-    for label, point in model.points().items():
+    observed = model.by_rule(model.counts / np.maximum(model.counts.sum(axis=2, keepdims=True), 1))
+    for label, point in model.design_rows().items():
         seen, new = model.counts[:, 1].any(axis=1) & model.members(label), None
         for rule, (positive, _) in observed.items():
             if exact is not None and rule == exact[0]:
-                found = _exact_curves(model, theta, point)
+                lines = _exact_curves(model, theta, point, list(exact[1:]))
             else:
-                new = new or _logit_planes(model, new_studies(model, theta, point, 2**17))
-                found = _simulated_curves(new[rule])
+                new = new or _roc_logits(model, new_studies(model, theta, point, 2**17))
+                lines = _simulated_curves(new[rule])
             span = positive[seen, 1].min(initial=1), positive[seen, 1].max(initial=0)
-            for curve, quantile, true, false in found:
+            for curve, quantile, true, false in lines:
                 names = {"group": rule + label or "overall", "curve": curve, "quantile": quantile}
                 part = _coordinates(true, false, **names).sort_values("false_positive_rate")
                 part = part if curve == "summary" else part.sort_index()
@@ -130,31 +123,25 @@ def curves(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _exact_curves(model: MetaModel, theta: Array, point: Array) -> Iterator[Curve]:
-    """For two rates that are themselves neighbours on the vine."""
-    vine, exact = model.vine, model.exact_plane()
-    assert exact is not None
-    location, spread, tau = model.space.parts(theta, point)
-    pair = list(exact[1:])
+def _exact_curves(model: MetaModel, theta: Array, point: Array, pair: list[int]) -> Iterator[Curve]:
+    """For two rates that are themselves a pair of neighbours on the vine."""
+    vine, (location, spread, tau) = model.vine, model.space.parts(theta, point)
     location, spread, places = location[:, pair], spread[:, pair], np.argsort(vine.order)[pair]
     # The second variable is one test's specificity, but two tests' joint false positive rate.
-    sign = np.array([1, -1 if vine.side == 1 else 1])
+    sign = np.array([1, -1 if vine.one_test else 1])
     wider, other = hsroc.line(vine, location * sign * [1, -1], spread, _LOGITS)
     true, specificity = (other[0], _LOGITS) if wider[0] else (_LOGITS, other[0])
     yield "summary", np.nan, true, -specificity
     link = places.min()
-    for own, direction in enumerate(_DIRECTIONS):
+    copula, tau = vine.copulas[link], tau[:, link]
+    for response, direction in enumerate(_DIRECTIONS):
         for quantile in QUANTILES:
             # Quantiles are those of sensitivity or specificity, whichever way the variable runs.
-            e = special.ndtri(quantile) * (-sign[1] if own else 1)
+            e = special.ndtri(quantile) * (-sign[1] if response else 1)
             z = [_SCORES[None]] * 2
-            z[own] = conditional_score(
-                vine.copulas[link], tau[:, link], z[0], e, places[own] == link
-            )
-            true, false = (
-                sign[j] * vine.quantiles(location[:, j], spread[:, j], z[j])[0] for j in (0, 1)
-            )
-            yield direction, quantile, true, false
+            z[response] = conditional_score(copula, tau, z[0], e, places[response] == link)
+            true, second = (vine.quantiles(location[:, j], spread[:, j], z[j])[0] for j in (0, 1))
+            yield direction, quantile, true, sign[1] * second
 
 
 def _simulated_curves(logits: Array) -> Iterator[Curve]:
@@ -164,34 +151,38 @@ def _simulated_curves(logits: Array) -> Iterator[Curve]:
     line = centre + np.outer(_LOGITS - centre[np.argmax(sd)], sd / sd.max())
     yield "summary", np.nan, line[:, 0], line[:, 1]
     true, false = logits.T
-    given, found = outlines.conditional_quantiles(false, true, _SCORES, QUANTILES)
-    for quantile, values in zip(QUANTILES, found, strict=True):
+    given, lines = outlines.conditional_quantiles(false, true, _SCORES, QUANTILES)
+    for quantile, values in zip(QUANTILES, lines, strict=True):
         yield _DIRECTIONS[0], quantile, values, given
-    given, found = outlines.conditional_quantiles(true, -false, _SCORES, QUANTILES)
-    for quantile, values in zip(QUANTILES, found, strict=True):
+    given, lines = outlines.conditional_quantiles(true, -false, _SCORES, QUANTILES)
+    for quantile, values in zip(QUANTILES, lines, strict=True):
         yield _DIRECTIONS[1], quantile, given, -values
 
 
 def weights(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Each study's percentage of the information behind a summary rate (Burke et al. 2018).
 
-    The model is taken as linear in the two logits, at each study's shrunken rates.
+    The model is taken as linear in the two logits, at each study's shrunken rates p_i. With group
+    sizes n_i, covariates x_i, and S the logits' 2 × 2 covariance between studies::
+
+        W_i = diag(n_i p_i (1 - p_i))                  within
+        I_i = kron((I + W_i S)^-1 W_i, x_i x_i')       information
+        v   = (sum_i I_i)^-1 c                         influence
+
+    where c picks one summary logit out of the coefficients. Study i's share is v' I_i v.
     """
-    theta, point, matrix = fitted.theta[None], model.points()[""], model.studies.matrix
-    between = _logit_planes(model, new_studies(model, theta, point, 2**13))
+    theta, point, matrix = fitted.theta[None], model.design_rows()[""], model.studies.matrix
+    between = _roc_logits(model, new_studies(model, theta, point, 2**13))
     logits = model.likelihood.by_study.logits(np.tile(theta, (200, 1)), np.random.default_rng(0))
-    own = _logit_planes(model, model.vine.probabilities(logits))
+    shrunken = _roc_logits(model, model.vine.probabilities(logits))
     parts = {}
     for test in model.tests:
-        rate = special.expit(own[test].mean(axis=0))
+        rate = special.expit(shrunken[test].mean(axis=0))
         within = (model.counts.sum(axis=2) * rate * (1 - rate))[:, :, None] * np.eye(2)
         precision = np.linalg.solve(np.eye(2) + within @ np.cov(between[test].T), within)
-        information = np.array(
-            [np.kron(p, np.outer(x, x)) for p, x in zip(precision, matrix, strict=True)]
-        )
-        pull = np.linalg.solve(information.sum(axis=0), np.kron(np.eye(2), point).T)
-        shares = np.einsum("ar,sab,br->rs", pull, information, pull)
-        parts[test] = dict(
-            zip(RATES, 100 * shares / shares.sum(axis=1, keepdims=True), strict=True)
-        )
+        information = np.array(list(map(np.kron, precision, map(np.outer, matrix, matrix))))
+        influence = np.linalg.solve(information.sum(axis=0), np.kron(np.eye(2), point).T)
+        shares = np.einsum("ar,sab,br->rs", influence, information, influence)
+        percentages = 100 * shares / shares.sum(axis=1, keepdims=True)
+        parts[test] = dict(zip(RATES, percentages, strict=True))
     return by_test(model, parts)

@@ -34,7 +34,7 @@ def meta_tables(model: MetaModel) -> dict[str, Table]:
 
 def revman(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     columns, rho = {}, fitted.summary.loc["correlation", "estimate"]
-    for label, point in model.points().items():
+    for label, point in model.design_rows().items():
         location, sd, _ = (part[0] for part in model.space.parts(fitted.theta[None], point))
         covariance = np.cov(model.space.parts(fitted.draws, point)[0].T)
         values = [*location, *sd**2, rho, *np.sqrt(np.diag(covariance)), covariance[0, 1]]
@@ -45,7 +45,7 @@ def revman(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
 
 
 def comparison(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
-    new = model.rates(summaries.new_studies(model, fitted.draws, model.points()[""], 2**13))
+    new = model.rates(summaries.new_studies(model, fitted.draws, model.design_rows()[""], 2**13))
     rows = {}
     for rate in RATES:
         key = f"{rate}_difference[A - B]"

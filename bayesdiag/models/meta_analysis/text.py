@@ -1,6 +1,6 @@
 """The meta-analyses in words."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from ...core.text import ReportText, ResultSentence
 from ...inference.mle.estimates import BOUNDARY
@@ -52,23 +52,20 @@ def _lead(model: MetaModel) -> str:
     return f"These results pool {model.n_units:,} studies, and are for {study}."
 
 
-def _law(model: MetaModel) -> str:
+def _distribution(model: MetaModel) -> str:
     copulas = ", ".join(dict.fromkeys(model.vine.copulas))
     margins = "beta margins" if model.vine.kind == BETA else "normal margins on the logit scale"
-    if model.vine.side == 1:
-        return f"{margins} and a {copulas} copula"
-    return f"{margins} and {copulas} copulas"
+    copulas = f"a {copulas} copula" if model.vine.one_test else f"{copulas} copulas"
+    return f"with {margins} and {copulas}"
 
 
 def _one_test(model: MetaModel, keys: Collection[str]) -> ReportText:
-    answers: list[list[ResultSentence | str]] = [
-        [_lead(model), *accuracy_answers()],
-        [*consequence_answers(keys, "", model.prevalences)],
-        *level_answers(keys, model.studies.design.factors()),
-    ]
+    answers: list[Sequence[ResultSentence | str]] = [[_lead(model), *accuracy_answers()]]
+    answers.append([*consequence_answers(keys, "", model.prevalences)])
+    answers += level_answers(keys, model.studies.design.factors())
     name = "the bivariate binomial random-effects model (Chu and Cole 2006)"
     if not model.vine.gaussian:
-        name = f"a bivariate copula mixed model (Nikoloulopoulos 2015) with {_law(model)}"
+        name = f"a bivariate copula mixed model (Nikoloulopoulos 2015) {_distribution(model)}"
     methods = f"Sensitivity and specificity were pooled over {model.n_units:,} studies with {name}."
     if model.studies.design.levels:
         methods += f" Their logits followed the formula {model.options['formula']}."
@@ -78,19 +75,16 @@ def _one_test(model: MetaModel, keys: Collection[str]) -> ReportText:
 def _two_tests(model: MetaModel, keys: Collection[str]) -> ReportText:
     answers: list[list[ResultSentence | str]] = [[_lead(model)]]
     for test in "AB":
-        own = accuracy_answers(test, f" of test {test}")
-        answers.append([f"Test {test}.", *own, *consequence_answers(keys, test, model.prevalences)])
+        rates = accuracy_answers(test, f" of test {test}")
+        consequences = consequence_answers(keys, test, model.prevalences)
+        answers.append([f"Test {test}.", *rates, *consequences])
     answers.append([*difference_answers("A - B", "test A", "test B")])
     name = "the multinomial generalized linear mixed model (Trikalinos et al. 2014)"
     if not model.vine.unstructured:
-        name = (
-            "a multinomial truncated D-vine copula mixed model (Nikoloulopoulos 2020) with "
-            f"{_law(model)}"
-        )
-    methods = (
-        f"The cross-classified results of both tests were pooled over {model.n_units:,} studies "
-        f"with {name}."
-    )
+        name = "a multinomial truncated D-vine copula mixed model (Nikoloulopoulos 2020) "
+        name += _distribution(model)
+    pooled = f"pooled over {model.n_units:,} studies with {name}"
+    methods = f"The cross-classified results of both tests were {pooled}."
     return ReportText(answers, methods + _RAW, _REFERENCES, _new_study)
 
 
@@ -98,11 +92,10 @@ def _new_study(view: View) -> str:
     table = view.optional("prediction")
     if table is None or not (keys := [key for key in view.headlines if key in table.index]):
         return ""
-    limits = [
-        f"{key.replace('[', ' of test ').rstrip(']')} from {percent(table.at[key, 'lower'])} to "
-        f"{percent(table.at[key, 'upper'])}"
-        for key in keys
-    ]
+    limits = []
+    for key, lower, upper in table.loc[keys, ["lower", "upper"]].itertuples():
+        rate = key.replace("[", " of test ").rstrip("]")
+        limits.append(f"{rate} from {percent(lower)} to {percent(upper)}")
     joined = " and ".join(filter(None, [", ".join(limits[:-1]), limits[-1]]))
     text = (
         f"Accuracy can differ from one setting to another. A new study can expect a true {joined} "

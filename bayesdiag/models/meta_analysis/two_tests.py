@@ -37,25 +37,22 @@ class TwoTestsModel(MetaModel):
                 "Compare with copula='normal', which has five."
             )
 
-    def points(self) -> dict[str, Array]:
-        return {"": np.ones(1)}
-
-    def planes(self, cells: Array) -> dict[str, tuple[Array, Array]]:
+    def by_rule(self, cells: Array) -> dict[str, tuple[Array, Array]]:
         return {rule: (cells @ chosen, cells @ (1 - chosen)) for rule, chosen in RULES.items()}
 
-    def exact_plane(self) -> tuple[str, int, int] | None:
+    def adjacent_rates(self) -> tuple[str, int, int] | None:
         places = np.argsort(self.vine.order)
         first_stick = self.vine.kind == BETA and self.vine.ranks[2] == 0
         return ("both positive", 2, 5) if first_stick and abs(places[2] - places[5]) == 1 else None
 
-    def rates(self, cells: Array, point: str = "") -> dict[str, Array]:
-        found = super().rates(cells)
-        return found | {
-            f"{rate}_difference[A - B]": found[f"{rate}[A]"] - found[f"{rate}[B]"] for rate in RATES
-        }
+    def rates(self, cells: Array, label: str = "") -> dict[str, Array]:
+        rates = super().rates(cells)
+        for rate in RATES:
+            rates[f"{rate}_difference[A - B]"] = rates[f"{rate}[A]"] - rates[f"{rate}[B]"]
+        return rates
 
     def quantity(self, params: Params, key: str) -> Array:
-        # The population means take many times as long as all other rows.
+        """The population means take many times as long as all other rows."""
         make = self._means if key.startswith("mean_") else self._at_summary_point
         if any(key.startswith(f"{p.entry}[") for p in self.space.parameters):
             make = self.space.rows
@@ -66,34 +63,31 @@ class TwoTestsModel(MetaModel):
 
     def _at_summary_point(self, params: Params) -> list[Quantity]:
         location = self.space.vine_parameters(params)[0]
-        planes = self.planes(self.vine.probabilities(location))
-        rows = _accuracy("", planes)
+        by_rule = self.by_rule(self.vine.probabilities(location))
+        rows = _accuracy("", by_rule)
         for g, rate in enumerate(RATES):
             with np.errstate(divide="ignore", invalid="ignore"):
-                ratio = planes["A"][g][:, g] / planes["B"][g][:, g]
+                ratio = by_rule["A"][g][:, g] / by_rule["B"][g][:, g]
             rows.append(Quantity(f"{rate}_ratio", "A / B", ratio, 0.0))
-        joint = planes["both positive"][0]
-        rows += [
-            Quantity(f"joint_{n}", None, joint[:, g], 0, 1) for g, n in enumerate(("tpr", "fpr"))
-        ]
+        tpr, fpr = by_rule["both positive"][0].T
+        rows += [Quantity("joint_tpr", None, tpr, 0, 1), Quantity("joint_fpr", None, fpr, 0, 1)]
         for test in "AB":
-            positive = list(planes[test][0].T[::-1])
+            positive = list(by_rule[test][0].T[::-1])
             rows += ratios(positive, test, self.prevalences)
             rows += per_thousand(positive, test, self.prevalences)
         return rows
 
     def _means(self, params: Params) -> list[Quantity]:
-        planes = self.planes(self.vine.cell_means(*self.space.vine_parameters(params)))
-        return _accuracy("mean_", {test: planes[test] for test in "AB"})
+        by_rule = self.by_rule(self.vine.cell_means(*self.space.vine_parameters(params)))
+        return _accuracy("mean_", {test: by_rule[test] for test in "AB"})
 
 
-def _accuracy(prefix: str, planes: dict[str, tuple[Array, Array]]) -> list[Quantity]:
-    rows = [
-        Quantity(f"{prefix}{rate}", rule, results[g][:, g], 0.0, 1.0)
-        for rule, results in planes.items()
-        for g, rate in enumerate(RATES)
-    ]
+def _accuracy(prefix: str, by_rule: dict[str, tuple[Array, Array]]) -> list[Quantity]:
+    rows = []
+    for rule, results in by_rule.items():
+        for g, rate in enumerate(RATES):
+            rows.append(Quantity(prefix + rate, rule, results[g][:, g], 0.0, 1.0))
     for g, rate in enumerate(RATES):
-        difference = planes["A"][g][:, g] - planes["B"][g][:, g]
+        difference = by_rule["A"][g][:, g] - by_rule["B"][g][:, g]
         rows.append(Quantity(f"{prefix}{rate}_difference", "A - B", difference, -1.0, 1.0))
     return rows

@@ -59,6 +59,21 @@ def mglmm(
     pymc.Model
         Not yet fitted. Its params are ``beta`` (the outcomes in order), ``D``, and ``dispersion``
         (of the outcomes that have one).
+
+    References
+    ----------
+    Chen HC (2013). Inference for clustered mixed outcomes from a multivariate generalized linear
+    mixed model. Doctoral dissertation, Texas A&M University.
+
+    Examples
+    --------
+    >>> model = bd.models.mglmm(
+    ...     pd.read_csv("models/chen-poisson-gamma.csv"),
+    ...     {"count": "count ~ x1 + (1 | subject)", "size": "size ~ x1 + (1 | subject)"},
+    ...     {"count": "poisson", "size": "gamma"},
+    ... )
+    >>> [key for key in bd.mle(model).summary().index if "_cc" in key]
+    ['intra_cc[count]', 'intra_cc[size]', 'inter_cc[count, size]', 'total_cc[count, size]']
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     visits = Visits(data, outcomes, observer, agreement_by)
@@ -93,15 +108,8 @@ def _text(model: Any, keys: Collection[str]) -> ReportText:
     return report_text(model, keys)
 
 
-ENTRY = ModelEntry(
-    "mglmm",
-    mglmm,
-    MultivariateDesign(),
-    _tables,
-    _figures,
-    _text,
-    [
-        'visits.csv --outcomes "log(bili) ~ years + (1 + years | id)"',
-        'pressures.csv --observer device --outcomes "systolic ~ 1 + (1 | id)"',
-    ],
-)
+_EXAMPLES = [
+    'visits.csv --outcomes "log(bili) ~ years + (1 + years | id)"',
+    'pressures.csv --observer device --outcomes "systolic ~ 1 + (1 | id)"',
+]
+ENTRY = ModelEntry("mglmm", mglmm, MultivariateDesign(), _tables, _figures, _text, _EXAMPLES)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.design import Options, StudyDesign, check_apart, crossed, describe_units
+from ...core.space import Params
 from ...data.formula.mixed import parse_mixed
 from ...errors import DataError
 from ...numerics.types import Array
@@ -22,13 +23,8 @@ class _AnyName(list[str]):
 class MultivariateDesign(StudyDesign):
     """A row for each visit, which the column ``visit`` counts from 0. Covariates vary by visit."""
 
-    defaults: ClassVar = {
-        "subjects": 100,
-        "visits": 5,
-        "trials": 10,
-        "between": {},
-        "covariates": [],
-    }
+    _sizes: ClassVar = {"subjects": 100, "visits": 5, "trials": 10}
+    defaults: ClassVar = {**_sizes, "between": {}, "covariates": []}
     min_counts: ClassVar = {"subjects": 3, "visits": 1, "trials": 1}
 
     def options(self, design: Options, options: Options) -> Options:
@@ -44,14 +40,10 @@ class MultivariateDesign(StudyDesign):
 
     def table(self, design: Options, options: Options, rng: np.random.Generator) -> pd.DataFrame:
         outcomes, families = options["outcomes"], options["families"]
-        formulas = {
-            name: parse_mixed(text, _AnyName())
-            for name, text in ({"": outcomes} if isinstance(outcomes, str) else outcomes).items()
-        }
-        group = next(iter(formulas.values())).group
-        table = crossed(
-            (group, range(1, design["subjects"] + 1)), ("visit", range(design["visits"]))
-        )
+        texts = {"": outcomes} if isinstance(outcomes, str) else outcomes
+        formulas = {name: parse_mixed(text, _AnyName()) for name, text in texts.items()}
+        group, subjects = next(iter(formulas.values())).group, range(1, design["subjects"] + 1)
+        table = crossed((group, subjects), ("visit", range(design["visits"])))
         describe_units(table, design, table[group].to_numpy() - 1, np.arange(len(table)), rng)
         check_apart([*table, *{formula.response.column for formula in formulas.values()}])
         for name, formula in formulas.items():
@@ -59,7 +51,7 @@ class MultivariateDesign(StudyDesign):
             if isinstance(families, Mapping):
                 family = families.get(name or formula.response.column)
             bounded = formula.trials is not None or str(family).lower() in ("bernoulli", "binary")
-            table[formula.response.column] = rng.permutation(len(table)) % 2 + 2 * (not bounded)
+            table[formula.response.column] = rng.permutation(len(table)) % 2 + (0 if bounded else 2)
             if formula.trials is not None:
                 table[formula.trials] = design["trials"]
         return table
@@ -67,19 +59,13 @@ class MultivariateDesign(StudyDesign):
     def resizable(self, model: Any) -> dict[str, str | None]:
         return {"subjects": model.visits.group}
 
-    def effects(
-        self, model: Any, params: dict[str, Array], rng: np.random.Generator
-    ) -> dict[str, Array]:
+    def effects(self, model: Any, params: Params, rng: np.random.Generator) -> dict[str, Array]:
         return _by_label(model, model.drawn_effects(params, rng))
 
     def predicted(self, model: Any, thetas: Array) -> dict[str, Array]:
-        means = [model.layout.conditional(theta, 1).mean for theta in thetas]
+        means = [model.likelihood.conditional(theta, 1).mean for theta in thetas]
         return _by_label(model, np.mean(means, axis=0))
 
 
 def _by_label(model: Any, effects: Array) -> dict[str, Array]:
-    assert model.space.covariance is not None
-    labels = model.space.covariance.labels
-    return {
-        f"subject_effects[{label}]": each for label, each in zip(labels, effects.T, strict=True)
-    }
+    return {f"subject_effects[{name}]": effects[:, j] for j, name in enumerate(model.space.labels)}

@@ -1,4 +1,4 @@
-"""Each family's links, checks, moments and random draws."""
+"""The model of one outcome: its family's links, checks, moments and draws, and its parameters."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...data.limits import COUNT
+from ...data.visits import Outcome, Rows
 from ...errors import DataError, check_choice, listed
 from ...numerics import families as codes
 from ...numerics.types import Array
@@ -45,9 +46,8 @@ class Family:
         check_choice("family", name, _KINDS)
         link = link or next(iter(_KINDS[name]))
         if not isinstance(link, str) or link not in _KINDS[name]:
-            raise DataError(
-                f"The {name} family takes the link {listed(_KINDS[name])}, not {link!r}."
-            )
+            links = listed(_KINDS[name])
+            raise DataError(f"The {name} family takes the link {links}, not {link!r}.")
         return cls(name, link)
 
     @property
@@ -112,7 +112,7 @@ class Family:
         return (second if self.kind == codes.GAMMA else third) / phi
 
     def information(self, eta: Array, phi: float, trials: Array) -> Array:
-        """The GLM weights."""
+        """The GLM weights, (d mu / d eta)^2 / Var(y)."""
         mu = self.mean(eta)
         slope = {"identity": 1.0, "log": mu, "logit": mu * (1 - mu)}.get(self.link)
         slope = np.exp(-0.5 * eta**2) / np.sqrt(2 * np.pi) if slope is None else slope
@@ -132,3 +132,31 @@ class Family:
         if not self.counts:
             return mu
         return np.where(mu < 1e15, rng.poisson(np.minimum(mu, 1e15)), np.round(mu))
+
+
+@dataclass(frozen=True)
+class Submodel:
+    """One outcome's part of the model: link(mu) = fixed @ beta + random @ b + offset.
+
+    ``rows`` has those terms and ``subject`` the subject's number, for each reading. ``beta`` and
+    ``effects`` are its slices of all the coefficients and of a subject's effects b. ``phi`` is its
+    place among the dispersions, or -1.
+    """
+
+    outcome: Outcome
+    name: str
+    rows: Rows
+    family: Family
+    subject: Array
+    beta: slice
+    effects: slice
+    phi: int
+
+    def dispersion(self, values: Array) -> Array:
+        """This outcome's, from an array whose last axis has them all; 1 if it has none."""
+        return values[..., self.phi] if self.phi >= 0 else np.ones(values.shape[:-1])
+
+
+def by_outcome(parts: list[Submodel], values: Array) -> list[Array]:
+    """Split a value for each reading among the outcomes."""
+    return np.split(values, np.cumsum([len(part.subject) for part in parts])[:-1])

@@ -1,6 +1,7 @@
-"""Nesting, rival maxima, idle parameters and separation in ``mglmm``."""
+"""Nesting, local maxima, unidentified parameters and separation in ``mglmm``."""
 
 from functools import cached_property
+from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -11,13 +12,14 @@ from ...numerics.families import NORMAL
 from ...numerics.separation import separating
 from ...numerics.types import Array
 from . import agreement
-from .families import Family
-from .likelihood.layout import Part
+from .families import Family, Submodel
 from .parameters import MultivariateSpace
 
 
 class MultivariateIdentification(Identification):
-    def __init__(self, parts: list[Part], readings: list[Array], space: MultivariateSpace) -> None:
+    def __init__(
+        self, parts: list[Submodel], readings: list[Array], space: MultivariateSpace
+    ) -> None:
         super().__init__()
         self.parts, self.readings, self.space = parts, readings, space
 
@@ -31,62 +33,51 @@ class MultivariateIdentification(Identification):
 
     def other_starts(self, theta: Array) -> list[Array]:
         """An sd that reaches 0 hides the gain that the other sign of its correlations may give."""
-        where = self.space.slices
-        small = theta[where["sd"]] < 0.01 * self.space.parameters[1].start
+        small = theta[self.space.slices["sd"]] < 0.01 * self.space["sd"].start
         if self.space.d == 1 or not small.any():
             return []
-        params, starts = {n: v[0] for n, v in self.space.params(theta[None]).items()}, []
+        params, starts = next(self.space.each_draw(theta[None])), []
         del params["D"]
-        params["sd"] = np.where(small, 0.3 * self.space.parameters[1].start, params["sd"])
+        params["sd"] = np.where(small, 0.3 * self.space["sd"].start, params["sd"])
         for sign in (1.0, -1.0):
             flips = np.outer(*[np.where(small, sign, 1.0)] * 2)[np.triu_indices(self.space.d, 1)]
             starts.append(self.space.theta(params | {"corr": 0.9 * flips * params["corr"]}))
         return starts
 
     def unidentified(self, theta: Array) -> dict[str, str]:
-        still = theta[self.space.slices["sd"]] == 0
-        lone = np.logical_or.outer(still, still)[np.triu_indices(self.space.d, 1)]
-        keys = [self.space.parameters[2].keys[i] for i in np.flatnonzero(lone)]
-        found = dict.fromkeys(keys, "a correlation needs two effects that both vary")
-        labels, pairs = self.space.parameters[1].labels or [], np.triu_indices(self.space.d, 1)
+        labels, constant = self.space.labels, theta[self.space.slices["sd"]] == 0
+        indices = combinations(range(self.space.d), 2)
+        pairs = {(a, b): f"corr[{labels[a]}, {labels[b]}]" for a, b in indices}
+        keys = [key for (a, b), key in pairs.items() if constant[a] or constant[b]]
+        reasons = dict.fromkeys(keys, "a correlation needs two effects that both vary")
         for part in self.parts:
             if part.family.kind == NORMAL and not agreement.replicated(part):
                 # One reading shows only the sum of the two variances, wherever the search ended.
-                e = part.effects.start
-                keys = [
-                    f"sd[{labels[e]}]",
-                    f"D[{labels[e]}, {labels[e]}]",
-                    f"dispersion[{part.outcome.name}]",
-                ]
-                keys += [
-                    self.space.parameters[2].keys[i]
-                    for i in np.flatnonzero((pairs[0] == e) | (pairs[1] == e))
-                ]
-                found |= dict.fromkeys(keys, f"{part.outcome.name!r} has no replicates")
-        return found
+                label = labels[part.effects.start]
+                keys = [f"sd[{label}]", f"D[{label}, {label}]", f"dispersion[{part.name}]"]
+                keys += [key for pair, key in pairs.items() if part.effects.start in pair]
+                reasons |= dict.fromkeys(keys, f"{part.name!r} has no replicates")
+        return reasons
 
     def separation(self) -> tuple[Array, str] | None:
         return self._separation
 
     @cached_property
     def _separation(self) -> tuple[Array, str] | None:
-        direction, causes, beta = np.zeros(self.space.size), [], self.space.parameters[0]
+        direction, causes, beta = np.zeros(self.space.size), [], self.space["beta"]
         for part, y in zip(self.parts, self.readings, strict=True):
             if not (part.family.bounded or part.family.counts):
                 continue
-            unit, rows = beta.scale[part.beta, part.beta], part.outcome.rows
+            unit, rows = beta.scale[part.beta, part.beta], part.rows
             x, rises, falls = rows.fixed @ unit, y > 0, (y < rows.trials) | part.family.counts
             # Rows that can neither rise nor fall may already hold every coefficient.
             if (rises & falls).any() and np.linalg.matrix_rank(x[rises & falls]) == len(unit):
                 continue
-            found, freed = separating(np.unique(np.vstack([x[rises], -x[falls]]), axis=0))
+            step, freed = separating(np.unique(np.vstack([x[rises], -x[falls]]), axis=0))
             if freed.any():
-                own = unit @ found
-                own[np.abs(own) < 1e-7 * np.linalg.norm(unit, axis=1)] = 0.0
-                direction[part.beta] = own
-                terms = np.array(part.outcome.fixed.terms)[own != 0]
-                causes.append(
-                    f"the terms {listed(terms)} predict some readings of {part.outcome.name!r} "
-                    "perfectly"
-                )
+                step = unit @ step
+                step[np.abs(step) < 1e-7 * np.linalg.norm(unit, axis=1)] = 0.0
+                direction[part.beta] = step
+                terms = listed(np.array(part.outcome.fixed.terms)[step != 0])
+                causes.append(f"the terms {terms} predict some readings of {part.name!r} perfectly")
         return (direction, ", and ".join(causes)) if causes else None

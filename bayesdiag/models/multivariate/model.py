@@ -1,6 +1,7 @@
 """The measures and simulator of the ``mglmm`` model."""
 
-from functools import cached_property, partial
+from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,21 @@ from scipy import linalg
 from ...core.identification import Identification
 from ...core.model import Model
 from ...core.space import Params, Quantity
-from ...core.statistics import Statistics
+from ...core.statistics import Statistics, correlation, spread
 from ...data import columns
 from ...data.visits import Visits
 from ...errors import DataError
 from ...numerics.types import Array
-from . import agreement, initial_fit, predictive
+from . import agreement, initial_fit
+from .agreement import Stratum
+from .families import by_outcome
 from .identification import MultivariateIdentification
-from .likelihood.layout import Layout, by_outcome
 from .likelihood.multivariate import MultivariateLikelihood
 from .parameters import MultivariateSpace
-from .structure import described, parts_of, shared_noise
+from .structure import describe, parts_of, shared_noise
+
+# Of outcomes, whose correlations a predictive check compares.
+_MAX_PAIRS = 6
 
 
 class MultivariateModel(Model):
@@ -31,20 +36,17 @@ class MultivariateModel(Model):
         self.visits, self.options = visits, options
         self.parts, self.subjects = parts_of(visits, options)
         self.n_units, self.title = len(self.subjects), "Multivariate GLMM"
-        self.notes, self.warnings = described(
-            visits, self.parts, options["agreement_by"], self.n_units
-        )
+        by = options["agreement_by"]
+        self.notes, self.warnings = describe(visits, self.parts, by, self.n_units)
         used = {name for formula in visits.formulas.values() for name in formula.columns}
-        used |= set(filter(None, [visits.observer, options["agreement_by"]]))
+        used |= set(filter(None, [visits.observer, by]))
         self.data = visits.table[[name for name in visits.table.columns if name in used]]
-        self.strata = self._stratified(options["agreement_by"])
+        self.strata = self._stratify(by)
         self.observed = np.concatenate([part.outcome.y for part in self.parts])
-        self.space = MultivariateSpace(self.parts, self.layout)
-        predictors, dispersions = (
-            self.layout.predictors(self.space.start),
-            self.space.parameters[-1].start,
-        )
-        self.warnings += shared_noise(visits, self.parts, predictors, dispersions)
+        likelihood = MultivariateLikelihood(self.parts, self.readings, self.subjects)
+        self.space = MultivariateSpace(likelihood)
+        eta, dispersions = likelihood.predictors(self.space.start), self.space.parameters[-1].start
+        self.warnings += shared_noise(visits, self.parts, eta, dispersions)
 
     @property
     def readings(self) -> list[Array]:
@@ -52,69 +54,79 @@ class MultivariateModel(Model):
         return by_outcome(self.parts, self.observed)
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.parts, self.readings)
-
-    @cached_property
     def likelihood(self) -> MultivariateLikelihood:
-        return MultivariateLikelihood(self.layout, self.subjects, self.space.start)
+        return MultivariateLikelihood(self.parts, self.readings, self.subjects, self.space.start)
 
     @cached_property
     def identification(self) -> Identification:
         return MultivariateIdentification(self.parts, self.readings, self.space)
 
-    def _stratified(self, by: str | None) -> dict[str | None, list[agreement.Stratum]]:
-        of = agreement.Stratum.of
-        strata: dict[str | None, list[agreement.Stratum]] = {
-            None: [of(part, np.ones(len(part.subject), dtype=bool)) for part in self.parts]
-        }
+    def _stratify(self, by: str | None) -> dict[str, list[Stratum]]:
+        """Each outcome's readings: all of them under "", then those at each level of ``by``."""
+        strata = {"": [Stratum.of(part, slice(None)) for part in self.parts]}
         if by is None:
             return strata
         columns.column(self.visits.table, by, "agreement_by=")
-        found = [columns.labels(part.outcome.table[by]) for part in self.parts]
-        if any(each.names != found[0].names for each in found) or len(found[0]) > 20:
+        levels = [columns.labels(part.outcome.table[by]) for part in self.parts]
+        if any(each.names != levels[0].names for each in levels) or len(levels[0]) > 20:
             raise DataError(
                 f"agreement_by={by!r} needs at most 20 levels, and readings of every outcome at "
                 "each. Group its levels, or choose another column."
             )
-        for i, level in enumerate(found[0].names):
-            chosen = (each.codes == i for each in found)
-            strata[f"{by}={level}"] = list(map(of, self.parts, chosen))
+        for i, level in enumerate(levels[0].names):
+            chosen = (each.codes == i for each in levels)
+            strata[f"{by}={level}"] = list(map(Stratum.of, self.parts, chosen))
         return strata
 
     def information(self, name: str) -> Array | None:
         if name != "D":
             return None
-        return initial_fit.information(self.parts, self.space.parameters, self.layout)
+        return initial_fit.information(self.space.parameters, self.likelihood)
 
     def measures(self, params: Params) -> list[Quantity]:
-        labels = self.space.parameters[1].labels or []
-        entries = [
-            Quantity(
-                "D",
-                f"{labels[a]}, {labels[b]}",
-                params["D"][:, a, b],
-                0.0 if a == b else -np.inf,
-                closed=True,
-                position=int(a * self.space.d + b),
-            )
-            for a, b in zip(*np.triu_indices(self.space.d), strict=True)
-        ]
-        return entries + self.overall_agreement(params)
+        labels, rows = self.space.labels, []
+        for a, b in zip(*np.triu_indices(self.space.d), strict=True):
+            label, lower = f"{labels[a]}, {labels[b]}", 0.0 if a == b else -np.inf
+            values, position = params["D"][:, a, b], int(a * self.space.d + b)
+            rows.append(Quantity("D", label, values, lower, closed=True, position=position))
+        return rows + self.overall_agreement(params)
 
     def quantity(self, params: Params, key: str) -> Array:
-        own = {row.key: row.values for row in self.space.rows(params)}
-        return own[key] if key in own else super().quantity(params, key)
+        values = {row.key: row.values for row in self.space.rows(params)}
+        return values[key] if key in values else super().quantity(params, key)
 
     def overall_agreement(self, params: Params, replicates: Any = None) -> list[Quantity]:
-        return [
-            row
-            for level, strata in self.strata.items()
-            for row in agreement.overall(strata, params, [level] if level else [], replicates)
-        ]
+        rows = []
+        for level, strata in self.strata.items():
+            rows += agreement.overall(strata, params, level, replicates)
+        return rows
 
     def statistics(self) -> Statistics:
-        return partial(predictive.statistics, self.parts, self.n_units)
+        return self._statistics
+
+    def _statistics(self, observed: Array) -> dict[str, float]:
+        statistics: dict[str, float] = {}
+        means = {}
+        for part, y in zip(self.parts, by_outcome(self.parts, observed), strict=True):
+            name, family, y = part.name, part.family, y / part.rows.trials
+            sizes = np.bincount(part.subject, minlength=self.n_units)
+            sums = np.bincount(part.subject, y, self.n_units)
+            means[name] = mean = sums / np.where(sizes, sizes, np.nan)
+            values: dict[str, Any] = {"mean": y.mean()}
+            values["SD of subjects' means"] = spread(mean[sizes > 0])
+            if sizes.max() > 1:
+                within, df = y - mean[part.subject], len(y) - (sizes > 0).sum()
+                values["SD within subjects"] = np.sqrt(within @ within / df)
+            if family.counts or family.name == "binomial":
+                values["share of zeros"] = np.mean(y == 0)
+            if not family.bounded:
+                values["skewness"] = np.mean((y - y.mean()) ** 3) / max(y.std() ** 3, 1e-300)
+            statistics |= {f"{name}: {what}": float(value) for what, value in values.items()}
+        for a, b in list(combinations(means, 2))[:_MAX_PAIRS]:
+            if (both := np.isfinite(means[a]) & np.isfinite(means[b])).sum() > 2:
+                rho = correlation(means[a][both], means[b][both])
+                statistics[f"{a} and {b}: correlation of subjects' means"] = rho
+        return statistics
 
     def drawn_effects(self, params: Params, rng: np.random.Generator) -> Array:
         """Each subject's effects. ``simulate`` draws these first."""
@@ -124,15 +136,13 @@ class MultivariateModel(Model):
         return rng.standard_normal((self.n_units, self.space.d)) @ root.T
 
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
-        effects, found = self.drawn_effects(params, rng), []
+        effects, readings = self.drawn_effects(params, rng), []
         for part in self.parts:
-            rows = part.outcome.rows
+            rows, phi = part.rows, part.dispersion(params["dispersion"])
             eta = rows.fixed @ params["beta"][part.beta] + rows.offset
             eta += (rows.random * effects[part.subject, part.effects]).sum(axis=1)
-            found.append(
-                part.family.draw(eta, part.dispersion(params["dispersion"]), rows.trials, rng)
-            )
-        return np.concatenate(found)
+            readings.append(part.family.draw(eta, phi, rows.trials, rng))
+        return np.concatenate(readings)
 
     def with_results(self, results: Array) -> pd.DataFrame:
         readings = by_outcome(self.parts, results)

@@ -1,4 +1,8 @@
-"""Moments of readings over the random effects, for each draw of the parameters."""
+"""Moments of readings over the random effects, for each draw of the parameters.
+
+A reading's predictor is eta + z'b with b ~ N(0, D), so its variance is v = z'Dz. ``matrices`` holds
+D, with shape (draws, d, d); z has shape (d,), and ``eta``, ``phi`` and each moment (draws,).
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -24,30 +28,34 @@ class Reading:
 
 
 def mean_of(link: str, eta: Array, variance: Array) -> Array:
-    """The expected inverse link of a normal predictor."""
+    """The expected inverse link of a predictor that is N(eta, v)::
+
+        identity   eta                 probit   Phi(eta / sqrt(1 + v))
+        log        exp(eta + v / 2)    logit    sum_k w_k Phi(eta / sqrt(s_k^2 + v))
+
+    with the scales s and weights w of a normal mixture that approximates the logistic distribution.
+    """
     if link == "identity":
         return eta
     if link == "log":
         with np.errstate(over="ignore"):
             return np.exp(eta + variance / 2)
     scales, weights = _logistic_as_normals() if link == "logit" else ([1.0], [1.0])
-    terms = (
-        w * special.ndtr(eta / np.sqrt(s * s + variance))
-        for s, w in zip(scales, weights, strict=True)
-    )
-    return sum(terms, np.zeros(np.shape(eta)))
+    mean = np.zeros(np.shape(eta))
+    for s, w in zip(scales, weights, strict=True):
+        mean = mean + w * special.ndtr(eta / np.sqrt(s * s + variance))
+    return mean
 
 
 @cache
 def _logistic_as_normals() -> tuple[Array, Array]:
-    """The logistic law is a scale mixture of normals. These few are within 1e-7 of its CDF."""
+    """A logistic variable is a scale mixture of normals. These few are within 1e-7 of its CDF."""
     from scipy.optimize import nnls
 
     x, scales = -np.linspace(0, 22, 400), np.geomspace(0.7, 5.0, 12)
     emphasis = special.expit(x) ** -0.5
-    weights = nnls(
-        special.ndtr(x[:, None] / scales) * emphasis[:, None], special.expit(x) * emphasis
-    )[0]
+    normals = special.ndtr(x[:, None] / scales)
+    weights = nnls(normals * emphasis[:, None], special.expit(x) * emphasis)[0]
     return scales[weights > 0], weights[weights > 0] / weights.sum()
 
 
@@ -72,33 +80,39 @@ def spread(a: Reading, b: Reading, matrices: Array) -> Array:
 
 
 def covariance(a: Reading, b: Reading, matrices: Array) -> Array:
-    """The covariance of two readings' means, which is that of the readings if they are two."""
+    """The covariance of two readings' means, which is that of the readings if they are two.
+
+    With c = z_a' D z_b, and m(eta) the expected mean that ``mean_of`` gives, by the two links::
+
+        identity, any    c m_b'(eta_b)                      by Stein's lemma
+        log, log         m_a m_b (exp(c) - 1)
+        log, binary      m_a (m_b(eta_b + c) - m_b(eta_b))  as weighting by mu_a shifts eta_b
+        binary, binary   E(mu_a mu_b) - m_a m_b             by quadrature
+    """
     order = ["identity", "log", "logit", "probit"]
     a, b = sorted((a, b), key=lambda reading: order.index(reading.family.link))
     first, second = a.family.link, b.family.link
-    own_a, own_b, shared = spread(a, a, matrices), spread(b, b, matrices), spread(a, b, matrices)
-    mean_a, mean_b = mean_of(first, a.eta, own_a), mean_of(second, b.eta, own_b)
+    var_a, var_b, shared = spread(a, a, matrices), spread(b, b, matrices), spread(a, b, matrices)
+    mean_a, mean_b = mean_of(first, a.eta, var_a), mean_of(second, b.eta, var_b)
     with np.errstate(over="ignore", invalid="ignore"):
         if first == "identity":
-            # By Stein's lemma.
             if b.family.bounded:
-                rise = mean_of(second, b.eta + 1e-4, own_b) - mean_of(second, b.eta - 1e-4, own_b)
+                rise = mean_of(second, b.eta + 1e-4, var_b) - mean_of(second, b.eta - 1e-4, var_b)
                 return shared * rise / 2e-4
             return shared * (mean_b if second == "log" else 1.0)
         if second == "log":
             return mean_a * mean_b * np.expm1(shared)
         if first == "log":
-            # Weighting by the first mean shifts the second predictor.
-            return mean_a * (mean_of(second, b.eta + shared, own_b) - mean_b)
-    sd = np.sqrt(np.maximum(own_a, 1e-300))
-    rest = np.sqrt(np.maximum(own_b - (shared / sd) ** 2, 0.0))
+            return mean_a * (mean_of(second, b.eta + shared, var_b) - mean_b)
+    sd = np.sqrt(np.maximum(var_a, 1e-300))
+    rest = np.sqrt(np.maximum(var_b - (shared / sd) ** 2, 0.0))
     links = (CODES[first], CODES[second])
     both = averages.both_positive(links, (a.eta, b.eta), (sd, shared / sd), (0.0, rest))
     return both - mean_a * mean_b
 
 
 def noise(reading: Reading, matrices: Array) -> Array:
-    """The expected variance of a reading about its subject's mean."""
+    """E Var(y | b), the expected variance of a reading about its subject's mean."""
     variance, link = spread(reading, reading, matrices), reading.family.link
     first = mean_of(link, reading.eta, variance)
     with np.errstate(over="ignore", invalid="ignore"):

@@ -12,18 +12,17 @@ from ...numerics.correlations import matrix_of
 from ...numerics.covariance import correlation_matrices, positions_of
 from ...numerics.types import Array
 from .initial_fit import effect_units, parameters_of
-from .likelihood.layout import Layout, Part
+from .likelihood.multivariate import MultivariateLikelihood
 
 
 class MultivariateSpace(ParameterSpace):
-    covariance: Covariance
+    """A subject has ``d`` random effects, which ``labels`` names."""
 
-    def __init__(self, parts: list[Part], layout: Layout) -> None:
-        super().__init__(parameters_of(parts, layout))
-        # The number of random effects of a subject.
-        self.d = layout.d
+    def __init__(self, likelihood: MultivariateLikelihood) -> None:
+        super().__init__(parameters_of(likelihood))
+        self.d, self.labels = likelihood.d, self["sd"].labels or []
         names: list[str] = [name for name in ("sd", "corr_partial") if name in self.slices]
-        self.covariance = Covariance("D", self["sd"].labels or [], names, effect_units(parts))
+        self.covariance = Covariance("D", self.labels, names, effect_units(likelihood.parts))
 
     def params(self, x: Array) -> Params:
         params = super().params(x)
@@ -39,18 +38,18 @@ class MultivariateSpace(ParameterSpace):
     def checked(self, given: Mapping[str, Any]) -> Params:
         if not isinstance(given, Mapping):
             raise DataError(f"params must be a dictionary like fit.params, not {given!r}.")
-        last = self.parameters[-1]
-        needed = ["beta", "D", *["dispersion"] * (last.name == "dispersion")]
+        needed = ["beta", "D", "dispersion"] if "dispersion" in self.slices else ["beta", "D"]
         for name in given:
             check_choice("entry of params", name, ["beta", "D", "dispersion"])
         if missing := [name for name in needed if name not in given]:
             raise DataError(f"params lacks {listed(missing)}. This model takes {listed(needed)}.")
-        params = {"beta": self.parameters[0].checked(given["beta"]), "dispersion": np.zeros(0)}
+        params = {"beta": self["beta"].checked(given["beta"]), "dispersion": np.zeros(0)}
         phi = given.get("dispersion")
-        if last.name == "dispersion":
-            if isinstance(phi, Mapping) and set(phi) == set(last.labels or []):
-                phi = [phi[name] for name in last.labels or []]
-            params["dispersion"] = last.checked(phi)
+        if "dispersion" in needed:
+            outcomes = self["dispersion"].labels or []
+            if isinstance(phi, Mapping) and set(phi) == set(outcomes):
+                phi = [phi[name] for name in outcomes]
+            params["dispersion"] = self["dispersion"].checked(phi)
             if not params["dispersion"].all():
                 raise DataError("params['dispersion'] must be above 0.")
         elif phi is not None and np.size(phi):
@@ -69,7 +68,7 @@ class MultivariateSpace(ParameterSpace):
             pass
         raise DataError(
             f"params['D'] must be a symmetric, positive semi-definite {self.d} × {self.d} matrix, "
-            f"for {listed(self.parameters[1].labels or [], 12)}."
+            f"for {listed(self.labels, 12)}."
         )
 
     def theta(self, params: Params) -> Array:
@@ -80,6 +79,5 @@ class MultivariateSpace(ParameterSpace):
             np.fill_diagonal(correlation, 1.0)
         else:
             sd, correlation = params["sd"], matrix_of(params.get("corr", np.zeros(0)), self.d)
-        return np.concatenate(
-            [params["beta"], sd, positions_of(correlation), params.get("dispersion", [])]
-        )
+        positions = positions_of(correlation)
+        return np.concatenate([params["beta"], sd, positions, params.get("dispersion", [])])

@@ -13,31 +13,27 @@ from ...errors import DataError
 from ...fit_warnings import Kind, Warnings
 from ...numerics.types import Array
 from .agreement import replicated
-from .families import Family
-from .likelihood.layout import Part, by_outcome
+from .families import Family, Submodel, by_outcome
 
 # D then has 78 free entries, and the integral over a subject's effects is coarse.
-MOST_EFFECTS = 12
+MAX_EFFECTS = 12
 
 
-def parts_of(visits: Visits, options: dict[str, Any]) -> tuple[list[Part], list[str]]:
+def parts_of(visits: Visits, options: dict[str, Any]) -> tuple[list[Submodel], list[str]]:
     """Each outcome with its family and parameters, and the subjects' labels."""
     names = visits.by_outcome("families", options["families"], None, every=True)
     links = visits.by_outcome("links", options["links"], None)
     positives = visits.by_outcome("positive", options["positive"], None)
     families = [Family.named(name, link) for name, link in zip(names, links, strict=True)]
     owners, outcomes = visits.owners(visits.table), []
-    for (name, formula), family, positive in zip(
-        visits.formulas.items(), families, positives, strict=True
-    ):
+    for name, family, positive in zip(visits.formulas, families, positives, strict=True):
+        formula, binary = visits.formulas[name], family.name == "bernoulli"
         if (family.name == "binomial") != (formula.trials is not None):
             raise DataError(
                 f"For {name!r}, the binomial family and a formula like 'hits | trials(n) ~ ...' go "
                 "together. Give both, or use bernoulli for single results."
             )
-        outcome = Outcome(
-            name, formula, visits.table, owners[name], family.name == "bernoulli", positive
-        )
+        outcome = Outcome(name, formula, visits.table, owners[name], binary, positive)
         _check_readings(outcome, family)
         _check_slopes(outcome)
         outcomes.append(outcome)
@@ -46,13 +42,12 @@ def parts_of(visits: Visits, options: dict[str, Any]) -> tuple[list[Part], list[
     for outcome, family, subject in zip(outcomes, families, subjects, strict=True):
         beta = slice(p, p := p + len(outcome.fixed.terms))
         effects = slice(d, d := d + len(outcome.random.terms))
-        parts.append(
-            Part(outcome, family, subject, beta, effects, phi if family.dispersion else -1)
-        )
+        places = (beta, effects, phi if family.dispersion else -1)
+        parts.append(Submodel(outcome, outcome.name, outcome.rows, family, subject, *places))
         phi += bool(family.dispersion)
-    if d > MOST_EFFECTS:
+    if d > MAX_EFFECTS:
         raise DataError(
-            f"The formulas have {d} random effects in all, but the limit is {MOST_EFFECTS}. "
+            f"The formulas have {d} random effects in all, but the limit is {MAX_EFFECTS}. "
             "Remove some slopes or outcomes."
         )
     return parts, labels
@@ -87,21 +82,21 @@ def _check_slopes(outcome: Outcome) -> None:
         )
 
 
-def described(
-    visits: Visits, parts: list[Part], by: str | None, subjects: int
+def describe(
+    visits: Visits, parts: list[Submodel], by: str | None, subjects: int
 ) -> tuple[list[str], list[str]]:
     """Notes and warnings."""
     notes, warnings = [f"{subjects:,} subjects, by column {visits.group!r}."], list(visits.warnings)
     for part in parts:
         outcome, family, counts = part.outcome, part.family, np.bincount(part.subject)
-        meaning = f" Its dispersion is {family.dispersion}." * bool(family.dispersion)
+        meaning = f" Its dispersion is {family.dispersion}." if family.dispersion else ""
         notes.append(
             f"Outcome {outcome.name!r}: {outcome.formula.source}; {family.name}, {family.link} "
             f"link; {len(outcome.y):,} readings of {(counts > 0).sum():,} subjects.{meaning}"
         )
         notes += [note for note in outcome.notes if note not in notes]
-        for name, found in outcome.fixed.factors().items():
-            warnings += [w for w in columns.lookalikes(name, found) if w not in warnings]
+        for name, factor in outcome.fixed.factors().items():
+            warnings += [w for w in columns.lookalikes(name, factor) if w not in warnings]
         if not replicated(part):
             notes.append(
                 f"{outcome.name!r} has no replicates, so its agreement with itself is not reported."
@@ -114,10 +109,8 @@ def described(
                 f"The overall _cc rows of {outcome.name!r} hold at {term} = {z.mean():.4g} only; "
                 "fit.agreement(at=...) gives others."
             )
-            if (
-                effects > 1
-                and not varies_within(part.subject, np.unique(z, return_inverse=True)[1]).any()
-            ):
+            codes = np.unique(z, return_inverse=True)[1]
+            if effects > 1 and not varies_within(part.subject, codes).any():
                 warnings.append(
                     f"The random term {term!r} of {outcome.name!r} is constant within each "
                     "subject, so the data can hardly tell its effect from the intercept's. Remove "
@@ -133,8 +126,8 @@ def described(
         for second in parts[:i]:
             if not np.isin(first.subject, second.subject).any():
                 raise DataError(
-                    f"No subject has readings of both {second.outcome.name!r} and "
-                    f"{first.outcome.name!r}, so their correlation cannot be estimated. Check the "
+                    f"No subject has readings of both {second.name!r} and "
+                    f"{first.name!r}, so their correlation cannot be estimated. Check the "
                     f"labels in column {visits.group!r}, or fit them separately."
                 )
     notes.append(
@@ -152,11 +145,13 @@ def described(
     return notes, warnings
 
 
-def shared_noise(visits: Visits, parts: list[Part], eta: Array, dispersions: Array) -> list[str]:
+def shared_noise(
+    visits: Visits, parts: list[Submodel], eta: Array, dispersions: Array
+) -> list[str]:
     """Warn where two outcomes' residuals at one visit are correlated, which the model denies."""
     residuals, warnings = [], Warnings()
-    for part, own in zip(parts, by_outcome(parts, eta), strict=True):
-        mu, trials = part.family.mean(own), part.outcome.rows.trials
+    for part, predictor in zip(parts, by_outcome(parts, eta), strict=True):
+        mu, trials = part.family.mean(predictor), part.rows.trials
         variance = part.family.variance([mu, mu**2, mu**3], part.dispersion(dispersions), trials)
         pearson = pd.Series((part.outcome.y / trials - mu) / np.sqrt(variance + 1e-300)).clip(-4, 4)
         by_subject = pearson.groupby(part.subject)
@@ -169,7 +164,7 @@ def shared_noise(visits: Visits, parts: list[Part], eta: Array, dispersions: Arr
         if abs(products.sum()) > max(0.2 * size, 4 * np.linalg.norm(products)):
             warnings.add(
                 Kind.LACK_OF_FIT,
-                f"Within subjects, readings of {a.outcome.name!r} and {b.outcome.name!r} at one "
+                f"Within subjects, readings of {a.name!r} and {b.name!r} at one "
                 f"visit have a correlation of {products.sum() / size:.2f} that the model does not "
                 "allow for. It leaves total_cc too near 0 for readings taken together, and can "
                 "inflate corr. Add what the visits share to the formulas, or report this limit.",

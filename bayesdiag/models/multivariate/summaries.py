@@ -23,9 +23,10 @@ from . import agreement, trajectories
 from .model import MultivariateModel
 from .moments import mean_of
 
-_MOST_VISITS = 12
+_MAX_VISITS = 12
 # Draws of an effect behind each predicted interval.
 _SIMULATIONS = 8000
+_ESTIMATES = ["estimate", "se", "lower", "upper"]
 
 
 def multivariate_tables(model: MultivariateModel) -> dict[str, Table]:
@@ -54,29 +55,26 @@ def of_fit(result: Result, what: str, ci_prob: float) -> tuple[MultivariateModel
 
 def _given_draws(model: MultivariateModel, fitted: Fitted) -> tuple[Array, Array, Array]:
     """Theta and some draws of it, and the subjects' mean effects and their covariance at each."""
-    layout = model.layout
-    affordable = min(2e9 / layout.cost(1), 5e7 / (layout.subjects * layout.d**2))
+    likelihood, d = model.likelihood, model.space.d
+    affordable = min(2e9 / likelihood.cost(1), 5e7 / (model.n_units * d**2))
     count = min(int(np.clip(affordable, 100, 500)), len(fitted.draws))
     chosen = np.random.default_rng(0).choice(len(fitted.draws), count, replace=False)
     thetas = np.vstack([fitted.theta, fitted.draws[chosen]])
     # The estimate's own moments are shown as they are, so they get a finer rule.
-    levels = [max(layout.levels - 2, 1)] + [1] * count
-    found = (layout.conditional(theta, level) for theta, level in zip(thetas, levels, strict=True))
-    means, covariances = zip(*((each.mean, each.covariance) for each in found), strict=True)
+    moments = map(likelihood.conditional, thetas, [max(likelihood.n_levels - 2, 1)] + [1] * count)
+    means, covariances = zip(*((each.mean, each.covariance) for each in moments), strict=True)
     return thetas, np.array(means), np.array(covariances)
 
 
 def subject_effects(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
     _, means, covariances = _given_draws(model, fitted)
     estimate = means[1:].mean(axis=0) if fitted.posterior else means[0]
-    se = np.sqrt(
-        np.diagonal(covariances[1:], axis1=2, axis2=3).mean(axis=0) + means[1:].var(axis=0)
-    )
+    within = np.diagonal(covariances[1:], axis1=2, axis2=3).mean(axis=0)
+    se = np.sqrt(within + means[1:].var(axis=0))
     half = special.ndtri((1 + fitted.ci_prob) / 2) * se
-    found = {"estimate": estimate, "se": se, "lower": estimate - half, "upper": estimate + half}
-    labels = [model.subjects, model.space.parameters[1].labels]
-    index = pd.MultiIndex.from_product(labels, names=[model.visits.group, "effect"])
-    return pd.DataFrame({name: values.ravel() for name, values in found.items()}, index)
+    values = np.stack([estimate, se, estimate - half, estimate + half], axis=-1).reshape(-1, 4)
+    labels, names = [model.subjects, model.space.labels], [model.visits.group, "effect"]
+    return pd.DataFrame(values, pd.MultiIndex.from_product(labels, names=names), _ESTIMATES)
 
 
 def _checked_rows(rows: Any) -> pd.DataFrame:
@@ -98,34 +96,30 @@ def predict(model: MultivariateModel, fitted: Fitted, data: Any) -> pd.DataFrame
     data = model.visits.matched(_checked_rows(data))
     subject = np.full(len(data), -1)
     if model.visits.group in data:
-        found = columns.factorize(data[model.visits.group])
+        ids = columns.factorize(data[model.visits.group])
         places = {label: i for i, label in enumerate(model.subjects)}
-        subject = np.array([places.get(name, -1) for name in found.names] + [-1])[found.codes]
+        subject = np.array([places.get(name, -1) for name in ids.names] + [-1])[ids.codes]
     owners, rng = model.visits.owners(data), np.random.default_rng(0)
-    terms = {
-        p.outcome.name: p.outcome.on(data[owners[p.outcome.name]])
-        for p in model.parts
-        if owners[p.outcome.name].any()
-    }
+    present = [part for part in model.parts if owners[part.name].any()]
+    terms = {part.name: part.outcome.on(data[owners[part.name]]) for part in present}
     thetas, means, covariances = _given_draws(model, fitted)
     params, records = model.space.params(thetas), {}
     draw = 1 + np.arange(_SIMULATIONS) % (len(thetas) - 1)
     scores = rng.permutation(special.ndtri((np.arange(_SIMULATIONS) + 0.5) / _SIMULATIONS))
     tails = [(1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
     for o, part in enumerate(model.parts):
-        name, own, family = part.outcome.name, part.effects, part.family
+        name, b, family = part.name, part.effects, part.family
         phi = part.dispersion(params["dispersion"])[draw]
         for k, i in enumerate(np.flatnonzero(owners[name])):
             rows, known = terms[name], subject[i] >= 0
             z, eta = rows.random[k], params["beta"][:, part.beta] @ rows.fixed[k] + rows.offset[k]
-            eta = eta + means[:, subject[i], own] @ z * known
-            variance = (covariances[:, subject[i]] if known else params["D"])[:, own, own] @ z @ z
+            if known:
+                eta = eta + means[:, subject[i], b] @ z
+            variance = (covariances[:, subject[i]] if known else params["D"])[:, b, b] @ z @ z
             expected = rows.trials[k] * mean_of(family.link, eta, variance)
             drawn = eta[draw] + np.sqrt(np.maximum(variance[draw], 0.0)) * scores
-            mu, y = (
-                rows.trials[k] * family.mean(drawn),
-                family.draw(drawn, phi, rows.trials[k], rng),
-            )
+            mu = rows.trials[k] * family.mean(drawn)
+            y = family.draw(drawn, phi, rows.trials[k], rng)
             records[i, o] = [
                 expected[1:].mean() if fitted.posterior else expected[0],
                 mu.std(),
@@ -135,19 +129,9 @@ def predict(model: MultivariateModel, fitted: Fitted, data: Any) -> pd.DataFrame
                 part.outcome.formula.response.text,
             ]
     keys = sorted(records)
-    index = pd.MultiIndex.from_tuples(
-        [(data.index[i], model.parts[o].outcome.name) for i, o in keys], names=["row", "outcome"]
-    )
-    names = [
-        "estimate",
-        "se",
-        "lower",
-        "upper",
-        "reading_lower",
-        "reading_upper",
-        "subject",
-        "scale",
-    ]
+    labels = [(data.index[i], model.parts[o].name) for i, o in keys]
+    index = pd.MultiIndex.from_tuples(labels, names=["row", "outcome"])
+    names = [*_ESTIMATES, "reading_lower", "reading_upper", "subject", "scale"]
     return pd.DataFrame([records[key] for key in keys], index, names)
 
 
@@ -163,7 +147,7 @@ def agreement_table(
             "replicates must be a number from 1 up, and goes without at=, whose rows are the "
             "replicates."
         )
-    lone = [part.outcome.name for part in model.parts if not agreement.replicated(part)]
+    lone = [part.name for part in model.parts if not agreement.replicated(part)]
     if replicates is not None and lone:
         raise DataError(
             f"The table has no replicates of {listed(lone)}, so it cannot show what more would "
@@ -171,24 +155,23 @@ def agreement_table(
         )
     if at is not None:
         at = model.visits.matched(_checked_rows(at))
-        if len(at) > _MOST_VISITS:
-            raise DataError(f"at= takes up to {_MOST_VISITS} visits of one subject, not {len(at)}.")
+        if len(at) > _MAX_VISITS:
+            raise DataError(f"at= takes up to {_MAX_VISITS} visits of one subject, not {len(at)}.")
         terms = [part.outcome.on(at) for part in model.parts]
 
     def rows_at(thetas: Array) -> list[Quantity]:
         params = model.space.params(thetas)
         if at is None:
-            return model.overall_agreement(
-                params, None if replicates is None else float(replicates)
-            )
+            count = None if replicates is None else float(replicates)
+            return model.overall_agreement(params, count)
         return agreement.conditional(model.parts, terms, [str(i) for i in at.index], params)
 
     scales = ", ".join(dict.fromkeys(part.outcome.formula.response.text for part in model.parts))
     scale, kind = f"readings ({scales})", ci_kind or kinds[0]
     if at is None and replicates is None and ci_kind is None:
-        own = fitted.summary.loc[[row.key for row in rows_at(fitted.theta[None])]]
-        kind = own["interval"].replace("wald", "fisher") if "interval" in own else kind
-        return own[["estimate", "se", "lower", "upper"]].assign(interval=kind, scale=scale)
+        table = fitted.summary.loc[[row.key for row in rows_at(fitted.theta[None])]]
+        kind = table["interval"].replace("wald", "fisher") if "interval" in table else kind
+        return table[_ESTIMATES].assign(interval=kind, scale=scale)
     return _estimated(fitted, rows_at, kind).assign(scale=scale)
 
 
@@ -218,19 +201,17 @@ def _estimated(
                 "Use bd.sample for them.",
                 stacklevel=4,
             )
-    found = {"estimate": estimate, "se": se, "lower": limits[0], "upper": limits[1]}
-    return pd.DataFrame(found, [row.key for row in rows]).assign(interval=kind)
+    table = np.column_stack([estimate, se, *limits])
+    return pd.DataFrame(table, [row.key for row in rows], _ESTIMATES).assign(interval=kind)
 
 
 def by_replicates(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
     """The inter coefficients if each subject had this many readings of each outcome."""
-    most = max(10, 2 * np.ceil(max(stratum.replicates for stratum in model.strata[None])))
-    counts = np.unique(np.geomspace(1, most, 14).round())
+    largest = max(10, 2 * np.ceil(max(stratum.replicates for stratum in model.strata[""])))
+    counts = np.unique(np.geomspace(1, largest, 14).round())
 
     def rows_at(thetas: Array) -> list[Quantity]:
-        rows = agreement.overall(
-            model.strata[None], model.space.params(thetas), [], counts[:, None]
-        )
+        rows = agreement.overall(model.strata[""], model.space.params(thetas), "", counts[:, None])
         return [replace(r, values=v) for r in rows if "inter" in r.name for v in r.values]
 
     table = _estimated(fitted, rows_at, "eti" if fitted.posterior else "fisher")
@@ -240,6 +221,6 @@ def by_replicates(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
 
 def correlations(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
     """The summary's correlations between random effects, by the two effects' names."""
-    pairs = list(combinations(model.space.parameters[1].labels or [], 2))
-    table = fitted.summary.loc[model.space.parameters[2].keys, ["estimate", "lower", "upper"]]
+    pairs = list(combinations(model.space.labels, 2))
+    table = fitted.summary.loc[model.space["corr_partial"].keys, ["estimate", "lower", "upper"]]
     return table.set_axis(pd.MultiIndex.from_tuples(pairs, names=["first", "second"]))

@@ -6,7 +6,7 @@ import pandas as pd
 from ...core.tables import Fitted
 from ...data.grouping import varies_within
 from ...numerics.types import Array
-from .likelihood.layout import Part
+from .families import Submodel
 from .model import MultivariateModel
 from .moments import mean_of
 
@@ -14,7 +14,7 @@ _TIMES, _DRAWS, _SUBJECTS = 21, 400, 300
 ORDER = "reading number"
 
 
-def _time(part: Part) -> tuple[str, Array]:
+def _time(part: Submodel) -> tuple[str, Array]:
     """The first numeric variable that changes within subjects, or else the readings' order."""
     for design in (part.outcome.random, part.outcome.fixed):
         for name, values in design.values.items():
@@ -30,8 +30,8 @@ def readings(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
     for part, y in zip(model.parts, model.readings, strict=True):
         outcome, (variable, time) = part.outcome, _time(part)
         names = {"outcome": outcome.name, "subject": np.array(model.subjects, object)[part.subject]}
-        found = {"variable": variable, "time": time, "scale": outcome.formula.response.text}
-        parts.append(pd.DataFrame(names | found | {"value": y / outcome.rows.trials}))
+        axes = {"variable": variable, "time": time, "scale": outcome.formula.response.text}
+        parts.append(pd.DataFrame(names | axes | {"value": y / outcome.rows.trials}))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -48,22 +48,18 @@ def trajectories(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
         times = np.unique(time)
         times = times if len(times) <= _TIMES else np.linspace(times[0], times[-1], _TIMES)
         table = outcome.table.iloc[np.tile(first, len(times))]
-        rows = outcome.on(
-            table if variable == ORDER else table.assign(**{variable: np.repeat(times, len(first))})
-        )
+        if variable != ORDER:
+            table = table.assign(**{variable: np.repeat(times, len(first))})
+        rows, means = outcome.on(table), []
         beta, block = params["beta"][:, part.beta], params["D"][:, part.effects, part.effects]
-        means = []
-        for own in np.split(np.arange(len(table)), len(times)):
-            terms = np.column_stack([rows.fixed[own], rows.random[own], rows.offset[own]])
+        for terms in np.split(np.column_stack([rows.fixed, rows.random, rows.offset]), len(times)):
             terms, counts = np.unique(terms, axis=0, return_counts=True)
             x, z = terms[:, : beta.shape[1]], terms[:, beta.shape[1] : -1]
-            variance = np.einsum("ra,dab,rb->dr", z, block, z)
-            means.append(
-                mean_of(part.family.link, beta @ x.T + terms[:, -1], variance) @ counts / len(own)
-            )
+            eta, variance = beta @ x.T + terms[:, -1], np.einsum("ra,dab,rb->dr", z, block, z)
+            means.append(mean_of(part.family.link, eta, variance) @ counts / len(first))
         tails = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
         middle, lower, upper = np.quantile(np.array(means)[:, 1:], tails, axis=1)
         estimate = middle if fitted.posterior else np.array(means)[:, 0]
-        found = {"time": times, "estimate": estimate, "lower": lower, "upper": upper}
-        parts.append(pd.DataFrame({"outcome": outcome.name, "variable": variable} | found))
+        curve = {"time": times, "estimate": estimate, "lower": lower, "upper": upper}
+        parts.append(pd.DataFrame({"outcome": outcome.name, "variable": variable} | curve))
     return pd.concat(parts, ignore_index=True)

@@ -30,9 +30,12 @@ def known(model, params):
 def new_rates(margins, copula, params, size=60_000):
     """New studies' false and true positive rates, read off simulated counts of huge studies."""
     design = pd.DataFrame({"TP": [10**7] * 500, "FN": 0, "FP": 0, "TN": 10**7})
-    spec, rng = meta(design, margins=margins, copula=copula).definition, np.random.default_rng(5)
+    definition, rng = (
+        meta(design, margins=margins, copula=copula).definition,
+        np.random.default_rng(5),
+    )
     counts = np.concatenate(
-        [spec.simulate(spec.space.checked(params), rng) for _ in range(size // 500)]
+        [definition.simulate(definition.space.checked(params), rng) for _ in range(size // 500)]
     )
     return counts.reshape(-1, 4)[:, [3, 0]] / 10**7
 
@@ -125,7 +128,7 @@ def test_the_papers_joint_curves_agree_with_the_simulated_ones(order, monkeypatc
     draws = summaries.new_studies(model.definition, fitted.draws, np.ones(1), 2**15)
     monkeypatch.setattr(summaries, "new_studies", lambda *_: draws)
     exact = summaries.curves(model.definition, fitted)
-    monkeypatch.setattr(model.definition, "exact_plane", lambda: None)
+    monkeypatch.setattr(model.definition, "adjacent_rates", lambda: None)
     simulated = summaries.curves(model.definition, fitted)
     assert set(exact.group) == {"A", "B", "both positive", "either positive"}
     joint = exact[exact.group == "both positive"]
@@ -192,9 +195,10 @@ def test_everything_survives_a_file(tmp_path, engine, tests):
 def test_a_table_that_does_not_exist_gets_a_message(fit):
     with pytest.raises(bd.DataError, match="Did you mean 'curves'"):
         fit.table("curve")
-    spec = result_of(fit).record.rebuilt()
+    definition = result_of(fit).record.rebuilt()
     still = replace(
-        known(meta(table(*BASE)), one_test_params("normal", 0)), theta=np.zeros(spec.space.size)
+        known(meta(table(*BASE)), one_test_params("normal", 0)),
+        theta=np.zeros(definition.space.size),
     )
     with pytest.raises(bd.DataError, match="a summary point and no curve"):
-        summaries.curves(spec, still)
+        summaries.curves(definition, still)

@@ -72,10 +72,12 @@ def correlation(a, b):
 
 def simulated_readings(model, params, tables):
     """Of shape (outcomes, subjects, visits)."""
-    spec, rng = model.definition, np.random.default_rng(1)
-    found = np.array([spec.simulate(spec.space.checked(params), rng) for _ in range(tables)])
-    found = found.reshape(tables, len(spec.parts), spec.n_units, -1).swapaxes(0, 1)
-    return found.reshape(len(spec.parts), tables * spec.n_units, -1)
+    definition, rng = model.definition, np.random.default_rng(1)
+    found = np.array(
+        [definition.simulate(definition.space.checked(params), rng) for _ in range(tables)]
+    )
+    found = found.reshape(tables, len(definition.parts), definition.n_units, -1).swapaxes(0, 1)
+    return found.reshape(len(definition.parts), tables * definition.n_units, -1)
 
 
 def test_the_moments_of_every_family_and_pair_match_simulation():

@@ -41,10 +41,10 @@ def test_the_likelihood_matches_a_fine_grid_and_its_gradient_differences(kind):
         expected += special.logsumexp(total)
     assert bd.log_likelihood(model, params) == pytest.approx(expected, abs=1e-4)
 
-    spec = model.definition
+    definition = model.definition
     theta, likelihood = (
-        spec.space.theta(spec.space.checked(params)),
-        spec.likelihood.marginal_loglik(4),
+        definition.space.theta(definition.space.checked(params)),
+        definition.likelihood.marginal_loglik(4),
     )
     slopes = differenced(lambda x: likelihood(x).value, theta, 1e-4)
     np.testing.assert_allclose(likelihood(theta).gradient, slopes, rtol=1e-4, atol=1e-3)
@@ -62,7 +62,7 @@ def test_the_sampled_form_averages_to_the_integrated_form():
         model.definition.space.theta(model.definition.space.checked(params)),
         np.random.default_rng(1).normal(size=(50_000, 12)),
     )
-    values = model.definition.layout.sampled(theta).rows(
+    values = model.definition.likelihood.sampled(theta).rows(
         np.hstack([np.tile(theta, (len(latent), 1)), latent])
     )[0]
     ratio = np.exp(values - bd.log_likelihood(model, params))
@@ -97,13 +97,15 @@ def test_importance_sampling_over_six_effects_is_within_its_stated_error():
     # With a block-diagonal D, each outcome's two effects can be integrated by quadrature.
     kinds, terms = [POISSON, ("bernoulli", "logit"), ("exponential", "log")], "1 + (1 + t | id)"
     params = {"beta": [0.3] * 3, "D": np.kron(np.eye(3), D)}
-    spec = drawn(visits(40, 4), kinds, terms, params).definition
+    definition = drawn(visits(40, 4), kinds, terms, params).definition
     alone = [
-        built(spec.data.assign(y0=spec.data[f"y{o}"]), [kind], terms)
+        built(definition.data.assign(y0=definition.data[f"y{o}"]), [kind], terms)
         for o, kind in enumerate(kinds)
     ]
     expected = sum(bd.log_likelihood(model, {"beta": [0.3], "D": D}) for model in alone)
-    found = spec.likelihood.marginal_loglik(3)(spec.space.theta(spec.space.checked(params)))
+    found = definition.likelihood.marginal_loglik(3)(
+        definition.space.theta(definition.space.checked(params))
+    )
     assert abs(found.value - expected) < 4 * np.sqrt(found.variance) < 0.2
 
 

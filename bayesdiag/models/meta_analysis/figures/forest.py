@@ -18,6 +18,7 @@ _LIMITS = ["estimate", "lower", "upper"]
 _RISKS = {"low": ("+", style.SKY), "high": ("−", style.ORANGE), "unclear": ("?", style.FAINT)}
 _RAW = {"color": style.INK, "marker": "s", "ms": 3.0}
 _SHRUNKEN = {"color": style.BLUE, "marker": "o", "ms": 3.2, "mfc": "white"}
+_NEW = {"color": style.VERMILION, "marker": "|", "ms": 5}
 
 
 def of_test(table: pd.DataFrame, test: str) -> pd.DataFrame:
@@ -30,15 +31,14 @@ def _rows(counts: pd.DataFrame, test: str, part: slice) -> list[tuple[str, str, 
     order = groups.sort_values(kind="stable")
     rows, shown = [], order.iloc[part]
     for group in shown.unique():
-        rows += [("heading", "", group)] * bool(group)
+        if group:
+            rows.append(("heading", "", group))
         rows += [("study", study, study) for study in shown.index[shown == group]]
         if group and order.index[order == group][-1] in shown.index:
             rows += [("pooled", group, "Summary"), ("new", group, "A new study")]
     if order.index[-1] in shown.index:
-        rows += [
-            ("pooled", test, "Overall" if groups.iloc[0] else "Summary"),
-            ("new", test, "A new study"),
-        ]
+        name = "Overall" if groups.iloc[0] else "Summary"
+        rows += [("pooled", test, name), ("new", test, "A new study")]
     return rows
 
 
@@ -48,13 +48,12 @@ def _marks(view: View, rows: list[tuple[str, str, str]]) -> tuple[list[Marks], s
     columns = []
     for name, cells in quality.items():
         words = [cells[study] if kind == "study" else "" for kind, study, _ in rows]
-        columns.append(
-            Marks(str(name), [_RISKS.get(w, ("·", "white")) if w else None for w in words])
-        )
-    other = not quality.isin([*_RISKS, ""]).all(axis=None)
+        symbols = [_RISKS.get(word, ("·", "white")) if word else None for word in words]
+        columns.append(Marks(str(name), symbols))
+    other = "" if quality.isin([*_RISKS, ""]).all(axis=None) else ", and a dot for any other entry"
     return columns, (
         " Marks give the risk of bias (rob) and concerns about applicability (ac): + low, − high, "
-        f"? unclear{', and a dot for any other entry' * other}."
+        f"? unclear{other}."
     )
 
 
@@ -67,66 +66,44 @@ def forest(view: View, ax: Any = None, test: str | None = None, part: slice = sl
     studies = [study for kind, study, _ in rows if kind == "study"]
     columns: list[Words | Marks | Plot] = [Words("Study", [name for *_, name in rows], "left", 30)]
     for cell in ("TP", "FP", "FN", "TN"):
-        columns.append(
-            Words(cell, [f"{counts.at[s, cell]:,}" if k == "study" else "" for k, s, _ in rows])
-        )
+        words = [f"{counts.at[s, cell]:,}" if k == "study" else "" for k, s, _ in rows]
+        columns.append(Words(cell, words))
     values = np.full((2, len(rows), 3), np.nan)
-    for rate, found in zip(RATES, values, strict=True):
-        found[kinds == "study"] = counts.loc[studies, [rate, f"{rate}_lower", f"{rate}_upper"]]
+    for rate, limits in zip(RATES, values, strict=True):
+        limits[kinds == "study"] = counts.loc[studies, [rate, f"{rate}_lower", f"{rate}_upper"]]
         for i, (kind, label, _) in enumerate(rows):
             if kind == "pooled":
-                found[i] = view.row(rate, label)
+                limits[i] = view.row(rate, label)
             elif kind == "new" and new is not None:
-                found[i] = new.loc[row_key(rate, label), _LIMITS]
-        words = [
-            with_limits(v) if kind != "heading" else ""
-            for v, kind in zip(found, kinds, strict=True)
-        ]
-        columns += [Words(rate.capitalize() + f" of {test}" * bool(test), words), Plot("", 1.45)]
-    marks, said = _marks(view, rows)
-    legend = [
-        (Line2D([], [], lw=1, **_RAW), "Study alone"),
-        (Line2D([], [], lw=1, **_SHRUNKEN), "Shrunken"),
-    ]
-    legend = [
-        *legend[: 1 + (shrunken is not None)],
-        (Line2D([], [], lw=2, **style.POOLED), "Summary"),
-    ]
+                limits[i] = new.loc[row_key(rate, label), _LIMITS]
+        words = ["" if kinds[i] == "heading" else with_limits(v) for i, v in enumerate(limits)]
+        heading = f"{rate.capitalize()} of {test}" if test else rate.capitalize()
+        columns += [Words(heading, words), Plot("", 1.45)]
+    marks, marks_caption = _marks(view, rows)
+    legend = [(Line2D([], [], lw=1, **_RAW), "Study alone")]
+    if shrunken is not None:
+        legend.append((Line2D([], [], lw=1, **_SHRUNKEN), "Shrunken"))
+    legend.append((Line2D([], [], lw=2, **style.POOLED), "Summary"))
     bold = np.flatnonzero(np.isin(kinds, ["heading", "pooled"])).tolist()
     layout = ForestLayout([*columns, *marks], ax, bold, legend)
 
-    own, apart = layout.y[kinds == "study"], 0.035 * (shrunken is not None)
-    for rate, found, plot in zip(RATES, values, layout.plots, strict=True):
+    y, apart = layout.y[kinds == "study"], 0.0 if shrunken is None else 0.035
+    for rate, limits, plot in zip(RATES, values, layout.plots, strict=True):
         plot.set(xlim=(0, 1), xticks=[0, 0.5, 1])
         plot.axvline(view.row(rate, test)[0], color=style.VERMILION, lw=0.7, ls=":")
-        ranges(plot, own - apart, found[kinds == "study"], 0.8, **_RAW)
+        ranges(plot, y - apart, limits[kinds == "study"], 0.8, **_RAW)
         if shrunken is not None:
-            ranges(
-                plot,
-                own + apart,
-                shrunken.xs(row_key(rate, test), level=1).loc[studies, _LIMITS],
-                0.8,
-                **_SHRUNKEN,
-            )
-        ranges(plot, layout.y[kinds == "pooled"], found[kinds == "pooled"], 2.0, **style.POOLED)
-        ranges(
-            plot,
-            layout.y[kinds == "new"],
-            found[kinds == "new"],
-            1.0,
-            color=style.VERMILION,
-            marker="|",
-            ms=5,
-        )
+            estimates = shrunken.xs(row_key(rate, test), level=1).loc[studies, _LIMITS]
+            ranges(plot, y + apart, estimates, 0.8, **_SHRUNKEN)
+        ranges(plot, layout.y[kinds == "pooled"], limits[kinds == "pooled"], 2.0, **style.POOLED)
+        ranges(plot, layout.y[kinds == "new"], limits[kinds == "new"], 1.0, **_NEW)
     caption = (
-        f"Sensitivity and specificity{f' of test {test}' * bool(test)} in each study. The numbers "
-        f"are each study's own, with exact {view.level} intervals."
+        f"Sensitivity and specificity{f' of test {test}' if test else ''} in each study. The "
+        f"numbers are each study's own, with exact {view.level} intervals."
     )
     if shrunken is not None:
         caption += " Shrunken estimates borrow strength from the other studies."
     if "pooled" in kinds:
-        caption += f" The summary has its {view.interval}"
-        caption += (
-            f", and a new study its {view.level} prediction interval." if new is not None else "."
-        )
-    return Drawn(layout.figure, caption + said)
+        also = "" if new is None else f", and a new study its {view.level} prediction interval"
+        caption += f" The summary has its {view.interval}{also}."
+    return Drawn(layout.figure, caption + marks_caption)

@@ -18,22 +18,12 @@ def funnel(view: View, ax: Any = None) -> Drawn:
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 3.4))
     entries, usable = [], table[table["effective_size"] > 0]
     for i, test in enumerate(tests):
-        own, look, name = (
-            of_test(usable, test),
-            style.look(i),
-            f"Test {test}" if test else "Studies",
-        )
-        height = own["effective_size"].to_numpy() ** -0.5
-        faces = ["white" if half else look["color"] for half in own["half_added"]]
-        plot.scatter(
-            np.exp(own["log_dor"]),
-            height,
-            s=22,
-            c=faces,
-            marker=look["marker"],
-            edgecolors=look["color"],
-            zorder=3,
-        )
+        studies, look = of_test(usable, test), style.look(i)
+        name = f"Test {test}" if test else "Studies"
+        height = studies["effective_size"].to_numpy() ** -0.5
+        faces = ["white" if half else look["color"] for half in studies["half_added"]]
+        markers = {"c": faces, "marker": look["marker"], "edgecolors": look["color"]}
+        plot.scatter(np.exp(studies["log_dor"]), height, s=22, zorder=3, **markers)
         ends = np.array([height.min(), height.max()]) if len(height) else np.zeros(0)
         line = np.full(len(ends), np.nan)
         if lines is not None:

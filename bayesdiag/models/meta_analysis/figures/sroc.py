@@ -10,28 +10,20 @@ from matplotlib.lines import Line2D
 from ....report import style
 from ....report.figures import Drawn
 from ....report.view import View
+from ...accuracy import roc_space
 from ...accuracy.base import RATES
-from ...accuracy.roc_space import (
-    MOST_NAMED,
-    XY,
-    Entries,
-    absent_note,
-    draw_summary,
-    frame_roc_space,
-    region_entries,
-)
+from ...accuracy.roc_space import XY, Entries
 from ..base import MetaModel
 from .forest import of_test
 
 
 def _curves(ax: Axes, curves: pd.DataFrame, label: str, colour: str, quantiles: bool) -> Entries:
-    own = curves[(curves["group"] == (label or "overall")) & curves["within_data"]]
+    curves = curves[(curves["group"] == (label or "overall")) & curves["within_data"]]
     entries: Entries = []
-    if len(line := own[own["curve"] == "summary"]) > 1:
-        entries.append(
-            (ax.plot(*line[XY].to_numpy().T, color=colour, lw=1.6)[0], "Summary ROC curve")
-        )
-    given = own[own["curve"] == "sensitivity given specificity"]
+    if len(line := curves[curves["curve"] == "summary"]) > 1:
+        (drawn,) = ax.plot(*line[XY].to_numpy().T, color=colour, lw=1.6)
+        entries.append((drawn, "Summary ROC curve"))
+    given = curves[curves["curve"] == "sensitivity given specificity"]
     if quantiles and len(given):
         for _, line in given.groupby("quantile"):
             (drawn,) = ax.plot(*line[XY].to_numpy().T, color=style.GREY, lw=0.9, ls=":")
@@ -47,52 +39,34 @@ def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
     area = np.clip(1500 * len(tests) / len(counts), 14, 70) * sizes / sizes.mean()
     studies = counts.assign(false_positive_rate=1 - counts["specificity"], area=area)
     groups = {test: of_test(studies, test) for test in tests}
-    if "group" in counts and counts["group"].nunique() <= MOST_NAMED:
+    if "group" in counts and counts["group"].nunique() <= roc_space.MOST_NAMED:
         groups = dict(list(studies.groupby("group")))
     if len(tests) == 2:
         ends = np.array([group[XY] for group in groups.values()])
         plot.plot(ends[..., 0], ends[..., 1], color="#b5b5b5", lw=0.7, zorder=1)
-    lines = view.optional("curves") if (len(tests) == 1 if curves is None else curves) else None
-    points: Entries = []
+    curves = len(tests) == 1 if curves is None else curves
+    lines, alone = view.optional("curves") if curves else None, len(groups) == 1
+    entries: Entries = []
     drawn: dict[str, Any] = {}
     for i, (label, group) in enumerate(groups.items()):
         look = style.look(i)
-        plot.scatter(
-            *group[XY].to_numpy().T,
-            group["area"],
-            marker=look["marker"],
-            facecolor=(look["color"], 0.12),
-            edgecolor=(look["color"], 0.75),
-            lw=0.7,
-            zorder=2,
-        )
-        look = look if len(groups) > 1 else {"color": style.VERMILION, "marker": "D"}
-        points.append(
-            draw_summary(
-                view, plot, label, f"Test {label}" if len(tests) > 1 else label or "Summary", look
-            )
-        )
+        tints = {"facecolor": (look["color"], 0.12), "edgecolor": (look["color"], 0.75)}
+        x, y = group[XY].to_numpy().T
+        plot.scatter(x, y, group["area"], marker=look["marker"], lw=0.7, zorder=2, **tints)
+        look = {"color": style.VERMILION, "marker": "D"} if alone else look
+        name = f"Test {label}" if len(tests) > 1 else label or "Summary"
+        entries.append(roc_space.draw_summary(view, plot, label, name, look))
         if lines is not None:
-            drawn |= {
-                text: h for h, text in _curves(plot, lines, label, look["color"], len(groups) == 1)
-            }
-    frame_roc_space(plot)
-    colour = style.VERMILION if len(groups) == 1 else style.GREY
-    others = region_entries(view, colour)
-    others += [
-        (Line2D([], [], color=colour, lw=1.6) if "ROC" in t else h, t) for t, h in drawn.items()
-    ]
-    study = Line2D(
-        [],
-        [],
-        ls="none",
-        marker="o",
-        ms=6,
-        mfc="none",
-        color=style.BLUE if len(groups) == 1 else colour,
-    )
-    others.append((study, "Study" + ", sized by its weight" * (weights is not None)))
-    style.legend_below(plot, [*points, *others], ax is None, 1)
+            drawn |= {text: h for h, text in _curves(plot, lines, label, look["color"], alone)}
+    roc_space.frame_roc_space(plot)
+    colour = style.VERMILION if alone else style.GREY
+    entries += roc_space.region_entries(view, colour)
+    for text, handle in drawn.items():
+        entries.append((Line2D([], [], color=colour, lw=1.6) if "ROC" in text else handle, text))
+    edge = style.BLUE if alone else colour
+    study = Line2D([], [], ls="none", marker="o", ms=6, mfc="none", color=edge)
+    entries.append((study, "Study" if weights is None else "Study, sized by its weight"))
+    style.legend_below(plot, entries, ax is None, 1)
 
     caption = "The studies and their summary in ROC space."
     if len(tests) == 2:
@@ -108,4 +82,4 @@ def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
         caption += " Curves span the false positive rates that were seen."
     if any("quantile" in text for text in drawn):
         caption += " Dotted ones are quantiles of a study's sensitivity given its specificity."
-    return Drawn(figure, caption + absent_note(counts[list(RATES)], "Studies"))
+    return Drawn(figure, caption + roc_space.absent_note(counts[list(RATES)], "Studies"))

@@ -13,8 +13,9 @@ from .studies import LEVELS, StudyLikelihood
 
 
 class MetaLikelihood(Likelihood):
+    """The adaptive grids change with theta, so the likelihood is smooth only to their error."""
+
     n_levels = LEVELS
-    # The adaptive grids change with theta, so the likelihood is smooth only to their error.
     loglik_tolerance = 1e-3
 
     def __init__(self, counts: Array, space: MetaSpace) -> None:
@@ -40,16 +41,15 @@ class MetaLikelihood(Likelihood):
         return SamplingDensity(kernel, {"study_z": self.by_study.y.size})
 
     def loo_units(self) -> LooUnits:
+        def log_likelihood(x: Array, level: int) -> Array:
+            return np.array([self.pointwise_loglik(theta, level) for theta in x])
+
         each = np.arange(len(self.studies.labels))
-        return LooUnits(
-            self.studies.labels,
-            np.repeat(each, self.studies.counts[0].size),
-            each,
-            lambda x, level: np.array([self.pointwise_loglik(theta, level) for theta in x]),
-        )
+        owner = np.repeat(each, self.studies.counts[0].size)
+        return LooUnits(self.studies.labels, owner, each, log_likelihood)
 
     def recentring(self, priors: dict[str, Prior], lower: Array, upper: Array) -> Recentring | None:
-        location = self.space.parameters[0]
+        location = self.space.location
         given = priors[location.name].arguments
         if np.isfinite([lower[: location.size], upper[: location.size]]).any() or "mu" not in given:
             return None
@@ -60,11 +60,9 @@ class MetaLikelihood(Likelihood):
         ones = np.ones(location.size)
         covariance = given["cov"] if "cov" in given else np.diag(ones * given["sigma"] ** 2)
         unit = location.scale if np.ndim(location.scale) else np.diag(ones)
-        prior = (given["mu"] * ones, covariance)
-        return Standardised(
-            self.by_study, unit, prior, lower[: self.space.size], upper[: self.space.size]
-        )
+        prior, size = (given["mu"] * ones, covariance), self.space.size
+        return Standardised(self.by_study, unit, prior, lower[:size], upper[:size])
 
     def estimated_seconds(self) -> float:
-        each = 1e-5 if self.space.vine.side == 1 else 2e-4
+        each = 1e-5 if self.space.vine.one_test else 2e-4
         return len(self.studies.labels) * each * (1 if self.space.vine.gaussian else 4)

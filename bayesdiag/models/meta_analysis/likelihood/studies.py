@@ -20,14 +20,17 @@ LEVELS = len(_DEPTHS)
 
 
 class StudyLikelihood:
-    """Theta is each variable's coefficients, then the spreads, then the vine's dependence."""
+    """Theta is each variable's coefficients, then the spreads, then the vine's dependence.
+
+    ``y`` (counts), ``n`` (their totals) and ``anchor`` (rough logits) have shape (studies, size),
+    in the chain's order. ``constants`` is the log of each study's multinomial coefficients.
+    """
 
     def __init__(self, vine: Vine, counts: Array, design: Array) -> None:
         self.vine, self.counts, self.design = vine, counts, np.ascontiguousarray(design)
         counts = counts.astype(float)
-        self.constants = (
-            special.gammaln(counts.sum(axis=2) + 1) - special.gammaln(counts + 1).sum(axis=2)
-        ).sum(axis=1)
+        by_group = special.gammaln(counts.sum(axis=2) + 1) - special.gammaln(counts + 1).sum(axis=2)
+        self.constants = by_group.sum(axis=1)
         rough = vine.rough_logits(counts)
         self.y, self.n, self.anchor = (
             np.ascontiguousarray(x.reshape(len(counts), -1)[:, vine.order])
@@ -43,12 +46,11 @@ class StudyLikelihood:
         vine, theta = self.vine, np.array(theta, dtype=float)
         # The chain's grid grows without limit as a tau nears 1, which the Gaussian rule can take.
         if vine.unstructured or np.abs(theta[self.coefficients + vine.size :]).max() > CAP + 1e-9:
-            values, gradient = self.gaussian(theta, _NODES[vine.side][level])
+            values, gradient = self.gaussian(theta, _NODES[vine.per_group][level])
         else:
-            structure = (vine.kind, vine.order, vine.block, vine.codes, self.design)
-            values, gradient = integrated.by_study(
-                theta, *structure, self.y, self.n, self.anchor, _DEPTHS[level]
-            )
+            structure = (vine.kind, vine.order, vine.block, vine.codes)
+            data = (self.design, self.y, self.n, self.anchor)
+            values, gradient = integrated.by_study(theta, *structure, *data, _DEPTHS[level])
         return values + self.constants, gradient
 
     def gaussian(self, theta: Array, nodes: int) -> tuple[Array, Array]:
@@ -57,16 +59,14 @@ class StudyLikelihood:
         beta, sd, dependence = np.split(theta, [self.coefficients, self.coefficients + d])
         factor = self.vine.factor(dependence[None])[0]
         correlation, scales = factor @ factor.T, np.outer(sd, sd)
-        mean = self.design @ beta.reshape(d, -1).T
-        found = multinormal.integrate(
-            self.y, self.n, mean, correlation * scales, self.anchor, nodes
-        )
-        in_covariance = found.in_covariance.sum(axis=0)
-        in_beta, in_sd, in_dependence = np.split(gradient, [len(beta), len(beta) + d])
-        in_beta[:] = (found.in_mean.T @ self.design).ravel()
-        in_sd[:] = 2 * (in_covariance * correlation) @ sd
-        factor_back(dependence, d, 2 * (in_covariance * scales) @ factor, in_dependence)
-        return found.values, gradient
+        mean, covariance = self.design @ beta.reshape(d, -1).T, correlation * scales
+        integral = multinormal.integrate(self.y, self.n, mean, covariance, self.anchor, nodes)
+        d_covariance = integral.in_covariance.sum(axis=0)
+        d_beta, d_sd, d_dependence = np.split(gradient, [len(beta), len(beta) + d])
+        d_beta[:] = (integral.in_mean.T @ self.design).ravel()
+        d_sd[:] = 2 * (d_covariance * correlation) @ sd
+        factor_back(dependence, d, 2 * (d_covariance * scales) @ factor, d_dependence)
+        return integral.values, gradient
 
     def quadratic(self, at: Array) -> tuple[Array, Array]:
         """The slope and information of each study's log-likelihood, at its row of logits."""
@@ -84,29 +84,23 @@ class StudyLikelihood:
         precision, at = np.clip((self.anchor - mean).std(axis=0), 0.5, 2.0) ** -2, self.anchor
         for _ in range(4):
             slope, information = self.quadratic(at)
-            pull = (slope - precision * (at - mean))[..., None]
-            at = at + np.linalg.solve(information + np.diag(precision), pull)[..., 0].clip(-1, 1)
+            grad = (slope - precision * (at - mean))[..., None]
+            at = at + np.linalg.solve(information + np.diag(precision), grad)[..., 0].clip(-1, 1)
         return at
 
     def kernel(self, size: int, residuals: bool) -> Kernel:
         """Of theta and each study's residuals, or Laplace's approximation of theta alone."""
         vine, (slope, information) = self.vine, self.quadratic(self.shrunken)
         rows = np.stack([self.y, self.n, self.shrunken, slope], axis=1)
-        return Kernel(
-            sampled.density(vine.size),
-            size + residuals * self.y.size,
-            [vine.kind, len(self.y), self.design.shape[1], size],
-            vine.order,
-            vine.block,
-            vine.codes,
-            self.design,
-            np.concatenate([rows, information], axis=1),
-            [self.constants.sum()],
-        )
+        rows = np.concatenate([rows, information], axis=1)
+        sizes = [vine.kind, len(self.y), self.design.shape[1], size]
+        slots = (sizes, vine.order, vine.block, vine.codes, self.design, rows)
+        n_inputs = size + self.y.size if residuals else size
+        return Kernel(sampled.density(vine.size), n_inputs, *slots, [self.constants.sum()])
 
     def logits(self, thetas: Array, rng: np.random.Generator) -> Array:
         """Each study's logits given its counts, once for each row of theta."""
         kernel, warm = self.kernel(thetas.shape[1], False), 20
         thetas = np.vstack([np.tile(thetas[0], (warm, 1)), thetas])
-        found = sampled.draw_logits(kernel.handle, thetas, 3, rng)
-        return found[warm:, :, np.argsort(self.vine.order)]
+        logits = sampled.draw_logits(kernel.handle, thetas, 3, rng)
+        return logits[warm:, :, np.argsort(self.vine.order)]

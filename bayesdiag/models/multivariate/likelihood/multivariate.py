@@ -1,85 +1,199 @@
-"""The likelihood of ``mglmm``, in the forms that the engines ask for."""
+"""The likelihood of ``mglmm``: readings laid out for the kernels, and rules for the integral.
+
+With D = L L', readings y_it and standard normal u of dimension d::
+
+    L(theta) = prod_i Integral prod_t p(y_it | x_it' beta + z_it' L u) phi(u) du
+
+Each subject's rule is centred at its mode. If all outcomes are normal, the mode alone is exact.
+"""
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cache, cached_property, partial
+from itertools import product
 
 import numpy as np
 
 from ....core.likelihood import Likelihood, LogLik, LooUnits, SamplingDensity
 from ....data.visits import Rows
 from ....numerics.compiled.kernel import Kernel
+from ....numerics.families import NORMAL
+from ....numerics.quadrature import effects, rules
+from ....numerics.quadrature.effects import Evaluation
 from ....numerics.types import Array
-from .layout import Layout
+from ..families import Submodel
+from . import kernel
+
+# Binary readings with a large variance leave a posterior far from normal, which takes many nodes.
+_NODES = {1: (9, 21, 45, 101, 201), 2: (3, 7, 13, 27, 55)}
+# Subjects take turns at this many random rules, so that their errors do not all add up.
+_STREAMS = 16
+# Levels of accuracy are offered up to this many evaluations of a reading's density.
+_BUDGET = 3e8
 
 
 @dataclass(frozen=True)
-class _Some:
-    """As much of an outcome as a ``Layout`` reads."""
+class Conditional:
+    """What the data say given theta: of each subject's effects, and of each reading's density.
 
-    rows: Rows
+    ``mean`` has shape (subjects, d), ``covariance`` (subjects, d, d), and the others (readings,).
+    """
+
+    mean: Array
+    covariance: Array
+    slope: Array
+    curvature: Array
+    predictor: Array
+
+
+@cache
+def _rule(d: int, level: int) -> tuple[Array, int, int]:
+    """Rows of a point and its log weight; the numbers of streams, and of parts in each."""
+    first = rules.hermite(d, _NODES[d][level]) if d in _NODES else effects.rule_for(d, level)
+    more = [effects.rule_for(d, level, s) for s in range(1, _STREAMS if first.parts > 1 else 1)]
+    rows = [np.column_stack([rule.points, rule.log_weights]) for rule in (first, *more)]
+    return np.vstack(rows), len(rows), first.parts
 
 
 class MultivariateLikelihood(Likelihood):
-    def __init__(self, layout: Layout, subjects: list[str], start: Array) -> None:
-        self.layout, self.subjects, self.start = layout, subjects, start
-        self.loglik_tolerance = 0.0 if layout.exact else 0.02
+    """Theta holds p coefficients, then d sds and their partial correlations, then the dispersions.
 
-    @property
+    ``start`` is a typical theta, about which ``sampling_density`` standardises the effects.
+    """
+
+    def __init__(
+        self,
+        parts: list[Submodel],
+        readings: list[Array],
+        labels: list[str],
+        start: Array | None = None,
+    ) -> None:
+        self.parts, self.readings, self.labels, self.start = parts, readings, labels, start
+        self.p, self.d = p, d = parts[-1].beta.stop, parts[-1].effects.stop
+        first_phi = p + d * (d + 1) // 2
+        self.size = first_phi + sum(part.phi >= 0 for part in parts)
+        self.exact = all(part.family.kind == NORMAL for part in parts)
+        self.loglik_tolerance = 0.0 if self.exact else 0.02
+        z = kernel.X + max(part.beta.stop - part.beta.start for part in parts)
+        width = z + max(part.effects.stop - part.effects.start for part in parts)
+        outcomes, tables, tallies, constant = [], [], [], 0.0
+        for o, (part, y) in enumerate(zip(parts, readings, strict=True)):
+            rows, family = part.rows, part.family
+            terms, count = rows.fixed.shape[1], rows.random.shape[1]
+            phi = first_phi + part.phi if part.phi >= 0 else -1
+            outcomes.append([family.kind, part.beta.start, terms, part.effects.start, count, phi])
+            table = np.zeros((len(y), width))
+            table[:, : kernel.X] = np.column_stack([y, rows.trials, rows.offset])
+            table[:, kernel.X : kernel.X + terms] = rows.fixed
+            table[:, z : z + count] = rows.random
+            tables.append(table)
+            tallies.append(np.insert(family.tallies(y).astype(float), 0, o, axis=1))
+            constant += family.constant(y, rows.trials)
+        subject = np.concatenate([part.subject for part in parts])
+        order, counts = np.argsort(subject, kind="stable"), np.bincount(subject)
+        codes = np.repeat(np.arange(len(parts)), [len(y) for y in readings])
+        self._order, self._places, self._subject = order, np.argsort(order), subject
+        self.n_subjects, self.n_readings = len(counts), len(order)
+        self._sizes = [p, d, z, width, counts.max()]
+        starts = np.append(0, np.cumsum(counts))
+        table = np.vstack(tables)[order]
+        self._data = (outcomes, starts, codes[order], table, np.vstack(tallies), [constant])
+        self._kernels: dict[int | None, tuple[Kernel, int]] = {}
+
+    def cost(self, level: int) -> int:
+        """How many densities of one reading an evaluation takes."""
+        if self.exact:
+            return 4 * self.n_readings
+        nodes = _NODES[self.d][level] ** self.d if self.d in _NODES else None
+        return self.n_readings * (6 + (nodes or len(effects.rule_for(self.d, level).points)))
+
+    def estimated_seconds(self) -> float:
+        return (1e-7 if self.exact else 3e-8) * self.cost(min(1, self.n_levels - 1))
+
+    @cached_property
     def n_levels(self) -> int:
-        return self.layout.levels
+        costly = (n for n in range(2, effects.LEVELS) if self.cost(n) > _BUDGET)
+        return 1 if self.exact else next(costly, effects.LEVELS)
+
+    def integrated(self, level: int | None) -> tuple[Kernel, int]:
+        """The kernel, and the number of parts in its rule. None asks for the mode alone."""
+        level = None if self.exact else level
+        if level not in self._kernels:
+            mode = (np.zeros((1, self.d + 1)), 1, 1)
+            rule, streams, parts = mode if level is None else _rule(self.d, level)
+            data = ([*self._sizes, streams], *self._data, rule)
+            self._kernels[level] = Kernel(kernel.integrated, self.size, *data), parts
+        return self._kernels[level]
+
+    def evaluate(self, theta: Array, level: int | None, kept: Array | None = None) -> Evaluation:
+        compiled, count = self.integrated(level)
+        x, gradient, parts = np.array(theta, dtype=float), np.zeros(self.size), np.zeros(count)
+        kept = np.zeros(0) if kept is None else kept
+        value = kernel.integrate(compiled.handle, x, gradient, parts, kept)
+        return Evaluation(value, gradient, float(parts.var(ddof=1)) / count if count > 1 else 0.0)
 
     def marginal_loglik(self, level: int) -> LogLik:
-        return partial(self.layout.evaluate, level=level)
+        return partial(self.evaluate, level=level)
 
     def conditional_loglik(self, resolution: float = 1.0) -> Kernel:
         """The coarsest rule, which serves to show the sampler where to start."""
-        return self.layout.integrated(0)[0]
+        return self.integrated(0)[0]
 
     def sampling_density(self) -> SamplingDensity:
-        if self.layout.exact:
+        if self.exact:
             return super().sampling_density()
-        latents = {"subject_z": len(self.subjects) * self.layout.d}
-        return SamplingDensity(self.layout.sampled(self.start), latents)
-
-    def estimated_seconds(self) -> float:
-        return (1e-7 if self.layout.exact else 3e-8) * self.layout.cost(min(1, self.n_levels - 1))
+        assert self.start is not None
+        return SamplingDensity(self.sampled(self.start), {"subject_z": self.n_subjects * self.d})
 
     def loo_units(self) -> LooUnits:
-        places = [
-            np.split(
-                np.argsort(p.subject, kind="stable"),
-                np.cumsum(np.bincount(p.subject, minlength=len(self.subjects)))[:-1],
-            )
-            for p in self.layout.parts
-        ]
-
-        def layout(subject: int) -> Layout:
-            parts, readings = [], []
-            for part, y, place in zip(
-                self.layout.parts, self.layout.by_outcome, places, strict=True
-            ):
-                own = place[subject]
-                some: Any = _Some(
-                    Rows(*(values[own] for values in vars(part.outcome.rows).values()))
-                )
-                parts.append(replace(part, outcome=some, subject=0 * own))
-                readings.append(y[own])
-            return Layout(parts, readings)
-
         def log_likelihood(x: Array, level: int) -> Array:
-            return np.column_stack(
-                [layout(i).integrated(level)[0].rows(x)[0] for i in range(len(self.subjects))]
-            )
+            kernels = (self._of_subject(i).integrated(level)[0] for i in range(self.n_subjects))
+            return np.column_stack([each.rows(x)[0] for each in kernels])
 
-        kinds = [
-            "a count" if p.family.counts or p.family.bounded else "a measurement"
-            for p in self.layout.parts
-        ]
-        return LooUnits(
-            self.subjects,
-            np.concatenate([part.subject for part in self.layout.parts]),
-            np.arange(len(self.subjects)),
-            log_likelihood,
-            np.repeat(kinds, [len(y) for y in self.layout.by_outcome]),
-        )
+        discrete = [part.family.counts or part.family.bounded for part in self.parts]
+        kinds = np.where(discrete, "a count", "a measurement").repeat(list(map(len, self.readings)))
+        columns = np.arange(self.n_subjects)
+        return LooUnits(self.labels, self._subject, columns, log_likelihood, kinds)
+
+    def _of_subject(self, i: int) -> "MultivariateLikelihood":
+        starts, parts, readings, first = self._data[1], [], [], 0
+        places = self._order[starts[i] : starts[i + 1]]
+        for part, y in zip(self.parts, self.readings, strict=True):
+            at = places[(places >= first) & (places < first + len(y))] - first
+            rows = Rows(*(values[at] for values in vars(part.rows).values()))
+            parts.append(replace(part, rows=rows, subject=0 * at))
+            readings.append(y[at])
+            first += len(y)
+        return MultivariateLikelihood(parts, readings, [self.labels[i]])
+
+    def conditional(self, theta: Array, level: int) -> Conditional:
+        d, split = self.d, self.n_subjects * self.d * (self.d + 1)
+        kept = np.full(split + 3 * self.n_readings, np.nan)
+        self.evaluate(theta, level, kept)
+        moments = kept[:split].reshape(-1, d, d + 1)
+        return Conditional(moments[..., 0], moments[..., 1:], *kept[split:].reshape(-1, 3).T)
+
+    def predictors(self, theta: Array) -> Array:
+        """Each reading's mean predictor given the data, outcome after outcome."""
+        return self.conditional(theta, 0).predictor[self._places]
+
+    def sampled(self, theta: Array) -> Kernel:
+        """The form with standardised effects, by the mean slopes and curvatures at theta."""
+        given = self.conditional(theta, 1)
+        weight = np.nan_to_num(given.curvature)[self._places]
+        slope = np.nan_to_num(given.slope + given.curvature * given.predictor)[self._places]
+        outcomes, _, codes, table, tallies, constant = self._data
+        (p, d, z, width, _), table = self._sizes, table[self._places]
+        starts = np.append(0, np.cumsum(np.bincount(codes, minlength=len(outcomes))))
+        quadratic = np.zeros((self.n_subjects, d, d + 1 + p))
+        for o, (_, beta, terms, effect, count, _) in enumerate(outcomes):
+            at = slice(starts[o], starts[o + 1])
+            random, w = table[at, z : z + count], weight[at, None]
+            at_zero = slope[at, None] - w * table[at, [kernel.OFFSET]]
+            columns = np.hstack([w * random, at_zero, w * table[at, kernel.X : kernel.X + terms]])
+            places = np.r_[effect : effect + count, d, d + 1 + beta : d + 1 + beta + terms]
+            for a, (place, column) in product(range(count), zip(places, columns.T, strict=True)):
+                sums = np.bincount(self._subject[at], random[:, a] * column, self.n_subjects)
+                quadratic[:, effect + a, place] = sums
+        data = ([p, z, width, self.n_subjects], outcomes, starts, self._subject, table.T, tallies)
+        size = self.size + self.n_subjects * d
+        return Kernel(kernel.sampled(self.d), size, *data, constant, quadratic)
