@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,10 @@ from .messages import as_messages
 def add_running(parser: argparse.ArgumentParser, tables: str) -> None:
     running = parser.add_argument_group("running")
     running.add_argument("--cores", type=int, help="local cores to use (default: all)")
-    running.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on a Dask cluster, such as tcp://127.0.0.1:8786"
-    )
-    running.add_argument(
-        "--checkpoint",
-        type=Path,
-        metavar="FILE",
-        help="keep each fit here as it finishes; the same command then resumes",
-    )
+    scheduler = "run on a Dask cluster, such as tcp://127.0.0.1:8786"
+    running.add_argument("--scheduler", metavar="ADDRESS", help=scheduler)
+    checkpoint = "keep each fit here as it finishes; the same command then resumes"
+    running.add_argument("--checkpoint", type=Path, metavar="FILE", help=checkpoint)
     output = parser.add_argument_group("results")
     output.add_argument("--json", action="store_true", help="print the results as JSON")
     output.add_argument("--table", metavar="NAME", help=f"print one table as CSV: {tables}")
@@ -32,46 +28,46 @@ def add_running(parser: argparse.ArgumentParser, tables: str) -> None:
     output.add_argument("--quiet", action="store_true", help="show no progress")
 
 
-def running(given: argparse.Namespace) -> dict[str, Any]:
+def running(args: argparse.Namespace) -> dict[str, Any]:
     """The flags as a study's arguments."""
-    named = {name: getattr(given, name) for name in ("cores", "scheduler", "checkpoint")}
-    return named | {"progressbar": not given.quiet}
+    named = {name: getattr(args, name) for name in ("cores", "scheduler", "checkpoint")}
+    return named | {"progressbar": not args.quiet}
 
 
-def check_output(given: argparse.Namespace, tables: Iterable[str], inputs: list[Any]) -> None:
+def check_output(args: argparse.Namespace, tables: Iterable[str], inputs: list[Any]) -> None:
     """Before the study runs, so that none of it is wasted."""
-    if given.table is not None:
-        check_choice("table", given.table, tables)
-        if given.json:
+    if args.table is not None:
+        check_choice("table", args.table, tables)
+        if args.json:
             raise DataError("--table and --json both say what to print. Give one of them.")
-    if given.report is not None:
-        others = [path for path in (*inputs, given.checkpoint) if isinstance(path, Path)]
-        if given.report.resolve() in [path.resolve() for path in others]:
-            raise DataError(f"The report would overwrite {given.report}. Name another file.")
-        check_page(given.report)
+    if args.report is not None:
+        others = [path for path in (*inputs, args.checkpoint) if isinstance(path, Path)]
+        if args.report.resolve() in [path.resolve() for path in others]:
+            raise DataError(f"The report would overwrite {args.report}. Name another file.")
+        check_page(args.report)
 
 
-def finish(given: argparse.Namespace, study: Any, extra: str = "") -> int:
-    """Print the study, write its report, and give the exit code."""
+def finish(args: argparse.Namespace, study: Any, extra: str = "") -> int:
+    """Print the study, with its warnings on stderr; write its report; return the exit code."""
     from ..report.console import wrapped
     from ..report.export import as_csv
 
     remarks = [f"Warning: {warning}" for warning in study.warnings]
-    if given.json:
+    if args.json:
         print(json.dumps(_as_json(study), indent=2))
-    elif given.table is not None:
-        text, note = as_csv(study.table(given.table))
+    elif args.table is not None:
+        text, note = as_csv(study.table(args.table))
         print(text, end="")
         remarks += filter(None, [note])
     else:
-        print(study._text(warnings=False) + extra)
+        print(repr(replace(study, warnings=[])) + extra)
     sys.stdout.flush()
     for remark in remarks:
         print(wrapped(remark, "  "), file=sys.stderr)
-    if given.report is not None:
+    if args.report is not None:
         with as_messages():
-            study.report(given.report)
-    return 3 if given.strict and study.warnings else 0
+            study.report(args.report)
+    return 3 if args.strict and study.warnings else 0
 
 
 def _as_json(study: Any) -> dict[str, Any]:

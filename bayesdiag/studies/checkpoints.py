@@ -1,6 +1,5 @@
 """What every study does with its checkpoint."""
 
-from os import PathLike
 from typing import Any
 
 from ..errors import DataError
@@ -8,7 +7,7 @@ from ..inference.provenance import checked_seed, library_versions
 from ..runner import Journal
 
 
-def opened(path: str | PathLike[str] | None, study: str, seed: Any) -> tuple[Journal | None, int]:
+def open_journal(path: Any, study: str, seed: Any) -> tuple[Journal | None, int]:
     """The checkpoint, and the seed: the user's, or else the one that the study was begun with."""
     if path is None:
         return None, checked_seed(seed)
@@ -31,8 +30,9 @@ def remarks(journal: Journal | None, tasks: int) -> tuple[list[str], list[str]]:
     notes = [f"{journal.reused:,} of {tasks:,} results were read from {journal.path.name}."]
     then = journal.header.get("versions", {})
     changed = [f"{n} {then[n]}" for n, now in library_versions().items() if then.get(n, now) != now]
-    warning = (
+    if not changed:
+        return notes, []
+    return notes, [
         f"The checkpoint was begun with other versions ({', '.join(changed)}), so a fresh run may "
         "give slightly other numbers. Delete it to start again."
-    )
-    return notes, [warning] * bool(changed)
+    ]

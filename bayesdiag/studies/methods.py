@@ -38,62 +38,67 @@ ENGINES: dict[str, dict[str, Any]] = {
 }
 COMPARATORS = ("gee", "crude")
 # Looser than for one analysis, as these runs are short: only plain trouble is counted.
-MOST_R_HAT, MOST_DIVERGENT = 1.05, 0.01
+MAX_R_HAT, MAX_DIVERGENT = 1.05, 0.01
 # Draws of theta over which a posterior's predictions of the effects are averaged.
 _PREDICTIONS = 40
 
 
 @dataclass(frozen=True)
-class Answer:
-    """``rows`` has the columns estimate, se, lower, upper and on_boundary."""
+class Estimates:
+    """What a method makes of one table.
+
+    ``rows`` has the columns estimate, se, lower, upper and on_boundary. ``thetas``, of shape
+    (draws, size), are the values from which the random effects are predicted.
+    """
 
     rows: pd.DataFrame
     converged: bool = True
-    # Rows of theta to predict the effects from.
     thetas: Array | None = None
 
 
 @dataclass(frozen=True)
 class Method:
+    """An engine with its settings.
+
+    ``model``, ``options`` and ``priors`` say where the fitted model differs from the true one.
+    ``replicates`` is None if it is the study's number.
+    """
+
     name: str
     engine: str
     settings: dict[str, Any]
-    # Where the fitted model differs from the true one.
     model: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
     priors: dict[str, Any] = field(default_factory=dict)
-    # If not the study's own number.
     replicates: int | None = None
 
-    def recipe(self, true: ModelConfig) -> ModelConfig:
+    def fitted_config(self, true: ModelConfig) -> ModelConfig:
         """The true model's options hold, unless this method gives others."""
         if self.model is not None and (other := ModelConfig.named(self.model)).name != true.name:
-            true = other.varied({n: v for n, v in true.options.items() if n in other.options})
+            true = other.updated({n: v for n, v in true.options.items() if n in other.options})
         # Only a posterior depends on priors, and models without them can be shared.
         if self.engine != "bayes":
-            return replace(true, priors={}).varied(self.options)
-        return true.varied(self.options, self.priors)
+            return replace(true, priors={}).updated(self.options)
+        return true.updated(self.options, self.priors)
 
-    def offered(self, model: ModelWithPriors) -> list[str] | None:
+    def available_rows(self, model: ModelWithPriors) -> list[str] | None:
         """The only rows that it gives, if not all. Refuses a model that it cannot fit."""
         if self.engine == "pairwise":
             pairs_of(model)
         if self.engine not in COMPARATORS:
             return None
         if (others := model.definition.comparators()) is None:
-            raise DataError(
-                f"The method {self.engine} is for paired, and not {model.entry.name}. Use mle or "
-                "bayes."
-            )
+            problem = f"The method {self.engine} is for paired, and not {model.entry.name}."
+            raise DataError(f"{problem} Use mle or bayes.")
         return list(others["measure"].unique())
 
-    def apply(self, model: Any, keys: Collection[str], ci_prob: float, seed: int) -> Answer:
+    def apply(self, model: Any, keys: Collection[str], ci_prob: float, seed: int) -> Estimates:
         if self.engine in COMPARATORS:
-            found = model.definition.comparators().set_index("measure")
-            rows = found.loc[found["method"] == self.engine, ["estimate", "se"]]
-            half = special.ndtri((1 + ci_prob) / 2) * rows["se"]
-            limits = {"lower": rows["estimate"] - half, "upper": rows["estimate"] + half}
-            return Answer(rows.assign(**limits, on_boundary=False))
+            table = model.definition.comparators().set_index("measure")
+            rows = table.loc[table["method"] == self.engine, ["estimate", "se"]]
+            half_width = special.ndtri((1 + ci_prob) / 2) * rows["se"]
+            lower, upper = rows["estimate"] - half_width, rows["estimate"] + half_width
+            return Estimates(rows.assign(lower=lower, upper=upper, on_boundary=False))
         fit = self._fit(model, keys, seed)
         summary = fit.summary(ci_prob, self.settings["ci_kind"])
         summary = summary[summary.index.isin(list(keys))]
@@ -104,10 +109,10 @@ class Method:
             thetas = posterior_thetas(fit)
             mixed = has_mixed(summary["r_hat"], fit.diagnostics["divergences"], len(thetas))
             step = max(len(thetas) // _PREDICTIONS, 1)
-            return Answer(rows.assign(on_boundary=False), mixed, thetas[::step])
-        stuck = fit.warns_of(Kind.NOT_CONVERGED) or fit.warns_of(Kind.R_HAT)
+            return Estimates(rows.assign(on_boundary=False), mixed, thetas[::step])
+        unconverged = fit.warns_of(Kind.NOT_CONVERGED) or fit.warns_of(Kind.R_HAT)
         rows = rows.assign(on_boundary=summary["verdict"] == BOUNDARY)
-        return Answer(rows, not stuck, estimated_theta(fit)[None])
+        return Estimates(rows, not unconverged, estimated_theta(fit)[None])
 
     def _fit(self, model: Any, keys: Collection[str], seed: int) -> Result:
         settings = {n: v for n, v in self.settings.items() if v is not None and n != "estimate"}
@@ -115,17 +120,14 @@ class Method:
         if kind == "bootstrap":
             settings["bootstrap"] = settings["bootstrap"] or 1000
         if self.engine == "mle":
-            return maximum_likelihood(
-                model, kind, settings["bootstrap"], seed, Runner(1, None, False), keys
-            )
-        engines: dict[str, Any] = {"bayes": sample, "clone": clone, "pairwise": pairwise}
-        return result_of(
-            engines[self.engine](model, seed=seed, cores=1, progressbar=False, **settings)
-        )
+            runner = Runner(1, None, False)
+            return maximum_likelihood(model, kind, settings["bootstrap"], seed, runner, keys)
+        engine: Any = {"bayes": sample, "clone": clone, "pairwise": pairwise}[self.engine]
+        return result_of(engine(model, seed=seed, cores=1, progressbar=False, **settings))
 
 
 def has_mixed(r_hat: pd.Series, divergences: int, draws: int) -> bool:
-    return not (r_hat > MOST_R_HAT).any() and divergences <= MOST_DIVERGENT * draws
+    return not (r_hat > MAX_R_HAT).any() and divergences <= MAX_DIVERGENT * draws
 
 
 def method_of(name: str, given: Any) -> Method:
@@ -133,7 +135,9 @@ def method_of(name: str, given: Any) -> Method:
     given = {"method": given} if isinstance(given, str) else mapping(f"The fit {name!r}", given)
     engine = given.pop("method", name)
     check_choice(f"method of the fit {name!r}:", engine, ENGINES)
-    differences = ["replicates", "model", "options", *["priors"] * (engine == "bayes")]
+    differences = ["replicates", "model", "options"]
+    if engine == "bayes":
+        differences.append("priors")
     for key in given:
         check_choice(f"setting of the fit {name!r}:", key, [*ENGINES[engine], *differences])
     model, options = given.pop("model", None), mapping("options", given.pop("options", None))
@@ -146,7 +150,7 @@ def method_of(name: str, given: Any) -> Method:
 
 
 def _check_settings(engine: str, settings: dict[str, Any]) -> None:
-    """Now, since a fit that raises is only counted as a failure."""
+    """Check before the study runs, since a fit that raises is only counted as a failure."""
     if settings.get("ci_kind") is not None:
         check_choice(f"ci_kind for {engine}:", settings["ci_kind"], INTERVALS[engine])
     check_choice("estimate", settings.get("estimate", "mean"), ["median", "mean"])
@@ -171,18 +175,16 @@ def methods_of(fits: Any, priors: Any) -> list[Method]:
     methods = [method_of(str(name), given) for name, given in fits.items()]
     sets = named_priors(priors)
     if sets and all(method.engine != "bayes" for method in methods):
-        raise DataError(
-            "Only a posterior depends on priors. Add 'bayes' to fits, or leave them out."
-        )
+        problem = "Only a posterior depends on priors."
+        raise DataError(f"{problem} Add 'bayes' to fits, or leave them out.")
     crossed = []
     for method in methods:
-        if method.engine != "bayes" or not sets:
+        if method.engine == "bayes" and sets:
+            for label, changes in sets.items():
+                name = f"{method.name}, {label}"
+                crossed.append(replace(method, name=name, priors=method.priors | changes))
+        else:
             crossed.append(method)
-            continue
-        for name, each in sets.items():
-            crossed.append(
-                replace(method, name=f"{method.name}, {name}", priors=method.priors | each)
-            )
     return crossed
 
 

@@ -45,13 +45,13 @@ class ModelConfig:
                 f"{given}."
             )
         priors = {name: as_given(prior) for name, prior in model.given_priors.items()}
-        # A law that was worked out from the data must be worked out again from new data.
+        # A prior that was worked out from the data must be worked out again from new data.
         matrix, joint = model.definition.space.covariance, model.covariance_prior
         if matrix is not None and joint is not None and not joint.wording:
             priors[matrix.name] = joint.record()
         return cls(model.entry, dict(model.definition.options), priors)
 
-    def varied(self, options: Any = None, priors: Any = None) -> "ModelConfig":
+    def updated(self, options: Any = None, priors: Any = None) -> "ModelConfig":
         options, priors = mapping("options", options), mapping("priors", priors)
         for name in options:
             check_choice(f"option of {self.name}:", name, self.options)
@@ -63,12 +63,16 @@ class ModelConfig:
             return self.entry.factory(table, **self.options, priors=self.priors)
 
     def identity(self) -> dict[str, Any]:
-        """Without the defaults, so that a new option leaves old checkpoints valid."""
-        usual = self.entry.default_options
-        options = {n: v for n, v in self.options.items() if plain(v) != plain(usual.get(n))}
+        """What seeds and checkpoint keys are digests of, so its form must never change.
+
+        Defaults are left out, so that a new option leaves old checkpoints valid.
+        """
+        defaults = self.entry.default_options
+        options = {n: v for n, v in self.options.items() if plain(v) != plain(defaults.get(n))}
         # Keys sort a dictionary, but the order of the outcomes is that of the params.
         names = list(outcomes) if isinstance(outcomes := options.get("outcomes"), Mapping) else []
-        options |= {"outcome order": names} if names != sorted(names, key=str) else {}
+        if names != sorted(names, key=str):
+            options["outcome order"] = names
         return {"model": self.name, "options": options, "priors": self.priors}
 
 
@@ -87,9 +91,8 @@ def _portable(name: str, given: Any) -> Any:
     """As data where it can be, which is quick to send and tells one prior from another."""
     if isinstance(given, Mapping):
         return dict(given)
-    law = as_covariance_prior(given)
-    if law is None:
+    if (joint := as_covariance_prior(given)) is None:
         return as_given(as_prior(name, given))
-    parts = {k: _portable(k, v) if hasattr(v, "owner") else v for k, v in law.arguments.items()}
+    parts = {k: _portable(k, v) if hasattr(v, "owner") else v for k, v in joint.arguments.items()}
     parts = {k: v.record() if isinstance(v, Prior) else v for k, v in parts.items()}
-    return {"distribution": type(law).__name__, **parts}
+    return {"distribution": type(joint).__name__, **parts}

@@ -1,6 +1,6 @@
 """What the figures of all studies share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,20 +14,19 @@ from ..report.style import FAINT, TYPE, legend_below, literal, look
 # By name, the function that draws a figure, and its caption.
 Figures = dict[str, tuple[Callable[[], Figure], str]]
 # Error bars reach this many Monte Carlo standard errors.
-REACH = 1.96
+BAR_Z = 1.96
 
 
-def first(headlines: Sequence[str], others: Sequence[str], most: int) -> list[str]:
-    return list(dict.fromkeys([*headlines, *others]))[:most]
+def headlines_first(headlines: Sequence[str], others: Iterable[str], limit: int) -> list[str]:
+    return list(dict.fromkeys([*headlines, *others]))[:limit]
 
 
 def wrapped(key: Any, width: int = 36) -> str:
     """A row's name, broken before its label rather than within a word."""
     name, bracket, label = str(key).partition("[")
-    whole = len(str(key)) <= width or not bracket
-    return (
-        literal(key, width) if whole else f"{literal(name, width)}\n{literal('[' + label, width)}"
-    )
+    if len(str(key)) <= width or not bracket:
+        return literal(key, width)
+    return f"{literal(name, width)}\n{literal('[' + label, width)}"
 
 
 def dots(ax: Axes, values: pd.DataFrame, errors: pd.DataFrame | None, groups: list[Any]) -> None:
@@ -36,7 +35,7 @@ def dots(ax: Axes, values: pd.DataFrame, errors: pd.DataFrame | None, groups: li
     for j, name in enumerate(values.columns):
         offset = 0.7 * ((j + 0.5) / values.shape[1] - 0.5)
         x = values[name].replace([np.inf, -np.inf], np.nan)
-        bars = None if errors is None else REACH * errors[name].replace(np.inf, np.nan).fillna(0.0)
+        bars = None if errors is None else BAR_Z * errors[name].replace(np.inf, np.nan).fillna(0.0)
         ax.errorbar(x, rows + offset, xerr=bars, ls="", ms=3.5, lw=0.9, **look(groups.index(name)))
     for row in rows[::2]:
         ax.axhspan(row - 0.5, row + 0.5, color=FAINT, alpha=0.45, lw=0, zorder=0)

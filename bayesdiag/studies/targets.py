@@ -13,20 +13,17 @@ from .model_config import mapping
 
 
 def summary_rows(model: Model) -> list[Quantity]:
-    effects = np.zeros(len(model.space.effects.labels) if model.space.effects else 0)
-    return model.quantities(model.space.params(np.append(model.space.start, effects)[None]))
+    x = np.append(model.space.start, np.zeros(model.space.n_effects))
+    return model.quantities(model.space.params(x[None]))
 
 
 def headlines_of(model: Model, rows: list[Quantity], targets: Collection[str]) -> list[str]:
     """Accuracy and its differences, or else agreement; and whatever has a target."""
-    differences = {f"{key.partition('[')[0]}_difference" for key in model.headlines}
-    return [
-        row.key
-        for row in rows
-        if row.key in (*model.headlines, *targets)
-        or (not row.conditional and row.name in differences)
-        or (not model.headlines and row.name.endswith("_cc"))
-    ]
+    if not model.headlines:
+        return [row.key for row in rows if row.key in targets or row.name.endswith("_cc")]
+    names = {f"{key.partition('[')[0]}_difference" for key in model.headlines}
+    differences = [row.key for row in rows if row.name in names and not row.conditional]
+    return [row.key for row in rows if row.key in (*model.headlines, *targets, *differences)]
 
 
 def check_ranges(rows: list[Quantity], targets: dict[str, float]) -> None:

@@ -17,6 +17,7 @@ def digest(*content: Any) -> str:
 
 
 def plain(value: Any) -> Any:
+    """The value as JSON can write it, in one form: keys sorted, and 1 the same as 1.0."""
     if isinstance(value, pd.DataFrame):
         return value.to_csv(index=False, lineterminator="\n")
     if isinstance(value, Mapping):

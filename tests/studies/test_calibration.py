@@ -4,7 +4,7 @@ import bayesdiag as bd
 from bayesdiag.cli.design_file import read_design
 from bayesdiag.studies.calibration import ranks
 from bayesdiag.studies.calibration import run as calibration
-from bayesdiag.studies.simulation.scenarios import cells_of
+from bayesdiag.studies.simulation.scenarios import scenario_grid
 
 from ..tables_for_tests import QUIET, ROOT, design
 
@@ -40,9 +40,9 @@ def test_draws_that_ignore_the_data_fail_by_the_log_likelihood(monkeypatch):
 
 def test_priors_that_would_look_at_the_results_are_fixed_first():
     options = {"outcomes": {"a": "a ~ 1 + (1 | id)", "b": "b ~ 1 + (1 | id)"}}
-    cell = cells_of("", "mglmm", None, {"subjects": 10}, options, None)[0]
-    table = cell.laid_out(cell.stream(1, 0))
-    true, other = cell.recipe.build(table), table.assign(a=100 * table["a"] + table["id"])
+    scenario = scenario_grid("", "mglmm", None, {"subjects": 10}, options, None)[0]
+    table = scenario.lay_out(scenario.stream(1, 0))
+    true, other = scenario.config.build(table), table.assign(a=100 * table["a"] + table["id"])
 
     def priors(model):
         return [
@@ -50,8 +50,12 @@ def test_priors_that_would_look_at_the_results_are_fixed_first():
             *(prior.record() for prior in model.priors.values() if prior.family != "Uniform"),
         ]
 
-    assert priors(calibration._fitted(cell.recipe, true, table, {}).build(other)) == priors(true)
-    assert all(a != b for a, b in zip(priors(cell.recipe.build(other)), priors(true), strict=True))
+    assert priors(
+        calibration._fitted_config(scenario.config, true, table, {}).build(other)
+    ) == priors(true)
+    assert all(
+        a != b for a, b in zip(priors(scenario.config.build(other)), priors(true), strict=True)
+    )
 
 
 @pytest.mark.slow

@@ -5,8 +5,8 @@ from scipy import stats
 import bayesdiag as bd
 from bayesdiag.cli.design_file import read_design
 from bayesdiag.studies.methods import methods_of
-from bayesdiag.studies.simulation.plan import arms_of
-from bayesdiag.studies.simulation.scenarios import cells_of
+from bayesdiag.studies.simulation.plan import plan_conditions
+from bayesdiag.studies.simulation.scenarios import scenario_grid
 
 from ..models.meta_analysis.tables import thrombosis
 from ..tables_for_tests import ROOT, design
@@ -14,12 +14,12 @@ from ..tables_for_tests import ROOT, design
 EYES = {"beta": [-1, 2], "rho": 0.2}
 
 
-def cell(model, params=None, plan=None, options=None):
-    return cells_of("A study", model, params, plan, options, None)[0]
+def scenario(model, params=None, plan=None, options=None):
+    return scenario_grid("A study", model, params, plan, options, None)[0]
 
 
 def table(model, plan, options=None):
-    return cell(model, None, plan, options).laid_out(np.random.default_rng(1))
+    return scenario(model, None, plan, options).lay_out(np.random.default_rng(1))
 
 
 def test_fellow_sites_have_the_prevalence_and_correlation_of_the_design():
@@ -74,9 +74,9 @@ def test_a_pilot_table_is_copied_unit_by_unit():
 def test_the_true_effects_are_those_behind_the_table():
     outcomes = {"a": "a ~ 1 + (1 | id)", "b": "b ~ 1 + (1 | id)"}
     params = {"beta": [0, 0], "D": [[1, 0.5], [0.5, 4]], "dispersion": 1e-6}
-    found = cell("mglmm", params, {"subjects": 12, "visits": 2}, {"outcomes": outcomes}).simulated(
-        1, 0
-    )
+    found = scenario(
+        "mglmm", params, {"subjects": 12, "visits": 2}, {"outcomes": outcomes}
+    ).simulate(1, 0)
     for name, means in found.table.groupby("id")[["a", "b"]].mean().items():
         assert found.effects[f"subject_effects[{name}: Intercept]"] == pytest.approx(
             means, abs=1e-5
@@ -90,17 +90,17 @@ def test_every_family_can_be_planned():
     outcomes["normal"] = "log(size) ~ visit + (1 | id)"
     options = {"outcomes": outcomes, "families": dict(zip(families, families, strict=True))}
     params = {"beta": [0.0] * 10, "D": 0.3 * np.eye(5), "dispersion": 2}
-    found = cell("mglmm", params, {"subjects": 10, "trials": 4}, options).simulated(1, 0).table
+    found = scenario("mglmm", params, {"subjects": 10, "trials": 4}, options).simulate(1, 0).table
     assert (set(found["bernoulli"]), set(found["hits"])) == ({0, 1}, {0, 1, 2, 3, 4})
 
 
-def test_a_cells_tables_do_not_depend_on_the_rest_of_the_grid():
-    alone = cell("paired", EYES, {"subjects": 30})
+def test_a_scenarios_tables_do_not_depend_on_the_rest_of_the_grid():
+    alone = scenario("paired", EYES, {"subjects": 30})
     grid = {"subjects": np.array([20, 30]), "prevalence": [0.5, 0.2]}
-    among = cells_of("A study", "paired", None, grid, None, {"named": {"params": EYES}})
+    among = scenario_grid("A study", "paired", None, grid, None, {"named": {"params": EYES}})
     assert among[2].labels == {"scenario": "named", "subjects": 30, "prevalence": 0.5}
-    assert among[2].simulated(1, 4).table.equals(alone.simulated(1, 4).table)
-    assert not alone.simulated(1, 5).table.equals(alone.simulated(1, 4).table)
+    assert among[2].simulate(1, 4).table.equals(alone.simulate(1, 4).table)
+    assert not alone.simulate(1, 5).table.equals(alone.simulate(1, 4).table)
 
 
 @pytest.mark.parametrize(
@@ -115,11 +115,11 @@ def test_a_cells_tables_do_not_depend_on_the_rest_of_the_grid():
 def test_the_papers_designs_have_the_papers_true_values(name, truths):
     written = read_design(ROOT / "models" / "simulations" / f"{name}.toml")
     given = written.arguments.get
-    cells = cells_of(
+    scenarios = scenario_grid(
         "A study", written.model, *map(given, ("params", "design", "options", "scenarios"))
     )
-    arm = arms_of(
-        cells[:1], methods_of(given("fits"), given("priors")), given("quantities"), {}, 1
+    condition = plan_conditions(
+        scenarios[:1], methods_of(given("fits"), given("priors")), given("quantities"), {}, 1
     )[0]
-    found = arm.cell.simulated(1, 0).truth
+    found = condition.scenario.simulate(1, 0).truth
     assert {key: found[key] for key in truths} == pytest.approx(truths, abs=5e-5)

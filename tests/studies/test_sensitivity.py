@@ -8,7 +8,13 @@ from scipy import signal, stats
 
 import bayesdiag as bd
 from bayesdiag.studies.model_config import ModelConfig
-from bayesdiag.studies.sensitivity import comparison, log_priors, power_scaling, reweighting
+from bayesdiag.studies.sensitivity import (
+    comparison,
+    conclusions,
+    log_priors,
+    power_scaling,
+    reweighting,
+)
 from bayesdiag.studies.sensitivity import run as sensitivity
 
 from ..models.meta_analysis.tables import markers, thrombosis
@@ -91,8 +97,8 @@ def test_a_reversed_conclusion_is_told_first(eyes):
     assert "sensitivity moves from 0.83" in eyes.findings[0]
     assert "The conclusion changes" in eyes.findings[0]
     assert eyes.summary().loc[("small rho", "sensitivity"), "verdict"] in (
-        comparison.SAME,
-        comparison.SLIGHT,
+        conclusions.SAME,
+        conclusions.SLIGHT,
     )
 
 
@@ -116,11 +122,11 @@ def test_monte_carlo_errors_allow_for_weights_and_autocorrelation():
     rng, runs, found = np.random.default_rng(1), 150, []
     for _ in range(runs):
         x = signal.lfilter([0.8], [1, -0.6], rng.standard_normal((2, 2050)))[:, 50:]
-        weights = reweighting.smoothed(stats.norm.logpdf(x, 0.3, 0.9) - stats.norm.logpdf(x))
+        weights = reweighting.smooth_weights(stats.norm.logpdf(x, 0.3, 0.9) - stats.norm.logpdf(x))
         own, other = (
-            comparison.figures_of({"x": x}, 0.9, {"x": 0.0}, w) for w in (None, weights.values)
+            comparison.summarise_all({"x": x}, 0.9, {"x": 0.0}, w) for w in (None, weights.values)
         )
-        found.append(comparison.compared(own, other, 0.9, {"x": 0.0}).loc["x"])
+        found.append(comparison.compare(own, other, 0.9, {"x": 0.0}).loc["x"])
     found, law = pd.DataFrame(found), stats.norm(0.3, 0.9)
     for name, error, exact in (
         ("estimate", "mcse", 0.3),
@@ -137,7 +143,7 @@ def test_monte_carlo_errors_allow_for_weights_and_autocorrelation():
 def test_a_power_with_pareto_k_above_07_is_marked_and_left_blank():
     # At the power 1/2, the ratios' tail index is half this log-prior's scale.
     x = np.random.default_rng(1).exponential(size=(2, 2000))
-    found = power_scaling.path({"x": x}, -2 * x, 0.95).droplevel("quantity")
+    found = power_scaling.summaries_by_power({"x": x}, -2 * x, 0.95).droplevel("quantity")
     assert found.loc[0.5, "pareto_k"] > 0.7
     assert (found.loc[0.5, "reliable"], np.isnan(found.loc[0.5, "estimate"])) == (False, True)
     # There the draws' rate is 3, and 1,400 or so of them count.
@@ -208,7 +214,7 @@ SPREADS = ["narrower spreads", "wider spreads", "heavy-tailed spreads", "uniform
 )
 def test_every_model_has_other_priors_to_try(build, names):
     model = build()
-    others = sensitivity._others(model, ModelConfig.of(model, ""), None)
+    others = sensitivity._other_priors(model, ModelConfig.of(model, ""), None)
     assert set(names) <= set(others)
     thetas = np.random.default_rng(1).uniform(0.1, 0.9, (3, model.definition.space.size))
     thetas = np.clip(
@@ -225,7 +231,7 @@ def test_a_matrixs_prior_is_scipys():
     model = three_observers()
     other = (
         ModelConfig.of(model, "")
-        .varied(priors={"D": bd.priors.InverseWishart(4, 2)})
+        .updated(priors={"D": bd.priors.InverseWishart(4, 2)})
         .build(model.definition.data)
     )
     thetas = np.random.default_rng(1).uniform(0.1, 0.9, (3, model.definition.space.size))

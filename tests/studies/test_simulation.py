@@ -10,7 +10,7 @@ import bayesdiag as bd
 from bayesdiag.inference.mcmc.log_density import LogDensity
 from bayesdiag.studies import methods
 from bayesdiag.studies.simulation import graph_cache as swapping
-from bayesdiag.studies.simulation.scenarios import cells_of
+from bayesdiag.studies.simulation.scenarios import scenario_grid
 
 from ..tables_for_tests import QUIET, ROOT, design, microaneurysms
 
@@ -50,8 +50,8 @@ def test_a_replicate_is_what_the_engine_gives_a_user():
     fits["bayes"] = SHORT | {"estimate": "mean", "ci_kind": "hdi"}
     priors = {"tight": {"beta": pm.Normal.dist(0, 0.3)}}
     found = study(design={"subjects": 30}, fits=fits, priors=priors, replicates=2, ci_prob=0.8)
-    cell = cells_of("A study", "paired", EYES, {"subjects": 30}, None, None)[0]
-    table, seed = cell.simulated(1, 1).table, int(cell.stream(1, 1, 1).integers(2**31))
+    scenario = scenario_grid("A study", "paired", EYES, {"subjects": 30}, None, None)[0]
+    table, seed = scenario.simulate(1, 1).table, int(scenario.stream(1, 1, 1).integers(2**31))
     posterior = bd.sample(
         bd.models.paired(table, priors=priors["tight"]), seed=seed, **SHORT, **QUIET
     )
@@ -181,7 +181,7 @@ def test_one_compiled_graph_serves_every_table(monkeypatch):
     monkeypatch.setattr(
         swapping, "compiled_graph", lambda m: compiled.append(m) or compile_graph(m)
     )
-    graphs, x = swapping.Graphs(), np.array([-0.8, 1.5, 0.4, 0.0, 1.0])
+    graphs, x = swapping.GraphCache(), np.array([-0.8, 1.5, 0.4, 0.0, 1.0])
     for subjects in (30, 200):
         model = bd.models.paired(
             design(subjects, readers=1), priors={"rho": pm.Normal.dist(0, 0.3)}

@@ -18,10 +18,10 @@ METHOD = [
     "The test is of the ranks' distribution function at all points at once, and its p-values are "
     "simulated. The log-likelihood is ranked too, since draws that ignore the data pass the rest.",
 ]
-_MOST_PANELS = 12
+_MAX_PANELS = 12
 
 
-def figures(study: Study) -> Figures:
+def figures(study: Study, headlines: list[str]) -> Figures:
     caption = (
         "The ranks' distribution function less the uniform's, for the quantities with the smallest "
         "p-values. One quantity's uniform ranks stay wholly within the band 99 times in 100. Red "
@@ -30,19 +30,19 @@ def figures(study: Study) -> Figures:
     return {"ranks": (partial(_ranks, study), caption)} if len(study.tables["summary"]) else {}
 
 
-def tables(study: Study) -> list[Block]:
+def tables(study: Study, headlines: list[str]) -> list[Block]:
     summary, failures = study.tables["summary"], study.tables["failures"]
     caption = (
         "Uniform ranks have a mean of 0.5, and central intervals that cover 0.5 and 0.9 of the "
         "true values."
     )
-    shown = summary.assign(uniform=np.where(summary["uniform"], "yes", "no"))
-    return [Grid(shown, caption), *[Grid(failures, "Why fits failed.")] * (len(failures) > 0)]
+    table = Grid(summary.assign(uniform=np.where(summary["uniform"], "yes", "no")), caption)
+    return [table, Grid(failures, "Why fits failed.")] if len(failures) else [table]
 
 
 @styled
 def _ranks(study: Study) -> Figure:
-    worst = study.tables["summary"].sort_values("p_value", kind="stable")[:_MOST_PANELS]
+    worst = study.tables["summary"].sort_values("p_value", kind="stable")[:_MAX_PANELS]
     figure, axes = panels(None, len(worst), (WIDTH + 0.6, 1.45), 3, sharex=True)
     points = np.arange(LEVELS + 1) / LEVELS
     for ax, (key, uniform) in zip(axes, worst["uniform"].items(), strict=True):

@@ -13,7 +13,7 @@ from ...inference.mcmc.nuts import Settings, run_posterior
 from ...numerics.types import Array
 from ..methods import has_mixed
 from ..model_config import ModelConfig
-from ..simulation.graph_cache import Graphs
+from ..simulation.graph_cache import GraphCache
 from ..simulation.replicates import guarded
 
 # A rank is the number of 99 evenly spaced draws that lie below the true value.
@@ -28,29 +28,24 @@ class Ranks:
     fitted: ModelConfig
     settings: Settings
     seed: int
-    _graphs: Graphs = field(default_factory=Graphs)
+    _graphs: GraphCache = field(default_factory=GraphCache)
 
     def __call__(self, task: tuple[int, Array]) -> dict[str, Any]:
-        return guarded(lambda: self._ranked(*task))
+        return guarded(self._rank, *task)
 
-    def _ranked(self, replicate: int, x: Array) -> dict[str, Any]:
+    def _rank(self, replicate: int, x: Array) -> dict[str, Any]:
         rng, true = np.random.default_rng([self.seed, replicate]), self.true.model
-        params = {name: values[0] for name, values in true.space.params(x[None]).items()}
+        params = next(true.space.each_draw(x[None]))
         model = self.fitted.build(true.with_results(true.simulate(params, rng)))
         self._graphs.lend(model)
-        target = LogDensity(model)
-        run = run_posterior(target, self.settings, int(rng.integers(2**31)))[0]
-        theta, variables = target.decode(run.draws)
-        effects = (
-            variables[f"{model.definition.space.effects.name}_z"]
-            if model.definition.space.effects
-            else theta[:, :0]
-        )
+        density = LogDensity(model)
+        run = run_posterior(density, self.settings, int(rng.integers(2**31)))[0]
+        theta, variables = density.decode(run.draws)
+        effects = model.definition.space.effects
+        x_draws = np.hstack([theta, variables[f"{effects.name}_z"]]) if effects else theta
         chosen = np.linspace(0, len(theta) - 1, LEVELS - 1).astype(int)
         ranks = {}
-        for key, (value, draws) in _pairs(
-            true, x, model.definition, np.hstack([theta, effects])[chosen]
-        ).items():
+        for key, (value, draws) in _pairs(true, x, model.definition, x_draws[chosen]).items():
             if not np.isnan([value, *draws]).any():
                 # Ties are broken at random, which keeps the ranks of a rounded value uniform.
                 ranks[key] = int((draws < value).sum() + rng.integers((draws == value).sum() + 1))
@@ -66,16 +61,13 @@ def _pairs(true: Model, x: Array, fitted: Model, draws: Array) -> dict[str, tupl
     truth, drawn = true.space.params(x[None]), fitted.space.params(draws)
     if alike:
         # An open sign must be settled for the truth and the draws as one.
-        both = true.identification.fix_signs(
-            {name: np.concatenate([truth[name], drawn[name]]) for name in truth}
-        )
-        truth, drawn = (
-            {n: v[part] for n, v in both.items()} for part in (slice(1), slice(1, None))
-        )
+        both = {name: np.concatenate([truth[name], drawn[name]]) for name in truth}
+        both = true.identification.fix_signs(both)
+        truth, drawn = {n: v[:1] for n, v in both.items()}, {n: v[1:] for n, v in both.items()}
     values = {row.key: row.values[0] for row in true.quantities(truth)}
-    found = {r.key: (values[r.key], r.values) for r in fitted.quantities(drawn) if r.key in values}
+    pairs = {r.key: (values[r.key], r.values) for r in fitted.quantities(drawn) if r.key in values}
     if alike:
         # Draws that ignore the data pass every other check (Modrák et al. 2025).
         loglik = fitted.likelihood.conditional_loglik().rows(np.vstack([x, draws]))[0]
-        found["log_likelihood"] = (loglik[0], loglik[1:])
-    return found
+        pairs["log_likelihood"] = (loglik[0], loglik[1:])
+    return pairs

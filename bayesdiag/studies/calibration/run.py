@@ -17,7 +17,7 @@ from ...runner import Runner
 from .. import checkpoints
 from ..model_config import ModelConfig, as_given, mapping
 from ..result import Study, brief
-from ..simulation.scenarios import cells_of
+from ..simulation.scenarios import scenario_grid
 from ..task_keys import digest
 from . import uniformity
 from .ranks import LEVELS, Ranks
@@ -48,7 +48,12 @@ class Calibration(Study):
         verdicts = self.tables["summary"]["uniform"]
         return bool(len(verdicts) and verdicts.all())
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
+    def _layout(self) -> Any:
+        from . import figures
+
+        return figures
+
+    def _text_tables(self) -> dict[str, pd.DataFrame]:
         table = self.tables["summary"]
         shown = table.drop(columns=["ranks", "uniform"]).map(brief)
         verdicts = np.where(table["uniform"], "yes", "NO")
@@ -90,66 +95,75 @@ def calibration_study(
         The number of simulated tables.
     seed, cores, scheduler, checkpoint, progressbar
         As for ``simulation_study``.
+
+    Returns
+    -------
+    Calibration
+        ``uniform`` is the verdict, and ``summary()`` has each quantity's test.
+
+    References
+    ----------
+    Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner PC. Rank-normalization, folding, and
+    localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis
+    2021;16:667-718. (The check that each posterior has mixed.)
+
+    Examples
+    --------
+    >>> study = bd.calibration_study(
+    ...     "paired", design={"subjects": 30}, fit={"draws": 100, "tune": 100}, replicates=20,
+    ...     seed=1, cores=1, progressbar=False,
+    ... )
+    >>> len(study.table("ranks")), "log_likelihood" in study.summary().index
+    (20, True)
     """
     check_count("replicates", replicates, 20)
     runner, fit = Runner(cores, scheduler, progressbar), mapping("fit", fit)
     for name in fit:
         check_choice("entry of fit", name, [*_NUTS, "options", "priors"])
-    nuts: dict[str, Any] = {name: fit.get(name, usual) for name, usual in _NUTS.items()}
+    nuts: dict[str, Any] = {name: fit.get(name, default) for name, default in _NUTS.items()}
     settings = Settings(**nuts, cores=1, progressbar=False)
     check_count("draws times chains", settings.draws * settings.chains, 2 * LEVELS)
-    journal, seed = checkpoints.opened(checkpoint, "calibration", seed)
-    cell, *others = cells_of("bd.calibration_study", model, None, design, options, None)
+    journal, seed = checkpoints.open_journal(checkpoint, "calibration", seed)
+    scenario, *others = scenario_grid("bd.calibration_study", model, None, design, options, None)
     if others:
         raise DataError("A calibration has one design. Give one value for each of its entries.")
-    table, recipe = cell.laid_out(cell.stream(seed, 0)), cell.recipe.varied(priors=priors)
-    true = recipe.build(table)
-    fitted = _fitted(recipe, true, table, fit)
+    table = scenario.lay_out(scenario.stream(seed, 0))
+    config = scenario.config.updated(priors=priors)
+    true = config.build(table)
+    fitted = _fitted_config(config, true, table, fit)
     points = _prior_draws(true, replicates, seed)
-    key = digest(cell.key, recipe.identity(), fitted.identity(), nuts)
+    key = digest(scenario.key, config.identity(), fitted.identity(), nuts)
     tasks = {f"{key}/{i}": (i, x) for i, x in enumerate(points)}
-    found = runner.map(Ranks(Portable(true), fitted, settings, seed), tasks, "Fits", journal)
+    job = Ranks(Portable(true), fitted, settings, seed)
+    results = list(runner.map(job, tasks, "Fits", journal).values())
 
-    results = list(found.values())
     ranks = pd.DataFrame([each.get("ranks", {}) for each in results]).rename_axis("replicate")
     failures = Counter(each["failure"] for each in results if "failure" in each)
+    reasons = pd.DataFrame(failures.most_common(), columns=["reason", "fits"])
     summary = _summary(ranks)
-    notes, warnings = checkpoints.remarks(journal, len(tasks))
+    resumed, version_warnings = checkpoints.remarks(journal, len(tasks))
     words = "; ".join(f"{name} ~ {prior}" for name, prior in true.prior_lines().items())
     notes = [
-        f"{replicates} simulated tables with {cell}, seed {seed}. Each true value is ranked among "
-        f"{LEVELS - 1} of {settings.chains * settings.draws} draws.",
+        f"{replicates} simulated tables with {scenario}, seed {seed}. Each true value is ranked "
+        f"among {LEVELS - 1} of {settings.chains * settings.draws} draws.",
         f"Priors, fixed before any result was simulated: {words}.",
-        *[
-            f"The fitted model has other {n}: {fit[n]}."
-            for n in ("options", "priors")
-            if fit.get(n)
-        ],
-        *notes,
     ]
-    return Calibration(
-        f"Simulation-based calibration. {true.definition.title}",
-        _findings(summary),
-        notes,
-        _warnings(summary, results, failures) + warnings,
-        {"seed": seed, "replicates": replicates, **nuts},
-        {
-            "summary": summary,
-            "ranks": ranks.astype("Int64"),
-            "failures": pd.DataFrame(failures.most_common(), columns=["reason", "fits"]),
-        },
-    )
+    changed = [name for name in ("options", "priors") if fit.get(name)]
+    notes += [f"The fitted model has other {name}: {fit[name]}." for name in changed]
+    title = f"Simulation-based calibration. {true.definition.title}"
+    warnings = _warnings(summary, results, failures) + version_warnings
+    arguments = {"seed": seed, "replicates": replicates, **nuts}
+    tables = {"summary": summary, "ranks": ranks.astype("Int64"), "failures": reasons}
+    return Calibration(title, _findings(summary), notes + resumed, warnings, arguments, tables)
 
 
-def _fitted(
-    recipe: ModelConfig, true: Any, table: pd.DataFrame, fit: dict[str, Any]
-) -> ModelConfig:
+def _fitted_config(config: ModelConfig, true: Any, table: pd.DataFrame, fit: dict) -> ModelConfig:
     """The model to fit, with the true model's priors spelled out, so that none sees results."""
-    fitted = replace(recipe, priors={}).varied(fit.get("options"))
-    model, priors, matrix = fitted.build(table).definition, {}, true.definition.space.covariance
-    theirs = {p.name: p.keys for p in model.space.parameters}
+    fitted = replace(config, priors={}).updated(fit.get("options"))
+    fitted_keys = {p.name: p.keys for p in fitted.build(table).definition.space.parameters}
+    priors, matrix = {}, true.definition.space.covariance
     for p in true.definition.space.parameters:
-        if theirs.get(p.name) != p.keys:
+        if fitted_keys.get(p.name) != p.keys:
             continue
         if matrix is not None and p.name in matrix.parameters:
             if p.name == matrix.parameters[0]:
@@ -157,7 +171,7 @@ def _fitted(
         # The default prior of a position within a range is not one that can be given.
         elif p.reported_range is None or p.name in true.given_priors:
             priors[p.name] = as_given(true.priors[p.name])
-    fitted = fitted.varied(priors=priors | mapping("priors", fit.get("priors")))
+    fitted = fitted.updated(priors=priors | mapping("priors", fit.get("priors")))
     fitted.build(table)
     return fitted
 
@@ -170,24 +184,19 @@ def _prior_draws(model: Any, replicates: int, seed: int) -> Array:
 
     if model.covariance_prior is not None and model.covariance_prior.warning:
         raise DataError("Calibration draws from the prior, which must be proper. Use another.")
-    definition = model.definition
-    size = definition.space.size + definition.space.n_effects
-    x = in_pymc(model).kernel_input[:size]
+    space = model.definition.space
+    x = in_pymc(model).kernel_input[: space.size + space.n_effects]
     return pm.draw(x, replicates, random_seed=seed, mode="FAST_COMPILE")
 
 
 def _summary(ranks: pd.DataFrame) -> pd.DataFrame:
     rows = {}
     for key in ranks:
-        own = ranks[key].dropna().to_numpy(int)
-        off_centre = np.abs((own + 0.5) / LEVELS - 0.5)
-        rows[key] = {
-            "ranks": len(own),
-            "mean_rank": (own.mean() + 0.5) / LEVELS,
-            "coverage_50": np.mean(off_centre < 0.25),
-            "coverage_90": np.mean(off_centre < 0.45),
-            "p_value": uniformity.p_value(own, LEVELS),
-        }
+        values = ranks[key].dropna().to_numpy(int)
+        off_centre = np.abs((values + 0.5) / LEVELS - 0.5)
+        coverages = np.mean(off_centre < 0.25), np.mean(off_centre < 0.45)
+        mean_rank = (values.mean() + 0.5) / LEVELS
+        rows[key] = [len(values), mean_rank, *coverages, uniformity.p_value(values, LEVELS)]
     columns = ["ranks", "mean_rank", "coverage_50", "coverage_90", "p_value"]
     table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("quantity")
     adjusted = uniformity.holm(table["p_value"].to_numpy(float))
@@ -207,9 +216,7 @@ def _findings(summary: pd.DataFrame) -> list[str]:
     return [f"The ranks are not uniform for {listed(worst, 8)}. {test}"]
 
 
-def _warnings(
-    summary: pd.DataFrame, results: list[dict[str, Any]], failures: Counter[str]
-) -> list[str]:
+def _warnings(summary: pd.DataFrame, results: list[dict], failures: Counter[str]) -> list[str]:
     warnings = []
     if not summary["uniform"].all():
         warnings.append(

@@ -24,8 +24,8 @@ _STRETCH = {
 }
 
 
-def alternatives(model: Model, recipe: ModelConfig) -> dict[str, ModelConfig]:
-    """Each changes one kind of parameter, and keeps the model's own priors for the rest."""
+def alternatives(model: Model, config: ModelConfig) -> dict[str, ModelConfig]:
+    """Each changes one kind of parameter, and keeps the model's priors for the rest."""
     sets: dict[str, dict[str, Any]] = {}
     for p in model.space.parameters:
         if not model.space.in_covariance(p.name):
@@ -33,8 +33,8 @@ def alternatives(model: Model, recipe: ModelConfig) -> dict[str, ModelConfig]:
                 sets.setdefault(name, {})[p.name] = prior
     if (matrix := model.space.covariance) is not None:
         sets |= {name: {matrix.name: prior} for name, prior in _of_matrix(matrix).items()}
-    configs = {"defaults": replace(recipe, priors={})} if recipe.priors else {}
-    return configs | {name: recipe.varied(priors=priors) for name, priors in sets.items()}
+    configs = {"defaults": replace(config, priors={})} if config.priors else {}
+    return configs | {name: config.updated(priors=priors) for name, priors in sets.items()}
 
 
 def _prior(family: str, **arguments: Any) -> dict[str, Any]:
@@ -45,9 +45,9 @@ def _stretched(prior: Prior, factors: dict[str, float]) -> Variants:
     """The prior with its spread multiplied by each factor, if its family has a spread."""
     if prior.family not in _STRETCH:
         return {}
-    (argument, power), usual = _STRETCH[prior.family], prior.record()
-    value = np.asarray(usual[argument])
-    return {name: usual | {argument: factor**power * value} for name, factor in factors.items()}
+    (argument, power), default = _STRETCH[prior.family], prior.record()
+    value = np.asarray(default[argument])
+    return {name: default | {argument: factor**power * value} for name, factor in factors.items()}
 
 
 def _variants(model: Model, p: Parameter) -> Variants:
@@ -63,17 +63,17 @@ def _variants(model: Model, p: Parameter) -> Variants:
 
 
 def _of_scale(model: Model, p: Parameter, prior: Prior) -> Variants:
-    usual = prior.record()
+    default = prior.record()
     if prior.family == "Beta":
         # A share of a variance, of which a quarter is half a standard deviation.
         return {
-            "narrower spreads": usual | {"beta": 4 * usual["beta"]},
-            "wider spreads": usual | {"beta": usual["beta"] / 4},
+            "narrower spreads": default | {"beta": 4 * default["beta"]},
+            "wider spreads": default | {"beta": default["beta"] / 4},
             f"uniform {p.entry}": _prior("Uniform"),
         }
     variants = _stretched(prior, {"narrower spreads": 0.5, "wider spreads": 2.0})
     if prior.family == "HalfNormal":
-        variants["heavy-tailed spreads"] = _prior("HalfStudentT", nu=3, sigma=usual["sigma"])
+        variants["heavy-tailed spreads"] = _prior("HalfStudentT", nu=3, sigma=default["sigma"])
     if model.information(p.name) is not None:
         variants["uniform shrinkage"] = _prior("UniformShrinkage")
     return variants
@@ -88,23 +88,19 @@ def _of_correlation(p: Parameter, prior: Prior) -> Variants:
         variants = _stretched(prior, {"weaker correlations": 0.5})
         return variants | {f"uniform {p.entry}": _prior("Uniform", **ends)}
     if (lower, upper) == (0, 1):
-        return {
-            "weaker correlations": _prior("Beta", alpha=1, beta=3),
-            "stronger correlations": _prior("Beta", alpha=3, beta=1.5),
-        }
+        weaker, stronger = _prior("Beta", alpha=1, beta=3), _prior("Beta", alpha=3, beta=1.5)
+        return {"weaker correlations": weaker, "stronger correlations": stronger}
     return {"weaker correlations": _prior("TruncatedNormal", sigma=0.25, **ends)}
 
 
 def _of_matrix(matrix: Covariance) -> Variants:
-    d = len(matrix.labels)
+    d, variances = len(matrix.labels), matrix.typical_sd**2
     return {
         "uniform shrinkage": _prior("UniformShrinkage"),
         f"inverse Wishart({d + 1}, I)": _prior("InverseWishart"),
         # Chen's (2013) choice.
         f"inverse Wishart({d}, {d}I)": _prior("InverseWishart", nu=d, scale=d),
-        "inverse Wishart in the effects' units": _prior(
-            "InverseWishart", scale=matrix.typical_sd**2
-        ),
+        "inverse Wishart in the effects' units": _prior("InverseWishart", scale=variances),
         "LKJ": _prior("LKJ"),
         "Huang-Wand": _prior("HuangWand"),
     }

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.model import Model
 from ...core.parameters import Parameter
+from ...core.space import ParameterSpace
 from ...numerics.types import Array
 from ..model_config import as_given
 from ..task_keys import digest
@@ -22,76 +22,80 @@ class Term:
 
 def identities(model: Any) -> dict[str, str]:
     """For each prior, a text that differs if the prior does."""
-    matrix = model.definition.space.covariance
-    found = {
-        name: digest(
-            as_given(prior),
-            name in model.given_priors and _named(model.definition, name).reported_range,
-        )
-        for name, prior in model.priors.items()
-        if matrix is None or name not in matrix.parameters
-    }
-    return found | ({matrix.name: digest(model.covariance_prior.record())} if matrix else {})
+    space, digests = model.definition.space, {}
+    for name, prior in model.priors.items():
+        if not space.in_covariance(name):
+            truncation = name in model.given_priors and space[name].reported_range
+            digests[name] = digest(as_given(prior), truncation)
+    if space.covariance is not None:
+        digests[space.covariance.name] = digest(model.covariance_prior.record())
+    return digests
 
 
-def _named(model: Model, name: str) -> Parameter:
-    return next(p for p in model.space.parameters if p.name == name)
-
-
-def _evaluated(graph: Any) -> Array:
+def _evaluate(graph: Any) -> Array:
     with np.errstate(all="ignore"):
         values = graph.eval(mode="FAST_COMPILE")
     return values.reshape(len(values), -1)
 
 
 def term(model: Any, name: str, thetas: Array) -> Term:
+    """One prior's log density at each row of ``thetas``.
+
+    Where theta holds a position u within a range (a, b), and the prior f with distribution
+    function F is truncated to that range, the density is f(a + u (b - a)) / (F(b) - F(a)) and
+    the Jacobian is b - a.
+    """
     import pymc as pm
 
     from ...priors.matrices import unnamed
 
-    definition = model.definition
-    if definition.space.covariance is not None and name == definition.space.covariance.name:
-        return Term(
-            _evaluated(
-                pm.logp(unnamed(model.covariance_prior), definition.space.params(thetas)[name])
-            )[:, 0]
-        )
-    p, law = _named(definition, name), model.priors[name].distribution()
-    values = thetas[:, definition.space.slices[name]]
-    if p.reported_range is None or name not in model.given_priors:
-        return Term(_evaluated(pm.logp(law, values)).sum(axis=1))
+    space = model.definition.space
+    if space.covariance is not None and name == space.covariance.name:
+        matrices = space.params(thetas)[name]
+        return Term(_evaluate(pm.logp(unnamed(model.covariance_prior), matrices))[:, 0])
+    p, prior = space[name], model.priors[name].distribution()
+    values = thetas[:, space.slices[name]]
+    if not model.is_truncated(p):
+        return Term(_evaluate(pm.logp(prior, values)).sum(axis=1))
     # Theta holds a position within a range, to which the prior is truncated.
-    lower, upper = (_end(definition, p, thetas, side) for side in (0, 1))
-    below, up_to = (np.exp(_evaluated(pm.logcdf(law, end))) for end in (lower, upper))
-    density = _evaluated(pm.logp(law, lower + values * (upper - lower))) - np.log(up_to - below)
+    lower, upper = (_end(space, p, thetas, side) for side in (0, 1))
+    below, up_to = (np.exp(_evaluate(pm.logcdf(prior, end))) for end in (lower, upper))
+    density = _evaluate(pm.logp(prior, lower + values * (upper - lower))) - np.log(up_to - below)
     return Term(density.sum(axis=1), np.log(upper - lower).sum(axis=1))
 
 
-def _end(model: Model, p: Parameter, thetas: Array, side: int) -> Array:
+def _end(space: ParameterSpace, p: Parameter, thetas: Array, side: int) -> Array:
     assert p.reported_range is not None
     if not p.dependent_bounds:
         return np.full((len(thetas), p.size), p.reported_range[side])
     moved = thetas.copy()
-    moved[:, model.space.slices[p.name]] = side
-    return model.space.params(moved)[p.entry].reshape(len(thetas), -1)
+    moved[:, space.slices[p.name]] = side
+    return space.params(moved)[p.entry].reshape(len(thetas), -1)
+
+
+def log_ratios(other: Any, names: list[str], terms: dict[str, Term], thetas: Array) -> Array:
+    """log p_other(theta) - log p(theta), where ``names`` differ and ``terms`` are those of p."""
+    ratios = np.zeros(len(thetas))
+    for name in names:
+        new, old = term(other, name, thetas), terms[name]
+        ratios += new.log_density + new.log_jacobian - old.log_density - old.log_jacobian
+    return ratios
 
 
 def obstacle(base: Any, other: Any, names: list[str], thetas: Array) -> str | None:
     """Why no weights could turn one model's draws into the other's, whatever Pareto k says."""
-    model = base.definition
-    params = model.space.params(thetas[:1])
-    for p in model.space.parameters:
-        if p.name not in names:
-            continue
+    space, fix_signs = base.definition.space, base.definition.identification.fix_signs
+    params = space.params(thetas[:1])
+    for p in (p for p in space.parameters if p.name in names):
         (low, high), (other_low, other_high) = _support(base, p), _support(other, p)
         if np.any(other_low < low) or np.any(other_high > high):
             return f"it allows values of {p.entry} that the model's own prior does not"
         flipped = params | {p.entry: -params[p.entry]}
-        if np.array_equal(
-            model.identification.fix_signs(flipped)[p.entry],
-            model.identification.fix_signs(params)[p.entry],
-        ):
+        if np.array_equal(fix_signs(flipped)[p.entry], fix_signs(params)[p.entry]):
             return f"the draws of {p.entry} do not keep their sign"
+    joint = other.covariance_prior
+    if joint is not None and joint.warning and space.covariance.name in names:
+        return "it is improper"
     return None
 
 

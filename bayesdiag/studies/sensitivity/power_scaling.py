@@ -1,7 +1,13 @@
-"""How the posterior answers when its priors, or its likelihood, are raised to a power.
+"""How the posterior changes when its priors, or its likelihood, are raised to a power.
 
-The method is that of Kallioinen et al. (2024), as ArviZ computes it. Random effects are integrated
-out of the likelihood, and their laws are not scaled: those are the model, and not its priors.
+The method is that of Kallioinen et al. (2024), as ArviZ computes it. Raising a component c(theta)
+to the power a gives draw s the weight w_s = c(theta_s)^(a - 1). With d(a) the cumulative
+Jensen-Shannon distance between a quantity's weighted and unweighted draws::
+
+    sensitivity = mean over a in (0.99, 1.01) of d(a) / |log2 a|
+
+Random effects are integrated out of the likelihood, and their distributions are not scaled: those
+are the model, and not its priors.
 """
 
 from functools import partial
@@ -15,7 +21,7 @@ from ...core.space import Quantity
 from ...core.with_priors import ModelWithPriors
 from ...numerics.types import Array
 from ...runner import Runner
-from .reweighting import STATISTICS, smoothed, summarised
+from .reweighting import STATISTICS, Draws, smooth_weights, summarise
 
 # ArviZ's powers and threshold.
 _POWERS, THRESHOLD = (0.99, 1.01), 0.05
@@ -35,32 +41,28 @@ def log_likelihoods(model: ModelWithPriors, thetas: Array, runner: Runner) -> Ar
     level = max(model.definition.likelihood.refine(np.median(thetas, axis=0), 0.1)[0] - 1, 0)
     chosen = np.arange(0, len(thetas), max(len(thetas) // _LIKELIHOOD_DRAWS, 1))
     parts = dict(enumerate(np.array_split(thetas[chosen], -(-len(chosen) // 25))))
-    found = runner.map(partial(_log_likelihoods, Portable(model), level), parts, "Likelihoods")
+    results = runner.map(partial(_log_likelihoods, Portable(model), level), parts, "Likelihoods")
     values = np.full(len(thetas), np.nan)
-    values[chosen] = np.concatenate(list(found.values()))
+    values[chosen] = np.concatenate(list(results.values()))
     return values
 
 
-def _sensitivities(draws: dict[str, Array], log_density: Array) -> list[float]:
+def _sensitivities(draws: Draws, log_density: Array) -> list[float]:
     usable = np.isfinite(log_density.ravel())
     component = log_density.ravel()[usable][None]
     # A flat prior is the same at every power.
     if np.ptp(component) < 1e-9:
         return [0.0] * len(draws)
     weights = [np.exp(array_stats.power_scale_lw(component, a, axis=(0, 1))) for a in _POWERS]
-    found = []
-    for values in draws.values():
-        own = values.ravel()[usable][None]
-        moves = np.isfinite(own).all() and np.ptp(own) > 0
-        found.append(
-            float(array_stats.power_scale_sense(own, *weights, *_POWERS)) if moves else np.nan
-        )
-    return found
+    sensitivities = np.full(len(draws), np.nan)
+    for i, values in enumerate(draws.values()):
+        kept = values.ravel()[usable][None]
+        if np.isfinite(kept).all() and np.ptp(kept) > 0:
+            sensitivities[i] = float(array_stats.power_scale_sense(kept, *weights, *_POWERS))
+    return sensitivities.tolist()
 
 
-def diagnosis(
-    rows: list[Quantity], draws: dict[str, Array], priors: dict[str, Array], loglik: Array
-) -> pd.DataFrame:
+def diagnosis(rows: list[Quantity], draws: Draws, priors: Draws, loglik: Array) -> pd.DataFrame:
     """Each quantity's sensitivity to all priors, to the likelihood, and to each prior alone."""
     # On its own scale a ratio's long tail would show a conflict where there is none.
     ratios = {r.key for r in rows if (r.lower, r.upper) == (0, np.inf) and not r.closed}
@@ -75,17 +77,15 @@ def diagnosis(
     return table
 
 
-def path(draws: dict[str, Array], log_prior: Array, ci_prob: float) -> pd.DataFrame:
+def summaries_by_power(draws: Draws, log_prior: Array, ci_prob: float) -> pd.DataFrame:
     """The summary with all priors halved or doubled in strength. Unreliable weights give blanks."""
     rows = []
     for power in _PATH:
-        weights = smoothed((power - 1) * log_prior)
+        weights = smooth_weights((power - 1) * log_prior)
         reliable = power == 1 or weights.doubt is None
+        k = weights.pareto_k if np.isfinite(weights.pareto_k) else np.nan
         for key, values in draws.items():
-            found = summarised(values, weights.values, ci_prob, None) if reliable else {}
-            figures = {name: found[name][0] if reliable else np.nan for name in STATISTICS}
-            checks = {"pareto_k": weights.pareto_k if np.isfinite(weights.pareto_k) else np.nan}
-            rows.append(
-                {"power": power, "quantity": key} | figures | checks | {"reliable": reliable}
-            )
+            summary = summarise(values, weights.values, ci_prob, None) if reliable else {}
+            row = {name: summary[name][0] if reliable else np.nan for name in STATISTICS}
+            rows.append(dict(power=power, quantity=key, **row, pareto_k=k, reliable=reliable))
     return pd.DataFrame(rows).set_index(["power", "quantity"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -15,20 +16,19 @@ from ...errors import DataError, check_choice, check_count, check_probability
 from ...fit import result_of
 from ...inference.draws import posterior_thetas
 from ...inference.mcmc.nuts import Settings
-from ...numerics.types import Array
 from ...runner import Runner
 from .. import checkpoints
 from ..methods import named_priors
 from ..model_config import ModelConfig
 from ..result import Study, brief
+from ..simulation.replicates import guarded
 from ..targets import check_ranges, checked_targets, headlines_of, summary_rows
 from ..task_keys import digest
 from . import conclusions, log_priors, power_scaling
 from .alternative_priors import alternatives
-from .comparison import LIMITS_MOVE, MOVES, REVERSED, SAME, Refits, compared, draws_of, figures_of
-from .conclusions import BASE
-from .power_scaling import ROBUST
-from .reweighting import Weights, smoothed
+from .comparison import compare, draws_of, fit_task, summarise_all
+from .conclusions import BASE, MOVED, SAME
+from .reweighting import smooth_weights
 
 
 @dataclass(repr=False, eq=False)
@@ -49,25 +49,25 @@ class PriorSensitivity(Study):
 
     _parameters: Sequence[str] = ()
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
+    def _layout(self) -> Any:
+        from . import figures
+
+        return figures
+
+    def _text_tables(self) -> dict[str, pd.DataFrame]:
         worst, priors = self.tables["quantities"], self.tables["priors"]
-        flagged = worst["verdict"].isin([LIMITS_MOVE, MOVES, REVERSED]) | (
-            worst["diagnosis"] != ROBUST
-        )
+        flagged = worst["verdict"].isin(MOVED) | (worst["diagnosis"] != power_scaling.ROBUST)
         main = worst.index.isin([*self._headlines, *self._parameters]) | flagged
-        rest = f". Table 'quantities' has {(~main).sum()} more, none of which moves" * (
-            not main.all()
-        )
         worst = worst[main]
         shown = worst[["estimate", "lowest", "highest"]].map(brief)
         for name in ("shift", "limit_shift", "prior", "likelihood"):
             shown[name] = worst[name].map(lambda value: "-" if pd.isna(value) else f"{value:.2f}")
         shown["verdict"] = worst["verdict"].replace(SAME, "no change")
         how = priors[["method"]].assign(pareto_k=priors["pareto_k"].map(lambda k: brief(k, 2)))
-        caption = (
-            "Medians across the priors, their largest shifts in posterior sds, and power-scaling "
-            f"sensitivities{rest}"
-        )
+        caption = "Medians across the priors, their largest shifts in posterior sds, and "
+        caption += "power-scaling sensitivities"
+        if not main.all():
+            caption += f". Table 'quantities' has {(~main).sum()} more, none of which moves"
         return {"Priors": how.rename_axis(None), caption: shown.rename_axis(None)}
 
 
@@ -110,81 +110,88 @@ def prior_sensitivity(
         As for ``sample``.
     cores, scheduler, checkpoint, progressbar
         As for ``simulation_study``. The checkpoint keeps the refits.
+
+    Returns
+    -------
+    PriorSensitivity
+        ``summary()`` has each quantity under each prior, and ``findings`` says what moves.
+
+    References
+    ----------
+    Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner PC. Rank-normalization, folding, and
+    localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis
+    2021;16:667-718. (Effective sample sizes, on which the Monte Carlo errors rest.)
+
+    Examples
+    --------
+    >>> counts = {"TP": [18, 40, 25, 31], "FN": [3, 9, 2, 8], "FP": [6, 4, 9, 5], "TN": [50] * 4}
+    >>> study = bd.prior_sensitivity(
+    ...     bd.models.meta(pd.DataFrame(counts)),
+    ...     priors={"wide": {"sd": pm.HalfNormal.dist(2)}},
+    ...     draws=200, tune=200, chains=2, seed=1, cores=1, progressbar=False,
+    ... )
+    >>> list(study.table("priors").index)
+    ['as given', 'wide']
     """
-    recipe, runner = (
-        ModelConfig.of(model, "bd.prior_sensitivity"),
-        Runner(cores, scheduler, progressbar),
-    )
+    config = ModelConfig.of(model, "bd.prior_sensitivity")
+    runner = Runner(cores, scheduler, progressbar)
     check_probability("ci_prob", ci_prob)
     check_choice("refit", refit, [False, True])
     nuts = Settings(draws, tune, chains, cores, target_accept, progressbar).record()
     check_count("draws times chains", draws * chains, 200)
-    definition, asked, rows = (
-        model.definition,
-        checked_targets(targets),
-        summary_rows(model.definition),
-    )
-    check_ranges(rows, asked)
-    targets = _targets(rows, asked)
-    others = _others(model, recipe, priors)
-    journal, seed = checkpoints.opened(checkpoint, "sensitivity", seed)
+    definition, given_targets = model.definition, checked_targets(targets)
+    rows = summary_rows(definition)
+    check_ranges(rows, given_targets)
+    targets = _with_null_targets(rows, given_targets)
+    others = _other_priors(model, config, priors)
+    journal, seed = checkpoints.open_journal(checkpoint, "sensitivity", seed)
 
     fit = result_of(sample(model, seed=seed, **nuts, cores=cores, progressbar=progressbar))
     values, thetas = draws_of(fit), posterior_thetas(fit)
     with threadpool_limits(1):
-        terms = {
-            name: log_priors.term(model, name, thetas) for name in log_priors.identities(model)
-        }
+        terms = {n: log_priors.term(model, n, thetas) for n in log_priors.identities(model)}
         loglik = power_scaling.log_likelihoods(model, thetas, runner)
         densities = {name: each.log_density.reshape(chains, -1) for name, each in terms.items()}
         scaling = power_scaling.diagnosis(rows, values, densities, loglik)
-        powers = power_scaling.path(values, np.sum(list(densities.values()), axis=0), ci_prob)
-        base = figures_of(values, ci_prob, targets)
-        results = {
-            BASE: {
-                "figures": {k: {n: [*f, 0.0] for n, f in each.items()} for k, each in base.items()}
-            }
-        }
-        how, tasks, keys = {BASE: _described(model, list(terms)) | {"method": "sampled"}}, {}, {}
+        log_prior = np.sum(list(densities.values()), axis=0)
+        powers = power_scaling.summaries_by_power(values, log_prior, ci_prob)
+        base = summarise_all(values, ci_prob, targets)
+        # Set against itself, the base changes by nothing, with no error.
+        unchanged = {key: {n: [*v, 0.0] for n, v in each.items()} for key, each in base.items()}
+        results: dict[str, Any] = {BASE: {"figures": unchanged}}
+        how, tasks, keys = {BASE: _describe(model, list(terms), "sampled")}, {}, {}
         for name, (varied, other, changed) in others.items():
-            weights, reason = _weights(model, other, changed, terms, thetas, chains)
-            reason = reason or ("it was asked for" if refit else None)
-            how[name] = _described(other, changed) | {
-                "method": "refitted" if reason else "reweighted",
-                "pareto_k": weights.pareto_k if weights else np.nan,
-                "ess": weights.ess if weights else np.nan,
-                "reason": reason or "",
-            }
-            if weights and not reason:
-                results[name] = {"figures": figures_of(values, ci_prob, targets, weights.values)}
+            how[name] = _describe(other, changed, "reweighted")
+            if not (reason := log_priors.obstacle(model, other, changed, thetas)):
+                ratios = log_priors.log_ratios(other, changed, terms, thetas)
+                weights = smooth_weights(ratios.reshape(chains, -1))
+                how[name] |= {"pareto_k": weights.pareto_k, "ess": weights.ess}
+                reason = weights.doubt
+            if not reason and not refit:
+                results[name] = {"figures": summarise_all(values, ci_prob, targets, weights.values)}
                 continue
+            how[name] |= {"method": "refitted", "reason": reason or "it was asked for"}
             keys[name] = digest(definition.data, varied.identity(), nuts, ci_prob, targets)
-            # A stream of its own, since the error of a change takes the two runs as independent.
+            # A separate stream, since the error of a change takes the two runs as independent.
             tasks[keys[name]] = (varied, int(digest(seed, varied.identity())[:7], 16))
     # Here the chains of one refit share the cores, which costs no new process.
-    job = Refits(
-        definition.data, nuts | {"cores": cores if scheduler is None else 1}, ci_prob, targets
-    )
-    found = Runner(1, scheduler, progressbar).map(job, tasks, "Refits", journal)
-    results |= {name: found[key] for name, key in keys.items()}
+    refit_settings = nuts | {"cores": cores if scheduler is None else 1}
+    job = partial(guarded, fit_task, definition.data, refit_settings, ci_prob, targets)
+    refits = Runner(1, scheduler, progressbar).map(job, tasks, "Refits", journal)
+    results |= {name: refits[key] for name, key in keys.items()}
 
     parts, warnings = {}, list(fit.warnings)
     for name in how:
-        result: dict[str, Any] = results[name]
-        if "failure" in result:
-            how[name] |= {"method": "failed", "reason": result["failure"]}
-            warnings.append(
-                f"The refit under {name!r} failed, and has no rows. {result['failure']}"
-            )
+        if (failure := results[name].get("failure")) is not None:
+            how[name] |= {"method": "failed", "reason": failure}
+            warnings.append(f"The refit under {name!r} failed, and has no rows. {failure}")
             continue
-        parts[name] = compared(base, result["figures"], ci_prob, targets)
-        new = [each for each in result.get("warnings", []) if each not in fit.warnings]
+        parts[name] = compare(base, results[name]["figures"], ci_prob, targets)
+        new = [each for each in results[name].get("warnings", []) if each not in fit.warnings]
         warnings += [f"Under {name!r}: {each}" for each in new]
     summary = pd.concat(parts, names=["prior", "quantity"])
     summary.loc[summary.index.get_level_values("prior") == BASE, "verdict"] = ""
-    columns = ["priors", "method", "pareto_k", "ess", "reason"]
-    described = [{"reason": ""} | each for each in how.values()]
-    table = pd.DataFrame(described, pd.Index(list(how), name="prior"), columns)
+    table = pd.DataFrame(list(how.values()), pd.Index(list(how), name="prior"))
     tables = {
         "summary": summary.dropna(axis="columns", how="all"),
         "quantities": conclusions.worst_cases(summary, scaling),
@@ -192,16 +199,14 @@ def prior_sensitivity(
         "power_scaling": scaling,
         "powers": powers,
     }
-    notes, doubts = checkpoints.remarks(journal, len(tasks))
-    head = (
-        f"{chains} chains of {draws} draws, seed {seed}; {100 * ci_prob:g}% equal-tailed intervals."
-    )
-    headlines = headlines_of(definition, rows, asked)
+    resumed, version_warnings = checkpoints.remarks(journal, len(tasks))
+    run = f"{chains} chains of {draws} draws, seed {seed}"
+    headlines = headlines_of(definition, rows, given_targets)
     return PriorSensitivity(
         f"Prior sensitivity. {definition.title}",
         conclusions.findings(tables, headlines),
-        [*definition.notes[:1], head, *notes],
-        warnings + conclusions.doubts(summary) + doubts,
+        [*definition.notes[:1], f"{run}; {100 * ci_prob:g}% equal-tailed intervals.", *resumed],
+        warnings + conclusions.short_run_warnings(summary) + version_warnings,
         {"seed": seed, **nuts, "ci_prob": ci_prob, "targets": targets},
         tables,
         headlines,
@@ -209,7 +214,7 @@ def prior_sensitivity(
     )
 
 
-def _targets(rows: list[Quantity], targets: dict[str, float]) -> dict[str, float]:
+def _with_null_targets(rows: list[Quantity], targets: dict[str, float]) -> dict[str, float]:
     for key in targets:
         check_choice("row in targets:", key, [row.key for row in rows])
     nulls = {"difference": 0.0, "ratio": 1.0}
@@ -217,54 +222,27 @@ def _targets(rows: list[Quantity], targets: dict[str, float]) -> dict[str, float
     return {key: nulls[kind] for key, kind in kinds.items() if kind in nulls} | targets
 
 
-def _others(
-    model: Any, recipe: ModelConfig, given: Any
-) -> dict[str, tuple[ModelConfig, Any, list[str]]]:
-    """Each other set of priors: its recipe, its model, and the priors in which it differs."""
+def _other_priors(model: Any, config: ModelConfig, given: Any) -> dict[str, tuple]:
+    """Each other set of priors: its config, its model, and the priors in which it differs."""
     if given is None:
-        recipes = alternatives(model.definition, recipe)
+        configs = alternatives(model.definition, config)
     else:
-        recipes = {name: recipe.varied(priors=each) for name, each in named_priors(given).items()}
-    if BASE in recipes:
+        configs = {name: config.updated(priors=each) for name, each in named_priors(given).items()}
+    if BASE in configs:
         raise DataError(f"{BASE!r} names the model's own priors. Give that set another name.")
-    own, found = log_priors.identities(model), {}
-    seen = [own]
-    for name, varied in recipes.items():
+    base, others = log_priors.identities(model), {}
+    seen = [base]
+    for name, varied in configs.items():
         other = varied.build(model.definition.data)
-        theirs = log_priors.identities(other)
-        if given is not None or theirs not in seen:
-            found[name] = (varied, other, [key for key in own if own[key] != theirs[key]])
-        seen.append(theirs)
-    return found
+        identities = log_priors.identities(other)
+        if given is not None or identities not in seen:
+            others[name] = (varied, other, [key for key in base if base[key] != identities[key]])
+        seen.append(identities)
+    return others
 
 
-def _weights(
-    model: Any,
-    other: Any,
-    changed: list[str],
-    terms: dict[str, log_priors.Term],
-    thetas: Array,
-    chains: int,
-) -> tuple[Weights | None, str | None]:
-    """The weights that give the other priors, and any reason not to use them."""
-    if reason := log_priors.obstacle(model, other, changed, thetas):
-        return None, reason
-    if (
-        other.covariance_prior is not None
-        and other.covariance_prior.warning
-        and other.definition.space.covariance.name in changed
-    ):
-        return None, "it is improper"
-    ratios = np.zeros(len(thetas))
-    for name in changed:
-        new, old = log_priors.term(other, name, thetas), terms[name]
-        ratios += new.log_density + new.log_jacobian - old.log_density - old.log_jacobian
-    weights = smoothed(ratios.reshape(chains, -1))
-    return weights, weights.doubt
-
-
-def _described(model: Any, names: list[str]) -> dict[str, Any]:
+def _describe(model: Any, names: list[str], method: str) -> dict[str, Any]:
+    """A row of the table "priors", for the priors with these names."""
     lines = model.prior_lines()
-    return {
-        "priors": "; ".join(f"{name} ~ {lines[name]}" for name in names) or "as the model's own"
-    }
+    words = "; ".join(f"{name} ~ {lines[name]}" for name in names) or "as the model's own"
+    return {"priors": words, "method": method, "pareto_k": np.nan, "ess": np.nan, "reason": ""}

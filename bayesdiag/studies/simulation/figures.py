@@ -10,44 +10,39 @@ from matplotlib.lines import Line2D
 from ...report.formatting import level
 from ...report.html import Block, Grid
 from ...report.style import DASHES, GREY, TYPE, WIDTH, legend_below, look, panels, styled
-from ..plotting import REACH, Figures, dots, first, legend, row_height, title
+from ..plotting import BAR_Z, Figures, dots, headlines_first, legend, row_height, title
 from ..result import Study, with_error
 from .sample_size import varied_sizes
+from .tabulation import text_tables
 
 METHOD = [
     "Bias, RMSE and the standard-error ratio are of the replicates with a finite estimate. That "
     "ratio is the mean standard error over the estimates' standard deviation.",
     "Power is the share of replicates whose interval excludes the target on the side of the truth.",
 ]
-_MOST_ROWS = 36
+_MAX_ROWS = 36
 
 
-def figures(study: Study) -> Figures:
+def figures(study: Study, headlines: list[str]) -> Figures:
     summary, interval = study.tables["summary"], level(study.settings["ci_prob"])
-    found: Figures = {}
+    available: Figures = {}
     if summary["coverage"].notna().any():
-        found["performance"] = (
-            partial(_performance, study),
-            f"Coverage of the {interval} intervals, and bias in standard deviations of the "
-            "estimates, with 95% Monte Carlo limits.",
-        )
-    for name, words in (
-        ("width", f"The mean width of the {interval} intervals"),
-        ("power", "The power to exclude each target"),
-    ):
+        words = f"Coverage of the {interval} intervals, and bias in standard deviations"
+        caption = f"{words} of the estimates, with 95% Monte Carlo limits."
+        available["performance"] = (partial(_performance, study, headlines), caption)
+    width = f"The mean width of the {interval} intervals"
+    for name, words in (("width", width), ("power", "The power to exclude each target")):
         if varied_sizes(summary) and name in summary and np.isfinite(summary[name]).any():
-            found[name] = (
-                partial(_against_size, study, name),
-                f"{words}, against the size of the study, with 95% Monte Carlo limits.",
-            )
-    return found
+            caption = f"{words}, against the size of the study, with 95% Monte Carlo limits."
+            available[name] = (partial(_against_size, study, headlines, name), caption)
+    return available
 
 
-def tables(study: Study) -> list[Block]:
+def tables(study: Study, headlines: list[str]) -> list[Block]:
     summary, risks, failures = (study.tables[name] for name in ("summary", "risks", "failures"))
     blocks: list[Block] = [
         Grid(table.rename_axis("quantity"), f"{caption}. Monte Carlo errors are in brackets.")
-        for caption, table in study._shown().items()
+        for caption, table in text_tables(summary).items()
     ]
     if "sample_size" in study.tables:
         caption = "The sample size, with its 95% Monte Carlo limits, and the least size simulated."
@@ -64,27 +59,21 @@ def tables(study: Study) -> list[Block]:
     return blocks
 
 
-def _named(table: pd.DataFrame, levels: list[str]) -> pd.Series:
+def _design_labels(table: pd.DataFrame, levels: list[str]) -> pd.Series:
     """Each row's design in words, by those of the levels that vary."""
-    words = [
-        table[name].astype(str) + ("" if name == "scenario" else f" {name}")
-        for name in levels
-        if table[name].nunique() > 1
-    ]
+    varied = [name for name in levels if table[name].nunique() > 1]
+    words = [table[n].astype(str) + ("" if n == "scenario" else f" {n}") for n in varied]
     joined = [", ".join(parts) for parts in zip(*words, strict=True)]
     return pd.Series(joined or "", table.index)
 
 
-def _designs(study: Study) -> list[str]:
-    return list(study.tables["summary"].index.names[:-2])
-
-
 @styled
-def _performance(study: Study) -> Figure:
-    table = study.tables["summary"].reset_index().dropna(subset="coverage")
-    fits, design = list(table["fit"].unique()), _named(table, _designs(study))
-    kept = [key for key in study._headlines if key in set(table["quantity"])]
-    keys = first(kept, list(table["quantity"]), max(_MOST_ROWS // design.nunique(), 1))
+def _performance(study: Study, headlines: list[str]) -> Figure:
+    summary = study.tables["summary"]
+    table = summary.reset_index().dropna(subset="coverage")
+    fits, design = list(table["fit"].unique()), _design_labels(table, summary.index.names[:-2])
+    kept = [key for key in headlines if key in set(table["quantity"])]
+    keys = headlines_first(kept, table["quantity"], max(_MAX_ROWS // design.nunique(), 1))
     table = table.assign(row=table["quantity"] + (": " + design if design.nunique() > 1 else ""))
     table = table.set_index("quantity").loc[keys]
     table[["bias", "bias_mcse"]] = table[["bias", "bias_mcse"]].div(table["sd"], axis="index")
@@ -106,25 +95,24 @@ def _performance(study: Study) -> Figure:
 
 
 @styled
-def _against_size(study: Study, name: str) -> Figure:
+def _against_size(study: Study, headlines: list[str], name: str) -> Figure:
     summary = study.tables["summary"]
     along, table = varied_sizes(summary)[0], summary[np.isfinite(summary[name])].reset_index()
-    others = [each for each in _designs(study) if each != along]
-    table["line"], fits = _named(table, others), list(table["fit"].unique())
+    others = [each for each in summary.index.names[:-2] if each != along]
+    table["line"], fits = _design_labels(table, others), list(table["fit"].unique())
     lines = list(table["line"].unique())
-    kept = [key for key in study._headlines if key in set(table["quantity"])]
-    keys = first(kept, [] if kept else list(table["quantity"]), 6)
+    kept = [key for key in headlines if key in set(table["quantity"])]
+    keys = headlines_first(kept, [] if kept else table["quantity"], 6)
     figure, axes = panels(None, len(keys), (WIDTH + 0.6, 2.3), 2)
     entries = {}
     for ax, key in zip(axes, keys, strict=True):
-        for (line, fit), own in table[table["quantity"] == key].groupby(
-            ["line", "fit"], sort=False
-        ):
-            own = own.sort_values(along)
+        rows = table[table["quantity"] == key]
+        for (line, fit), curve in rows.groupby(["line", "fit"], sort=False):
+            curve = curve.sort_values(along)
             style = look(lines.index(line) if len(lines) > 1 else fits.index(fit))
             style["ls"] = DASHES[fits.index(fit) % len(DASHES)]
-            bars = REACH * own[f"{name}_mcse"].fillna(0.0)
-            ax.errorbar(own[along], own[name], bars, lw=1, ms=3.5, **style)
+            bars = BAR_Z * curve[f"{name}_mcse"].fillna(0.0)
+            ax.errorbar(curve[along], curve[name], bars, lw=1, ms=3.5, **style)
             entries[", ".join(filter(None, [line, fit]))] = Line2D([], [], lw=1, ms=3.5, **style)
         target = study.settings["targets"].get(key)
         title(ax, key + (f", against {target:g}" if name == "power" else ""))

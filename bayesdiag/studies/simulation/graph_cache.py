@@ -17,7 +17,7 @@ from ..model_config import ModelConfig
 from ..sensitivity.log_priors import identities
 from ..task_keys import digest
 
-_MOST_KEPT = 8
+_MAX_GRAPHS = 8
 
 
 def _forward(handle: int, x_address: int, gradient_address: int) -> float:
@@ -28,27 +28,21 @@ def signature(model: Any) -> str | None:
     """Equal for two models whose graphs differ only in the likelihood; None if none is needed."""
     if not needs_graph(model):
         return None
-    definition = model.definition
+    space, density = model.definition.space, model.density
     # A range that moves with other parameters does so by way of the design.
-    probes = definition.space.params(
-        np.random.default_rng(0).uniform(0.1, 0.9, (4, definition.space.size))
-    )
-    shapes = (
-        [p.keys for p in definition.space.parameters],
-        model.density.latents,
-        model.density.kernel.size,
-    )
+    probes = space.params(np.random.default_rng(0).uniform(0.1, 0.9, (4, space.size)))
+    shapes = [p.keys for p in space.parameters], density.latents, density.kernel.size
     return digest(model.entry.name, identities(model), shapes, probes)
 
 
-class Graphs:
+class GraphCache:
     """A job's compiled graphs. A model may use the one that it was lent until the next loan."""
 
     def __init__(self) -> None:
         self._kept: dict[str, tuple[Kernel, Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Graphs, ()
+        return GraphCache, ()
 
     def lend(self, model: Any) -> None:
         if (key := signature(model)) is None:
@@ -56,12 +50,11 @@ class Graphs:
         if key not in self._kept:
             from ...core.to_pymc import FactoryModel
 
-            twin = FactoryModel(
-                model.entry, copy.copy(model.definition), ModelConfig.of(model, "A study").priors
-            )
+            priors = ModelConfig.of(model, "A study").priors
+            twin = FactoryModel(model.entry, copy.copy(model.definition), priors)
             relay = Kernel(_forward, model.density.kernel.size, [model.density.kernel.handle])
             twin.density = SamplingDensity(relay, model.density.latents)
-            self._kept = dict([*self._kept.items()][1 - _MOST_KEPT :])
+            self._kept = dict([*self._kept.items()][1 - _MAX_GRAPHS :])
             self._kept[key] = relay, compiled_graph(twin)
         relay, model.lent_graph = self._kept[key]
         slot: Any = relay.data[0]

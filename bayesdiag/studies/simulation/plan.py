@@ -1,10 +1,10 @@
-"""Plan a simulation study: each method in each cell of the grid, and the rows that are kept."""
+"""Plan a simulation study: each method in each scenario, and the rows that are kept."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
-from ...core.model import Model
-from ...core.space import Quantity
+from ...core.space import ParameterSpace, Quantity
 from ...errors import DataError, listed, suggestion
 from ..methods import Method
 from ..model_config import ModelConfig
@@ -19,114 +19,98 @@ _TRIALS = 10
 
 @dataclass(frozen=True)
 class Condition:
-    """One method in one cell of the grid, and the rows of its summaries that are kept."""
+    """One method in one scenario.
 
-    cell: Scenario
+    Attributes
+    ----------
+    config
+        The model that is fitted.
+    keys, headlines
+        The rows of its summaries that are kept, and those that answer the user's question.
+    blocks
+        The rows behind each of Chen's risks.
+    priors
+        In words, for the first table.
+    compiles
+        Whether each table needs a graph to be compiled.
+    """
+
+    scenario: Scenario
     method: Method
-    recipe: ModelConfig
+    config: ModelConfig
     keys: list[str]
-    # The rows that answer the user's question, and the rows behind each of Chen's risks.
     headlines: list[str]
     blocks: dict[str, list[str]]
     priors: dict[str, str]
-    # Whether each table needs a graph of its own.
     compiles: bool
 
     def key(self, ci_prob: float) -> str:
-        fitted = (self.method.engine, self.method.settings, self.recipe.identity())
-        return digest(self.cell.key, *fitted, self.keys, ci_prob)
+        fitted = (self.method.engine, self.method.settings, self.config.identity())
+        return digest(self.scenario.key, *fitted, self.keys, ci_prob)
 
 
-def arms_of(
-    cells: list[Scenario],
-    methods: list[Method],
-    quantities: Any,
-    targets: dict[str, float],
-    seed: int,
+def plan_conditions(
+    scenarios: list[Scenario], methods: list[Method], quantities: Any, targets: dict, seed: int
 ) -> list[Condition]:
     """Build every model once, so that a mistake shows before any fit is waited for."""
     names = [quantities] if isinstance(quantities, str) else quantities
-    if names is not None and not (
-        isinstance(names, list | tuple) and names and all(isinstance(n, str) for n in names)
-    ):
+    is_list = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+    if names is not None and not (is_list and names):
         raise DataError(f"quantities must list rows of a summary by name, not {quantities!r}.")
-    arms: list[Condition] = []
+    conditions: list[Condition] = []
     known: dict[str, str] = {}
-    for cell in cells:
-        for method in methods:
-            recipe = method.recipe(cell.recipe)
-            simulated, model = _example(cell, recipe, seed)
-            definition = model.definition
-            summary = summary_rows(definition)
-            rows = _rows(summary, simulated, method.offered(model))
-            known |= rows
-            check_ranges(summary, targets)
-            headlines = headlines_of(definition, summary, targets)
-            parameters = {
-                *definition.space.free_params(definition.space.params(definition.space.start[None]))
-            }
-            parameters |= {p.entry for p in definition.space.parameters}
-            keys = [
-                key
-                for key, name in rows.items()
-                if key in targets
-                or (
-                    key in names or name in names
-                    if names
-                    else key in headlines or name in parameters
-                )
-            ]
-            if not keys:
-                continue
-            words = model.prior_lines() if method.engine == "bayes" else {}
-            blocks = _blocks(
-                definition, {key: rows[key] for key in rows if key in simulated.truth}, keys
-            )
-            graph = signature(model) if method.engine == "bayes" else None
-            compiles = bool(graph) and graph != signature(_example(cell, recipe, seed + 1)[1])
-            headlines = [key for key in headlines if key in keys]
-            arms.append(Condition(cell, method, recipe, keys, headlines, blocks, words, compiles))
+    for scenario, method in product(scenarios, methods):
+        config, bayes = method.fitted_config(scenario.config), method.engine == "bayes"
+        simulated, model = _example(scenario, config, seed)
+        space, summary = model.definition.space, summary_rows(model.definition)
+        rows = _rows(summary, simulated, method.available_rows(model))
+        known |= rows
+        check_ranges(summary, targets)
+        headlines = headlines_of(model.definition, summary, targets)
+        free_params = space.free_params(space.params(space.start[None]))
+        wanted_keys = {*targets, *(names or headlines)}
+        wanted_names = names or {*free_params, *(p.entry for p in space.parameters)}
+        keys = [key for key, name in rows.items() if key in wanted_keys or name in wanted_names]
+        if not keys:
+            continue
+        priors = model.prior_lines() if bayes else {}
+        blocks = _blocks(space, {key: rows[key] for key in rows if key in simulated.truth}, keys)
+        graph = signature(model) if bayes else None
+        compiles = bool(graph) and graph != signature(_example(scenario, config, seed + 1)[1])
+        headlines = [key for key in headlines if key in keys]
+        condition = Condition(scenario, method, config, keys, headlines, blocks, priors, compiles)
+        conditions.append(condition)
     for name in [*(names or []), *targets]:
         if name not in known and (name in targets or name not in known.values()):
-            raise DataError(
-                f"No fit has a row {name!r}.{suggestion(name, known)} The rows are "
-                f"{listed(known, 30)}."
-            )
-    if idle := [m.name for m in methods if not any(arm.method is m for arm in arms)]:
-        raise DataError(
-            f"The fit {idle[0]!r} gives none of the quantities. Leave it out, or add one."
-        )
-    return arms
+            hint = f"{suggestion(name, known)} The rows are {listed(known, 30)}."
+            raise DataError(f"No fit has a row {name!r}.{hint}")
+    if unused := [m.name for m in methods if not any(c.method is m for c in conditions)]:
+        problem = f"The fit {unused[0]!r} gives none of the quantities."
+        raise DataError(f"{problem} Leave it out, or add one.")
+    return conditions
 
 
-def _example(cell: Scenario, recipe: ModelConfig, seed: int) -> tuple[Simulated, Any]:
+def _example(scenario: Scenario, config: ModelConfig, seed: int) -> tuple[Simulated, Any]:
     errors = []
     for replicate in range(_TRIALS):
         try:
-            simulated = cell.simulated(seed, replicate)
-            return simulated, recipe.build(simulated.table)
+            simulated = scenario.simulate(seed, replicate)
+            return simulated, config.build(simulated.table)
         except DataError as error:
             errors.append(error)
-    raise DataError(f"In the design with {cell}: {errors[0]}")
+    raise DataError(f"In the design with {scenario}: {errors[0]}")
 
 
-def _rows(
-    summary: list[Quantity], simulated: Simulated, offered: list[str] | None
-) -> dict[str, str]:
+def _rows(summary: list[Quantity], simulated: Simulated, available: Any) -> dict[str, str]:
     """The key and name of each row that the method gives, less effects that have no fixed truth."""
-    return {
-        row.key: row.name
-        for row in summary
-        if (not row.conditional or row.key in simulated.truth) and row.key in (offered or [row.key])
-    }
+    rows = [row for row in summary if not row.conditional or row.key in simulated.truth]
+    return {row.key: row.name for row in rows if not available or row.key in available}
 
 
-def _blocks(model: Model, rows: dict[str, str], keys: list[str]) -> dict[str, list[str]]:
+def _blocks(space: ParameterSpace, rows: dict[str, str], keys: list[str]) -> dict[str, list[str]]:
     """Chen's risks are of a vector of parameters as a whole, and of a matrix entry by entry."""
-    matrix = model.space.covariance
-    entries = [
-        p.entry for p in model.space.parameters if not matrix or p.name not in matrix.parameters
-    ]
+    matrix = space.covariance
+    entries = [p.entry for p in space.parameters if not space.in_covariance(p.name)]
     blocks = {entry: [key for key, name in rows.items() if name == entry] for entry in entries}
     blocks |= {key: [key] for key, name in rows.items() if matrix and name == matrix.name}
-    return {name: own for name, own in blocks.items() if own and set(own) <= set(keys)}
+    return {name: block for name, block in blocks.items() if block and set(block) <= set(keys)}

@@ -13,13 +13,13 @@ from ...priors.prior import short
 from ...runner import Runner
 from .. import checkpoints
 from ..methods import methods_of
-from ..result import Study, brief, with_error
+from ..result import Study
 from ..targets import checked_targets
-from .plan import Condition, arms_of
+from .plan import Condition, plan_conditions
 from .replicates import Replicates
 from .sample_size import sample_sizes
-from .scenarios import cells_of
-from .tabulation import findings_of, tables_of, warnings_of
+from .scenarios import scenario_grid
+from .tabulation import findings_of, tables_of, text_tables, warnings_of
 
 
 class SimulationStudy(Study):
@@ -28,9 +28,9 @@ class SimulationStudy(Study):
     Attributes
     ----------
     tables : dict of pandas.DataFrame
-        "summary" has a row for each design, fit and quantity, and each figure's Monte Carlo error
-        in a column that ends in ``_mcse``. "risks" has squared-error risks, "failures" the reason
-        for each failed fit, and "replicates" every estimate and interval.
+        "summary" has a row for each design, fit and quantity, and each measure's Monte Carlo
+        error in a column that ends in ``_mcse``. "risks" has squared-error risks, "failures" the
+        reason for each failed fit, and "replicates" every estimate and interval.
     findings, warnings : list of str
         What was found, and reasons for doubt.
     settings : dict
@@ -44,7 +44,7 @@ class SimulationStudy(Study):
 
         The size is interpolated between those that were simulated, and ``at_least`` and
         ``at_most`` are its 95% Monte Carlo limits. ``simulated`` is the smallest size on the grid
-        that suffices, and the figures after it are of that size.
+        that suffices, and the columns after it are of that size.
 
         Parameters
         ----------
@@ -52,27 +52,31 @@ class SimulationStudy(Study):
             Give one of them.
         along : str, optional
             The count to find, such as "readers". The default is subjects or studies.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each fit and quantity, and for whatever else the design varies. A size is
+            missing if it lies beyond the grid, and ``remark`` then says so.
+
+        Examples
+        --------
+        >>> study = bd.simulation_study(
+        ...     "paired", {"beta": [-1, 2], "rho": 0}, design={"subjects": [50, 400]},
+        ...     fits="crude", replicates=5, seed=1, cores=1, progressbar=False,
+        ... )
+        >>> int(study.sample_size(width=0.2).loc[("crude", "sensitivity"), "simulated"])
+        400
         """
         return sample_sizes(self.tables["summary"], width, power, along)
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
-        summary, shown = self.tables["summary"], {}
-        figures = [
-            "bias",
-            "rmse",
-            "se_ratio",
-            "coverage",
-            "width",
-            *["power"] * ("power" in summary),
-        ]
-        text = summary[["truth"]].map(brief, digits=4)
-        text = text.assign(**{n: with_error(summary[n], summary[f"{n}_mcse"]) for n in figures})
-        text = text.assign(failures=summary["failures"])
-        levels = list(summary.index.names[:-1])
-        for labels, own in text.groupby(level=levels, sort=False):
-            caption = ", ".join(f"{n} {value}" for n, value in zip(levels, labels, strict=True))
-            shown[caption[0].upper() + caption[1:]] = own.droplevel(levels).rename_axis(None)
-        return shown
+    def _layout(self) -> Any:
+        from . import figures
+
+        return figures
+
+    def _text_tables(self) -> dict[str, pd.DataFrame]:
+        return text_tables(self.tables["summary"])
 
 
 def simulation_study(
@@ -132,77 +136,91 @@ def simulation_study(
         A file that keeps each result as it finishes. Fits that it holds are not run again.
     progressbar : bool
         Show progress.
+
+    Returns
+    -------
+    SimulationStudy
+        ``summary()`` has bias, RMSE, coverage, width and power, with Monte Carlo errors.
+        ``sample_size()`` interpolates between the sizes that were simulated.
+
+    References
+    ----------
+    Chen (2013). Inference for clustered mixed outcomes from a multivariate generalized linear
+    mixed model. Doctoral dissertation, Texas A&M University. (The risks, in section 4.5.)
+
+    Examples
+    --------
+    >>> study = bd.simulation_study(
+    ...     "paired", {"beta": [-1, 2], "rho": 0}, design={"subjects": 50}, fits="crude",
+    ...     replicates=5, seed=1, cores=1, progressbar=False,
+    ... )
+    >>> round(float(study.summary().loc[(50, "crude", "sensitivity"), "truth"]), 3)
+    0.731
     """
     check_count("replicates", replicates, 2)
     check_probability("ci_prob", ci_prob)
     runner, targets = Runner(cores, scheduler, progressbar), checked_targets(targets)
-    journal, seed = checkpoints.opened(checkpoint, "simulation", seed)
-    cells = cells_of("bd.simulation_study", model, params, design, options, scenarios)
+    journal, seed = checkpoints.open_journal(checkpoint, "simulation", seed)
+    grid = scenario_grid("bd.simulation_study", model, params, design, options, scenarios)
     methods = methods_of(fits, priors)
-    arms = arms_of(cells, methods, quantities, targets, seed)
-    if progressbar and (slow := [arm.method.name for arm in arms if arm.compiles]):
+    conditions = plan_conditions(grid, methods, quantities, targets, seed)
+    if progressbar and (slow := [c.method.name for c in conditions if c.compiles]):
         warn(
             f"The fit {slow[0]!r} needs ten seconds or more of compilation for every table, as one "
             "of its priors needs PyTensor and another changes with the table. Give every prior "
             "fixed numbers, or use only the families that can be written as data.",
             stacklevel=2,
         )
-    keys = [arm.key(ci_prob) for arm in arms]
-    counts = [arm.method.replicates or replicates for arm in arms]
-    tasks = {
-        f"{key}/{r}": (i, r)
-        for r in range(max(counts))
-        for i, key in enumerate(keys)
-        if r < counts[i]
-    }
-    found = runner.map(Replicates(arms, seed, ci_prob), tasks, "Fits", journal, len(methods))
-    results = [[found[f"{key}/{r}"] for r in range(n)] for key, n in zip(keys, counts, strict=True)]
-    tables = tables_of(arms, results, targets)
-    notes, warnings = checkpoints.remarks(journal, len(tasks))
+    keys = [condition.key(ci_prob) for condition in conditions]
+    counts = [condition.method.replicates or replicates for condition in conditions]
+    tasks: dict[str, tuple[int, int]] = {}
+    for r in range(max(counts)):
+        tasks |= {f"{key}/{r}": (i, r) for i, key in enumerate(keys) if r < counts[i]}
+    done = runner.map(Replicates(conditions, seed, ci_prob), tasks, "Fits", journal, len(methods))
+    results = [[done[f"{key}/{r}"] for r in range(n)] for key, n in zip(keys, counts, strict=True)]
+    tables = tables_of(conditions, results, targets)
+    resumed, version_warnings = checkpoints.remarks(journal, len(tasks))
     head = (
         f"Seed {seed}; {100 * ci_prob:g}% intervals. Monte Carlo standard errors are in brackets. "
         "Coverage and power are shares of all replicates, whether their fits failed or not."
     )
     return SimulationStudy(
-        f"Simulation study of {cells[0].recipe.name}",
+        f"Simulation study of {grid[0].config.name}",
         findings_of(tables["summary"], ci_prob),
-        [*described(arms, replicates), head, *notes],
-        warnings_of(tables) + warnings,
+        [*_describe(conditions, replicates), head, *resumed],
+        warnings_of(tables) + version_warnings,
         {"seed": seed, "replicates": replicates, "ci_prob": ci_prob, "targets": targets},
         tables,
-        list(dict.fromkeys(key for arm in arms for key in arm.headlines)),
+        list(dict.fromkeys(key for condition in conditions for key in condition.headlines)),
     )
 
 
-def described(arms: list[Condition], replicates: int) -> list[str]:
+def _describe(conditions: list[Condition], replicates: int) -> list[str]:
     """The true models and the fits, in words."""
-    lines = []
-    for arm in arms:
-        cell = arm.cell
-        fixed = {name: value for name, value in cell.design.items() if name not in cell.labels}
-        design = ["the given model's table"] * bool(cell.pilot) + _pairs(fixed)
-        scenario = f"Scenario {cell.labels['scenario']}" if "scenario" in cell.labels else "Truth"
-        true = _pairs(cell.recipe.identity()["options"] | cell.params)
-        lines.append(f"{scenario}: {', '.join(true)}. Design: {', '.join(design)}.")
-    for arm in arms:
-        method = arm.method
-        settings = _pairs(
-            {"method": method.engine} | method.settings | {"model": method.model} | method.options
-        )
-        priors = "; ".join(f"{name} ~ {words}" for name, words in arm.priors.items())
-        count = method.replicates or replicates
-        line = f"Fit {method.name}: {count:,} replicates, {', '.join(settings)}."
-        if not any(each.startswith(line) for each in lines):
-            lines.append(line + f" Priors, for the first table: {priors}." * bool(priors))
-    if any(
-        a.recipe.name != a.cell.recipe.name or a.recipe.options != a.cell.recipe.options
-        for a in arms
-    ):
+    truths, fits, misspecified = [], {}, False
+    for condition in conditions:
+        scenario, method, fitted = condition.scenario, condition.method, condition.config
+        labels, true = scenario.labels, scenario.config
+        design = ["the given model's table"] if scenario.pilot else []
+        design += _pairs({name: v for name, v in scenario.design.items() if name not in labels})
+        name = f"Scenario {labels['scenario']}" if "scenario" in labels else "Truth"
+        values = _pairs(true.identity()["options"] | scenario.params)
+        truths.append(f"{name}: {', '.join(values)}. Design: {', '.join(design)}.")
+
+        settings = {"method": method.engine, **method.settings, "model": method.model}
+        words = ", ".join(_pairs(settings | method.options))
+        line = f"Fit {method.name}: {method.replicates or replicates:,} replicates, {words}."
+        priors = "; ".join(f"{name} ~ {prior}" for name, prior in condition.priors.items())
+        if line not in fits:
+            fits[line] = f"{line} Priors, for the first table: {priors}." if priors else line
+        misspecified = misspecified or fitted.name != true.name or fitted.options != true.options
+    lines = [*dict.fromkeys(truths), *fits.values()]
+    if misspecified:
         lines.append(
             "A fitted model differs from the true one. Rows are matched by name, although a "
             "parameter may mean something else under another link or margin."
         )
-    return list(dict.fromkeys(lines))
+    return lines
 
 
 def _pairs(values: dict[str, Any]) -> list[str]:
@@ -210,7 +228,8 @@ def _pairs(values: dict[str, Any]) -> list[str]:
     words = []
     for name, value in values.items():
         if isinstance(value, Mapping | str | bool) or value is None:
-            words += [f"{name} = {value}"] * bool(value)
+            if value:
+                words.append(f"{name} = {value}")
         elif np.size(value):
             numeric = np.asarray(value).dtype.kind in "iuf"
             words.append(f"{name} = {short(value) if numeric else value}")

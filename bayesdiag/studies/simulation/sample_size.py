@@ -1,4 +1,13 @@
-"""The size at which intervals are narrow enough, or a test has enough power."""
+"""The size at which intervals are narrow enough, or a test has enough power.
+
+A width falls about as a power of the size n, and the probit of power rises about as sqrt(n). So
+the size is where a surplus crosses zero, interpolated linearly between two simulated sizes::
+
+    width:  log(goal / width)                against log(n)
+    power:  Phi^-1(power) - Phi^-1(goal)     against sqrt(n)
+
+Its limits are the crossings when every width or power is moved by 1.96 Monte Carlo errors.
+"""
 
 import numbers
 from typing import Any
@@ -26,11 +35,8 @@ def checked_goal(width: Any, power: Any) -> tuple[str, float]:
     if power is not None:
         check_probability("power", power)
         return "power", power
-    if (
-        isinstance(width, bool)
-        or not isinstance(width, numbers.Real)
-        or not 0 < float(width) < np.inf
-    ):
+    real = isinstance(width, numbers.Real) and not isinstance(width, bool)
+    if not real or not 0 < float(width) < np.inf:
         raise DataError(f"width must be a positive number, such as 0.1, not {width!r}.")
     return "width", float(width)
 
@@ -49,16 +55,16 @@ def sample_sizes(summary: pd.DataFrame, width: Any, power: Any, along: Any) -> p
             raise DataError("Power needs a target, as in targets={'sensitivity': 0.8}. Add one.")
         summary = summary[summary["power"].notna()]
     others, rows = [level for level in summary.index.names if level != along], {}
-    for key, own in summary.reset_index().groupby(others, sort=False):
-        rows[key] = _needed(own.sort_values(along), along, name, goal)
+    for key, group in summary.reset_index().groupby(others, sort=False):
+        rows[key] = _needed_size(group.sort_values(along), along, name, goal)
     table = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=others))
     return table.astype(dict.fromkeys([along, "at_least", "at_most", "simulated"], "Int64"))
 
 
-def _needed(own: pd.DataFrame, along: str, name: str, goal: float) -> dict[str, Any]:
-    sizes, values, errors = (own[c].to_numpy(float) for c in (along, name, f"{name}_mcse"))
+def _needed_size(rows: pd.DataFrame, along: str, name: str, goal: float) -> dict[str, Any]:
+    sizes, values, errors = (rows[c].to_numpy(float) for c in (along, name, f"{name}_mcse"))
     margin = special.ndtri(0.975) * np.nan_to_num(errors) * (1 if name == "power" else -1)
-    half = 0.5 / own["replicates"].to_numpy()
+    half = 0.5 / rows["replicates"].to_numpy()
 
     def surplus(each: Array) -> Array:
         """Positive where the goal is met, and nearly a straight line in the scaled size."""
@@ -68,25 +74,25 @@ def _needed(own: pd.DataFrame, along: str, name: str, goal: float) -> dict[str, 
             clipped = np.clip(each, np.minimum(half, goal / 2), np.maximum(1 - half, goal))
             return special.ndtri(clipped) - special.ndtri(goal)
 
-    first, crossings = _first(surplus(values)), []
-    for side in (0, 1, -1):
-        crossings.append(_crossing(sizes, surplus(values + side * margin), name))
-    remarks = [f"not reached by {sizes[-1]:,.0f}"] * (first == len(sizes))
-    remarks += [f"already met by {sizes[0]:,.0f}"] * (first == 0)
+    first = _first_sufficient(surplus(values))
+    crossings = [_crossing(sizes, surplus(values + side * margin), name) for side in (0, 1, -1)]
     reached = first < len(sizes)
-    if reached and name == "width" and (lacking := own["no_interval"].iloc[first]):
+    remarks = [] if reached else [f"not reached by {sizes[-1]:,.0f}"]
+    if first == 0:
+        remarks.append(f"already met by {sizes[0]:,.0f}")
+    if reached and name == "width" and (lacking := rows["no_interval"].iloc[first]):
         remarks.append(f"{lacking} replicates had no interval")
     at = min(first, len(sizes) - 1)
     return dict(zip([along, "at_least", "at_most"], crossings, strict=True)) | {
         "simulated": sizes[first] if reached else np.nan,
         name: values[at],
         f"{name}_mcse": errors[at],
-        "coverage": own["coverage"].iloc[at],
+        "coverage": rows["coverage"].iloc[at],
         "remark": "; ".join(remarks),
     }
 
 
-def _first(surplus: Array) -> int:
+def _first_sufficient(surplus: Array) -> int:
     """The first place from which the goal is always met."""
     short = np.flatnonzero(~(surplus >= 0))
     return int(short[-1]) + 1 if len(short) else 0
@@ -94,7 +100,7 @@ def _first(surplus: Array) -> int:
 
 def _crossing(sizes: Array, surplus: Array, name: str) -> float:
     """Between two simulated sizes, and never beyond them."""
-    i = _first(surplus)
+    i = _first_sufficient(surplus)
     if i in (0, len(sizes)):
         return np.nan
     if not np.isfinite(surplus[i - 1 : i + 1]).all():

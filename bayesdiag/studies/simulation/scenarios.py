@@ -1,4 +1,4 @@
-"""The grid of designs and true values, and the tables that are simulated from each cell of it."""
+"""The grid of designs and true values, and the tables simulated from each scenario in it."""
 
 import copy
 import itertools
@@ -22,8 +22,9 @@ from ..task_keys import digest
 
 @dataclass(frozen=True)
 class Simulated:
+    """A table, with the true value of each row of a summary and of any predicted effects."""
+
     table: pd.DataFrame
-    # The true value of each row of a summary, and of any effects that fits predict.
     truth: dict[str, float]
     effects: dict[str, Array]
 
@@ -33,22 +34,22 @@ class Scenario:
     """One design, with one true model. ``pilot`` is a given model, whose table is the design."""
 
     labels: dict[str, Any]
-    recipe: ModelConfig
+    config: ModelConfig
     design: dict[str, Any]
     params: dict[str, Any]
     pilot: Portable | None
 
     @property
     def study_design(self) -> StudyDesign:
-        return self.recipe.entry.design
+        return self.config.entry.design
 
     @cached_property
     def key(self) -> str:
-        """Seeds the cell, so that its data do not depend on the rest of the grid."""
+        """Seeds the scenario, so that its data do not depend on the rest of the grid."""
         table = self.pilot.model.data if self.pilot else None
-        usual = {} if self.pilot else self.study_design.defaults
-        design = {name: value for name, value in self.design.items() if value != usual.get(name)}
-        return digest(replace(self.recipe, priors={}).identity(), design, self.params, table)
+        defaults = {} if self.pilot else self.study_design.defaults
+        design = {name: value for name, value in self.design.items() if value != defaults.get(name)}
+        return digest(replace(self.config, priors={}).identity(), design, self.params, table)
 
     def __str__(self) -> str:
         return ", ".join(f"{name} {value}" for name, value in self.labels.items())
@@ -56,18 +57,18 @@ class Scenario:
     def stream(self, seed: int, replicate: int, purpose: int = 0) -> np.random.Generator:
         return np.random.default_rng([seed, int(self.key, 16), replicate, purpose])
 
-    def laid_out(self, rng: np.random.Generator) -> pd.DataFrame:
+    def lay_out(self, rng: np.random.Generator) -> pd.DataFrame:
         """The design as a table, whose results are yet to be simulated."""
         if self.pilot is not None:
             return self.study_design.resized(self.pilot.model, self.design, rng)
-        return self.study_design.table(self.design, self.recipe.options, rng)
+        return self.study_design.table(self.design, self.config.options, rng)
 
-    def simulated(self, seed: int, replicate: int) -> Simulated:
+    def simulate(self, seed: int, replicate: int) -> Simulated:
         rng = self.stream(seed, replicate)
         if self.pilot is not None and not self.design:
             model = self.pilot.model
         else:
-            model = replace(self.recipe, priors={}).build(self.laid_out(rng)).definition
+            model = replace(self.config, priors={}).build(self.lay_out(rng)).definition
         params = model.space.checked(self.params)
         truth = true_values(model, params)
         effects = self.study_design.effects(model, params, copy.deepcopy(rng))
@@ -75,46 +76,40 @@ class Scenario:
 
 
 def true_values(model: Model, params: Params) -> dict[str, float]:
-    whole = model.space.params(model.space.theta(params)[None]) | {
-        n: v[None] for n, v in params.items()
-    }
-    return {
-        row.key: float(row.values[0])
-        for row in model.quantities(model.identification.fix_signs(whole))
-    }
+    draw = model.space.params(model.space.theta(params)[None])
+    draw |= {name: value[None] for name, value in params.items()}
+    rows = model.quantities(model.identification.fix_signs(draw))
+    return {row.key: float(row.values[0]) for row in rows}
 
 
-def cells_of(
+def scenario_grid(
     what: str, model: Any, params: Any, design: Any, options: Any, scenarios: Any
 ) -> list[Scenario]:
     """Each scenario, crossed with every list of numbers in its design."""
-    if isinstance(model, str):
-        recipe, pilot = ModelConfig.named(model), None
-    else:
-        recipe, pilot = ModelConfig.of(model, what), Portable(model)
-    recipe, cells = recipe.varied(options), []
+    config = ModelConfig.named(model) if isinstance(model, str) else ModelConfig.of(model, what)
+    pilot = None if isinstance(model, str) else Portable(model)
+    config, grid = config.updated(options), []
     for name, given in (mapping("scenarios", scenarios) or {None: {}}).items():
-        own = mapping(f"The scenario {name!r}", given)
-        for key in own:
+        changes = mapping(f"The scenario {name!r}", given)
+        for key in changes:
             check_choice(f"entry of the scenario {name!r}:", key, ["params", "design", "options"])
-        varied = recipe.varied(own.get("options"))
-        table = pilot
-        if pilot is not None and (options or own.get("options")):
-            table = Portable(replace(varied, priors={}).build(pilot.model.data))
-        values = mapping("params", params) | mapping("params", own.get("params"))
-        for point in _grid(mapping("design", design) | mapping("design", own.get("design"))):
+        varied = config.updated(changes.get("options"))
+        varied_pilot = pilot
+        if pilot is not None and (options or changes.get("options")):
+            varied_pilot = Portable(replace(varied, priors={}).build(pilot.model.data))
+        values = mapping("params", params) | mapping("params", changes.get("params"))
+        for point in _cross(mapping("design", design) | mapping("design", changes.get("design"))):
             labels = {} if name is None else {"scenario": str(name)}
-            cells.append(_checked(Scenario(labels, varied, point, values, table)))
-    return _labelled(cells)
+            grid.append(_check_design(Scenario(labels, varied, point, values, varied_pilot)))
+    return _label(grid)
 
 
-def _grid(design: dict[str, Any]) -> list[dict[str, Any]]:
+def _cross(design: dict[str, Any]) -> list[dict[str, Any]]:
     axes = []
     for name, value in design.items():
         varies = name != "covariates" and isinstance(value, list | tuple | range | np.ndarray)
-        values = [
-            v.item() if isinstance(v, np.generic) else v for v in (value if varies else [value])
-        ]
+        values = list(value) if varies else [value]
+        values = [v.item() if isinstance(v, np.generic) else v for v in values]
         plain = not any(isinstance(each, Mapping | list | tuple | np.ndarray) for each in values)
         if varies and not (values and plain and len(set(values)) == len(values)):
             raise DataError(
@@ -125,35 +120,34 @@ def _grid(design: dict[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(design, point, strict=True)) for point in itertools.product(*axes)]
 
 
-def _checked(cell: Scenario) -> Scenario:
-    study_design = cell.study_design
-    if cell.pilot is None:
-        design = study_design.checked(cell.design)
-        options = study_design.options(design, cell.recipe.options)
-        return replace(cell, design=design, recipe=replace(cell.recipe, options=options))
-    counts = study_design.resizable(cell.pilot.model)
-    for name, value in cell.design.items():
+def _check_design(scenario: Scenario) -> Scenario:
+    study_design, config = scenario.study_design, scenario.config
+    if scenario.pilot is None:
+        design = study_design.checked(scenario.design)
+        options = study_design.options(design, config.options)
+        return replace(scenario, design=design, config=replace(config, options=options))
+    counts = study_design.resizable(scenario.pilot.model)
+    for name, value in scenario.design.items():
         if name not in counts:
             raise DataError(
                 f"A model's own table gives the design, of which only {listed(counts)} can change, "
-                f"and not {name!r}. For a new design, name the factory: {cell.recipe.name!r}."
+                f"and not {name!r}. For a new design, name the factory: {config.name!r}."
             )
         check_count(name, value, study_design.min_counts[name])
-    return cell
+    return scenario
 
 
-def _labelled(cells: list[Scenario]) -> list[Scenario]:
+def _label(grid: list[Scenario]) -> list[Scenario]:
     """By scenario, by the number of units, and by whatever else varies within a scenario."""
-    first = cells[0]
     names: list[str] = []
-    for name in first.study_design.defaults:
-        seen = {(cell.labels.get("scenario"), str(cell.design.get(name))) for cell in cells}
-        if not names or len(seen) > len({scenario for scenario, _ in seen}):
+    for name in grid[0].study_design.defaults:
+        seen = {(each.labels.get("scenario"), str(each.design.get(name))) for each in grid}
+        if not names or len(seen) > len({label for label, _ in seen}):
             names.append(name)
     labelled = []
-    for cell in cells:
-        given = {names[0]: cell.pilot.model.n_units} if cell.pilot else {}
-        labels = {name: cell.design.get(name, given.get(name, "as given")) for name in names}
+    for scenario in grid:
+        given = {names[0]: scenario.pilot.model.n_units} if scenario.pilot else {}
+        labels = {name: scenario.design.get(name, given.get(name, "as given")) for name in names}
         labels = {n: str(dict(v)) if isinstance(v, Mapping) else v for n, v in labels.items()}
-        labelled.append(replace(cell, labels=cell.labels | labels))
+        labelled.append(replace(scenario, labels=scenario.labels | labels))
     return labelled

@@ -1,50 +1,46 @@
 """From the results of a simulation study's tasks to its tables and sentences."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from ...errors import listed
+from ..result import brief, with_error
 from .performance import performance, risk
 from .plan import Condition
 from .replicates import COLUMNS
 
-Results = list[list[dict[str, Any]]]
+# What follows when replicates lack an estimate, or an interval.
+_NO_ESTIMATE = "no finite estimate", "Its bias, sd and RMSE are of the others, which flatters it"
+_NO_INTERVAL = "no interval", "They count against coverage and power, but not width"
 
 
-def tables_of(arms: list[Condition], results: Results, targets: dict[str, float]) -> dict[str, Any]:
-    """``results`` has a list for each arm, with an entry for each replicate."""
-    names = [*arms[0].cell.labels, "fit"]
+def tables_of(conditions: list[Condition], results: list[list[dict]], targets: dict) -> dict:
+    """``results`` has a list for each condition, with an entry for each replicate."""
+    names = [*conditions[0].scenario.labels, "fit"]
     summary, risks, replicates, failures = [], [], [], []
-    for arm, own in zip(arms, results, strict=True):
-        labels = arm.cell.labels | {"fit": arm.method.name}
-        blank = np.full((len(arm.keys), len(COLUMNS)), np.nan)
-        values = np.array([each.get("rows", blank) for each in own], dtype=float)
-        unsure = [not each.get("converged", True) for each in own]
+    for condition, fits in zip(conditions, results, strict=True):
+        labels = condition.scenario.labels | {"fit": condition.method.name}
+        blank = np.full((len(condition.keys), len(COLUMNS)), np.nan)
+        values = np.array([fit.get("rows", blank) for fit in fits], dtype=float)
+        unconverged = [not fit.get("converged", True) for fit in fits]
         squares = {}
-        for key, rows in zip(arm.keys, values.transpose(1, 0, 2), strict=True):
+        for key, rows in zip(condition.keys, values.transpose(1, 0, 2), strict=True):
             table = pd.DataFrame(rows, columns=list(COLUMNS))
-            table = table.assign(on_boundary=table["on_boundary"] == 1, not_converged=unsure)
-            head = labels | {"quantity": key}
-            summary.append(
-                head | {"target": targets.get(key, np.nan)} | performance(table, targets.get(key))
-            )
+            table = table.assign(on_boundary=table["on_boundary"] == 1, not_converged=unconverged)
+            head, measures = labels | {"quantity": key}, performance(table, targets.get(key))
+            summary.append(head | {"target": targets.get(key, np.nan)} | measures)
             replicates.append(table.assign(**head, replicate=table.index))
             with np.errstate(over="ignore", invalid="ignore"):
                 squares[key] = (table["estimate"] - table["truth"]).to_numpy() ** 2
-        losses = {
-            name: np.sum([squares[k] for k in keys], axis=0) for name, keys in arm.blocks.items()
-        }
-        effects = pd.DataFrame([each.get("losses", {}) for each in own])
+        blocks = condition.blocks.items()
+        losses = {name: np.sum([squares[key] for key in keys], axis=0) for name, keys in blocks}
+        effects = pd.DataFrame([fit.get("losses", {}) for fit in fits])
         losses |= {name: column.to_numpy(float) for name, column in effects.items()}
         risks += [labels | {"parameter": name} | risk(each) for name, each in losses.items()]
-        failures += [
-            labels | {"replicate": i, "reason": each["failure"]}
-            for i, each in enumerate(own)
-            if "failure" in each
-        ]
+        for i, fit in enumerate(fits):
+            if "failure" in fit:
+                failures.append(labels | {"replicate": i, "reason": fit["failure"]})
     unused = [] if targets else ["target", "power", "power_mcse"]
     of_risks = [*names, "parameter", "risk", "risk_mcse", "failures"]
     return {
@@ -55,45 +51,47 @@ def tables_of(arms: list[Condition], results: Results, targets: dict[str, float]
     }
 
 
+def text_tables(summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """By caption, a table for each design and fit, with Monte Carlo errors in brackets."""
+    text = summary[["truth"]].map(brief, digits=4)
+    for name in ("bias", "rmse", "se_ratio", "coverage", "width", "power"):
+        if name in summary:
+            text[name] = with_error(summary[name], summary[f"{name}_mcse"])
+    text = text.assign(failures=summary["failures"])
+    levels, tables = list(summary.index.names[:-1]), {}
+    for labels, rows in text.groupby(level=levels, sort=False):
+        caption = ", ".join(f"{n} {value}" for n, value in zip(levels, labels, strict=True))
+        tables[caption[0].upper() + caption[1:]] = rows.droplevel(levels).rename_axis(None)
+    return tables
+
+
 def findings_of(summary: pd.DataFrame, ci_prob: float) -> list[str]:
-    """Where coverage or bias is beyond doubt, with allowance for the number of rows."""
+    """Where coverage or bias is beyond doubt, with allowance for the number of rows.
+
+    Coverage has a one-sided binomial test and bias a two-sided t test, each at 0.05 / rows.
+    """
     judged = summary[summary["coverage"].notna()]
     if judged.empty:
         return []
     level, n = 0.05 / len(judged), judged["replicates"]
     short = stats.binom.cdf(np.rint(judged["coverage"] * n), n, ci_prob) < level
-    beyond = (
-        judged["bias"].abs()
-        > stats.t.isf(level / 2, n - judged["failures"] - 1) * judged["bias_mcse"]
-    )
-    biased = beyond & (judged["bias"].abs() > 0.25 * judged["sd"])
-    found = []
-    for chosen, column, some, none in (
-        (
-            short,
-            "coverage",
-            f"Coverage is below {ci_prob:.4g}",
-            f"No coverage is below {ci_prob:.4g}",
-        ),
-        (
-            biased,
-            "bias",
-            "Bias is over a quarter of the estimates' sd",
-            "No bias is both over a quarter of an sd and",
-        ),
-    ):
-        rows = judged[np.asarray(chosen)]
-        for fit, own in rows.groupby(level="fit", sort=False):
-            ranges = [
-                f"{key} ({_span(each[column])})"
-                for key, each in own.groupby(level="quantity", sort=False)
-            ]
-            found.append(
-                f"{some}, beyond Monte Carlo error, for {fit}: {listed(ranges, 8, False)}."
-            )
-        if rows.empty:
-            found.append(f"{none} beyond Monte Carlo error.")
-    return found
+    bias, critical = judged["bias"].abs(), stats.t.isf(level / 2, n - judged["failures"] - 1)
+    biased = (bias > critical * judged["bias_mcse"]) & (bias > 0.25 * judged["sd"])
+    below = f"is below {ci_prob:.4g}"
+    coverage = _list_by_fit(judged["coverage"][short], f"Coverage {below}")
+    coverage = coverage or [f"No coverage {below} beyond Monte Carlo error."]
+    biases = _list_by_fit(judged["bias"][biased], "Bias is over a quarter of the estimates' sd")
+    biases = biases or ["No bias is both over a quarter of an sd and beyond Monte Carlo error."]
+    return coverage + biases
+
+
+def _list_by_fit(values: pd.Series, claim: str) -> list[str]:
+    """A sentence for each fit, with the quantities of which the claim holds."""
+    lines = []
+    for fit, rows in values.groupby(level="fit", sort=False):
+        spans = [f"{key} ({_span(v)})" for key, v in rows.groupby(level="quantity", sort=False)]
+        lines.append(f"{claim}, beyond Monte Carlo error, for {fit}: {listed(spans, 8, False)}.")
+    return lines
 
 
 def _span(values: pd.Series) -> str:
@@ -104,25 +102,17 @@ def _span(values: pd.Series) -> str:
 
 def warnings_of(tables: dict[str, pd.DataFrame]) -> list[str]:
     warnings, failures = [], tables["failures"]
-    for fit, own in tables["summary"].groupby(level="fit", sort=False):
-        totals = own.groupby(level="quantity", sort=False).sum(numeric_only=True)
+    for fit, rows in tables["summary"].groupby(level="fit", sort=False):
+        totals = rows.groupby(level="quantity", sort=False).sum(numeric_only=True)
         fits, reasons = totals["replicates"].max(), failures["reason"][failures["fit"] == fit]
         if len(reasons):
             warnings.append(
                 f"{len(reasons):,} of {fits:,} fits by {fit} failed, and count against coverage "
                 f"and power. See the table 'failures'. The commonest reason: {reasons.mode()[0]}"
             )
-        for column, lack, effect in (
-            (
-                "failures",
-                "no finite estimate",
-                "Its bias, sd and RMSE are of the others, which flatters it",
-            ),
-            ("no_interval", "no interval", "They count against coverage and power, but not width"),
-        ):
-            lacking = totals[column][totals[column] > len(reasons)].sort_values(
-                ascending=False, kind="stable"
-            )
+        for column, (lack, effect) in (("failures", _NO_ESTIMATE), ("no_interval", _NO_INTERVAL)):
+            counts = totals[column]
+            lacking = counts[counts > len(reasons)].sort_values(ascending=False, kind="stable")
             if len(lacking):
                 warnings.append(
                     f"In up to {lacking.iloc[0]:,} of {fits:,} replicates, {fit} gave {lack} for "
