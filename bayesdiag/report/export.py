@@ -22,26 +22,14 @@ from .tables import tables_of
 from .view import View
 
 Tables = Mapping[str, pd.DataFrame]
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    # A bracket or star that starts a row would be read as part of the line break before it.
-    **{mark: f"{{{mark}}}" for mark in "[*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    "`": r"\textasciigrave{}",
-    "-": "-{}",
-    "−": "$-$",
-    "–": "--",
-    "∞": r"$\infty$",
-    "×": r"$\times$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-}
+_LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"}
+# A bracket or star that starts a row would be read as part of the line break before it.
+_LATEX |= {"[": "{[}", "*": "{*}"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+# Quotes and dashes, which TeX would join into ligatures; then mathematical signs.
+_LATEX |= {'"': r"\texttt{\char34}", "`": r"\textasciigrave{}", "-": "-{}", "–": "--"}
+_LATEX |= {"−": "$-$", "∞": r"$\infty$", "×": r"$\times$", "≤": r"$\le$", "≥": r"$\ge$"}
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
 _GREEK += " pi rho sigma tau upsilon phi chi psi omega"
 _LATEX |= {
@@ -60,11 +48,9 @@ def write_tables(tables: Any, path: str | PathLike[str]) -> None:
         tables = {"": pd.DataFrame(tables)}
     elif isinstance(tables, Result):
         if failed := failed_checks(tables):
-            warnings.warn(
-                f"This fit failed its diagnostics ({listed(failed, quote=False)}), so do not rely "
-                "on these tables. See fit.warnings.",
-                stacklevel=3,
-            )
+            problem = f"This fit failed its diagnostics ({listed(failed, quote=False)})"
+            advice = "so do not rely on these tables. See fit.warnings."
+            warnings.warn(f"{problem}, {advice}", stacklevel=3)
         tables = tables_for(View(tables), path)
     if not isinstance(tables, Mapping) or {type(t) for t in tables.values()} != {pd.DataFrame}:
         raise DataError("bd.export takes a fit, a DataFrame, or a dictionary of DataFrames.")
@@ -77,7 +63,7 @@ def tables_for(view: View, path: Path) -> Tables:
     """A fit's tables, or only its summary for a file that holds one."""
     if writer_for(path) is _csv:
         return {"": view.summary}
-    return {each.name: each.table for each in tables_of(view)}
+    return {name: table for name, (table, _) in tables_of(view).items()}
 
 
 def writer_for(path: Path) -> Callable[[Tables], bytes]:
@@ -170,7 +156,8 @@ def _markdown(tables: Tables) -> bytes:
         headings, rows, numeric, _ = cells(table)
         lines = [list(map(escaped, row)) for row in (headings, *rows)]
         lines.insert(1, ["--:" if right else ":--" for right in numeric])
-        parts += [f"## {escaped(name)}\n"] * bool(name)
+        if name:
+            parts.append(f"## {escaped(name)}\n")
         parts.append("".join(f"| {' | '.join(line)} |\n" for line in lines))
     return "\n".join(parts).encode()
 
@@ -183,29 +170,23 @@ def _latex(tables: Tables) -> bytes:
     for name, table in tables.items():
         headings, rows, numeric, labels = cells(table)
         widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+        text_align = ["l" if width <= _WIDEST_CELL else "p{16em}" for width in widths]
         for part, kept in enumerate(_across_pages(widths, labels)):
             head, *body = (
                 " & ".join(escaped(row[j]) for j in kept) + r" \\" for row in (headings, *rows)
             )
             kind = "longtable" if len(body) > _LONGEST_PAGE else "tabular"
-            align = "".join(
-                "r" if numeric[j] else "l" if widths[j] <= _WIDEST_CELL else "p{16em}" for j in kept
-            )
-            title = escaped(name) + ", continued" * (part > 0)
-            lines = [
-                *[rf"\subsubsection*{{{title}}}"] * bool(name),
-                rf"{{\noindent\footnotesize\begin{{{kind}}}{{{align}}}",
-                *(r"\toprule", head, r"\midrule", *[r"\endhead"] * (kind == "longtable")),
-                *(*body, r"\bottomrule", rf"\end{{{kind}}}}}"),
-            ]
+            rule = "\\midrule\n\\endhead" if kind == "longtable" else r"\midrule"
+            align = "".join("r" if numeric[j] else text_align[j] for j in kept)
+            title = escaped(f"{name}, continued" if part else name)
+            lines = [rf"\subsubsection*{{{title}}}"] if name else []
+            lines += [rf"{{\noindent\footnotesize\begin{{{kind}}}{{{align}}}", r"\toprule", head]
+            lines += [rule, *body, r"\bottomrule", rf"\end{{{kind}}}}}"]
             parts.append("\n".join(lines) + "\n")
     text = "\n".join(parts)
     if foreign := sorted({mark for mark in text if mark > "\u017f"}):
-        warnings.warn(
-            f"pdfLaTeX may lack {listed(foreign)}. Compile with XeLaTeX or LuaLaTeX, and a font "
-            "that has them.",
-            stacklevel=3,
-        )
+        advice = "Compile with XeLaTeX or LuaLaTeX, and a font that has them."
+        warnings.warn(f"pdfLaTeX may lack {listed(foreign)}. {advice}", stacklevel=3)
     return text.encode()
 
 

@@ -1,14 +1,14 @@
 """Numbers as people read them."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-Style = Literal["page", "console", "brief"]
 
-
-def number(value: float, digits: int = 3, style: Style = "page") -> str:
+def number(
+    value: float, digits: int = 3, style: Literal["page", "console", "brief"] = "page"
+) -> str:
     """The package's one way to write a number.
 
     A "page" has ``digits`` decimals, with more for a small number and fewer for a large one, and
@@ -31,19 +31,19 @@ def number(value: float, digits: int = 3, style: Style = "page") -> str:
     return text.replace("-", "−").replace("inf", "∞") if style == "page" else text
 
 
-def share(value: float, digits: int = 2, whole: float = 1.0) -> str:
+def share(value: float, digits: int = 2, out_of: float = 1.0) -> str:
     """A proportion, which is never rounded to none or all."""
     if not np.isfinite(value):
         return number(value)
     for places in range(digits, digits + 5):
-        text = f"{whole * value + 0.0:.{places}f}"
-        if abs(value) in (0, 1) or abs(float(text)) not in (0, whole):
+        text = f"{out_of * value + 0.0:.{places}f}"
+        if abs(value) in (0, 1) or abs(float(text)) not in (0, out_of):
             break
     return text.replace("-", "−")
 
 
 def percent(value: float) -> str:
-    return share(value, 1, 100.0) + "%" * bool(np.isfinite(value))
+    return f"{share(value, 1, 100.0)}%" if np.isfinite(value) else number(value)
 
 
 def whole(value: float) -> str:
@@ -63,12 +63,12 @@ def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool], 
     """A table as text: headings, rows, which columns are numbers, and how many are its index."""
     flat, named = flattened(table)
     columns, numeric = [], []
-    for name, values in flat.items():
-        found = values.tolist()
-        numeric.append(all(_is_number(value) for value in found))
-        whole = numeric[-1] and all(np.isnan(v) or float(v).is_integer() for v in found)
-        whole = (whole and name != "r_hat") or str(name).startswith("ess")
-        columns.append([number(v) if name == "r_hat" else _cell(v, whole) for v in found])
+    for name, column in flat.items():
+        values = column.tolist()
+        numeric.append(all(map(_is_number, values)))
+        integers = numeric[-1] and all(np.isnan(v) or float(v).is_integer() for v in values)
+        rounded = integers or str(name).startswith("ess")
+        columns.append([number(v) if name == "r_hat" else _cell(v, rounded) for v in values])
     rows = [list(row) for row in zip(*columns, strict=True)]
     return [str(name) for name in flat.columns], rows, numeric, named
 
@@ -87,11 +87,11 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float | np.number) and not isinstance(value, bool)
 
 
-def _cell(value: object, whole: bool) -> str:
-    if not isinstance(value, int | float | np.number) or isinstance(value, bool):
+def _cell(value: Any, rounded: bool) -> str:
+    if not _is_number(value):
         return "" if value is None or value is pd.NA else str(value)
-    whole, value = whole or isinstance(value, int | np.integer), float(value)
-    if whole and np.isfinite(value):
+    rounded, value = rounded or isinstance(value, int | np.integer), float(value)
+    if rounded and np.isfinite(value):
         # Years and other short numbers take no separator.
         return format(value, ",.0f" if abs(value) >= 1e4 else ".0f").replace("-", "−")
     return share(value, 3) if 0.999 < abs(value) < 1 else number(value)

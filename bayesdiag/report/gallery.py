@@ -2,11 +2,19 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 from ..errors import DataError
 from . import style
 from .figures import Drawn, PlannedFigure, checks, likelihood, posterior
 from .view import View
+
+
+class Gallery(NamedTuple):
+    """The figures by the names of their files, and why any other is missing."""
+
+    drawn: dict[str, Drawn]
+    missing: list[str]
 
 
 def _planned(view: View) -> Iterator[PlannedFigure]:
@@ -32,15 +40,13 @@ def _planned(view: View) -> Iterator[PlannedFigure]:
 
 
 @style.styled
-def gallery(view: View) -> tuple[dict[str, Drawn], list[str]]:
-    """The figures by the names of their files, and why any other is missing."""
+def gallery(view: View) -> Gallery:
     drawn, missing = {}, []
     with style.offscreen():
         for name, draw, suffix, subject in _planned(view):
             try:
                 drawn[name + suffix] = draw(view)
             except DataError as error:
-                missing.append(
-                    f"There is no figure of the {subject or name.replace('_', ' ')}. {error}"
-                )
-    return drawn, list(dict.fromkeys(missing))
+                subject = subject or name.replace("_", " ")
+                missing.append(f"There is no figure of the {subject}. {error}")
+    return Gallery(drawn, list(dict.fromkeys(missing)))

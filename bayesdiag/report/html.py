@@ -5,10 +5,8 @@ The template escapes all text, and the page may load nothing and run nothing.
 
 import base64
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cache
 from os import PathLike
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -18,41 +16,44 @@ from .._files import replacing
 from .formatting import cells
 from .style import rendered
 
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("bayesdiag.report"),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    undefined=jinja2.StrictUndefined,
+)
+_TEMPLATES.filters |= {"kind": lambda block: type(block).__name__, "cells": cells}
 
-@dataclass(frozen=True)
-class Paragraph:
+
+class Paragraph(NamedTuple):
+    """One that is ``quoted`` is set apart, to be copied."""
+
     text: str
-    # Set apart, to be copied.
     quoted: bool = False
 
 
-@dataclass(frozen=True)
-class Heading:
+class Heading(NamedTuple):
     text: str
 
 
-@dataclass(frozen=True)
-class Bullets:
+class Bullets(NamedTuple):
     items: Sequence[str]
-    numbered: bool = False
 
 
-@dataclass(frozen=True)
-class Notice:
+class Notice(NamedTuple):
     tone: Literal["good", "caution", "bad"]
     title: str
     items: Sequence[str] = ()
 
 
-@dataclass(frozen=True)
-class Cards:
+class Cards(NamedTuple):
     """Headline results, each as its name, its value and a line beneath."""
 
     items: Sequence[tuple[str, str, str]]
 
 
-@dataclass(frozen=True)
-class Picture:
+class Picture(NamedTuple):
     """``name`` is the file's name when a reader saves it."""
 
     figure: Figure
@@ -66,28 +67,21 @@ class Picture:
         return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
     @property
-    def pixels(self) -> tuple[int, int]:
-        width, height = self.figure.get_size_inches()
-        return round(96 * width), round(96 * height)
+    def pixels(self) -> list[int]:
+        return [round(96 * inches) for inches in self.figure.get_size_inches()]
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     table: pd.DataFrame
     caption: str
-
-    @property
-    def cells(self) -> tuple[list[str], list[list[str]], list[bool], int]:
-        return cells(self.table)
 
 
 Block = Paragraph | Heading | Bullets | Notice | Cards | Picture | Grid
 
 
-@dataclass(frozen=True)
-class Section:
+class Section(NamedTuple):
     title: str
-    blocks: list[Block] = field(default_factory=list)
+    blocks: list[Block]
 
 
 def write_page(
@@ -99,19 +93,7 @@ def write_page(
 ) -> None:
     """``banner`` comes before all else. A failure leaves any old file whole."""
     shown = [section for section in sections if section.blocks]
-    text = _template().render(title=title, subtitle=subtitle, banner=banner, sections=shown)
+    page = _TEMPLATES.get_template("page.html")
+    text = page.render(title=title, subtitle=subtitle, banner=banner, sections=shown)
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8", errors="backslashreplace")
-
-
-@cache
-def _template() -> Any:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayesdiag.report"),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters["kind"] = lambda block: type(block).__name__
-    return environment.get_template("page.html")

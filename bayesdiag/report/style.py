@@ -30,7 +30,7 @@ DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8
 # In points, and in inches: a figure this wide fits a phone, and a journal's page.
 TYPE, WIDTH = 8.5, 5.4
 
-_LOOK: dict[Any, Any] = {
+_RC_PARAMS: dict[Any, Any] = {
     "font.size": TYPE,
     "axes.titlesize": TYPE + 0.5,
     "axes.labelsize": TYPE,
@@ -49,6 +49,8 @@ _SAVING: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "bayesdiag", 
 _SAVING["text.hinting"] = "none"
 _NO_STAMPS = {"svg": {"Date": None, "Creator": None, "Format": None, "Type": None}}
 _offscreen = ContextVar("offscreen", default=False)
+# A legend's handles and labels.
+Entries = Sequence[tuple[Any, str]]
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -59,8 +61,8 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
     @wraps(draw)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
         # rc_context would also undo what a notebook's backend sets when the first figure loads it.
-        before = {name: mpl.rcParams[name] for name in _LOOK}
-        mpl.rcParams.update(_LOOK)
+        before = {name: mpl.rcParams[name] for name in _RC_PARAMS}
+        mpl.rcParams.update(_RC_PARAMS)
         try:
             return draw(*args, **kwargs)
         finally:
@@ -102,11 +104,9 @@ def panels(
     else:
         axes = list(np.ravel(np.array(ax, dtype=object)))
         if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
-            raise DataError(
-                f"This figure has {count} panel{'s' * (count > 1)}, so ax must be {count} "
-                f"Matplotlib axes, not {len(axes)} of type "
-                f"{type(axes[0]).__name__ if axes else None}."
-            )
+            has = f"This figure has {count} {'panels' if count > 1 else 'panel'}"
+            given = f"{len(axes)} of type {type(axes[0]).__name__ if axes else None}"
+            raise DataError(f"{has}, so ax must be {count} Matplotlib axes, not {given}.")
         figure = axes[0].get_figure(root=True)
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
@@ -130,9 +130,8 @@ def literal(label: object, width: int | None = None) -> str:
 def inches(labels: Sequence[str], size: float = TYPE, bold: bool = False) -> float:
     """The width of the widest line among labels from ``literal``."""
     lines = {line for label in labels for line in label.replace(r"\$", "$").split("\n")}
-    return (
-        max((sum(_advance(mark, bold) for mark in line) for line in lines), default=0) * size / 72
-    )
+    ems = [sum(_advance(mark, bold) for mark in line) for line in lines]
+    return max(ems, default=0) * size / 72
 
 
 @cache
@@ -145,10 +144,10 @@ def _advance(mark: str, bold: bool) -> float:
     return font.load_char(ord(mark)).linearHoriAdvance / 65536 / 100 if known else 1.0
 
 
-def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]], own: bool, columns: int = 2) -> None:
-    """A legend where it hides nothing. In a figure of our ``own`` it gets room of its own."""
+def legend_below(ax: Axes, entries: Entries, resize: bool, columns: int = 2) -> None:
+    """A legend where it hides nothing. With ``resize`` the figure grows to make room for it."""
     handles, labels = [h for h, _ in entries], [literal(t, 76 // columns) for _, t in entries]
-    if not own:
+    if not resize:
         ax.legend(handles, labels, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.15))
         return
     figure: Any = ax.get_figure(root=True)
@@ -161,11 +160,9 @@ def plain_log_axis(axis: Any) -> None:
     """Round numbers on a log scale, in place of powers that would need mathematical type."""
     low, high = axis.get_view_interval()
     decades = np.log10(high / low)
-    axis.set_major_locator(
-        LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5), numticks=8)
-        if decades > 1
-        else MaxNLocator(5)
-    )
+    multiples = (1,) if decades > 2.5 else (1, 2, 5)
+    locator = LogLocator(subs=multiples, numticks=8) if decades > 1 else MaxNLocator(5)
+    axis.set_major_locator(locator)
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter(NullFormatter())
 

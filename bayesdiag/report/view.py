@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -27,6 +28,13 @@ M = TypeVar("M", bound=Model)
 
 
 class View:
+    """A result with its summary at ``ci_prob`` and ``ci_kind``.
+
+    Unless it is ``thorough``, a table or figure that would take long raises a ``DataError``.
+    ``model`` is None for a model that was written in PyMC. ``level`` is text such as "95%", and
+    ``interval`` such as "95% credible interval".
+    """
+
     def __init__(
         self, fit: Result, ci_prob: float = 0.95, ci_kind: str | None = None, thorough: bool = True
     ) -> None:
@@ -46,8 +54,9 @@ class View:
     def offered(self) -> list[str]:
         if self.model is None:
             return list(self.fit.tables)
-        checks = ["predictive", *["prior_predictive"] * self.posterior]
-        checks += ["patterns"] * (self.model.patterns() is not None)
+        checks = ["predictive", "prior_predictive"] if self.posterior else ["predictive"]
+        if self.model.patterns() is not None:
+            checks.append("patterns")
         return [*self.fit.tables, *table_names(self.record.entry, self.model), *checks]
 
     @cached_property
@@ -77,24 +86,21 @@ class View:
         answers = (answer for paragraph in self.text.answers for answer in paragraph)
         return [a.key for a in answers if isinstance(a, ResultSentence) and a.title]
 
-    def leading(self, most: int) -> list[str]:
+    def leading(self, count: int) -> list[str]:
         """The headlines, then one element of each parameter in turn, the coefficients last."""
         groups: dict[str, list[str]] = {}
         for key in self.parameters:
             groups.setdefault(key.split("[")[0], []).append(key)
-        first = list(groups.values())[: self.model is not None]
-        rest = list(groups.values())[len(first) :]
-        turns = sorted(
-            ((i, key) for keys in rest for i, key in enumerate(keys)), key=lambda t: t[0]
-        )
-        keys = [*self.headlines, *(key for _, key in turns), *(k for keys in first for k in keys)]
-        chosen = list(dict.fromkeys(keys))[:most]
+        others = list(groups.values())
+        coefficients = others.pop(0) if self.model is not None and others else []
+        in_turn = [key for turn in zip_longest(*others) for key in turn if key is not None]
+        chosen = list(dict.fromkeys([*self.headlines, *in_turn, *coefficients]))[:count]
         return [key for key in dict.fromkeys([*self.headlines, *self.parameters]) if key in chosen]
 
     def labels(self, name: str) -> list[str]:
         """What stands in the brackets of each row of that name; "" for a row without."""
-        found = (key.partition("[") for key in self.summary.index)
-        return [rest[:-1] for base, _, rest in found if base == name]
+        parts = (key.partition("[") for key in self.summary.index)
+        return [rest[:-1] for base, _, rest in parts if base == name]
 
     def row(self, name: str, label: str = "") -> tuple[float, float, float]:
         key = row_key(name, label)
@@ -106,28 +112,25 @@ class View:
             raise DataError("It takes a while. Ask for it with thorough=True, or --thorough.")
 
     def table(self, name: str) -> pd.DataFrame:
-        if name not in self.offered:
-            raise self._lacks(name)
+        self._check_available(name)
         if name not in self._tables:
             try:
-                self._tables[name] = self._computed(name)
+                self._tables[name] = self._compute(name)
             except DataError as error:
                 self._tables[name] = error
-        if isinstance(found := self._tables[name], DataError):
-            raise found
-        return found
+        if isinstance(table := self._tables[name], DataError):
+            raise table
+        return table
 
-    def _lacks(self, name: str) -> DataError:
-        return DataError(
-            f"This needs the table {name!r}, which a fit of {self.record.name} by "
-            f"{self.fit.method} with these options does not have."
-        )
+    def _check_available(self, name: str) -> None:
+        if name not in self.offered:
+            this_fit = f"a fit of {self.record.name} by {self.fit.method} with these options"
+            raise DataError(f"This needs the table {name!r}, which {this_fit} does not have.")
 
     def require(self, kind: type[M], table: str) -> M:
         """The model, for a figure of one kind's ``table``. Another's of that name will not do."""
         if not isinstance(self.model, kind):
-            if table not in self.offered:
-                raise self._lacks(table)
+            self._check_available(table)
             raise DataError(f"This figure is not for a fit of {self.record.name}. See its report.")
         return self.model
 
@@ -142,34 +145,33 @@ class View:
     def prior_thetas(self) -> Array:
         return kept_thetas(self.fit, _PRIOR_DRAWS, 0)
 
-    def _computed(self, name: str) -> pd.DataFrame:
-        model, fit = self.model, self.fit
-        if model is None or name in fit.tables:
-            return fit.tables[name]
+    def _compute(self, name: str) -> pd.DataFrame:
+        model = self.model
+        if model is None or name in self.fit.tables:
+            return self.fit.tables[name]
         if name in ("predictive", "patterns", "prior_predictive"):
-            return self._checked(model, name)
+            return self._predictive_check(model, name)
         if name == "influence" and not self.thorough:
-            self.afford(
-                model.likelihood.estimated_seconds()
-                * (_INFLUENCE_DRAWS if self.posterior else 120 * model.n_units)
-            )
-            check_finite(fit, f"The influence of each {model.unit}")
-            return influence(fit, _INFLUENCE_DRAWS)
+            evaluations = _INFLUENCE_DRAWS if self.posterior else 120 * model.n_units
+            self.afford(model.likelihood.estimated_seconds() * evaluations)
+            check_finite(self.fit, f"The influence of each {model.unit}")
+            return influence(self.fit, _INFLUENCE_DRAWS)
         if name in self.model_tables:
             self.afford(self.model_tables[name].estimated_seconds)
-        return compute_table(fit, name, self.ci_prob, self.ci_kind)
+        return compute_table(self.fit, name, self.ci_prob, self.ci_kind)
 
-    def _checked(self, model: Model, name: str) -> pd.DataFrame:
-        makers: dict[str, Callable[[Array], Any] | None] = {name: model.statistics()}
+    def _predictive_check(self, model: Model, name: str) -> pd.DataFrame:
+        """The statistics and the patterns share their simulated tables, so both are kept."""
         if name == "prior_predictive":
-            rows = self.prior_thetas[: predictive.default_draws(model)]
+            thetas = self.prior_thetas[: predictive.default_draws(model)]
+            statistics: dict[str, Any] = {name: model.statistics()}
         else:
-            rows = predictive.parameter_draws(self.fit, False, None, 0)[1]
-            makers = {"predictive": model.statistics(), "patterns": model.patterns()}
-        self.afford(5e-8 * len(rows) * len(model.observed))
-        wanted = {key: make for key, make in makers.items() if make is not None}
-        found = predictive.compared(model, rows, list(wanted.values()), 0, self.ci_prob)
-        tables = dict(zip(wanted, found, strict=True))
+            thetas = predictive.parameter_draws(self.fit, False, None, 0)[1]
+            statistics = {"predictive": model.statistics(), "patterns": model.patterns()}
+        self.afford(5e-8 * len(thetas) * len(model.observed))
+        wanted = {key: compute for key, compute in statistics.items() if compute is not None}
+        checks = predictive.compared(model, thetas, list(wanted.values()), 0, self.ci_prob)
+        tables = dict(zip(wanted, checks, strict=True))
         self._tables |= tables
         return tables[name]
 
@@ -178,5 +180,5 @@ def with_limits(values: Any, show: Callable[[float], str] = share) -> str:
     """An estimate and its interval, as a figure prints them."""
     estimate, lower, upper = values
     if pd.isna(estimate):
-        return number(float("nan"))
-    return show(estimate) + f" ({show(lower)}, {show(upper)})" * (not pd.isna(lower))
+        return number(estimate)
+    return show(estimate) if pd.isna(lower) else f"{show(estimate)} ({show(lower)}, {show(upper)})"

@@ -12,12 +12,14 @@ class Drawn(NamedTuple):
 
 
 class PlannedFigure(NamedTuple):
-    """A figure that a report will try to draw."""
+    """A figure that a report will try to draw.
 
-    # As in ``bayesdiag.plots``. With the suffix, it names the figure's file.
+    ``name`` is as in ``bayesdiag.plots``, and with ``suffix`` it names the figure's file. ``draw``
+    takes a ``View``, and raises a ``DataError`` that says why the fit cannot have this figure.
+    ``subject`` is what the figure shows, if the name does not say.
+    """
+
     name: str
-    # Of a ``View``. A ``DataError`` says why the fit cannot have this figure.
     draw: Callable[..., Drawn]
     suffix: str = ""
-    # What it shows, if the name does not say.
     subject: str = ""

@@ -13,15 +13,16 @@ from . import Drawn
 from .forest_layout import ForestLayout, Plot, Words
 
 _LIMITS = ["expected", "lower", "upper"]
+_ERROR_BARS = {"lw": 1, "ms": 3.5, "capsize": 2}
 
 
-def source(view: View) -> str:
+def _source(view: View) -> str:
     return "from the posterior" if view.posterior else "at the estimates"
 
 
 def predictive(view: View, ax: Any = None, prior: bool = False) -> Drawn:
     table = view.table("prior_predictive" if prior else "predictive")
-    how = source(view)
+    how = _source(view)
     meaning = "A square, outside the shaded range, is a feature that the model seldom gives."
     if prior:
         how = "from the prior"
@@ -30,19 +31,16 @@ def predictive(view: View, ax: Any = None, prior: bool = False) -> Drawn:
     return Drawn(statistics(table, ax, view.ci_prob), caption)
 
 
-def statistics(table: pd.DataFrame, ax: Any, ci_prob: float) -> Figure:
-    def short(value: float) -> str:
-        return (
-            f"{value:.0f}" if float(value).is_integer() and 0 <= value < 1e4 else number(value, 2)
-        )
+def _short(value: float) -> str:
+    return f"{value:.0f}" if float(value).is_integer() and 0 <= value < 1e4 else number(value, 2)
 
+
+def statistics(table: pd.DataFrame, ax: Any, ci_prob: float) -> Figure:
+    simulated = [with_limits(row, _short) for row in table[_LIMITS].to_numpy()]
     columns: list[Any] = [
         Words("Statistic", list(table.index), "left", 38),
-        Words("Observed", [short(value) for value in table["observed"]]),
-        Words(
-            f"Simulated ({level(ci_prob)} range)",
-            [with_limits(row, short) for row in table[_LIMITS].to_numpy()],
-        ),
+        Words("Observed", [_short(value) for value in table["observed"]]),
+        Words(f"Simulated ({level(ci_prob)} range)", simulated),
         Plot("Percentile", 1.3),
     ]
     layout, tail = ForestLayout(columns, ax), 50 * (1 - ci_prob)
@@ -59,28 +57,19 @@ def patterns(view: View, ax: Any = None) -> Drawn:
     table = view.table("patterns")
     groups = list(table.groupby(level=0, sort=False))
     figure, plots = style.panels(ax, len(groups), (style.WIDTH, 1.55))
-    for plot, (name, own) in zip(plots, groups, strict=True):
-        x, (expected, lower, upper) = np.arange(len(own)), own[_LIMITS].to_numpy().T
-        bars = plot.bar(x, own["observed"], 0.6, color=style.SKY)
-        marks = plot.errorbar(
-            x,
-            expected,
-            [expected - lower, upper - expected],
-            fmt="o",
-            color=style.INK,
-            lw=1,
-            ms=3.5,
-            capsize=2,
-        )
-        plot.set_xticks(x, [style.literal(label) for label in own.index.get_level_values(1)])
-        plot.set(title=style.literal(name), ylabel="Count", xlim=(-0.6, len(own) - 0.4))
+    for plot, (name, rows) in zip(plots, groups, strict=True):
+        x, (expected, lower, upper) = np.arange(len(rows)), rows[_LIMITS].to_numpy().T
+        bars = plot.bar(x, rows["observed"], 0.6, color=style.SKY)
+        errors = [expected - lower, upper - expected]
+        marks = plot.errorbar(x, expected, errors, fmt="o", color=style.INK, **_ERROR_BARS)
+        plot.set_xticks(x, [style.literal(label) for label in rows.index.get_level_values(1)])
+        plot.set(title=style.literal(name), ylabel="Count", xlim=(-0.6, len(rows) - 0.4))
         plot.locator_params(axis="y", nbins=4, integer=True)
-    style.legend_below(
-        plots[-1], [(bars, "Observed"), (marks, f"Expected, with {view.level} range")], ax is None
-    )
-    return Drawn(
-        figure,
+    entries = [(bars, "Observed"), (marks, f"Expected, with {view.level} range")]
+    style.legend_below(plots[-1], entries, ax is None)
+    caption = (
         f"Observed and expected patterns of results. The expected counts are medians of "
-        f"{table.attrs['draws']} tables simulated {source(view)}. A bar that ends far outside its "
-        "range shows dependence that the model has wrong.",
+        f"{table.attrs['draws']} tables simulated {_source(view)}. A bar that ends far outside its "
+        "range shows dependence that the model has wrong."
     )
+    return Drawn(figure, caption)

@@ -4,10 +4,9 @@ Everything is measured in inches beforehand, so no label can run into another.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,52 +19,50 @@ from . import Drawn, PlannedFigure
 _SIZE, _LINE, _GAP, _MARGIN = 8.0, 0.135, 0.13, 0.08
 
 
-@dataclass(frozen=True)
-class Words:
+class Words(NamedTuple):
+    """A column of text, in lines of ``wrap`` characters if that is given."""
+
     heading: str
     cells: Sequence[str]
     align: str = "right"
     wrap: int | None = None
 
 
-@dataclass(frozen=True)
-class Marks:
+class Marks(NamedTuple):
     """A narrow column, with its heading on end, of a coloured sign for each row or None."""
 
     heading: str
     cells: Sequence[tuple[str, str] | None]
 
 
-@dataclass(frozen=True)
-class Plot:
+class Plot(NamedTuple):
     heading: str
     width: float = 1.3
 
 
+Column = Words | Marks | Plot
+
+
 class ForestLayout:
-    """``plots`` are the axes of the plot columns, on which row ``i`` lies at ``y[i]``."""
+    """``plots`` are the axes of the plot columns, on which row ``i`` lies at ``y[i]``.
+
+    ``bold`` lists the rows to set in bold type.
+    """
 
     def __init__(
         self,
-        columns: Sequence[Words | Marks | Plot],
+        columns: Sequence[Column],
         ax: Any,
         bold: Sequence[int] = (),
-        legend: Sequence[tuple[Any, str]] = (),
+        legend: style.Entries = (),
     ) -> None:
-        cells = {
-            i: [style.literal(x, c.wrap) for x in c.cells]
-            for i, c in enumerate(columns)
-            if isinstance(c, Words)
-        }
+        cells = [_cells(column) for column in columns]
         headings = [style.literal(c.heading, 18 if isinstance(c, Plot) else 24) for c in columns]
-        widths = [
-            self._width(c, headings[i], cells.get(i, []), bold) for i, c in enumerate(columns)
-        ]
+        widths = [_width(*each, bold) for each in zip(columns, headings, cells, strict=True)]
         gaps = [0.03 if isinstance(c, Marks) else _GAP for c in columns]
         lefts = _MARGIN + np.cumsum([0, *np.add(widths, gaps)])
-        heights = 0.05 + _LINE * (
-            1 + np.max([[x.count("\n") for x in c] for c in cells.values()], axis=0)
-        )
+        breaks = [[text.count("\n") for text in texts] for texts in cells if texts]
+        heights = 0.05 + _LINE * (1 + np.max(breaks or [[]], axis=0))
         tall = [
             style.inches([h], _SIZE - 1) if isinstance(c, Marks) else _LINE * (1 + h.count("\n"))
             for c, h in zip(columns, headings, strict=True)
@@ -88,25 +85,17 @@ class ForestLayout:
                 look = {"size": size * 7 / 8, "rotation": 90}
                 self._marks(host, x, column, size)
             host.text(x, top - 0.04, headings[i], ha=align, va="bottom", **look)
-            for row, text in enumerate(cells.get(i, [])):
+            for row, text in enumerate(cells[i]):
                 if text:
                     weight = "bold" if row in bold else "normal"
                     host.text(x, self.y[row], text, ha=align, va="center", size=size, weight=weight)
             if isinstance(column, Plot):
-                self.plots.append(
-                    self._plot(host, (left + 0.06, top, widths[i] - 0.12, bottom - top), size)
-                )
+                axes = _inset(host, left + 0.06, top, widths[i] - 0.12, bottom - top, size)
+                self.plots.append(axes)
         if legend:
             handles = [handle for handle, _ in legend]
-            host.legend(
-                handles,
-                labels,
-                loc="lower left",
-                ncols=across,
-                fontsize=size,
-                borderaxespad=0.1,
-                columnspacing=1.2,
-            )
+            spacing = {"borderaxespad": 0.1, "columnspacing": 1.2}
+            host.legend(handles, labels, loc="lower left", ncols=across, fontsize=size, **spacing)
 
     def _host(self, ax: Any, width: float, height: float) -> tuple[Axes, float]:
         """Axes whose units are inches from the top left, and the size of type that fits them."""
@@ -121,45 +110,39 @@ class ForestLayout:
         host.set_axis_off()
         return host, _SIZE * scale
 
-    @staticmethod
-    def _width(
-        column: Words | Marks | Plot, heading: str, cells: list[str], bold: Sequence[int]
-    ) -> float:
-        if isinstance(column, Marks):
-            return 0.15 * (1 + heading.count("\n"))
-        heavy = style.inches([heading, *(cells[row] for row in bold if cells)], _SIZE, bold=True)
-        return max(heavy, column.width if isinstance(column, Plot) else style.inches(cells, _SIZE))
-
     def _marks(self, host: Axes, x: float, column: Marks, size: float) -> None:
         rows = [i for i, mark in enumerate(column.cells) if mark]
         marks = [mark for mark in column.cells if mark]
         host.scatter([x] * len(rows), self.y[rows], 1.6 * size**2, [c for _, c in marks], lw=0)
         for row, (sign, _) in zip(rows, marks, strict=True):
-            host.text(
-                x,
-                self.y[row],
-                style.literal(sign),
-                ha="center",
-                va="center_baseline",
-                size=0.85 * size,
-            )
+            text = style.literal(sign)
+            host.text(x, self.y[row], text, ha="center", va="center_baseline", size=0.85 * size)
 
-    @staticmethod
-    def _plot(host: Axes, bounds: tuple[float, float, float, float], size: float) -> Axes:
-        left, top, width, height = bounds
-        across, down = host.get_xlim()[1], host.get_ylim()[0]
-        ax = host.inset_axes(
-            (left / across, 1 - (top + height) / down, width / across, height / down)
-        )
-        ax.set(ylim=(top + height, top), yticks=[], facecolor="none", axisbelow=True)
-        ax.spines[["top", "left", "right"]].set_visible(False)
-        ax.xaxis.set_major_locator(MaxNLocator(max(int(width / 0.42), 2), steps=[1, 2, 5, 10]))
-        ax.xaxis.set_major_formatter(
-            lambda value, _: f"{round(value, 10) + 0.0:g}".replace("-", "−")
-        )
-        ax.tick_params(labelsize=size * 7 / 8, length=2.5)
-        ax.grid(axis="x", color=style.FAINT, lw=0.6)
-        return ax
+
+def _cells(column: Column) -> list[str]:
+    if not isinstance(column, Words):
+        return []
+    return [style.literal(cell, column.wrap) for cell in column.cells]
+
+
+def _width(column: Column, heading: str, cells: list[str], bold: Sequence[int]) -> float:
+    if isinstance(column, Marks):
+        return 0.15 * (1 + heading.count("\n"))
+    heavy = style.inches([heading, *(cells[row] for row in bold if cells)], _SIZE, bold=True)
+    return max(heavy, column.width if isinstance(column, Plot) else style.inches(cells, _SIZE))
+
+
+def _inset(host: Axes, left: float, top: float, width: float, height: float, size: float) -> Axes:
+    """A plot column's axes, which share the host's vertical scale."""
+    across, down = host.get_xlim()[1], host.get_ylim()[0]
+    ax = host.inset_axes((left / across, 1 - (top + height) / down, width / across, height / down))
+    ax.set(ylim=(top + height, top), yticks=[], facecolor="none", axisbelow=True)
+    ax.spines[["top", "left", "right"]].set_visible(False)
+    ax.xaxis.set_major_locator(MaxNLocator(max(int(width / 0.42), 2), steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(lambda value, _: f"{round(value, 10) + 0.0:g}".replace("-", "−"))
+    ax.tick_params(labelsize=size * 7 / 8, length=2.5)
+    ax.grid(axis="x", color=style.FAINT, lw=0.6)
+    return ax
 
 
 def ranges(ax: Axes, y: Any, values: Any, line: float = 1.0, **point: Any) -> None:

@@ -13,9 +13,10 @@ from .. import style
 from ..formatting import number
 from ..view import View
 from . import Drawn
-from .likelihood import chosen, others
+from .likelihood import chosen_rows, omitted_note
 
 _BINS = 20
+_RANK_EDGES = np.linspace(0, 1, _BINS + 1)
 
 
 def _arviz() -> Any:
@@ -39,7 +40,7 @@ def _density(values: Array) -> tuple[Array, Array]:
 
 def ranks(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Drawn:
     posterior, r_hat = _draws(view), view.summary.get("r_hat")
-    keys = chosen(view, names, 4)
+    keys = chosen_rows(view, names, 4)
     if names is None and r_hat.notna().any() and r_hat.idxmax() not in keys:
         keys = [*keys[:3], r_hat.idxmax()]
     chains = posterior.draws.sizes["chain"]
@@ -48,30 +49,19 @@ def ranks(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Dra
         places = _arviz().compute_ranks(np.nan_to_num(posterior.values(key)), relative=True)
         counts = np.array([np.histogram(x, _BINS, (0, 1))[0] for x in places.reshape(chains, -1)])
         heights = 0.9 * counts / max(counts.max(), 1.6 * counts.mean())
-        for chain, own in enumerate(heights):
-            plot.stairs(
-                chain + own,
-                np.linspace(0, 1, _BINS + 1),
-                baseline=chain,
-                fill=True,
-                color=(style.BLUE, style.SKY)[chain % 2],
-            )
+        for chain, bars in enumerate(heights):
+            colour = style.SKY if chain % 2 else style.BLUE
+            plot.stairs(chain + bars, _RANK_EDGES, baseline=chain, fill=True, color=colour)
         level = np.arange(chains) + heights.mean()
         plot.hlines(level, 0, 1, color=style.INK, lw=0.6, ls="--")
         plot.set_yticks(level, [str(chain + 1) for chain in range(chains)])
-        plot.set(
-            xticks=[],
-            xlim=(0, 1),
-            ylabel="Chain",
-            title=f"{style.literal(key, 30)}\nR-hat {number(r_hat[key])}",
-        )
-    caption = (
-        "Ranks of each chain's draws among all draws, from lowest to highest. Chains that "
-        "agree give level bars."
-    )
-    return Drawn(
-        figure, caption + " The row with the largest R-hat is among these." * (names is None)
-    )
+        title = f"{style.literal(key, 30)}\nR-hat {number(r_hat[key])}"
+        plot.set(xticks=[], xlim=(0, 1), ylabel="Chain", title=title)
+    caption = "Ranks of each chain's draws among all draws, from lowest to highest. "
+    caption += "Chains that agree give level bars."
+    if names is None:
+        caption += " The row with the largest R-hat is among these."
+    return Drawn(figure, caption)
 
 
 def energy(view: View, ax: Any = None) -> Drawn:
@@ -79,34 +69,23 @@ def energy(view: View, ax: Any = None) -> Drawn:
         raise DataError("This figure is of the sampler. Use bd.sample or bd.clone.")
     levels = view.fit.groups["sample_stats"]["energy"].to_numpy()
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 2.0))
-    entries = []
-    for i, (name, values) in enumerate(
-        {
-            "Energy about its mean": levels - levels.mean(),
-            "Change from draw to draw": np.diff(levels),
-        }.items()
-    ):
+    centred, changes, entries = levels - levels.mean(), np.diff(levels), []
+    samples = {"Energy about its mean": centred, "Change from draw to draw": changes}
+    for i, (name, values) in enumerate(samples.items()):
         x, y = _density(values.ravel())
         plot.fill_between(x, y, color=style.COLOURS[i], alpha=0.15, lw=0)
         entries.append((plot.plot(x, y, color=style.COLOURS[i], ls=style.DASHES[i])[0], name))
-    plot.set(
-        yticks=[],
-        ylim=(0, None),
-        xlabel="Energy",
-        title=f"Smallest BFMI {np.min(_arviz().bfmi(levels)):.2f}",
-    )
+    title = f"Smallest BFMI {np.min(_arviz().bfmi(levels)):.2f}"
+    plot.set(yticks=[], ylim=(0, None), xlabel="Energy", title=title)
     plot.spines["left"].set_visible(False)
     style.legend_below(plot, entries, ax is None)
-    return Drawn(
-        figure,
-        "The sampler's energy. Changes much narrower than the whole (a BFMI below 0.3) mean that "
-        "it may have missed the tails.",
-    )
+    caption = "The sampler's energy. Changes much narrower than the whole (a BFMI below 0.3) "
+    return Drawn(figure, caption + "mean that it may have missed the tails.")
 
 
 def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Drawn:
-    posterior = _draws(view)
-    priors = prior_rows(view.fit, chosen(view, names, 6), view.prior_thetas if view.model else None)
+    posterior, keys = _draws(view), chosen_rows(view, names, 6)
+    priors = prior_rows(view.fit, keys, view.prior_thetas if view.model else None)
     if not priors:
         raise DataError("The fit has no prior draws of those rows. Name parameters of the model.")
     figure, plots = style.panels(ax, len(priors), (style.WIDTH, 1.4), 2)
@@ -114,25 +93,18 @@ def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = No
         values = posterior.values(key)
         values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
         low, high = np.quantile(values, [0.002, 0.998])
-        least, most = posterior.ranges.get(key, (-np.inf, np.inf))
+        minimum, maximum = posterior.ranges.get(key, (-np.inf, np.inf))
         span = (high - low) or 1.0
-        low, high = max(low - 0.7 * span, least), min(high + 0.7 * span, most)
+        low, high = max(low - 0.7 * span, minimum), min(high + 0.7 * span, maximum)
         x, y = _density(values[(values >= low) & (values <= high)])
         filled = plot.fill_between(x, y, facecolor=(style.BLUE, 0.3), edgecolor=style.BLUE)
         # A density estimate would smear a prior's heavy tails, so count its draws in the window.
         inside = ((prior >= low) & (prior <= high)).sum()
-        counts, edges = np.histogram(
-            prior[np.isfinite(prior)], int(np.clip(inside // 30, 1, 12)), (low, high)
-        )
-        steps = plot.stairs(
-            counts / len(prior) / np.diff(edges),
-            edges,
-            baseline=None,
-            color=style.VERMILION,
-            lw=1.4,
-            clip_on=False,
-            zorder=3,
-        )
+        bins = int(np.clip(inside // 30, 1, 12))
+        counts, edges = np.histogram(prior[np.isfinite(prior)], bins, (low, high))
+        density = counts / len(prior) / np.diff(edges)
+        outline = {"color": style.VERMILION, "lw": 1.4, "clip_on": False, "zorder": 3}
+        steps = plot.stairs(density, edges, baseline=None, **outline)
         plot.set(yticks=[], xlim=(low, high), ylim=(0, None), title=style.literal(key, 30))
         plot.spines["left"].set_visible(False)
         plot.locator_params(axis="x", nbins=4)
@@ -141,4 +113,4 @@ def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = No
         "Prior and posterior densities, around the posterior. Where the prior is nearly level "
         "under a much narrower posterior, the data decide the answer."
     )
-    return Drawn(figure, caption + others(view, list(priors)))
+    return Drawn(figure, caption + omitted_note(view, list(priors)))
