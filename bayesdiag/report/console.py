@@ -25,7 +25,9 @@ _Part = tuple[str, str | pd.DataFrame]
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
     """The table with every cell as text."""
     shown = table.map(
-        lambda x: number(x, style="console") if isinstance(x, float | np.floating) else str(x)
+        lambda x: (
+            number(float(x), style="console") if isinstance(x, float | np.floating) else str(x)
+        )
     )
     for name in table.columns.intersection(["ess_bulk", "ess_tail", "ess", "r_hat"]):
         digits = 3 if name == "r_hat" else 0
