@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Sequence
 
+from .._version import __version__
 from ..errors import DataError
 from . import interrupts
 
@@ -58,13 +59,11 @@ def _as_flags(message: str, given: argparse.Namespace | None) -> str:
 
 
 def _parser() -> argparse.ArgumentParser:
-    from .._version import __version__
-    from .arguments import Parser, examples
+    from .arguments import Parser, usage_examples
     from .commands import modules
 
-    parser = Parser(
-        prog="bayesdiag", description="Diagnostic accuracy from correlated data.", epilog=examples()
-    )
+    description = "Diagnostic accuracy from correlated data."
+    parser = Parser(prog="bayesdiag", description=description, epilog=usage_examples())
     parser.add_argument("--version", action="version", version=f"bayesdiag {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for module in modules():

@@ -13,8 +13,11 @@ from ..errors import DataError, suggestion
 from ..models.registry import ENTRIES
 from .analysis import METHODS, READING, SETTINGS, Analysis, none_if_said, read_analysis
 
+_READING_FLAGS = ("encoding", "reference", "reference_sheet")
+_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 
-def examples() -> str:
+
+def usage_examples() -> str:
     lines = ["bayesdiag example microaneurysms", "bayesdiag run microaneurysms.toml --save fit.nc"]
     for name, entry in ENTRIES.items():
         lines += [f"bayesdiag fit {name.replace('_', '-')} {line}" for line in entry.examples[:1]]
@@ -23,29 +26,25 @@ def examples() -> str:
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
         # An abbreviation would stop working when a later flag began the same way.
-        super().__init__(
-            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings
-        )
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         # Only the innermost parser knows the flags that might have been meant.
         given, unknown = super().parse_known_args(args, namespace)
         if unknown:
-            flags = [flag for action in self._actions for flag in action.option_strings]
-            word = next((word for word in unknown if word.startswith("-")), None)
+            names = [flag.lstrip("-") for action in self._actions for flag in action.option_strings]
+            typed = [word.partition("=")[0].lstrip("-") for word in unknown if word.startswith("-")]
             hint = " Put quotes around a value that has spaces."
-            if word is not None:
-                near = suggestion(
-                    word.partition("=")[0].lstrip("-"), (f.lstrip("-") for f in flags)
-                )
-                hint = near.replace("'", "'--", 1)
+            if typed:
+                hint = suggestion(typed[0], names).replace("'", "'--", 1)
             self.error(f"unrecognized arguments: {' '.join(unknown)}", hint)
         return given, unknown
 
     def error(self, message: str, hint: str = "") -> NoReturn:
-        if found := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
-            hint = suggestion(found[1], found[2].replace("'", "").split(", "))
+        if match := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
+            hint = suggestion(match[1], match[2].replace("'", "").split(", "))
         raise DataError(f"{message}.{hint} See {self.prog} --help.")
 
 
@@ -63,10 +62,8 @@ def analysis_of(given: argparse.Namespace) -> Analysis:
         analysis.settings = {k: v for k, v in analysis.settings.items() if k in ("seed", "ci_prob")}
     analysis.settings |= {n: getattr(given, n) for n in SETTINGS if getattr(given, n) is not None}
     analysis.priors |= dict(read_prior(text) for text in given.prior)
-    analysis.reading |= {n: v for n in READING if (v := getattr(given, n, None)) is not None}
-    for name in ("reference", "reference_sheet"):
-        setattr(analysis, name, getattr(given, name, None) or getattr(analysis, name))
-    for name in ("method", "encoding", "save", "report", "table", "json", "strict", "quiet"):
+    analysis.reading |= {n: getattr(given, n) for n in READING if getattr(given, n) is not None}
+    for name in (*_READING_FLAGS, "method", "save", "report", "table", "json", "strict", "quiet"):
         setattr(analysis, name, getattr(given, name) or getattr(analysis, name))
     return analysis
 
@@ -75,9 +72,7 @@ def add_models(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]
     """Give a command the arguments MODEL FILE [model options]."""
     models, parsers = parser.add_subparsers(dest="model", required=True), []
     for model, entry in ENTRIES.items():
-        factory = entry.factory
-        text = inspect.getdoc(factory) or ""
-        command = model.replace("_", "-")
+        text, command = inspect.getdoc(entry.factory) or "", model.replace("_", "-")
         examples = [f"  {parser.prog} {command} {line}" for line in entry.examples]
         one = models.add_parser(
             command,
@@ -85,16 +80,14 @@ def add_models(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]
             description="\n\n".join(text.split("\n\n")[:2]).replace("``", ""),
             epilog="\n".join(["examples:", *examples]) if parser.prog.endswith(" fit") else None,
         )
-        one.add_argument(
-            "file", type=Path, help="a CSV, Excel, ODS, Parquet, SAS, SPSS, Stata or iMRMC file"
-        )
+        formats = "a CSV, Excel, ODS, Parquet, SAS, SPSS, Stata or iMRMC file"
+        one.add_argument("file", type=Path, help=formats)
         group = one.add_argument_group("model options")
-        for name, parameter in ENTRIES[model].options.items():
-            words = _help(factory, name)
-            how: dict[str, Any] = {"action": "store_true", "default": None}
-            if parameter.annotation is not bool:
-                how = {"action": "append", "metavar": name.upper()}
-                words += f" (default: {parameter.default})" * (parameter.default is not None)
+        for name, parameter in entry.options.items():
+            words, switch = _help(entry.factory, name), parameter.annotation is bool
+            if not switch and parameter.default is not None:
+                words += f" (default: {parameter.default})"
+            how = _SWITCH if switch else {"action": "append", "metavar": name.upper()}
             group.add_argument(_flag(name), dest=f"option_{name}", help=words, **how)
         parsers.append(one)
     return parsers
@@ -103,8 +96,8 @@ def add_models(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]
 def _help(function: Any, name: str) -> str:
     """What a docstring says of one parameter."""
     text = (inspect.getdoc(function) or "") + "\n"
-    found = re.search(rf"^{name} : .*\n((?:    .*\n)+)", text, re.MULTILINE)
-    return " ".join(found[1].split()).replace("%", "%%") if found else ""
+    entry = re.search(rf"^{name} : .*\n((?:    .*\n)+)", text, re.MULTILINE)
+    return " ".join(entry[1].split()).replace("%", "%%") if entry else ""
 
 
 def _flag(name: str) -> str:
@@ -112,33 +105,37 @@ def _flag(name: str) -> str:
 
 
 def add_shared(parser: argparse.ArgumentParser) -> None:
+    """The flags of ``fit`` and ``run`` that do not depend on the model."""
     fitting = parser.add_argument_group("fitting")
     fitting.add_argument("--method", choices=METHODS, help="the engine (default: bayes)")
-    fitting.add_argument(
-        "--prior", action="append", default=[], help="such as 'sd_reader=HalfNormal(sigma=1)'"
-    )
-    for name, (kind, words) in SETTINGS.items():
-        fitting.add_argument(_flag(name), type=counts if kind is list else kind, help=words)
-    reading = parser.add_argument_group("reading the table")
+    add_fitting(fitting, {name: words for name, (_, words) in SETTINGS.items()})
+    add_reading(parser)
+    option = parser.add_argument_group("output").add_argument
+    option("--json", action="store_true", help="print the results as JSON")
+    option("--table", metavar="NAME", help="print one table as CSV, such as prediction or curves")
+    option("--save", type=Path, metavar="OUT.nc", help="save the fit")
+    option("--report", type=Path, metavar="OUT.html", help="write a report")
+    option("--strict", action="store_true", help="exit with 3 if there is a warning")
+    option("--quiet", action="store_true", help="show no progress")
+
+
+def add_fitting(group: Any, helps: dict[str, str]) -> None:
+    """``--prior``, and a flag for each of the ``SETTINGS`` that ``helps`` describes."""
+    example = "'sd_reader=HalfNormal(sigma=1)'"
+    group.add_argument("--prior", action="append", default=[], help=f"such as {example}")
+    for name, words in helps.items():
+        kind = SETTINGS[name][0]
+        group.add_argument(_flag(name), type=counts if kind is list else kind, help=words)
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    option = parser.add_argument_group("reading the table").add_argument
+    by_type = {int: {"type": int, "metavar": "N"}, bool: _SWITCH}
     for name, kind in {"encoding": str, **READING}.items():
-        how: dict[str, Any] = {"type": int, "metavar": "N"} if kind is int else {}
-        how = {"action": "store_true", "default": None} if kind is bool else how
-        reading.add_argument(_flag(name), help=_help(read_table, name), **how)
-    reading.add_argument(
-        "--reference", type=Path, metavar="FILE", help="a file of the truth (paired, readers)"
-    )
-    reading.add_argument(
-        "--reference-sheet", metavar="SHEET", help="its sheet, in that file or in the table's own"
-    )
-    files = parser.add_argument_group("output")
-    files.add_argument("--json", action="store_true", help="print the results as JSON")
-    files.add_argument(
-        "--table", metavar="NAME", help="print one table as CSV, such as prediction or curves"
-    )
-    files.add_argument("--save", type=Path, metavar="OUT.nc", help="save the fit")
-    files.add_argument("--report", type=Path, metavar="OUT.html", help="write a report")
-    files.add_argument("--strict", action="store_true", help="exit with 3 if there is a warning")
-    files.add_argument("--quiet", action="store_true", help="show no progress")
+        option(_flag(name), help=_help(read_table, name), **by_type.get(kind, {}))
+    option("--reference", type=Path, metavar="FILE", help="a file of the truth (paired, readers)")
+    sheet = "its sheet, in that file or in the table's own"
+    option("--reference-sheet", metavar="SHEET", help=sheet)
 
 
 def counts(text: str) -> list[int] | str:
@@ -172,9 +169,8 @@ def read_prior(text: str) -> tuple[str, dict[str, Any]]:
         prior = _literal(ast.parse(written.strip(), mode="eval").body)
         if isinstance(prior, dict):
             return name.strip(), prior
-    raise DataError(
-        f"Cannot read --prior {text!r}. Name each argument, as in 'sd_reader=HalfNormal(sigma=1)'."
-    )
+    advice = "Name each argument, as in 'sd_reader=HalfNormal(sigma=1)'."
+    raise DataError(f"Cannot read --prior {text!r}. {advice}")
 
 
 def _literal(node: ast.expr) -> Any:

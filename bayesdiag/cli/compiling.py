@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-_AHEAD = "from bayesdiag.cli.compiling import compile_shared; compile_shared()"
+_AHEAD = f"from {__name__} import compile_shared; compile_shared()"
 
 
 @contextmanager
 def watching(quiet: bool, ahead: bool) -> Iterator[None]:
+    """Watch for Numba's first compilation. With ``ahead``, it starts ``compile_shared`` too."""
     from numba.core import event
 
     from ..runner import processes

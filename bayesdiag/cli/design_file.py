@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import DataError, check_choice
 from ..models.registry import ENTRIES
-from .analysis import Analysis, none_if_said, read_toml
+from .analysis import Analysis, missing_key, none_if_said, read_toml
 
 FORMAT = 1
 _SHARED = ("design", "options", "priors", "replicates", "seed")
@@ -19,10 +19,11 @@ _KEYS = {
 
 @dataclass
 class DesignFile:
+    """``arguments`` are for the study's function. ``pilot`` is a table that gives the design."""
+
     study: str
     model: str
     arguments: dict[str, Any]
-    # If a table gives the design.
     pilot: Analysis | None
 
 
@@ -30,24 +31,18 @@ def read_design(path: Path) -> DesignFile:
     content = read_toml(path)
     version = content.pop("format", FORMAT)
     if version != FORMAT or isinstance(version, bool):
-        raise DataError(
-            f"{path} has the format {version!r}, but this bayesdiag reads format {FORMAT}. Upgrade "
-            "it."
-        )
+        problem = f"{path} has the format {version!r}, but this bayesdiag reads format {FORMAT}."
+        raise DataError(f"{problem} Upgrade it.")
     study, model, data = (content.pop(key, None) for key in ("study", "model", "data"))
     study = "simulation" if study is None else study
     check_choice(f"study in {path}:", study, _KEYS)
     if not isinstance(model, str):
-        raise DataError(
-            f'{path} does not name its model. At the top, add a line like model = "paired".'
-        )
+        raise missing_key(path, "model", "paired")
     model = model.replace("-", "_")
     check_choice("model", model, ENTRIES)
     if study == "simulation" and not {"params", "scenarios"} & set(content):
-        raise DataError(
-            f"{path} gives no true values. Add them under [params]; for an analysis of real data, "
-            "use bayesdiag run."
-        )
+        advice = "Add them under [params]; for an analysis of real data, use bayesdiag run."
+        raise DataError(f"{path} gives no true values. {advice}")
     for key in content:
         check_choice(f"key in {path}:", key, _KEYS[study])
     _read_nones(content, model)

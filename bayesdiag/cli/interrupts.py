@@ -32,12 +32,12 @@ def interruptible() -> Iterator[None]:
             timer.start()
         raise KeyboardInterrupt
 
-    def on_swallowed(found: Any) -> None:
-        if issubclass(found.exc_type, KeyboardInterrupt):
+    def on_swallowed(unraisable: Any) -> None:
+        if issubclass(unraisable.exc_type, KeyboardInterrupt):
             # Again, once the callback is over.
             threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
         elif not pressed:
-            earlier(found)
+            earlier(unraisable)
 
     signal.signal(signal.SIGINT, on_signal)
     sys.unraisablehook = on_swallowed

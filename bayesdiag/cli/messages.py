@@ -15,10 +15,8 @@ def as_messages() -> Iterator[list[warnings.WarningMessage]]:
         try:
             yield caught
         except OSError as error:
-            place = error.filename or "the output"
-            raise DataError(
-                f"Cannot write {place}: {error.strerror}. Name another place."
-            ) from None
+            problem = f"Cannot write {error.filename or 'the output'}: {error.strerror}."
+            raise DataError(f"{problem} Name another place.") from None
     sys.stdout.flush()
     for message in dict.fromkeys(str(each.message) for each in caught):
         print(f"Warning: {message}", file=sys.stderr)

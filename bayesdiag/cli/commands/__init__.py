@@ -9,6 +9,5 @@ _FIRST = ("fit", "run", "example", "report", "compare")
 
 
 def modules() -> list[ModuleType]:
-    found = [module.name for module in iter_modules(__path__)]
-    names = dict.fromkeys([*(name for name in _FIRST if name in found), *found])
+    names = dict.fromkeys([*_FIRST, *(module.name for module in iter_modules(__path__))])
     return [import_module(f".{name}", __name__) for name in names]

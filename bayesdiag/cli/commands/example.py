@@ -18,9 +18,8 @@ _EXAMPLES = """examples:
 
 
 def add(commands: Any) -> None:
-    parser = commands.add_parser(
-        "example", help="copy a ready analysis and its data into this folder", epilog=_EXAMPLES
-    )
+    summary = "copy a ready analysis and its data into this folder"
+    parser = commands.add_parser("example", help=summary, epilog=_EXAMPLES)
     parser.add_argument("name", nargs="?", help="leave it out to list them")
     parser.set_defaults(perform=_perform)
 
@@ -28,11 +27,10 @@ def add(commands: Any) -> None:
 def examples() -> dict[str, Path]:
     """A wheel holds the repository's models folder as _examples."""
     package = Path(__file__).parents[2]
-    folder = (
-        package / "_examples" if (package / "_examples").is_dir() else package.parent / "models"
-    )
-    found = {path.stem: path for path in sorted(folder.glob("*.toml"))}
-    return found | {f"{p.stem}-simulation": p for p in sorted(folder.glob("simulations/*.toml"))}
+    installed = package / "_examples"
+    folder = installed if installed.is_dir() else package.parent / "models"
+    analyses = {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return analyses | {f"{p.stem}-simulation": p for p in sorted(folder.glob("simulations/*.toml"))}
 
 
 def _perform(given: argparse.Namespace) -> int:
@@ -55,10 +53,8 @@ def _perform(given: argparse.Namespace) -> int:
     try:
         for target, content in files.items():
             if target.exists() and target.read_bytes() != content:
-                raise DataError(
-                    f"This folder has another {target}, which may hold your work. Move it, or use "
-                    "another folder."
-                )
+                problem = f"This folder has another {target}, which may hold your work."
+                raise DataError(f"{problem} Move it, or use another folder.")
         for target, content in files.items():
             with replacing(target) as partial:
                 partial.write_bytes(content)

@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..._files import check_writable, replacing
+from ..._files import check_page, check_writable, replacing
 from ...errors import DataError
+from ..messages import as_messages
 
 _EXAMPLES = """examples:
   bayesdiag report fit.nc                          writes fit.html
@@ -14,38 +15,20 @@ _EXAMPLES = """examples:
 
 
 def add(commands: Any) -> None:
-    parser = commands.add_parser(
-        "report", help="write a saved fit's report, figures and tables", epilog=_EXAMPLES
-    )
-    parser.add_argument("file", type=Path, help="a fit that --save wrote")
-    parser.add_argument(
-        "--output", type=Path, metavar="OUT.html", help="the report (default: beside the fit)"
-    )
-    parser.add_argument("--title", help="the report's heading")
-    parser.add_argument(
-        "--figures", type=Path, metavar="FOLDER", help="also save each figure there"
-    )
-    parser.add_argument(
-        "--format", choices=("svg", "pdf", "png"), help="of those figures (default: svg)"
-    )
-    parser.add_argument(
-        "--tables",
-        type=Path,
-        metavar="FILE",
-        help="also save the tables, as .xlsx, .md or .tex, or the summary as .csv",
-    )
-    parser.add_argument(
-        "--ci-prob", type=float, default=0.95, help="the intervals' probability (default: 0.95)"
-    )
-    parser.add_argument(
-        "--ci-kind", help="eti or hdi for a posterior; otherwise wald, profile or bootstrap"
-    )
-    parser.add_argument(
-        "--thorough", action="store_true", help="also make the figures that take long"
-    )
-    parser.add_argument(
-        "--strict", action="store_true", help="exit with 3 if the fit has a warning"
-    )
+    summary = "write a saved fit's report, figures and tables"
+    parser = commands.add_parser("report", help=summary, epilog=_EXAMPLES)
+    option = parser.add_argument
+    option("file", type=Path, help="a fit that --save wrote")
+    option("--output", type=Path, metavar="OUT.html", help="the report (default: beside the fit)")
+    option("--title", help="the report's heading")
+    option("--figures", type=Path, metavar="FOLDER", help="also save each figure there")
+    option("--format", choices=("svg", "pdf", "png"), help="of those figures (default: svg)")
+    formats = "as .xlsx, .md or .tex, or the summary as .csv"
+    option("--tables", type=Path, metavar="FILE", help=f"also save the tables, {formats}")
+    option("--ci-prob", type=float, default=0.95, help="the intervals' probability (default: 0.95)")
+    option("--ci-kind", help="eti or hdi for a posterior; otherwise wald, profile or bootstrap")
+    option("--thorough", action="store_true", help="also make the figures that take long")
+    option("--strict", action="store_true", help="exit with 3 if the fit has a warning")
     parser.set_defaults(perform=perform)
 
 
@@ -58,26 +41,24 @@ def perform(given: argparse.Namespace) -> int:
     from ...report.gallery import gallery
     from ...report.view import View
     from ...storage.netcdf import read_fit
-    from ..messages import as_messages
 
-    fit, output = read_fit(given.file), given.output or given.file.with_suffix(".html")
-    document.check_page(output)
+    result, output = read_fit(given.file), given.output or given.file.with_suffix(".html")
+    check_page(output)
     if given.tables is not None:
         export.writer_for(given.tables)
         check_writable(given.tables.resolve())
     with as_messages(), threadpool_limits(1):
         if given.figures is not None:
             given.figures.mkdir(parents=True, exist_ok=True)
-        view = View(fit, given.ci_prob, given.ci_kind, given.thorough)
-        figures, missing = gallery(view)
-        document.write_view(view, figures, missing, output, given.title)
-        kind = given.format or "svg"
-        for name, drawn in figures.items() if given.figures else ():
+        view = View(result, given.ci_prob, given.ci_kind, given.thorough)
+        figures, kind = gallery(view), given.format or "svg"
+        document.write_view(view, figures, output, given.title)
+        for name, drawn in figures.drawn.items() if given.figures else ():
             with replacing(given.figures / f"{name}.{kind}") as partial:
                 partial.write_bytes(style.rendered(drawn.figure, kind))
         if given.tables is not None:
             export.write_tables(export.tables_for(view, given.tables), given.tables)
     print(*filter(None, (output, given.figures, given.tables)), sep="\n")
-    for line in [*missing, *(f"Warning: {warning}" for warning in fit.warnings)]:
+    for line in [*figures.missing, *(f"Warning: {warning}" for warning in result.warnings)]:
         print(line, file=sys.stderr)
-    return 3 if given.strict and fit.warnings else 0
+    return 3 if given.strict and result.warnings else 0

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from ..arguments import add_shared, analysis_of
-from ..run import run
+from ..arguments import add_shared
+from .fit import perform
 
 _EXAMPLES = """examples:
   bayesdiag example thrombosis
@@ -13,9 +13,8 @@ _EXAMPLES = """examples:
 
 
 def add(commands: Any) -> None:
-    parser = commands.add_parser(
-        "run", help="run an analysis file; flags override it", epilog=_EXAMPLES
-    )
+    summary = "run an analysis file; flags override it"
+    parser = commands.add_parser("run", help=summary, epilog=_EXAMPLES)
     parser.add_argument("file", type=Path, help="a TOML file")
     add_shared(parser)
-    parser.set_defaults(perform=lambda given: run(analysis_of(given)))
+    parser.set_defaults(perform=perform)

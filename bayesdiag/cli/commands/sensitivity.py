@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import DataError
-from ..arguments import Parser, add_models, add_shared, analysis_of, read_prior
+from ..analysis import SETTINGS
+from ..arguments import Parser, add_fitting, add_models, add_reading, analysis_of, read_prior
 from ..run import build
 from ..studies import add_running, check_output, finish, running
 
@@ -17,35 +18,13 @@ _EXAMPLES = """examples:
 An analysis file, whose name ends in .toml, may stand for the model and its table."""
 _TABLES = ["summary", "quantities", "priors", "power_scaling", "powers"]
 _SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "ci_prob")
-# The flags of fit that do not apply, and those that are added again with other help.
-_LEFT_OUT = (
-    *("method", "k", "bootstrap", "simulations", "ci_kind", "save", "export", "thorough"),
-    *("cores", "json", "table", "report", "strict", "quiet"),
-)
-
-
-class _Without:
-    """Stands for a parser, and gives the flags that are left out only their defaults."""
-
-    def __init__(self, parser: Any) -> None:
-        self.parser = parser
-
-    def add_argument_group(self, *title: Any) -> "_Without":
-        return _Without(self.parser.add_argument_group(*title))
-
-    def add_argument(self, flag: str, **how: Any) -> None:
-        name = flag.removeprefix("--").replace("-", "_")
-        if name in _LEFT_OUT:
-            self.parser.set_defaults(**{name: None})
-        else:
-            how["help"] = how.get("help", "").removesuffix(" (bayes, clone)")
-            self.parser.add_argument(flag, **how)
+# The flags of fit that do not apply.
+_LEFT_OUT = ("method", "k", "bootstrap", "simulations", "ci_kind", "save")
 
 
 def add(commands: Any) -> None:
-    parser = commands.add_parser(
-        "sensitivity", help="find which results depend on the priors", epilog=_EXAMPLES
-    )
+    summary = "find which results depend on the priors"
+    parser = commands.add_parser("sensitivity", help=summary, epilog=_EXAMPLES)
     of_file = Parser(prog=parser.prog, epilog=_EXAMPLES)
     of_file.add_argument("file", type=Path, help="an analysis file")
     for one in [*add_models(parser), of_file]:
@@ -62,23 +41,17 @@ def add(commands: Any) -> None:
 
 
 def _add_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("other priors")
-    group.add_argument(
-        "--versus",
-        action="append",
-        metavar="'NAME: PRIOR'",
-        help="a prior to try, written as for --prior; repeat a NAME to change several at once "
-        "(default: a set for each model)",
-    )
-    group.add_argument(
-        "--target",
-        action="append",
-        default=[],
-        metavar="ROW=VALUE",
-        help="a conclusion to watch, such as sensitivity=0.8",
-    )
-    group.add_argument("--refit", action="store_true", help="refit even where weights would do")
-    add_shared(_Without(parser))  # type: ignore[arg-type]
+    option = parser.add_argument_group("other priors").add_argument
+    versus = "a prior to try, written as for --prior; repeat a NAME to change several at once "
+    versus += "(default: a set for each model)"
+    option("--versus", action="append", metavar="'NAME: PRIOR'", help=versus)
+    target = "a conclusion to watch, such as sensitivity=0.8"
+    option("--target", action="append", default=[], metavar="ROW=VALUE", help=target)
+    option("--refit", action="store_true", help="refit even where weights would do")
+    helps = {name: SETTINGS[name][1].removesuffix(" (bayes, clone)") for name in _SETTINGS}
+    add_fitting(parser.add_argument_group("fitting"), helps)
+    add_reading(parser)
+    parser.set_defaults(**dict.fromkeys(_LEFT_OUT))
     add_running(parser, ", ".join(_TABLES))
 
 
@@ -104,10 +77,8 @@ def _priors(texts: list[str] | None) -> dict[str, dict[str, Any]] | None:
         try:
             parameter, prior = read_prior(written if colon else text)
         except DataError:
-            raise DataError(
-                f"Cannot read --versus {text!r}. Write it like 'wide: "
-                "sd_reader=HalfNormal(sigma=2)'."
-            ) from None
+            example = "'wide: sd_reader=HalfNormal(sigma=2)'"
+            raise DataError(f"Cannot read --versus {text!r}. Write it like {example}.") from None
         sets.setdefault(name.strip(), {})[parameter] = prior
     return sets or None
 

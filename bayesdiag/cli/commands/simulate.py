@@ -21,17 +21,14 @@ _TABLES = {
 
 
 def add(commands: Any) -> None:
-    parser = commands.add_parser(
-        "simulate", help="run a simulation, sample-size or calibration study", epilog=_EXAMPLES
-    )
+    summary = "run a simulation, sample-size or calibration study"
+    parser = commands.add_parser("simulate", help=summary, epilog=_EXAMPLES)
     parser.add_argument("file", type=Path, help="a TOML file of the design")
     parser.add_argument("--replicates", type=int, help="tables for each design and every fit")
     parser.add_argument("--seed", type=int, help="makes the result repeatable")
-    goals = parser.add_argument_group("sample size").add_mutually_exclusive_group()
-    goals.add_argument("--width", type=float, help="find the size for intervals of this mean width")
-    goals.add_argument(
-        "--power", type=float, help="find the size for this power against the targets"
-    )
+    goal = parser.add_argument_group("sample size").add_mutually_exclusive_group().add_argument
+    goal("--width", type=float, help="find the size for intervals of this mean width")
+    goal("--power", type=float, help="find the size for this power against the targets")
     add_running(parser, "summary, risks, failures, replicates, sample_size or ranks")
     parser.set_defaults(perform=_perform)
 
@@ -39,14 +36,13 @@ def add(commands: Any) -> None:
 def _perform(given: argparse.Namespace) -> int:
     written = read_design(given.file)
     sized = given.width is not None or given.power is not None
-    inputs = [given.file, written.pilot and written.pilot.data]
-    check_output(given, _TABLES[written.study] + ["sample_size"] * sized, inputs)
+    tables = [*_TABLES[written.study], "sample_size"] if sized else _TABLES[written.study]
+    check_output(given, tables, [given.file, written.pilot and written.pilot.data])
     arguments = written.arguments | running(given)
     arguments |= {n: v for n in ("replicates", "seed") if (v := getattr(given, n)) is not None}
-    if given.replicates is not None and isinstance(arguments.get("fits"), dict):
-        for fit in arguments["fits"].values():
-            if isinstance(fit, dict):
-                fit.pop("replicates", None)
+    if given.replicates is not None:
+        for fit in _subtables(arguments.get("fits")):
+            fit.pop("replicates", None)
     if sized:
         _check_goal(given, written.study, arguments)
     if given.checkpoint is None and not given.quiet:
@@ -56,18 +52,22 @@ def _perform(given: argparse.Namespace) -> int:
         from ...studies.calibration.run import calibration_study
 
         return finish(given, calibration_study(model, **arguments))
+    from ...report.formatting import number
     from ...studies.simulation.run import simulation_study
 
-    study, extra = simulation_study(model, **arguments), ""
-    if sized:
-        study.tables["sample_size"] = sizes = study.sample_size(
-            width=given.width, power=given.power
-        )
-        goal = f"a mean width of {given.width}" if given.width else f"a power of {given.power}"
-        shown = sizes.astype(object).where(sizes.notna(), "-")
-        shown = shown.map(lambda value: f"{value:.3g}" if isinstance(value, float) else value)
-        extra = f"\n\nSample size for {goal}\n{shown.to_string()}"
-    return finish(given, study, extra)
+    study = simulation_study(model, **arguments)
+    if not sized:
+        return finish(given, study)
+    study.tables["sample_size"] = sizes = study.sample_size(width=given.width, power=given.power)
+    goal = f"a mean width of {given.width}" if given.width else f"a power of {given.power}"
+    shown = sizes.astype(object).where(sizes.notna(), "-")
+    shown = shown.map(lambda x: number(x, style="brief") if isinstance(x, float) else x)
+    return finish(given, study, f"\n\nSample size for {goal}\n{shown.to_string()}")
+
+
+def _subtables(table: Any) -> list[dict[str, Any]]:
+    """The tables within a TOML table. The study refuses whatever else is there."""
+    return [x for x in table.values() if isinstance(x, dict)] if isinstance(table, dict) else []
 
 
 def _check_goal(given: argparse.Namespace, study: str, arguments: dict[str, Any]) -> None:
@@ -76,17 +76,11 @@ def _check_goal(given: argparse.Namespace, study: str, arguments: dict[str, Any]
 
     checked_goal(given.width, given.power)
     if given.power is not None and not arguments.get("targets"):
-        raise DataError(
-            f"Power needs a target. In {given.file}, add [targets] and sensitivity = 0.8."
-        )
-    scenarios = arguments.get("scenarios")
-    parts = [arguments, *(scenarios.values() if isinstance(scenarios, dict) else [])]
-    designs = [
-        p["design"] for p in parts if isinstance(p, dict) and isinstance(p.get("design"), dict)
-    ]
+        advice = f"In {given.file}, add [targets] and sensitivity = 0.8."
+        raise DataError(f"Power needs a target. {advice}")
+    parts = [arguments, *_subtables(arguments.get("scenarios"))]
+    designs = [part["design"] for part in parts if isinstance(part.get("design"), dict)]
     counts = [design.get(name) for design in designs for name in SIZES]
     if study != "simulation" or not any(isinstance(c, list) and len(c) > 1 for c in counts):
-        raise DataError(
-            f"A sample size needs a simulation of several sizes. In {given.file}, list them under "
-            "[design], as in subjects = [50, 100, 200]."
-        )
+        advice = f"In {given.file}, list them under [design], as in subjects = [50, 100, 200]."
+        raise DataError(f"A sample size needs a simulation of several sizes. {advice}")
