@@ -1,11 +1,9 @@
 """Every figure of a report, as a function of a fit that returns a Matplotlib figure.
 
-``ax`` is the axes to draw on, or a list of them for a figure with several panels. ``ci_prob`` is
-the probability of intervals and regions, and ``names`` are rows of the summary. Save a figure with
-its ``savefig``, as SVG, PDF or PNG.
+Save a figure with its ``savefig``, as SVG, PDF or PNG.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -17,7 +15,7 @@ from .models.meta_analysis import figures as of_reviews
 from .models.multivariate import figures as of_outcomes
 from .models.reader_studies import figures as of_readers
 from .models.reader_studies.paired import figures as of_pairs
-from .report.figures import checks, likelihood, posterior
+from .report.figures import Drawn, checks, likelihood, posterior
 from .report.figures.influence import influence as draw_influence
 from .report.style import styled
 from .report.view import View
@@ -49,36 +47,147 @@ __all__ = [
 
 
 @styled
+def _draw(draw: Callable[..., Drawn], fit: Fit, *args: Any, ci_prob: float = 0.95) -> Figure:
+    return draw(View(result_of(fit), ci_prob), *args).figure
+
+
 def sroc(fit: Fit, *, ax: Any = None, curves: bool | None = None, ci_prob: float = 0.95) -> Figure:
     """A meta-analysis in ROC space: studies sized by weight, the summary, its regions and curves.
 
-    ``curves`` are drawn for one test unless it is False, and for two only if it is True.
+    Parameters
+    ----------
+    fit : Fit
+        Of ``meta`` or ``meta_two_tests``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    curves : bool, optional
+        Whether to draw the summary curves. By default they are drawn for one test, and not for two.
+    ci_prob : float, default 0.95
+        The probability of the intervals and regions.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Chu H, Cole SR. Bivariate meta-analysis of sensitivity and specificity with sparse data: a
+    generalized linear mixed model approach. Journal of Clinical Epidemiology 2006;59:1331-1332.
+
+    Burke DL, Ensor J, Snell KIE, van der Windt D, Riley RD. Guidance for deriving and presenting
+    percentage study weights in meta-analysis of test accuracy studies. Research Synthesis Methods
+    2018;9:163-178.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.meta(bd.read_table("models/thrombosis.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.sroc(fit)
+    >>> figure.axes[0].get_ylabel()
+    'Sensitivity'
+    >>> plt.close(figure)
+
     """
-    return of_reviews.sroc.sroc(View(result_of(fit), ci_prob), ax, curves).figure
+    return _draw(of_reviews.sroc.sroc, fit, ax, curves, ci_prob=ci_prob)
 
 
-@styled
 def forest(fit: Fit, *, ax: Any = None, test: str | None = None, ci_prob: float = 0.95) -> Figure:
     """Coupled forest plots: each study's counts, own and shrunken estimates, and risk of bias.
 
-    Of two tests, ``test`` is "A" (the default) or "B".
+    Parameters
+    ----------
+    fit : Fit
+        Of ``meta`` or ``meta_two_tests``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    test : str, optional
+        Of two tests, "A" (the default) or "B".
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.meta(bd.read_table("models/thrombosis.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.forest(fit)
+    >>> figure.axes[0].texts[0].get_text()
+    'Study'
+    >>> plt.close(figure)
+
     """
-    return of_reviews.forest.forest(View(result_of(fit), ci_prob), ax, test).figure
+    return _draw(of_reviews.forest.forest, fit, ax, test, ci_prob=ci_prob)
 
 
-@styled
 def influence(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
-    """A meta-analysis's summary with each study left out."""
-    return draw_influence(View(result_of(fit), ci_prob), ax).figure
+    """A meta-analysis's summary with each study left out.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``meta`` or ``meta_two_tests``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.meta(bd.read_table("models/thrombosis.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.influence(fit)
+    >>> figure.axes[0].texts[0].get_text()
+    'Study left out'
+    >>> plt.close(figure)
+
+    """
+    return _draw(draw_influence, fit, ax, ci_prob=ci_prob)
 
 
-@styled
 def funnel(fit: Fit, *, ax: Any = None) -> Figure:
-    """Deeks' funnel plot, with its test of asymmetry."""
-    return of_reviews.funnel.funnel(View(result_of(fit)), ax).figure
+    """Deeks' funnel plot, with its test of asymmetry.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``meta`` or ``meta_two_tests``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Deeks JJ, Macaskill P, Irwig L. The performance of tests of publication bias and other sample
+    size effects in systematic reviews of diagnostic test accuracy was assessed. Journal of Clinical
+    Epidemiology 2005;58:882-893.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.meta(bd.read_table("models/thrombosis.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.funnel(fit)
+    >>> figure.axes[0].get_xlabel()
+    'Diagnostic odds ratio'
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_reviews.funnel.funnel, fit, ax)
 
 
-@styled
 def per_thousand(
     fit: Fit,
     *,
@@ -89,113 +198,596 @@ def per_thousand(
 ) -> Figure:
     """The results to expect in 1,000 people.
 
-    ``prevalence`` is by default the model's first, or else the data's own.
+    Parameters
+    ----------
+    fit : Fit
+        Of a model with a sensitivity and a specificity.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    prevalence : float, optional
+        By default the first that the model was given, or else the data's own.
+    test : str, optional
+        Of two tests, "A" (the default) or "B".
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.meta(bd.read_table("models/thrombosis.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.per_thousand(fit, prevalence=0.2)
+    >>> len(figure.axes)
+    1
+    >>> plt.close(figure)
+
     """
-    return of_accuracy.per_thousand(View(result_of(fit), ci_prob), ax, prevalence, test).figure
+    return _draw(of_accuracy.per_thousand, fit, ax, prevalence, test, ci_prob=ci_prob)
 
 
-@styled
 def predictive_values(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
-    """Positive and negative predictive values against prevalence, on two axes."""
-    return of_accuracy.predictive_values(View(result_of(fit), ci_prob), ax).figure
+    """Positive and negative predictive values against prevalence, on two axes.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a model with a sensitivity and a specificity.
+    ax : list of matplotlib.axes.Axes, optional
+        Two axes. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.meta(bd.read_table("models/thrombosis.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.predictive_values(fit)
+    >>> len(figure.axes)
+    2
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_accuracy.predictive_values, fit, ax, ci_prob=ci_prob)
 
 
-@styled
 def readers(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
-    """Each reader in ROC space, with the pooled result and its region."""
-    return of_readers.readers(View(result_of(fit), ci_prob), ax).figure
+    """Each reader in ROC space, with the pooled result and its region.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``paired`` or ``readers``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals and regions.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.readers(fit)
+    >>> figure.axes[0].get_ylabel()
+    'Sensitivity'
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_readers.readers, fit, ax, ci_prob=ci_prob)
 
 
-@styled
 def accuracy(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
-    """Sensitivity and specificity of every reader, level or rule in the summary."""
-    return of_accuracy.accuracy(View(result_of(fit), ci_prob), ax).figure
+    """Sensitivity and specificity of every reader, level or rule in the summary.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a model with a sensitivity, a specificity or a positive rate.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.accuracy(fit)
+    >>> len(figure.axes[0].child_axes)
+    2
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_accuracy.accuracy, fit, ax, ci_prob=ci_prob)
 
 
-@styled
 def variance_shares(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
-    """The shares of subjects, sites and readers in the latent variance."""
-    return of_readers.variance_shares(View(result_of(fit), ci_prob), ax).figure
+    """The shares of subjects, sites and readers in the latent variance.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``readers``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> data = bd.read_table("models/readers-simulated.csv")
+    >>> model = bd.models.readers(data[data["modality"] == "CT"])
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.variance_shares(fit)
+    >>> figure.axes[0].texts[0].get_text()
+    'Source'
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_readers.variance_shares, fit, ax, ci_prob=ci_prob)
 
 
-@styled
 def efficiency(fit: Fit, *, ax: Any = None) -> Figure:
-    """For ``paired``: the crude and GEE variances over the model's, on axes for each rate."""
-    return of_pairs.efficiency(View(result_of(fit)), ax).figure
+    """For ``paired``: the crude and GEE variances over the model's, on axes for each rate.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``paired``.
+    ax : list of matplotlib.axes.Axes, optional
+        Axes for each rate. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Guo M. A likelihood-based approach to estimating sensitivity and specificity with binocular
+    diagnostic data. Master's thesis, University of Calgary, 2005.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.efficiency(fit)
+    >>> len(figure.axes)
+    2
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_pairs.efficiency, fit, ax)
 
 
-@styled
 def patterns(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
-    """Observed and expected patterns of results, on axes for each disease status."""
-    return checks.patterns(View(result_of(fit), ci_prob), ax).figure
+    """Observed and expected patterns of results, on axes for each disease status.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a model with patterns of results, such as ``paired``.
+    ax : list of matplotlib.axes.Axes, optional
+        Axes for each disease status. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the simulated ranges.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.patterns(fit)
+    >>> figure.axes[0].get_ylabel()
+    'Count'
+    >>> plt.close(figure)
+
+    """
+    return _draw(checks.patterns, fit, ax, ci_prob=ci_prob)
 
 
-@styled
 def correlations(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
-    """For ``mglmm``: the correlation matrix of the random effects, with intervals."""
-    return of_outcomes.correlations(View(result_of(fit), ci_prob), ax).figure
+    """For ``mglmm``: the correlation matrix of the random effects, with intervals.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``mglmm``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Chen HC. Inference for clustered mixed outcomes from a multivariate generalized linear mixed
+    model. Doctoral dissertation, Texas A&M University, 2013.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> data = bd.read_table("models/chen-poisson-gamma.csv").head(300)
+    >>> outcomes = {name: f"{name} ~ x1 + (1 | subject)" for name in ("count", "size")}
+    >>> model = bd.models.mglmm(data, outcomes, {"count": "poisson", "size": "gamma"})
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.correlations(fit)
+    >>> len(figure.axes)
+    1
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_outcomes.correlations, fit, ax, ci_prob=ci_prob)
 
 
-@styled
 def agreement(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
-    """For ``mglmm``: the intra, inter and total correlation coefficients."""
-    return of_outcomes.agreement(View(result_of(fit), ci_prob), ax).figure
+    """For ``mglmm``: the intra, inter and total correlation coefficients.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``mglmm``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Chen HC. Inference for clustered mixed outcomes from a multivariate generalized linear mixed
+    model. Doctoral dissertation, Texas A&M University, 2013.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> data = bd.read_table("models/chen-poisson-gamma.csv").head(300)
+    >>> outcomes = {name: f"{name} ~ x1 + (1 | subject)" for name in ("count", "size")}
+    >>> model = bd.models.mglmm(data, outcomes, {"count": "poisson", "size": "gamma"})
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.agreement(fit)
+    >>> figure.axes[0].texts[0].get_text()
+    'Coefficient'
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_outcomes.agreement, fit, ax, ci_prob=ci_prob)
 
 
-@styled
 def replicates(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
-    """For ``mglmm``: the inter coefficients against the number of replicates."""
-    return of_outcomes.replicates(View(result_of(fit), ci_prob), ax).figure
+    """For ``mglmm``: the inter coefficients against the number of replicates.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``mglmm``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Chen HC. Inference for clustered mixed outcomes from a multivariate generalized linear mixed
+    model. Doctoral dissertation, Texas A&M University, 2013.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> data = bd.read_table("models/chen-poisson-gamma.csv").head(300)
+    >>> outcomes = {name: f"{name} ~ x1 + (1 | subject)" for name in ("count", "size")}
+    >>> model = bd.models.mglmm(data, outcomes, {"count": "poisson", "size": "gamma"})
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.replicates(fit)
+    >>> figure.axes[0].get_ylabel()
+    'Correlation of the means'
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_outcomes.replicates, fit, ax, ci_prob=ci_prob)
 
 
-@styled
 def trajectories(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
-    """For ``mglmm``: subjects and the mean over time, on axes for each outcome."""
-    return of_outcomes.trajectories(View(result_of(fit), ci_prob), ax).figure
+    """For ``mglmm``: subjects and the mean over time, on axes for each outcome.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``mglmm``.
+    ax : list of matplotlib.axes.Axes, optional
+        Axes for each outcome. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> data = bd.read_table("models/chen-poisson-gamma.csv").head(300)
+    >>> outcomes = {name: f"{name} ~ x1 + (1 | subject)" for name in ("count", "size")}
+    >>> model = bd.models.mglmm(data, outcomes, {"count": "poisson", "size": "gamma"})
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.trajectories(fit)
+    >>> len(figure.axes)
+    2
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_outcomes.trajectories, fit, ax, ci_prob=ci_prob)
 
 
-@styled
 def clone_estimates(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
-    """Estimates against the number of clones, on axes for each of ``names``."""
-    return likelihood.clone_estimates(View(result_of(fit)), ax, names).figure
+    """Estimates against the number of clones, on axes for each of ``names``.
+
+    Parameters
+    ----------
+    fit : Fit
+        From ``bd.clone``.
+    ax : list of matplotlib.axes.Axes, optional
+        Axes for each row. By default a new figure is made.
+    names : list of str, optional
+        Rows of the summary. By default up to six headlines and parameters.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Lele SR, Dennis B, Lutscher F. Data cloning: easy maximum likelihood estimation for complex
+    ecological models using Bayesian Markov chain Monte Carlo methods. Ecology Letters
+    2007;10:551-563.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.clone(model, k=[1, 4], draws=200, chains=2, seed=1, cores=1, progressbar=False)
+    >>> figure = bd.plots.clone_estimates(fit, names=["sensitivity", "specificity"])
+    >>> [ax.get_title() for ax in figure.axes]
+    ['sensitivity', 'specificity']
+    >>> plt.close(figure)
+
+    """
+    return _draw(likelihood.clone_estimates, fit, ax, names)
 
 
-@styled
 def clone_variances(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
-    """Scaled variances against the number of clones, with the line 1 / K."""
-    return likelihood.clone_variances(View(result_of(fit)), ax, names).figure
+    """Scaled variances against the number of clones, with the line 1 / K.
+
+    Parameters
+    ----------
+    fit : Fit
+        From ``bd.clone``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    names : list of str, optional
+        Rows of the summary. By default up to seven headlines and parameters.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Lele SR, Dennis B, Lutscher F. Data cloning: easy maximum likelihood estimation for complex
+    ecological models using Bayesian Markov chain Monte Carlo methods. Ecology Letters
+    2007;10:551-563.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.clone(model, k=[1, 4], draws=200, chains=2, seed=1, cores=1, progressbar=False)
+    >>> figure = bd.plots.clone_variances(fit)
+    >>> figure.axes[0].get_xlabel()
+    'Clones (K)'
+    >>> plt.close(figure)
+
+    """
+    return _draw(likelihood.clone_variances, fit, ax, names)
 
 
-@styled
 def profiles(
     fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None, ci_prob: float = 0.95
 ) -> Figure:
-    """Profile likelihoods, on axes for each of ``names``."""
-    return likelihood.profiles(View(result_of(fit), ci_prob), ax, names).figure
+    """Profile likelihoods, on axes for each of ``names``.
+
+    Parameters
+    ----------
+    fit : Fit
+        With a likelihood, as ``bd.mle`` gives.
+    ax : list of matplotlib.axes.Axes, optional
+        Axes for each row. By default a new figure is made.
+    names : list of str, optional
+        Rows of the summary. By default up to six headlines and parameters.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.profiles(fit, names=["sensitivity"])
+    >>> figure.axes[0].get_ylabel()
+    'Deviance'
+    >>> plt.close(figure)
+
+    """
+    return _draw(likelihood.profiles, fit, ax, names, ci_prob=ci_prob)
 
 
-@styled
 def ranks(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
-    """Each chain's ranks, on axes for each of ``names``."""
-    return posterior.ranks(View(result_of(fit)), ax, names).figure
+    """Each chain's ranks, on axes for each of ``names``.
+
+    Parameters
+    ----------
+    fit : Fit
+        From ``bd.sample``.
+    ax : list of matplotlib.axes.Axes, optional
+        Axes for each row. By default a new figure is made.
+    names : list of str, optional
+        Rows of the summary. By default up to four headlines and parameters, always with the row
+        whose R-hat is largest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner PC. Rank-normalization, folding, and
+    localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis
+    2021;16:667-718.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.sample(model, draws=200, chains=2, seed=1, cores=1, progressbar=False)
+    >>> figure = bd.plots.ranks(fit, names=["sensitivity", "specificity"])
+    >>> len(figure.axes)
+    2
+    >>> plt.close(figure)
+
+    """
+    return _draw(posterior.ranks, fit, ax, names)
 
 
-@styled
 def energy(fit: Fit, *, ax: Any = None) -> Figure:
-    """The sampler's energy, and its changes."""
-    return posterior.energy(View(result_of(fit)), ax).figure
+    """The sampler's energy, and its changes.
+
+    Parameters
+    ----------
+    fit : Fit
+        From ``bd.sample`` or ``bd.clone``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.sample(model, draws=200, chains=2, seed=1, cores=1, progressbar=False)
+    >>> figure = bd.plots.energy(fit)
+    >>> figure.axes[0].get_xlabel()
+    'Energy'
+    >>> plt.close(figure)
+
+    """
+    return _draw(posterior.energy, fit, ax)
 
 
-@styled
 def prior_posterior(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = None) -> Figure:
-    """Prior against posterior, on axes for each of ``names``."""
-    return posterior.prior_posterior(View(result_of(fit)), ax, names).figure
+    """Prior against posterior, on axes for each of ``names``.
+
+    Parameters
+    ----------
+    fit : Fit
+        From ``bd.sample``.
+    ax : list of matplotlib.axes.Axes, optional
+        Axes for each row. By default a new figure is made.
+    names : list of str, optional
+        Rows of the summary. By default up to six headlines and parameters.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.sample(model, draws=200, chains=2, seed=1, cores=1, progressbar=False)
+    >>> figure = bd.plots.prior_posterior(fit, names=["sensitivity", "specificity"])
+    >>> [ax.get_title() for ax in figure.axes]
+    ['sensitivity', 'specificity']
+    >>> plt.close(figure)
+
+    """
+    return _draw(posterior.prior_posterior, fit, ax, names)
 
 
 @styled
 def predictive(
     source: Any, *, ax: Any = None, prior: bool = False, ci_prob: float = 0.95
 ) -> Figure:
-    """The table of ``bayesdiag.predictive_check``, for a fit or for a model's prior."""
+    """The table of ``bayesdiag.predictive_check``, for a fit or for a model's prior.
+
+    Parameters
+    ----------
+    source : Fit or pymc.Model
+        A fit, or a model from ``bayesdiag.models`` for the check of its prior.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    prior : bool, default False
+        For a posterior, check its prior instead.
+    ci_prob : float, default 0.95
+        The probability of the simulated ranges.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.predictive(fit)
+    >>> figure.axes[0].texts[0].get_text()
+    'Statistic'
+    >>> plt.close(figure)
+
+    """
     table = predictive_check(source, prior=prior, ci_prob=ci_prob)
     return checks.statistics(table, ax, ci_prob)
