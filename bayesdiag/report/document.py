@@ -53,13 +53,13 @@ def write_view(view: View, figures: Gallery, path: str | PathLike[str], title: s
     ]
     name, _, details = view.record.title.partition(": ")
     model = view.record.title if title else details.removeprefix("~ 1, ")
-    subtitle = " · ".join(filter(None, [model, METHODS[view.fit.method]]))
+    subtitle = " · ".join(filter(None, [model, METHODS[view.result.method]]))
     write_page(path, title or name, sections, subtitle, banner)
 
 
 def _trust(view: View) -> tuple[Notice | None, list[Block]]:
     """The page's banner, if the fit needs one, and the section on its checks."""
-    checks, warnings = verdicts(view.fit), [*view.fit.warnings, *_lack_of_fit_warnings(view)]
+    checks, warnings = verdicts(view.result), [*view.result.warnings, *_lack_of_fit_warnings(view)]
     failed = checks[~checks["passed"]].iterrows()
     if failures := [f"{name}: {row['found']} (needs {row['needs']})." for name, row in failed]:
         advice = "This fit failed its diagnostics. Do not rely on the numbers below."
@@ -112,7 +112,7 @@ def _data(view: View) -> list[Block]:
 
 
 def _model(view: View) -> list[Block]:
-    record, result = view.record, view.fit
+    record, result = view.record, view.result
     blocks: list[Block] = [Paragraph(f"{record.title}.")]
     options = {name: _written(value) for name, value in record.options.items() if value is not None}
     if options:
@@ -140,8 +140,10 @@ def _methods(view: View, figures: Gallery) -> list[Block]:
     blocks: list[Block] = [Paragraph(methods, quoted=True)]
     if references:
         blocks += [Heading("References"), Bullets(references)]
-    settings = {name: value for name, value in view.fit.settings.items() if value not in (None, [])}
-    versions = ", ".join(f"{name} {version}" for name, version in view.fit.versions.items())
+    settings = {
+        name: value for name, value in view.result.settings.items() if value not in (None, [])
+    }
+    versions = ", ".join(f"{name} {version}" for name, version in view.result.versions.items())
     items = [f"Settings. {_written(settings)}."] if settings else []
     return [*blocks, Heading("To repeat it"), Bullets([*items, f"Versions. {versions}."])]
 

@@ -31,11 +31,11 @@ def _planned(view: View) -> Iterator[PlannedFigure]:
         yield PlannedFigure("prior_posterior", posterior.prior_posterior)
         yield PlannedFigure("ranks", posterior.ranks)
         yield PlannedFigure("energy", posterior.energy)
-    if "estimates_by_clones" in view.fit.tables:
+    if "estimates_by_clones" in view.result.tables:
         yield PlannedFigure("clone_estimates", likelihood.clone_estimates)
-    if "scaled_variances" in view.fit.tables:
+    if "scaled_variances" in view.result.tables:
         yield PlannedFigure("clone_variances", likelihood.clone_variances)
-    if view.fit.loglik is not None:
+    if view.result.loglik is not None:
         yield PlannedFigure("profiles", likelihood.profiles)
 
 

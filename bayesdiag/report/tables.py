@@ -15,7 +15,7 @@ def tables_of(view: View) -> dict[str, tuple[pd.DataFrame, str]]:
     tables = {"summary": (summary, f"Every parameter and measure: {centre} and {view.interval}s.")}
     of_model = {name: table.caption for name, table in view.model_tables.items() if table.caption}
     captions = {name: text for name, text in of_model.items() if view.model_tables[name].printed}
-    captions |= view.fit.captions | of_model
+    captions |= view.result.captions | of_model
     if "patterns" not in view.model_tables:
         captions["patterns"] = "Observed and expected patterns of results, with {level} ranges"
     for name, template in captions.items():

@@ -67,19 +67,19 @@ def _posterior_methods(view: View) -> str:
     r_hat, ess = view.summary["r_hat"].max(), view.summary[["ess_bulk", "ess_tail"]].min().min()
     return (
         f"{opening}The posterior was sampled with the No-U-Turn sampler (Hoffman and Gelman 2014), "
-        f"in {_chains(view.fit.settings)}. The largest R-hat (Vehtari et al. 2021) was "
+        f"in {_chains(view.result.settings)}. The largest R-hat (Vehtari et al. 2021) was "
         f"{r_hat:.3f}, the smallest effective sample size {ess:,.0f}, and the number of divergent "
-        f"transitions {view.fit.diagnostics['divergences']:,}. Estimates are posterior medians, "
+        f"transitions {view.result.diagnostics['divergences']:,}. Estimates are posterior medians, "
         f"with {view.level} {shape} credible intervals."
     )
 
 
 def _likelihood_methods(view: View) -> str:
-    settings = view.fit.settings
-    if view.fit.method == "clone":
+    settings = view.result.settings
+    if view.result.method == "clone":
         how = "Maximum likelihood estimates were found by data cloning (Lele et al. 2007), with "
         how += f"K = {', '.join(map(str, settings['k']))} clones and {_chains(settings)} at each K."
-    elif view.fit.method == "pairwise":
+    elif view.result.method == "pairwise":
         how = "Estimates maximise the pairwise likelihood (Bellio and Varin 2005), with Godambe "
         how += f"standard errors from {settings['simulations']:,} simulated tables."
     elif view.model is None:
@@ -99,9 +99,9 @@ def _likelihood_methods(view: View) -> str:
 
 def methods(view: View, captions: str) -> tuple[str, list[str]]:
     """The paragraph, and the works that it and the figures' captions cite."""
-    versions, seed = view.fit.versions, view.fit.settings.get("seed")
+    versions, seed = view.result.versions, view.result.settings.get("seed")
     names = {"pymc": "PyMC", "nutpie": "nutpie", "arviz-stats": "ArviZ-stats", "python": "Python"}
-    used = list(names) if "chains" in view.fit.settings else ["pymc", "python"]
+    used = list(names) if "chains" in view.result.settings else ["pymc", "python"]
     software = ", ".join(f"{names[name]} {versions[name]}" for name in used)
     seeded = "" if seed is None else f", with the random seed {seed}"
     engine = _posterior_methods(view) if view.posterior else _likelihood_methods(view)

@@ -22,7 +22,7 @@ from ..postfit.tables import compute_table, model_tables, table_names
 from .formatting import level, number, share
 
 # The seconds that a report spends on one figure unless it is thorough, by the models' estimates.
-PATIENCE = 3.0
+MAX_SECONDS = 3.0
 _PRIOR_DRAWS, _INFLUENCE_DRAWS = 500, 1000
 M = TypeVar("M", bound=Model)
 
@@ -36,13 +36,17 @@ class View:
     """
 
     def __init__(
-        self, fit: Result, ci_prob: float = 0.95, ci_kind: str | None = None, thorough: bool = True
+        self,
+        result: Result,
+        ci_prob: float = 0.95,
+        ci_kind: str | None = None,
+        thorough: bool = True,
     ) -> None:
         check_probability("ci_prob", ci_prob)
-        self.fit, self.record, self.thorough = fit, fit.record, thorough
+        self.result, self.record, self.thorough = result, result.record, thorough
         self.ci_prob, self.ci_kind, self.level = ci_prob, ci_kind, level(ci_prob)
-        self.summary = fit.summary(ci_prob, ci_kind)
-        self.posterior = fit.method == "bayes"
+        self.summary = result.summary(ci_prob, ci_kind)
+        self.posterior = result.method == "bayes"
         self.interval = f"{self.level} {'credible' if self.posterior else 'confidence'} interval"
         self._tables: dict[str, pd.DataFrame | DataError] = {}
 
@@ -51,13 +55,13 @@ class View:
         return self.record.model if self.record.from_factory else None
 
     @cached_property
-    def offered(self) -> list[str]:
+    def available_tables(self) -> list[str]:
         if self.model is None:
-            return list(self.fit.tables)
+            return list(self.result.tables)
         checks = ["predictive", "prior_predictive"] if self.posterior else ["predictive"]
         if self.model.patterns() is not None:
             checks.append("patterns")
-        return [*self.fit.tables, *table_names(self.record.entry, self.model), *checks]
+        return [*self.result.tables, *table_names(self.record.entry, self.model), *checks]
 
     @cached_property
     def model_tables(self) -> dict[str, Table]:
@@ -86,7 +90,7 @@ class View:
         answers = (answer for paragraph in self.text.answers for answer in paragraph)
         return [a.key for a in answers if isinstance(a, ResultSentence) and a.title]
 
-    def leading(self, count: int) -> list[str]:
+    def main_rows(self, count: int) -> list[str]:
         """The headlines, then one element of each parameter in turn, the coefficients last."""
         groups: dict[str, list[str]] = {}
         for key in self.parameters:
@@ -107,8 +111,8 @@ class View:
         estimate, lower, upper = self.summary.loc[key, ["estimate", "lower", "upper"]]
         return float(estimate), float(lower), float(upper)
 
-    def afford(self, seconds: float) -> None:
-        if seconds > PATIENCE and not self.thorough:
+    def check_time(self, seconds: float) -> None:
+        if seconds > MAX_SECONDS and not self.thorough:
             raise DataError("It takes a while. Ask for it with thorough=True, or --thorough.")
 
     def table(self, name: str) -> pd.DataFrame:
@@ -123,8 +127,8 @@ class View:
         return table
 
     def _check_available(self, name: str) -> None:
-        if name not in self.offered:
-            this_fit = f"a fit of {self.record.name} by {self.fit.method} with these options"
+        if name not in self.available_tables:
+            this_fit = f"a fit of {self.record.name} by {self.result.method} with these options"
             raise DataError(f"This needs the table {name!r}, which {this_fit} does not have.")
 
     def require(self, kind: type[M], table: str) -> M:
@@ -143,22 +147,22 @@ class View:
 
     @cached_property
     def prior_thetas(self) -> Array:
-        return kept_thetas(self.fit, _PRIOR_DRAWS, 0)
+        return kept_thetas(self.result, _PRIOR_DRAWS, 0)
 
     def _compute(self, name: str) -> pd.DataFrame:
         model = self.model
-        if model is None or name in self.fit.tables:
-            return self.fit.tables[name]
+        if model is None or name in self.result.tables:
+            return self.result.tables[name]
         if name in ("predictive", "patterns", "prior_predictive"):
             return self._predictive_check(model, name)
         if name == "influence" and not self.thorough:
             evaluations = _INFLUENCE_DRAWS if self.posterior else 120 * model.n_units
-            self.afford(model.likelihood.estimated_seconds() * evaluations)
-            check_finite(self.fit, f"The influence of each {model.unit}")
-            return influence(self.fit, _INFLUENCE_DRAWS)
+            self.check_time(model.likelihood.estimated_seconds() * evaluations)
+            check_finite(self.result, f"The influence of each {model.unit}")
+            return influence(self.result, _INFLUENCE_DRAWS)
         if name in self.model_tables:
-            self.afford(self.model_tables[name].estimated_seconds)
-        return compute_table(self.fit, name, self.ci_prob, self.ci_kind)
+            self.check_time(self.model_tables[name].estimated_seconds)
+        return compute_table(self.result, name, self.ci_prob, self.ci_kind)
 
     def _predictive_check(self, model: Model, name: str) -> pd.DataFrame:
         """The statistics and the patterns share their simulated tables, so both are kept."""
@@ -166,9 +170,9 @@ class View:
             thetas = self.prior_thetas[: predictive.default_draws(model)]
             statistics: dict[str, Any] = {name: model.statistics()}
         else:
-            thetas = predictive.parameter_draws(self.fit, False, None, 0)[1]
+            thetas = predictive.parameter_draws(self.result, False, None, 0)[1]
             statistics = {"predictive": model.statistics(), "patterns": model.patterns()}
-        self.afford(5e-8 * len(thetas) * len(model.observed))
+        self.check_time(5e-8 * len(thetas) * len(model.observed))
         wanted = {key: compute for key, compute in statistics.items() if compute is not None}
         checks = predictive.compared(model, thetas, list(wanted.values()), 0, self.ci_prob)
         tables = dict(zip(wanted, checks, strict=True))

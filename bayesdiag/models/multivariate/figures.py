@@ -168,8 +168,8 @@ def trajectories(view: View, ax: Any = None) -> Drawn:
 def planned(view: View) -> Iterator[PlannedFigure]:
     """In a report's order."""
     yield PlannedFigure("trajectories", trajectories)
-    if "correlations" in view.offered:
+    if "correlations" in view.available_tables:
         yield PlannedFigure("correlations", correlations)
     yield from in_pages("agreement", agreement, len(agreement_rows(view)))
-    if "agreement_by_replicates" in view.offered:
+    if "agreement_by_replicates" in view.available_tables:
         yield PlannedFigure("replicates", replicates)

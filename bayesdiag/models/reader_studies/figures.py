@@ -83,10 +83,10 @@ def readers(view: View, ax: Any = None) -> Drawn:
 
 def planned(view: View) -> Iterator[PlannedFigure]:
     """In a report's order."""
-    if "readers" in view.offered:
+    if "readers" in view.available_tables:
         yield PlannedFigure("readers", readers)
     yield from accuracy_by_group(view)
-    if "readers" in view.offered:
+    if "readers" in view.available_tables:
         yield from in_practice(view)
-    if "variance_shares" in view.offered:
+    if "variance_shares" in view.available_tables:
         yield PlannedFigure("variance_shares", variance_shares)

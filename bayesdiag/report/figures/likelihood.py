@@ -13,7 +13,7 @@ from ...inference.mle.estimates import Estimates
 from ...numerics.types import Array
 from .. import style
 from ..formatting import number
-from ..view import PATIENCE, View, with_limits
+from ..view import MAX_SECONDS, View, with_limits
 from . import Drawn
 
 # Along the way from an estimate to each of its limits.
@@ -24,7 +24,7 @@ _ERROR_BARS = {"ms": 3.5, "elinewidth": 0.8, "capsize": 2}
 def chosen_rows(view: View, names: Sequence[str] | str | None, count: int) -> list[str]:
     """The rows that the user names, or else at most ``count`` of the main ones."""
     if names is None:
-        return view.leading(count)
+        return view.main_rows(count)
     names = [names] if isinstance(names, str) else list(names)
     for name in names or [""]:
         check_choice("row of the summary", name, view.summary.index)
@@ -105,12 +105,12 @@ def _profile(view: View, estimates: Estimates, key: str) -> tuple[Array, Array]:
 
 
 def profiles(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Drawn:
-    estimates = view.fit.inference
+    estimates = view.result.inference
     if not isinstance(estimates, Estimates) or estimates.profile is None:
         raise DataError("Profiles need a fit with a likelihood, as bd.mle gives.")
     seconds = 0.2 + 800 * (view.model.likelihood.estimated_seconds() if view.model else 3e-4)
-    view.afford(2 * seconds)
-    count = 6 if view.thorough else min(int(PATIENCE / seconds), 6)
+    view.check_time(2 * seconds)
+    count = 6 if view.thorough else min(int(MAX_SECONDS / seconds), 6)
     usable = np.isfinite(estimates.table["estimate"]) & ~estimates.table["conditional"]
     if not (keys := [key for key in chosen_rows(view, names, count) if usable[key]]):
         raise DataError("Only a finite estimate that rests on no random effect has a profile.")

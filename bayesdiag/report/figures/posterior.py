@@ -27,9 +27,9 @@ def _arviz() -> Any:
 
 
 def _draws(view: View) -> Posterior:
-    if not isinstance(view.fit.inference, Posterior):
+    if not isinstance(view.result.inference, Posterior):
         raise DataError("This figure is of a posterior. Use bd.sample.")
-    return view.fit.inference
+    return view.result.inference
 
 
 def _density(values: Array) -> tuple[Array, Array]:
@@ -65,9 +65,9 @@ def ranks(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Dra
 
 
 def energy(view: View, ax: Any = None) -> Drawn:
-    if "sample_stats" not in view.fit.groups:
+    if "sample_stats" not in view.result.groups:
         raise DataError("This figure is of the sampler. Use bd.sample or bd.clone.")
-    levels = view.fit.groups["sample_stats"]["energy"].to_numpy()
+    levels = view.result.groups["sample_stats"]["energy"].to_numpy()
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 2.0))
     centred, changes, entries = levels - levels.mean(), np.diff(levels), []
     samples = {"Energy about its mean": centred, "Change from draw to draw": changes}
@@ -85,7 +85,7 @@ def energy(view: View, ax: Any = None) -> Drawn:
 
 def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Drawn:
     posterior, keys = _draws(view), chosen_rows(view, names, 6)
-    priors = prior_rows(view.fit, keys, view.prior_thetas if view.model else None)
+    priors = prior_rows(view.result, keys, view.prior_thetas if view.model else None)
     if not priors:
         raise DataError("The fit has no prior draws of those rows. Name parameters of the model.")
     figure, plots = style.panels(ax, len(priors), (style.WIDTH, 1.4), 2)

@@ -47,5 +47,5 @@ def efficiency(view: View, ax: Any = None) -> Drawn:
 
 def planned(view: View) -> Iterator[PlannedFigure]:
     yield from figures.planned(view)
-    if "efficiency_by_rho" in view.offered:
+    if "efficiency_by_rho" in view.available_tables:
         yield PlannedFigure("efficiency", efficiency)
