@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, check_choice
 from ..numerics.types import Array
 from .graph.definition import Graph
 from .graph.likelihood import DerivedLikelihood
@@ -88,7 +88,8 @@ class Model(ParametricModel):
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        if self.kernel_likelihood is not None and self.options.get("form") is None:
+        check_choice("form", form := self.options.get("form"), [None, "graph"])
+        if self.kernel_likelihood is not None and form is None:
             return self.kernel_likelihood
         return DerivedLikelihood(self.graph(), self.space, self.kernel_likelihood, self.left_out)
 

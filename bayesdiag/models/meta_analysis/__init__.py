@@ -24,6 +24,7 @@ def meta(
     *,
     study: str | None = None,
     prevalence: float | Sequence[float] | None = None,
+    form: str | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> "pm.Model":
     """Build a meta-analysis of one test's sensitivity and specificity.
@@ -47,6 +48,9 @@ def meta(
         The column that names the studies, if it is not called study or author.
     prevalence : float or list, optional
         Report predictive values and counts per 1,000 at this prevalence.
+    form : str, optional
+        graph, for an ordinary PyMC model, which PyMC's own functions can read and change. The
+        default is a compiled form of the same model, which is quicker.
     priors : dict, optional
         PyMC distributions by parameter. Print the model to see the defaults.
 
@@ -94,6 +98,7 @@ def meta_two_tests(
     *,
     study: str | None = None,
     prevalence: float | Sequence[float] | None = None,
+    form: str | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> "pm.Model":
     """Build a meta-analysis of two tests that were given to the same subjects.
@@ -121,6 +126,9 @@ def meta_two_tests(
         The column that names the studies, if it is not called study or author.
     prevalence : float or list, optional
         Report predictive values and counts per 1,000 at this prevalence.
+    form : str, optional
+        graph, for an ordinary PyMC model, which PyMC's own functions can read and change. The
+        default is a compiled form of the same model, which is quicker.
     priors : dict, optional
         PyMC distributions by parameter. Print the model to see the defaults.
 

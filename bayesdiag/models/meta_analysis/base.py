@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...core.graph.definition import Graph
 from ...core.identification import Identification
 from ...core.space import Params, row_key
 from ...core.statistics import Statistics, correlation, spread
@@ -14,6 +15,7 @@ from ...errors import check_choice
 from ...numerics.types import Array
 from ..accuracy.base import RATES, AccuracyModel
 from ..accuracy.measures import checked_prevalence
+from .graph import graph_of
 from .identification import MetaIdentification
 from .likelihood.meta import MetaLikelihood
 from .parameters import MetaSpace
@@ -43,8 +45,11 @@ class MetaModel(AccuracyModel):
         """Shape (studies, 2, cells): the diseased, then the others."""
         return self.observed.reshape(self.studies.counts.shape)
 
+    def graph(self) -> Graph:
+        return graph_of(self.counts, self.space)
+
     @cached_property
-    def likelihood(self) -> MetaLikelihood:
+    def kernel_likelihood(self) -> MetaLikelihood:
         return MetaLikelihood(self.counts, self.space)
 
     @cached_property

@@ -51,7 +51,7 @@ def studies(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
         observed = model.rates(model.counts / model.counts.sum(axis=2, keepdims=True))
     # In pieces, to bound the memory that a thousand studies take.
     for chosen in np.array_split(np.arange(model.n_units), 1 + model.n_units // 50):
-        logits = model.likelihood.by_study.among(chosen).logits(draws, rng)
+        logits = model.kernel_likelihood.by_study.among(chosen).logits(draws, rng)
         for key, values in model.rates(model.vine.probabilities(logits)).items():
             columns = {"study": chosen, "measure": key, "observed": observed[key][chosen]}
             parts.append(pd.DataFrame(columns | _intervals(values, fitted.ci_prob)))
@@ -173,7 +173,9 @@ def weights(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """
     theta, point, matrix = fitted.theta[None], model.design_rows()[""], model.studies.matrix
     between = _roc_logits(model, new_studies(model, theta, point, 2**13))
-    logits = model.likelihood.by_study.logits(np.tile(theta, (200, 1)), np.random.default_rng(0))
+    logits = model.kernel_likelihood.by_study.logits(
+        np.tile(theta, (200, 1)), np.random.default_rng(0)
+    )
     shrunken = _roc_logits(model, model.vine.probabilities(logits))
     parts = {}
     for test in model.tests:

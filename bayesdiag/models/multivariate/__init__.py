@@ -24,6 +24,7 @@ def mglmm(
     observer: str | None = None,
     agreement_by: str | None = None,
     positive: str | float | Mapping[Any, Any] | None = None,
+    form: str | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> "pm.Model":
     """Build a mixed model of several outcomes, and of the agreement between them (Chen 2013).
@@ -50,6 +51,9 @@ def mglmm(
         A column at each of whose levels agreement is also reported.
     positive : value or dict, optional
         The value of a bernoulli outcome that is positive, where the coding does not show it.
+    form : str, optional
+        graph, for an ordinary PyMC model, which PyMC's own functions can read and change. The
+        default is a compiled form of the same model, which is quicker.
     priors : dict, optional
         For D, one from bayesdiag.priors; for beta and dispersion, PyMC distributions. Print the
         model to see the defaults.

@@ -63,7 +63,7 @@ class MultivariateDesign(StudyDesign):
         return _by_label(model, model.drawn_effects(params, rng))
 
     def predicted(self, model: Any, thetas: Array) -> dict[str, Array]:
-        means = [model.likelihood.conditional(theta, 1).mean for theta in thetas]
+        means = [model.kernel_likelihood.conditional(theta, 1).mean for theta in thetas]
         return _by_label(model, np.mean(means, axis=0))
 
 

@@ -54,7 +54,7 @@ class MultivariateModel(Model):
         return by_outcome(self.parts, self.observed)
 
     @cached_property
-    def likelihood(self) -> MultivariateLikelihood:
+    def kernel_likelihood(self) -> MultivariateLikelihood:
         return MultivariateLikelihood(self.parts, self.readings, self.subjects, self.space.start)
 
     @cached_property
@@ -81,7 +81,7 @@ class MultivariateModel(Model):
     def information(self, name: str) -> Array | None:
         if name != "D":
             return None
-        return initial_fit.information(self.space.parameters, self.likelihood)
+        return initial_fit.information(self.space.parameters, self.kernel_likelihood)
 
     def measures(self, params: Params) -> list[Quantity]:
         labels, rows = self.space.labels, []

@@ -55,7 +55,7 @@ def of_fit(result: Result, what: str, ci_prob: float) -> tuple[MultivariateModel
 
 def _given_draws(model: MultivariateModel, fitted: Fitted) -> tuple[Array, Array, Array]:
     """Theta and some draws of it, and the subjects' mean effects and their covariance at each."""
-    likelihood, d = model.likelihood, model.space.d
+    likelihood, d = model.kernel_likelihood, model.space.d
     affordable = min(2e9 / likelihood.cost(1), 5e7 / (model.n_units * d**2))
     count = min(int(np.clip(affordable, 100, 500)), len(fitted.draws))
     chosen = np.random.default_rng(0).choice(len(fitted.draws), count, replace=False)

@@ -36,6 +36,7 @@ def readers(
     wide: Sequence[str] | None = None,
     count: str | None = None,
     reference: pd.DataFrame | None = None,
+    form: str | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> "pm.Model":
     """Build a model of readings with crossed subject and reader effects (Jaman 2019).
@@ -85,6 +86,9 @@ def readers(
         In a table of patterns, the column that gives the number of subjects with each.
     reference : pandas.DataFrame, optional
         A table of each subject's or site's truth, if that is kept apart from the readings.
+    form : str, optional
+        graph, for an ordinary PyMC model, which PyMC's own functions can read and change. The
+        default is a compiled form of the same model, which is quicker.
     priors : dict, optional
         PyMC distributions by parameter. Print the model to see the defaults.
 

@@ -49,7 +49,7 @@ class CrossedModel(ReadingsModel):
         self._measures = Measures(readings, self.space, options["reader"], self.prevalences)
 
     @cached_property
-    def likelihood(self) -> CrossedLikelihood:
+    def kernel_likelihood(self) -> CrossedLikelihood:
         return CrossedLikelihood(self.readings, self.observed, self.space)
 
     @cached_property

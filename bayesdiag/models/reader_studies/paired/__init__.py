@@ -35,6 +35,7 @@ def paired(
     wide: Sequence[str] | None = None,
     count: str | None = None,
     reference: pd.DataFrame | None = None,
+    form: str | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> "pm.Model":
     """Build a model of two organs of each subject, such as both eyes (de Leon et al. 2007).
@@ -81,6 +82,9 @@ def paired(
         In a table of patterns, the column that gives the number of subjects with each.
     reference : pandas.DataFrame, optional
         A table of each subject's or site's truth, if that is kept apart from the readings.
+    form : str, optional
+        graph, for an ordinary PyMC model, which PyMC's own functions can read and change. The
+        default is a compiled form of the same model, which is quicker.
     priors : dict, optional
         PyMC distributions by parameter. Print the model to see the defaults.
 

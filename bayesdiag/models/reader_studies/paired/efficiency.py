@@ -33,7 +33,7 @@ def paired_tables(model: PairedModel) -> dict[str, Table]:
     if not model.space.latent:
         del tables["variance_shares"]
     if model.space.matched.labels:
-        likelihood = model.likelihood
+        likelihood = model.kernel_likelihood
         each = 1e-4 * len(likelihood.patterns_of_subjects[1])
         each += 60 * model.space.size * likelihood.estimated_seconds()
         patterns = 2 ** min(likelihood.max_readings, MAX_READINGS)
@@ -69,7 +69,7 @@ def efficiency_by_rho(model: PairedModel, fitted: Fitted) -> pd.DataFrame:
     patterns = [(k >> place) & 1 for k in range(2 ** sizes.max())]
     chances, information = [], np.zeros((len(rho), space.size, space.size))
     for k, results in enumerate(patterns):
-        units = model.with_observed(results).likelihood.loo_units()
+        units = model.with_observed(results).kernel_likelihood.loo_units()
         log_p = units.log_likelihood(np.concatenate(points), 0).reshape(*points.shape[:2], -1)
         # A subject with fewer readings has met all its patterns already.
         chance = np.exp(log_p[:, 0, units.column]) * (k < 2**sizes)

@@ -49,7 +49,7 @@ class PairedModel(ReadingsModel):
             )
 
     @cached_property
-    def likelihood(self) -> PairedLikelihood:
+    def kernel_likelihood(self) -> PairedLikelihood:
         return PairedLikelihood(self.observed, self.space)
 
     @cached_property
