@@ -1,16 +1,16 @@
-"""The checks behind a fit, each with its figure and whether it passed."""
+"""The checks behind a fit, each with its value and whether it passed."""
 
 import numpy as np
 import pandas as pd
 
 from ..core.likelihood import TOLERABLE
 from ..fit_warnings import Kind
-from .cloning.estimability import MOST_R_HAT
-from .mcmc.diagnostics import LEAST_BFMI
+from .cloning.estimability import MAX_R_HAT
+from .mcmc.diagnostics import MIN_BFMI
 from .mle.estimates import INFINITE, UNDECIDED
 from .result import Result
 
-# What a check is of, what it found, what it needs, and whether it passed.
+# What a check is of, its value, what it needs, and whether it passed.
 Check = tuple[str, str, str, bool]
 
 
@@ -28,7 +28,7 @@ def verdicts(result: Result) -> pd.DataFrame:
         r_hat = result.tables["cloning"]["r_hat"].iloc[-1]
         checks = [
             _yes_no("Enough clones", not too_few),
-            _at_most("Largest R-hat", r_hat, MOST_R_HAT, ".3f"),
+            _at_most("Largest R-hat", r_hat, MAX_R_HAT, ".3f"),
         ]
     else:
         checks = [
@@ -37,7 +37,7 @@ def verdicts(result: Result) -> pd.DataFrame:
         ]
     for key, check, name, limit, style in (
         ("divergences", _at_most, "Divergent transitions", 0, ",.0f"),
-        ("bfmi", _at_least, "Smallest BFMI", LEAST_BFMI, ".2f"),
+        ("bfmi", _at_least, "Smallest BFMI", MIN_BFMI, ".2f"),
         ("at_depth_limit", _at_most, "Share of draws at the longest trajectory", 0.05, ".2f"),
         ("loglik_error", _at_most, "Error in the log-likelihood", 10 * TOLERABLE, ".1g"),
         ("estimate_error", _at_most, "Error in the estimates, in standard errors", 0.2, ".1g"),

@@ -13,19 +13,14 @@ def estimated_theta(result: Result) -> Array:
 
 
 def posterior_thetas(result: Result) -> Array:
-    """Rows of theta, chain after chain."""
-    model, posterior = result.record.model, result.groups["posterior"]
-    names = [f"{p.name}_position" if p.reported_range else p.name for p in model.space.parameters]
-    if all(name in posterior for name in names):
-        sizes = [p.size for p in model.space.parameters]
-        return np.hstack(
-            [posterior[n].to_numpy().reshape(-1, k) for n, k in zip(names, sizes, strict=True)]
-        )
-    draws = {
-        p.entry: posterior[p.entry].to_numpy().reshape(-1, *p.shape) for p in model.space.parameters
-    }
+    """Rows of theta, chain after chain: shape (chains * draws, size)."""
+    space, posterior = result.record.model.space, result.groups["posterior"]
+    sizes = {f"{p.name}_position" if p.reported_range else p.name: p.size for p in space.parameters}
+    if all(name in posterior for name in sizes):
+        return np.hstack([posterior[name].to_numpy().reshape(-1, n) for name, n in sizes.items()])
+    draws = {p.entry: posterior[p.entry].to_numpy().reshape(-1, *p.shape) for p in space.parameters}
     rows = zip(*draws.values(), strict=True)
-    return np.array([model.space.theta(dict(zip(draws, row, strict=True))) for row in rows])
+    return np.array([space.theta(dict(zip(draws, row, strict=True))) for row in rows])
 
 
 def posterior_rows(result: Result) -> Array:

@@ -13,7 +13,7 @@ from .result import Result
 
 DRAWS = 1000
 # A fit keeps the prior of no variable larger than this.
-_MOST_ELEMENTS = 200
+_MAX_ELEMENTS = 200
 
 
 def _draw(variables: list[Any], draws: int, seed: int) -> list[Array]:
@@ -30,32 +30,34 @@ def _draw(variables: list[Any], draws: int, seed: int) -> list[Array]:
 
 
 def prior_thetas(model: Any, draws: int, seed: int) -> Array:
-    """Rows of theta from a factory model's prior."""
+    """Rows of theta from a factory model's prior: shape (draws, size).
+
+    Where the parameters are independent, each is drawn at one go, which is ten times as fast.
+    """
     from pymc.distributions.shape_utils import change_dist_size
 
     if getattr(model, "potentials", None):
         raise DataError("The prior cannot be drawn from, as the model has a potential.")
-    definition, joint = model.definition, model.definition.space.covariance
+    space, joint = model.definition.space, model.definition.space.covariance
     nested = any(prior.other is not None for prior in model.priors.values())
-    if nested or any(map(model.is_truncated, definition.space.parameters)):
+    if nested or any(map(model.is_truncated, space.parameters)):
         from ..core.to_pymc import in_pymc
 
         return _draw([in_pymc(model).theta], draws, seed)[0]
-    # The parameters are independent, so each can be drawn at one go, which is ten times as fast.
-    own = [p for p in definition.space.parameters if not definition.space.in_covariance(p.name)]
-    laws = [model.priors[p.name].distribution() for p in own]
-    sized = [
-        change_dist_size(law, (draws, *(() if law.owner.op.ndim_supp else p.shape)))
-        for p, law in zip(own, laws, strict=True)
-    ]
-    found = dict(zip([p.name for p in own], _draw(sized, 1, seed), strict=True))
+    sized = {}
+    for p in space.parameters:
+        if not space.in_covariance(p.name):
+            distribution = model.priors[p.name].distribution()
+            shape = () if distribution.owner.op.ndim_supp else p.shape
+            sized[p.name] = change_dist_size(distribution, (draws, *shape))
+    samples = dict(zip(sized, _draw(list(sized.values()), 1, seed), strict=True))
     if joint is not None:
         rng = np.random.default_rng(seed)
         matrices = np.array([model.covariance_prior.draw(rng) for _ in range(draws)])
         sd = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))
         positions = [positions_of(r) for r in matrices / sd[:, :, None] / sd[:, None, :]]
-        found |= zip(joint.parameters, (sd, np.array(positions)), strict=False)
-    return np.hstack([found[p.name].reshape(draws, -1) for p in definition.space.parameters])
+        samples |= zip(joint.parameters, (sd, np.array(positions)), strict=False)
+    return np.hstack([samples[p.name].reshape(draws, -1) for p in space.parameters])
 
 
 def prior_group(model: Any, seed: int) -> dict[str, Any]:
@@ -66,17 +68,17 @@ def prior_group(model: Any, seed: int) -> dict[str, Any]:
         return {}
     try:
         if isinstance(model, ModelWithPriors):
-            found = {"theta": prior_thetas(model, DRAWS, seed)}
+            samples = {"theta": prior_thetas(model, DRAWS, seed)}
         else:
             start = model.initial_point(seed)
             sizes = {v: start[model.rvs_to_values[v].name].size for v in model.free_RVs}
-            small = [v for v, size in sizes.items() if size <= _MOST_ELEMENTS]
-            found = dict(zip([v.name for v in small], _draw(small, DRAWS, seed), strict=True))
+            small = [v for v, size in sizes.items() if size <= _MAX_ELEMENTS]
+            samples = dict(zip([v.name for v in small], _draw(small, DRAWS, seed), strict=True))
     except DataError:
         return {}
     content = {
         name: (("chain", "draw", *(f"{name}_dim_{i}" for i in range(x.ndim - 1))), x[None])
-        for name, x in found.items()
+        for name, x in samples.items()
     }
     return {"prior": xr.Dataset(content)}
 
@@ -94,18 +96,13 @@ def prior_rows(result: Result, keys: list[str], thetas: Array | None = None) -> 
         model = result.record.model
         with np.errstate(all="ignore"):
             params = model.space.params(kept_thetas(result, DRAWS, 0) if thetas is None else thetas)
-            rows = {
-                row.key: row.values
-                for row in model.space.rows(model.identification.fix_signs(params))
-            }
+            signed = model.identification.fix_signs(params)
+            rows = {row.key: row.values for row in model.space.rows(signed)}
             if set(keys) - set(rows):
                 rows |= {row.key: row.values for row in model.measures(params)}
         return {key: rows[key] for key in keys if key in rows}
     if "prior" not in result.groups:
         raise DataError("This fit kept no draws of its prior, which may be improper.")
     prior, places = result.groups["prior"], result.inference.places  # type: ignore[union-attr]
-    return {
-        key: prior[name].to_numpy().reshape(prior.sizes["draw"], -1)[:, position]
-        for key, (name, position) in ((key, places[key]) for key in keys)
-        if name in prior
-    }
+    flat = {name: x.to_numpy().reshape(prior.sizes["draw"], -1) for name, x in prior.items()}
+    return {key: flat[places[key][0]][:, places[key][1]] for key in keys if places[key][0] in flat}

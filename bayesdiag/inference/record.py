@@ -17,27 +17,38 @@ from ..errors import DataError, listed
 from ..numerics.types import Array
 
 # The name of every model that no factory made.
-OWN_MODEL = "pymc"
+USER_MODEL = "pymc"
 
 
 @dataclass
 class Record:
-    # The factory's name.
+    """A fit's description of its model.
+
+    Attributes
+    ----------
+    name
+        The factory's name.
+    parameters
+        For each, its number of elements and whether a model without it is on a bound.
+    entry
+        None for a user's own model, and for a file whose factory is not registered.
+    priors
+        Each prior in words, and as data where it can be.
+    pointwise, unchanged
+        Whether the model labels its units, and whether the user added nothing to it.
+    """
+
     name: str
     title: str
     notes: list[str]
     n_units: int
     observed: Array
-    # For each parameter, its number of elements and whether a model without it is on a bound.
     parameters: dict[str, tuple[int, bool]]
     headlines: Sequence[str]
-    # None for a user's own model, and for a file whose factory is not registered.
     entry: ModelEntry | None = None
     data: pd.DataFrame | None = None
     options: dict[str, Any] = field(default_factory=dict)
-    # Each prior in words, and as data where it can be.
     priors: dict[str, dict[str, Any]] = field(default_factory=dict)
-    # Whether the model labels its units, and whether the user added nothing to it.
     pointwise: bool = False
     unchanged: bool = True
 
@@ -52,7 +63,7 @@ class Record:
             else:
                 parameters |= {k: (1, b) for k, b in zip(p.keys, p.null_on_bound, strict=True)}
         notes, observed, headlines = list(model.notes), model.observed, list(model.headlines)
-        record = cls(OWN_MODEL, model.title, notes, model.n_units, observed, parameters, headlines)
+        record = cls(USER_MODEL, model.title, notes, model.n_units, observed, parameters, headlines)
         if isinstance(model, Model):
             record.name, record.entry, record.model = given.entry.name, given.entry, model
             record.options, record.data = dict(model.options), model.data
@@ -99,13 +110,14 @@ class Record:
 
 
 def _priors(model: ModelWithPriors) -> dict[str, dict[str, Any]]:
+    as_data: dict[str, Any] | None
     priors, joint = {}, model.covariance_prior
     for name, words in model.prior_lines().items():
         if joint is not None and name not in model.priors:
             default, as_data = bool(joint.wording), joint.record()
-            priors[name] = {"words": words, "default": default, "prior": as_data}
-            continue
-        given = model.given_priors.get(name)
-        portable = given.record() if given and given.other is None else None
-        priors[name] = {"words": words, "default": given is None, "prior": portable}
+        else:
+            given = model.given_priors.get(name)
+            default = given is None
+            as_data = given.record() if given and given.other is None else None
+        priors[name] = {"words": words, "default": default, "prior": as_data}
     return priors

@@ -18,7 +18,12 @@ from .record import Record
 
 @dataclass(eq=False, repr=False)
 class Result:
-    """``Fit`` documents the fields that users see."""
+    """``Fit`` documents the fields that users see.
+
+    ``captions`` are of the tables that are printed with the fit, in that order. ``groups`` are
+    ArviZ's, as xarray Datasets. ``idata`` is those as one tree, once a user has asked for it; they
+    may have added to it since.
+    """
 
     record: Record
     method: str
@@ -29,12 +34,9 @@ class Result:
     diagnostics: dict[str, Any]
     loglik: float | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    # Of those tables that are printed with the fit, in that order.
     captions: dict[str, str] = field(default_factory=dict)
-    # ArviZ's groups, as xarray Datasets.
     groups: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=library_versions)
-    # The groups as one tree, once a user has asked for it. They may have added to it since.
     idata: Any = None
 
     def __post_init__(self) -> None:
@@ -44,11 +46,8 @@ class Result:
 
     def checked_against(self, model: ParametricModel) -> Self:
         """Add warnings where the estimates are at odds with the model's data."""
-        lack_of_fit = model.lack_of_fit_warnings(self.summary()["estimate"])
-        self.warnings = [
-            *with_kind(Kind.DATA, self.warnings),
-            *with_kind(Kind.LACK_OF_FIT, lack_of_fit),
-        ]
+        misfits = model.lack_of_fit_warnings(self.summary()["estimate"])
+        self.warnings = with_kind(Kind.DATA, self.warnings) + with_kind(Kind.LACK_OF_FIT, misfits)
         return self
 
     def warns_of(self, kind: Kind) -> bool:

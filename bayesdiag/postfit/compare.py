@@ -13,6 +13,8 @@ from ..inference.result import Result
 from .loo import ELPD_TOLERANCE, loo, loo_units
 from .lr_test import likelihood_ratio_test
 
+_NO_TEST = {"against": "", "statistic": np.nan, "df": np.nan, "p_value": np.nan, "method": ""}
+
 
 def rank_fits(fits: Mapping[str, Result], progressbar: bool) -> pd.DataFrame:
     posteriors = [name for name, fit in fits.items() if fit.method == "bayes"]
@@ -42,6 +44,7 @@ def rank_fits(fits: Mapping[str, Result], progressbar: bool) -> pd.DataFrame:
 
 
 def _difference(a: Result, b: Result) -> str | None:
+    """How two fits' data differ, in words, if they do."""
     ours, theirs = a.record.observed, b.record.observed
     if len(ours) != len(theirs):
         return f"one has {len(ours):,} observed values and the other {len(theirs):,}"
@@ -67,14 +70,14 @@ def _difference(a: Result, b: Result) -> str | None:
 
 
 def _by_unit(fit: Result) -> pd.DataFrame:
-    model = fit.record.model
-    units = loo_units(fit.record)
+    model, units = fit.record.model, loo_units(fit.record)
     columns = {"unit": np.array(units.labels, object)[units.owner], "value": model.observed}
     table = pd.DataFrame(columns | {"kind": units.kind})
     return table.sort_values(["unit", "value", "kind"], ignore_index=True)
 
 
 def _by_loo(fits: Mapping[str, Result], progressbar: bool) -> pd.DataFrame:
+    """Each sum over n units, of elpd or of its difference from the best, has se = sqrt(n) sd."""
     each = {name: loo(fit, progressbar) for name, fit in fits.items()}
     best, rows = max(each.values(), key=lambda table: table["elpd"].sum())["elpd"], {}
     for name, table in each.items():
@@ -91,30 +94,22 @@ def _by_loo(fits: Mapping[str, Result], progressbar: bool) -> pd.DataFrame:
         if rows[name]["unreliable"]:
             warnings.warn(
                 f"For {name!r}, Pareto k is too high for {table.index.name} "
-                f"{listed(table.index[~table['reliable']], 4)}, "
-                "so its elpd is probably too high. Do not rest a choice on a small difference; "
-                "compare by AIC too.",
+                f"{listed(table.index[~table['reliable']], 4)}, so its elpd is probably too high. "
+                "Do not rest a choice on a small difference; compare by AIC too.",
                 stacklevel=4,
             )
         if (error := table.attrs["loglik_error"]) > ELPD_TOLERANCE:
-            warnings.warn(
-                f"The integrals leave the elpd of {name!r} uncertain by about {error:.2g}.",
-                stacklevel=4,
-            )
+            warning = f"The integrals leave the elpd of {name!r} uncertain by about {error:.2g}."
+            warnings.warn(warning, stacklevel=4)
     return pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd", ascending=False)
 
 
 def _by_aic(fits: Mapping[str, Result]) -> pd.DataFrame:
+    """Each fit is also tested against the largest of the others that it contains."""
     rows = {}
     for name, fit in fits.items():
         row = {"parameters": fit.record.size, "loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}
-        rows[name] = row | {
-            "against": "",
-            "statistic": np.nan,
-            "df": np.nan,
-            "p_value": np.nan,
-            "method": "",
-        }
+        rows[name] = row | _NO_TEST
         smaller = [other for other in fits if _within(fits[other], fit)]
         for other in sorted(smaller, key=lambda n: (-fits[n].record.size, fits[n].aic)):
             try:
@@ -129,14 +124,10 @@ def _by_aic(fits: Mapping[str, Result]) -> pd.DataFrame:
 
 def _within(small: Result, large: Result) -> bool:
     """Whether the larger has every term of the smaller. ``lr_test`` checks the rest."""
-    if (
-        small.record.data is None
-        or large.record.data is None
-        or small.record.size >= large.record.size
-    ):
+    from_factories = small.record.from_factory and large.record.from_factory
+    if not from_factories or small.record.size >= large.record.size:
         return False
     ours, theirs = small.record.model.space, large.record.model.space
     names = {name for p in theirs.parameters for name in (p.entry, *p.keys)}
-    return all(key in names for p in ours.parameters for key in p.keys) and all(
-        theirs.fixed.get(name, value) == value for name, value in ours.fixed.items()
-    )
+    same_fixed = all(theirs.fixed.get(name, value) == value for name, value in ours.fixed.items())
+    return same_fixed and all(key in names for p in ours.parameters for key in p.keys)

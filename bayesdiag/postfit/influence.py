@@ -10,13 +10,13 @@ from ..core.model import Model
 from ..errors import DataError
 from ..inference.draws import estimated_theta, posterior_thetas
 from ..inference.mcmc.posterior import Posterior
-from ..inference.mle.maximise import highest
+from ..inference.mle.maximise import best_of_starts
 from ..inference.mle.objective import Objective
-from ..inference.mle.wald import assess
+from ..inference.mle.wald import wald_summary
 from ..inference.result import Result
 from ..numerics.optimise import positive
 from .idata import to_idata
-from .loo import most_pareto_k
+from .loo import max_pareto_k
 
 # The estimates without one unit, and what to say of how they were found.
 Omission = tuple[pd.Series, dict[str, Any]]
@@ -24,71 +24,68 @@ Omission = tuple[pd.Series, dict[str, Any]]
 
 def influence(result: Result, draws: int | None = None) -> pd.DataFrame:
     """For a quick look, ``draws`` thins a posterior and asks for no refits."""
-    model = result.record.model
+    model, summary = result.record.model, result.summary()
     keys = list(model.headlines)
     if isinstance(result.inference, Posterior):
-        whole = result.summary().loc[keys, "estimate"]
-        found = _reweighted(result, result.inference, model, keys, draws)
+        whole = summary.loc[keys, "estimate"]
+        omissions = _by_psis(result, result.inference, model, keys, draws)
     else:
-        whole, found = _maximised(result, model, keys)
-    se, parts = result.summary().loc[keys, "se"], {}
-    for label, (without, how) in zip(model.unit_labels, found, strict=True):
+        whole, omissions = _by_mle(result, model, keys)
+    se, parts = summary.loc[keys, "se"], {}
+    for label, (without, how) in zip(model.unit_labels, omissions, strict=True):
         change = without - whole
         columns = {"estimate": without, "change": change, "change_in_se": change / se}
         parts[label] = pd.DataFrame(columns | how)
     return pd.concat(parts, names=[f"{model.unit}_left_out", "measure"])
 
 
-def _maximised(result: Result, model: Model, keys: list[str]) -> tuple[pd.Series, list[Omission]]:
+def _by_mle(result: Result, model: Model, keys: list[str]) -> tuple[pd.Series, list[Omission]]:
     objective = Objective.at_level(model, 1)
     # Cloning stops a little short of the maximum, which must not pass for influence.
-    optimum = objective.measured(objective.maximise(objective.w(estimated_theta(result))))
-    metric, found = positive(optimum.curvature) + 0.1 * np.eye(model.space.size), []
+    optimum = objective.with_hessian(objective.maximise(objective.w(estimated_theta(result))))
+    metric, omissions = positive(optimum.curvature) + 0.1 * np.eye(model.space.size), []
     for unit in range(model.n_units):
-        rest = model.drop_unit(unit)
-        other = Objective.at_level(rest, 1)
-        refit = highest(other, other.maximise(optimum.w, metric, 1e-7))
-        without = assess(other, other.measured(refit)).table.loc[keys, "estimate"]
-        found.append((without, {"method": "refit" if refit.converged else "unreliable"}))
-    return assess(objective, optimum).table.loc[keys, "estimate"], found
+        other = Objective.at_level(model.drop_unit(unit), 1)
+        refit = best_of_starts(other, other.maximise(optimum.w, metric, 1e-7))
+        without = wald_summary(other, other.with_hessian(refit)).table.loc[keys, "estimate"]
+        omissions.append((without, {"method": "refit" if refit.converged else "unreliable"}))
+    return wald_summary(objective, optimum).table.loc[keys, "estimate"], omissions
 
 
-def _reweighted(
+def _by_psis(
     result: Result, posterior: Posterior, model: Model, keys: list[str], draws: int | None
 ) -> list[Omission]:
+    """Medians under the smoothed weights 1 / L of each unit, or by a refit if Pareto k is high."""
     from arviz_stats.base import array_stats
 
     values = np.array([posterior.values(key) for key in keys])
     if draws is None:
-        pointwise = (
-            to_idata(result)["log_likelihood"]["result"].to_numpy().reshape(-1, model.n_units)
-        )
-        shift = 0.0
+        group = to_idata(result)["log_likelihood"]
+        pointwise, shift = group["result"].to_numpy().reshape(-1, model.n_units), 0.0
     else:
         chosen = np.unique(np.linspace(0, values.shape[1] - 1, draws).astype(int))
-        pointwise = np.array(
-            [model.likelihood.pointwise_loglik(x, 0) for x in posterior_thetas(result)[chosen]]
-        )
+        thetas = posterior_thetas(result)[chosen]
+        pointwise = np.array([model.likelihood.pointwise_loglik(x, 0) for x in thetas])
         # Most of the thinned draws' error is the same with and without the unit, and so cancels.
         shift = np.median(values, axis=1) - np.median(values[:, chosen], axis=1)
         values = values[:, chosen]
-    found = []
+    omissions = []
     for unit, loglik in enumerate(pointwise.T):
         log_weights, k = array_stats.psislw(loglik)
         weights, method = np.exp(log_weights - log_weights.max()), "importance sampling"
         medians = shift + np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
-        if not k <= most_pareto_k(len(loglik)):
+        if not k <= max_pareto_k(len(loglik)):
             method = "unreliable"
             with contextlib.suppress(DataError):
                 if draws is None:
-                    refit = _refitted(result, model.drop_unit(unit)).summary().loc[keys]
+                    refit = _sample_again(result, model.drop_unit(unit)).summary().loc[keys]
                     medians = refit["estimate"].to_numpy()
                     method = "refit" if refit["r_hat"].max() <= 1.01 else method
-        found.append((pd.Series(medians, keys), {"method": method, "pareto_k": float(k)}))
-    return found
+        omissions.append((pd.Series(medians, keys), {"method": method, "pareto_k": float(k)}))
+    return omissions
 
 
-def _refitted(result: Result, model: Model) -> Result:
+def _sample_again(result: Result, model: Model) -> Result:
     from ..inference.mcmc.nuts import Settings
     from ..inference.mcmc.sample import sample_posterior
 

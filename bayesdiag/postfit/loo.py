@@ -1,4 +1,11 @@
-"""Leave one subject or study out, by Pareto-smoothed importance sampling (Vehtari et al. 2017)."""
+"""Leave one subject or study out, by Pareto-smoothed importance sampling (Vehtari et al. 2017).
+
+With L_s a unit's likelihood at draw s, its own effects integrated out, and w_s the ratios 1 / L_s
+after their largest have been smoothed by a generalised Pareto distribution of shape k::
+
+    elpd  = log(sum_s w_s L_s / sum_s w_s)
+    p_loo = log(mean_s L_s) - elpd
+"""
 
 import numpy as np
 import pandas as pd
@@ -13,15 +20,14 @@ from ..inference.record import Record
 from ..inference.result import Result
 from ..numerics.types import Array
 
-# Above this, importance sampling cannot be trusted (Vehtari et al. 2024).
-_MOST_PARETO_K = 0.7
 # The error allowed in the sum of the units' log-likelihoods.
 ELPD_TOLERANCE = 0.1
 _DRAWS = 4000
 
 
-def most_pareto_k(draws: int) -> float:
-    return min(_MOST_PARETO_K, 1 - 1 / np.log10(draws))
+def max_pareto_k(draws: int) -> float:
+    """Above this, importance sampling cannot be trusted (Vehtari et al. 2024)."""
+    return min(0.7, 1 - 1 / np.log10(draws))
 
 
 def loo_units(record: Record) -> LooUnits:
@@ -36,27 +42,23 @@ def loo(result: Result, progressbar: bool = False) -> pd.DataFrame:
         raise DataError("Cross-validation needs a posterior. Use bd.sample, or fit.aic.")
     chains, draws = (result.groups["posterior"].sizes[name] for name in ("chain", "draw"))
     if not result.record.from_factory:
-        values, error = _own_log_likelihood(result).reshape(chains, draws, -1), 0.0
+        values, error = _user_log_likelihood(result).reshape(chains, draws, -1), 0.0
         index, column = pd.RangeIndex(values.shape[2], name="observation"), slice(None)
     else:
         model = result.record.model
         units, rows = loo_units(result.record), posterior_rows(result).reshape(chains, draws, -1)
         rows = rows[:, :: -(-chains * draws // _DRAWS)]
         with threadpool_limits(1):
-            level, error = _level(units, rows[0], model.likelihood.n_levels)
-            values = np.array(
-                [
-                    units.log_likelihood(x, level)
-                    for x in tracked(list(rows), "Leaving out", progressbar)
-                ]
-            )
+            level, error = _choose_level(units, rows[0], model.likelihood.n_levels)
+            by_chain = tracked(list(rows), "Leaving out", progressbar)
+            values = np.array([units.log_likelihood(x, level) for x in by_chain])
         index, column = pd.Index(units.labels, name=model.unit), units.column  # type: ignore[assignment]
-    table = _smoothed(values).iloc[column].set_axis(index)
+    table = _psis(values).iloc[column].set_axis(index)
     table.attrs["loglik_error"] = error
     return table
 
 
-def _own_log_likelihood(result: Result) -> Array:
+def _user_log_likelihood(result: Result) -> Array:
     group = result.tree().children.get("log_likelihood")
     if group is None:
         raise DataError(
@@ -67,7 +69,7 @@ def _own_log_likelihood(result: Result) -> Array:
     return np.concatenate([x.reshape(*x.shape[:2], -1) for x in arrays], axis=2)
 
 
-def _level(units: LooUnits, rows: Array, levels: int) -> tuple[int, float]:
+def _choose_level(units: LooUnits, rows: Array, levels: int) -> tuple[int, float]:
     """The coarsest level of accuracy that a finer one confirms at a few draws, and its error."""
     x = rows[np.linspace(0, len(rows) - 1, 4).astype(int)]
     values, error = units.log_likelihood(x, 0), 0.0
@@ -80,20 +82,20 @@ def _level(units: LooUnits, rows: Array, levels: int) -> tuple[int, float]:
     return min(levels, 4) - 1, error
 
 
-def _smoothed(values: Array) -> pd.DataFrame:
+def _psis(values: Array) -> pd.DataFrame:
     """``values`` has the axes chain, draw and unit."""
     from arviz_stats.base import array_stats
 
     rows, size = [], values.shape[0] * values.shape[1]
     for by_chain in np.moveaxis(values, 2, 0):
         loglik = by_chain.ravel()
-        within = special.logsumexp(loglik) - np.log(size)
+        lpd = special.logsumexp(loglik) - np.log(size)
         if np.ptp(loglik) < 1e-9:
-            rows.append((within, 0.0, 0.0))
+            rows.append((lpd, 0.0, 0.0))
             continue
         ess = array_stats.ess(np.exp(by_chain - loglik.max()), method="mean", relative=True)
         log_weights, k = array_stats.psislw(loglik, r_eff=float(ess))
         elpd = special.logsumexp(log_weights + loglik) - special.logsumexp(log_weights)
-        rows.append((elpd, within - elpd, float(k)))
+        rows.append((elpd, lpd - elpd, float(k)))
     table = pd.DataFrame(rows, columns=["elpd", "p_loo", "pareto_k"])
-    return table.assign(reliable=table["pareto_k"] <= most_pareto_k(size))
+    return table.assign(reliable=table["pareto_k"] <= max_pareto_k(size))

@@ -14,7 +14,14 @@ NO_LOGLIK = "bd.lr_test needs two fits that have a log-likelihood. Make them wit
 def likelihood_ratio_test(
     null: Result, alternative: Result, on_boundary: int | None = None
 ) -> pd.Series:
-    """``bayesdiag.lr_test`` states the test."""
+    """Refer D = 2 (loglik of the alternative - loglik of the null) to chi-squared(df).
+
+    If the null puts a parameter on a bound, the reference is a mixture (Self and Liang 1987)::
+
+        p = (P(chi2(df) >= D) + P(chi2(df - 1) >= D)) / 2
+
+    where chi2(0) is 0. With several such parameters this is labelled conservative.
+    """
     if null.loglik is None or alternative.loglik is None:
         raise DataError(NO_LOGLIK)
     small, large = null.record, alternative.record
@@ -45,13 +52,10 @@ def likelihood_ratio_test(
     p_value, method = special.chdtrc(df, statistic), "chi-squared"
     if on_boundary:
         fewer = special.chdtrc(df - 1, statistic) if df > 1 else float(statistic == 0)
-        p_value, method = (
-            (p_value + fewer) / 2,
-            "boundary mixture" + ", conservative" * (on_boundary > 1),
-        )
-    return pd.Series(
-        {"statistic": statistic, "df": df, "p_value": float(p_value), "method": method}
-    )
+        p_value = (p_value + fewer) / 2
+        method = "boundary mixture, conservative" if on_boundary > 1 else "boundary mixture"
+    test = {"statistic": statistic, "df": df, "p_value": float(p_value), "method": method}
+    return pd.Series(test)
 
 
 def _refuse_unnested(small: Record, large: Record) -> None:
@@ -62,10 +66,8 @@ def _refuse_unnested(small: Record, large: Record) -> None:
         differ = large.model.identification.obstacles_to_nesting(small.model.identification)
     lost = [name for name in small.parameters if name not in large.parameters]
     if differ or lost:
-        reason = (
-            f"they differ in {listed(differ)}" if differ else f"the larger lacks {listed(lost)}"
-        )
+        why = f"they differ in {listed(differ)}" if differ else f"the larger lacks {listed(lost)}"
         raise DataError(
-            f"The models do not look nested: {reason}. Compare fit.aic instead, or if they are "
+            f"The models do not look nested: {why}. Compare fit.aic instead, or if they are "
             "nested, say how many parameters are on a bound with on_boundary=."
         )

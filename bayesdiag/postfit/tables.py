@@ -67,8 +67,11 @@ def add_printed_tables(result: Result) -> None:
     if not result.record.from_factory:
         return
     model, captions = result.record.model, {}
+    has_normal_draws = _covariance(result) is not None and not model.identification.separation()
     for name, table in model_tables(result.record.entry, model).items():
-        if table.printed and (table.needs == "summary" or _has_finite_draws(result)):
+        if table.printed and (
+            table.needs == "summary" or result.method == "bayes" or has_normal_draws
+        ):
             result.tables[name] = compute_table(result, name, 0.95)
             captions[name] = table.caption or name
     result.captions = captions | result.captions
@@ -78,12 +81,6 @@ def _covariance(result: Result) -> Array | None:
     """That of an estimate of theta, where the fit has it."""
     restart = result.inference.restart if isinstance(result.inference, Estimates) else None
     return restart.covariance if restart else None
-
-
-def _has_finite_draws(result: Result) -> bool:
-    if result.method == "bayes":
-        return True
-    return _covariance(result) is not None and not result.record.model.identification.separation()
 
 
 def as_fitted(
@@ -105,13 +102,15 @@ def as_fitted(
 
 
 def _normal_draws(space: ParameterSpace, theta: Array, covariance: Array) -> tuple[Array, Array]:
-    """Quasi-random rows of N(theta, covariance) within the search bounds, and a root of that."""
-    # A parameter on a bound has no variance here, and so stays on it.
+    """Quasi-random rows of N(theta, covariance) within the search bounds, and a root of that.
+
+    The noise is made exactly white, so that the draws have the very covariance of the estimate.
+    A parameter on a bound has no variance here, and so stays on it.
+    """
     covariance = np.nan_to_num(covariance)
     sd = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     values, vectors = linalg.eigh(covariance / np.outer(sd, sd))
     root = sd[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
     noise = rules.sobol(len(theta), 2**13).points
-    # Exactly white, so that the draws have the very covariance of the estimate.
     noise = noise @ linalg.inv(linalg.cholesky(np.cov(noise.T)))
     return np.clip(theta + noise @ root.T, *space.search_bounds), root

@@ -1,6 +1,15 @@
-"""What the posteriors at rising numbers of clones say about each quantity (Lele et al. 2010)."""
+"""What the posteriors at rising numbers of clones say about each quantity (Lele et al. 2010).
 
-from dataclasses import dataclass
+Between an earlier stage with K0 clones and the last with K::
+
+    rate      log(var_K0 / var_K) / log(K / K0)
+    shift     |mean_K - mean_K0| / sd_K
+    distance  |mean_K - nearest bound| / sd_K
+
+The rate is 1 for an estimable quantity, and 0 for one that is not. The distance stays below 1.8
+when the maximum is on the bound, and otherwise grows as the root of K.
+"""
+
 from typing import Any
 
 import numpy as np
@@ -10,40 +19,31 @@ from scipy import linalg, special
 from ...core.space import Quantity
 from ...numerics.types import Array
 from ..mcmc import diagnostics
-from ..mle.estimates import BOUNDARY, ESTIMABLE, NOT_ESTIMABLE, UNDECIDED
+from ..mle.estimates import BOUNDARY, ESTIMABLE, NOT_ESTIMABLE, UNDECIDED, rows_table
 from ..mle.objective import Objective
+from ..mle.wald import WaldSummary
 
-# A variance falls as K to the power of minus this rate: 1 if estimable, and 0 if not.
+# Thresholds for the rate, and for the distance.
 _FALLS, _FLAT = 0.7, 0.3
-# Posterior sds between the mean and a bound. This stays below 1.8 when the maximum is on the
-# bound, and otherwise grows as the root of K.
 _ON_BOUND, _CLEAR_OF_BOUND = 2.0, 3.0
-MOST_R_HAT = 1.05
+MAX_R_HAT = 1.05
 
 
-@dataclass(frozen=True)
 class Stage:
-    """The posterior given ``clones`` copies of the data."""
+    """The posterior given ``clones`` copies of the data.
 
-    clones: int
-    theta: Array
-    # A column of draws for each quantity.
-    values: pd.DataFrame
-    # The lowest and highest values that each can reach.
-    bounds: pd.DataFrame
-    convergence: pd.DataFrame
-    figures: dict[str, Any]
+    ``theta`` has shape (draws, size). ``values`` has a column of draws for each quantity, and
+    ``bounds`` the lowest and highest values that each can reach.
+    """
 
-    @classmethod
-    def of(cls, clones: int, theta: Array, rows: list[Quantity], statistics: Any) -> "Stage":
-        values = pd.DataFrame({row.key: row.values for row in rows})
-        ends = {
-            row.key: [row.lower, row.upper] if row.closed else [-np.inf, np.inf] for row in rows
-        }
-        by_chain = values.to_numpy().T.reshape(len(rows), statistics.sizes["chain"], -1)
-        table = diagnostics.convergence(list(values), by_chain)
-        figures = diagnostics.sampler_figures(statistics)
-        return cls(clones, theta, values, pd.DataFrame(ends), table, figures)
+    def __init__(self, clones: int, theta: Array, rows: list[Quantity], statistics: Any) -> None:
+        self.clones, self.theta = clones, theta
+        self.values = pd.DataFrame({row.key: row.values for row in rows})
+        ends = {r.key: [r.lower, r.upper] if r.closed else [-np.inf, np.inf] for r in rows}
+        self.bounds = pd.DataFrame(ends)
+        self.by_chain = self.values.to_numpy().T.reshape(len(rows), statistics.sizes["chain"], -1)
+        self.convergence = diagnostics.convergence(list(self.values), self.by_chain)
+        self.diagnostics = diagnostics.sampler_diagnostics(statistics)
 
 
 def normality(draws: Array) -> tuple[float, float]:
@@ -52,9 +52,8 @@ def normality(draws: Array) -> tuple[float, float]:
     They compare squared Mahalanobis distances with chi-squared quantiles: the mean squared
     difference, and one minus the squared correlation.
     """
-    left, sizes, _ = linalg.svd(
-        (draws - draws.mean(axis=0)) / draws.std(axis=0).clip(1e-300), False
-    )
+    standard = (draws - draws.mean(axis=0)) / draws.std(axis=0).clip(1e-300)
+    left, sizes, _ = linalg.svd(standard, full_matrices=False)
     left = left[:, sizes > 1e-9 * sizes[0]]
     if not left.size:
         return np.nan, np.nan
@@ -64,11 +63,15 @@ def normality(draws: Array) -> tuple[float, float]:
 
 
 class Evidence:
-    """The stages so far, and a verdict on each quantity."""
+    """The stages so far, and a verdict on each quantity.
+
+    ``keys`` are the parameters that vary. ``confirmed`` is the dimension of a ridge that the
+    likelihood itself has shown.
+    """
 
     def __init__(self, stages: list[Stage], objective: Objective) -> None:
         keys, ranges = objective.keys, objective.ranges
-        self.stages, self.last = stages, stages[-1]
+        self.stages, self.last, self.objective = stages, stages[-1], objective
         self.keys = [key for key in objective.parameter_keys if self.last.values[key].var() > 0]
         # Nearer stages differ by little more than their Monte Carlo error.
         earlier = [stage for stage in stages if 4 * stage.clones <= self.last.clones]
@@ -78,26 +81,27 @@ class Evidence:
         self.rate = self._rate(self.before, self.last)
         self.shift = (values.mean() - self.before.values.mean()).abs() / values.std()
 
-        room = np.abs(self.last.theta.mean(axis=0) - ranges) / self.last.theta.std(axis=0)
-        self.end = pd.Series(2 * room.argmin(axis=0) - 1, keys)
-        own = pd.Series(room.min(axis=0), keys).reindex(values.columns)
-        self.room = own.fillna((values.mean() - self.last.bounds).abs().min() / values.std())
+        to_ends = np.abs(self.last.theta.mean(axis=0) - ranges) / self.last.theta.std(axis=0)
+        self.nearest_end = 2 * to_ends.argmin(axis=0) - 1
+        of_parameters = pd.Series(to_ends.min(axis=0), keys).reindex(values.columns)
+        distance = of_parameters.fillna(
+            (values.mean() - self.last.bounds).abs().min() / values.std()
+        )
         verdicts = pd.Series(UNDECIDED, values.columns, dtype=object)
-        verdicts[(self.rate > _FALLS) & ~(self.room < _CLEAR_OF_BOUND)] = ESTIMABLE
+        verdicts[(self.rate > _FALLS) & ~(distance < _CLEAR_OF_BOUND)] = ESTIMABLE
         # A prior that the data are still pulling against can hold a variance up, too.
         verdicts[(self.rate < _FLAT) & (self.shift < 0.5)] = NOT_ESTIMABLE
-        verdicts[(self.rate >= _FLAT) & (self.room < _ON_BOUND)] = BOUNDARY
+        verdicts[(self.rate >= _FLAT) & (distance < _ON_BOUND)] = BOUNDARY
         if (verdicts[self.keys] == BOUNDARY).any():
             # A function of a parameter that is pressed against its bound shrinks faster than 1/K.
             verdicts[self.rate > 1.6] = BOUNDARY
         else:
             # With no parameter on a bound, a measure near its own is merely skewed.
-            verdicts[(self.rate > _FALLS) & own.isna()] = ESTIMABLE
+            verdicts[(self.rate > _FALLS) & of_parameters.isna()] = ESTIMABLE
             verdicts[verdicts == BOUNDARY] = UNDECIDED
         verdicts[values.min() == values.max()] = ESTIMABLE
         verdicts[~np.isfinite(values).all()] = NOT_ESTIMABLE
         self.verdicts = verdicts
-        # The dimension of a ridge that the likelihood itself has shown.
         self.confirmed = 0
 
     def lags(self) -> bool:
@@ -107,17 +111,14 @@ class Evidence:
     def confirm(self, dimension: int, on_ridge: list[str]) -> None:
         """Take the likelihood's own word on a ridge: a curved one is slow to show in draws."""
         self.verdicts[self.verdicts.index.intersection(on_ridge)] = NOT_ESTIMABLE
-        self.confirmed = dimension * bool(on_ridge)
+        self.confirmed = dimension if on_ridge else 0
 
     @staticmethod
     def _rate(before: Stage, after: Stage) -> pd.Series:
         with np.errstate(divide="ignore", invalid="ignore"):
             fall = np.log(before.values.var() / after.values.var())
-        return (
-            fall / np.log(after.clones / before.clones)
-            if after.clones >= 2 * before.clones
-            else fall * np.nan
-        )
+        ratio = after.clones / before.clones
+        return fall / (np.log(ratio) if ratio >= 2 else np.nan)
 
     def flat_twice(self) -> bool:
         """Whether what is not estimable now also failed to shrink in the step before."""
@@ -135,7 +136,7 @@ class Evidence:
         regular = verdicts.index[verdicts == ESTIMABLE]
         if len(regular) < len(verdicts):
             return reasons
-        # The prior's pull falls as 1/K, so the last step shows how much of it is left.
+        # The prior's bias falls as 1/K, so the last step shows how much of it is left.
         left = self.shift[regular] / (self.ratio - 1) / np.sqrt(self.last.clones)
         noise = 3 / np.sqrt(self.last.convergence.loc[regular, "ess_bulk"])
         if (left > 0.04).any():
@@ -146,40 +147,44 @@ class Evidence:
             reasons.append("the cloned posterior is not yet normal")
         return reasons
 
-    def by_clones(self) -> pd.DataFrame:
-        rows = []
+    def wald_summary(self, rows: list[Quantity]) -> WaldSummary:
+        """The last stage's estimates and standard errors, with their Monte Carlo errors."""
+        from arviz_stats.base import array_stats
+
+        last, root = self.last, np.sqrt(self.last.clones)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mean, sd = last.values.mean().to_numpy(), last.values.std().to_numpy()
+            table = rows_table(rows, mean, root * sd)
+            table["mcse"] = array_stats.mcse(last.by_chain, method="mean")
+            table["mcse_se"] = root * array_stats.mcse(last.by_chain, method="sd")
+        table["verdict"] = self.verdicts.tolist()
+        lost, on_bound = table["verdict"] == NOT_ESTIMABLE, table["verdict"] == BOUNDARY
+        table.loc[lost, ["estimate", "mcse"]] = np.nan
+        table.loc[lost | on_bound, ["se", "mcse_se"]] = np.nan
+        covariance = last.clones * last.values[self.keys].cov()
+        unsure = table.index[table["se"].isna()].intersection(self.keys)
+        covariance.loc[unsure, :] = covariance.loc[:, unsure] = np.nan
+        moments = last.theta.mean(axis=0), last.clones * np.atleast_2d(np.cov(last.theta.T))
+        return WaldSummary(self.objective, table, *moments, covariance, irregular=on_bound.any())
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """By K: the checks, each variance over its first value, and the estimates."""
+        rows, estimates = [], {}
         for stage in self.stages:
-            draws = stage.values[self.keys].to_numpy()
-            omega, r_squared = normality(draws)
-            rows.append(
-                {
-                    "largest_eigenvalue": linalg.eigvalsh(np.atleast_2d(np.cov(draws.T)))[-1],
-                    "expected": self.stages[0].clones / stage.clones,
-                    "omega": omega,
-                    "r_squared": r_squared,
-                    "r_hat": stage.convergence["r_hat"].max(),
-                    "divergences": stage.figures["divergences"],
-                }
-            )
-        table = pd.DataFrame(rows, pd.Index([stage.clones for stage in self.stages], name="K"))
-        table.insert(1, "scaled", table["largest_eigenvalue"] / table["largest_eigenvalue"].iloc[0])
-        return table
-
-    def scaled_variances(self) -> pd.DataFrame:
-        """Each quantity's variance over its value at the first K."""
-        variances = [stage.values.var() for stage in self.stages]
-        table = pd.DataFrame(variances, pd.Index([s.clones for s in self.stages], name="K"))
-        return table / table.iloc[0]
-
-    def estimates(self) -> pd.DataFrame:
-        """Each quantity's estimate and standard error at each K."""
-        parts = {
-            s.clones: pd.DataFrame(
-                {"estimate": s.values.mean(), "se": np.sqrt(s.clones) * s.values.std()}
-            )
-            for s in self.stages
-        }
-        return pd.concat(parts, names=["K", "quantity"])
+            draws, sd = stage.values[self.keys].to_numpy(), stage.values.std()
+            eigenvalue = linalg.eigvalsh(np.atleast_2d(np.cov(draws.T)))[-1]
+            sampler = stage.convergence["r_hat"].max(), stage.diagnostics["divergences"]
+            expected = self.stages[0].clones / stage.clones
+            rows.append((eigenvalue, expected, *normality(draws), *sampler))
+            columns = {"estimate": stage.values.mean(), "se": np.sqrt(stage.clones) * sd}
+            estimates[stage.clones] = pd.DataFrame(columns)
+        clones = [stage.clones for stage in self.stages]
+        names = ["largest_eigenvalue", "expected", "omega", "r_squared", "r_hat", "divergences"]
+        checks = pd.DataFrame(rows, pd.Index(clones, name="K"), names)
+        checks.insert(1, "scaled", checks.iloc[:, 0] / checks.iloc[0, 0])
+        variances = pd.DataFrame([stage.values.var() for stage in self.stages], checks.index)
+        tables = {"cloning": checks, "scaled_variances": variances / variances.iloc[0]}
+        return tables | {"estimates_by_clones": pd.concat(estimates, names=["K", "quantity"])}
 
     def combinations(self, sums_too: bool) -> pd.DataFrame:
         """Among parameters that are not estimable: the ridges, and linear sums that are."""
@@ -194,7 +199,7 @@ class Evidence:
         main = self.confirmed or min(max((~shrinks).sum(), 1), (sizes > 0.2 * sizes[-1]).sum())
         ridges = directions[:, ::-1][:, :main]
         rows = {
-            _written(_leading(ridge * sd).round(2), lost): (np.nan, np.nan, NOT_ESTIMABLE)
+            _format_sum(_leading(ridge * sd).round(2), lost): (np.nan, np.nan, NOT_ESTIMABLE)
             for ridge in ridges.T
         }
         along = (now - now.mean(axis=0)) / sd @ ridges
@@ -206,7 +211,7 @@ class Evidence:
             options = (exact.round(digits) for digits in range(12))
             weights = next(w for w in options if (now @ w).var() < 1.02 * (now @ exact).var())
             se = (now @ weights).std() * np.sqrt(self.last.clones)
-            rows[_written(weights, lost)] = ((now @ weights).mean(), se, ESTIMABLE)
+            rows[_format_sum(weights, lost)] = ((now @ weights).mean(), se, ESTIMABLE)
         return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "verdict"])
 
 
@@ -230,10 +235,10 @@ def _leading(weights: Array) -> Array:
     return weights / weights[np.argmax(np.abs(weights) > 0.3 * np.abs(weights).max())]
 
 
-def _written(weights: Array, names: list[str]) -> str:
-    terms = [
-        f"{'-' if w < 0 else '+'} {f'{abs(w):.10g} ' * bool(abs(w) != 1)}{name}"
-        for w, name in zip(weights, names, strict=True)
-        if w != 0
-    ]
+def _format_sum(weights: Array, names: list[str]) -> str:
+    terms = []
+    for weight, name in zip(weights, names, strict=True):
+        if weight != 0:
+            size = "" if abs(weight) == 1 else f"{abs(weight):.10g} "
+            terms.append(f"{'-' if weight < 0 else '+'} {size}{name}")
     return " ".join(terms).removeprefix("+ ")

@@ -11,33 +11,24 @@ from .posterior import Places
 
 
 def dataset(
-    target: LogDensity, variables: Params, rows: list[Quantity], chains: int
+    density: LogDensity, variables: Params, rows: list[Quantity], chains: int
 ) -> tuple[Any, Places]:
     """Draws of every variable and measure, and where each row of the summary lies in them.
 
     A measure's labelled rows share a variable: ``sensitivity_by`` if ``sensitivity`` is taken.
     """
-    axes = {}
-    if target.graph is not None:
-        axes = {
-            name: target.graph.space.axes(name, values.shape[1:])
-            for name, values in variables.items()
-        }
-    if target.model is not None:
-        labelled = [
-            (p.entry, n, p.labels)
-            for p in target.model.space.parameters
-            for n in (p.entry, p.name, f"{p.name}_position")
-        ]
-        if effects := target.model.space.effects:
-            labelled += [
-                (effects.name, n, effects.labels) for n in (effects.name, f"{effects.name}_z")
-            ]
-        axes |= {name: {f"{dim}_dim": labels} if labels else {} for dim, name, labels in labelled}
-        if matrix := target.model.space.covariance:
-            axes[matrix.name] = {
-                f"{matrix.name}_{side}": matrix.labels for side in ("row", "column")
-            }
+    space, axes = density.model.space, {}
+    if (graph := density.graph) is not None:
+        axes = {name: graph.space.axes(name, draws.shape[1:]) for name, draws in variables.items()}
+    if density.factory_model is not None:
+        for p in space.parameters:
+            for name in (p.entry, p.name, f"{p.name}_position"):
+                axes[name] = {f"{p.entry}_dim": p.labels} if p.labels else {}
+        if effects := space.effects:
+            for name in (effects.name, f"{effects.name}_z"):
+                axes[name] = {f"{effects.name}_dim": effects.labels} if effects.labels else {}
+        if matrix := space.covariance:
+            axes[matrix.name] = {f"{matrix.name}_{s}": matrix.labels for s in ("row", "column")}
     plain = {row.name for row in rows if row.label is None}
     groups: dict[str, list[Quantity]] = {}
     places = {}

@@ -11,7 +11,7 @@ from ...fit_warnings import Kind, Warnings
 from ...numerics.types import Array
 from ...priors.prior import Prior
 
-LEAST_BFMI = 0.3
+MIN_BFMI = 0.3
 
 
 def convergence(keys: list[str], draws: Array) -> pd.DataFrame:
@@ -32,7 +32,8 @@ def convergence(keys: list[str], draws: Array) -> pd.DataFrame:
     return table
 
 
-def sampler_figures(statistics: Any) -> dict[str, Any]:
+def sampler_diagnostics(statistics: Any) -> dict[str, Any]:
+    """Per chain, BFMI = mean((E_t - E_(t-1))^2) / var(E) for the energy E. The smallest counts."""
     energy = statistics["energy"].to_numpy()
     with np.errstate(invalid="ignore", divide="ignore"):
         bfmi = np.mean(np.diff(energy) ** 2, axis=1) / np.var(energy, axis=1)
@@ -44,42 +45,42 @@ def sampler_figures(statistics: Any) -> dict[str, Any]:
 
 
 def sampler_warnings(
-    table: pd.DataFrame, figures: dict[str, Any], most_r_hat: float = 1.01, least_ess: int = 400
+    table: pd.DataFrame, diagnostics: dict[str, Any], max_r_hat: float = 1.01, min_ess: int = 400
 ) -> Warnings:
     warnings = Warnings()
-    unmixed = table["r_hat"][table["r_hat"] > most_r_hat].sort_values(ascending=False)
+    unmixed = table["r_hat"][table["r_hat"] > max_r_hat].sort_values(ascending=False)
     if len(unmixed):
         warnings.add(
             Kind.R_HAT,
-            f"The chains disagree: R-hat is above {most_r_hat} for {listed(unmixed.index, 4)} (up "
+            f"The chains disagree: R-hat is above {max_r_hat} for {listed(unmixed.index, 4)} (up "
             f"to {unmixed.iloc[0]:.3f}). Do not report these results. Raise tune and draws, and if "
             "that fails simplify the model.",
         )
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1).sort_values()
-    if len(few := ess[ess < least_ess]):
+    if len(few := ess[ess < min_ess]):
         warnings.add(
             Kind.ESS,
-            f"The effective sample size is below {least_ess} for {listed(few.index, 4)} (down to "
+            f"The effective sample size is below {min_ess} for {listed(few.index, 4)} (down to "
             f"{few.iloc[0]:.0f}), so their intervals are noisy. Raise draws.",
         )
-    if figures["divergences"]:
+    if diagnostics["divergences"]:
         warnings.add(
             Kind.DIVERGENCES,
-            f"The sampler had {figures['divergences']} divergent transitions, so it may have "
+            f"The sampler had {diagnostics['divergences']} divergent transitions, so it may have "
             "missed part of the posterior. Raise target_accept to 0.99; if they remain, use "
             "tighter priors or a simpler model.",
         )
-    if figures["bfmi"] < LEAST_BFMI:
+    if diagnostics["bfmi"] < MIN_BFMI:
         warnings.add(
             Kind.ENERGY,
-            f"The sampler moves slowly through energy levels (BFMI {figures['bfmi']:.2f}, below "
-            f"{LEAST_BFMI}), so it may have missed the tails. Raise tune and draws, or use tighter "
-            "priors on the standard deviations.",
+            f"The sampler moves slowly through energy levels (BFMI {diagnostics['bfmi']:.2f}, "
+            f"below {MIN_BFMI}), so it may have missed the tails. Raise tune and draws, or use "
+            "tighter priors on the standard deviations.",
         )
-    if figures["at_depth_limit"] > 0.05:
+    if diagnostics["at_depth_limit"] > 0.05:
         warnings.add(
             Kind.TREE_DEPTH,
-            f"{figures['at_depth_limit']:.0%} of the draws reached the sampler's longest "
+            f"{diagnostics['at_depth_limit']:.0%} of the draws reached the sampler's longest "
             "trajectory, a sign that some parameters are almost confounded. Simplify the model.",
         )
     return warnings
@@ -90,7 +91,9 @@ def posterior_warnings(
 ) -> list[str]:
     """Separation, bounds and priors that shape the answer, and too coarse an integral.
 
-    ``x`` is the draws of theta and the effects, if NUTS sampled an integrated form.
+    ``theta`` has shape (draws, size). ``x`` adds the effects, if NUTS sampled an integrated form.
+    Without its half-normal prior, the mean of a parameter t would move by about
+    cov(t, -log prior(t)) / sd(t) posterior standard deviations, and over 0.5 earns a warning.
     """
     warnings = Warnings()
     if separated := model.identification.separation():
@@ -106,9 +109,10 @@ def posterior_warnings(
         for i, (key, draws) in enumerate(zip(p.keys, theta[:, where].T, strict=True)):
             if p.dependent_bounds:
                 shares = np.histogram(draws, np.linspace(0, 1, 11))[0] / len(draws)
-                for end, reason, share in zip(
+                sides = zip(
                     ("lower", "upper"), p.bound_reasons, (shares, shares[::-1]), strict=True
-                ):
+                )
+                for end, reason, share in sides:
                     if share[0] > max(0.125, 1.1 * share[2]):
                         warnings.add(
                             Kind.BOUNDARY,
@@ -116,10 +120,9 @@ def posterior_warnings(
                             "Report that the bound limits it.",
                         )
             elif prior.family == "HalfNormal":
-                # How many posterior sds the mean would move if the prior were given no weight.
                 scale = np.broadcast_to(prior.arguments["sigma"], p.size)[i]
-                pull = np.cov(draws, 0.5 * (draws / scale) ** 2)[0, 1] / draws.std()
-                if pull > 0.5:
+                shift = np.cov(draws, 0.5 * (draws / scale) ** 2)[0, 1] / draws.std()
+                if shift > 0.5:
                     warnings.add(
                         Kind.PRIOR,
                         f"The prior holds {key} down, and the data alone would allow much more. "
@@ -127,15 +130,12 @@ def posterior_warnings(
                     )
     if x is not None:
         points = x[np.linspace(0, len(x) - 1, 24).astype(int)]
-        errors = (
-            model.likelihood.conditional_loglik(1.0).rows(points)[0]
-            - model.likelihood.conditional_loglik(1.5).rows(points)[0]
-        )
-        if np.ptp(errors) > 0.1:
+        usual, finer = (model.likelihood.conditional_loglik(r).rows(points)[0] for r in (1.0, 1.5))
+        if (error := np.ptp(usual - finer)) > 0.1:
             warnings.add(
                 Kind.INTEGRATION,
-                f"The integral over subjects is off by up to {np.ptp(errors):.2g} in "
-                "log-likelihood across the posterior, which takes very large standard deviations. "
-                "Use tighter priors on them.",
+                f"The integral over subjects is off by up to {error:.2g} in log-likelihood across "
+                "the posterior, which takes very large standard deviations. Use tighter priors on "
+                "them.",
             )
     return warnings

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.likelihood import Recentring
 from ...core.model import Model, ParametricModel
+from ...core.parameters import Parameter
 from ...core.space import Params, Quantity
 from ...core.with_priors import ModelWithPriors
 from ...numerics.compiled.kernel import Kernel
@@ -18,22 +19,19 @@ from ...numerics.transforms import constrain, unconstrain
 from ...numerics.types import Array
 from ...priors.compiled import posterior_kernel, supports
 from ...priors.joint import joint_kernel
-from ...priors.prior import Prior
 
 if TYPE_CHECKING:
     from ...core.from_pymc import PyMCModel
 
 
-def _usable(model: ModelWithPriors) -> dict[str, bool]:
-    return {
-        p.name: model.priors[p.name].other is None and not model.is_truncated(p)
-        for p in model.definition.space.parameters
-    }
+def _compilable(model: ModelWithPriors, p: Parameter) -> bool:
+    return model.priors[p.name].other is None and not model.is_truncated(p)
 
 
 def needs_graph(model: ModelWithPriors) -> bool:
     """Whether sampling must first compile the model's PyTensor graph."""
-    return not (model.unchanged and all(_usable(model).values()))
+    parameters = model.definition.space.parameters
+    return not (model.unchanged and all(_compilable(model, p) for p in parameters))
 
 
 def compiled_graph(model: ModelWithPriors) -> tuple["PyMCModel", Kernel]:
@@ -49,93 +47,74 @@ def compiled_graph(model: ModelWithPriors) -> tuple["PyMCModel", Kernel]:
 
 
 class LogDensity:
-    """The kernel's argument is ``size`` parameters, latent variables, and two weights.
+    """The kernel takes ``size`` parameters, ``n_latent`` latent variables, and two weights.
 
-    Draws keep the first ``kept`` latent variables: of a factory's, only the effects unless
+    The parameters are on PyMC's unconstrained scale, and the weights multiply the log-prior and the
+    log-likelihood. ``start`` has no weights. ``factory_model`` is ``model`` if a factory made it.
+
+    Draws keep the first ``n_kept`` latent variables: of a factory's, only the effects unless
     ``keep_latents`` asks for the rest and they are few enough to hold.
     """
 
-    size: int
-    start: Array
+    model: ParametricModel
 
-    def __init__(self, model: Any, latent: Sequence[str] = (), keep_latents: bool = False) -> None:
-        self.model: Model | None = None
+    def __init__(self, given: Any, latent: Sequence[str] = (), keep_latents: bool = False) -> None:
+        self.factory_model: Model | None = None
         self.graph: PyMCModel | None = None
         self.recentring: Recentring | None = None
-        if isinstance(model, ModelWithPriors):
-            self._of_factory(model)
-            if keep_latents and len(self.start) < 2000:
-                self.kept = len(self.start) - self.size
-            return
-        from ...core import from_pymc
+        if isinstance(given, ModelWithPriors):
+            self._of_factory(given)
+        else:
+            from ...core import from_pymc
 
-        self.graph = graph = from_pymc.PyMCModel(model, latent)
-        self.source: ParametricModel = graph
-        self.kernel, self.size, self.start = (
-            graph.likelihood.kernel(),
-            graph.space.size,
-            graph.space.initial_point,
-        )
-        self.lower, self.upper = graph.space.lower, graph.space.upper
-        self.kept = len(self.start) - self.size
+            self.model = self.graph = graph = from_pymc.PyMCModel(given, latent)
+            self.kernel, self.size = graph.likelihood.kernel(), graph.space.size
+            self.start: Array = graph.space.initial_point
+            self.lower, self.upper = graph.space.lower, graph.space.upper
+        self.n_latent = len(self.start) - self.size
+        keep_all = self.factory_model is None or (keep_latents and len(self.start) < 2000)
+        self.n_kept = self.n_latent if keep_all else self.model.space.n_effects
 
-    def _of_factory(self, model: ModelWithPriors) -> None:
-        self.source = self.model = definition = model.definition
-        self.kept = self.n_effects = definition.space.n_effects
+    def _of_factory(self, given: ModelWithPriors) -> None:
+        self.model = self.factory_model = model = given.definition
+        space, p = model.space, model.space.size
         # Priors on positions stand in for those that the compiled density cannot take.
-        usable = _usable(model)
-        self.priors: list[tuple[Prior, int]] = [
-            (model.priors[p.name] if usable[p.name] else p.prior, p.size)  # type: ignore[misc]
-            for p in definition.space.parameters
+        self.priors: list[tuple[Any, int]] = [
+            (given.priors[q.name] if _compilable(given, q) else q.prior, q.size)
+            for q in space.parameters
         ]
         self.lower, self.upper = supports(self.priors)
-        self.size, self.joint, matrix = definition.space.size, None, definition.space.covariance
-        if matrix is not None and model.covariance_prior is not None:
-            first = definition.space.slices[matrix.parameters[0]].start
-            self.joint = joint_kernel(model.covariance_prior, first, definition.space.size)
-        if not needs_graph(model):
-            self.kernel = posterior_kernel(
-                model.density.kernel, self.priors, self.lower, self.upper, self.joint
-            )
-            self.start = np.zeros(self.kernel.size - 2)
-        else:
-            graph, self.kernel = model.lent_graph or compiled_graph(model)
-            self.graph, self.size, self.start = (
-                graph,
-                graph.space.size,
-                graph.space.initial_point.copy(),
-            )
+        self.size, self.joint = p, None
+        if space.covariance is not None and given.covariance_prior is not None:
+            first = space.slices[space.covariance.parameters[0]].start
+            self.joint = joint_kernel(given.covariance_prior, first, p)
+        if needs_graph(given):
+            graph, self.kernel = given.lent_graph or compiled_graph(given)
+            self.graph, self.size = graph, graph.space.size
+            self.start = graph.space.initial_point.copy()
             # Positions and a matrix's parts keep their own ranges, as PyMC transforms them alike.
-            own = [
-                p.reported_range or definition.space.in_covariance(p.name)
-                for p in definition.space.parameters
-            ]
-            kept = np.repeat(
-                [bool(each) for each in own], [p.size for p in definition.space.parameters]
-            )
-            self.lower = np.where(kept, self.lower, graph.space.lower[: definition.space.size])
-            self.upper = np.where(kept, self.upper, graph.space.upper[: definition.space.size])
-        theta = definition.space.start
-        inside = (theta > self.lower) & (theta < self.upper)
-        self.start[: definition.space.size] = np.where(
-            inside, unconstrain(theta, self.lower, self.upper), 0.0
-        )
-        self.recentring = definition.likelihood.recentring(model.priors, self.lower, self.upper)
+            same = [bool(q.reported_range) or space.in_covariance(q.name) for q in space.parameters]
+            mask = np.repeat(same, [q.size for q in space.parameters])
+            self.lower = np.where(mask, self.lower, graph.space.lower[:p])
+            self.upper = np.where(mask, self.upper, graph.space.upper[:p])
+        else:
+            self.kernel = self._with_priors(given.density.kernel)
+            self.start = np.zeros(self.kernel.size - 2)
+        inside = (space.start > self.lower) & (space.start < self.upper)
+        self.start[:p] = np.where(inside, unconstrain(space.start, self.lower, self.upper), 0.0)
+        self.recentring = model.likelihood.recentring(given.priors, self.lower, self.upper)
         if self.recentring is not None:
             self.kernel = self.recentring.around(self.kernel)
             self.start[: self.recentring.size] = 0.0
 
-    def guide(self) -> Kernel:
+    def _with_priors(self, loglik: Kernel) -> Kernel:
+        return posterior_kernel(loglik, self.priors, self.lower, self.upper, self.joint)
+
+    def integrated_kernel(self) -> Kernel:
         """A factory model's density with subjects integrated out, to find its mode and shape."""
-        assert self.model is not None
-        density = posterior_kernel(
-            self.model.likelihood.conditional_loglik(),
-            self.priors,
-            self.lower,
-            self.upper,
-            self.joint,
-        )
-        return self.recentring.around(density) if self.recentring else density
+        assert self.factory_model is not None
+        kernel = self._with_priors(self.factory_model.likelihood.conditional_loglik())
+        return self.recentring.around(kernel) if self.recentring else kernel
 
     def decode(self, draws: Array, effects: bool = True) -> tuple[Array, Params]:
         """Theta, and every named variable, for rows of parameters and kept latent variables."""
@@ -145,10 +124,10 @@ class LogDensity:
         x[:, : self.size] = constrain(draws[:, : self.size], ranges.lower, ranges.upper)
         if self.graph is not None:
             variables = self.graph.space.params(x)
-        if self.model is None:
+        if self.factory_model is None:
             return x[:, : self.size], variables
-        model, x = self.model, variables.pop("_input", x)
-        x = x[:, : model.space.size + effects * self.n_effects]
+        model, x = self.factory_model, variables.pop("_input", x)
+        x = x[:, : model.space.size + (model.space.n_effects if effects else 0)]
         if self.graph is None:
             # The model's free variables, so that PyMC's own functions can use the draws.
             for p, where in zip(model.space.parameters, model.space.slices.values(), strict=True):
@@ -160,8 +139,8 @@ class LogDensity:
 
     def quantities(self, variables: Params) -> list[Quantity]:
         """The summary's rows, then those of any variables that the user added."""
-        rows = self.source.quantities(variables)
-        if self.model is None or self.graph is None:
+        rows = self.model.quantities(variables)
+        if self.factory_model is None or self.graph is None:
             return rows
         built = self.graph.space.model.built
         return rows + [q for q in self.graph.quantities(variables) if q.name not in built]

@@ -32,11 +32,11 @@ _STATISTICS = (
 
 
 def _log_density(size: int, x: int, gradient: int, value: int, handles: Any) -> int:
-    pull = view(gradient, size)
-    total = call(handles[0], view(x, size), pull)
+    grad = view(gradient, size)
+    total = call(handles[0], view(x, size), grad)
     view(value, 1)[0] = total
     for i in range(size):
-        total += pull[i]
+        total += grad[i]
     # nutpie counts a positive code as a divergence.
     return 0 if math.isfinite(total) else 4
 
@@ -61,17 +61,18 @@ def compile_sampler() -> None:
 
 @dataclass(frozen=True)
 class Settings:
+    """A ``target_accept`` of None leaves the choice to ``run_posterior``."""
+
     draws: int
     tune: int
     chains: int
     cores: int | None
-    # None leaves the choice to ``run_posterior``.
     target_accept: float | None
     progressbar: bool
 
     def __post_init__(self) -> None:
-        for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
-            check_count(name, getattr(self, name), least)
+        for name, minimum in (("draws", 10), ("tune", 10), ("chains", 1)):
+            check_count(name, getattr(self, name), minimum)
         if self.cores is not None:
             check_count("cores", self.cores, 1)
         if self.target_accept is not None:
@@ -91,41 +92,44 @@ class Run:
     statistics: Any
 
 
-def run_posterior(target: LogDensity, settings: Settings, seed: int) -> tuple[Run, Settings]:
-    """The draws, and the settings that made them."""
-    whitening = Whitening.at_mode(target)
+def run_posterior(density: LogDensity, settings: Settings, seed: int) -> tuple[Run, Settings]:
+    """The draws, and the settings that made them.
+
+    Unless it is given, ``target_accept`` is 0.9, then 0.97 after a divergence. In many dimensions
+    the steps are small anyway and 0.9 would double the trajectories, so it starts at 0.8.
+    """
+    whitening = Whitening.at_mode(density)
     if settings.target_accept is not None:
-        return run_nuts(target, whitening, settings, seed), settings
-    # In many dimensions the steps are small anyway, and 0.9 would double the trajectories.
-    for accept in (0.8 if len(target.start) > 50 else 0.9, 0.97):
+        return run_nuts(density, whitening, settings, seed), settings
+    for accept in (0.8 if len(density.start) > 50 else 0.9, 0.97):
         settings = replace(settings, target_accept=accept)
-        run = run_nuts(target, whitening, settings, seed)
+        run = run_nuts(density, whitening, settings, seed)
         if not run.statistics["diverging"].any():
             break
     return run, settings
 
 
 def run_nuts(
-    target: LogDensity, whitening: Whitening, settings: Settings, seed: int, clones: int = 1
+    density: LogDensity, whitening: Whitening, settings: Settings, seed: int, clones: int = 1
 ) -> Run:
     nutpie = import_nutpie()
-    density, draw = whitening.kernels(target, clones)
-    width = 2 * target.size + target.kept
+    whitened, draw = whitening.kernels(density, clones)
+    width = 2 * density.size + density.n_kept
 
     def initial_point(chain_seed: int | None) -> Array:
-        return np.random.default_rng(chain_seed).uniform(-1, 1, density.size)
+        return np.random.default_rng(chain_seed).uniform(-1, 1, whitened.size)
 
-    log_density, expand = _callbacks()
+    logp, expand = _callbacks()
     compiled = nutpie_model(
-        compiled_logp_func=log_density,
+        compiled_logp_func=logp,
         compiled_expand_func=expand,
         initial_point_func=initial_point,
-        user_data=np.array([density.handle, draw.handle]),
+        user_data=np.array([whitened.handle, draw.handle]),
         # nutpie holds this object while it samples, and so keeps the kernels' memory alive.
-        shared_data={"kernels": (density, draw)},
+        shared_data={"kernels": (whitened, draw)},
         n_expanded=width,
         shape_info=(["x"], [slice(0, width)], [(width,)]),
-        _n_dim=density.size,
+        _n_dim=whitened.size,
         _shapes={"x": (width,)},
         _coords={},
         dims={},
@@ -155,7 +159,7 @@ def run_nuts(
     rows = _columns(draws, settings, ["x"])["x"].reshape(-1, width)
     kept = {n: (("chain", "draw"), x[..., 0]) for n, x in _columns(statistics, settings).items()}
     coords = {"chain": range(settings.chains), "draw": range(settings.draws)}
-    return Run(rows[:, : target.size], rows[:, target.size :], xr.Dataset(kept, coords))
+    return Run(rows[:, : density.size], rows[:, density.size :], xr.Dataset(kept, coords))
 
 
 def _columns(chains: list[Any], settings: Settings, names: Any = _STATISTICS) -> dict[str, Array]:

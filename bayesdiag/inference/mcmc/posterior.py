@@ -16,10 +16,11 @@ Places = dict[str, tuple[str, int]]
 
 @dataclass
 class Posterior:
+    """``draws`` is an xarray Dataset. ``ranges`` has the ends of each row that has any."""
+
     draws: Any
     places: Places
     convergence: pd.DataFrame
-    # The lowest and highest values of each row that has any.
     ranges: dict[str, list[float]] = field(default_factory=dict)
 
     def values(self, key: str) -> Array:
@@ -43,10 +44,10 @@ class Posterior:
 
     def test(self, name: str, target: float, alternative: str) -> dict[str, Any]:
         check_choice("alternative for a posterior:", alternative, ["greater", "less"])
-        least, most = self.ranges.get(name, (-np.inf, np.inf))
-        if not least < target < most:
+        lower, upper = self.ranges.get(name, (-np.inf, np.inf))
+        if not lower < target < upper:
             raise DataError(
-                f"The target for {name} must lie strictly between {least:g} and {most:g}, not at "
+                f"The target for {name} must lie strictly between {lower:g} and {upper:g}, not at "
                 f"{target:g}: every draw does, whatever the data. To test a variance of 0, use "
                 "bd.mle."
             )

@@ -10,61 +10,57 @@ from ...fit_warnings import Kind
 from ..prior_draws import prior_group
 from ..record import Record
 from ..result import Result
-from . import diagnostics
 from .dataset import dataset
+from .diagnostics import convergence, posterior_warnings, sampler_diagnostics, sampler_warnings
 from .log_density import LogDensity
 from .nuts import Settings, run_posterior
 from .posterior import Posterior
 
 
-def sample_posterior(model: Any, settings: Settings, seed: int) -> Result:
-    chains, draws = settings.chains, settings.draws
+def sample_posterior(given: Any, settings: Settings, seed: int) -> Result:
     # Threads only slow matrices this small, and would make sums depend on the number of cores.
     with threadpool_limits(1):
-        target = LogDensity(model)
-        run, settings = run_posterior(target, settings, seed)
-        theta, variables = target.decode(run.draws)
-        rows = target.quantities(variables)
+        density = LogDensity(given)
+        run, settings = run_posterior(density, settings, seed)
+        theta, variables = density.decode(run.draws)
+        rows = density.quantities(variables)
 
-    values = np.array([row.values for row in rows]).reshape(len(rows), chains, draws)
-    table = diagnostics.convergence([row.key for row in rows], values)
-    figures = diagnostics.sampler_figures(run.statistics)
-    warnings = diagnostics.sampler_warnings(table, figures)
-    warnings += target.source.warnings
-    if target.model is not None:
-        x = None if model.density.latents else np.hstack([theta, run.draws[:, target.size :]])
-        warnings += diagnostics.posterior_warnings(target.model, model.priors, theta, x)
+    values = np.array([row.values for row in rows]).reshape(len(rows), settings.chains, -1)
+    table = convergence([row.key for row in rows], values)
+    diagnostics = sampler_diagnostics(run.statistics)
+    warnings = sampler_warnings(table, diagnostics)
+    warnings += density.model.warnings
+    if density.factory_model is not None:
+        x = None if given.density.latents else np.hstack([theta, run.draws[:, density.size :]])
+        warnings += posterior_warnings(density.factory_model, given.priors, theta, x)
     if undefined := [row.key for row in rows if not np.isfinite(row.values).all()]:
         warnings.add(
             Kind.NOT_ESTIMABLE,
             f"{listed(undefined, 4)} do not exist in some draws, where a variance is infinite or a "
             "rate is exactly 0 or 1. Leave them out of your report, or use tighter priors.",
         )
-    posterior, places = dataset(target, variables, rows, chains)
-    record = Record.of(model, target.source)
-    prior = {} if record.describes_priors else prior_group(model, seed)
+    posterior, places = dataset(density, variables, rows, settings.chains)
+    record = Record.of(given, density.model)
+    prior = {} if record.describes_priors else prior_group(given, seed)
     return Result(
         record,
         "bayes",
         Posterior(posterior, places, table, {r.key: [r.lower, r.upper] for r in rows}),
-        params={n: np.median(v, axis=0) for n, v in _central(target, theta, variables).items()},
+        params=_median_params(density, theta, variables),
         warnings=warnings,
         settings={"seed": seed, **settings.record()},
-        diagnostics=figures | {"converged": not (table["r_hat"] > 1.01).any()},
+        diagnostics=diagnostics | {"converged": not (table["r_hat"] > 1.01).any()},
         groups={"posterior": posterior, "sample_stats": run.statistics, **prior},
-    ).checked_against(target.source)
+    ).checked_against(density.model)
 
 
-def _central(target: LogDensity, theta: Any, variables: Any) -> Any:
-    """Draws whose medians are ``fit.params``, unless those break a constraint between entries."""
-    own = target.source.space.free_params(variables)
-    if target.model is not None:
+def _median_params(density: LogDensity, theta: Any, variables: Any) -> dict[str, Any]:
+    """The medians of params; or params at the median theta, if those break a constraint."""
+    space = density.model.space
+    medians = {name: np.median(x, axis=0) for name, x in space.free_params(variables).items()}
+    if density.factory_model is not None:
         try:
-            target.model.space.theta(
-                {name: np.median(values, axis=0) for name, values in own.items()}
-            )
+            space.theta(medians)
         except ValueError:
-            return target.model.space.free_params(
-                target.model.space.params(np.median(theta, axis=0, keepdims=True))
-            )
-    return own
+            return space.free_params(next(space.each_draw(np.median(theta, axis=0)[None])))
+    return medians

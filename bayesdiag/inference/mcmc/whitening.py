@@ -8,6 +8,20 @@ residuals. The Jacobian is exact, so the approximation changes efficiency and ne
 
 With K clones, the clones' mean effect (which the parameters follow) and their deviations from it
 (which they do not) are standardised separately.
+
+NUTS moves xi: p numbers for the parameters, then for each clone k, j numbers e_k for the effects
+and ``rest`` numbers r_k for the other latent variables. In the fields of ``Whitening``, with
+(lambda, mu, g) = spectra, and products of vectors taken by element::
+
+    base  = centre[:p] + root @ xi[:p]
+    sd    = constrain(base[scales])
+    c, d  = (1 + sd^2 lambda)^(-1/2), (1 + sd^2 mu)^(-1/2)
+    z     = bases[0] @ (c (sd g c + mean(e)))             the clones' mean effect
+    z_k   = z + bases[1] @ (d (e_k - mean(e)))
+    theta = base + follow @ (sd z - centre[p : p + j])    on the unconstrained scale
+    b_k   = centre[p + j :] + track @ (base - centre[:p]) + r_k
+
+    log Jacobian = sum(log c) + (K - 1) sum(log d) + constant
 """
 
 import math
@@ -30,7 +44,11 @@ _SIZES, _WEIGHTS, _CENTRE, _ROOT, _SCALES, _RANGES, _SPECTRA, _BASES, _FOLLOW, _
 
 @jit
 def _forward(handle: int, xi: Array) -> tuple[Array, Array, Array, float]:
-    """Each clone's argument, the parameters before they follow the effects, and a tape."""
+    """Each clone's argument, ``base``, a tape for the gradient, and the log Jacobian.
+
+    The tape has shape (7, j). Its rows are sd, its slope in ``base``, c, d, mean(e), and z in the
+    eigenbasis and in its own.
+    """
     p, j, rest, copies = ints(handle, _SIZES)[:4]
     centre, root, scales = (
         floats(handle, _CENTRE),
@@ -44,8 +62,6 @@ def _forward(handle: int, xi: Array) -> tuple[Array, Array, Array, float]:
     base, rows, tape = np.empty(p), np.zeros((copies, p + n + 2)), np.zeros((7, j))
     for a in range(p):
         base[a] = centre[a] + dot(root[a], xi)
-    # The tape's rows: sd, its slope, the two spreads, the pooled residual, and the mean effect in
-    # the eigenbasis and in its own.
     sd, slope, volume = 0.0, 0.0, 1.0
     for a in range(j):
         if a == 0 or scales[a] != scales[a - 1]:
@@ -88,6 +104,7 @@ def _forward(handle: int, xi: Array) -> tuple[Array, Array, Array, float]:
 
 
 def _density(handle: int, x_address: int, gradient_address: int) -> float:
+    """The sum of the clones' log-densities and the log Jacobian. Writes its gradient in xi."""
     xi, gradient = vector(handle, x_address), vector(handle, gradient_address)
     p, j, rest, copies = ints(handle, _SIZES)[:4]
     root, scales, spectra = (
@@ -99,42 +116,42 @@ def _density(handle: int, x_address: int, gradient_address: int) -> float:
     track = floats(handle, _TRACK)
     rows, _, tape, total = _forward(handle, xi)
     n = j + rest
-    pull, summed, turned = np.empty(p + n + 2), np.zeros(p + n), np.empty(j)
-    in_sd, in_pooled = np.zeros(j), np.zeros(j)
+    grad, summed, turned = np.empty(p + n + 2), np.zeros(p + n), np.empty(j)
+    d_sd, d_pooled = np.zeros(j), np.zeros(j)
     for k in range(copies):
-        total += call(inner(handle, 0), rows[k], pull)
+        total += call(inner(handle, 0), rows[k], grad)
         for a in range(p + n):
-            summed[a] += pull[a]
+            summed[a] += grad[a]
         for a in range(j, n):
-            gradient[p + k * n + a] = pull[p + a]
+            gradient[p + k * n + a] = grad[p + a]
         if copies > 1:
             for b in range(j):
                 turned[b] = 0.0
             for a in range(j):
-                add_scaled(turned, bases[1, a], pull[p + a])
+                add_scaled(turned, bases[1, a], grad[p + a])
             for b in range(j):
                 gradient[p + k * n + b] = turned[b] * tape[3, b]
-                in_pooled[b] -= turned[b] * tape[3, b]
+                d_pooled[b] -= turned[b] * tape[3, b]
                 residual = xi[p + k * n + b] - tape[4, b]
-                in_sd[b] -= turned[b] * residual * tape[0, b] * spectra[j + b] * tape[3, b] ** 3
+                d_sd[b] -= turned[b] * residual * tape[0, b] * spectra[j + b] * tape[3, b] ** 3
     for b in range(j):
         turned[b] = 0.0
     followed = np.zeros(j)
     for b in range(p):
         add_scaled(followed, follow[b], summed[b])
     for a in range(j):
-        in_sd[a] += followed[a] * tape[6, a]
+        d_sd[a] += followed[a] * tape[6, a]
         add_scaled(turned, bases[0, a], summed[p + a] + followed[a] * tape[0, a])
     for a in range(j):
         sd, spread, drift = tape[0, a], tape[2, a], spectra[2 * j + a]
         shrink = sd * spectra[a] * spread**2
-        in_sd[a] += turned[a] * (
+        d_sd[a] += turned[a] * (
             drift * spread**2 - shrink * spread * (2 * sd * drift * spread + tape[4, a])
         )
-        in_sd[a] -= shrink + (copies - 1) * sd * spectra[j + a] * tape[3, a] ** 2
-        summed[scales[a]] += in_sd[a] * tape[1, a]
+        d_sd[a] -= shrink + (copies - 1) * sd * spectra[j + a] * tape[3, a] ** 2
+        summed[scales[a]] += d_sd[a] * tape[1, a]
         for k in range(copies):
-            gradient[p + k * n + a] += (in_pooled[a] + turned[a] * spread) / copies
+            gradient[p + k * n + a] += (d_pooled[a] + turned[a] * spread) / copies
     for a in range(j, n if track.size else j):
         for b in range(p):
             summed[b] += track[(a - j) * p + b] * summed[p + a]
@@ -163,81 +180,104 @@ ENTRIES = (_density, _draw)
 
 @dataclass(frozen=True)
 class Whitening:
-    # The parameters, the effects (times their sd), then the other latent variables.
+    """The constants of the change of variables.
+
+    Attributes
+    ----------
+    centre : (p + j + rest,)
+        The parameters, the effects (times their sd), then the other latent variables.
+    root : (p, p)
+        A square root of the parameters' covariance.
+    scales : (j,)
+        For each effect, where its sd is among the parameters.
+    spectra : (3, j)
+        Eigenvalues of the effects' information, with the parameters free and then fixed, and the
+        likelihood's slope at 0 in the first eigenbasis.
+    bases : (2, j, j)
+        The two eigenbases, as columns.
+    follow : (p, j)
+        How the parameters move with the effects.
+    track : (rest, p), or empty
+        How the other latent variables move with the parameters.
+    """
+
     centre: Array
     root: Array
-    # For each effect, where its sd is among the parameters.
     scales: Array
-    # Eigenvalues of the effects' information, with the parameters free and then fixed, and the
-    # likelihood's slope at 0 in the first eigenbasis.
     spectra: Array
     bases: Array
-    # How the parameters move with the effects, and the other latent variables with the parameters.
     follow: Array
     track: Array
 
     @classmethod
-    def plain(cls, target: LogDensity) -> "Whitening":
+    def plain(cls, density: LogDensity) -> "Whitening":
         """No change but a shift to the starting point."""
         none = np.zeros(0)
-        return cls(target.start, np.eye(target.size), none.astype(int), none, none, none, none)
+        return cls(density.start, np.eye(density.size), none.astype(int), none, none, none, none)
 
     @classmethod
-    def at_mode(cls, target: LogDensity) -> "Whitening":
+    def at_mode(cls, density: LogDensity) -> "Whitening":
         """From a factory model's normal approximation, with the effects' sd held fixed."""
-        model = target.model
+        model = density.factory_model
         if model is None:
-            return cls.plain(target)
-        p, j, guide = model.space.size, target.n_effects, target.guide()
+            return cls.plain(density)
+        p, j, kernel = model.space.size, model.space.n_effects, density.integrated_kernel()
         scales = model.space.effects.scales if model.space.effects else np.zeros(0, dtype=int)
         # Coefficients are searched in their own units, whatever the covariates' scales.
         units = [
             np.atleast_2d(q.scale) if np.ndim(q.scale) == 2 else np.eye(q.size)
             for q in model.space.parameters
         ]
-        bounded = np.isfinite(target.lower) | np.isfinite(target.upper)
+        bounded = np.isfinite(density.lower) | np.isfinite(density.upper)
         basis = np.where(bounded[:, None] | bounded, np.eye(p), linalg.block_diag(*units))
         basis = np.delete(linalg.block_diag(basis, np.eye(j)), np.unique(scales), axis=1)
-        start = np.append(target.start[:p], np.zeros(j))
+        start = np.append(density.start[:p], np.zeros(j))
 
-        def density(w: Array) -> tuple[float, Array]:
-            value, gradient = guide(np.append(start + basis @ w, [1.0, 1.0]))
+        def log_posterior(w: Array) -> tuple[float, Array]:
+            value, gradient = kernel(np.append(start + basis @ w, [1.0, 1.0]))
             return value, gradient[:-2] @ basis
 
         everywhere = np.full(basis.shape[1], np.inf)
         mode = optimise.maximise(
-            density, np.zeros(len(everywhere)), -everywhere, everywhere, tolerance=1e-3, slack=1e-3
+            log_posterior,
+            np.zeros(len(everywhere)),
+            -everywhere,
+            everywhere,
+            tolerance=1e-3,
+            slack=1e-3,
         )
         steps = np.full(len(everywhere), 1e-4)
         hessian = optimise.positive(
-            optimise.curvature(density, mode.x, steps, -everywhere, everywhere)
+            optimise.curvature(log_posterior, mode.x, steps, -everywhere, everywhere)
         )
         point, m = start + basis @ mode.x, len(everywhere) - j
         covariance = linalg.inv(hessian[:m, :m] + 0.05 * np.eye(m))
-        root = np.eye(target.size)
+        root = np.eye(density.size)
         free = np.setdiff1d(np.arange(p), scales)
         root[np.ix_(free, free)] = basis[free, :m] @ linalg.cholesky(covariance, lower=True)
 
-        sd = constrain(point[scales], target.lower[scales], target.upper[scales])
-        effects, follow = sd * point[p:], np.zeros((target.size, j))
+        sd = constrain(point[scales], density.lower[scales], density.upper[scales])
+        effects, follow = sd * point[p:], np.zeros((density.size, j))
         follow[:p] = -basis[:p, :m] @ covariance @ hessian[:m, m:] / sd
         fixed = (hessian[m:, m:] - np.eye(j)) / np.outer(sd, sd)
         freed = fixed - hessian[m:, :m] @ covariance @ hessian[:m, m:] / np.outer(sd, sd)
         spectra, bases = np.zeros((3, j)), np.zeros((2, j, j))
         for position in np.unique(scales):
-            own = np.flatnonzero(scales == position)
+            group = np.flatnonzero(scales == position)
             for i, information in enumerate((freed, fixed)):
-                values, bases[i][np.ix_(own, own)] = linalg.eigh(information[np.ix_(own, own)])
-                spectra[i, own] = np.maximum(values, 0.0)
-            precision = spectra[0, own] + sd[own] ** -2
-            spectra[2, own] = precision * (effects[own] @ bases[0][np.ix_(own, own)])
+                values, bases[i][np.ix_(group, group)] = linalg.eigh(
+                    information[np.ix_(group, group)]
+                )
+                spectra[i, group] = np.maximum(values, 0.0)
+            precision = spectra[0, group] + sd[group] ** -2
+            spectra[2, group] = precision * (effects[group] @ bases[0][np.ix_(group, group)])
             # One EM step gives the sd a better start.
-            better = np.sqrt(np.mean(effects[own] ** 2 + 1 / precision))
-            moved = unconstrain(better, target.lower[position], target.upper[position])
+            better = np.sqrt(np.mean(effects[group] ** 2 + 1 / precision))
+            moved = unconstrain(better, density.lower[position], density.upper[position])
             point[position] = moved if np.isfinite(moved) else point[position]
-            root[position, position] = 1 / np.sqrt(1 + len(own))
-        centre = target.start.copy()
-        centre[:p], centre[target.size : target.size + j] = point[:p], effects
+            root[position, position] = 1 / np.sqrt(1 + len(group))
+        centre = density.start.copy()
+        centre[:p], centre[density.size : density.size + j] = point[:p], effects
         return cls(centre, root, scales, spectra, bases, follow, np.zeros(0))
 
     def adapted(self, base: Array, draws: Array, shrink: float) -> "Whitening":
@@ -256,19 +296,19 @@ class Whitening:
             track = np.linalg.lstsq(standard, others - centre[p + j :], rcond=1e-4)[0].T / sd
         return replace(self, centre=centre, root=root, track=track)
 
-    def kernels(self, target: LogDensity, clones: int) -> tuple[Kernel, Kernel]:
+    def kernels(self, density: LogDensity, clones: int) -> tuple[Kernel, Kernel]:
         """The density of ``clones`` copies of the data, and the map from its draws."""
-        p, j, n = target.size, len(self.scales), len(self.centre) - target.size
+        p, j, n = density.size, len(self.scales), len(self.centre) - density.size
         # Without latent variables the clones are equal, and one stands for all.
         copies = clones if n else 1
         data = (
-            target.kernel,
-            [p, j, n - j, copies, target.kept],
+            density.kernel,
+            [p, j, n - j, copies, density.n_kept],
             [1 / copies, clones / copies],
             self.centre,
             self.root,
             self.scales,
-            np.array([target.lower[self.scales], target.upper[self.scales]], dtype=float),
+            np.array([density.lower[self.scales], density.upper[self.scales]], dtype=float),
             self.spectra,
             self.bases,
             self.follow,

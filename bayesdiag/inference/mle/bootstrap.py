@@ -11,12 +11,13 @@ import pandas as pd
 from ...core.factory import Portable
 from ...core.model import Model
 from ...core.space import Params
-from ...core.with_priors import ModelWithPriors
-from ...fit_warnings import Kind, Warnings
+from ...core.with_priors import definition_of
+from ...fit_warnings import Kind
 from ...numerics.optimise import positive
 from ...numerics.types import Array
 from ...runner import Runner
 from .objective import Objective, Optimum
+from .wald import WaldSummary
 
 # For a model, the function from its results to their likelihood. It must be picklable.
 Objectives = Callable[[Model], Callable[[Array], Objective]]
@@ -49,32 +50,32 @@ class _Refit:
 
 
 def bootstrap_rows(
-    with_priors: ModelWithPriors,
+    given: Any,
     objectives: Objectives,
+    wald: WaldSummary,
     optimum: Optimum,
-    theta: Array,
-    replicates: int,
+    n: int,
     seed: int,
     runner: Runner,
-) -> tuple[pd.DataFrame, list[str]]:
-    """Every quantity, refitted to results simulated at theta, and a warning of any failures."""
-    model = with_priors.definition
-    (params,) = model.space.each_draw(theta[None])
-    metric = positive(optimum.curvature) + 0.1 * np.eye(len(theta))
-    job = _Refit(Portable(with_priors), objectives, params, optimum.w, metric, seed)
-    found = runner.map(job, {i: i for i in range(replicates)}, "Bootstrap", batch=10)
-    thetas, converged = zip(*found.values(), strict=True)
+) -> pd.DataFrame:
+    """Every quantity, refitted to ``n`` sets of results simulated at the estimate: (n, rows).
+
+    Each refit starts from ``optimum``. Any warning is added to ``wald``.
+    """
+    model = definition_of(given, "The bootstrap")
+    (params,) = model.space.each_draw(wald.theta[None])
+    metric = positive(optimum.curvature) + 0.1 * np.eye(len(wald.theta))
+    job = _Refit(Portable(given), objectives, params, optimum.w, metric, seed)
+    refits = runner.map(job, {i: i for i in range(n)}, "Bootstrap", batch=10)
+    thetas, converged = zip(*refits.values(), strict=True)
     rows = model.quantities(model.params_at(np.array(thetas)))
-    warnings = Warnings()
-    if failures := replicates - sum(converged):
-        warnings.add(
+    if failures := n - sum(converged):
+        wald.warnings.add(
             Kind.BOOTSTRAP,
-            f"{failures} of {replicates} bootstrap fits did not converge, and count at the values "
+            f"{failures} of {n} bootstrap fits did not converge, and count at the values "
             "where they stopped. If that is more than a few, use bd.sample.",
         )
-    if replicates < 200:
-        warnings.add(
-            Kind.BOOTSTRAP,
-            f"{replicates} replicates make noisy bootstrap intervals. Use 1000 or so.",
-        )
-    return pd.DataFrame({row.key: row.values for row in rows}), warnings
+    if n < 200:
+        warning = f"{n} replicates make noisy bootstrap intervals. Use 1000 or so."
+        wald.warnings.add(Kind.BOOTSTRAP, warning)
+    return pd.DataFrame({row.key: row.values for row in rows})

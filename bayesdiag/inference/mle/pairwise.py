@@ -1,4 +1,14 @@
-"""Pairwise likelihood, with Godambe's standard errors."""
+"""Pairwise likelihood, with Godambe's standard errors.
+
+Each kind of pair has four outcomes. With n their counts and p their probabilities, flattened to
+shape (outcomes,), N the number of pairs of that kind, and S = d log p / dw, (outcomes, size)::
+
+    objective    n' log p(theta)
+    score        u = n' S
+    sensitivity  H = S' diag(N p) S
+    variability  J = the mean of u' u over tables simulated at the estimate
+    cov(w)       H^-1 J H^-1
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,67 +29,51 @@ from ...numerics.quadrature.effects import Evaluation
 from ...numerics.transforms import constrain, constrain_slope, unconstrain
 from ...numerics.types import Array
 from ...runner import Runner
-from ..record import Record
 from ..result import Result
+from .assemble import assemble_result, estimated_params
 from .bootstrap import bootstrap_rows
 from .estimates import Estimates
-from .maximise import complete, estimated_params
 from .objective import Objective, Optimum
-from .wald import assess
-
-_TOLERANCE = 1e-7
+from .wald import wald_summary
 
 
 def pairwise_likelihood(
-    model: Any, seed: int, simulations: int, bootstrap: int, runner: Runner
+    given: Any, seed: int, simulations: int, bootstrap: int, runner: Runner
 ) -> Result:
-    definition, pairs, tables, captions = model.definition, pairs_of(model), {}, {}
+    model, pairs, tables, captions = given.definition, pairs_of(given), {}, {}
     with threadpool_limits(1):
-        objective, start = _objective(definition, pairs, definition.observed), None
-        for p in definition.space.parameters:
+        objective, start = _objective(model, pairs, model.observed), None
+        for p in model.space.parameters:
             if p.grid:
                 tables[f"{p.entry}_profile"], start = _grid_profile(objective, p)
                 captions[f"{p.entry}_profile"] = f"Profile in {p.entry}"
-        optimum = objective.maximise(start, tolerance=_TOLERANCE)
-        scores, sensitivity = _simulated_scores(
-            definition, pairs, objective, optimum, simulations, seed
-        )
+        optimum = objective.maximise(start, tolerance=1e-7)
+        scores, sensitivity = _scores(model, pairs, objective, optimum.w, simulations, seed)
         optimum = replace(optimum, curvature=sensitivity)
-        found = assess(objective, optimum, scores.T @ scores / simulations)
-        estimates = Estimates(found.table, "bootstrap" if bootstrap or found.irregular else "wald")
+        wald = wald_summary(objective, optimum, scores.T @ scores / simulations)
+        replicates = None
         if bootstrap:
-            estimates.replicates, failures = bootstrap_rows(
-                model, _objectives, optimum, found.theta, bootstrap, seed, runner
-            )
-            found.warnings += failures
-        elif found.irregular:
-            estimates.replicates = _one_step_replicates(objective, optimum, scores)
-        complete(estimates, found, objective)
-    return Result(
-        Record.of(model, definition),
-        "pairwise",
-        estimates,
-        params=estimated_params(definition, found.theta),
-        warnings=found.warnings + definition.warnings,
-        settings={"seed": seed, "simulations": simulations, "bootstrap": bootstrap},
-        diagnostics={"pairwise_loglik": optimum.value, "converged": bool(optimum.converged)},
-        tables={"covariance": found.covariance, **tables},
-        captions=captions,
-    ).checked_against(definition)
+            replicates = bootstrap_rows(given, _objectives, wald, optimum, bootstrap, seed, runner)
+        elif wald.irregular:
+            replicates = _one_step_replicates(objective, optimum, scores)
+        kind = "wald" if replicates is None else "bootstrap"
+        estimates = Estimates(wald.table, kind, replicates=replicates)
+        settings = {"seed": seed, "simulations": simulations, "bootstrap": bootstrap}
+        diagnostics = {"pairwise_loglik": optimum.value, "converged": bool(optimum.converged)}
+        fields = {"settings": settings, "diagnostics": diagnostics, "captions": captions}
+        return assemble_result(given, "pairwise", wald, estimates, tables=tables, **fields)
 
 
-def pairs_of(model: ModelWithPriors) -> PairwiseLikelihood:
-    if (pairs := model.definition.likelihood.pairwise()) is None:
-        raise DataError(f"Pairwise likelihood is not offered for {model.entry.name}. Use bd.mle.")
+def pairs_of(given: ModelWithPriors) -> PairwiseLikelihood:
+    if (pairs := given.definition.likelihood.pairwise()) is None:
+        raise DataError(f"Pairwise likelihood is not offered for {given.entry.name}. Use bd.mle.")
     return pairs
 
 
 def _slopes(pairs: PairwiseLikelihood, theta: Array, basis: Array) -> Array:
     """The derivative of each outcome's log-probability in theta, by central differences."""
-    moves = [
-        pairs.log_probabilities(theta + d) - pairs.log_probabilities(theta - d)
-        for d in 1e-4 * basis.T
-    ]
+    log_p = pairs.log_probabilities
+    moves = [log_p(theta + d) - log_p(theta - d) for d in 1e-4 * basis.T]
     return np.linalg.solve(basis.T, np.array(moves) / 2e-4).T
 
 
@@ -105,57 +99,46 @@ def _grid_profile(objective: Objective, p: Parameter) -> tuple[pd.DataFrame, Arr
     i, optima = objective.keys.index(p.entry), []
     start, metric = objective.start, None
     for value in p.grid:
-        held = objective.w(
-            np.where(np.arange(len(start)) == i, value, objective.source.space.start)
-        )
-        optima.append(objective.maximise(start, metric, 1e-4, held={i: held[i]}))
+        theta = np.where(np.arange(len(start)) == i, value, objective.model.space.start)
+        optima.append(objective.maximise(start, metric, 1e-4, held={i: objective.w(theta)[i]}))
         start, metric = optima[-1].w, optima[-1].curvature
     values = {"pairwise_loglik": [optimum.value for optimum in optima]}
     table = pd.DataFrame(values, pd.Index(p.grid, name=p.entry))
     return table.sort_index(), max(optima, key=lambda optimum: optimum.value).w
 
 
-def _simulated_scores(
-    model: Model,
-    pairs: PairwiseLikelihood,
-    objective: Objective,
-    optimum: Optimum,
-    simulations: int,
-    seed: int,
+def _scores(
+    model: Model, pairs: PairwiseLikelihood, objective: Objective, w: Array, n: int, seed: int
 ) -> tuple[Array, Array]:
-    """Scores of tables simulated at the estimate, and the expected curvature.
+    """The scores u of n tables simulated at w, shape (n, size), and the sensitivity H.
 
     Crossed effects leave no independent replicates in the data, so the score's variance has to
-    be simulated (Bellio and Varin 2005).
+    be simulated (Bellio and Varin 2005). Each pair has a true likelihood, so its curvature is the
+    variance of its own score.
     """
-    theta = objective.theta(optimum.w)
-    slopes = _slopes(pairs, theta, objective.basis) @ objective.jacobian(optimum.w)
+    theta = objective.theta(w)
+    slopes = _slopes(pairs, theta, objective.basis) @ objective.jacobian(w)
     params, rng = estimated_params(model, theta), np.random.default_rng(seed)
-    scores = np.array(
-        [pairs.counts(model.simulate(params, rng)) @ slopes for _ in range(simulations)]
-    )
-    # Each pair has a true likelihood, so its curvature is the variance of its own score.
+    scores = np.array([pairs.counts(model.simulate(params, rng)) @ slopes for _ in range(n)])
     totals = pairs.counts(model.observed).reshape(-1, 4).sum(axis=1).repeat(4)
     expected = totals * np.exp(pairs.log_probabilities(theta))
     return scores, slopes.T @ (expected[:, None] * slopes)
 
 
 def _one_step_replicates(objective: Objective, optimum: Optimum, scores: Array) -> pd.DataFrame:
-    """A bootstrap with one Newton step for each simulated table, kept within the bounds."""
+    """A bootstrap with one Newton step for each simulated table, kept within the bounds.
+
+    One step is too crude to follow a curved ridge, so rates and ratios follow their tangents.
+    """
     metric = positive(optimum.curvature) + 0.02 * np.eye(len(optimum.w))
-    room = (objective.lower - optimum.w, objective.upper - optimum.w)
-    moved = [
-        np.clip(optimum.w + newton_step(metric, s, *room), objective.lower, objective.upper)
-        for s in scores
-    ]
-    rows = objective.quantities(np.array([objective.on_bounds(w) for w in moved]))
-    found = {row.key: row.values for row in rows}
-    # One step is too crude to follow a curved ridge, so rates and ratios follow their tangents.
-    for row, value, slope in zip(
-        rows, *objective.slopes(optimum.w, objective.steps(optimum)), strict=True
-    ):
+    w, box = optimum.w, np.array([objective.lower, objective.upper])
+    moved = np.clip([w + newton_step(metric, score, *(box - w)) for score in scores], *box)
+    rows = objective.quantities(np.array([objective.on_bounds(point) for point in moved]))
+    columns = {row.key: row.values for row in rows}
+    values, slopes = objective.slopes(w, objective.steps(optimum))
+    for row, value, slope in zip(rows, values, slopes, strict=True):
         ends = (row.lower, row.upper)
         if not row.closed and row.lower < value < row.upper:
-            change = (np.array(moved) - optimum.w) @ slope / constrain_slope(value, *ends)
-            found[row.key] = constrain(unconstrain(value, *ends) + change, *ends)
-    return pd.DataFrame(found)
+            change = (moved - w) @ slope / constrain_slope(value, *ends)
+            columns[row.key] = constrain(unconstrain(value, *ends) + change, *ends)
+    return pd.DataFrame(columns)

@@ -7,8 +7,8 @@ from scipy import optimize, special, stats
 import bayesdiag as bd
 from bayesdiag.fit import result_of
 
-from ..models.reader_studies.oracles import paired_cell
-from ..tables_for_tests import QUIET, design, microaneurysms, simulated
+from ...models.reader_studies.oracles import paired_cell
+from ...tables_for_tests import QUIET, design, microaneurysms, simulated
 
 HALF_CHI2 = stats.chi2.ppf(0.95, 1) / 2
 

@@ -15,7 +15,7 @@ from bayesdiag.inference.mcmc import diagnostics, nuts
 from bayesdiag.inference.mcmc.log_density import LogDensity
 from bayesdiag.inference.mcmc.whitening import Whitening
 
-from ..tables_for_tests import QUIET, ROOT, design, differenced, microaneurysms, simulated
+from ...tables_for_tests import QUIET, ROOT, design, differenced, microaneurysms, simulated
 
 PARAMS = {"beta": [-1.0, 2.0], "sd_subject": 0.8, "sd_reader": 0.5}
 
@@ -150,7 +150,7 @@ def test_each_fault_of_the_sampler_has_its_warning():
         statistics = xr.Dataset({name: (("chain", "draw"), v) for name, v in columns.items()})
         table = diagnostics.convergence(["x"], draws[None])
         return " ".join(
-            diagnostics.sampler_warnings(table, diagnostics.sampler_figures(statistics))
+            diagnostics.sampler_warnings(table, diagnostics.sampler_diagnostics(statistics))
         )
 
     assert warned() == ""

@@ -7,7 +7,7 @@ from scipy import special, stats
 import bayesdiag as bd
 from bayesdiag.fit import result_of
 
-from ..tables_for_tests import QUIET, design, microaneurysms, simulated
+from ...tables_for_tests import QUIET, design, microaneurysms, simulated
 
 # The simulation design of Jaman (2019), chapter 3.
 THESIS = {"beta": [-3.0, 5.0], "sd_subject": 1.0, "sd_reader": 0.1, "rho": 0.6}

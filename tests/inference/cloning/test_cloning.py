@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayesdiag as bd
 
-from ..tables_for_tests import QUIET, design, microaneurysms, shared, simulated
+from ...tables_for_tests import QUIET, design, microaneurysms, shared, simulated
 
 Y = np.random.default_rng(1).normal(3.0, 1.0, 30)
 
