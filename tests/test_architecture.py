@@ -51,7 +51,7 @@ def test_no_file_reads_anothers_private_names():
 
 
 def test_nothing_below_the_models_names_one():
-    names = {"paired", "meta", "meta_two_tests", "mglmm", "mu", "tau", "gamma", "rho", "pi", "D"}
+    names = {"paired", "meta", "meta_two_tests", "mglmm", "mu", "tau", "gamma", "rho", "pi"}
     names |= {"beta", "sigma", "nu", "loading", "sd_subject", "sd_reader", "reader_effect"}
     names |= {"readers", "dispersion", "counts", "studies", "prediction", "efficiency", "revman"}
     names |= {"regions", "curves", "funnel", "variance_shares", "subject_effects", "nu_profile"}

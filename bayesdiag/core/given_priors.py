@@ -7,7 +7,12 @@ import numpy as np
 
 from ..errors import DataError, check_choice
 from ..numerics.types import Array
-from ..priors.covariance import LAWS, CovariancePrior, UniformShrinkage, as_covariance_prior
+from ..priors.covariance import (
+    COVARIANCE_PRIORS,
+    CovariancePrior,
+    UniformShrinkage,
+    as_covariance_prior,
+)
 from ..priors.prior import Prior, as_prior, short
 from .model import Model
 from .parameters import Parameter
@@ -58,7 +63,9 @@ def _joint(model: Model, given: Any) -> CovariancePrior:
     assert model.space.covariance is not None
     name, joint_prior = model.space.covariance.name, as_covariance_prior(given)
     if joint_prior is None:
-        raise DataError(f"The prior for {name!r} must be one of bd.priors: {', '.join(LAWS)}.")
+        raise DataError(
+            f"The prior for {name!r} must be one of bd.priors: {', '.join(COVARIANCE_PRIORS)}."
+        )
     if isinstance(joint_prior, UniformShrinkage) and "A" not in joint_prior.arguments:
         information = _information(model, name)
         joint_prior = UniformShrinkage(information)

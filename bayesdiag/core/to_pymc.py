@@ -12,7 +12,7 @@ from pymc.distributions.shape_utils import change_dist_size
 
 from ..numerics.compiled.op import KernelOp
 from ..numerics.types import Array
-from ..priors.matrices import registered, sds_and_partials
+from ..priors.matrices import register_variable, sds_and_partials
 from ..priors.prior import Prior
 from .entry import ModelEntry
 from .model import Model
@@ -101,7 +101,7 @@ class FactoryModel(ModelWithPriors, pm.Model):
         assert self.covariance_prior is not None
         dims = (f"{joint.name}_row", f"{joint.name}_column")
         self.add_coords(dict.fromkeys(dims, joint.labels))
-        matrix = registered(joint.name, self.covariance_prior, warn=False, dims=dims)
+        matrix = register_variable(joint.name, self.covariance_prior, warn=False, dims=dims)
         sd, partials = sds_and_partials(matrix, len(joint.labels))
         return [sd, (partials + 1) / 2][: len(joint.parameters)]
 

@@ -112,7 +112,7 @@ def _chain_factor(tau: Array, factor: Array, d_factor: Array, gradient: Array) -
 
 
 @jit
-def factor_back(dependence: Array, d: int, d_factor: Array, gradient: Array) -> Array:
+def factor_and_adjoint(dependence: Array, d: int, d_factor: Array, gradient: Array) -> Array:
     """Return L, (d, d), and add to ``gradient`` the derivatives that ``d_factor`` implies.
 
     ``dependence`` is the d - 1 Kendall's taus of a Markov chain, or else the *positions*

@@ -7,7 +7,7 @@ the *position* (c + 1) / 2, in (0, 1).
 import numpy as np
 
 from .compiled.jit import jit
-from .correlations import factor_back, factor_of, partials_of_singular
+from .correlations import factor_and_adjoint, factor_of, partials_of_singular
 from .types import Array
 
 
@@ -27,7 +27,7 @@ def root_and_adjoint(x: Array, first: int, d: int, d_root: Array, gradient: Arra
     for i in range(d):
         for j in range(i + 1):
             d_factor[i, j] = d_root[i, j] * x[first + i]
-    root = factor_back(positions, d, d_factor, d_positions)
+    root = factor_and_adjoint(positions, d, d_factor, d_positions)
     for k in range(pairs):
         gradient[first + d + k] += d_positions[k]
     for i in range(d):

@@ -3,7 +3,7 @@
 Only the first part is needed at each node of an integral. With mu = exp(eta), dispersion phi and
 the link's CDF F, and leaving out terms in y alone::
 
-                       eta_part                               steady
+                       eta_part                               dispersion_part
     NORMAL             -(y - eta)^2 / (2 phi^2)               -log phi
     NORMAL_LOG         -(y - mu)^2 / (2 phi^2)                -log phi
     BINOMIAL_*         y log F(eta) + (n - y) log F(-eta)     0
@@ -65,7 +65,7 @@ def eta_part(
 
 
 @jit
-def steady(kind: int, value: float, phi: float) -> tuple[float, float]:
+def dispersion_part(kind: int, value: float, phi: float) -> tuple[float, float]:
     """The part that depends on ``phi`` but not on eta, and its slope.
 
     ``value`` is the count for the negative binomial, and the mean log reading for the gamma.

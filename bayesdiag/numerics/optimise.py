@@ -38,7 +38,7 @@ def curvature(f: Function, x: Array, steps: Array, lower: Array, upper: Array) -
     return (matrix + matrix.T) / 2
 
 
-def positive(matrix: Array, floor: float = 1e-8) -> Array:
+def positive_definite(matrix: Array, floor: float = 1e-8) -> Array:
     """The matrix with its eigenvalues made positive, whatever the scales of its coordinates.
 
     It is scaled to a diagonal of size 1, each eigenvalue v becomes max(|v|, floor), and it is
@@ -56,7 +56,7 @@ def _rough_metric(f: Function, x: Array, gradient: Array, lower: Array, upper: A
     for i in np.flatnonzero(free):
         rows[i] = (gradient - f(x + steps[i] * rows[i])[1]) * free / steps[i]
     rows = np.nan_to_num(rows, posinf=0.0, neginf=0.0)
-    return positive((rows + rows.T) / 2)
+    return positive_definite((rows + rows.T) / 2)
 
 
 def newton_step(metric: Array, gradient: Array, lower: Array, upper: Array) -> Array:
@@ -70,7 +70,7 @@ def newton_step(metric: Array, gradient: Array, lower: Array, upper: Array) -> A
         return step
     metric = metric[np.ix_(free, free)]
     scale = np.sqrt(np.diag(metric))
-    root = linalg.cholesky(positive(metric / np.outer(scale, scale), 1e-12))
+    root = linalg.cholesky(positive_definite(metric / np.outer(scale, scale), 1e-12))
     target = linalg.solve_triangular(root, gradient[free] / scale, trans="T")
     solution = linalg.solve_triangular(root, target)
     low, high = lower[free] * scale, upper[free] * scale
@@ -89,12 +89,12 @@ def maximise(
     upper: Array,
     metric: Array | None = None,
     tolerance: float = 1e-9,
-    slack: float = 0.0,
+    noise: float = 0.0,
     radius: float = 1.0,
 ) -> Maximum:
     """Maximise ``f`` from ``start`` (p,), until the predicted gain is below ``tolerance``.
 
-    ``slack`` is the error in the values, and ``radius`` the longest step to try at first. After a
+    ``noise`` is the error in the values, and ``radius`` the longest step to try at first. After a
     step s that lowers the gradient by y, the metric B has the damped BFGS update (Powell 1978;
     Nocedal and Wright 2006, procedure 18.2)::
 
@@ -105,7 +105,7 @@ def maximise(
     value, gradient = f(x)
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
         return Maximum(x, -np.inf, gradient, np.eye(len(x)), False)
-    slack += 1e-9 * (1 + abs(value))
+    noise += 1e-9 * (1 + abs(value))
     fresh, restarts = metric is None, 0
     metric = _rough_metric(f, x, gradient, lower, upper) if metric is None else metric
     for _ in range(300):
@@ -119,8 +119,8 @@ def maximise(
             moved = x + step
             moved = np.select([moved < lower + 1e-13, moved > upper - 1e-13], [lower, upper], moved)
             new_value, new_gradient = f(moved)
-            by_gradient = new_value > value - slack and (gradient + new_gradient) @ step > 0
-            if np.isfinite(new_gradient).all() and (by_gradient or new_value > value + slack):
+            by_gradient = new_value > value - noise and (gradient + new_gradient) @ step > 0
+            if np.isfinite(new_gradient).all() and (by_gradient or new_value > value + noise):
                 radius = max(radius, 2 * np.abs(step).max()) if attempt == 0 else radius
                 break
             step /= 3
@@ -140,6 +140,6 @@ def maximise(
         metric -= np.outer(predicted, predicted) / expected
         if not (np.diag(metric) > 0).all():
             # Rounding, along a direction that is quite flat.
-            metric = positive(metric)
+            metric = positive_definite(metric)
         x, value, gradient, fresh = moved, new_value, new_gradient, False
     return Maximum(x, value, gradient, metric, bool(gain < 1e-4))

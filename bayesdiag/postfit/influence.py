@@ -14,7 +14,7 @@ from ..inference.mle.maximise import best_of_starts
 from ..inference.mle.objective import Objective
 from ..inference.mle.wald import wald_summary
 from ..inference.result import Result
-from ..numerics.optimise import positive
+from ..numerics.optimise import positive_definite
 from .idata import to_idata
 from .loo import max_pareto_k
 
@@ -43,7 +43,7 @@ def _by_mle(result: Result, model: Model, keys: list[str]) -> tuple[pd.Series, l
     objective = Objective.at_level(model, 1)
     # Cloning stops a little short of the maximum, which must not pass for influence.
     optimum = objective.with_hessian(objective.maximise(objective.w(estimated_theta(result))))
-    metric, omissions = positive(optimum.curvature) + 0.1 * np.eye(model.space.size), []
+    metric, omissions = positive_definite(optimum.curvature) + 0.1 * np.eye(model.space.size), []
     for unit in range(model.n_units):
         other = Objective.at_level(model.drop_unit(unit), 1)
         refit = best_of_starts(other, other.maximise(optimum.w, metric, 1e-7))

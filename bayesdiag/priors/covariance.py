@@ -28,14 +28,14 @@ class CovariancePrior:
         given = (named.pop("name"), *given) if "name" in named else given
         if not given or not isinstance(given[0], str):
             return super().__new__(cls)
-        from .matrices import registered
+        from .matrices import register_variable
 
         options = {name: named.pop(name) for name in _OF_VARIABLE if name in named}
         if "shape" in named:
             named.setdefault("n", int(np.ravel(shape := named.pop("shape"))[-1]))
             if np.ravel(shape).tolist() != [named["n"]] * 2:
                 raise DataError(f"{cls.__name__} is one square matrix, not of shape {shape}.")
-        return registered(given[0], cls(*given[1:], **named).completed(), **options)
+        return register_variable(given[0], cls(*given[1:], **named).completed(), **options)
 
     def _store(self, n: int | None, **arguments: Any) -> None:
         if n is not None:
@@ -45,9 +45,9 @@ class CovariancePrior:
     @classmethod
     def dist(cls, *given: Any, **named: Any) -> Any:
         """An unnamed PyMC distribution, for ``pm.draw`` and ``pm.logp``."""
-        from .matrices import unnamed
+        from .matrices import unnamed_variable
 
-        return unnamed(cls(*given, **named).completed())
+        return unnamed_variable(cls(*given, **named).completed())
 
     def completed(self, units: Array | None = None) -> Self:
         """With every argument checked and in full. ``units`` are a factory's typical sds."""
@@ -447,16 +447,16 @@ class HuangWand(CovariancePrior):
 
 
 _CLASSES = (UniformShrinkage, InverseWishart, Jeffreys, LKJ, HuangWand)
-LAWS = {cls.__name__: cls for cls in _CLASSES}
+COVARIANCE_PRIORS = {cls.__name__: cls for cls in _CLASSES}
 
 
 def as_covariance_prior(given: Any) -> CovariancePrior | None:
     """Read one of these priors from itself, its ``dist`` or a mapping; None for anything else."""
     if isinstance(given, type) and issubclass(given, CovariancePrior):
         return given()
-    if isinstance(given, Mapping) and str(given.get("distribution")) in LAWS:
+    if isinstance(given, Mapping) and str(given.get("distribution")) in COVARIANCE_PRIORS:
         arguments = dict(given)
-        cls = LAWS[arguments.pop("distribution")]
+        cls = COVARIANCE_PRIORS[arguments.pop("distribution")]
         for name in arguments:
             check_choice(f"argument of {cls.__name__}:", name, cls.takes)
         return cls(**arguments)

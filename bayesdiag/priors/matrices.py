@@ -72,7 +72,7 @@ class LogSdLogitPartial(Transform):
         return total + ((d - np.triu_indices(d, 1)[0]) / 2 * log_remaining - np.log(2)).sum(axis=-1)
 
 
-def unnamed(prior: MatrixPrior) -> Any:
+def unnamed_variable(prior: MatrixPrior) -> Any:
     """A PyMC distribution that belongs to no model. Its tag keeps the prior."""
     given = prior.arguments
     typical = np.linalg.inv(given["A"]) if "A" in given else np.eye(prior.size or 0)
@@ -97,9 +97,9 @@ def unnamed(prior: MatrixPrior) -> Any:
     return variable
 
 
-def registered(name: str, prior: MatrixPrior, warn: bool = True, **options: Any) -> Any:
+def register_variable(name: str, prior: MatrixPrior, warn: bool = True, **options: Any) -> Any:
     """A variable of the model that is being built."""
     if prior.warning and warn:
         warnings.warn(prior.warning, stacklevel=3)
     model, transform = pm.modelcontext(None), LogSdLogitPartial(prior.size or 0)
-    return model.register_rv(unnamed(prior), name, default_transform=transform, **options)
+    return model.register_rv(unnamed_variable(prior), name, default_transform=transform, **options)

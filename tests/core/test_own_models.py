@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 
 import bayesdiag as bd
-from bayesdiag.core.latents import likely_latent
+from bayesdiag.inference.latents import likely_latent
 
 from ..tables_for_tests import QUIET
 

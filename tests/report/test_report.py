@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import bayesdiag as bd
 from bayesdiag.cli import main
+from bayesdiag.fit import result_of
 
 from ..models.meta_analysis.tables import BASE, table
 from ..tables_for_tests import QUIET, ROOT, microaneurysms
@@ -73,7 +74,7 @@ def test_sections_come_in_order_and_nothing_is_fetched_or_run(page, review):
         "HalfNormal(sigma=2)",
     ):
         assert words in page.text
-    assert all(note in page.text for note in review._record.notes)
+    assert all(note in page.text for note in result_of(review).record.notes)
 
 
 def test_the_words_have_the_summarys_numbers(page, review):

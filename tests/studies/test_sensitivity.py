@@ -218,7 +218,8 @@ def test_every_model_has_other_priors_to_try(build, names):
     assert set(names) <= set(others)
     thetas = np.random.default_rng(1).uniform(0.1, 0.9, (3, model.definition.space.size))
     thetas = np.clip(
-        thetas, *np.hstack([p.each(p.prior.support()) for p in model.definition.space.parameters])
+        thetas,
+        *np.hstack([p.by_element(p.prior.support()) for p in model.definition.space.parameters]),
     )
     for _, other, changed in others.values():
         assert changed

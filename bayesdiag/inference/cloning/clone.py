@@ -136,7 +136,7 @@ def _checked_latent(given: Any, latent: Any) -> tuple[list[str], list[str]]:
         raise DataError("A factory's model knows its own random effects. Leave latent out.")
     if from_factory and given.likelihood_unchanged:
         return [], []
-    from ...core.latents import checked_latent, potentials_warning
+    from ..latents import checked_latent, potentials_warning
 
     names, warnings = ([], []) if from_factory else checked_latent(given, latent)
     if not given.observed_RVs and not given.potentials:

@@ -118,7 +118,7 @@ class LogDensity:
 
     def decode(self, draws: Array, effects: bool = True) -> tuple[Array, Params]:
         """Theta, and every named variable, for rows of parameters and kept latent variables."""
-        draws = self.recentring.back(draws) if self.recentring else draws
+        draws = self.recentring.backward(draws) if self.recentring else draws
         x, variables = draws.copy(), {}
         ranges = self.graph.space if self.graph else self
         x[:, : self.size] = constrain(draws[:, : self.size], ranges.lower, ranges.upper)

@@ -244,10 +244,10 @@ class Whitening:
             -everywhere,
             everywhere,
             tolerance=1e-3,
-            slack=1e-3,
+            noise=1e-3,
         )
         steps = np.full(len(everywhere), 1e-4)
-        hessian = optimise.positive(
+        hessian = optimise.positive_definite(
             optimise.curvature(log_posterior, mode.x, steps, -everywhere, everywhere)
         )
         point, m = start + basis @ mode.x, len(everywhere) - j

@@ -13,7 +13,7 @@ from ...core.model import Model
 from ...core.space import Params
 from ...core.with_priors import definition_of
 from ...fit_warnings import Kind
-from ...numerics.optimise import positive
+from ...numerics.optimise import positive_definite
 from ...numerics.types import Array
 from ...runner import Runner
 from .objective import Objective, Optimum
@@ -64,7 +64,7 @@ def bootstrap_rows(
     """
     model = definition_of(given, "The bootstrap")
     (params,) = model.space.each_draw(wald.theta[None])
-    metric = positive(optimum.curvature) + 0.1 * np.eye(len(wald.theta))
+    metric = positive_definite(optimum.curvature) + 0.1 * np.eye(len(wald.theta))
     job = _Refit(Portable(given), objectives, params, optimum.w, metric, seed)
     refits = runner.map(job, {i: i for i in range(n)}, "Bootstrap", batch=10)
     thetas, converged = zip(*refits.values(), strict=True)

@@ -13,7 +13,7 @@ from ...core.model import Model, ParametricModel
 from ...core.with_priors import ModelWithPriors, definition_of
 from ...errors import DataError, check_choice, check_count, listed
 from ...fit_warnings import Kind
-from ...numerics.optimise import positive
+from ...numerics.optimise import positive_definite
 from ...numerics.types import Array
 from ...runner import Runner
 from ..intervals import INTERVALS
@@ -85,7 +85,7 @@ def _parametric_model(given: Any) -> ParametricModel:
     if isinstance(given, ModelWithPriors):
         return definition_of(given, "bd.mle")
     from ...core.from_pymc import PyMCModel
-    from ...core.latents import likely_latent, potentials_warning
+    from ..latents import likely_latent, potentials_warning
 
     if suspects := likely_latent(given):
         raise DataError(
@@ -116,7 +116,7 @@ def working_optimum(
         optimum = objective.maximise(optimum.w, optimum.curvature)
     # The Hessian may show that the search stopped early.
     optimum = objective.with_hessian(optimum)
-    again = objective.maximise(optimum.w, positive(optimum.curvature))
+    again = objective.maximise(optimum.w, positive_definite(optimum.curvature))
     if again.value > optimum.value + 1e-6:
         return level, objective, objective.with_hessian(again)
     # On a ridge that search may slide far for no gain, away from where the curvature holds.
@@ -127,7 +127,7 @@ def best_of_starts(objective: Objective, optimum: Optimum) -> Optimum:
     """Search from the model's other starts too, and again from those of any higher maximum."""
     while True:
         starts = objective.model.identification.other_starts(objective.theta(optimum.w))
-        metric = positive(optimum.curvature) + np.eye(len(optimum.w)) if starts else None
+        metric = positive_definite(optimum.curvature) + np.eye(len(optimum.w)) if starts else None
         optima = [objective.maximise(objective.w(start), metric, 1e-4) for start in starts]
         best = max(optima, key=lambda other: other.value, default=optimum)
         if not best.value > optimum.value + 1e-3:
@@ -146,7 +146,7 @@ def _refine_optimum(
     """
     model = working.model
     last, _, error = model.likelihood.refine(working.theta(optimum.w), TOLERANCE, level)
-    objective, metric = Objective.at_level(model, last), positive(optimum.curvature)
+    objective, metric = Objective.at_level(model, last), positive_definite(optimum.curvature)
     final = objective.maximise(optimum.w, metric, tolerance=1e-6)
     shift = float(np.sqrt((final.w - optimum.w) @ metric @ (final.w - optimum.w)))
     value = final.value

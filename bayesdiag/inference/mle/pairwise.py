@@ -24,7 +24,7 @@ from ...core.model import Model
 from ...core.parameters import Parameter
 from ...core.with_priors import ModelWithPriors
 from ...errors import DataError
-from ...numerics.optimise import newton_step, positive
+from ...numerics.optimise import newton_step, positive_definite
 from ...numerics.quadrature.effects import Evaluation
 from ...numerics.transforms import constrain, constrain_slope, unconstrain
 from ...numerics.types import Array
@@ -130,7 +130,7 @@ def _one_step_replicates(objective: Objective, optimum: Optimum, scores: Array) 
 
     One step is too crude to follow a curved ridge, so rates and ratios follow their tangents.
     """
-    metric = positive(optimum.curvature) + 0.02 * np.eye(len(optimum.w))
+    metric = positive_definite(optimum.curvature) + 0.02 * np.eye(len(optimum.w))
     w, box = optimum.w, np.array([objective.lower, objective.upper])
     moved = np.clip([w + newton_step(metric, score, *(box - w)) for score in scores], *box)
     rows = objective.quantities(np.array([objective.on_bounds(point) for point in moved]))

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from ...core.space import Quantity
-from ...numerics.optimise import positive
+from ...numerics.optimise import positive_definite
 from ...numerics.transforms import constrain_slope, unconstrain
 from ...numerics.types import Array
 from ..progress import tracked
@@ -55,7 +55,7 @@ class Profile:
         width = objective.upper - objective.lower
         floor = np.where(np.isfinite(width), 4 / width**2, 0.1 if objective.scaled else 0.0)
         covariance = linalg.inv(
-            self._widen_at_cusps(positive(curvature) + np.diag(floor + slope**2))
+            self._widen_at_cusps(positive_definite(curvature) + np.diag(floor + slope**2))
         )
         boxed, sd = objective.bounded, np.sqrt(np.diag(covariance))
         self.map = np.diag(sd)
@@ -63,7 +63,7 @@ class Profile:
             cross = covariance[np.ix_(~boxed, boxed)]
             follow = np.linalg.solve(covariance[np.ix_(boxed, boxed)], cross.T).T
             rest = covariance[np.ix_(~boxed, ~boxed)] - follow @ cross.T
-            self.map[np.ix_(~boxed, ~boxed)] = linalg.cholesky(positive(rest), lower=True)
+            self.map[np.ix_(~boxed, ~boxed)] = linalg.cholesky(positive_definite(rest), lower=True)
             self.map[np.ix_(~boxed, boxed)] = follow * sd[boxed]
         self.box = np.clip(([objective.lower, objective.upper] - self.origin) / sd, -_FAR, _FAR)
         self._loglik = lru_cache(4)(lambda y: objective(self._w(y)))

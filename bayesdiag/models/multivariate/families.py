@@ -88,7 +88,7 @@ class Family:
         return float(-0.5 * len(y) * np.log(2 * np.pi) - skew)
 
     def tallies(self, y: Array) -> Array:
-        """Rows of a value and a count, for ``numerics.families.steady``."""
+        """Rows of a value and a count, for ``numerics.families.dispersion_part``."""
         if self.name == "negative_binomial":
             return np.column_stack(np.unique(y, return_counts=True))
         gamma = self.kind == codes.GAMMA and len(y)

@@ -36,7 +36,7 @@ def one_factor(
     variance: float,
     nu: float,
     free_nu: bool,
-    fineness: float,
+    resolution: float,
     slopes: Array,
     hazards: Array,
 ) -> tuple[float, float, float]:
@@ -50,13 +50,13 @@ def one_factor(
 
     ``slopes`` receives the derivatives in ``a``; ``hazards`` is work space. The trapezoid rule
     walks out both ways from the mode until the terms vanish, so it follows the mass however far
-    into a tail that is. ``fineness`` divides its step.
+    into a tail that is. ``resolution`` divides its step.
     """
     sd = math.sqrt(variance)
     step, probit, heavy, agree, weakest = 1.0e9, True, False, True, np.inf
     for k in range(n):
         if k == 0 or links[k] != links[k - 1]:
-            step = min(step, step_size(links[k], sd, float(n), nu) / fineness)
+            step = min(step, step_size(links[k], sd, float(n), nu) / resolution)
         probit &= links[k] == PROBIT
         heavy |= links[k] == STUDENT
         agree &= signs[k] == signs[0]

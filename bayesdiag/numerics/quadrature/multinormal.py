@@ -35,8 +35,8 @@ class Integral(NamedTuple):
     """
 
     values: Array
-    in_mean: Array
-    in_covariance: Array
+    d_mean: Array
+    d_covariance: Array
 
 
 def _apply(matrices: Array, vectors: Array) -> Array:
@@ -165,7 +165,7 @@ def _integrate(y: Array, n: Array, mean: Array, cov: Array, anchor: Array, nodes
     within -= total * np.eye(side) * (weights * moved).sum(-1, keepdims=True)
     across = weighted[:, 0, 1:] @ from_second[:, 1:].mT / mass[:, None, None]
     second = h + np.block([[within[:, 0], across], [across.mT, within[:, 1]]])
-    in_mean = a + _apply(shrink, first)
+    d_mean = a + _apply(shrink, first)
     spread = shrink @ (second - first[:, :, None] * first[:, None]) @ shrink.mT - shrink @ h
-    in_covariance = 0.5 * (spread + in_mean[:, :, None] * in_mean[:, None])
-    return Integral(laplace + np.log(mass), in_mean, in_covariance)
+    d_covariance = 0.5 * (spread + d_mean[:, :, None] * d_mean[:, None])
+    return Integral(laplace + np.log(mass), d_mean, d_covariance)

@@ -21,14 +21,6 @@ from ..links import log_ndtr, ndtri_exp
 from ..types import Array
 
 
-def partials_of(correlation: Array) -> Array:
-    """The canonical partial correlations of a positive-definite correlation matrix."""
-    factor = np.linalg.cholesky(correlation)
-    remaining = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1])
-    columns, rows = np.triu_indices(len(factor), 1)
-    return factor[rows, columns] / remaining[rows, columns]
-
-
 @jit
 def path_weight(a: Array, signs: Array, factor: Array, scores: Array, work: Array) -> float:
     """sum_k log Phi(limit_k), for one path of ``scores``. A sign of 0 leaves a variable free.

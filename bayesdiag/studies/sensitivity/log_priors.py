@@ -47,12 +47,12 @@ def term(model: Any, name: str, thetas: Array) -> Term:
     """
     import pymc as pm
 
-    from ...priors.matrices import unnamed
+    from ...priors.matrices import unnamed_variable
 
     space = model.definition.space
     if space.covariance is not None and name == space.covariance.name:
         matrices = space.params(thetas)[name]
-        return Term(_evaluate(pm.logp(unnamed(model.covariance_prior), matrices))[:, 0])
+        return Term(_evaluate(pm.logp(unnamed_variable(model.covariance_prior), matrices))[:, 0])
     p, prior = space[name], model.priors[name].distribution()
     values = thetas[:, space.slices[name]]
     if not model.is_truncated(p):

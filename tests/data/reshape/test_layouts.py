@@ -26,9 +26,7 @@ def same(model, expected, said=""):
     """The same likelihood, also when rebuilt as a saved fit would be."""
     assert loglik(model) == pytest.approx(loglik(expected), abs=1e-9)
     assert said in " ".join(model.definition.notes)
-    again = model.entry.factory(
-        model.definition.data, **model.definition.options
-    )
+    again = model.entry.factory(model.definition.data, **model.definition.options)
     assert loglik(again) == loglik(model)
     assert again.definition.options == model.definition.options
 

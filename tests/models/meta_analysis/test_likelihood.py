@@ -195,7 +195,7 @@ def test_the_sampled_form_averages_to_the_integrated_one(models, case):
     size, rng = 4000, np.random.default_rng(case)
     expected = model.definition.likelihood.pointwise_loglik(theta, 2)
     for i in (0, model.definition.n_units - 1):
-        kernel = model.definition.by_study.among([i]).kernel(len(theta), True)
+        kernel = model.definition.likelihood.by_study.among([i]).kernel(len(theta), True)
         # A proposal with heavy tails keeps the weights' variance finite.
         e = rng.standard_t(5, (size, kernel.size - len(theta)))
         values = kernel.rows(np.hstack([np.tile(theta, (size, 1)), e]))[0]

@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import bayesdiag as bd
+from bayesdiag.fit import result_of
 
 from ...tables_for_tests import QUIET, shared
 from . import oracles as oracle
@@ -158,7 +159,9 @@ def test_cloning_and_the_bootstrap_agree_with_direct_maximisation():
         abs(rows["estimate"] - direct["estimate"]) < 4 * rows["mcse"] + 0.1 * direct["se"]
     ).all()
     assert cloned.table("prediction").shape == (2, 3)
-    booted = bd.mle(model, bootstrap=60, seed=1, **QUIET)._result.replicates.iloc[:, :2]
+    booted = result_of(bd.mle(model, bootstrap=60, seed=1, **QUIET)).inference.replicates.iloc[
+        :, :2
+    ]
     assert (abs(booted.std() / direct["se"] - 1) < 4 / np.sqrt(2 * 60)).all()
 
 

@@ -195,7 +195,7 @@ def test_everything_survives_a_file(tmp_path, engine, tests):
 def test_a_table_that_does_not_exist_gets_a_message(fit):
     with pytest.raises(bd.DataError, match="Did you mean 'curves'"):
         fit.table("curve")
-    definition = result_of(fit).record.rebuilt()
+    definition = result_of(fit).record.model
     still = replace(
         known(meta(table(*BASE)), one_test_params("normal", 0)),
         theta=np.zeros(definition.space.size),

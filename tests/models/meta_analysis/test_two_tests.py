@@ -158,11 +158,11 @@ def test_the_pymc_model_has_the_density_that_is_sampled(options):
     density = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
     sizes, gaps = [p.size for p in model.definition.space.parameters], []
     for x in target.start + 0.3 * rng.standard_normal((3, len(target.start))):
-        plain = target.recentring.back(x[None])[0]
+        plain = target.recentring.backward(x[None])[0]
         point = zip(model.value_vars, np.split(plain, np.cumsum(sizes)), strict=True)
         logp, pi = density({variable.name: value for variable, value in point})
         np.testing.assert_allclose(pi, target.decode(x[None, : target.size])[1]["pi"][0])
-        slopes = (target.recentring.back(x + 1e-3 * np.eye(6, len(x))) - plain)[:, :6] / 1e-3
+        slopes = (target.recentring.backward(x + 1e-3 * np.eye(6, len(x))) - plain)[:, :6] / 1e-3
         gaps.append(target.kernel(np.append(x, [1, 1]))[0] - logp - np.linalg.slogdet(slopes)[1])
     # The compiled density leaves out constants.
     assert np.ptp(gaps) < 1e-5

@@ -29,7 +29,7 @@ from ....numerics.compiled.memory import floats, ints, scratch, shaped, vector
 from ....numerics.compiled.small import inverse_root
 from ....numerics.copula.copulas import NORMAL, log_density, pairs_at, row
 from ....numerics.copula.margins import WIDTH, parameter_gradient, quantile, score, set_margin
-from ....numerics.correlations import factor_back
+from ....numerics.correlations import factor_and_adjoint
 from ....numerics.multinomial import log_kernel
 from ....numerics.types import Array
 
@@ -165,7 +165,7 @@ def density(d: int) -> Entry:
         studies = shaped(handle, _STUDIES, (count, _INFORMATION + d, d))
         dependence, d_dependence = x[d * terms + d : p], gradient[d * terms + d : p]
         pairs, d_factor = _true_and_normal(ints(handle, _CODES), dependence), np.zeros((d, d))
-        on_heap = factor_back(dependence, d, d_factor, d_dependence)
+        on_heap = factor_and_adjoint(dependence, d, d_factor, d_dependence)
         factor = scratch((d, d))
         for a in range(d):
             for b in range(a + 1):
@@ -232,7 +232,7 @@ def density(d: int) -> Entry:
                 for t in range(terms):
                     gradient[order[a] * terms + t] += design[i * terms + t] * d_location
                 gradient[d * terms + order[a]] += d_spread
-        factor_back(dependence, d, d_factor, d_dependence)
+        factor_and_adjoint(dependence, d, d_factor, d_dependence)
         return value
 
     return entry
@@ -255,7 +255,7 @@ def draw_logits(handle: int, thetas: Array, sweeps: int, rng: np.random.Generato
     for draw in range(len(thetas)):
         dependence = thetas[draw, d * terms + d :]
         pairs = _true_and_normal(ints(handle, _CODES), dependence)
-        factor = factor_back(dependence, d, np.zeros((d, d)), unused)
+        factor = factor_and_adjoint(dependence, d, np.zeros((d, d)), unused)
         for i in range(count):
             _set_margins(margins, kind, order, floats(handle, _DESIGN), i, terms, thetas[draw])
             _standardise(d, studies[i], margins, factor, work, matrices)

@@ -26,7 +26,7 @@ from ....numerics.compiled.kernel import Entry, Kernel, call, sized
 from ....numerics.compiled.memory import floats, inner, ints, scratch, shaped, vector
 from ....numerics.compiled.small import inverse_root, multiply
 from ....numerics.copula.margins import BETA
-from ....numerics.correlations import factor_back
+from ....numerics.correlations import factor_and_adjoint
 from ....numerics.transforms import constrain_one
 from ....numerics.types import Array
 from .studies import StudyLikelihood
@@ -160,7 +160,7 @@ def _density(d: int) -> Entry:
                 sd[j] = scales[j] * math.sqrt(theta[order[j]])
                 d_spread[j] = 0.5 * sd[j] / theta[order[j]]
         d_factor, correlation = scratch((d, d)), scratch((d, d))
-        factor = factor_back(theta[d:], d, np.zeros((d, d)), d_theta[d:])
+        factor = factor_and_adjoint(theta[d:], d, np.zeros((d, d)), d_theta[d:])
         multiply(factor, factor, correlation, False, True)
 
         matrix, root, weight = scratch((d, d)), scratch((d, d)), scratch((d, d))
@@ -212,7 +212,7 @@ def _density(d: int) -> Entry:
                 matrix[j, m] = pair * sd[j]
                 d_theta[order[j]] += pair * correlation[j, m] * d_spread[j]
         multiply(matrix, factor, d_factor, False, False)
-        factor_back(theta[d:], d, d_factor, d_theta[d:])
+        factor_and_adjoint(theta[d:], d, d_factor, d_theta[d:])
         for a in range(q, p):
             gradient[a] += d_theta[a - q] * slopes[a - q]
         return value
@@ -284,7 +284,7 @@ class Standardised:
         """The log-posterior ``density``, as a function of the new variables."""
         return Kernel(self._entry, density.size, *self._data, density)
 
-    def back(self, draws: Array) -> Array:
+    def backward(self, draws: Array) -> Array:
         """Turn draws (n, size) of the new variables into draws of the original ones."""
         theta, latents = np.split(draws, [self._parameters], axis=1)
         original = Kernel(self._entry, self._parameters, *self._data).rows(theta)[1]

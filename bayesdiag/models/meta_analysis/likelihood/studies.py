@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ....numerics.compiled.kernel import Kernel
-from ....numerics.correlations import factor_back
+from ....numerics.correlations import factor_and_adjoint
 from ....numerics.quadrature import multinormal
 from ....numerics.types import Array
 from ..vine import CAP, Vine
@@ -61,11 +61,11 @@ class StudyLikelihood:
         correlation, scales = factor @ factor.T, np.outer(sd, sd)
         mean, covariance = self.design @ beta.reshape(d, -1).T, correlation * scales
         integral = multinormal.integrate(self.y, self.n, mean, covariance, self.anchor, nodes)
-        d_covariance = integral.in_covariance.sum(axis=0)
+        d_covariance = integral.d_covariance.sum(axis=0)
         d_beta, d_sd, d_dependence = np.split(gradient, [len(beta), len(beta) + d])
-        d_beta[:] = (integral.in_mean.T @ self.design).ravel()
+        d_beta[:] = (integral.d_mean.T @ self.design).ravel()
         d_sd[:] = 2 * (d_covariance * correlation) @ sd
-        factor_back(dependence, d, 2 * (d_covariance * scales) @ factor, d_dependence)
+        factor_and_adjoint(dependence, d, 2 * (d_covariance * scales) @ factor, d_dependence)
         return integral.values, gradient
 
     def quadratic(self, at: Array) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ from ....numerics.compiled.kernel import Entry, sized
 from ....numerics.compiled.memory import floats, ints, scratch, shaped, vector
 from ....numerics.compiled.small import add_scaled, dot, inverse_root, multiply
 from ....numerics.covariance import root_and_adjoint
-from ....numerics.families import eta_part, steady
+from ....numerics.families import dispersion_part, eta_part
 from ....numerics.types import Array
 
 # Columns of the outcomes: the family, its coefficients, its effects, and its dispersion or -1.
@@ -42,7 +42,7 @@ def _dispersions(x: Array, gradient: Array, outcomes: Array, tallies: Array) -> 
             phi[o] = x[outcomes[o, PHI]]
     for k in range(0, tallies.size, 3):
         o = int(tallies[k])
-        value, slope = steady(outcomes[o, KIND], tallies[k + 1], phi[o])
+        value, slope = dispersion_part(outcomes[o, KIND], tallies[k + 1], phi[o])
         total += tallies[k + 2] * value
         if outcomes[o, PHI] >= 0:
             gradient[outcomes[o, PHI]] += tallies[k + 2] * slope

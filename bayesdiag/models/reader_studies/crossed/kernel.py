@@ -44,7 +44,7 @@ INDEPENDENT, EXCHANGEABLE, UNSTRUCTURED, SITE_EFFECT = range(4)
 JOIN, TERMS, SD_READER, SHARED, NU, EFFECTS, LATENTS, MEMBERS, SITES, PER_SITE = range(10)
 # A cell's columns. EFFECT is -1 without reader effects.
 ROW, CLASS, EFFECT, LINK, MEMBER, WIDTH = range(6)
-# The other slots: fineness and a fixed nu; the design; cells; then the sets of readings.
+# The other slots: resolution and a fixed nu; the design; cells; then the sets of readings.
 REALS, MATRIX, CELLS, STARTS, ENTRIES = range(1, 6)
 Tables = tuple[Array, Array, Array]
 
@@ -153,7 +153,7 @@ def _joined_readings(
     """Fill the tables where each set is a site. ``shifted`` is m, (cells, nodes)."""
     log_p, slopes, extra = out
     at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
-    fineness, rule = floats(handle, REALS)[0], floats(handle, 9)
+    resolution, rule = floats(handle, REALS)[0], floats(handle, 9)
     free_nu, nodes, size = at[NU] >= 0, shifted.shape[1], max(at[PER_SITE], len(factor))
     copula = at[JOIN] != SITE_EFFECT
     link_nu = free_nu and not copula
@@ -196,7 +196,7 @@ def _joined_readings(
                     extra[u, q, 1 + i] = d_factor[i]
             else:
                 log_p[u, q], d_variance, d_nu = one_factor(
-                    n, a, signs, links, variance, nu, link_nu, fineness, d_a, hazards
+                    n, a, signs, links, variance, nu, link_nu, resolution, d_a, hazards
                 )
             for k in range(n):
                 c = entries[first + k] >> 1
@@ -222,11 +222,11 @@ def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     cells, eta, nu = _predictors(handle, x)
     partials, factor = _factor(at, x)
     step, heavy = _subject_step(at, x, cells, factor, nu)
-    fineness, units = floats(handle, REALS)[0], starts.size - 1
+    resolution, units = floats(handle, REALS)[0], starts.size - 1
     width = 1 + (factor.size if len(factor) > 2 else int(at[JOIN] != INDEPENDENT))
     reach, widened = REACH + 2.0 * heavy, False
     while True:
-        z, log_weights = normal_grid(step / fineness, reach, int(600 * fineness))
+        z, log_weights = normal_grid(step / resolution, reach, int(600 * resolution))
         shifted = np.empty((len(cells), z.size))
         for c in range(len(cells)):
             for q in range(z.size):

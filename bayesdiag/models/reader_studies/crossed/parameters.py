@@ -10,8 +10,7 @@ import numpy as np
 from ....core.parameters import Parameter, standard_deviation
 from ....core.space import Effects, ParameterSpace, Params
 from ....errors import DataError
-from ....numerics.correlations import correlations_of, matrix_of
-from ....numerics.quadrature.orthant import partials_of
+from ....numerics.correlations import correlations_of, matrix_of, partials_of
 from ....numerics.types import Array
 from ....priors.prior import Prior
 from ..strata import CLASSES

@@ -13,7 +13,7 @@ within its bounds, and then the subjects' effects t and u if those are sampled. 
 
     0    the link; the numbers of terms, t loadings, u loadings and groups of rho; the number of
          subjects if they are sampled, else 0; and the largest number of readings of a subject
-    1    the fineness
+    1    the resolution
     2    the design, (rows, terms)
     3    the pairs, (pairs, WIDTH)
     4    what limits rho: two rows of the design and a group, (limits, 3)
@@ -145,7 +145,7 @@ def _integrated(
 ) -> float:
     """The log-likelihood with t and u integrated out. Adds to ``d_loadings`` and to ``state``."""
     link, _, n_t, n_u, _, _, max_readings = ints(handle, 0)[:7]
-    fineness = floats(handle, 1)[0]
+    resolution = floats(handle, 1)[0]
     eta, rho = state[0], state[1]
     t_max, u_max = 0.0, 0.0
     for i in range(n_t):
@@ -153,10 +153,10 @@ def _integrated(
     for i in range(n_u):
         u_max = max(u_max, abs(loadings[n_t + i]))
     steps = (
-        step_size(link, t_max, float(max_readings), 0.0) / fineness if n_t else 0.0,
-        step_size(link, u_max, float(max_readings), 0.0) / fineness if n_u else 0.0,
+        step_size(link, t_max, float(max_readings), 0.0) / resolution if n_t else 0.0,
+        step_size(link, u_max, float(max_readings), 0.0) / resolution if n_u else 0.0,
     )
-    limit = int((80 if n_t and n_u else 1000) * fineness)
+    limit = int((80 if n_t and n_u else 1000) * resolution)
     reach = REACH
     while True:
         t, u, log_weights, rim = _plane(steps, reach, limit)

@@ -194,5 +194,7 @@ def test_probabilities_of_all_outcomes_sum_to_one(every_outcome, intercept, sd, 
 
 def test_gradient_work_does_not_grow_with_subjects():
     small, large = (bd.models.readers(design(n, 2, 2), site="site") for n in (2_000, 20_000))
-    assert not large.form.latents
-    assert [a.size for a in small.form.kernel.data] == [a.size for a in large.form.kernel.data]
+    assert not large.density.latents
+    assert [a.size for a in small.density.kernel.data] == [
+        a.size for a in large.density.kernel.data
+    ]

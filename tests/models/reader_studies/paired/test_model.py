@@ -200,7 +200,8 @@ def test_every_position_gives_a_probability_distribution(unlike_eyes, intercept,
     theta = np.array([intercept, slope, position])
     outcomes = ((n >> np.arange(6)) & 1 for n in range(64))
     assert sum(
-        np.exp(unlike_eyes.refitted(y).conditional()(theta)[0]) for y in outcomes
+        np.exp(unlike_eyes.with_observed(y).likelihood.conditional_loglik()(theta)[0])
+        for y in outcomes
     ) == pytest.approx(1, abs=1e-8)
 
 
