@@ -213,7 +213,8 @@ class Fit:
     def idata(self) -> Any:
         """The draws and the sampler's statistics, as the ``xarray.DataTree`` that ArviZ takes.
 
-        The posterior of a meta-analysis has a log-likelihood for each study, computed on first use.
+        A factory's posterior has a ``log_likelihood`` for each subject or study, computed when it
+        is first read. A unit's own effects are integrated out, and readers' effects are as drawn.
         """
         return to_idata(self._result)
 

@@ -107,7 +107,7 @@ def _hierarchical(name: str, given: Any, is_graph: bool) -> Prior | None:
         return None
     from pymc.printing import str_for_dist
 
-    from .hyperpriors import hyperparameters
+    from .graph.hyperpriors import hyperparameters
 
     if not hyperparameters(given):
         return None

@@ -17,8 +17,8 @@ from ..priors.prior import Prior
 from .entry import ModelEntry
 from .given_priors import HIERARCHICAL
 from .graph.definition import Graph
+from .graph.hyperpriors import with_hyperparameters
 from .graph.likelihood import DerivedLikelihood
-from .hyperpriors import with_hyperparameters
 from .model import Model
 from .parameters import Parameter
 from .space import Covariance

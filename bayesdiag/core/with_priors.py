@@ -36,6 +36,10 @@ class ModelWithPriors:
             if joint.warning and joint.warning not in model.warnings:
                 model.warnings.append(FitWarning(joint.warning, Kind.PRIOR))
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A graph's machine code stays behind, and is found again in the cache.
+        return {n: v for n, v in vars(self).items() if n != "density" or not self.is_graph}
+
     @cached_property
     def density(self) -> SamplingDensity:
         return self.definition.likelihood.sampling_density()

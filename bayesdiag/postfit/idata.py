@@ -2,28 +2,27 @@
 
 from typing import Any
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
-from ..inference.draws import posterior_thetas
 from ..inference.result import Result
+
+# Marks a group that is made again whenever it is wanted, and so is not saved.
+ON_REQUEST = "bayesdiag_on_request"
 
 
 def to_idata(result: Result) -> Any:
-    """The fit's one tree, with a log-likelihood for each unit where the model labels its units.
+    """The fit's one tree. A factory's posterior has a log-likelihood for each subject or study."""
+    if result.idata is not None:
+        return result.idata
+    record, group = result.record, None
+    wanted = result.method == "bayes" and "log_likelihood" not in result.groups
+    if wanted and record.entry and (units := record.model.likelihood.loo_units()):
+        from .pointwise import log_likelihood_group
 
-    That has shape (chains, draws, units), with each unit's own effects integrated out.
-    """
-    import xarray as xr
-
-    wanted = result.idata is None and result.method == "bayes" and result.record.pointwise
-    if wanted and "log_likelihood" not in result.groups:
-        model, posterior = result.record.model, result.groups["posterior"]
-        with threadpool_limits(1):
-            values = [model.likelihood.pointwise_loglik(x, 0) for x in posterior_thetas(result)]
-        coords = {dim: posterior[dim] for dim in ("chain", "draw")}
-        coords[model.unit] = model.unit_labels
-        loglik = np.reshape(values, [len(labels) for labels in coords.values()])
-        result.groups["log_likelihood"] = xr.Dataset({"result": (tuple(coords), loglik)}, coords)
-    result.idata = result.tree()
-    return result.idata
+        group = log_likelihood_group(result, units)
+        if record.pointwise:
+            # Studies are few, so theirs is computed now, and saved with the fit.
+            result.groups["log_likelihood"], group = group.load(), None
+    tree = result.tree()
+    if group is not None:
+        tree["log_likelihood"] = group.assign_attrs({ON_REQUEST: 1})
+    result.idata = tree
+    return tree

@@ -49,7 +49,7 @@ def loo(result: Result, progressbar: bool = False) -> pd.DataFrame:
         units, rows = loo_units(result.record), posterior_rows(result).reshape(chains, draws, -1)
         rows = rows[:, :: -(-chains * draws // _DRAWS)]
         with threadpool_limits(1):
-            level, error = _choose_level(units, rows[0], model.likelihood.n_levels)
+            level, error = choose_level(units, rows[0], model.likelihood.n_levels)
             by_chain = tracked(list(rows), "Leaving out", progressbar)
             values = np.array([units.log_likelihood(x, level) for x in by_chain])
         index, column = pd.Index(units.labels, name=model.unit), units.column  # type: ignore[assignment]
@@ -69,7 +69,7 @@ def _user_log_likelihood(result: Result) -> Array:
     return np.concatenate([x.reshape(*x.shape[:2], -1) for x in arrays], axis=2)
 
 
-def _choose_level(units: LooUnits, rows: Array, levels: int) -> tuple[int, float]:
+def choose_level(units: LooUnits, rows: Array, levels: int) -> tuple[int, float]:
     """The coarsest level of accuracy that a finer one confirms at a few draws, and its error."""
     x = rows[np.linspace(0, len(rows) - 1, 4).astype(int)]
     values, error = units.log_likelihood(x, 0), 0.0

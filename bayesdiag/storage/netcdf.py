@@ -11,6 +11,7 @@ import xarray as xr
 from .._files import near, replacing
 from ..errors import DataError
 from ..inference.result import Result
+from ..postfit.idata import ON_REQUEST
 from .json_tables import decode, encode
 from .migrations import MIGRATIONS
 from .schema import FORMAT_VERSION, from_json, to_json
@@ -21,6 +22,9 @@ _MAX_BYTES = 16 * 10**9
 def write_fit(result: Result, path: str | PathLike[str]) -> None:
     text = json.dumps(to_json(result), default=encode).encode()
     tree = result.tree().copy()
+    tree = tree.drop_nodes(
+        [name for name, node in tree.children.items() if ON_REQUEST in node.attrs]
+    )
     tree["bayesdiag"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
     tree.attrs["bayesdiag_format"] = FORMAT_VERSION
     with replacing(path) as partial:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..core.entry import ModelEntry
 from ..core.factory import without_pymc
+from ..core.given_priors import HIERARCHICAL
 from ..core.with_priors import ModelWithPriors
 from ..errors import DataError, check_choice
 from ..models.registry import ENTRIES
@@ -43,6 +44,11 @@ class ModelConfig:
             raise DataError(
                 f"{what} needs a model as a factory in bd.models made it, with nothing added, not "
                 f"{given}."
+            )
+        if above := [name for name, prior in model.priors.items() if prior.family == HIERARCHICAL]:
+            raise DataError(
+                f"{what} cannot take a prior that depends on other variables, as that of "
+                f"{above[0]!r} does. Give it plain numbers as arguments."
             )
         priors = {name: as_given(prior) for name, prior in model.given_priors.items()}
         # A prior that was worked out from the data must be worked out again from new data.

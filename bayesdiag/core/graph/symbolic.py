@@ -117,7 +117,9 @@ def _split(term: Any, varying: set[Any]) -> tuple[Any, Any]:
     # A part that is broadcast along an axis would count once in a sum over that, so stays whole.
     if varying.isdisjoint(ancestors([term])) and not any(term.broadcastable):
         return pt.zeros_like(term), term
-    op, given = (term.owner.op, term.owner.inputs) if term.owner else (None, [])
+    if term.owner is None:
+        return term, pt.zeros((1,) * term.ndim)
+    op, given = term.owner.op, term.owner.inputs
     scalar_op = getattr(op, "scalar_op", None) if isinstance(op, Elemwise) else None
     if isinstance(scalar_op, scalar.Add | scalar.Sub | scalar.Neg) or isinstance(op, Sum):
         variable, constant = zip(*(_split(each, varying) for each in given), strict=True)

@@ -56,10 +56,10 @@ class Block:
             np.append(self.constants[:-1], 1.0),
         )
         values = machine_code.evaluate(self.entry, x, z, self.rows, np.ones(n), asking, 2 * n)[0]
-        if np.isnan(values).any():
+        if np.isnan(values).any() or np.isinf(values[n:]).any():
             raise DataError(
                 f"The distribution of {self.observations.name!r} fails at the parameters' starts. "
-                "Check that its indices count from 0, and that its data have no gaps."
+                "Check that its indices count from 0, and that it allows the values observed."
             )
         return values[n:]
 

@@ -9,19 +9,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...core.graph.python_kernel import PythonKernel
 from ...core.likelihood import Recentring
 from ...core.model import Model, ParametricModel
 from ...core.parameters import Parameter
 from ...core.space import Params, Quantity
 from ...core.with_priors import ModelWithPriors
 from ...numerics.compiled.kernel import Kernel
-from ...numerics.transforms import constrain, unconstrain
+from ...numerics.transforms import constrain, constrain_slope, unconstrain
 from ...numerics.types import Array
 from ...priors.compiled import posterior_kernel, supports
 from ...priors.joint import joint_kernel
 
 if TYPE_CHECKING:
     from ...core.from_pymc import PyMCModel
+
+
+def _flat(handle: int, x_address: int, gradient_address: int) -> float:
+    return 0.0
 
 
 def _compilable(model: ModelWithPriors, p: Parameter) -> bool:
@@ -110,10 +115,25 @@ class LogDensity:
     def _with_priors(self, loglik: Kernel) -> Kernel:
         return posterior_kernel(loglik, self.priors, self.lower, self.upper, self.joint)
 
+    def _with_priors_in_python(self, loglik: PythonKernel) -> Kernel:
+        """As ``_with_priors``, at weights of 1, for a likelihood that compiled code cannot call."""
+        priors, p = self._with_priors(Kernel(_flat, loglik.size)), len(self.lower)
+
+        def log_posterior(x: Array) -> tuple[float, Array]:
+            theta, (log_prior, gradient) = constrain(x[:p], self.lower, self.upper), priors(x)
+            value, grad = loglik(np.append(theta, x[p:-2]))
+            grad[:p] *= constrain_slope(theta, self.lower, self.upper)
+            return log_prior + value, gradient + np.append(grad, [0.0, 0.0])
+
+        return PythonKernel(log_posterior, priors.size)
+
     def integrated_kernel(self) -> Kernel:
         """A factory model's density with subjects integrated out, to find its mode and shape."""
         assert self.factory_model is not None
-        kernel = self._with_priors(self.factory_model.likelihood.conditional_loglik())
+        loglik = self.factory_model.likelihood.conditional_loglik()
+        if isinstance(loglik, PythonKernel):
+            return self._with_priors_in_python(loglik)
+        kernel = self._with_priors(loglik)
         return self.recentring.around(kernel) if self.recentring else kernel
 
     def decode(self, draws: Array, effects: bool = True) -> tuple[Array, Params]:
@@ -142,5 +162,5 @@ class LogDensity:
         rows = self.model.quantities(variables)
         if self.factory_model is None or self.graph is None:
             return rows
-        built = self.graph.space.model.built
+        built = set(self.graph.space.model.built) - set(self.graph.space.model.hyperparameters)
         return rows + [q for q in self.graph.quantities(variables) if q.name not in built]

@@ -278,7 +278,18 @@ class Whitening:
             root[position, position] = 1 / np.sqrt(1 + len(group))
         centre = density.start.copy()
         centre[:p], centre[density.size : density.size + j] = point[:p], effects
-        return cls(centre, root, scales, spectra, bases, follow, np.zeros(0))
+
+        def modes_at(x: Array) -> Array | None:
+            return model.likelihood.latent_modes(constrain(x, density.lower, density.upper))
+
+        # Where the data pin a unit's effects down, those must move whenever theta does.
+        track = np.zeros(0)
+        if not j and (modes := modes_at(point)) is not None:
+            moves = 0.5 * root[:p, :p].T
+            slopes = [np.subtract(modes_at(point + d), modes_at(point - d)) for d in moves]
+            centre[density.size :], track = modes, np.zeros((len(modes), density.size))
+            track[:, :p] = np.linalg.solve(2 * moves, slopes).T
+        return cls(centre, root, scales, spectra, bases, follow, track)
 
     def adapted(self, base: Array, draws: Array, shrink: float) -> "Whitening":
         """Centre on the draws of the last stage of cloning, with variances times ``shrink``."""

@@ -24,7 +24,7 @@ from .bootstrap import bootstrap_rows
 from .estimates import NOT_ESTIMABLE, Estimates, Restart
 from .objective import Objective, Optimum
 from .profile import Profile
-from .wald import wald_summary
+from .wald import WaldSummary, wald_summary
 
 # Curvatures and profiles need the likelihood only to this error.
 _WORKING_TOLERANCE = 0.02
@@ -56,6 +56,8 @@ def maximum_likelihood(
                 f"{shift:.2g} standard errors in the estimates. Check them with bd.clone, which "
                 "does not use these integrals.",
             )
+        if not model.space.scaled and not (wald.table["verdict"] == NOT_ESTIMABLE).any():
+            _warn_of_equal_maximum(wald, final)
         if bootstrap and model.identification.separation():
             bootstrap, ci_kind = 0, "profile" if ci_kind == "bootstrap" else ci_kind
             warning = "The bootstrap fails under separation, so it was left out."
@@ -75,6 +77,26 @@ def maximum_likelihood(
         diagnostics = errors | {"converged": bool(final.converged)}
         fields = {"loglik": final.value, "settings": settings, "diagnostics": diagnostics}
         return assemble_result(given, "mle", wald, estimates, **fields)
+
+
+def _warn_of_equal_maximum(wald: WaldSummary, optimum: Optimum) -> None:
+    """For a user's model, whose symmetries nobody has declared."""
+    objective = wald.objective
+    for other in objective.other_optima:
+        # With a valley between them, they are two maxima and not one that is flat.
+        equal = abs(other.value - optimum.value) < 1e-2
+        if equal and objective((other.w + optimum.w) / 2)[0] < optimum.value - 0.05:
+            moved = np.abs(other.w - optimum.w) ** 2 * np.abs(np.diag(optimum.curvature)) > 0.01
+            pairs = zip(objective.keys, objective.theta(other.w), moved, strict=True)
+            values = [f"{key} = {value:.4g}" for key, value, differs in pairs if differs]
+            wald.warnings.add(
+                Kind.SEVERAL_MAXIMA,
+                "The likelihood has two equal maxima, if not more: the one shown, and one with "
+                f"{listed(values, quote=False)}. The data cannot choose between them, and the "
+                "intervals are of one alone. If these are a mixture's components, put them in "
+                "order by a constraint.",
+            )
+            return
 
 
 def _objectives(level: int, model: Model) -> Callable[[Array], Objective]:
@@ -129,6 +151,7 @@ def best_of_starts(objective: Objective, optimum: Optimum) -> Optimum:
         starts = objective.model.identification.other_starts(objective.theta(optimum.w))
         metric = positive_definite(optimum.curvature) + np.eye(len(optimum.w)) if starts else None
         optima = [objective.maximise(objective.w(start), metric, 1e-4) for start in starts]
+        objective.other_optima = optima
         best = max(optima, key=lambda other: other.value, default=optimum)
         if not best.value > optimum.value + 1e-3:
             return optimum

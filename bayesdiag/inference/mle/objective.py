@@ -45,6 +45,8 @@ class Objective:
     """
 
     def __init__(self, model: ParametricModel, loglik: LogLik) -> None:
+        # Where the searches from the model's other starts ended.
+        self.other_optima: list[Optimum] = []
         self.model, self.loglik, self.scaled = model, loglik, model.space.scaled
         parameters = model.space.parameters
         blocks = [

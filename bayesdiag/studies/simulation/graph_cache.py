@@ -25,8 +25,11 @@ def _forward(handle: int, x_address: int, gradient_address: int) -> float:
 
 
 def signature(model: Any) -> str | None:
-    """Equal for two models whose graphs differ only in the likelihood; None if none is needed."""
-    if not needs_graph(model):
+    """Equal for two models whose graphs differ only in the likelihood; None if none is needed.
+
+    A graph form holds its data itself, so cannot be lent. The cache on disk serves it instead.
+    """
+    if model.is_graph or not needs_graph(model):
         return None
     space, density = model.definition.space, model.density
     # A range that moves with other parameters does so by way of the design.

@@ -18,17 +18,7 @@ from bayesdiag.numerics.copula.copulas import COPULAS
 
 from ...tables_for_tests import differenced
 from . import oracles as oracle
-from .tables import (
-    BASE,
-    ONE,
-    PUBLISHED,
-    TWO,
-    markers,
-    one_study,
-    one_test_params,
-    table,
-    two_test_params,
-)
+from .tables import BASE, ONE, PUBLISHED, TWO, markers, one_study, one_test_params, table, two_test_params
 
 meta, two_tests = bd.models.meta, bd.models.meta_two_tests
 MARGINS = ["normal", "beta"]

@@ -8,7 +8,7 @@ each site j. The kernel computes the first integral, and ``marginal_loglik`` the
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -190,10 +190,15 @@ class CrossedLikelihood(Likelihood):
         order = np.argsort(subject.codes, kind="stable")
         starts = np.append(0, np.cumsum(np.bincount(subject.codes)))
         every = np.arange(self.n_effects)
-        blocks = [self._block(order[starts[i] : starts[i + 1]], every) for i in distinct(column)[1]]
+
+        @cache
+        def blocks() -> list[Block]:
+            return [
+                self._block(order[starts[i] : starts[i + 1]], every) for i in distinct(column)[1]
+            ]
 
         def log_likelihood(x: Array, level: int) -> Array:
-            return np.column_stack([each.rows(x)[0] for each in self._kernels(blocks, level)])
+            return np.column_stack([each.rows(x)[0] for each in self._kernels(blocks(), level)])
 
         return LooUnits(subject.names, subject.codes, column, log_likelihood)
 

@@ -7,7 +7,7 @@ from pymc.logprob.abstract import MeasurableOp
 from pytensor.graph import graph_replace
 from pytensor.graph.traversal import toposort
 
-from ..errors import DataError
+from ...errors import DataError
 
 # These take whole distributions as arguments, which are no variables of the model.
 _COMPOSITE = (pm.Mixture.rv_type, pm.Censored.rv_type)
