@@ -13,7 +13,14 @@ import numpy as np
 
 import bayesdiag as bd
 from tests.models.meta_analysis import oracles as oracle
-from tests.models.meta_analysis.tables import EIGHT, ONE, TWO, one_study, one_test_params, two_test_params
+from tests.models.meta_analysis.tables import (
+    EIGHT,
+    ONE,
+    TWO,
+    one_study,
+    one_test_params,
+    two_test_params,
+)
 
 MARGINS = ("normal", "beta")
 SIGNS = {

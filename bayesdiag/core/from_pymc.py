@@ -252,8 +252,8 @@ class PyMCModel(ParametricModel):
     def _check(self, logp: Any) -> None:
         if any(isinstance(node.op, KernelOp) for node in toposort([logp])):
             self.warnings.append(
-                "This model was made from a factory's, as by pm.do, and has lost its measures, such "
-                "as sensitivity. To keep the main ones, give the factory form='graph'."
+                "This model was made from a factory's, as by pm.do, and has lost its measures, "
+                "such as sensitivity. To keep the main ones, give the factory form='graph'."
             )
         try:
             # Compiled code would read past the array's end, and give a wrong answer in silence.

@@ -55,7 +55,7 @@ class FactoryModel(ModelWithPriors, pm.Model):
         return len(self.observed_RVs + self.potentials) == self._n_observed
 
     def _parameters(self) -> tuple[dict[str, Any], Any]:
-        """Register them. Returns them by name, and as one vector of theta and the shared effects."""
+        """Register them. Returns them by name, and theta with the shared effects."""
         space, pieces = self.definition.space, []
         variables = {name: pt.as_tensor(_widened(x)) for name, x in space.constants.items()}
         for p in space.parameters:

@@ -8,7 +8,13 @@ from scipy import signal, stats
 
 import bayesdiag as bd
 from bayesdiag.studies.model_config import ModelConfig
-from bayesdiag.studies.sensitivity import comparison, conclusions, log_priors, power_scaling, reweighting
+from bayesdiag.studies.sensitivity import (
+    comparison,
+    conclusions,
+    log_priors,
+    power_scaling,
+    reweighting,
+)
 from bayesdiag.studies.sensitivity import run as sensitivity
 
 from ..models.meta_analysis.tables import markers, thrombosis

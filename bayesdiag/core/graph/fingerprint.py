@@ -33,7 +33,7 @@ def without_data(output: Any, constants: Any) -> tuple[Any, Array]:
 
 
 def fingerprint(outputs: list[Any], inputs: list[Any]) -> str | None:
-    """Equal only for graphs that compute the same. None if one has an operation of the user's own."""
+    """Equal only for graphs that compute the same. None if it has a user's own operation."""
     try:
         return _graph(outputs, inputs)
     except _UnknownError:
@@ -74,7 +74,7 @@ def _described(value: Any) -> str:
         return kind.__qualname__
     settings = [_described(getattr(value, name)) for name in getattr(value, "__props__", ())]
     if isinstance(value, HasInnerGraph):
-        # A user may give these a gradient, or a loop's settings, that the inner graph does not show.
+        # These may have a gradient, or a loop's settings, that the inner graph does not show.
         if kind.__name__ in ("OpFromGraph", "Scan", "ScalarLoop"):
             raise _UnknownError
         settings.append(_graph(value.inner_outputs, value.inner_inputs))

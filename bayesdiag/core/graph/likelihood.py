@@ -59,7 +59,7 @@ class DerivedLikelihood(Likelihood):
 
     @cached_property
     def _sets(self) -> tuple[Sets | None, Sets, Array]:
-        """The distinct groups and units, and each unit's place among those; -1 if it has no term."""
+        """The distinct groups and units, and each unit's place among those (-1 with no term)."""
         groups, items, unit = None, self._representative, self.unit
         if self.dimensions[1]:
             group = np.concatenate([np.asarray(each.group) for each in self.graph.observations])

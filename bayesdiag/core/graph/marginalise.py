@@ -118,7 +118,7 @@ def modes_of(integrand: Integrand, m: int, dimension: int) -> Array:
 def _joint(
     integrand: Integrand, chosen: Array, z: Array, rows: Array, v: Array
 ) -> tuple[Batch, Array, Array]:
-    """For v of shape (rows, points, dimension): the batch, log p(y | v) phi(v), and its gradient."""
+    """At v (rows, points, dimension): the batch, log p(y | v) phi(v), and its gradient."""
     rows = np.repeat(rows, v.shape[1])
     batch = integrand(chosen[rows], np.hstack([z[rows], v.reshape(len(rows), -1)]))
     log_p = batch.values.reshape(v.shape[:2]) - 0.5 * np.einsum("mqd,mqd->mq", v, v)

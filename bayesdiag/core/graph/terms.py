@@ -64,7 +64,7 @@ class Block:
         return values[n:]
 
     def _key(self) -> str | None:
-        """All that the machine code depends on, of which the table's size and values are no part."""
+        """All that the machine code depends on, which the table's size and values are not."""
         space, kind = self.space, type(self.space)
         functions = (self.observations.distribution, kind.bounds_graph, kind.derived_graph)
         code = [_source(function) for function in functions]
@@ -125,8 +125,8 @@ class Terms:
     def kernel(self, weights: Array) -> Kernel:
         """The weighted sum of the terms, in theta, the shared effects, and then each other effect.
 
-        An effect's elements run level by level, and within a level component by component. Constants
-        are left out.
+        An effect's elements run level by level, and within a level component by component.
+        Constants are left out.
         """
         graph, kernels = self.graph, []
         sizes = [len(graph.levels(effect)) * effect.size for effect in graph.effects]

@@ -18,7 +18,17 @@ from bayesdiag.numerics.copula.copulas import COPULAS
 
 from ...tables_for_tests import differenced
 from . import oracles as oracle
-from .tables import BASE, ONE, PUBLISHED, TWO, markers, one_study, one_test_params, table, two_test_params
+from .tables import (
+    BASE,
+    ONE,
+    PUBLISHED,
+    TWO,
+    markers,
+    one_study,
+    one_test_params,
+    table,
+    two_test_params,
+)
 
 meta, two_tests = bd.models.meta, bd.models.meta_two_tests
 MARGINS = ["normal", "beta"]
@@ -185,7 +195,7 @@ def test_the_sampled_form_averages_to_the_integrated_one(models, case):
     size, rng = 4000, np.random.default_rng(case)
     expected = model.definition.likelihood.pointwise_loglik(theta, 2)
     for i in (0, model.definition.n_units - 1):
-        kernel = model.definition.likelihood.by_study.among([i]).kernel(len(theta), True)
+        kernel = model.definition.kernel_likelihood.by_study.among([i]).kernel(len(theta), True)
         # A proposal with heavy tails keeps the weights' variance finite.
         e = rng.standard_t(5, (size, kernel.size - len(theta)))
         values = kernel.rows(np.hstack([np.tile(theta, (size, 1)), e]))[0]

@@ -12,7 +12,15 @@ from bayesdiag.fit import result_of
 
 from ...tables_for_tests import QUIET, shared
 from . import oracles as oracle
-from .tables import BASE, one_test_params, recovered, reference_fits, reference_key, table, thrombosis
+from .tables import (
+    BASE,
+    one_test_params,
+    recovered,
+    reference_fits,
+    reference_key,
+    table,
+    thrombosis,
+)
 
 meta = bd.models.meta
 ONE_CORE = {"seed": 1, "cores": 1, **QUIET}
