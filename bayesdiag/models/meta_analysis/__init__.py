@@ -70,7 +70,7 @@ def meta(
     >>> model = bd.models.meta(pd.read_csv("models/thrombosis.csv"))
     >>> fit = bd.mle(model)
     >>> fit.summary().loc[["sensitivity", "specificity"], "estimate"].round(2).tolist()
-    XXX
+    [0.76, 0.97]
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     studies = Studies(data, ONE_TEST, study, formula)
@@ -143,7 +143,7 @@ def meta_two_tests(
     >>> studies = pd.read_csv("models/two-markers-simulated.csv")
     >>> model = bd.models.meta_two_tests(studies, margins="beta", copula="frank")
     >>> sorted(variable.name for variable in model.free_RVs)
-    ['gamma', 'pi_logit', 'tau']
+    ['gamma', 'pi_logit', 'study_z', 'tau']
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     studies = Studies(data, TWO_TESTS, study)
