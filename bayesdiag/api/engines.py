@@ -99,7 +99,7 @@ def mle(
         wald, profile or bootstrap. The default is profile likelihood on or near a boundary,
         and otherwise Wald on a scale that respects each range.
     bootstrap : int
-        ParametricModel-bootstrap replicates. If given, they make the default intervals.
+        Parametric-bootstrap replicates. If given, they make the default intervals.
     seed : int, optional
         For the bootstrap; nothing else is random.
     cores : int, optional
@@ -224,7 +224,7 @@ def pairwise(
         Simulated tables that estimate the score's variance. The standard errors have a relative
         Monte Carlo error of about one over the root of twice this.
     bootstrap : int
-        ParametricModel-bootstrap replicates. If given, they make the default intervals.
+        Parametric-bootstrap replicates. If given, they make the default intervals.
     cores : int, optional
         Processes for the bootstrap. By default a long one uses all cores.
     scheduler : distributed.Client or str, optional
