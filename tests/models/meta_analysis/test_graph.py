@@ -10,7 +10,8 @@ from ...tables_for_tests import ROOT
 from .. import graph_checks
 
 THROMBOSIS = bd.read_table(ROOT / "models" / "thrombosis.csv")
-one_test = partial(bd.models.meta, THROMBOSIS[:12])
+# The second study has no diseased subjects, and ArviZ cannot leave out a constant.
+one_test = partial(bd.models.meta, THROMBOSIS[2:14])
 
 
 @pytest.mark.parametrize("tau", [-1.0, -0.3, 0.6])
