@@ -21,7 +21,8 @@ table = bd.read_table(work.path(job["folder"]))
 
 
 def built():
-    return getattr(bd.models, work.model)(table, **work.options, priors=work.priors)
+    factory = getattr(bd.models, work.model)
+    return factory(table, **work.options, form=job.get("form"), priors=work.priors)
 
 
 def maxima():

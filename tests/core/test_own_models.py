@@ -1,13 +1,16 @@
 """Users' models in forms that trip a naive optimiser, or hide their random effects."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 
 import bayesdiag as bd
 from bayesdiag.inference.latents import likely_latent
 
-from ..tables_for_tests import QUIET
+from ..tables_for_tests import QUIET, microaneurysms
 
 X = np.linspace(-1, 1, 20)
 GROUP = np.arange(20) % 5
@@ -99,3 +102,48 @@ def test_a_variable_may_have_any_name(name):
         assert fit.summary().loc[name, "estimate"] == pytest.approx(0.9, abs=0.01)
     with pytest.raises(bd.DataError, match="needs a model from"):
         bd.pairwise(model)
+
+
+@pytest.mark.parametrize("engine", ["sample", "mle", "clone"])
+def test_an_index_past_the_end_is_refused_before_any_fit(engine):
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("a", 0, 50, shape=5)[GROUP + 1], 1, observed=10.0 * GROUP)
+    with pytest.raises(bd.DataError, match=r"index 5 is out of bounds.*counts from 0"):
+        getattr(bd, engine)(model, **QUIET)
+
+
+def test_coordinates_of_any_kind_are_kept_and_saved(tmp_path):
+    coords = {
+        "cell": pd.MultiIndex.from_product([["a", "b"], [1]]),
+        "age": pd.cut(X, 2).categories,
+        "left/right": ["left", "right"],
+        "day": pd.date_range("2020-01-01", periods=2),
+    }
+    with pm.Model(coords=coords) as model:
+        for i, dim in enumerate(coords):
+            pm.Normal(f"y{i}", pm.Normal(f"m{i}", dims=dim), 1, observed=[-2.0, 2.0])
+    bd.sample(model, seed=1, draws=300, **QUIET).save(tmp_path / "fit.nc")
+    posterior = bd.load(tmp_path / "fit.nc").idata["posterior"]
+    assert posterior["cell"].to_numpy().tolist() == ["('a', 1)", "('b', 1)"]
+    assert posterior["age"].to_numpy().tolist() == ["(-1.002, 0.0]", "(0.0, 1.0]"]
+    assert posterior["day"].dtype.kind == "M"
+    # The posterior is N(1, 1/2), so the mean of 1,200 draws has an error of about 0.02.
+    assert float(posterior["m2"].sel(left_right="right").mean()) == pytest.approx(1, abs=0.1)
+
+
+def test_pm_do_on_the_default_form_says_that_the_measures_are_lost():
+    done = pm.do(bd.models.paired(microaneurysms()), {"rho_position": 0.5})
+    assert "form='graph'" in "".join(bd.mle(done, ci_kind="wald", **QUIET).warnings)
+
+
+@pytest.mark.parametrize(("weights", "count"), [([0.5, 0.5], 1), ([0.3, 0.7], 0)])
+def test_two_equal_maxima_are_said_to_be_two(weights, count):
+    y = np.append(X - 3, X[:8] + 3)
+    with pm.Model() as model:
+        pm.NormalMixture("y", weights, pm.Normal("mu", 0, 5, shape=2), sigma=1, observed=y)
+    fit = bd.mle(model, **QUIET)
+    said = [text for text in fit.warnings if text.kind == "several_maxima"]
+    assert len(said) == count
+    for text in said:
+        other = [float(value) for value in re.findall(r"mu\[\d\] = (-?\d[\d.]*\d|-?\d)", text)]
+        assert other == pytest.approx(fit.params["mu"][::-1], abs=0.01)

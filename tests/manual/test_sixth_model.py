@@ -2,12 +2,14 @@
 
 import importlib
 import json
+import pickle
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import bayesdiag as bd
 from bayesdiag.cli import main
@@ -16,12 +18,11 @@ from bayesdiag.models.registry import ENTRIES
 from ..report.pages import Page
 from ..tables_for_tests import QUIET, ROOT, differenced
 
-TRUE = {"sensitivity": 0.75, "rho": 0.3}
+TRUE = {"mu": 1.2, "sd": 1.3}
 ENGINES = {
-    "sample": {"seed": 1},
+    "sample": {"seed": 1, "draws": 500},
     "mle": {},
-    "clone": {"seed": 1, "draws": 500},
-    "pairwise": {"seed": 1},
+    "clone": {"seed": 1, "draws": 200, "k": (1, 8), "chains": 2},
 }
 
 
@@ -35,18 +36,50 @@ def model():
     del ENTRIES["lesions"]
 
 
+def by_patient(model, theta):
+    """The trapezoid rule on a fine grid, which is exact to rounding for so smooth a curve."""
+    data, z = model.definition.data, np.linspace(-9, 9, 361)
+    p = special.expit(theta[0] + theta[1] * z)
+    chances = stats.binom.pmf(data[["found"]], data[["lesions"]], p)
+    return np.log(chances @ stats.norm.pdf(z) * (z[1] - z[0]))
+
+
 def oracle(model, theta):
-    (p, rho), data = theta, model.definition.data
-    size = 1 / rho - 1
-    return stats.betabinom.logpmf(data.found, data.lesions, p * size, (1 - p) * size).sum()
+    return by_patient(model, theta).sum()
 
 
-def test_its_likelihood_is_the_beta_binomial(model):
-    theta = np.array([0.6, 0.2])
-    found = model.definition.likelihood.marginal_loglik(0)(theta)
-    assert found.value == pytest.approx(oracle(model, theta), abs=1e-9)
-    np.testing.assert_allclose(found.gradient, differenced(lambda x: oracle(model, x), theta), 1e-6)
-    assert isinstance(model, pm.Model)
+def test_its_likelihood_and_gradient_are_the_integrals(model):
+    theta = np.array([0.6, 2.0])
+    value, gradient, _ = model.definition.likelihood.marginal_loglik(3)(theta)
+    assert value == pytest.approx(oracle(model, theta), abs=1e-6)
+    np.testing.assert_allclose(gradient, differenced(lambda x: oracle(model, x), theta), 1e-5)
+
+
+def test_it_is_short_and_an_ordinary_pymc_model(model):
+    assert len((ROOT / "docs" / "examples" / "lesions.py").read_text().splitlines()) < 100
+    assert list(model.named_vars) == ["mu", "sd", "patient_z", "found", "sensitivity"]
+    value = pm.do(model, TRUE)["sensitivity"].eval(mode="FAST_COMPILE")
+    assert value == pytest.approx(bd.measures(model, TRUE)["sensitivity"])
+    assert (
+        pickle.loads(cloudpickle.dumps(model)).definition.observed.sum()
+        == model.definition.observed.sum()
+    )
+
+
+def test_each_patients_likelihood_and_influence(model):
+    fit = bd.sample(model, seed=1, draws=100, chains=2, **QUIET)
+    theta = [float(fit.idata["posterior"][name][1, 7]) for name in TRUE]
+    pointwise = fit.idata["log_likelihood"]["result"][1, 7]
+    assert pointwise["patient"].size == 200
+    # The level is chosen for an error of 0.1 in the sum.
+    assert np.abs(pointwise - by_patient(model, theta)).sum() < 0.1
+    assert 1 < fit.table("loo")["p_loo"].sum() < 3
+    data, build = model.definition.data, model.entry.factory
+    without = bd.log_likelihood(build(data[1:]), TRUE)
+    dropped = model.definition.drop_unit(0).likelihood.marginal_loglik(3)(
+        np.array([*TRUE.values()])
+    )
+    assert dropped.value == pytest.approx(without, abs=1e-4)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -54,7 +87,7 @@ def test_each_engine_fits_it_and_the_saved_fit_gets_a_report(engine, model, tmp_
     fit = getattr(bd, engine)(model, **ENGINES[engine], **QUIET)
     rows = fit.summary().loc[list(TRUE)]
     assert (np.abs(rows["estimate"] - list(TRUE.values())) < 3.5 * rows["se"]).all()
-    assert rows["se"].max() < 0.07
+    assert rows["se"].max() < 0.3
     fit.save(tmp_path / "fit.nc")
     loaded = bd.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
@@ -66,7 +99,7 @@ def test_each_engine_fits_it_and_the_saved_fit_gets_a_report(engine, model, tmp_
 def test_the_command_line_finds_its_maximum(model, tmp_path, capsys):
     model.definition.data.to_csv(tmp_path / "patients.csv", index=False)
     assert main(["fit", "lesions", str(tmp_path / "patients.csv"), "--method=mle", "--json"]) == 0
-    best = optimize.minimize(lambda x: -oracle(model, x), [0.7, 0.3], method="Nelder-Mead")
+    best = optimize.minimize(lambda x: -oracle(model, x), [1.0, 1.0], method="Nelder-Mead")
     assert json.loads(capsys.readouterr().out)["loglik"] == pytest.approx(-best.fun, abs=1e-4)
 
 

@@ -13,7 +13,8 @@ import hashlib
 import sys
 import types
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -21,6 +22,8 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.environment import Environment
 
 from ...numerics.compiled.jit import stamped
 from ...numerics.compiled.kernel import SIGNATURE, Kernel
@@ -95,10 +98,30 @@ def compiled(key: str | None, build: Callable[[], Any]) -> Any:
 def _compile(name: str, build: Callable[[], Any] | None) -> Any:
     """Without ``build`` only the cache can give the entry, as it has no function to call."""
     with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
-        function = build().vm.jit_fn if build else None
-        names = globals() | {"_function": function}
-        entry = types.FunctionType(_entry.__code__, names, f"graph_{name}")
-        return numba.cfunc(SIGNATURE, cache=bool(name))(stamped(entry))
+        function = None
+        if build is not None:
+            function = build().vm.jit_fn
+            function.compile((numba.float64[::1],) * 5)
+        entry = types.FunctionType(
+            _entry.__code__, globals() | {"_function": function}, f"graph_{name}"
+        )
+        with _without_idle_modules():
+            return numba.cfunc(SIGNATURE, cache=bool(name))(stamped(entry))
+
+
+@contextmanager
+def _without_idle_modules() -> Iterator[None]:
+    """Numba saves the module of each function that the entry calls, and imports it on loading.
+
+    That would import PyTensor. Only a function that holds Python objects has any use for it.
+    """
+    with global_compiler_lock:
+        can_cache = Environment.can_cache
+        Environment.can_cache = lambda self: bool(self.consts) and can_cache(self)
+        try:
+            yield
+        finally:
+            Environment.can_cache = can_cache
 
 
 @cache

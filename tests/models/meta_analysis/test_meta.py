@@ -26,11 +26,15 @@ meta = bd.models.meta
 ONE_CORE = {"seed": 1, "cores": 1, **QUIET}
 
 
-def test_every_fit_that_r_made_by_quadrature():
+@pytest.mark.parametrize("form", [None, pytest.param("graph", marks=pytest.mark.slow)])
+def test_every_fit_that_r_made_by_quadrature(form):
     fits = list(reference_fits())
     assert len(fits) == 12
     for name, data, formula, expected in fits:
-        fit, random = bd.mle(meta(data, formula), ci_kind="wald"), expected["random"]["study"]
+        fit, random = (
+            bd.mle(meta(data, formula, form=form), ci_kind="wald"),
+            expected["random"]["study"],
+        )
         summary = fit.summary()
         assert fit.loglik == pytest.approx(expected["loglik"], abs=0.002), name
         assert summary.loc["correlation", "estimate"] == pytest.approx(random["corr"], abs=0.005)
@@ -42,8 +46,9 @@ def test_every_fit_that_r_made_by_quadrature():
         assert any("boundary" in w for w in fit.warnings) == (random["corr"] == -1), name
 
 
-def test_telomerase_has_its_correlation_on_the_boundary():
-    fit = bd.mle(meta(bd.read_table(shared("telomerase.csv"))))
+@pytest.mark.parametrize("form", [None, pytest.param("graph", marks=pytest.mark.slow)])
+def test_telomerase_has_its_correlation_on_the_boundary(form):
+    fit = bd.mle(meta(bd.read_table(shared("telomerase.csv")), form=form))
     row = fit.summary().loc["correlation"]
     assert (row["estimate"], row["verdict"], row["interval"]) == (-1, "on a boundary", "profile")
     assert row["lower"] == -1 < row["upper"] < 0
