@@ -101,7 +101,8 @@ def _compile(name: str, build: Callable[[], Any] | None) -> Any:
         function = None
         if build is not None:
             function = build().vm.jit_fn
-            function.compile((numba.float64[::1],) * 5)
+            # Apart from the entry, so that PyTensor caches its own pieces as it always does.
+            function.get_call_template((numba.float64[::1],) * 5, {})
         entry = types.FunctionType(
             _entry.__code__, globals() | {"_function": function}, f"graph_{name}"
         )
