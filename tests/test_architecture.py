@@ -5,6 +5,7 @@ import graphlib
 import inspect
 import operator
 import re
+import tomllib
 from collections import Counter
 
 import grimp
@@ -29,6 +30,14 @@ def test_no_file_is_in_an_import_cycle():
 def test_no_folder_is_crowded():
     sizes = Counter(path.parent for path in SOURCES if path.name != "__init__.py")
     assert {folder: size for folder, size in sizes.items() if size > 15} == {}
+
+
+def test_the_manual_lists_the_layers_that_are_enforced():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["importlinter"]
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    listed = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", page, re.MULTILINE)
+    assert listed == contracts["contracts"][0]["layers"][1:-2]
+    assert "ignore_imports" not in str(contracts)
 
 
 def private(name):

@@ -135,6 +135,8 @@ def test_files_of_every_release_open_whole(path):
         expected["rows"],
     )
     assert set(fit.tables) >= set(expected["tables"])
+    if "kinds" in expected:
+        assert [warning.kind for warning in fit.warnings] == expected["kinds"]
     assert f"Sensitivity {summary.loc['sensitivity', 'estimate']:.3f}" in repr(fit)
     # For a profile, this rebuilds the model from the file's data and options.
     assert fit.summary(0.5).loc["sensitivity", "lower"] > summary.loc["sensitivity", "lower"]
