@@ -127,7 +127,7 @@ def prior_sensitivity(
     >>> counts = {"TP": [18, 40, 25, 31], "FN": [3, 9, 2, 8], "FP": [6, 4, 9, 5], "TN": [50] * 4}
     >>> study = bd.prior_sensitivity(
     ...     bd.models.meta(pd.DataFrame(counts)),
-    ...     priors={"wide": {"sd": pm.HalfNormal.dist(2)}},
+    ...     priors={"wide": {"sigma": pm.HalfNormal.dist(2)}},
     ...     draws=200, tune=200, chains=2, seed=1, cores=1, progressbar=False,
     ... )
     >>> list(study.table("priors").index)
