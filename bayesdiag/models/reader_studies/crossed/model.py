@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ....core.graph.definition import Graph
 from ....core.identification import Identification
 from ....core.parameters import RESIDUAL_SD
 from ....core.space import Params, Quantity
@@ -23,6 +24,7 @@ from ....numerics.types import Array
 from ..base import ReadingsModel, mean_by
 from ..identification import ReadingsIdentification
 from ..predictive import positives_by_site
+from .graph import graph_of
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
 from .likelihood import CrossedLikelihood
 from .measures import Measures
@@ -47,6 +49,9 @@ class CrossedModel(ReadingsModel):
         scale = float(np.mean([RESIDUAL_SD[name] for name in structure.link_names]))
         self.space = CrossedSpace(structure, self.beta(scale, True), scale, readings.reader.names)
         self._measures = Measures(readings, self.space, options["reader"], self.prevalences)
+
+    def graph(self) -> Graph:
+        return graph_of(self.readings, self.observed, self.structure, self._measures.strata.overall)
 
     @cached_property
     def kernel_likelihood(self) -> CrossedLikelihood:

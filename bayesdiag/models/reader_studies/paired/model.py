@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....core.graph.definition import Graph
 from ....core.identification import Identification
 from ....core.space import Params, Quantity
 from ....core.statistics import Patterns
@@ -25,6 +26,7 @@ from ....numerics.quadrature.averages import inverse_link
 from ....numerics.types import Array
 from ..base import ReadingsModel, mean_by
 from ..strata import Rows
+from .graph import graph_of
 from .independence import crude_and_gee
 from .likelihood import PairedLikelihood
 from .measures import Measures
@@ -47,6 +49,9 @@ class PairedModel(ReadingsModel):
                 "The pathologies share their coefficients. To give each its own accuracy, "
                 f"multiply the formula's terms by {options['pathology']}."
             )
+
+    def graph(self) -> Graph:
+        return graph_of(self.observed, self.space, self.overall)
 
     @cached_property
     def kernel_likelihood(self) -> PairedLikelihood:

@@ -21,6 +21,7 @@ from ....data.grouping import distinct
 from ....data.readings import Readings
 from ....errors import DataError
 from ....numerics import links
+from ....numerics.link_graphs import log_odds
 from ....numerics.types import Array
 from ....priors.prior import Prior
 from ..identification import ReadingsIdentification
@@ -42,6 +43,8 @@ class PairedSpace(ParameterSpace):
         The ``Pairs``.
     limits
         What bounds the correlations: distinct rows of two rows of the design and a rho's index.
+    constants
+        The same for ``bounds_graph``: each limit's two rows, and an indicator of its rho.
     """
 
     def __init__(
@@ -50,6 +53,7 @@ class PairedSpace(ParameterSpace):
         """``beta`` makes the coefficients, given the link's scale and whether there are effects."""
         self.readings = readings
         self.link = links.CODES[options["link"]]
+        self.as_graph = options.get("form") == "graph"
         by_reader = options["loading_by"] == "reader"
         if by_reader and len(readings.reader) < 2:
             remedy = "Name them with reader=."
@@ -65,6 +69,10 @@ class PairedSpace(ParameterSpace):
         limits = np.column_stack([row[pairs.first], row[pairs.second], pairs.group])
         limits = limits[pairs.group >= 0]
         self.limits = limits[distinct(*limits.T)[1]]
+        if pairs.labels:
+            a, b, group = self.limits.T
+            matrix, member = readings.design.matrix, np.eye(len(pairs.labels))[group]
+            self.constants = {"limit_a": matrix[a], "limit_b": matrix[b], "limit_rho": member}
 
         scale = RESIDUAL_SD[options["link"]]
         parameters = [beta(scale, self.latent)]
@@ -129,13 +137,14 @@ class PairedSpace(ParameterSpace):
         import pymc as pm
         import pytensor.tensor as pt
 
-        matrix = self.readings.design.matrix
-        a, b = (pt.dot(matrix[self.limits[:, side]], variables["beta"]) for side in (0, 1))
-        if self.link == links.PROBIT:
+        a, b = (pt.dot(variables[rows], variables["beta"]) for rows in ("limit_a", "limit_b"))
+        if self.as_graph:
+            # The very log-odds that the graph's cells have, so that none of those is negative.
+            a, b = log_odds(self.link, a), log_odds(self.link, b)
+        elif self.link == links.PROBIT:
             normal = pm.Normal.dist()
             a, b = (pm.logcdf(normal, eta) - pm.logcdf(normal, -eta) for eta in (a, b))
-        member = (self.limits[:, 2] == np.arange(len(self.matched.labels))[:, None]).astype(float)
-        shape = self["rho"].shape
+        member, shape = variables["limit_rho"].T, self["rho"].shape
         widest = [pt.max(member * pt.abs(gap), axis=1) for gap in (a + b, a - b)]
         lower, upper = (pt.exp(-gap / 2).reshape(shape) for gap in widest)
         return pt.zeros(shape) if self.latent else -lower, upper
