@@ -93,7 +93,8 @@ def works_in_pymc(build, measure, scale):
     assert scale not in [rv.name for rv in done.free_RVs]
     assert np.isfinite(pm.draw(done[measure], random_seed=1, mode="FAST_COMPILE"))
 
-    name, point = next(iter(observed)), model.initial_point(1)
+    # At the initial point itself, all binary results may be equally likely.
+    name, point = next(iter(observed)), {k: v + 0.3 for k, v in model.initial_point(1).items()}
     other = predicted.posterior_predictive[name].to_numpy()[0, 0]
     before, after = (
         each.compile_logp(each[name], mode="FAST_COMPILE")(point)
