@@ -131,11 +131,14 @@ class FactoryModel(ModelWithPriors, pm.Model):
             rows = unit
             if not np.array_equal(each.unit, np.arange(len(graph.units))):
                 self.add_coord(rows := f"{each.name}_row", range(len(each.observed)))
-            dims = [rows, *[None] * (each.observed.ndim - 1)]
+            axes: dict[str, Any] = {
+                f"{each.name}_axis_{k}": range(n) for k, n in enumerate(each.observed.shape) if k
+            }
             if each.columns:
-                self.add_coord(column := f"{each.name}_column", list(each.columns))
-                dims[-1] = column
-            self.register_rv(given, each.name, observed=each.observed, dims=tuple(dims))
+                axes.popitem()
+                axes[f"{each.name}_column"] = list(each.columns)
+            self.add_coords(axes)
+            self.register_rv(given, each.name, observed=each.observed, dims=(rows, *axes))
         for key, value in (graph.measures(params) if graph.measures else {}).items():
             self.graph_measures.append(pm.Deterministic(key, value).name)
 
