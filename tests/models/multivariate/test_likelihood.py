@@ -161,3 +161,17 @@ def test_retinopathy_gets_the_exact_sd_and_not_laplaces():
     fit = bd.mle(bd.models.mglmm(data, "retinopathy ~ duration + glyc_hb + (1 | id)", "bernoulli"))
     assert_matches(fit, reference("wesdr_eyes_logit", "glmer_agq100"), 0.02)
     assert fit.params["D"][0, 0] ** 0.5 == pytest.approx(5.19, abs=0.005)
+
+
+def test_subjects_with_equal_data_share_a_column_of_the_pointwise_likelihood():
+    # The second subject is the first in another order, and the third has the outcomes swapped.
+    y0, y1 = [1, 4, 4, 1, 0, 2, 1, 4, 1, 4], [0, 2, 2, 0, 1, 4, 0, 2, 0, 2]
+    data = visits(5, 2).assign(y0=y0, y1=y1, x=[0, 1, 1, 0, 0, 1, 0, 1, 0, 2])
+    model = built(data, [POISSON, POISSON], "x + (1 | id)").definition
+    units = model.likelihood.loo_units()
+    assert (units.column == units.column[0]).tolist() == [True, True, False, True, False]
+    theta = model.space.theta({"beta": np.array([0.3, 0.4, 0.5, -0.2]), "D": D})
+    columns = units.log_likelihood(theta[None], 2)
+    assert columns.shape == (1, 3)
+    total = model.likelihood.marginal_loglik(2)(theta).value
+    assert columns[0, units.column].sum() == pytest.approx(total, abs=1e-8)

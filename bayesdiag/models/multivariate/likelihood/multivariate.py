@@ -14,6 +14,7 @@ from itertools import product
 import numpy as np
 
 from ....core.likelihood import Likelihood, LogLik, LooUnits, SamplingDensity
+from ....data.grouping import distinct_sets
 from ....data.visits import Rows
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.families import NORMAL
@@ -145,13 +146,17 @@ class MultivariateLikelihood(Likelihood):
         return SamplingDensity(self.sampled(self.start), {"subject_z": self.n_subjects * self.d})
 
     def loo_units(self) -> LooUnits:
+        # Subjects are equal if they have the same readings with the same terms, in any order.
+        readings = np.unique(np.column_stack(self._data[2:4]), axis=0, return_inverse=True)[1]
+        columns = distinct_sets(self._subject[self._order], readings.ravel()).of_owner
+        examples = np.unique(columns, return_index=True)[1]
+
         def log_likelihood(x: Array, level: int) -> Array:
-            kernels = (self._of_subject(i).integrated(level)[0] for i in range(self.n_subjects))
+            kernels = (self._of_subject(i).integrated(level)[0] for i in examples)
             return np.column_stack([each.rows(x)[0] for each in kernels])
 
         discrete = [part.family.counts or part.family.bounded for part in self.parts]
         kinds = np.where(discrete, "a count", "a measurement").repeat(list(map(len, self.readings)))
-        columns = np.arange(self.n_subjects)
         return LooUnits(self.labels, self._subject, columns, log_likelihood, kinds)
 
     def _of_subject(self, i: int) -> "MultivariateLikelihood":
