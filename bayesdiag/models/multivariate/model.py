@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from ...core.graph.definition import Graph
 from ...core.identification import Identification
 from ...core.model import Model
 from ...core.space import Params, Quantity
@@ -19,6 +20,7 @@ from ...numerics.types import Array
 from . import agreement, initial_fit
 from .agreement import Stratum
 from .families import by_outcome
+from .graph import graph_of
 from .identification import MultivariateIdentification
 from .likelihood.multivariate import MultivariateLikelihood
 from .parameters import MultivariateSpace
@@ -52,6 +54,9 @@ class MultivariateModel(Model):
     def readings(self) -> list[Array]:
         """``observed``, outcome by outcome."""
         return by_outcome(self.parts, self.observed)
+
+    def graph(self) -> Graph:
+        return graph_of(self.strata[""], self.readings, self.subjects, self.space.labels)
 
     @cached_property
     def kernel_likelihood(self) -> MultivariateLikelihood:

@@ -40,7 +40,7 @@ def mean_of(link: str, eta: Array, variance: Array) -> Array:
     if link == "log":
         with np.errstate(over="ignore"):
             return np.exp(eta + variance / 2)
-    scales, weights = _logistic_as_normals() if link == "logit" else ([1.0], [1.0])
+    scales, weights = logistic_as_normals() if link == "logit" else ([1.0], [1.0])
     mean = np.zeros(np.shape(eta))
     for s, w in zip(scales, weights, strict=True):
         mean = mean + w * special.ndtr(eta / np.sqrt(s * s + variance))
@@ -48,7 +48,7 @@ def mean_of(link: str, eta: Array, variance: Array) -> Array:
 
 
 @cache
-def _logistic_as_normals() -> tuple[Array, Array]:
+def logistic_as_normals() -> tuple[Array, Array]:
     """A logistic variable is a scale mixture of normals. These few are within 1e-7 of its CDF."""
     from scipy.optimize import nnls
 
