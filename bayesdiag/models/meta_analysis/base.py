@@ -120,9 +120,10 @@ class MetaModel(AccuracyModel):
         return self.studies.with_counts(results)
 
     def varied(self, margins: str, copula: Any, order: Any) -> Self:
-        """The same studies under another vine."""
+        """The same studies under another vine, in the default form, which every vine has."""
         sticks = self.options.get("sticks") if margins == "beta" else None
         changed = {"margins": margins, "copula": copula, "order": order, "sticks": sticks}
+        changed["form"] = None
         options = {name: changed.get(name, value) for name, value in self.options.items()}
         vine = Vine(self.vine.names, margins, copula, order, sticks)
         return type(self)(type(self.space)(self.studies, vine), options)
