@@ -6,15 +6,14 @@ Every such function has one signature, of flat vectors::
 
 The kernel's value is ``weights @ terms``, and d_x and d_z are its gradient. The entry finds the
 function in a global, at which Numba does not look when its cache has the entry. So a warm run
-builds no graph, and imports neither PyMC nor PyTensor.
+builds no graph, and does not import PyMC.
 """
 
 import hashlib
 import sys
 import types
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -22,8 +21,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.environment import Environment
 
 from ...numerics.compiled.jit import stamped
 from ...numerics.compiled.kernel import SIGNATURE, Kernel
@@ -106,23 +103,7 @@ def _compile(name: str, build: Callable[[], Any] | None) -> Any:
         entry = types.FunctionType(
             _entry.__code__, globals() | {"_function": function}, f"graph_{name}"
         )
-        with _without_idle_modules():
-            return numba.cfunc(SIGNATURE, cache=bool(name))(stamped(entry))
-
-
-@contextmanager
-def _without_idle_modules() -> Iterator[None]:
-    """Numba saves the module of each function that the entry calls, and imports it on loading.
-
-    That would import PyTensor. Only a function that holds Python objects has any use for it.
-    """
-    with global_compiler_lock:
-        can_cache = Environment.can_cache
-        Environment.can_cache = lambda self: bool(self.consts) and can_cache(self)
-        try:
-            yield
-        finally:
-            Environment.can_cache = can_cache
+        return numba.cfunc(SIGNATURE, cache=bool(name))(stamped(entry))
 
 
 @cache

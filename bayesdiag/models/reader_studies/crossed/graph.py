@@ -77,7 +77,8 @@ def _factors(rho: Any, size: int) -> tuple[Any, Any]:
 
 def measures(structure: Structure, overall: list[Rows], params: dict[str, Any]) -> dict[str, Any]:
     """P(positive) = E F(x'beta + sd z), where sd^2 = sd_subject^2 + sd_reader^2 + sd_site^2."""
-    variance = sum(params[n] ** 2 for n in ("sd_subject", "sd_reader", "sd_site") if n in params)
+    present = [name for name in ("sd_subject", "sd_reader", "sd_site") if name in params]
+    variance: Any = sum(params[name] ** 2 for name in present)
     nu = params.get("nu", np.float64(structure.nu))
 
     def rate(eta: Any, link: int, truth: int) -> Any:
