@@ -150,9 +150,12 @@ class Likelihood(MarginalLikelihood):
         """``lower`` and ``upper`` are the ranges that these priors give theta."""
         return None
 
-    def latent_modes(self, x: Array) -> Array | None:
-        """Those of the sampling density's latent variables, if they move with theta and z."""
-        return None
+    def standardised(self, density: Kernel, first: int, lower: Array, upper: Array) -> Kernel:
+        """The posterior's ``density``, in latent variables that suit NUTS better, if there are any.
+
+        It starts with theta, unconstrained from these ranges, and has the latents from ``first``.
+        """
+        return density
 
     def estimated_seconds(self) -> float:
         """Roughly the time that one working value of ``marginal_loglik`` takes, by a cost model.

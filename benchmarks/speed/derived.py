@@ -1,6 +1,6 @@
 """python benchmarks/speed/derived.py FOLDER: the graph route's speed, on an idle machine.
 
-FOLDER holds dementia.csv. It takes about three minutes.
+FOLDER holds dementia.csv. It takes about five minutes.
 """
 
 import sys
@@ -24,26 +24,34 @@ def patients(path, count):
 
 
 def example(scratch):
-    """The whole command, with an empty cache and then on simulated tables of other sizes."""
-    unit = np.median([process(sys.executable, "-c", "import pymc").seconds for _ in range(5)])
-    print(f"import pymc: {unit:.2f} s")
+    """The whole command, with an empty cache and then on simulated tables of other sizes.
+
+    Its time is also given as a multiple of that of importing PyMC.
+    """
     places = {"NUMBA_CACHE_DIR": scratch, "PYTENSOR_FLAGS": f"base_compiledir={scratch}"}
     places["PYTHONPATH"] = f"{EXAMPLES}:{EXAMPLES.parents[1]}"
     for method in ("bayes", "mle"):
-        seconds = []
-        for count in (50, 90, 100, 110):
+        seconds, units = [], []
+        for count in (50, 80, 90, 100, 110, 120):
             flags = ["fit", "lesions", patients(Path(scratch, "t.csv"), count), "--method", method]
             seconds.append(process(sys.executable, "-c", COMMAND, *flags, **places).seconds)
-        first, warm = seconds[0], np.median(seconds[1:])
-        print(f"{method}: first {first:.1f} s, warm {warm:.2f} s ({warm / unit:.2f} imports)")
+            units.append(process(sys.executable, "-c", "import pymc").seconds)
+        first, warm, unit = seconds[0], np.median(seconds[1:]), np.median(units)
+        print(f"{method}: first {first:.1f} s, warm {warm:.2f} s, {warm / unit:.2f} x {unit:.2f} s")
 
 
 def dementia(folder, scratch):
-    for peer, form in (("bayesdiag", "graph"), ("plain PyMC", None), ("bayesdiag", None)):
-        runs = pd.DataFrame(sampled(peer, "dementia", folder, scratch, 3, 20_000, form=form))
+    """The programs take turns, as a shared machine's speed drifts."""
+    programs = {"graph": ("bayesdiag", "graph"), "plain": ("plain PyMC", None)}
+    programs["kernel"], rows = ("bayesdiag", None), []
+    for _ in range(3):
+        for name, (peer, form) in programs.items():
+            runs = sampled(peer, "dementia", folder, scratch, 2, 20_000, form=form)
+            rows += [run | {"program": name} for run in runs]
+    for name, runs in pd.DataFrame(rows).groupby("program"):
         rate, means = (runs["ess"] / runs["cpu"]).median(), np.stack(runs["mean"]).mean(axis=0)
         print(
-            f"{peer}, form={form}: {rate:,.0f} effective draws per CPU second, "
+            f"{name}: {rate:,.0f} effective draws per CPU second, "
             f"{runs['divergences'].sum()} divergences, means {means.round(3)}"
         )
 

@@ -26,6 +26,10 @@ def detections(params, effects, data):
     return pm.Binomial.dist(data["lesions"], logit_p=logit)
 
 
+def spread(params):
+    return params["sd"]
+
+
 def sensitivity(params, expit):
     """The mean over patients, for NumPy's draws or PyMC's variables."""
     logits = params["mu"][..., None] + params["sd"][..., None] * RULE.points[:, 0]
@@ -58,7 +62,8 @@ class LesionsModel(Model):
     def graph(self):
         patients, data = np.arange(self.n_units), {"lesions": self.lesions}
         found = Observations("found", detections, self.observed, patients, data)
-        return Graph([str(i + 1) for i in patients], [found], [RandomEffect("patient")], headlines)
+        effects = [RandomEffect("patient", scale=spread)]
+        return Graph([str(i + 1) for i in patients], [found], effects, headlines)
 
     def measures(self, params):
         return [Quantity("sensitivity", None, sensitivity(params, special.expit), 0.0, 1.0)]

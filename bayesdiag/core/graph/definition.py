@@ -21,11 +21,17 @@ class RandomEffect:
     """A standard normal effect of each unit or, if ``nested``, of each group.
 
     With ``components`` it is a vector of independent ones. The PyMC variable is ``{name}_z``.
+
+    ``scale(params)`` gives what the distribution multiplies the effect by: a standard deviation,
+    one for each component, or a Cholesky factor. It changes no result, and may be rough or left
+    out, but makes sampling many times quicker where units have much data. Like a distribution, it
+    is a module's own function, or a ``partial`` of one with plain arguments.
     """
 
     name: str
     components: Sequence[str] = ()
     nested: bool = False
+    scale: Callable[[dict[str, Any]], Any] | None = None
 
     @property
     def size(self) -> int:

@@ -17,6 +17,7 @@ from ..space import ParameterSpace
 from .definition import Graph
 from .marginalise import LEVELS, Batch, integrated, modes_of, rule_for, summed
 from .python_kernel import PythonKernel
+from .standardise import Standardisation, quadratic_approximation
 from .terms import Terms
 
 # Evaluations of one observation: at a time, for memory's sake; and in all, at a level on offer.
@@ -164,15 +165,26 @@ class DerivedLikelihood(Likelihood):
         sizes = {f"{e.name}_z": len(self.graph.levels(e)) * e.size for e in self.graph.effects}
         return SamplingDensity(self.terms.kernel(weights), sizes)
 
-    def latent_modes(self, x: Array) -> Array | None:
-        (groups, units, column), (dimension, _) = self._sets, self.dimensions
-        if groups is not None or not dimension:
-            return None
+    def standardised(self, density: Kernel, first: int, lower: Array, upper: Array) -> Kernel:
+        scaled = any(effect.scale for effect in self.graph.effects)
+        if not scaled or self.dimensions[1] or self.space.effects:
+            return density
+        return self._standardisation.around(density, first, lower, upper)
+
+    @cached_property
+    def _standardisation(self) -> Standardisation:
+        (_, units, column), scale = self._sets, self.terms.scale()
+
+        def score(theta: Array, z: Array) -> Array:
+            return summed(self.terms.at(theta), units)(np.arange(len(units)), z).d_z
+
         with np.errstate(all="ignore"):
-            modes = modes_of(summed(self.terms.at(x), units), len(units), dimension)
-        by_unit = np.vstack([modes, np.zeros(dimension)])[column]
-        ends = np.cumsum([effect.size for effect in self.graph.effects])
-        return np.concatenate([each.ravel() for each in np.split(by_unit, ends[:-1], axis=1)])
+            theta = self.space.start
+            modes = modes_of(summed(self.terms.at(theta), units), len(units), self.dimensions[0])
+            information, shift = quadratic_approximation(score, scale, theta, modes)
+        # A unit with no observation, or one left out, keeps its effects as they are.
+        used = np.flatnonzero(column >= 0)
+        return Standardisation(scale, self.terms.places(used), column[used], information, shift)
 
     def pairwise(self) -> PairwiseLikelihood | None:
         return self.kernel.pairwise() if self.kernel else None

@@ -6,14 +6,16 @@ Every such function has one signature, of flat vectors::
 
 The kernel's value is ``weights @ terms``, and d_x and d_z are its gradient. The entry finds the
 function in a global, at which Numba does not look when its cache has the entry. So a warm run
-builds no graph, and does not import PyMC.
+builds no graph, and imports neither PyMC nor PyTensor.
 """
 
+import copyreg
 import hashlib
 import sys
 import types
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -21,6 +23,8 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.environment import Environment
 
 from ...numerics.compiled.jit import stamped
 from ...numerics.compiled.kernel import SIGNATURE, Kernel
@@ -103,7 +107,27 @@ def _compile(name: str, build: Callable[[], Any] | None) -> Any:
         entry = types.FunctionType(
             _entry.__code__, globals() | {"_function": function}, f"graph_{name}"
         )
-        return numba.cfunc(SIGNATURE, cache=bool(name))(stamped(entry))
+        with _saved_without_pytensor():
+            return numba.cfunc(SIGNATURE, cache=bool(name))(stamped(entry))
+
+
+@contextmanager
+def _saved_without_pytensor() -> Iterator[None]:
+    """Numba saves the module of each function that the entry calls, and imports it on loading.
+
+    Machine code never reads a module's globals, so another name will do, and saves half a second.
+    """
+
+    def reduced(environment: Any) -> tuple[Any, ...]:
+        rebuild, (module, *rest) = environment.__reduce__()
+        return rebuild, ("builtins" if module.startswith("pytensor") else module, *rest)
+
+    with global_compiler_lock:
+        copyreg.pickle(Environment, reduced)
+        try:
+            yield
+        finally:
+            del copyreg.dispatch_table[Environment]
 
 
 @cache

@@ -109,6 +109,20 @@ def log_probability(
     return differentiated(terms, arguments, graph_replace(constant, {rows: wanted}))
 
 
+def weighted_scale(effects: Sequence[RandomEffect], space: ParameterSpace, layout: Layout) -> Any:
+    """Compile sum(A * L), where A is in z's place, and L is block diagonal in the scales."""
+    arguments = inputs()
+    x, z, _, _, constants = arguments
+    params = params_graph(space, x, _pieces(constants, layout))
+    d, first, total = sum(effect.size for effect in effects), 0, pt.zeros(())
+    for effect in effects:
+        scale = pt.as_tensor(effect.scale(params) if effect.scale else 1.0)
+        own = slice(first, first := first + effect.size)
+        matrix = scale if scale.ndim == 2 else scale * np.eye(effect.size)
+        total += (z.reshape((d, d))[own, own] * matrix).sum()
+    return differentiated(total[None], arguments)
+
+
 def _split(term: Any, varying: set[Any]) -> tuple[Any, Any]:
     """A log-probability as the sum of two parts, of which the second reads the data alone.
 

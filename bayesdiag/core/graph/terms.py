@@ -1,7 +1,9 @@
 """The observations' log-probabilities, as compiled code bound to one table."""
 
 import inspect
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from ...numerics.compiled.memory import inner, ints, run
 from ...numerics.types import Array
 from ..space import ParameterSpace
 from . import machine_code
-from .definition import Graph, Observations
+from .definition import Graph, Observations, RandomEffect
 from .marginalise import Batch
 from .packing import as_rows, end_to_end, layout_of
 
@@ -28,10 +30,28 @@ def _sum(handle: int, x_address: int, gradient_address: int) -> float:
 
 def _source(thing: Any) -> str | None:
     """Its name, and a digest of its folder. None if no file shows all that it reads."""
+    if isinstance(thing, partial) and (source := _source(thing.func)):
+        try:
+            return f"{source} {json.dumps([thing.args, thing.keywords])}"
+        except TypeError:
+            return None
     file = inspect.getsourcefile(thing) if inspect.isfunction(thing) else None
     if file is None or not Path(file).is_file() or "<" in thing.__qualname__:
         return None
     return f"{Path(file).name} {thing.__qualname__} {machine_code.sources(Path(file).parent)}"
+
+
+def _key(
+    functions: list[Any], effects: Sequence[RandomEffect], space: ParameterSpace, *more: Any
+) -> str | None:
+    """All that machine code depends on, which the table's size and values are not."""
+    kind = type(space)
+    code = [_source(each) for each in (*functions, kind.bounds_graph, kind.derived_graph)]
+    parameters = [(p.name, p.shape, p.reported_range) for p in space.parameters]
+    settings = {n: v for n, v in vars(space).items() if isinstance(v, bool | int | str)}
+    sizes = [(effect.name, len(effect.components)) for effect in effects]
+    shared = space.effects and space.effects.name
+    return None if None in code else repr((code, parameters, settings, sizes, shared, more))
 
 
 class Block:
@@ -45,7 +65,9 @@ class Block:
             constants["_scales"] = space.effects.scales
         self.rows, self.constants = as_rows(arrays), np.append(end_to_end(constants), 0.0)
         self.layouts = layout_of(arrays), layout_of(constants)
-        self.entry = machine_code.compiled(self._key(), self._build)
+        structure = {n: np.array(v, object).tolist() for n, v in observations.structure.items()}
+        key = _key([observations.distribution], graph.effects, space, structure, self.layouts)
+        self.entry = machine_code.compiled(key, self._build)
         self.log_constants = self._log_constants()
 
     def _log_constants(self) -> Array:
@@ -63,21 +85,6 @@ class Block:
             )
         return values[n:]
 
-    def _key(self) -> str | None:
-        """All that the machine code depends on, which the table's size and values are not."""
-        space, kind = self.space, type(self.space)
-        functions = (self.observations.distribution, kind.bounds_graph, kind.derived_graph)
-        code = [_source(function) for function in functions]
-        parameters = [(p.name, p.shape, p.reported_range) for p in space.parameters]
-        settings = {n: v for n, v in vars(space).items() if isinstance(v, bool | int | str)}
-        effects = [(e.name, len(e.components)) for e in self.effects]
-        shared = space.effects and space.effects.name
-        structure = {
-            n: np.array(v, object).tolist() for n, v in self.observations.structure.items()
-        }
-        parts = (code, parameters, settings, effects, shared, structure, self.layouts)
-        return None if None in code else repr(parts)
-
     def _build(self) -> Any:
         from .symbolic import log_probability
 
@@ -88,7 +95,7 @@ class Terms:
     """The observations of all blocks, numbered one block after another."""
 
     def __init__(self, graph: Graph, space: ParameterSpace) -> None:
-        self.graph, self.size = graph, space.size + space.n_effects
+        self.graph, self.space, self.size = graph, space, space.size + space.n_effects
         self.blocks = [Block(each, graph, space) for each in graph.observations]
         self.starts = np.cumsum([0, *(len(block.rows) for block in self.blocks)])
         self.log_constants = np.concatenate([block.log_constants for block in self.blocks])
@@ -122,23 +129,43 @@ class Terms:
 
         return batch
 
-    def kernel(self, weights: Array) -> Kernel:
-        """The weighted sum of the terms, in theta, the shared effects, and then each other effect.
+    def places(self, units: Array, groups: Array | None = None) -> Array:
+        """Where the effects of these units and groups are among the latent variables: (n, k).
 
         An effect's elements run level by level, and within a level component by component.
-        Constants are left out.
         """
+        first, places = 0, [np.zeros((len(units), 0), int)]
+        for effect in self.graph.effects:
+            level = np.asarray(groups if effect.nested else units, np.int64)
+            places.append(first + level[:, None] * effect.size + np.arange(effect.size))
+            first += len(self.graph.levels(effect)) * effect.size
+        return np.hstack(places)
+
+    def scale(self) -> Kernel:
+        """sum(A * L(theta)), of theta and a flat A, where L scales all of a unit's effects."""
+        effects, constants = self.graph.effects, dict(self.space.constants)
+        layout, squares = layout_of(constants), self.graph.dimension(nested=False) ** 2
+
+        def build() -> Any:
+            from .symbolic import weighted_scale
+
+            return weighted_scale(effects, self.space, layout)
+
+        scales = [effect.scale for effect in effects if effect.scale]
+        key = _key(scales, effects, self.space, [bool(e.scale) for e in effects], layout)
+        data = (self.size + np.arange(squares), np.zeros(0), np.ones(1), end_to_end(constants))
+        entry = machine_code.compiled(key, build)
+        return machine_code.bind(entry, (self.size, self.size + squares), *data)
+
+    def kernel(self, weights: Array) -> Kernel:
+        """The terms' weighted sum, less constants, in theta, the shared effects and the latents."""
         graph, kernels = self.graph, []
-        sizes = [len(graph.levels(effect)) * effect.size for effect in graph.effects]
-        firsts = self.size + np.cumsum([0, *sizes])
+        size = self.size + sum(len(graph.levels(effect)) * effect.size for effect in graph.effects)
         for block, own in zip(self.blocks, np.split(weights, self.starts[1:-1]), strict=True):
-            each, places = block.observations, [np.zeros((len(own), 0), int)]
-            for effect, first in zip(graph.effects, firsts, strict=False):
-                level = np.asarray(each.group if effect.nested else each.unit, np.int64)
-                places.append(first + level[:, None] * effect.size + np.arange(effect.size))
-            used = own > 0
-            data = (np.hstack(places)[used], block.rows[used], own[used], block.constants)
-            kernels.append(machine_code.bind(block.entry, (self.size, firsts[-1]), *data))
+            each, used = block.observations, own > 0
+            places = self.size + self.places(each.unit, each.group)
+            data = (places[used], block.rows[used], own[used], block.constants)
+            kernels.append(machine_code.bind(block.entry, (self.size, size), *data))
         if len(kernels) == 1:
             return kernels[0]
-        return Kernel(_sum, firsts[-1], [len(kernels)], *kernels)
+        return Kernel(_sum, size, [len(kernels)], *kernels)

@@ -107,6 +107,7 @@ class LogDensity:
             self.start = np.zeros(self.kernel.size - 2)
         inside = (space.start > self.lower) & (space.start < self.upper)
         self.start[:p] = np.where(inside, unconstrain(space.start, self.lower, self.upper), 0.0)
+        self.kernel = model.likelihood.standardised(self.kernel, self.size, self.lower, self.upper)
         self.recentring = model.likelihood.recentring(given.priors, self.lower, self.upper)
         if self.recentring is not None:
             self.kernel = self.recentring.around(self.kernel)

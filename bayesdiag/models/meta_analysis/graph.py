@@ -67,6 +67,14 @@ def _scores(params: Any, z: Any, copulas: tuple[str, ...], order: tuple[int, ...
     return pt.stack([scores[j] for j in np.argsort(order)], axis=1)
 
 
+def _scale(params: Any, copulas: tuple[str, ...], order: tuple[int, ...]) -> Any:
+    """The matrix that takes z to the logits, were every copula normal."""
+    import pytensor.tensor as pt
+
+    scores = _scores(params, pt.as_tensor(np.eye(len(order))), ("normal",) * len(copulas), order)
+    return (params["sigma"] * scores).T
+
+
 def _one_test_measures(point: Array, params: dict[str, Any]) -> dict[str, Any]:
     """Of a study at this row of the design, whose scores are 0."""
     import pytensor.tensor as pt
@@ -96,7 +104,7 @@ def graph_of(counts: Array, space: MetaSpace) -> Graph:
         )
     structure = {"copulas": tuple(vine.copulas), "order": tuple(vine.order.tolist())}
     each, n = np.arange(len(counts)), counts.sum(axis=2)
-    effects = [RandomEffect("study", vine.names)]
+    effects = [RandomEffect("study", vine.names, scale=partial(_scale, **structure))]
     if not vine.one_test:
         cells = ["10", "01", "11", "00"]
         result = Observations("result", two_tests, counts, each, {"n": n}, structure, columns=cells)

@@ -112,5 +112,5 @@ def graph_of(
         }
         y = y.astype(np.int64 if family.bounded or family.counts else float)
         observations.append(Observations(name, outcome, y, part.subject, data, structure))
-    subject = RandomEffect("subject", tuple(effects))
+    subject = RandomEffect("subject", tuple(effects), scale=partial(_factor, d=len(effects)))
     return Graph(subjects, observations, [subject], partial(_measures, strata))

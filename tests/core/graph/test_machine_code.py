@@ -27,7 +27,7 @@ from bayesdiag.core.factory import without_pymc
 from lesions import lesions
 with without_pymc():
     model = lesions(pd.DataFrame({"found": [1, 2, 3] * int(sys.argv[1]), "lesions": 3}))
-print(bd.log_likelihood(model, {"mu": 1.0, "sd": 0.0}), "pymc" in sys.modules)
+print(bd.log_likelihood(model, {"mu": 1.0, "sd": 0.0}), "pytensor" in sys.modules)
 """
 
 

@@ -9,6 +9,7 @@ import bayesdiag as bd
 from bayesdiag.models.meta_analysis.base import MetaModel
 
 from ...tables_for_tests import QUIET, ROOT
+from ..graph_checks import same_means
 from . import oracles
 
 DATA = bd.read_table(ROOT / "models" / "thrombosis.csv")[2:10][["TP", "FN", "FP", "TN"]]
@@ -32,6 +33,15 @@ def test_a_study_of_a_million_subjects(monkeypatch):
         for each in (fit, kernel)
     ]
     np.testing.assert_allclose(*rows, atol=1e-4)
+
+
+def test_the_posterior_with_a_study_of_a_million_subjects():
+    data = pd.concat([DATA, pd.DataFrame([MILLION])], ignore_index=True)
+    graph, kernel = (
+        bd.sample(meta(data, form=form), seed=1, draws=500, **QUIET) for form in ("graph", None)
+    )
+    same_means(graph.idata, kernel.idata, ["mu", "sigma", "tau"])
+    assert not {"r_hat", "ess", "divergences", "tree_depth"} & {w.kind for w in graph.warnings}
 
 
 @pytest.mark.slow
