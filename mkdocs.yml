@@ -5,6 +5,7 @@ strict: true
 exclude_docs: |
   __pycache__/
   theme/hooks.py
+  graphs/draw.py
 hooks: [docs/theme/hooks.py]
 extra_css: [theme/extra.css]
 validation:
@@ -45,6 +46,7 @@ nav:
       - meta_two_tests: meta-two-tests.md
       - mglmm: mglmm.md
       - Priors: priors.md
+      - In PyMC: graph.md
   - Results:
       - Engines and fits: fits.md
       - Data cloning: cloning.md

@@ -91,7 +91,13 @@ class FactoryModel(ModelWithPriors, pm.Model):
         if space.effects is not None:
             name, dims = space.effects.name, self._dims(space.effects.name, space.effects.labels)
             pieces.append(z := pm.Normal(f"{name}_z", dims=dims))
-            effects = z * self.theta[space.effects.scales]
+            # From their own parameters, and not all of theta, so that the model's graph is true.
+            scales, places = space.effects.scales, np.arange(space.size)
+            own = {
+                n: places[at] for n, at in space.slices.items() if np.isin(places[at], scales).any()
+            }
+            index = np.searchsorted(np.concatenate(list(own.values())), scales)
+            effects = z * _joined([variables[n] for n in own])[index]
             variables[name] = pm.Deterministic(name, effects, dims=dims)
         return variables, _joined(pieces)
 

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
@@ -91,6 +92,9 @@ def test_effects_are_labelled():
     model = case("unstructured")[0](form="graph")
     assert model.named_vars_to_dims["site_z"] == ("site", "site_z_dim")
     assert model.coords["site"] == ("0, 0", "0, 1", "1, 0", "1, 1", "2, 0")
+    arrows = pm.model_to_graphviz(model).source
+    assert "sd_reader -> reader_effect" in arrows
+    assert "beta -> reader_effect" not in arrows
 
 
 @pytest.mark.slow
