@@ -17,6 +17,7 @@ from pytensor.compile import SharedVariable
 from pytensor.graph import ancestors, clone_replace, graph_inputs
 from pytensor.graph.traversal import toposort
 
+from ..data.columns import numbered
 from ..errors import DataError, listed
 from ..numerics.compiled.kernel import Kernel
 from ..numerics.compiled.op import KernelOp
@@ -279,11 +280,14 @@ class PyMCModel(ParametricModel):
 
 
 def _storable(labels: Sequence[Any]) -> list[Any]:
-    """Labels as they are if netCDF can hold them, and otherwise as text."""
+    """Labels as they are if netCDF can hold them, and otherwise as text. No two are alike."""
+    texts = [str(label) for label in labels]
+    if len(set(texts)) < len(texts):
+        return numbered(texts)
     for kinds in (str, numbers.Real | np.bool_, datetime.datetime | np.datetime64):
         if all(isinstance(x, kinds) and getattr(x, "tzinfo", None) is None for x in labels):
             return list(labels)
-    return [str(label) for label in labels]
+    return texts
 
 
 def _initial_points(model: Any, strategy: str, count: int) -> list[dict[str, Array]]:

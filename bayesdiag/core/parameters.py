@@ -130,7 +130,11 @@ def coefficients(name: str, terms: list[str], matrix: Array, sd: float, start: A
 def standard_deviation(
     name: str, labels: list[str] | None, prior_scale: float, residual_sd: float
 ) -> Parameter:
-    """A standard deviation of random effects on a link's scale."""
+    """A standard deviation of random effects on a link's scale.
+
+    Its prior is half-normal with ``prior_scale``. ``residual_sd`` is the link's unit, as 1.7 is the
+    logit's, and the search for a maximum stops at ten times that.
+    """
     return Parameter(
         name,
         labels,

@@ -10,6 +10,7 @@ from pymc.distributions import transforms
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import change_dist_size
 
+from ..errors import DataError
 from ..numerics.compiled.op import KernelOp
 from ..numerics.types import Array
 from ..priors.matrices import register_variable, sds_and_partials
@@ -173,6 +174,9 @@ class FactoryModel(ModelWithPriors, pm.Model):
         known = len(self.free_RVs)
         distribution = with_hyperparameters(self, p.name, prior.other, later)
         self.hyperparameters += [variable.name for variable in self.free_RVs[known:]]
+        rows = self.definition.quantities(self.definition.params_at(self.definition.space.start))
+        if taken := [row.name for row in rows if row.name in self.hyperparameters]:
+            raise DataError(f"The summary already has {taken[0]!r}. Rename that hyperparameter.")
         return distribution
 
     def _register(self, name: str, p: Parameter, prior: Prior, dims: tuple[str] | None) -> Any:

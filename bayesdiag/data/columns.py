@@ -3,6 +3,7 @@
 import numbers
 import re
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -281,3 +282,16 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> tup
 def _key(label: str) -> str:
     label = label.strip().casefold()
     return text(float(label)) if NUMBER.fullmatch(label) else label
+
+
+def numbered(names: list[str]) -> list[str]:
+    """With (1), (2) and so on after each name that is repeated."""
+    times, taken, labels = Counter(names), set(names), []
+    for name in names:
+        label, number = name, 0
+        while times[name] > 1 and label in taken:
+            number += 1
+            label = f"{name} ({number})"
+        taken.add(label)
+        labels.append(label)
+    return labels

@@ -163,15 +163,7 @@ class Studies:
                 f"Several rows are named {listed(shared)}. They are numbered (1), (2) and so on, "
                 "and treated as independent studies."
             )
-        taken, labels = set(names), []
-        for name in names:
-            label, number = name, 0
-            while name in shared and label in taken:
-                number += 1
-                label = f"{name} ({number})"
-            taken.add(label)
-            labels.append(label)
-        return labels
+        return columns.numbered(names)
 
     def _describe(self) -> None:
         sizes = self.counts.sum(axis=2)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy import optimize, stats
 
 import bayesdiag as bd
 from bayesdiag.inference.latents import likely_latent
@@ -147,3 +148,25 @@ def test_two_equal_maxima_are_said_to_be_two(weights, count):
     for text in said:
         other = [float(value) for value in re.findall(r"mu\[\d\] = (-?\d[\d.]*\d|-?\d)", text)]
         assert other == pytest.approx(fit.params["mu"][::-1], abs=0.01)
+
+
+def test_a_repeated_label_keeps_each_elements_own_row():
+    with pm.Model(coords={"study": ["Smith", "Smith", "Lee"]}) as model:
+        pm.Binomial("y", 100, pm.Beta("p", 1, 1, dims="study"), observed=[10, 90, 50])
+    expected = {"p[Smith (1)]": 0.1, "p[Smith (2)]": 0.9, "p[Lee]": 0.5}
+    assert bd.mle(model, **QUIET).summary()["estimate"].to_dict() == pytest.approx(expected, 1e-4)
+
+
+def test_restarts_do_not_fall_back_to_a_mixtures_saddle():
+    rng = np.random.default_rng(0)
+    rng.normal(size=40)
+    y = np.append(rng.normal(0, 1, 80), rng.normal(4, 0.7, 40))
+    with pm.Model() as model:
+        p, mu = pm.Beta("p", 1, 1), pm.Normal("mu", 0, 5, shape=2)
+        pm.NormalMixture("y", [p, 1 - p], mu, pm.HalfNormal("sd", 2, shape=2), observed=y)
+
+    def negative(x):
+        return -np.log(stats.norm.pdf(y[:, None], x[1:3], x[3:]) @ [x[0], 1 - x[0]]).sum()
+
+    best = optimize.minimize(negative, [0.6, 0, 4, 1, 1], method="Nelder-Mead")
+    assert bd.mle(model, ci_kind="wald", **QUIET).loglik == pytest.approx(-best.fun, abs=1e-3)

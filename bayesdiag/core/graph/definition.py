@@ -13,6 +13,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ...numerics.types import Array
 
 
@@ -24,14 +26,18 @@ class RandomEffect:
 
     ``scale(params)`` gives what the distribution multiplies the effect by: a standard deviation,
     one for each component, or a Cholesky factor. It changes no result, and may be rough or left
-    out, but makes sampling many times quicker where units have much data. Like a distribution, it
-    is a module's own function, or a ``partial`` of one with plain arguments.
+    out, but makes sampling many times quicker where units have much data.
     """
 
     name: str
     components: Sequence[str] = ()
     nested: bool = False
     scale: Callable[[dict[str, Any]], Any] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "components", tuple(self.components))
+        if self.scale is not None and not callable(self.scale):
+            raise ValueError(f"The scale of {self.name!r} must be a function of the params.")
 
     @property
     def size(self) -> int:
@@ -49,7 +55,7 @@ class Observations:
         all n. ``params`` has a tensor for each ``Parameter`` and for the shared effects, already
         scaled. ``effects`` has each observation's own, of shape (n,) or (n, components). It must
         treat the observations one by one, as it is also called on subsets and copies of them.
-        It is a module's own function that imports PyMC inside itself, so that a warm run need not.
+        It imports PyMC inside itself, so that a warm run need not.
     unit, group : array
         Each observation's unit, and its group if any effect is nested, counted from 0.
     structure : dict
@@ -67,6 +73,15 @@ class Observations:
     structure: Mapping[str, Any] = field(default_factory=dict)
     group: Array | None = None
     columns: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        # Lists and a table's columns will do.
+        arrays: dict[str, Any] = {"data": {n: np.asarray(x) for n, x in self.data.items()}}
+        for name in ("observed", "unit", "group"):
+            if getattr(self, name) is not None:
+                arrays[name] = np.asarray(getattr(self, name))
+        for name, value in arrays.items():
+            object.__setattr__(self, name, value)
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ from ...numerics.compiled.jit import stamped
 from ...numerics.compiled.kernel import SIGNATURE, Kernel
 from ...numerics.compiled.memory import floats, ints, vector
 from ...numerics.types import Array
+from .code_digest import LIBRARIES, sources
 
 _SIZE, _PLACES, _ROWS, _WEIGHTS, _CONSTANTS, _TERMS = range(6)
 _function: Any = None
@@ -132,13 +133,6 @@ def _saved_without_pytensor() -> Iterator[None]:
 
 @cache
 def _environment() -> str:
-    libraries = [version(name) for name in ("pymc", "pytensor", "numba", "numpy", "scipy")]
+    libraries = [version(name) for name in LIBRARIES]
     here = Path(__file__).parent
     return f"{libraries} {sys.version} {sources(here)} {sources(here.parents[1] / 'numerics')}"
-
-
-@cache
-def sources(folder: Path) -> str:
-    """A digest of the Python files in one folder, as they were when this process first asked."""
-    texts = [path.read_bytes() for path in sorted(folder.glob("*.py")) if path.is_file()]
-    return hashlib.sha256(b"\0".join(texts)).hexdigest()

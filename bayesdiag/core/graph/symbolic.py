@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_graph
+from pymc.pytensorf import rvs_in_graph
 from pytensor import scalar
 from pytensor.graph import Constant, FunctionGraph, ancestors, graph_replace, rewrite_graph
 from pytensor.raise_op import Assert, CheckAndRaise
@@ -101,6 +102,11 @@ def log_probability(
             params, _columns(z, shapes) if effects else {}, data, **observations.structure
         )
     terms = pm.logp(given, observed)
+    if rvs_in_graph(terms):
+        raise ValueError(
+            f"The distribution of {observations.name!r} has a random variable within it. Declare "
+            "that as a RandomEffect, and take it from effects."
+        )
     terms = terms.sum(axis=tuple(range(1, terms.ndim)))
     terms, constant = _split(stabilised(_with_checked_indices(terms)), {x, z, constants})
     # The last of the constants says how many rows want their constant part: all, or none.

@@ -1,10 +1,6 @@
 """The observations' log-probabilities, as compiled code bound to one table."""
 
-import inspect
-import json
 from collections.abc import Callable, Sequence
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +11,7 @@ from ...numerics.compiled.memory import inner, ints, run
 from ...numerics.types import Array
 from ..space import ParameterSpace
 from . import machine_code
+from .code_digest import code_digest
 from .definition import Graph, Observations, RandomEffect
 from .marginalise import Batch
 from .packing import as_rows, end_to_end, layout_of
@@ -28,30 +25,16 @@ def _sum(handle: int, x_address: int, gradient_address: int) -> float:
     return total
 
 
-def _source(thing: Any) -> str | None:
-    """Its name, and a digest of its folder. None if no file shows all that it reads."""
-    if isinstance(thing, partial) and (source := _source(thing.func)):
-        try:
-            return f"{source} {json.dumps([thing.args, thing.keywords])}"
-        except TypeError:
-            return None
-    file = inspect.getsourcefile(thing) if inspect.isfunction(thing) else None
-    if file is None or not Path(file).is_file() or "<" in thing.__qualname__:
-        return None
-    return f"{Path(file).name} {thing.__qualname__} {machine_code.sources(Path(file).parent)}"
-
-
 def _key(
     functions: list[Any], effects: Sequence[RandomEffect], space: ParameterSpace, *more: Any
 ) -> str | None:
     """All that machine code depends on, which the table's size and values are not."""
-    kind = type(space)
-    code = [_source(each) for each in (*functions, kind.bounds_graph, kind.derived_graph)]
+    code = code_digest([*functions, type(space)])
     parameters = [(p.name, p.shape, p.reported_range) for p in space.parameters]
     settings = {n: v for n, v in vars(space).items() if isinstance(v, bool | int | str)}
     sizes = [(effect.name, len(effect.components)) for effect in effects]
     shared = space.effects and space.effects.name
-    return None if None in code else repr((code, parameters, settings, sizes, shared, more))
+    return None if code is None else repr((code, parameters, settings, sizes, shared, more))
 
 
 class Block:
@@ -65,25 +48,46 @@ class Block:
             constants["_scales"] = space.effects.scales
         self.rows, self.constants = as_rows(arrays), np.append(end_to_end(constants), 0.0)
         self.layouts = layout_of(arrays), layout_of(constants)
-        structure = {n: np.array(v, object).tolist() for n, v in observations.structure.items()}
-        key = _key([observations.distribution], graph.effects, space, structure, self.layouts)
+        written = [observations.distribution, dict(observations.structure)]
+        key = _key(written, graph.effects, space, self.layouts)
         self.entry = machine_code.compiled(key, self._build)
         self.log_constants = self._log_constants()
+        self._check_row_by_row()
+
+    def _values(self, x: Array, z: Array, rows: Array) -> Array:
+        """Shape (2, n): each log-probability less its constant, and that constant."""
+        n, asking = len(rows), np.append(self.constants[:-1], 1.0)
+        values = machine_code.evaluate(self.entry, x, z, rows, np.ones(n), asking, 2 * n)[0]
+        return values.reshape(2, n)
 
     def _log_constants(self) -> Array:
         """The part of each log-probability that the machine code leaves out unless it is asked."""
-        n, x = len(self.rows), np.append(self.space.start, np.zeros(self.space.n_effects))
-        z, asking = (
-            np.zeros((n, sum(e.size for e in self.effects))),
-            np.append(self.constants[:-1], 1.0),
-        )
-        values = machine_code.evaluate(self.entry, x, z, self.rows, np.ones(n), asking, 2 * n)[0]
-        if np.isnan(values).any() or np.isinf(values[n:]).any():
+        values = self._values(*self._start(), self.rows)
+        if np.isnan(values).any() or np.isinf(values[1]).any():
             raise DataError(
                 f"The distribution of {self.observations.name!r} fails at the parameters' starts. "
                 "Check that its indices count from 0, and that it allows the values observed."
             )
-        return values[n:]
+        return values[1]
+
+    def _start(self) -> tuple[Array, Array]:
+        z = np.zeros((len(self.rows), sum(effect.size for effect in self.effects)))
+        return np.append(self.space.start, np.zeros(self.space.n_effects)), z
+
+    def _check_row_by_row(self) -> None:
+        """Integration takes rows out of their order, and would give a wrong value in silence."""
+        (x, z), n = self._start(), len(self.rows)
+        # Away from 0, where a coefficient or an effect would hide what it multiplies.
+        x, z = x + 1e-3, np.random.default_rng(0).normal(0, 0.1, z.shape)
+        whole = self._values(x, z, self.rows)
+        for some in (np.array([0, 0]), np.arange(n // 2, n)[::-1]):
+            part = self._values(x, z[some], self.rows[some])
+            if not np.allclose(part, whole[:, some], rtol=1e-7, atol=1e-7, equal_nan=True):
+                raise DataError(
+                    f"The distribution of {self.observations.name!r} gives an observation a "
+                    "probability that depends on the others. Compute such things as means "
+                    "beforehand, as data, and do not index the effects: each row has its own."
+                )
 
     def _build(self) -> Any:
         from .symbolic import log_probability
@@ -151,8 +155,7 @@ class Terms:
 
             return weighted_scale(effects, self.space, layout)
 
-        scales = [effect.scale for effect in effects if effect.scale]
-        key = _key(scales, effects, self.space, [bool(e.scale) for e in effects], layout)
+        key = _key([effect.scale for effect in effects], effects, self.space, layout)
         data = (self.size + np.arange(squares), np.zeros(0), np.ones(1), end_to_end(constants))
         entry = machine_code.compiled(key, build)
         return machine_code.bind(entry, (self.size, self.size + squares), *data)

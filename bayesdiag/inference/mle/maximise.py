@@ -149,7 +149,10 @@ def best_of_starts(objective: Objective, optimum: Optimum) -> Optimum:
     """Search from the model's other starts too, and again from those of any higher maximum."""
     while True:
         starts = objective.model.identification.other_starts(objective.theta(optimum.w))
-        metric = positive_definite(optimum.curvature) + np.eye(len(optimum.w)) if starts else None
+        metric = None
+        # A user's model may have stopped at a saddle, whose curvature would lead back to it.
+        if starts and objective.scaled:
+            metric = positive_definite(optimum.curvature) + np.eye(len(optimum.w))
         optima = [objective.maximise(objective.w(start), metric, 1e-4) for start in starts]
         objective.other_optima = optima
         best = max(optima, key=lambda other: other.value, default=optimum)

@@ -132,3 +132,23 @@ def test_a_graph_with_no_effects_and_its_indices():
     assert gradient.tolist() == sound.sampling_density().kernel(theta)[1].tolist() == [2, 2]
     with pytest.raises(bd.DataError, match="indices count from 0"):
         likelihood([1, 1, 2]).marginal_loglik(0)(theta)
+
+
+def centred(params, effects, data):
+    return pm.Normal.dist(params["slope"] * (data["x"] - data["x"].mean()), 1.0)
+
+
+def with_a_variable_within(params, effects, data):
+    return pm.Normal.dist(params["slope"] * data["x"] + pm.Normal.dist(), 1.0)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "message"),
+    [(centred, "depends on the others"), (with_a_variable_within, "as a RandomEffect")],
+)
+def test_a_distribution_that_would_give_a_wrong_integral_is_refused(distribution, message):
+    space = ParameterSpace([Parameter("slope", role="location")])
+    observations = Observations("y", distribution, [1.0, 2, 4, 3], range(4), {"x": [0, 1, 0, 1]})
+    likelihood = DerivedLikelihood(Graph(list("abcd"), [observations]), space, None, None)
+    with pytest.raises(ValueError, match=message):
+        likelihood.marginal_loglik(0)(np.ones(1))

@@ -69,6 +69,10 @@ def test_hyperparameters_join_the_model():
     assert "scale -> sigma" in pm.model_to_graphviz(model).source
     with pytest.raises(bd.DataError, match="give form='graph'"):
         meta(DATA, priors=priors)
+    with pm.Model():
+        clash = {"sigma": pm.HalfNormal.dist(pm.HalfNormal("auc"))}
+    with pytest.raises(bd.DataError, match="already has 'auc'"):
+        meta(DATA, form="graph", priors=clash)
     with pytest.raises(bd.DataError, match="depends on other variables, as that of 'mu'"):
         bd.prior_sensitivity(model)
 
