@@ -19,76 +19,128 @@ import numpy as np
 from ...numerics.compiled.jit import inline
 from ...numerics.compiled.kernel import Entry, Kernel, call, sized
 from ...numerics.compiled.memory import floats, inner, ints, scratch, shaped, vector
-from ...numerics.compiled.small import add_scaled, apply, dot, inverse_root, multiply
 from ...numerics.transforms import constrain_one
 from ...numerics.types import Array
 
-_DENSITY, _SCALE, _SIZES, _RANGES, _PLACES, _COLUMN, _INFORMATION, _SHIFT = range(8)
+_DENSITY, _SCALE, _SIZES, _RANGES, _PLACES, _INFORMATION, _SHIFT = range(7)
 _STEP = 1e-6
 
 
 @inline
-def _forward(handle: int, theta: Array, L: Array, x: Array, tape: Array) -> float:
+def _product(d: int, a: Array, b: Array, out: Array, columns: int, flip_a: bool) -> None:
+    """Write the first columns of a @ b, or of a' @ b, for each unit."""
+    n = out.shape[2]
+    for i in range(d):
+        for j in range(columns):
+            for unit in range(n):
+                total = 0.0
+                for k in range(d):
+                    total += (a[k, i, unit] if flip_a else a[i, k, unit]) * b[k, j, unit]
+                out[i, j, unit] = total
+
+
+@inline
+def _inverse_root(d: int, A: Array, R: Array) -> None:
+    """Write each unit's R, where I + A = (R'R)^-1. This inverts the Cholesky factor row by row."""
+    n = R.shape[2]
+    for i in range(d):
+        for j in range(i + 1):
+            for unit in range(n):
+                total = A[i, j, unit]
+                for k in range(j):
+                    total -= R[i, k, unit] * R[j, k, unit]
+                R[i, j, unit] = total * R[j, j, unit] if j < i else 1.0 / math.sqrt(1.0 + total)
+    for i in range(d):
+        for j in range(i):
+            for unit in range(n):
+                total = 0.0
+                for k in range(j, i):
+                    total -= R[i, k, unit] * R[k, j, unit]
+                R[i, j, unit] = total * R[i, i, unit]
+
+
+@inline
+def _forward(handle: int, d: int, theta: Array, L: Array, x: Array, work: Array) -> float:
     """Turn each e in ``x`` into z, and return the log Jacobian.
 
-    For each unit, the ``tape`` (n, 5, d, d) gets WL and R, and h, u and u + e as first rows.
+    ``work`` is (9, d, d, n): matrices, or vectors in a first column. Units are on the last axis,
+    so that the processor takes several at once.
     """
-    d, (p, m, first) = len(L), ints(handle, _SIZES)[:3]
-    places, column = ints(handle, _PLACES), ints(handle, _COLUMN)
-    information = shaped(handle, _INFORMATION, (m, d, d))
-    shift = shaped(handle, _SHIFT, (m, d, p + 1))
-    A, s, total, volume = scratch((d, d)), scratch((d,)), 0.0, 1.0
-    for i in range(column.size):
-        WL, R, h, u, v = tape[i, 0], tape[i, 1], tape[i, 2, 0], tape[i, 3, 0], tape[i, 4, 0]
-        multiply(information[column[i]], L, WL, False, False)
-        multiply(L, WL, A, True, False)
-        for a in range(d):
-            A[a, a] += 1.0
-            h[a] = shift[column[i], a, p] + dot(theta, shift[column[i], a])
-        if not inverse_root(A, R):
-            return -np.inf
-        apply(L, h, s, True)
-        apply(R, s, u, False)
-        for a in range(d):
-            v[a] = u[a] + x[first + places[i * d + a]]
-            volume *= R[a, a]
-        apply(R, v, s, True)
-        for a in range(d):
-            x[first + places[i * d + a]] = s[a]
-        # One logarithm serves many factors.
-        if volume < 1e-100:
-            total, volume = total + math.log(volume), 1.0
+    n, (p, first), places = work.shape[3], ints(handle, _SIZES)[:2], ints(handle, _PLACES)
+    shift, W = shaped(handle, _SHIFT, (d, p + 1, n)), shaped(handle, _INFORMATION, (d, d, n))
+    each_L, WL, R, h, u, v, A = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
+    for a in range(d):
+        for b in range(d):
+            for unit in range(n):
+                each_L[a, b, unit] = L[a * d + b]
+        for b in range(p + 1):
+            factor = theta[b] if b < p else 1.0
+            for unit in range(n):
+                h[a, 0, unit] += shift[a, b, unit] * factor
+    _product(d, W, each_L, WL, d, False)
+    _product(d, each_L, WL, A, d, True)
+    _inverse_root(d, A, R)
+    _product(d, each_L, h, A, 1, True)
+    _product(d, R, A, u, 1, False)
+    for a in range(d):
+        for unit in range(n):
+            v[a, 0, unit] = u[a, 0, unit] + x[first + places[a * n + unit]]
+    _product(d, R, v, A, 1, True)
+    total, volume = 0.0, 1.0
+    for a in range(d):
+        for unit in range(n):
+            x[first + places[a * n + unit]] = A[a, 0, unit]
+            # One logarithm serves many factors.
+            volume *= R[a, a, unit]
+            if volume < 1e-100:
+                total, volume = total + math.log(volume), 1.0
     return total + math.log(volume)
 
 
 @inline
-def _backward(handle: int, L: Array, tape: Array, grad: Array, d_theta: Array, d_L: Array) -> None:
+def _backward(
+    handle: int, d: int, work: Array, gradient: Array, d_theta: Array, d_L: Array
+) -> None:
     """Turn each gradient g in z into that in e, and add to those in theta (through h) and in L.
 
-    That in e is s = R g, and that in L'h is t = R's. That in L is h t' - WL R'AR, where A is
-    symmetric and has the lower triangle of (u + e) s' + s u' + I.
+    That in e is s = R g, that in L'h is t = R's, and that in h is L t. That in L is
+    h t' - WL R'AR, where A is symmetric and has the lower triangle of (u + e) s' + s u' + I.
     """
-    d, (p, m, first) = len(L), ints(handle, _SIZES)[:3]
-    places, column = ints(handle, _PLACES), ints(handle, _COLUMN)
-    shift = shaped(handle, _SHIFT, (m, d, p + 1))
-    A, B, g, s, t = scratch((d, d)), scratch((d, d)), scratch((d,)), scratch((d,)), scratch((d,))
-    for i in range(column.size):
-        WL, R, h, u, v = tape[i, 0], tape[i, 1], tape[i, 2, 0], tape[i, 3, 0], tape[i, 4, 0]
-        for a in range(d):
-            g[a] = grad[first + places[i * d + a]]
-        apply(R, g, s, False)
-        apply(R, s, t, True)
-        for a in range(d):
-            grad[first + places[i * d + a]] = s[a]
-            add_scaled(d_theta, shift[column[i], a, :p], dot(L[a], t))
-            for b in range(a + 1):
-                A[a, b] = A[b, a] = v[a] * s[b] + s[a] * u[b] + (a == b)
-        multiply(A, R, B, False, False)
-        multiply(R, B, A, True, False)
-        multiply(WL, A, B, False, False)
-        for a in range(d):
-            for b in range(d):
-                d_L[a * d + b] += h[a] * t[b] - B[a, b]
+    n, (p, first), places = work.shape[3], ints(handle, _SIZES)[:2], ints(handle, _PLACES)
+    shift = shaped(handle, _SHIFT, (d, p + 1, n))
+    each_L, WL, R, h, u, v, A = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
+    B, t = work[7], work[8]
+    for a in range(d):
+        for unit in range(n):
+            A[a, 0, unit] = gradient[first + places[a * n + unit]]
+    s = B
+    _product(d, R, A, s, 1, False)
+    _product(d, R, s, t, 1, True)
+    _product(d, each_L, t, A, 1, False)
+    for a in range(d):
+        for unit in range(n):
+            gradient[first + places[a * n + unit]] = s[a, 0, unit]
+        for b in range(p):
+            total = 0.0
+            for unit in range(n):
+                total += shift[a, b, unit] * A[a, 0, unit]
+            d_theta[b] += total
+    for a in range(d):
+        for b in range(d):
+            i, j = max(a, b), min(a, b)
+            for unit in range(n):
+                A[a, b, unit] = (
+                    v[i, 0, unit] * s[j, 0, unit] + s[i, 0, unit] * u[j, 0, unit] + (a == b)
+                )
+    _product(d, A, R, B, d, False)
+    _product(d, R, B, A, d, True)
+    _product(d, WL, A, B, d, False)
+    for a in range(d):
+        for b in range(d):
+            total = 0.0
+            for unit in range(n):
+                total += h[a, 0, unit] * t[b, 0, unit] - B[a, b, unit]
+            d_L[a * d + b] = total
 
 
 @sized
@@ -98,17 +150,15 @@ def standardised(d: int) -> Entry:
         p, ranges = ints(handle, _SIZES)[0], floats(handle, _RANGES)
         # The scale's argument, which is theta and the gradient in L; and its own gradient.
         given, by_scale = scratch((p + d * d,)), scratch((p + d * d,))
-        L, slope, d_theta = scratch((d, d)), scratch((p,)), scratch((p,))
+        slope, d_theta = scratch((p,)), scratch((p,))
         for a in range(p):
             given[a], slope[a], _, _ = constrain_one(x[a], ranges[a], ranges[p + a])
         if not math.isfinite(call(inner(handle, _SCALE), given, by_scale)):
             return -np.inf
-        for a in range(d * d):
-            L[a // d, a % d] = by_scale[p + a]
-        moved, tape = x.copy(), np.zeros((ints(handle, _COLUMN).size, 5, d, d))
-        total = _forward(handle, given[:p], L, moved, tape)
+        moved, work = x.copy(), np.zeros((9, d, d, ints(handle, _PLACES).size // d))
+        total = _forward(handle, d, given, by_scale[p:], moved, work)
         total += call(inner(handle, _DENSITY), moved, gradient)
-        _backward(handle, L, tape, gradient, d_theta, given[p:])
+        _backward(handle, d, work, gradient, d_theta, given[p:])
         call(inner(handle, _SCALE), given, by_scale)
         for a in range(p):
             gradient[a] += slope[a] * (d_theta[a] + by_scale[a])
@@ -141,8 +191,8 @@ class Standardisation:
 
     def around(self, density: Kernel, first: int, lower: Array, upper: Array) -> Kernel:
         """``density`` starts with theta, unconstrained, and has latent variables from ``first``."""
-        sizes, ranges = [len(lower), len(self.shift), first], np.array([lower, upper], float)
-        data = (sizes, ranges, self.places, self.column, self.information, self.shift)
+        by_unit = [np.moveaxis(x[self.column], 0, -1) for x in (self.information, self.shift)]
+        data = ([len(lower), first], np.array([lower, upper], float), self.places.T, *by_unit)
         return Kernel(standardised(self.places.shape[1]), density.size, density, self.scale, *data)
 
 

@@ -11,6 +11,7 @@ from pymc.pytensorf import rvs_in_graph
 from pytensor import scalar
 from pytensor.graph import Constant, FunctionGraph, ancestors, graph_replace, rewrite_graph
 from pytensor.raise_op import Assert, CheckAndRaise
+from pytensor.scalar.math import Sigmoid
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Sum
 from pytensor.tensor.subtensor import AdvancedSubtensor
@@ -108,7 +109,8 @@ def log_probability(
             "that as a RandomEffect, and take it from effects."
         )
     terms = terms.sum(axis=tuple(range(1, terms.ndim)))
-    terms, constant = _split(stabilised(_with_checked_indices(terms)), {x, z, constants})
+    terms = stabilised(_without_idle_checks(_with_checked_indices(terms)))
+    terms, constant = _split(terms, {x, z, constants})
     # The last of the constants says how many rows want their constant part: all, or none.
     wanted = rows[: constants[-1].astype("int64") * rows.shape[0]]
     constant = pt.zeros_like(observed[(slice(None), *[0] * (observed.ndim - 1))], float) + constant
@@ -120,12 +122,13 @@ def weighted_scale(effects: Sequence[RandomEffect], space: ParameterSpace, layou
     arguments = inputs()
     x, z, _, _, constants = arguments
     params = params_graph(space, x, _pieces(constants, layout))
-    d, first, total = sum(effect.size for effect in effects), 0, pt.zeros(())
+    blocks = []
     for effect in effects:
         scale = pt.as_tensor(effect.scale(params) if effect.scale else 1.0)
-        own = slice(first, first := first + effect.size)
-        matrix = scale if scale.ndim == 2 else scale * np.eye(effect.size)
-        total += (z.reshape((d, d))[own, own] * matrix).sum()
+        blocks.append(scale if scale.ndim == 2 else scale * np.eye(effect.size))
+    matrix = pt.linalg.block_diag(*blocks) if len(blocks) > 1 else blocks[0]
+    squares = sum(effect.size for effect in effects) ** 2
+    total = stabilised((pt.specify_shape(z, squares) * matrix.reshape((squares,))).sum())
     return differentiated(total[None], arguments)
 
 
@@ -155,6 +158,21 @@ def _split(term: Any, varying: set[Any]) -> tuple[Any, Any]:
 
 def _is_impossible(value: Any) -> bool:
     return isinstance(value, Constant) and bool(np.isneginf(value.data).all())
+
+
+def _without_idle_checks(output: Any) -> Any:
+    """PyMC checks that expit(x) <= 1, which always holds and costs an exponential for each row."""
+    idle = {}
+    for each in ancestors([output]):
+        if _computes(each, scalar.LE) and _computes(each.owner.inputs[0], Sigmoid):
+            limit = stabilised(each.owner.inputs[1])
+            if isinstance(limit, Constant) and (limit.data >= 1).all():
+                idle[each] = pt.ones_like(each.owner.inputs[0].owner.inputs[0], "bool")
+    return graph_replace(output, idle) if idle else output
+
+
+def _computes(variable: Any, kind: type) -> bool:
+    return isinstance(getattr(variable.owner and variable.owner.op, "scalar_op", None), kind)
 
 
 def _with_checked_indices(output: Any) -> Any:

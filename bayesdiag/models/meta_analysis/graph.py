@@ -71,8 +71,16 @@ def _scale(params: Any, copulas: tuple[str, ...], order: tuple[int, ...]) -> Any
     """The matrix that takes z to the logits, were every copula normal."""
     import pytensor.tensor as pt
 
-    scores = _scores(params, pt.as_tensor(np.eye(len(order))), ("normal",) * len(copulas), order)
-    return (params["sigma"] * scores).T
+    d, sigma = len(order), params["sigma"]
+    if not copulas:
+        return sigma[:, None] * factor_of(params["rho_partial"], d, pt)[0]
+    # Number by number, which compiles to far quicker code than such small arrays do.
+    tau, rows = params["tau"], [[1.0]]
+    for j in range(d - 1):
+        angle = np.pi / 2 * (tau[j] if tau.ndim else tau)
+        rows.append([*(pt.sin(angle) * x for x in rows[j]), pt.cos(angle)])
+    rows = [rows[j] + [0.0] * (d - 1 - j) for j in np.argsort(order)]
+    return pt.stack([sigma[i] * x for i in range(d) for x in rows[i]]).reshape((d, d))
 
 
 def _one_test_measures(point: Array, params: dict[str, Any]) -> dict[str, Any]:

@@ -62,16 +62,6 @@ def multiply(a: Array, b: Array, out: Array, flip_a: bool, flip_b: bool) -> None
             out[i, j] = total
 
 
-@inline
-def apply(matrix: Array, x: Array, out: Array, flip: bool) -> None:
-    """Write ``matrix @ x`` for a square matrix, transposed first if ``flip``."""
-    for i in range(out.size):
-        total = 0.0
-        for k in range(out.size):
-            total += (matrix[k, i] if flip else matrix[i, k]) * x[k]
-        out[i] = total
-
-
 @jit
 def product(a: Array, b: Array, flip_a: int, flip_b: int) -> Array:
     """As ``multiply``, into a new matrix."""
