@@ -70,7 +70,8 @@ def test_each_subject_gets_its_own_likelihood():
         spec.space.checked({"beta": [3, 0.2], "D": [[0.5]], "dispersion": [1.5]})
     )
     units = spec.likelihood.loo_units()
-    for label, value in zip(units.labels, units.log_likelihood(theta[None], 0)[0], strict=True):
+    values = units.log_likelihood(theta[None], 0)[0, units.column]
+    for label, value in zip(units.labels, values, strict=True):
         own = data[data["id"] == int(label)]
         law = stats.multivariate_normal(3 + 0.2 * own["t"], 0.5 + 2.25 * np.eye(3))
         assert value == pytest.approx(law.logpdf(own["a"]))

@@ -142,6 +142,7 @@ def with_a_variable_within(params, effects, data):
     return pm.Normal.dist(params["slope"] * data["x"] + pm.Normal.dist(), 1.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("distribution", "message"),
     [(centred, "depends on the others"), (with_a_variable_within, "as a RandomEffect")],

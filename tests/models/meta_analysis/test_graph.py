@@ -59,6 +59,7 @@ def test_each_conditional_quantile_is_the_simulators(copula):
             np.testing.assert_allclose(function(value), expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_two_tests_have_the_kernels_likelihood():
     graph_checks.same_likelihood(two_tests, PUBLISHED)
 

@@ -39,6 +39,7 @@ def evaluated(model, outputs, params, z=None):
     return function(*(np.array(given[name], float) for name in names))
 
 
+@pytest.mark.slow
 def test_one_outcome_has_the_kernels_likelihood():
     graph_checks.same_likelihood(builder(8, COUNT, COUNT_PARAMS), COUNT_PARAMS)
 

@@ -57,9 +57,8 @@ def study():
     return partial(bd.models.readers, table, site="site")
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] if i else []) for i, n in enumerate(CASES)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
 def test_the_kernels_likelihood(name):
     graph_checks.same_likelihood(*case(name))
 

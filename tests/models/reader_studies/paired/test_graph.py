@@ -39,9 +39,8 @@ def study():
     return partial(bd.models.paired, table[1:], reader="reader")
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] if i else []) for i, n in enumerate(CASES)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
 def test_the_kernels_likelihood(name):
     graph_checks.same_likelihood(*case(name))
 
