@@ -130,6 +130,7 @@ def test_bad_analysis_files(capsys, tmp_path, text, message):
     assert message in err
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_runs_under_spawn(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

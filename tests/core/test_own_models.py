@@ -17,6 +17,7 @@ X = np.linspace(-1, 1, 20)
 GROUP = np.arange(20) % 5
 
 
+@pytest.mark.slow
 def test_a_mixture_leaves_its_symmetric_start():
     y = np.random.default_rng(1).normal(np.repeat([-5, 5], [30, 20]))
     with pm.Model() as model:
@@ -48,6 +49,7 @@ def multinomial(counts):
     return model
 
 
+@pytest.mark.slow
 def test_a_simplex():
     p = np.array([0.2, 0.3, 0.5])
     expected, model = (np.diag(p) - np.outer(p, p)) / 100, multinomial([20, 30, 50])

@@ -35,6 +35,7 @@ def test_a_study_of_a_million_subjects(monkeypatch):
     np.testing.assert_allclose(*rows, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_posterior_with_a_study_of_a_million_subjects():
     data = pd.concat([DATA, pd.DataFrame([MILLION])], ignore_index=True)
     graph, kernel = (

@@ -46,6 +46,7 @@ RHO = [0.4, -0.2, 0.3, 0.1, -0.3, 0.3, 0.1, 0.5, 0.2, 0.0, 0.3, 0.4, -0.2, 0.1, 
 
 @pytest.mark.parametrize("margins", MARGINS)
 @pytest.mark.parametrize(("copula", "tau"), AT_THE_CAP)
+@pytest.mark.slow
 def test_one_test_at_the_cap(margins, copula, tau):
     params, options = one_test_params(margins, tau), {"margins": margins, "copula": copula}
     nodes = 900 if "clayton" in copula else 450

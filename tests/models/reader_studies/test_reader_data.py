@@ -144,6 +144,7 @@ def test_repeats_that_a_column_tells_apart_are_used():
 
 
 @pytest.mark.parametrize("factory", [readers, paired])
+@pytest.mark.slow
 def test_complete_agreement_is_worth_the_number_of_subjects(factory):
     data = design(60).assign(truth=lambda d: d["subject"] % 2)
     data["result"] = data["truth"] ^ (data["subject"] % 10 < 2)
