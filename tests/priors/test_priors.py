@@ -78,6 +78,7 @@ def test_every_family_keeps_its_density_as_data():
         np.testing.assert_allclose(actual, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_other_priors_go_through_the_graph():
     priors = {"beta": pm.Laplace.dist([-1.0, 2.0], 0.002), "rho": pm.Normal.dist(0.05, 0.01)}
     model = bd.models.paired(microaneurysms(), priors=priors)

@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Constant, clone_replace, graph_inputs
 from pytensor.graph.op import HasInnerGraph, Op
 from pytensor.graph.traversal import toposort
+from pytensor.scalar import ScalarType
 
 from ...numerics.types import Array
 
@@ -61,7 +62,8 @@ def _graph(outputs: list[Any], inputs: list[Any]) -> str:
 def _described(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         return f"{value.dtype} {value.tolist()!r}"
-    if isinstance(value, str | int | float | slice | np.dtype | None):
+    # PyTensor 2 lists a ScalarType for each integer index.
+    if isinstance(value, str | int | float | slice | np.dtype | ScalarType | None):
         return repr(value)
     if isinstance(value, tuple | list):
         return str([_described(item) for item in value])

@@ -89,6 +89,8 @@ def test_a_fingerprint_tells_every_graph_apart_but_not_its_data():
         lambda x, y: (x * y).sum() + 2e-12,
         lambda x, y: (x[1:] * y).sum(),
         lambda x, y: (x[:1] * y).sum(),
+        lambda x, y: (x[0] * y).sum(),
+        lambda x, y: (x[1] * y).sum(),
         lambda x, y: (x * y).reshape((3, 4)).sum(axis=0)[0],
         lambda x, y: (x * y).reshape((3, 4)).sum(axis=1)[0],
         lambda x, y: pt.linalg.solve_triangular(x[:, None] * y, y, lower=True)[0],
