@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, check_choice, listed
 from ..numerics.types import Array
-from . import columns
+from . import columns, unmodelled
 from .columns import Labels
 from .formula.design_matrix import Design
-from .formula.parser import parse
+from .formula.parser import Formula, parse
+from .formula.partial_design import PartialDesign
 from .grouping import distinct, varies_within
 
 _ROLES = ("subject", "site", "reader", "pathology")
@@ -23,6 +24,10 @@ class Readings:
     ``roles`` maps "subject", "site", "reader" and "pathology" to a column or None. A role without
     a column has one level. ``extra`` has the labels of the columns that further options name.
     The table is kept, not copied.
+
+    ``standalone`` marks the readings of an algorithm. ``reader`` counts it, and ``panel`` does not:
+    there its code is -1. In a table whose sites all have one truth, ``sole_truth`` is that truth,
+    and the readings are otherwise as if there were no reference standard.
     """
 
     def __init__(self, data: pd.DataFrame, options: dict[str, Any]) -> None:
@@ -52,20 +57,30 @@ class Readings:
         self.extra = {role: self._labels(kept, name) for role, name in extra.items()}
         # One site of one subject, read for one pathology: what the reference standard describes.
         self.organ = distinct(self.subject.codes, self.site.codes, self.pathology.codes)[0]
+        self.standalone, self.panel = self._set_apart(options.get("standalone"))
         self.truth = np.zeros(len(kept), dtype=np.int64)
+        self.sole_truth: int | None = None
         if truth is not None:
             self._read_truth(kept[truth], options["diseased"], truth in parsed.variables)
             kept[truth] = self.truth
+            if np.ptp(self.truth) == 0:
+                self._keep_one_truth(options)
         elif options["diseased"] is not None:
             raise DataError("diseased= needs a reference standard. Name its column with truth=.")
-        self.design = Design(parsed, kept)
+        self.design = self._design(parsed, kept)
         for name, factor in self.design.factors().items():
             if name not in named.values():
                 self.warnings += columns.lookalikes(name, factor)
-        self.occasion, repeats = self._occasions(kept)
+        self.occasion, repeats = self._occasions(kept, options["formula"])
         used = {parsed.response, *parsed.variables, *named.values(), *extra.values(), *repeats}
         self.used = [name for name in data.columns if name in used]
         self.notes = [self._counts(), *self.notes, *self._absences()]
+        self.warnings += unmodelled.pooled_modalities(
+            kept[~self.standalone], options["formula"], used
+        )
+        if "standalone" in options and options["standalone"] is None and truth is not None:
+            modalities = unmodelled.modality_columns(kept).values()
+            self.warnings += unmodelled.algorithm_among_readers(self.reader, modalities)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -97,18 +112,64 @@ class Readings:
             self.warnings += columns.lookalikes(name, labels)
         return labels
 
+    def _set_apart(self, label: Any) -> tuple[Array, Labels]:
+        reader = self.reader
+        if label is None:
+            return np.zeros(len(reader.codes), dtype=bool), reader
+        if self.roles.get("reader") is None:
+            raise DataError("standalone= is one of the readers' labels. Name theirs with reader=.")
+        check_choice("standalone", name := columns.text(label), reader.names)
+        if len(reader) == 1:
+            raise DataError(f"{name!r} is the only reader. Leave standalone out, with reader=None.")
+        place = reader.names.index(name)
+        own, others = reader.codes == place, [each for each in reader.names if each != name]
+        return own, Labels(np.where(own, -1, reader.codes - (reader.codes > place)), others)
+
+    def _keep_one_truth(self, options: dict[str, Any]) -> None:
+        diseased = bool(self.truth[0])
+        lacking = "non-diseased" if diseased else "diseased"
+        kept, lost = ("sensitivity", "specificity") if diseased else ("specificity", "sensitivity")
+        problem = f"Column {self.truth_name!r} shows no {lacking} subjects"
+        if "rho_by" in options:
+            remedy = f"Check its coding, or use the readers model, which gives {kept} alone."
+            raise DataError(f"{problem}, so {lost} cannot be estimated. {remedy}")
+        for name in ("prevalence", "variance_by"):
+            if options.get(name) is not None:
+                raise DataError(
+                    f"{problem}, which {name}= needs. Check its coding, or leave it out."
+                )
+        self.warnings.append(
+            f"{problem}, so the fit gives {kept} alone, and says nothing of {lost}. If the table "
+            "should have both, check the column's coding."
+        )
+        self.sole_truth, self.truth_name = int(diseased), None
+        self.truth = np.zeros_like(self.truth)
+
+    def _design(self, formula: Formula, kept: pd.DataFrame) -> Design:
+        if self.sole_truth is None and not self.standalone.any():
+            return Design(formula, kept)
+        for rows, who in (
+            (self.standalone, "The standalone algorithm"),
+            (~self.standalone, "The readers"),
+        ):
+            if rows.any() and np.ptp(self.truth[rows]) < np.ptp(self.truth):
+                raise DataError(
+                    f"{who} read sites of one truth only, so the two cannot be compared. Check "
+                    f"standalone=, or keep only the rows of that truth."
+                )
+        design = PartialDesign(formula, kept, self.standalone)
+        if design.left_out:
+            among = " among the readers" if self.standalone.any() else ""
+            self.notes.append(
+                f"Terms that are constant{among}, or follow from the others, are left out: "
+                f"{listed(design.left_out, 12)}."
+            )
+        return design
+
     def _read_truth(self, values: pd.Series, diseased: Any, in_formula: bool) -> None:
         self.truth, note = columns.binary(values, diseased, None, "diseased")
         columns.refuse_blanks(values, self.truth < 0)
         self.notes.append(note)
-        if np.ptp(self.truth) == 0:
-            lacking = "non-diseased" if self.truth[0] else "diseased"
-            measure = "specificity" if self.truth[0] else "sensitivity"
-            raise DataError(
-                f"Column {values.name!r} shows no {lacking} subjects, so {measure} cannot be "
-                "estimated. Check its coding, or model the positive rate alone with truth=None "
-                "and a formula without it."
-            )
         clash = varies_within(self.organ, self.truth)
         if clash.any():
             first = int(np.argmax(clash))
@@ -117,13 +178,13 @@ class Readings:
                 f"{columns.rows(values, self.organ == self.organ[first])}. "
                 f"Correct it{self._unnamed('site', 'pathology')}."
             )
-        if not in_formula:
+        if not in_formula and np.ptp(self.truth) > 0:
             self.warnings.append(
                 f"The formula leaves out {values.name!r}, so the model assumes that results do "
                 "not depend on disease. Add it, unless this is a null model."
             )
 
-    def _occasions(self, kept: pd.DataFrame) -> tuple[Labels, list[str]]:
+    def _occasions(self, kept: pd.DataFrame, formula: str) -> tuple[Labels, list[str]]:
         """What tells apart one reader's several readings of a site, such as the modality."""
         key = distinct(self.organ, self.reader.codes)[0]
         sizes = np.bincount(key)
@@ -150,7 +211,8 @@ class Readings:
             if len(both) <= sizes.max() and not clashes(both).any():
                 self.warnings.append(
                     f"Repeated readings are told apart only by column {name!r}, and count as "
-                    f"repeats of one test. If they are not, add it to the formula"
+                    f"repeats of one test. If they are not, add it to the formula, as in "
+                    f"{unmodelled.formula_with(formula, name, other)!r}"
                     f"{self._unnamed('site', 'reader', 'pathology')}."
                 )
                 return both, [*varying, name]
@@ -178,7 +240,9 @@ class Readings:
         if self.roles.get("site"):
             parts.append(f"({distinct(self.subject.codes, self.site.codes)[1].size:,} sites)")
         if self.roles.get("reader"):
-            parts.append(f"by {len(self.reader):,} reader{'s' if len(self.reader) > 1 else ''}")
+            parts.append(f"by {len(self.panel):,} reader{'s' if len(self.panel) > 1 else ''}")
+        if self.standalone.any():
+            parts.append("and a standalone algorithm")
         if self.roles.get("pathology"):
             parts.append(f"for {len(self.pathology)} pathologies")
         sentence = " ".join(parts) + f"; {self.y.sum():,} readings are positive"

@@ -47,6 +47,10 @@ class Design:
         """The terms for new rows, which take each variable from the reading that is given."""
         return self._evaluate({n: v.iloc[sources[n]] for n, v in self.values.items()}, size)
 
+    def for_rows(self, terms: Array, rows: Array) -> Array:
+        """The terms from ``at`` in the columns of ``matrix``, for the readings ``rows``."""
+        return terms
+
     def on(self, data: pd.DataFrame) -> Array:
         """The terms on another table, whose categories must all have been seen."""
         values = {}

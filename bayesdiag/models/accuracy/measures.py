@@ -4,6 +4,7 @@ Throughout, ``rates`` lists the probability of a positive result in the non-dise
 the diseased, each of shape (draws,). Without a reference standard it has one entry.
 """
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -80,6 +81,18 @@ def by_level(
         for level, level_rates in rates.items():
             rows += ratios(level_rates, f"{factor}={level}", prevalences)
     return rows
+
+
+def of_sole_truth(rows: list[Quantity], truth: int | None) -> list[Quantity]:
+    """Where every site has one truth, the positive rate is the sensitivity or 1 - specificity."""
+    renamed = []
+    for row in rows:
+        if truth is not None and row.name.startswith("positive_rate"):
+            name = row.name.replace("positive_rate", "sensitivity" if truth else "specificity")
+            mirrored = row.lower + row.upper - row.values
+            row = replace(row, name=name, values=row.values if truth else mirrored)
+        renamed.append(row)
+    return renamed
 
 
 def correlation(name: str, label: str | None, values: Array, lower: float = -1.0) -> Quantity:

@@ -29,6 +29,9 @@ def readers(
     *,
     site_effect: bool = False,
     variance_by: str | None = None,
+    interactions: str | bool | Sequence[str] = "auto",
+    pathology: str | None = None,
+    standalone: str | int | None = None,
     positive: Any = None,
     threshold: float | None = None,
     diseased: Any = None,
@@ -71,6 +74,13 @@ def readers(
     variance_by : str, optional
         truth, for separate standard deviations, and separate effects of each reader, among the
         non-diseased and the diseased.
+    interactions : str, bool or list
+        auto, for every random effect that the design calls for, such as a subject's and a reader's
+        in each modality; false, for the thesis's model; or the names of the parameters to add.
+    pathology : str, optional
+        The column that says which finding was read, if there are several on the same images.
+    standalone : str, optional
+        The label, in the readers' column, of an algorithm that is compared with the readers.
     positive : value or list, optional
         The result that counts as positive, where the coding does not show it.
     threshold : float, optional
