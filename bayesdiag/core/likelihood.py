@@ -132,6 +132,10 @@ class Likelihood(MarginalLikelihood):
         kernel = self.conditional_loglik(1.0 + 0.3 * level)
         return lambda theta: Evaluation(*kernel(theta))
 
+    def rough_loglik(self) -> Kernel:
+        """Like ``conditional_loglik``. It only starts and scales NUTS, so need not be exact."""
+        return self.conditional_loglik()
+
     def sampling_density(self) -> SamplingDensity:
         """The form that is quicker to sample."""
         return SamplingDensity(self.conditional_loglik())

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -71,6 +71,8 @@ class Model(ParametricModel):
     # The columns in use, and the factory's arguments: together they rebuild the model.
     data: pd.DataFrame
     options: dict[str, Any]
+    # Any argument, such as "auto", that was settled against the table, as it was given.
+    asked: Mapping[str, Any] = {}
     # Labels give each unit's influence. With a hand kernel, that takes ``pointwise_loglik`` and
     # ``drop_unit`` too.
     unit = "subject"

@@ -51,14 +51,23 @@ class Quantity:
 class Effects:
     """Standard normal effects that many units share, such as readers'. Fits report them.
 
-    Effect ``j`` is multiplied by the standard deviation at position ``scales[j]`` of theta.
-    ``owners`` says in the plural what has one.
+    ``labels`` has those of each entry of params, and the effects lie end to end in that order. A
+    graph finds all of them under the first ``name``. Effect ``j`` is multiplied by the standard
+    deviation at position ``scales[j]`` of theta. ``owners`` says in the plural what has one.
     """
 
-    name: str
-    labels: list[str]
+    labels: dict[str, list[str]]
     scales: Array
     owners: str
+
+    @property
+    def name(self) -> str:
+        return next(iter(self.labels))
+
+    def split(self, values: Array) -> dict[str, Array]:
+        """Each entry's part of the last axis."""
+        ends = np.cumsum([len(labels) for labels in self.labels.values()])
+        return dict(zip(self.labels, np.split(values, ends[:-1], axis=-1), strict=True))
 
 
 @dataclass(frozen=True)
@@ -109,7 +118,7 @@ class ParameterSpace:
 
     @property
     def n_effects(self) -> int:
-        return len(self.effects.labels) if self.effects else 0
+        return len(self.effects.scales) if self.effects else 0
 
     def in_covariance(self, name: str) -> bool:
         """Whether a parameter is part of the matrix, and so has no prior of its own."""
@@ -122,7 +131,7 @@ class ParameterSpace:
         }
         if self.effects is not None and x.shape[1] > self.size:
             z = x[:, self.size : self.size + self.n_effects]
-            params[self.effects.name] = z * x[:, self.effects.scales]
+            params |= self.effects.split(z * x[:, self.effects.scales])
         return params
 
     def each_draw(self, x: Array) -> Iterator[Params]:
@@ -155,10 +164,10 @@ class ParameterSpace:
         if not isinstance(given, Mapping):
             raise DataError(f"params must be a dictionary like fit.params, not {given!r}.")
         names = [p.entry for p in self.parameters]
-        optional = [self.effects.name] if self.effects else []
+        optional = self.effects.labels if self.effects else {}
         for name, value in given.items():
             if name not in self.fixed:
-                check_choice("entry of params", name, names + optional)
+                check_choice("entry of params", name, [*names, *optional])
             elif value is not None and np.any(np.asarray(value) != self.fixed[name]):
                 raise DataError(
                     f"This model fixes {name} at {self.fixed[name]:g}, but params gives {value}. "
@@ -169,9 +178,9 @@ class ParameterSpace:
                 f"params lacks {listed(missing)}. This model takes {listed(names, 20)}."
             )
         params = {p.entry: p.checked(given[p.entry]) for p in self.parameters}
-        if self.effects is not None and self.effects.name in given:
-            effects = Parameter(self.effects.name, self.effects.labels, role="location")
-            params[effects.name] = effects.checked(given[effects.name])
+        for name, labels in optional.items():
+            if name in given:
+                params[name] = Parameter(name, labels, role="location").checked(given[name])
         return params
 
     def bounds_graph(self, name: str, variables: dict[str, Any]) -> tuple[Any, Any]:

@@ -90,17 +90,21 @@ class FactoryModel(ModelWithPriors, pm.Model):
             variables[name] = pm.Deterministic(name, value, dims=(f"{name}_dim",))
         self.theta = _joined(pieces)
         if space.effects is not None:
-            name, dims = space.effects.name, self._dims(space.effects.name, space.effects.labels)
-            pieces.append(z := pm.Normal(f"{name}_z", dims=dims))
-            # From their own parameters, and not all of theta, so that the model's graph is true.
-            scales, places = space.effects.scales, np.arange(space.size)
-            own = {
-                n: places[at] for n, at in space.slices.items() if np.isin(places[at], scales).any()
-            }
-            index = np.searchsorted(np.concatenate(list(own.values())), scales)
-            effects = z * _joined([variables[n] for n in own])[index]
-            variables[name] = pm.Deterministic(name, effects, dims=dims)
+            scaled = []
+            for name, scales in space.effects.split(space.effects.scales).items():
+                dims = self._dims(name, space.effects.labels[name])
+                pieces.append(z := pm.Normal(f"{name}_z", dims=dims))
+                scaled.append(pm.Deterministic(name, z * self._at(scales, variables), dims=dims))
+            variables[space.effects.name] = _joined(scaled)
         return variables, _joined(pieces)
+
+    def _at(self, positions: Array, variables: dict[str, Any]) -> Any:
+        """Elements of theta, from their own parameters alone, so that the model's graph is true."""
+        space = self.definition.space
+        places = {name: np.arange(space.size)[at] for name, at in space.slices.items()}
+        own = {name: at for name, at in places.items() if np.isin(at, positions).any()}
+        index = np.searchsorted(np.concatenate(list(own.values())), positions)
+        return _joined([variables[name] for name in own])[index]
 
     def _kernel_form(self, shared: Any) -> None:
         """One observed variable, whose log-probability is the compiled kernel."""

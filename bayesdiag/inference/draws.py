@@ -28,8 +28,8 @@ def posterior_rows(result: Result) -> Array:
     model, thetas = result.record.model, posterior_thetas(result)
     if model.space.effects is None:
         return thetas
-    z = result.groups["posterior"][f"{model.space.effects.name}_z"].to_numpy()
-    return np.hstack([thetas, z.reshape(len(thetas), -1)])
+    z = [result.groups["posterior"][f"{name}_z"].to_numpy() for name in model.space.effects.labels]
+    return np.hstack([thetas, *(each.reshape(len(thetas), -1) for each in z)])
 
 
 def check_finite(result: Result, what: str) -> None:

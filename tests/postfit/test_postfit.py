@@ -51,7 +51,7 @@ def test_the_units_likelihoods_sum_to_the_whole(model):
         min(2, spec.likelihood.n_levels - 1),
     )
     x = np.append(
-        theta, np.linspace(-1, 1, len(spec.space.effects.labels)) if spec.space.effects else []
+        theta, np.linspace(-1, 1, spec.space.n_effects) if spec.space.effects else []
     )
     whole = (
         spec.likelihood.conditional_loglik(1.3)(x)[0]

@@ -136,7 +136,7 @@ class DerivedLikelihood(Likelihood):
         if (shared := self.space.effects) is None:
             return lambda theta: self._conditional(theta, level)
         given = PythonKernel(lambda x: self._conditional(x, level)[:2], self.terms.size)
-        rule = effects.rule_for(len(shared.labels), level)
+        rule = effects.rule_for(len(shared.scales), level)
         return lambda theta: effects.integrate(given, theta, shared.scales, rule)
 
     def pointwise_loglik(self, theta: Array, level: int) -> Array:

@@ -24,9 +24,8 @@ def dataset(
         for p in space.parameters:
             for name in (p.entry, p.name, f"{p.name}_position"):
                 axes[name] = {f"{p.entry}_dim": p.labels} if p.labels else {}
-        if effects := space.effects:
-            for name in (effects.name, f"{effects.name}_z"):
-                axes[name] = {f"{effects.name}_dim": effects.labels} if effects.labels else {}
+        for name, labels in (space.effects.labels if space.effects else {}).items():
+            axes[name] = axes[f"{name}_z"] = {f"{name}_dim": labels}
         if matrix := space.covariance:
             axes[matrix.name] = {f"{matrix.name}_{s}": matrix.labels for s in ("row", "column")}
     plain = {row.name for row in rows if row.label is None}

@@ -44,7 +44,8 @@ def compiled_graph(model: ModelWithPriors) -> tuple["PyMCModel", Kernel]:
     from ...core.to_pymc import in_pymc
 
     definition, variables = model.definition, in_pymc(model)
-    effects = [f"{definition.space.effects.name}_z"] if definition.space.effects else []
+    shared = definition.space.effects
+    effects = [f"{name}_z" for name in shared.labels] if shared else []
     kept = definition.space.size + definition.space.n_effects
     latent = [*effects, *model.density.latents]
     graph = PyMCModel(variables, latent, {"_input": variables.kernel_input[:kept]})
@@ -131,7 +132,7 @@ class LogDensity:
     def integrated_kernel(self) -> Kernel:
         """A factory model's density with subjects integrated out, to find its mode and shape."""
         assert self.factory_model is not None
-        loglik = self.factory_model.likelihood.conditional_loglik()
+        loglik = self.factory_model.likelihood.rough_loglik()
         if isinstance(loglik, PythonKernel):
             return self._with_priors_in_python(loglik)
         kernel = self._with_priors(loglik)
@@ -155,7 +156,8 @@ class LogDensity:
                 if p.reported_range:
                     variables[f"{p.name}_position"] = x[:, where].reshape(len(x), *p.shape)
         if model.space.effects is not None and effects:
-            variables[f"{model.space.effects.name}_z"] = x[:, model.space.size :]
+            by_name = model.space.effects.split(x[:, model.space.size :])
+            variables |= {f"{name}_z": z for name, z in by_name.items()}
         return x[:, : model.space.size], variables | model.params_at(x)
 
     def quantities(self, variables: Params) -> list[Quantity]:

@@ -7,6 +7,7 @@ so that differences between levels are adjusted for the other covariates.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -47,23 +48,34 @@ class Rows:
 class Strata:
     """The rows that each measure averages over: overall, and at each level of each factor."""
 
-    def __init__(self, readings: Readings, kinds: list[Array], factors: dict[str, Labels]) -> None:
-        """A reading's kind is the sum of ``kinds``, each of which a factor may determine."""
+    def __init__(
+        self,
+        readings: Readings,
+        kinds: list[Array],
+        factors: dict[str, Labels],
+        standalone: bool = False,
+    ) -> None:
+        """A reading's kind is the sum of ``kinds``, each of which a factor may determine.
+
+        The readings are the readers', or else the ``standalone`` algorithm's.
+        """
         self._readings, self._kinds, kind = readings, kinds, np.sum(kinds, axis=0)
-        levels = readings.design.levels
-        codes, self._example = distinct(readings.truth, kind, *(f.codes for f in levels.values()))
-        self._counts = np.bincount(codes)
+        levels, among = readings.design.levels, np.flatnonzero(readings.standalone == standalone)
+        columns = (readings.truth, kind, *(f.codes for f in levels.values()))
+        codes, example = distinct(*(column[among] for column in columns))
+        self._example, self._counts = among[example], np.bincount(codes)
         self.classes = [0] if readings.truth_name is None else [0, 1]
         self.overall = [self._rows(truth, set(), [False] * len(kinds), 0) for truth in self.classes]
         self.levels: dict[str, dict[str, list[Rows]]] = {}
         for name, factor in factors.items():
             # Setting a factor also sets whatever it determines, such as a reader's experience.
-            follows = {n for n in levels if not varies_within(factor.codes, levels[n].codes).any()}
+            own = factor.codes[among]
+            follows = {n for n in levels if not varies_within(own, levels[n].codes[among]).any()}
             follows -= {readings.truth_name}
-            sets_kind = [not varies_within(factor.codes, part).any() for part in kinds]
+            sets_kind = [not varies_within(own, part[among]).any() for part in kinds]
             self.levels[name] = {
                 label: [self._rows(truth, follows, sets_kind, source) for truth in self.classes]
-                for label, source in zip(factor.names, distinct(factor.codes)[1], strict=True)
+                for label, source in zip(factor.names, among[distinct(own)[1]], strict=True)
             }
 
     def _rows(self, truth: int, follows: set[str], sets_kind: list[bool], source: int) -> Rows:
@@ -75,7 +87,7 @@ class Strata:
         matrix = design.matrix[design.row[kept]]
         if follows:
             taken_from = {name: fixed if name in follows else kept for name in design.levels}
-            matrix = design.at(taken_from, len(kept))
+            matrix = design.for_rows(design.at(taken_from, len(kept)), kept)
         parts = zip(self._kinds, sets_kind, strict=True)
         kind = np.sum([part[fixed if is_set else kept] for part, is_set in parts], axis=0)
         merged, codes = np.unique(np.column_stack([matrix, kind]), axis=0, return_inverse=True)
@@ -83,10 +95,26 @@ class Strata:
         return Rows(merged[:, :-1], merged[:, -1].astype(int), weights, truth)
 
 
-def factors_of(readings: Readings) -> dict[str, Labels]:
-    """The formula's factors, other than the reference standard."""
+def factors_of(readings: Readings, standalone: bool = False) -> dict[str, Labels]:
+    """The formula's factors other than the reference standard, and the pathology.
+
+    They have the levels of the readers' readings, or else of the ``standalone`` algorithm's.
+    """
     factors = readings.design.factors()
-    return {name: labels for name, labels in factors.items() if name != readings.truth_name}
+    if name := readings.roles.get("pathology"):
+        factors[name] = readings.pathology
+    among = readings.standalone == standalone
+    seen = {name: seen_in(labels, among) for name, labels in factors.items()}
+    return {
+        name: each for name, each in seen.items() if name != readings.truth_name and len(each) > 1
+    }
+
+
+def seen_in(labels: Labels, among: Array) -> Labels:
+    """The levels that some readings have. Any other level's code is -1."""
+    seen = np.bincount(labels.codes[among], minlength=len(labels)) > 0
+    codes = np.where(seen, np.cumsum(seen) - 1, -1)[labels.codes]
+    return Labels(codes, list(compress(labels.names, seen)))
 
 
 def mean_row(readings: Readings, chosen: Array) -> Array:

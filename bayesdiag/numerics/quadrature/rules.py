@@ -1,7 +1,7 @@
 """Points and weights for expectations under a standard normal distribution."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
@@ -52,3 +52,11 @@ def sobol(dimension: int, size: int, stream: int = 0) -> Rule:
         scores = special.ndtri(half + 2.0**-31)
         parts += [scores, -scores]
     return Rule(np.vstack(parts), np.full(size, -np.log(size)), REPLICATES)
+
+
+@lru_cache(32)
+def uniform(dimension: int, size: int) -> Array:
+    """Scrambled Sobol points in the unit cube, (size, dimension), for a power of two ``size``."""
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dimension, rng=np.random.default_rng(size)).random(size)

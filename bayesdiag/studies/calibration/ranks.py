@@ -42,7 +42,8 @@ class Ranks:
         run = run_posterior(density, self.settings, int(rng.integers(2**31)))[0]
         theta, variables = density.decode(run.draws)
         effects = model.definition.space.effects
-        x_draws = np.hstack([theta, variables[f"{effects.name}_z"]]) if effects else theta
+        z = [variables[f"{name}_z"] for name in effects.labels] if effects else []
+        x_draws = np.hstack([theta, *z])
         chosen = np.linspace(0, len(theta) - 1, LEVELS - 1).astype(int)
         ranks = {}
         for key, (value, draws) in _pairs(true, x, model.definition, x_draws[chosen]).items():

@@ -1,11 +1,13 @@
 """The likelihood of crossed readings, given the readers' effects (Jaman 2019).
 
-With standard normal effects v of its reader and z of its subject, a reading is positive when::
+With standard normal effects v_k of its reader and z of its subject, a reading is positive when::
 
-    eta + sd_subject z + e > 0,    eta = x'beta + sd_reader v
+    eta + spread z + e > 0,    eta = x'beta + sum_k sd_k v_k
+
+The *spread* is sd_subject, times any ratio for the diseased and any loading for an algorithm.
 
 The residual e has the link's CDF F. Give a reading the sign s = +1 or -1 of its result, and put
-m = eta + sd_subject z and a = Phi^-1(F(m)). Given z, a site's readings have the probability::
+m = eta + spread z and a = Phi^-1(F(m)). Given z, a site's readings have the probability::
 
     INDEPENDENT   prod F(s m)
     SITE_EFFECT   E_w prod F(s (m + sd_site w))
@@ -14,11 +16,11 @@ m = eta + sd_subject z and a = Phi^-1(F(m)). Given z, a site's readings have the
 
 where w is standard normal. A subject's likelihood is E_z of the product over its sites.
 
-The argument is beta, sd_subject, sd_reader, the parameters that join a site's readings, nu, and
-the readers' standard normal effects. ``integrated`` takes no more. ``sampled`` also takes each
-subject's effect and each site's latent scores.
+The argument is theta, then the readers' standard normal effects. ``integrated`` takes no more.
+``sampled`` also takes each subject's effects and each site's latent scores. There a reading may
+have several *terms* spread z, one for the subject and one for each of its interactions.
 
-A *cell* is a distinct combination of covariates, truth, reader effect, link and copula member. An
+A *cell* is a distinct combination of covariates, class, link, copula member and reader effects. An
 *entry* is a reading, coded as 2 cell + result. Set u of readings is
 ``entries[starts[u]:starts[u + 1]]``. ``Tables`` holds, at each node of z: ``log_p`` (sets, nodes);
 its ``slopes`` in each entry's m (entries, nodes); and ``extra`` (sets, nodes, width), its
@@ -41,20 +43,20 @@ from ....numerics.types import Array
 # What joins the readings of a site.
 INDEPENDENT, EXCHANGEABLE, UNSTRUCTURED, SITE_EFFECT = range(4)
 # The integer settings, in slot 0. Most are positions in the argument; NU is -1 if it is fixed.
-JOIN, TERMS, SD_READER, SHARED, NU, EFFECTS, LATENTS, MEMBERS, SITES, PER_SITE = range(10)
-# A cell's columns. EFFECT is -1 without reader effects.
-ROW, CLASS, EFFECT, LINK, MEMBER, WIDTH = range(6)
-# The other slots: resolution and a fixed nu; the design; cells; then the sets of readings.
-REALS, MATRIX, CELLS, STARTS, ENTRIES = range(1, 6)
+JOIN, BETAS, SHARED, NU, EFFECTS, WIDTH, TERMS, MEMBERS, SITES, PER_SITE = range(10)
+# A cell's columns. Those from EFFECT on are its reader's effects, with -1 for none.
+ROW, CLASS, LINK, MEMBER, EFFECT = range(5)
+# The other slots: resolution and a fixed nu; the design; cells; the position of each reader
+# effect's sd; the positions of each spread's three factors; then the sets of readings.
+REALS, MATRIX, CELLS, SCALES, SPREADS, STARTS, ENTRIES, OTHERS = range(1, 9)
 Tables = tuple[Array, Array, Array]
 
 
 @jit
 def _predictors(handle: int, x: Array) -> tuple[Array, Array, float]:
     """The cells (cells, WIDTH), each one's eta (cells,), and nu."""
-    at, matrix = ints(handle, 0), floats(handle, MATRIX)
-    cells, p = ints(handle, CELLS).reshape(-1, WIDTH), at[TERMS]
-    sds, effects = at[SD_READER], at[EFFECTS]
+    at, matrix, scales = ints(handle, 0), floats(handle, MATRIX), ints(handle, SCALES)
+    cells, p, effects = ints(handle, CELLS).reshape(-1, at[WIDTH]), at[BETAS], at[EFFECTS]
     # Many cells share a row of the design.
     fixed, eta = np.zeros(matrix.size // p), np.empty(len(cells))
     for row in range(fixed.size):
@@ -62,26 +64,51 @@ def _predictors(handle: int, x: Array) -> tuple[Array, Array, float]:
             fixed[row] += matrix[row * p + j] * x[j]
     for c in range(len(cells)):
         eta[c] = fixed[cells[c, ROW]]
-        if cells[c, EFFECT] >= 0:
-            eta[c] += x[sds + cells[c, CLASS]] * x[effects + cells[c, EFFECT]]
+        for k in range(EFFECT, cells.shape[1]):
+            if cells[c, k] >= 0:
+                eta[c] += x[scales[cells[c, k]]] * x[effects + cells[c, k]]
     return cells, eta, x[at[NU]] if at[NU] >= 0 else floats(handle, REALS)[1]
 
 
 @jit
 def _predictors_adjoint(handle: int, x: Array, cells: Array, d_eta: Array, gradient: Array) -> None:
-    """Add the derivatives in beta, sd_reader and the readers' effects, from those in eta."""
-    at, matrix = ints(handle, 0), floats(handle, MATRIX)
-    p, sds, effects = at[TERMS], at[SD_READER], at[EFFECTS]
+    """Add the derivatives in beta, the readers' effects and their sds, from those in eta."""
+    at, matrix, scales = ints(handle, 0), floats(handle, MATRIX), ints(handle, SCALES)
+    p, effects = at[BETAS], at[EFFECTS]
     d_fixed = np.zeros(matrix.size // p)
     for c in range(len(cells)):
         d_fixed[cells[c, ROW]] += d_eta[c]
-        if cells[c, EFFECT] >= 0:
-            sd, z = sds + cells[c, CLASS], effects + cells[c, EFFECT]
-            gradient[sd] += d_eta[c] * x[z]
-            gradient[z] += d_eta[c] * x[sd]
+        for k in range(EFFECT, cells.shape[1]):
+            if cells[c, k] >= 0:
+                sd, z = scales[cells[c, k]], effects + cells[c, k]
+                gradient[sd] += d_eta[c] * x[z]
+                gradient[z] += d_eta[c] * x[sd]
     for row in range(d_fixed.size):
         for j in range(p):
             gradient[j] += d_fixed[row] * matrix[row * p + j]
+
+
+@jit
+def _spreads(handle: int, x: Array) -> Array:
+    """By class and then term, the product of up to three parameters."""
+    places = ints(handle, SPREADS)
+    spreads = np.ones(places.size // 3)
+    for i in range(places.size):
+        if places[i] >= 0:
+            spreads[i // 3] *= x[places[i]]
+    return spreads
+
+
+@jit
+def _spreads_adjoint(handle: int, x: Array, d_spreads: Array, gradient: Array) -> None:
+    places = ints(handle, SPREADS)
+    for i in range(places.size):
+        if places[i] >= 0:
+            slope = d_spreads[i // 3]
+            for j in range(i - i % 3, i - i % 3 + 3):
+                if j != i and places[j] >= 0:
+                    slope *= x[places[j]]
+            gradient[places[i]] += slope
 
 
 @jit
@@ -107,7 +134,7 @@ def _factor_adjoint(
 
 @jit
 def _subject_step(
-    at: Array, x: Array, cells: Array, factor: Array, nu: float
+    at: Array, x: Array, cells: Array, factor: Array, sd: float, nu: float
 ) -> tuple[float, bool]:
     """The grid's step for the subject's effect, and whether any link has heavy tails."""
     # What one site tells about the subject, as a number of independent readings.
@@ -121,7 +148,6 @@ def _subject_step(
                 solved[k] -= factor[k, j] * solved[j]
             solved[k] /= factor[k, k]
             worth += 1.2 * solved[k] ** 2
-    sd = max(x[at[TERMS]], x[at[SD_READER] - 1])
     seen, step = 0, np.inf
     for c in range(len(cells)):
         if not seen & (1 << cells[c, LINK]):
@@ -153,7 +179,7 @@ def _joined_readings(
     """Fill the tables where each set is a site. ``shifted`` is m, (cells, nodes)."""
     log_p, slopes, extra = out
     at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
-    resolution, rule = floats(handle, REALS)[0], floats(handle, 9)
+    resolution, rule = floats(handle, REALS)[0], floats(handle, OTHERS + 3)
     free_nu, nodes, size = at[NU] >= 0, shifted.shape[1], max(at[PER_SITE], len(factor))
     copula = at[JOIN] != SITE_EFFECT
     link_nu = free_nu and not copula
@@ -215,13 +241,17 @@ def _joined_readings(
 def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     """The log-likelihood with z and w integrated out.
 
-    Slots 6 to 8 hold the subjects' patterns, and slot 9 an unstructured copula's rule.
+    From slot OTHERS, three hold the subjects' patterns, and one an unstructured copula's rule.
+    Only the first term, the subject's own, counts.
     """
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
     cells, eta, nu = _predictors(handle, x)
     partials, factor = _factor(at, x)
-    step, heavy = _subject_step(at, x, cells, factor, nu)
+    spreads, sd = _spreads(handle, x), 0.0
+    for c in range(len(cells)):
+        sd = max(sd, spreads[cells[c, CLASS] * at[TERMS]])
+    step, heavy = _subject_step(at, x, cells, factor, sd, nu)
     resolution, units = floats(handle, REALS)[0], starts.size - 1
     width = 1 + (factor.size if len(factor) > 2 else int(at[JOIN] != INDEPENDENT))
     reach, widened = REACH + 2.0 * heavy, False
@@ -230,7 +260,7 @@ def integrated(handle: int, x_address: int, gradient_address: int) -> float:
         shifted = np.empty((len(cells), z.size))
         for c in range(len(cells)):
             for q in range(z.size):
-                shifted[c, q] = eta[c] + x[at[TERMS] + cells[c, CLASS]] * z[q]
+                shifted[c, q] = eta[c] + spreads[cells[c, CLASS] * at[TERMS]] * z[q]
         log_p, slopes = np.empty((units, z.size)), np.empty((entries.size, z.size))
         extra, posterior = np.zeros((units, z.size, width)), np.zeros((units, z.size))
         if at[JOIN] == INDEPENDENT:
@@ -239,14 +269,14 @@ def integrated(handle: int, x_address: int, gradient_address: int) -> float:
             _joined_readings(handle, x, cells, shifted, factor, nu, (log_p, slopes, extra))
         rim = np.zeros(2, np.int64)
         rim[1] = z.size - 1
-        patterns = ints(handle, 6), ints(handle, 7), floats(handle, 8)
+        patterns = ints(handle, OTHERS), ints(handle, OTHERS + 1), floats(handle, OTHERS + 2)
         total, min_loglik, truncated = mix(log_p, log_weights, rim, *patterns, posterior)
         # Under a t link, mass may lie beyond a rim that has none.
         if widened or not (truncated or (heavy and safe_reach(min_loglik) > reach)):
             break
         reach, widened = safe_reach(min_loglik), True
 
-    d_eta, d_extra = np.zeros(len(cells)), np.zeros(width)
+    d_eta, d_spreads, d_extra = np.zeros(len(cells)), np.zeros(spreads.size), np.zeros(width)
     for u in range(units):
         for e in range(starts[u], starts[u + 1]):
             c, d_shifted, d_sd = entries[e] >> 1, 0.0, 0.0
@@ -254,11 +284,12 @@ def integrated(handle: int, x_address: int, gradient_address: int) -> float:
                 d_shifted += posterior[u, q] * slopes[e, q]
                 d_sd += posterior[u, q] * slopes[e, q] * z[q]
             d_eta[c] += d_shifted
-            gradient[at[TERMS] + cells[c, CLASS]] += d_sd
+            d_spreads[cells[c, CLASS] * at[TERMS]] += d_sd
         for i in range(0 if at[NU] >= 0 else 1, width):
             for q in range(z.size):
                 d_extra[i] += posterior[u, q] * extra[u, q, i]
     _predictors_adjoint(handle, x, cells, d_eta, gradient)
+    _spreads_adjoint(handle, x, d_spreads, gradient)
     if at[NU] >= 0:
         gradient[at[NU]] += d_extra[0]
     if len(factor) > 2:
@@ -268,59 +299,93 @@ def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     return total
 
 
-def sampled_alone(handle: int, x_address: int, gradient_address: int) -> float:
-    """As ``sampled``, where nothing joins a site's readings, nu is fixed and sds are shared."""
-    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
-    at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
-    subjects, sd, latents = ints(handle, 6), at[TERMS], at[LATENTS]
-    cells, eta, nu = _predictors(handle, x)
-    total, d_eta = 0.0, np.zeros(len(cells))
-    for u in range(subjects.size):
-        # Unsigned indices spare Numba's check for negative ones.
-        readings, z, d_shift = entries[starts[u] : starts[u + 1]], latents + subjects[u], 0.0
-        shift = x[sd] * x[z]
-        for e in range(readings.size):
-            c, sign = np.uint64(readings[e] >> 1), 2.0 * (readings[e] & 1) - 1.0
-            value, hazard = log_cdf(cells[c, LINK], sign * (eta[c] + shift), nu)
-            total, d_shift = total + value, d_shift + sign * hazard
-            d_eta[c] += sign * hazard
-        gradient[sd] += d_shift * x[z]
-        gradient[z] += d_shift * x[sd]
+@jit
+def _shifted(handle: int, x: Array, eta: Array, spreads: Array) -> Array:
+    """Each reading's m. Slot OTHERS has the positions of the z's, term after term."""
+    entries, places, terms = ints(handle, ENTRIES), ints(handle, OTHERS), ints(handle, 0)[TERMS]
+    classes, shifted = ints(handle, OTHERS + 1), np.empty(entries.size)
+    # Unsigned indices spare Numba's check for negative ones.
+    for e in range(entries.size):
+        shifted[e] = eta[np.uint64(entries[e] >> 1)]
+    for t in range(terms):
+        own, by_class = places[t * entries.size :], spreads[t:]
+        for e in range(entries.size):
+            shifted[e] += by_class[np.uint64(classes[e])] * x[np.uint64(own[e])]
+    return shifted
+
+
+@jit
+def _shifted_adjoint(
+    handle: int, x: Array, cells: Array, spreads: Array, d_shifted: Array, gradient: Array
+) -> None:
+    """Add the derivatives in all that m depends on.
+
+    A run of readings has one class, so its sums need not go through memory.
+    """
+    entries, places, terms = ints(handle, ENTRIES), ints(handle, OTHERS), ints(handle, 0)[TERMS]
+    classes = ints(handle, OTHERS + 1)
+    d_eta, d_spreads = np.zeros(len(cells)), np.zeros(spreads.size)
+    for e in range(entries.size):
+        d_eta[np.uint64(entries[e] >> 1)] += d_shifted[e]
+    for t in range(terms):
+        own, run, total = places[t * entries.size :], classes[0], 0.0
+        spread = spreads[run + t]
+        for e in range(entries.size):
+            if classes[e] != run:
+                d_spreads[run + t] += total
+                run, total, spread = classes[e], 0.0, spreads[classes[e] + t]
+            z = np.uint64(own[e])
+            total += d_shifted[e] * x[z]
+            gradient[z] += d_shifted[e] * spread
+        d_spreads[run + t] += total
     _predictors_adjoint(handle, x, cells, d_eta, gradient)
+    _spreads_adjoint(handle, x, d_spreads, gradient)
+
+
+def sampled_alone(handle: int, x_address: int, gradient_address: int) -> float:
+    """As ``sampled``, where nothing joins a site's readings and nu is fixed."""
+    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+    entries, spreads = ints(handle, ENTRIES), _spreads(handle, x)
+    cells, eta, nu = _predictors(handle, x)
+    shifted, total = _shifted(handle, x, eta, spreads), 0.0
+    for e in range(entries.size):
+        c, sign = np.uint64(entries[e] >> 1), 2.0 * (entries[e] & 1) - 1.0
+        value, hazard = log_cdf(cells[c, LINK], sign * shifted[e], nu)
+        # Each m gives way to the derivative in it.
+        total, shifted[e] = total + value, sign * hazard
+    _shifted_adjoint(handle, x, cells, spreads, shifted, gradient)
     return total
 
 
 def sampled(handle: int, x_address: int, gradient_address: int) -> float:
     """The log-likelihood given z and w, or given the scores of ``orthant.path_weight``.
 
-    The sets of readings are the sites themselves, and slot 6 holds each one's subject.
+    The sets of readings are the sites themselves, whose latent variables end the argument. Slot
+    OTHERS + 1 has where each reading's class begins among the spreads.
     """
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
-    subjects, join, free_nu = ints(handle, 6), at[JOIN], at[NU] >= 0
+    join, free_nu, spreads = at[JOIN], at[NU] >= 0, _spreads(handle, x)
     cells, eta, nu = _predictors(handle, x)
+    shifted, d_shifted = _shifted(handle, x, eta, spreads), np.empty(entries.size)
     partials, factor = _factor(at, x)
     size = len(factor)
     a, d_a = np.zeros(size), np.zeros(size)
     work, d_factor = np.zeros((6, size)), np.zeros(size * size)
     signs, chain = np.zeros(size, np.int64), np.zeros((size, 2))
-    d_eta = np.zeros(len(cells))
     shared = x[at[SHARED]] if join in (EXCHANGEABLE, SITE_EFFECT) else 0.0
     loading = math.sqrt(shared) if join == EXCHANGEABLE else shared
     spread = 1.0 / math.sqrt(1.0 - shared) if join == EXCHANGEABLE else 1.0
-    first_site = at[LATENTS] + subjects[-1] + 1
-    total, d_nu, d_shared, sds, latents = 0.0, 0.0, 0.0, at[TERMS], at[LATENTS]
-    for u in range(subjects.size):
-        z = latents + subjects[u]
-        site = first_site + u * max(size - 1, 1)
+    total, d_nu, d_shared = 0.0, 0.0, 0.0
+    for u in range(starts.size - 1):
+        site = x.size - (starts.size - 1 - u) * max(size - 1, 1)
         w = x[site] if join != INDEPENDENT else 0.0
         if join == UNSTRUCTURED:
             for k in range(size):
                 signs[k], d_a[k] = 0, 0.0
             for e in range(starts[u], starts[u + 1]):
-                c = entries[e] >> 1
-                k, shifted = cells[c, MEMBER], eta[c] + x[at[TERMS] + cells[c, CLASS]] * x[z]
-                a[k], chain[k, 0], chain[k, 1] = normal_score(cells[c, LINK], shifted, nu, free_nu)
+                k, link = cells[entries[e] >> 1, MEMBER], cells[entries[e] >> 1, LINK]
+                a[k], chain[k, 0], chain[k, 1] = normal_score(link, shifted[e], nu, free_nu)
                 signs[k] = 2 * (entries[e] & 1) - 1
             total += path_weight(a, signs, factor, x[site : site + size - 1], work)
             path_gradient(signs, factor, work, 1.0, d_a, d_factor)
@@ -328,33 +393,31 @@ def sampled(handle: int, x_address: int, gradient_address: int) -> float:
                 gradient[site + k] = work[5, k]
         for e in range(starts[u], starts[u + 1]):
             c, sign = entries[e] >> 1, 2.0 * (entries[e] & 1) - 1.0
-            sd, link = sds + cells[c, CLASS], cells[c, LINK]
-            shifted = eta[c] + x[sd] * x[z]
+            link = cells[c, LINK]
             if join == UNSTRUCTURED:
-                d_shifted = d_a[cells[c, MEMBER]] * chain[cells[c, MEMBER], 0]
+                d_shifted[e] = d_a[cells[c, MEMBER]] * chain[cells[c, MEMBER], 0]
                 d_nu += d_a[cells[c, MEMBER]] * chain[cells[c, MEMBER], 1]
             elif join == EXCHANGEABLE:
-                score, slope, score_d_nu = normal_score(link, shifted, nu, free_nu)
+                score, slope, score_d_nu = shifted[e], 1.0, 0.0
+                if link != PROBIT:
+                    score, slope, score_d_nu = normal_score(link, shifted[e], nu, free_nu)
                 value, hazard = log_ndtr(sign * spread * (score + loading * w))
                 total += value
                 hazard *= sign * spread
-                d_shifted = hazard * slope
+                d_shifted[e] = hazard * slope
                 d_nu += hazard * score_d_nu
                 gradient[site] += hazard * loading
                 d_shared += 0.5 * hazard * (w / loading + (score + loading * w) * spread**2)
             else:
-                value, hazard = log_cdf(link, sign * (shifted + loading * w), nu)
+                value, hazard = log_cdf(link, sign * (shifted[e] + loading * w), nu)
                 total += value
-                d_shifted = sign * hazard
+                d_shifted[e] = sign * hazard
                 if free_nu:
-                    d_nu += nu_slope(link, sign * (shifted + loading * w), nu)
+                    d_nu += nu_slope(link, sign * (shifted[e] + loading * w), nu)
                 if join == SITE_EFFECT:
-                    gradient[site] += d_shifted * loading
-                    d_shared += d_shifted * w
-            d_eta[c] += d_shifted
-            gradient[sd] += d_shifted * x[z]
-            gradient[z] += d_shifted * x[sd]
-    _predictors_adjoint(handle, x, cells, d_eta, gradient)
+                    gradient[site] += d_shifted[e] * loading
+                    d_shared += d_shifted[e] * w
+    _shifted_adjoint(handle, x, cells, spreads, d_shifted, gradient)
     if free_nu:
         gradient[at[NU]] += d_nu
     if join == UNSTRUCTURED:

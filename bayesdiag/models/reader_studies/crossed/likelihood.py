@@ -46,11 +46,25 @@ class Block(NamedTuple):
 
 
 class CrossedLikelihood(Likelihood):
-    def __init__(self, readings: Readings, observed: Array, space: CrossedSpace) -> None:
-        self.readings, self.observed, self.space = readings, observed, space
+    def __init__(
+        self, readings: Readings, observed: Array, space: CrossedSpace, thesis: CrossedSpace
+    ) -> None:
+        """``thesis`` is the space of the same model with no interactions."""
+        self.readings, self.observed, self.space, self.thesis = readings, observed, space, thesis
         self.structure, self.n_effects = space.structure, space.n_effects
         # An integral over crossed effects is smooth only to its error.
-        self.loglik_tolerance = 0.02 if space.effects else 0.0
+        self.loglik_tolerance = 0.02 if space.effects or space.structure.added.own else 0.0
+
+    def refine(self, theta: Array, tolerance: float, level: int = 0) -> tuple[int, float, float]:
+        """Where the interactions add nothing, the thesis's integrals are smaller and finer."""
+        thesis, neutral = self.thesis, self.space.neutral
+        if neutral and all((theta[self.space.slices[n]] == x).all() for n, x in neutral.items()):
+            simpler = CrossedLikelihood(self.readings, self.observed, thesis, thesis)
+            return self.n_levels - 1, *simpler.refine(theta[: thesis.size], tolerance)[1:]
+        return self._refined(theta, tolerance, level)
+
+    def _refined(self, theta: Array, tolerance: float, level: int) -> tuple[int, float, float]:
+        return super().refine(theta, tolerance, level)
 
     @cached_property
     def whole(self) -> Block:
@@ -62,10 +76,12 @@ class CrossedLikelihood(Likelihood):
         if not self.n_effects:
             return [self.whole]
         subject = self.readings.subject.codes
-        effect = self.structure.cells[self.structure.cell, EFFECT]
-        anchor = effect[distinct(subject)[1]][subject]
-        edges = distinct(anchor, effect)[1]
-        entries = np.ones(len(edges)), (anchor[edges], effect[edges])
+        # An algorithm has no effect, and may as well join the first reader's part.
+        every = np.maximum(self.structure.cells[self.structure.cell, EFFECT:], 0)
+        effect = every[:, 0]
+        anchor = effect[distinct(subject)[1]][subject].repeat(every.shape[1])
+        edges = distinct(anchor, every.ravel())[1]
+        entries = np.ones(len(edges)), (anchor[edges], every.ravel()[edges])
         graph = sparse.coo_array(entries, shape=(self.n_effects, self.n_effects))
         count, part = connected_components(graph, directed=False)
         if count == 1:
@@ -79,8 +95,8 @@ class CrossedLikelihood(Likelihood):
         readings, structure = self.readings, self.structure
         cell, example = distinct(structure.cell[chosen])
         cells = structure.cells[structure.cell[chosen][example]]
-        if self.n_effects:
-            cells[:, EFFECT] = np.searchsorted(block_effects, cells[:, EFFECT])
+        own = cells[:, EFFECT:]
+        own[own >= 0] = np.searchsorted(block_effects, own[own >= 0])
         # Without a copula each reading stands alone, which leaves more of them equal.
         alone = structure.join == INDEPENDENT
         site, example = distinct(chosen if alone else readings.organ[chosen])
@@ -88,15 +104,22 @@ class CrossedLikelihood(Likelihood):
         subject = distinct(readings.subject.codes[chosen][example])[0]
         return Block(block_effects, cells, sites, distinct_sets(subject, sites.of_owner))
 
-    def _common_slots(self, cells: Array, n_effects: int, resolution: float) -> tuple[object, ...]:
+    def _common_slots(self, cells: Array, chosen: Array, resolution: float) -> tuple[object, ...]:
         """What every kernel's data begins with, in the order that kernel.py names."""
-        structure, size, terms = self.structure, self.space.size, self.space["beta"].size
-        sd_reader = terms + structure.classes
-        shared = sd_reader + structure.classes if structure.readers else sd_reader
-        nu = self.space.slices["nu"].start if structure.free_nu else -1
-        settings = [structure.join, terms, sd_reader, shared, nu, size, size + n_effects]
-        settings += [len(structure.members), structure.sites, structure.per_site]
-        return settings, [resolution, structure.nu], self.readings.design.matrix, cells
+        structure, space = self.structure, self.space
+        betas = space["beta"].size
+        shared = betas + structure.classes * (2 if structure.readers else 1)
+        nu = space.slices["nu"].start if structure.free_nu else -1
+        settings = [structure.join, betas, shared, nu, space.size, cells.shape[1]]
+        settings += [
+            space.spreads.shape[1],
+            len(structure.members),
+            structure.sites,
+            structure.per_site,
+        ]
+        scales = space.effects.scales[chosen] if space.effects else chosen
+        reals = [resolution, structure.nu]
+        return settings, reals, self.readings.design.matrix, cells, scales, space.spreads
 
     def _copula_rule(self, level: int) -> Array:
         """Rows of a node and its log-weight, for an unstructured copula of over two members."""
@@ -112,26 +135,31 @@ class CrossedLikelihood(Likelihood):
     def integrated(self, block: Block, resolution: float, level: int) -> Kernel:
         """log L(theta, z) for a block, with the effects of subjects and sites integrated out."""
         sites, subjects = block.sites, block.subjects
-        data = self._common_slots(block.cells, len(block.effects), resolution)
+        data = self._common_slots(block.cells, block.effects, resolution)
         data += (sites.starts, sites.items, subjects.starts, subjects.items, subjects.counts)
         size = self.space.size + len(block.effects)
         return Kernel(kernel.integrated, size, *data, self._copula_rule(level))
 
     def sampled(self) -> SamplingDensity:
         """The likelihood given the effects of subjects and sites too, which NUTS then samples."""
-        structure, site = self.structure, self.readings.organ
+        structure, readings, site = self.structure, self.readings, self.readings.organ
         order = np.lexsort((structure.cell, site))
         starts = np.concatenate([[0], np.cumsum(np.bincount(site))])
-        latents = {"subject_z": len(self.readings.subject)}
+        groups = {"subject_z": readings.subject.codes}
+        for effect in structure.added.own:
+            groups[f"{effect.name.removeprefix('sd_')}_z"] = effect.groups(readings)
+        latents = {name: int(codes.max()) + 1 for name, codes in groups.items()}
+        firsts = np.cumsum([self.space.size + self.n_effects, *latents.values()])
+        places = np.array(list(groups.values()))[:, order] + firsts[:-1, None]
         if structure.join != INDEPENDENT:
             each = len(structure.members) - 1 if structure.join == UNSTRUCTURED else 1
             latents["site_z"] = (len(starts) - 1) * each
-        entries = (2 * structure.cell + self.observed)[order]
-        data = (*self._common_slots(structure.cells, self.n_effects, 1.0), starts, entries)
-        size = self.space.size + self.n_effects + sum(latents.values())
-        plain = structure.join == INDEPENDENT and not structure.free_nu and structure.classes == 1
+        entries, classes = 2 * structure.cell + self.observed, len(groups) * structure.kinds
+        data = self._common_slots(structure.cells, np.arange(self.n_effects), 1.0)
+        data += (starts, entries[order], places, classes[order])
+        plain = structure.join == INDEPENDENT and not structure.free_nu
         entry = kernel.sampled_alone if plain else kernel.sampled
-        return SamplingDensity(Kernel(entry, size, *data, structure.subject_of_site), latents)
+        return SamplingDensity(Kernel(entry, firsts[0] + sum(latents.values()), *data), latents)
 
     def _link_cost(self) -> float:
         """Nanoseconds for one log-CDF."""
@@ -168,6 +196,7 @@ class CrossedLikelihood(Likelihood):
         return self.integrated(self.whole, resolution, 0)
 
     def pairwise(self) -> CrossedPairwise:
+        """Of the thesis's model alone."""
         return CrossedPairwise(self.readings, self.space)
 
     def estimated_seconds(self) -> float:

@@ -1,91 +1,65 @@
 """Accuracy and correlations under the ``readers`` model.
 
-Every measure has shape (draws,). With F the CDF of the link, z standard normal, and
-total^2 = sd_subject^2 + sd_site^2 + sd_reader^2, the rate of positive results at covariates x is::
+Every measure has shape (draws,). With F the CDF of the link, z standard normal, and total^2 the
+sum of the variances of all a reading's effects, the rate of positive results at covariates x is::
 
     P(positive) = E F(x'beta + total z)
 
-One reader's rate adds that reader's effect to x'beta, and leaves sd_reader out of the total.
+One reader's rate adds that reader's effects to x'beta, and leaves their variances out of the total.
 Sensitivity and specificity average these rates over the rows that strata.py chooses.
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ....core.space import Params, Quantity
 from ....data.readings import Readings
-from ....numerics.links import residual_variance
+from ....numerics.links import CODES, residual_variance
 from ....numerics.quadrature import averages
 from ....numerics.quadrature.averages import positive_rate
 from ....numerics.types import Array
-from ...accuracy.measures import accuracy, by_level, correlation, ratios
+from ...accuracy.measures import accuracy, by_level, correlation, of_sole_truth, ratios
 from ..strata import CLASSES, Rows, Strata, factors_of, mean_row
+from .components import KINDS, Components, PairKind
 from .kernel import UNSTRUCTURED
 from .parameters import CrossedSpace
-from .structure import Structure
 
 Links = tuple[int, int]
-
-
-class PairKind(NamedTuple):
-    """A kind of pair of readings, by what the two have in common."""
-
-    subject: bool
-    site: bool
-    reader: bool
-
-
-KINDS = {
-    "same_site": PairKind(subject=True, site=True, reader=False),
-    "same_reader": PairKind(subject=True, site=False, reader=True),
-    "different_readers": PairKind(subject=True, site=False, reader=False),
-    "different_subjects": PairKind(subject=False, site=False, reader=True),
-}
-
-
-class Components:
-    """Draws of the variance components, with zeros for those that the model lacks.
-
-    The standard deviations ``subject`` and ``reader`` have shape (draws, 2), by truth. ``site`` and
-    ``nu`` have (draws,), and ``rho`` has (draws, correlations).
-    """
-
-    def __init__(self, params: Params, structure: Structure) -> None:
-        draws = len(params["beta"])
-        zeros = np.zeros(draws)
-        self.subject = np.zeros((draws, 2)) + params["sd_subject"].reshape(draws, -1)
-        self.reader = np.zeros((draws, 2)) + params.get("sd_reader", zeros).reshape(draws, -1)
-        self.site = params.get("sd_site", zeros)
-        self.rho = params.get("rho", zeros).reshape(draws, -1)
-        self.nu = params.get("nu", np.full(draws, structure.nu))
-
-    def total(self, truth: int) -> Array:
-        """The standard deviation of all a reading's effects."""
-        return self.shared(PairKind(subject=True, site=True, reader=True), truth)
-
-    def shared(self, kind: PairKind, truth: int) -> Array:
-        """The standard deviation of the effects that a pair has in common."""
-        variance = kind.subject * self.subject[:, truth] ** 2 + kind.site * self.site**2
-        return np.sqrt(variance + kind.reader * self.reader[:, truth] ** 2)
+# A row's kind is its link, plus this times the code of its levels in the readers' interactions.
+N_LINKS = len(CODES)
 
 
 class Measures:
     def __init__(
-        self, readings: Readings, space: CrossedSpace, reader_name: str, prevalences: list[float]
+        self,
+        readings: Readings,
+        space: CrossedSpace,
+        options: dict[str, Any],
+        prevalences: list[float],
     ) -> None:
-        self.space, self.reader_name, self.prevalences = space, reader_name, prevalences
+        self.space, self.reader_name, self.prevalences = space, options["reader"], prevalences
         self.structure = structure = space.structure
-        factors = factors_of(readings)
+        self.sole_truth, self.has_kappa = readings.sole_truth, options["truth"] is None
+        factors, humans = factors_of(readings), ~readings.standalone
         if structure.readers > 1:
-            factors[self.reader_name] = readings.reader
-        self.strata = Strata(readings, [structure.links[readings.reader.codes]], factors)
-        self.mean_rows = [
-            mean_row(readings, readings.truth == truth) for truth in self.strata.classes
-        ]
+            factors[self.reader_name] = readings.panel
+        link = structure.links[readings.reader.codes]
+        kinds, classes = [link], 1 if readings.truth_name is None else 2
+        # Each interaction of the readers has this many levels within a truth.
+        self.sizes = [len(each.level) // classes for each in structure.added.shared]
+        for i, each in enumerate(structure.added.shared):
+            kinds.append(each.level.codes % self.sizes[i] * N_LINKS * int(np.prod(self.sizes[:i])))
+        self.strata, self.algorithm = Strata(readings, kinds, factors), None
+        if readings.standalone.any():
+            self.algorithm = Strata(readings, [link], factors_of(readings, True), standalone=True)
+        by_truth = [humans & (readings.truth == truth) for truth in self.strata.classes]
+        self.mean_rows = [mean_row(readings, chosen) for chosen in by_truth]
+        self.shares = np.bincount(readings.truth[humans], minlength=2) / humans.sum()
         present = {
             "same_site": structure.readers > 1,
             "same_reader": structure.sites > 1,
@@ -94,38 +68,75 @@ class Measures:
         }
         self.kinds = {name: kind for name, kind in KINDS.items() if present[name]}
         # How often each two links meet, within a reader and between readers.
-        ordered = sorted(structure.links.tolist())
-        self.links_within = Counter((k, k) for k in ordered)
-        self.links_between = Counter(combinations(ordered, 2))
+        self.links = sorted(structure.links[np.unique(readings.reader.codes[humans])].tolist())
+        self.links_within = Counter((k, k) for k in self.links)
+        self.links_between = Counter(combinations(self.links, 2))
 
     def compute(self, params: Params, correlations: bool = True) -> list[Quantity]:
         beta, sds = params["beta"], Components(params, self.structure)
 
-        def rate(rows: Rows, reader: int | None = None) -> Array:
-            sd, effect = sds.total(rows.truth), np.zeros((len(beta), 1))
-            if reader is not None:
-                offset = rows.truth * (self.structure.classes - 1) * self.structure.readers
-                sd = sds.shared(KINDS["same_site"], rows.truth)
-                effect = params["reader_effect"][:, [offset + reader]]
-            return rows.average(beta, lambda eta, k: positive_rate(k, eta + effect, sd, sds.nu))
+        def rates(by_truth: list[Rows], sd: Callable[[int], Array] = sds.total) -> list[Array]:
+            return [_rate(rows, beta, sd(rows.truth), sds.nu) for rows in by_truth]
 
-        overall = [rate(rows) for rows in self.strata.overall]
+        overall = rates(self.strata.overall)
         measures = accuracy(overall, None) + ratios(overall, None, self.prevalences)
         by_reader: list[Quantity] = []
+        at_levels = {}
         for name, levels in self.strata.levels.items():
             if name != self.reader_name:
-                rates = {level: [rate(r) for r in rows] for level, rows in levels.items()}
-                measures += by_level(name, rates, self.prevalences)
+                at_levels[name] = {level: rates(rows) for level, rows in levels.items()}
+                measures += by_level(name, at_levels[name], self.prevalences)
             elif "reader_effect" in params:
-                rates = {who: [rate(r, k) for r in levels[who]] for k, who in enumerate(levels)}
-                by_reader = by_level(name, rates, None)
+                own = {
+                    who: [self._reader_rate(rows, k, params, sds) for rows in levels[who]]
+                    for k, who in enumerate(levels)
+                }
+                by_reader = by_level(name, own, None)
+        if (algorithm := self.algorithm) is not None:
+            alone = rates(algorithm.overall, sds.standalone)
+            measures += accuracy(alone, "standalone") + _lead(alone, overall, "")
+            measures += ratios(alone, "standalone", self.prevalences)
+            for name, by_label in at_levels.items():
+                for level, theirs in by_label.items():
+                    its, where = alone, f", {name}={level}"
+                    if level in algorithm.levels.get(name, {}):
+                        its = rates(algorithm.levels[name][level], sds.standalone)
+                        measures += accuracy(its, f"standalone{where}")
+                    measures += _lead(its, theirs, where)
         if correlations:
             measures += self._correlations(beta, sds)
-        return measures + by_reader
+        return of_sole_truth(measures + by_reader, self.sole_truth)
+
+    def _reader_rate(self, rows: Rows, reader: int, params: Params, sds: Components) -> Array:
+        """An interaction that the reader lacks, or that params lack, is averaged over."""
+        structure, truth = self.structure, rows.truth
+        main = params["reader_effect"][
+            :, truth * (structure.classes - 1) * structure.readers + reader
+        ]
+
+        def rate(eta: Array, kind: int) -> Array:
+            (code, link), effect, variance = divmod(kind, N_LINKS), main, sds.of_subject(truth)
+            parts = zip(structure.added.shared, structure.places, self.sizes, strict=True)
+            for each, places, size in parts:
+                code, level = divmod(code, size)
+                place = places[truth * size + level, reader] - params["reader_effect"].shape[1]
+                if place >= 0 and "reader_interaction" in params:
+                    effect = effect + params["reader_interaction"][:, place]
+                else:
+                    variance = variance + sds.added[each.name][:, truth] ** 2
+            return positive_rate(link, eta + effect[:, None], np.sqrt(variance), sds.nu)
+
+        return rows.average(params["beta"], rate)
+
+    def _classes(self) -> dict[str | None, Array]:
+        """Each group that has its own latent variances, as weights on the two truths."""
+        if self.structure.classes == 1:
+            return {None: self.shares}
+        return {CLASSES[truth]: np.eye(2)[truth] for truth in (1, 0)}
 
     def variances(self, params: Params) -> dict[str, dict[str, Array]]:
         structure, by_class, sds = self.structure, {}, Components(params, self.structure)
-        residual = np.mean([residual_variance(k, sds.nu) for k in structure.links], axis=0)
+        residual = np.mean([residual_variance(k, sds.nu) for k in self.links], axis=0)
         site = sds.site**2
         if "rho" in params:
             # What the copula makes two readers share is the site's, as a site effect would be.
@@ -133,37 +144,72 @@ class Measures:
             shared = [averages.residual_covariance(links, rho, sds.nu) for links in pairs]
             site = np.maximum(np.average(shared, axis=0, weights=list(pairs.values())), 0.0)
             residual = residual - site
-        for truth in reversed(range(structure.classes)):
-            sources = {"subject": sds.subject[:, truth] ** 2}
+        for label, weights in self._classes().items():
+            sources = {"subject": sds.subject**2 @ weights}
             if "rho" in params or "sd_site" in params:
                 sources["site"] = site
             if structure.readers:
-                sources["reader"] = sds.reader[:, truth] ** 2
-            name = CLASSES[truth] if structure.classes == 2 else "all readings"
-            by_class[name] = sources | {"residual": residual}
+                sources["reader"] = sds.reader**2 @ weights
+            sources |= {e.words: sds.added[e.name] ** 2 @ weights for e in structure.added.effects}
+            by_class[label or "all readings"] = sources | {"residual": residual}
         return by_class
 
     def _correlations(self, beta: Array, sds: Components) -> Iterator[Quantity]:
         """The latent ones, then the observed, each averaged over the pairs of links that meet."""
+        kappa = []
         # With nu fixed at 2 or less the residual has no variance.
         if "nu" not in self.space.fixed or self.structure.nu > 2:
-            for name, kind, truth, label, pairs, lower in self._rows(self.structure.classes):
-                values = [_latent_correlation(sds, kind, truth, links) for links in pairs]
-                mean = np.average(values, axis=0, weights=list(pairs.values()))
-                yield correlation(f"latent_corr_{name}", label, mean, lower)
-        for name, kind, truth, label, pairs, lower in self._rows(len(self.mean_rows)):
-            eta = beta @ self.mean_rows[truth]
-            values = [_phi_coefficient(eta, sds, kind, truth, links) for links in pairs]
-            mean = np.average(values, axis=0, weights=list(pairs.values()))
-            yield correlation(f"corr_{name}", label, np.maximum(mean, lower), lower)
+            for name, kind, pairs, lower in self._kinds():
+                by_truth = [
+                    _mean(
+                        {links: _latent_correlation(sds, kind, truth, links) for links in pairs},
+                        pairs,
+                    )
+                    for truth in (0, 1)
+                ]
+                for label, weights in self._classes().items():
+                    yield correlation(f"latent_corr_{name}", label, weights @ by_truth, lower)
+                if name == "same_site" and self.has_kappa:
+                    # Nelson and Edwards (2008): the kappa of two readers who each call half positive.
+                    kappa = [correlation("kappa", None, 2 / np.pi * np.arcsin(by_truth[0]), lower)]
+        for name, kind, pairs, lower in self._kinds():
+            for truth, row in reversed(list(enumerate(self.mean_rows))):
+                label = CLASSES[truth] if len(self.mean_rows) == 2 else None
+                values = {
+                    links: _phi_coefficient(beta @ row, sds, kind, truth, links) for links in pairs
+                }
+                yield correlation(
+                    f"corr_{name}", label, np.maximum(_mean(values, pairs), lower), lower
+                )
+        yield from kappa
 
-    def _rows(self, classes: int) -> Iterator[tuple[Any, ...]]:
-        """For each correlation: its name, kind, truth, label, pairs of links and lower bound."""
+    def _kinds(self) -> Iterator[tuple[str, PairKind, Counter[Links], float]]:
+        """For each kind of pair: its name, the pairs of links that meet, and its lower bound."""
         for name, kind in self.kinds.items():
             pairs = self.links_within if kind.reader else self.links_between
-            lower = -1.0 if kind.site and self.structure.join == UNSTRUCTURED else 0.0
-            for truth in reversed(range(classes)):
-                yield name, kind, truth, CLASSES[truth] if classes == 2 else None, pairs, lower
+            yield (
+                name,
+                kind,
+                pairs,
+                -1.0 if kind.site and self.structure.join == UNSTRUCTURED else 0.0,
+            )
+
+
+def _mean(values: dict[Links, Array], counts: Counter[Links]) -> Array:
+    return np.average(list(values.values()), axis=0, weights=[counts[links] for links in values])
+
+
+def _rate(rows: Rows, beta: Array, sd: Array, nu: Array) -> Array:
+    return rows.average(beta, lambda eta, kind: positive_rate(kind % N_LINKS, eta, sd, nu))
+
+
+def _lead(algorithm: list[Array], readers: list[Array], where: str) -> list[Quantity]:
+    """The algorithm's accuracy less that of the population of readers."""
+    label, rows = f"standalone - readers{where}", []
+    for its, theirs in zip(accuracy(algorithm, label), accuracy(readers, label), strict=True):
+        difference = its.values - theirs.values
+        rows.append(replace(its, name=f"{its.name}_difference", values=difference, lower=-1.0))
+    return rows
 
 
 def _latent_correlation(sds: Components, kind: PairKind, truth: int, links: Links) -> Array:

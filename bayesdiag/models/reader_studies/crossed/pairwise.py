@@ -14,8 +14,8 @@ from ....data.readings import Readings
 from ....errors import DataError
 from ....numerics.quadrature import averages
 from ....numerics.types import Array
+from .components import Components
 from .kernel import CLASS, EFFECT, LINK, ROW, UNSTRUCTURED
-from .measures import Components
 from .parameters import CrossedSpace
 
 _MAX_TYPES, _MAX_PAIRS = 1500, 20_000_000
@@ -32,6 +32,8 @@ class CrossedPairwise:
 
     def __init__(self, readings: Readings, space: CrossedSpace) -> None:
         self.readings, self.space, structure = readings, space, space.structure
+        if readings.standalone.any():
+            raise DataError("Pairwise likelihood does not take standalone=. Use bd.mle.")
         cells = structure.cells[structure.cell]
         self.type, example = distinct(cells[:, ROW], cells[:, CLASS], cells[:, LINK])
         self.row, self.group, self.link = cells[example][:, [ROW, CLASS, LINK]].T

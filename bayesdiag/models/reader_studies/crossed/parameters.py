@@ -13,7 +13,9 @@ from ....errors import DataError
 from ....numerics.correlations import correlations_of, matrix_of, partials_of
 from ....numerics.types import Array
 from ....priors.prior import Prior
+from ..identification import ReadingsIdentification
 from ..strata import CLASSES
+from .interactions import LOADING, RATIO
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
 from .structure import Structure
 
@@ -43,10 +45,44 @@ _NU = Parameter(
         "the probit link fits as well; use that",
     ),
 )
+_MULTIPLIERS = {
+    RATIO: Parameter(
+        RATIO,
+        lower=0.0,
+        start=1.0,
+        role="shape",
+        prior=Prior("LogNormal", {"mu": 0.0, "sigma": 0.6}),
+        search_bounds=(1e-3, 30.0),
+        search_transform="variance",
+        bound_reasons=(
+            "the diseased differ no more than chance makes them",
+            "the non-diseased differ no more than chance makes them",
+        ),
+    ),
+    LOADING: Parameter(
+        LOADING,
+        lower=0.0,
+        start=1.0,
+        role="shape",
+        prior=Prior("HalfNormal", {"sigma": 1.5}),
+        search_bounds=(0.0, 10.0),
+        bound_reasons=(
+            "the algorithm does not fail on the subjects on which the readers do",
+            "the algorithm follows the readers' consensus almost exactly",
+        ),
+    ),
+}
 
 
 class CrossedSpace(ParameterSpace):
-    """Theta holds an unstructured copula's correlations as partial ones, moved to (0, 1)."""
+    """Theta holds an unstructured copula's correlations as partial ones, moved to (0, 1).
+
+    The parameters that interactions add come last. Params may leave them out, and they then have
+    the values in ``neutral``, which give the thesis's model.
+
+    ``spreads`` has the shape (classes, terms, 3), for the kernels' classes, and the subject's effect
+    and then its interactions. It holds the positions in theta of three factors, or -1 for none.
+    """
 
     def __init__(
         self, structure: Structure, beta: Parameter, scale: float, readers: list[str]
@@ -58,12 +94,42 @@ class CrossedSpace(ParameterSpace):
         self.fixed = {k: 0.0 for k in ("rho", "sd_reader", "sd_site") if k not in estimated}
         if "t" in structure.link_names and not structure.free_nu:
             self.fixed["nu"] = structure.nu
+        self.fixed |= dict.fromkeys(structure.added.left_out, 0.0)
+        self.neutral = {name: float(name in _MULTIPLIERS) for name in structure.added.names}
+        self.spreads = self._spreads()
         if structure.readers:
-            if structure.classes == 2:
-                readers = [f"{name}, {status}" for status in CLASSES for name in readers]
-            first = self.slices["sd_reader"].start
-            scales = first + np.repeat(np.arange(structure.classes), structure.readers)
-            self.effects = Effects("reader_effect", readers, scales, "readers")
+            self.effects = self._reader_effects(readers)
+
+    def _position(self, name: str, truth: Any) -> Any:
+        """That of a standard deviation, which may differ by truth."""
+        return self.slices[name].start + truth * (self.structure.classes - 1)
+
+    def _spreads(self) -> Array:
+        names = ["sd_subject", *(each.name for each in self.structure.added.own)]
+        spreads = np.full((self.structure.kinds.max() + 1, len(names), 3), -1)
+        for kind, places in enumerate(spreads):
+            places[:, 0] = [self._position(name, kind % 2) for name in names]
+            if kind % 2 and RATIO in self.slices:
+                places[:, 1] = self.slices[RATIO].start
+            if kind >= 2:
+                places[:, 2] = self.slices[LOADING].start
+        return spreads
+
+    def _reader_effects(self, readers: list[str]) -> Effects:
+        structure, labels = self.structure, {"reader_effect": readers}
+        if structure.classes == 2:
+            labels["reader_effect"] = [
+                f"{name}, {status}" for status in CLASSES for name in readers
+            ]
+        scales = [self._position("sd_reader", np.arange(structure.classes).repeat(len(readers)))]
+        for each, places in zip(structure.added.shared, structure.places, strict=True):
+            level, reader = np.nonzero(places >= 0)
+            named = [
+                f"{readers[k]}, {each.level.names[j]}" for j, k in zip(level, reader, strict=True)
+            ]
+            labels["reader_interaction"] = labels.get("reader_interaction", []) + named
+            scales.append(self._position(each.name, 2 * level // len(each.level)))
+        return Effects(labels, np.concatenate(scales), "readers")
 
     def derived_graph(self, variables: dict[str, Any]) -> dict[str, Any]:
         import pytensor.tensor as pt
@@ -84,7 +150,7 @@ class CrossedSpace(ParameterSpace):
             rho = np.asarray(given.get("rho"))
             if rho.shape == (size, size) and (rho == rho.T).all():
                 given = {**given, "rho": rho[np.triu_indices(size, 1)]}
-        return super().checked(given)
+        return super().checked({**self.neutral, **given} if isinstance(given, Mapping) else given)
 
     def theta(self, params: Params) -> Array:
         if "nu" in params and params["nu"] <= 0:
@@ -106,6 +172,16 @@ class CrossedSpace(ParameterSpace):
         return matrix_of(rho, len(self.structure.members))
 
 
+class CrossedIdentification(ReadingsIdentification):
+    space: CrossedSpace
+
+    def unidentified(self, theta: Array) -> dict[str, str]:
+        if (theta[self.space.spreads[..., 0]] > 0).any():
+            return {}
+        multipliers = self.space.structure.added.multipliers
+        return dict.fromkeys(multipliers, "the subjects' effects that it multiplies are all 0")
+
+
 def _parameters(structure: Structure, beta: Parameter, scale: float) -> list[Parameter]:
     """In the order that the kernels expect."""
     classes = CLASSES if structure.classes == 2 else None
@@ -118,7 +194,11 @@ def _parameters(structure: Structure, beta: Parameter, scale: float) -> list[Par
         parameters.append(_EXCHANGEABLE_RHO)
     elif structure.join == UNSTRUCTURED:
         parameters.append(_partial_correlations(structure.members))
-    return [*parameters, _NU] if structure.free_nu else parameters
+    if structure.free_nu:
+        parameters.append(_NU)
+    for each in structure.added.effects:
+        parameters.append(standard_deviation(each.name, classes, each.prior_scale * scale, scale))
+    return parameters + [_MULTIPLIERS[name] for name in structure.added.multipliers]
 
 
 def _partial_correlations(members: list[str]) -> Parameter:

@@ -12,6 +12,8 @@ from ....data.readings import Readings
 from ....errors import DataError, check_choice, listed
 from ....numerics import links
 from ....numerics.types import Array
+from ..strata import CLASSES
+from .interactions import LOADING, RATIO, Interactions, asked_for
 from .kernel import EXCHANGEABLE, INDEPENDENT, SITE_EFFECT, UNSTRUCTURED
 
 # Beyond this the correlations (45 of them) are barely informed, and the integral is too coarse.
@@ -36,7 +38,15 @@ class Structure:
     classes, group
         2 if variances differ by truth, else 1; and each reading's class.
     readers
-        The number of reader effects in each class; 0 if the model has none.
+        The number of readers who have effects; 0 if the model has none.
+    added
+        The ``Interactions``.
+    places
+        For each interaction of the readers, (levels, readers): its effect's place among all the
+        readers' effects, or -1 if that reader has no such reading.
+    kinds
+        Each reading's class in the kernels, which sets its subject's spread: its truth if that
+        matters, plus 2 for an algorithm with a loading.
     sites, per_site
         The most sites of one subject, and the most readings of one site.
     subject_of_site
@@ -47,8 +57,8 @@ class Structure:
         The labels of the copula's margins, and each reading's. A member is a reader, or a reader on
         one occasion, such as a modality.
     cells, cell
-        The distinct kinds of reading, of shape (cells, 5), and each reading's. The columns are the
-        design's row, the class, the reader effect (-1 for none), the link and the member.
+        The distinct kinds of reading, and each reading's. The columns are the design's row, the
+        kernels' class, the link, the member, and then each effect of the reader (-1 for none).
     """
 
     def __init__(self, readings: Readings, options: dict[str, Any]) -> None:
@@ -61,11 +71,18 @@ class Structure:
         if options["variance_by"] and options["truth"] is None:
             raise DataError("variance_by='truth' needs a reference standard. Name it with truth=.")
         self.classes = 2 if options["variance_by"] else 1
-        self.readers = len(readings.reader) if options["reader"] is not None else 0
+        self.readers = len(readings.panel) if options["reader"] is not None else 0
         self.per_site = int(np.bincount(readings.organ).max())
         self.subject_of_site = readings.subject.codes[distinct(readings.organ)[1]]
         self.sites = int(np.bincount(self.subject_of_site).max())
-        self.join = self._join(options)
+        # Where interactions allow for a subject's pathologies, only its sites need a copula.
+        pathologies_alone = options["site"] is None and asked_for(options) is not False
+        self.join = join = self._join(options, pathologies_alone)
+        # An unstructured copula already has every correlation within a site.
+        unjoined = join == INDEPENDENT and options["copula"] == "independent"
+        by_site = self.sites > 1 and join != UNSTRUCTURED and not unjoined
+        saturated = join == UNSTRUCTURED and self.sites == 1
+        self.added = Interactions(readings, options, join != INDEPENDENT, by_site, saturated)
 
         reader, occasion = readings.reader, readings.occasion
         self.member, example = distinct(reader.codes, occasion.codes)
@@ -76,14 +93,39 @@ class Structure:
                 f"An unstructured copula takes at most {MAX_MEMBERS} readings of a site, but the "
                 f"table has {len(self.members)}. Use copula='exchangeable'."
             )
-        self.group = group = readings.truth * (self.classes - 1)
-        effect = group * self.readers + reader.codes if self.readers else np.full_like(group, -1)
-        columns = [readings.design.row, group, effect, self.links[reader.codes], self.member]
+        self.group = readings.truth * (self.classes - 1)
+        self.kinds = readings.truth if RATIO in self.added.multipliers else self.group
+        if LOADING in self.added.multipliers:
+            self.kinds = self.kinds + 2 * readings.standalone
+        effects = self._reader_effects(readings)
+        columns = [readings.design.row, self.kinds, self.links[reader.codes], self.member, *effects]
         self.cell, example = distinct(*columns)
         self.cells: Array = np.column_stack([column[example] for column in columns])
-        self._warn()
+        self._warn(readings)
 
-    def _join(self, options: dict[str, Any]) -> int:
+    def effects_in_words(self) -> list[str]:
+        words = ["subject", *(each.words for each in self.added.own)]
+        if self.join == SITE_EFFECT:
+            words.append("site")
+        if self.readers:
+            words.append("reader" if self.classes == 1 else "reader × truth")
+        return words + [each.words for each in self.added.shared]
+
+    def _reader_effects(self, readings: Readings) -> list[Array]:
+        """Each reading's place in the readers' effects, and then in each of their interactions."""
+        reader, has = readings.panel.codes, ~readings.standalone & (self.readers > 0)
+        effects = [np.where(has, self.group * self.readers + reader, -1)]
+        first = self.classes * self.readers
+        self.places: list[Array] = []
+        for each in self.added.shared:
+            read = np.zeros((len(each.level), self.readers), dtype=bool)
+            read[each.level.codes[has], reader[has]] = True
+            self.places.append(np.where(read, first + np.cumsum(read).reshape(read.shape) - 1, -1))
+            effects.append(np.where(has, self.places[-1][each.level.codes, reader], -1))
+            first += int(read.sum())
+        return effects
+
+    def _join(self, options: dict[str, Any], pathologies_alone: bool) -> int:
         copula = options["copula"]
         if options["site_effect"] and copula not in (None, "independent"):
             raise DataError(
@@ -97,7 +139,7 @@ class Structure:
                 self.notes.append(
                     "No copula is used: with one site a subject, rho is confounded with sd_subject."
                 )
-            several = self.per_site > 1 and self.sites > 1
+            several = self.per_site > 1 and self.sites > 1 and not pathologies_alone
             return EXCHANGEABLE if several and copula is None else INDEPENDENT
         if self.per_site == 1:
             raise DataError(
@@ -113,7 +155,16 @@ class Structure:
             )
         return join
 
-    def _warn(self) -> None:
+    def _warn(self, readings: Readings) -> None:
+        for truth, rate in enumerate(("specificity", "sensitivity")):
+            read = set(np.unique(readings.panel.codes[readings.truth == truth]))
+            lacking = [name for k, name in enumerate(readings.panel.names) if k not in read]
+            if lacking and readings.truth_name is not None:
+                self.warnings.append(
+                    f"No {CLASSES[truth]} site was read by {listed(lacking)}. The {rate} of "
+                    "such a reader is a prediction from the other readers, with no data of its "
+                    "own. Do not report it as measured."
+                )
         if 0 < self.readers <= 3:
             self.warnings.append(
                 f"With {self.readers} reader{'s' if self.readers > 1 else ''} the data say little "

@@ -1,0 +1,285 @@
+"""The likelihood where subjects have interactions, and so too many effects each for quadrature.
+
+NUTS and cloning sample those effects, and are exact. For the integral there are two levels::
+
+    level 0   expectation propagation, over the effects of subjects and readers at once
+    level 1   the same, plus its error as importance sampling finds it
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, special
+
+from ....core.graph.python_kernel import PythonKernel
+from ....core.likelihood import LogLik, LooUnits, SamplingDensity
+from ....data.grouping import distinct, distinct_sets
+from ....numerics.compiled.kernel import Kernel
+from ....numerics.links import PROBIT
+from ....numerics.quadrature import rules
+from ....numerics.quadrature.effects import Evaluation
+from ....numerics.quadrature.propagation import Inputs, Loadings, Propagation, shared_moments
+from ....numerics.types import Array
+from .kernel import EFFECT, EXCHANGEABLE, INDEPENDENT, SITE_EFFECT, UNSTRUCTURED
+from .likelihood import CrossedLikelihood
+
+# The readings that importance sampling evaluates, over all subjects: for a slope, and for a value.
+_COARSE, _FINE = 1e6, 1.6e7
+
+
+class PropagatedLikelihood(CrossedLikelihood):
+    """Subjects with equal data are one unit. ``chosen`` has the readings of one of each."""
+
+    n_levels = 2
+
+    @cached_property
+    def _units(self) -> tuple[Array, Array]:
+        """Each subject's unit, and the readings that stand for the units."""
+        readings, structure = self.readings, self.structure
+        subject = readings.subject.codes
+        site = readings.organ - np.searchsorted(structure.subject_of_site, subject)
+        levels = (each.level.codes for each in structure.added.own)
+        unit = distinct_sets(subject, distinct(structure.cell, self.observed, site, *levels)[0])
+        return unit.of_owner, np.flatnonzero(np.isin(subject, distinct(unit.of_owner)[1]))
+
+    @cached_property
+    def _shared(self) -> tuple[Array, Array]:
+        """The distinct sums of readers' effects: each chosen reading's, and which effects they sum."""
+        effects = self.structure.cells[self.structure.cell[self._units[1]], EFFECT:]
+        cell, example = distinct(*effects.T)
+        member = np.zeros((len(example), self.n_effects + 1))
+        member[np.arange(len(example))[:, None], effects[example]] = 1.0
+        return cell, member[:, :-1]
+
+    @cached_property
+    def _matrix(self) -> Array:
+        return self.readings.design.matrix[self.readings.design.row[self._units[1]]]
+
+    def _propagation(self) -> Propagation:
+        """The values that its loadings point to are those of ``_scalars``."""
+        readings, structure, (unit, chosen) = self.readings, self.structure, self._units
+        groups = [readings.subject.codes, *(each.groups(readings) for each in structure.added.own)]
+        terms = [
+            (0, codes, 1 + len(groups) * structure.kinds + t) for t, codes in enumerate(groups)
+        ]
+        first = 1 + self.space.spreads[..., 0].size + np.zeros_like(readings.organ)
+        # Only under the probit link does a copula's common part just add to the predictor.
+        predictor = int(structure.join != SITE_EFFECT and (structure.links != PROBIT).any())
+        if structure.join == UNSTRUCTURED:
+            size = len(structure.members)
+            values = (first + size * structure.member + j for j in range(size))
+            terms += [(predictor, readings.organ, value) for value in values]
+        elif structure.join != INDEPENDENT:
+            terms.append((predictor, readings.organ, first))
+        every = np.arange(len(chosen))
+        entries = [
+            (every, 0 * every + at, t * len(readings) + codes[chosen], value[chosen])
+            for t, (at, codes, value) in enumerate(terms)
+        ]
+        return Propagation(
+            unit[readings.subject.codes[chosen]],
+            np.bincount(unit).astype(float),
+            self._shared[0],
+            Loadings(*np.hstack(entries)),
+            structure.links[readings.reader.codes[chosen]],
+            2.0 * self.observed[chosen] - 1.0,
+        )
+
+    def _scalars(self, theta: Array) -> Array:
+        """0, the spreads and the site's loadings; then the variance d that a copula leaves, and nu."""
+        space, structure = self.space, self.structure
+        params, site, d = space.params(theta[None]), np.zeros(0), 1.0
+        if structure.join == SITE_EFFECT:
+            site = params["sd_site"]
+        elif structure.join == EXCHANGEABLE:
+            site, d = np.sqrt(params["rho"]), 1 - params["rho"][0]
+        elif structure.join == UNSTRUCTURED:
+            # R = A A' + d I, as in graph.py.
+            matrix = space.correlation_matrix(np.ravel(params["rho"]))
+            d = 1 / np.trace(linalg.inv(matrix))
+            site = linalg.cholesky(matrix - d * np.eye(len(matrix)), lower=True).ravel()
+        spreads = np.append(theta, 1.0)[space.spreads].prod(axis=2).ravel()
+        return np.concatenate([[0.0], spreads, site, [d], params.get("nu", [structure.nu])])
+
+    def _inputs(self, x: Array) -> Inputs:
+        """At theta, with the readers' effects random; or given them, if x has them too."""
+        size, (cell, member) = self.space.size, self._shared
+        *values, d, nu = self._scalars(x[:size])
+        inputs = Inputs(self._matrix @ x[: self._matrix.shape[1]], np.array(values), d, nu)
+        if self.space.effects is None:
+            return inputs
+        sd = x[self.space.effects.scales]
+        if len(x) > size:
+            return replace(inputs, mean=inputs.mean + (member @ (sd * x[size:]))[cell])
+        return replace(inputs, shared=member * sd**2 @ member.T)
+
+    def _gradient(self, x: Array, slopes: Inputs) -> Array:
+        """The chain rule back through ``_inputs``."""
+        size, betas, (cell, member) = self.space.size, self._matrix.shape[1], self._shared
+        gradient, d_scalars = np.zeros(len(x)), np.append(slopes.values, [slopes.d, slopes.nu])
+        gradient[:betas] = slopes.mean @ self._matrix
+        for i, move in enumerate(np.diag(1e-6 * np.maximum(x[:size], 1e-6))[betas:], betas):
+            above, below = (
+                x[:size] + move,
+                np.where(move > 0, np.maximum(x[:size] - move, 0), x[:size]),
+            )
+            gradient[i] = (
+                d_scalars @ (self._scalars(above) - self._scalars(below)) / (above - below)[i]
+            )
+        if self.space.effects is not None:
+            scales = self.space.effects.scales
+            if slopes.shared is None:
+                d_effects = np.bincount(cell, slopes.mean) @ member
+                gradient[size:], d_sd = d_effects * x[scales], d_effects * x[size:]
+            else:
+                d_sd = 2 * x[scales] * (member * (slopes.shared @ member)).sum(axis=0)
+            gradient[:size] += np.bincount(scales, d_sd, size)
+        return gradient
+
+    def _propagated(self) -> Callable[[Array], tuple[float, Array]]:
+        propagation = self._propagation()
+        copula = self.structure.join in (EXCHANGEABLE, UNSTRUCTURED)
+        slopes_in = tuple(
+            name for name, free in (("d", copula), ("nu", self.structure.free_nu)) if free
+        )
+
+        def evaluate(x: Array) -> tuple[float, Array]:
+            solution = propagation.solve(self._inputs(x), slopes_in)
+            if solution is None or not np.isfinite(solution.value):
+                return -np.inf, np.zeros(len(x))
+            return solution.value, self._gradient(x, solution.gradient)
+
+        return evaluate
+
+    def conditional_loglik(self, resolution: float = 1.0) -> Kernel:
+        return PythonKernel(self._propagated(), self.space.size + self.n_effects)
+
+    def rough_loglik(self) -> Kernel:
+        """Without the subjects' interactions."""
+        return super().conditional_loglik()
+
+    def sampling_density(self) -> SamplingDensity:
+        return self.sampled()
+
+    def marginal_loglik(self, level: int) -> LogLik:
+        propagated, slopes = self._propagated(), []
+
+        def evaluate(theta: Array) -> Evaluation:
+            value, gradient = propagated(theta)
+            if level == 0 or not np.isfinite(value):
+                return Evaluation(value, gradient)
+            # The error changes so slowly that one search needs its slope only once.
+            if not slopes:
+                slopes.append(self._slope_of_error(theta))
+            error, variance = self._error(theta)
+            return Evaluation(value + error, gradient + slopes[0] * self._stretch(theta), variance)
+
+        return evaluate
+
+    def _refined(self, theta: Array, tolerance: float, level: int) -> tuple[int, float, float]:
+        value = self._propagated()(theta)[0]
+        error, variance = self._error(theta) if np.isfinite(value) else (np.nan, 0.0)
+        return 1, value + error, 3 * float(np.sqrt(variance))
+
+    def _points(self, budget: float) -> Array:
+        """For each unit, a power of two. One that stands for many subjects needs more."""
+        unit, chosen = self._units
+        need = np.bincount(unit) ** (2 / 3)
+        each = budget * need / need[unit[self.readings.subject.codes[chosen]]].sum()
+        each /= np.sqrt(self._link_cost() / 6) * (
+            1 if (self.structure.links == PROBIT).all() else 4
+        )
+        return 2 ** np.clip(np.round(np.log2(each)), 6, 16)
+
+    def _error(self, theta: Array, budget: float = _FINE) -> tuple[float, float]:
+        """The exact log L less the propagated one, and the Monte Carlo variance of that.
+
+        One part is that of the subjects' integrals, with the readers' effects v at their posterior
+        mean. The other is that of taking v as normal, from draws of that normal distribution::
+
+            log E[L(v) / exp(constant + linear'v - v' quadratic v / 2)]
+        """
+        propagation, inputs, cell = self._propagation(), self._inputs(theta), self._shared[0]
+        error, variance, joint = 0.0, 0.0, propagation.solve(inputs)
+        if joint is None:
+            return np.nan, np.nan
+        if (prior := inputs.shared) is not None:
+            linear, quadratic = joint.posterior.linear, joint.posterior.quadratic
+            centre, covariance = shared_moments(prior, linear, quadratic)
+            inputs = replace(inputs, mean=inputs.mean + centre[cell], shared=None)
+        if prior is not None and budget == _FINE:
+            values, vectors = linalg.eigh(covariance)
+            moves = (
+                rules.sobol(len(centre), 128).points
+                * np.sqrt(np.abs(values))[::-1]
+                @ vectors.T[::-1]
+            )
+            given = [propagation.solve(replace(inputs, mean=inputs.mean + v[cell])) for v in moves]
+            v, log_det = (
+                centre + moves,
+                np.linalg.slogdet(np.eye(len(prior)) + prior @ quadratic)[1],
+            )
+            normal = (
+                joint.value
+                - (linear @ centre - log_det) / 2
+                + v @ linear
+                - (v @ quadratic * v).sum(axis=1) / 2
+            )
+            log_ratios = (
+                np.array([np.nan if each is None else each.value for each in given]) - normal
+            )
+            error = float(special.logsumexp(log_ratios, b=1 / len(v)))
+            parts = np.exp(log_ratios - error).reshape(rules.REPLICATES, -1).mean(axis=1)
+            variance = float(parts.var(ddof=1)) / rules.REPLICATES
+        if (solution := propagation.solve(inputs)) is None:
+            return np.nan, np.nan
+        errors, variances = propagation.correction(inputs, solution, self._points(budget))
+        return error + propagation.counts @ errors, variance + propagation.counts**2 @ variances
+
+    def _stretch(self, theta: Array) -> Array:
+        """The derivative in theta of the coordinates in which the error is smooth: sd^2 for an sd."""
+        is_sd = np.concatenate(
+            [[p.search_transform == "variance"] * p.size for p in self.space.parameters]
+        )
+        return np.where(is_sd, 2 * theta, 1.0)
+
+    def _slope_of_error(self, theta: Array) -> Array:
+        """In those coordinates, by steps that are long enough to rise above the sampling error."""
+        space, here = self.space, self._error(theta, _COARSE)[0]
+        betas, moves = space["beta"].size, np.zeros((space.size, space.size))
+        moves[:betas, :betas] = 0.1 * space["beta"].scale.T
+        changes = moves.copy()
+        owners = [p for p in space.parameters for _ in range(p.size)]
+        for i, p in enumerate(owners[betas:], betas):
+            if p.search_transform == "variance":
+                changes[i, i] = 0.1 * (p.scale**2 + theta[i] ** 2)
+                moves[i, i] = np.sqrt(theta[i] ** 2 + changes[i, i]) - theta[i]
+            elif p.role == "correlation":
+                moves[i, i] = changes[i, i] = 0.05 if theta[i] < 0.5 else -0.1 * (1 - theta[i])
+            else:
+                moves[i, i] = changes[i, i] = 0.1 * (1 + theta[i])
+        rises = [self._error(theta + move, _COARSE)[0] - here for move in moves]
+        return np.linalg.solve(changes, np.nan_to_num(rises))
+
+    def estimated_seconds(self) -> float:
+        """Of a dozen sweeps."""
+        return 5e-3 + len(self._units[1]) * (6e-6 + 3e-7 * self._link_cost())
+
+    def loo_units(self) -> LooUnits:
+        subject = self.readings.subject
+
+        def log_likelihood(x: Array, level: int) -> Array:
+            propagation, rows = self._propagation(), []
+            for inputs in map(self._inputs, x):
+                solution = propagation.solve(inputs)
+                rows.append(np.nan * propagation.counts if solution is None else solution.by_unit)
+                if level and solution is not None:
+                    rows[-1] = (
+                        rows[-1]
+                        + propagation.correction(inputs, solution, self._points(_COARSE))[0]
+                    )
+            return np.array(rows)
+
+        return LooUnits(subject.names, subject.codes, self._units[0], log_likelihood)
