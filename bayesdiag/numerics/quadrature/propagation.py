@@ -132,6 +132,7 @@ class Propagation:
         self.sites = np.zeros((len(unit), self.k, 1 + self.k))
         place, column = _ranks(unit, np.arange(len(unit))), _ranks(unit, cell)
         effect = _ranks(unit[loadings.reading], loadings.effect)
+        self._entries = unit[loadings.reading], effect
         size_class = np.round(2 * np.log2(np.bincount(unit)))
         self.batches = []
         for size in np.unique(size_class):
@@ -303,6 +304,15 @@ class Propagation:
             slopes[name] = float(self.weights @ (above - below)) / (2e-5 * at)
         gradient = Inputs(self.weights * alpha[:, 0], d_values, slopes["d"], slopes["nu"], d_shared)
         return Solution(value, by_unit, gradient, posterior)
+
+    def moments(self, solution: Solution) -> Array:
+        """The posterior mean and variance of the effect of each of the loadings: (2, entries)."""
+        unit, effect = self._entries
+        moments = np.zeros((2, len(self.counts), effect.max() + 1))
+        for batch, (mean, covariance, _) in zip(self.batches, solution.posterior.effects, strict=True):
+            own = batch.index.shape[-1]
+            moments[:, batch.units, :own] = mean[:, :own], covariance.diagonal(0, 1, 2)[:, :own]
+        return moments[:, unit, effect]
 
     def correction(self, inputs: Inputs, solution: Solution, points: Array) -> tuple[Array, Array]:
         """For v = 0: each unit's exact log-likelihood less that of ``solution``, and its variance.

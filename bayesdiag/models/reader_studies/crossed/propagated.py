@@ -18,6 +18,7 @@ from ....core.likelihood import LogLik, LooUnits, SamplingDensity
 from ....data.grouping import distinct, distinct_sets
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.links import PROBIT
+from ....numerics.partial_centring import partly_centred
 from ....numerics.quadrature import rules
 from ....numerics.quadrature.effects import Evaluation
 from ....numerics.quadrature.propagation import Inputs, Loadings, Propagation, shared_moments
@@ -35,14 +36,15 @@ class PropagatedLikelihood(CrossedLikelihood):
     n_levels = 2
 
     @cached_property
-    def _units(self) -> tuple[Array, Array]:
-        """Each subject's unit, and the readings that stand for the units."""
+    def _units(self) -> tuple[Array, Array, Array]:
+        """Each subject's unit, the readings that stand for the units, and each reading's kind."""
         readings, structure = self.readings, self.structure
         subject = readings.subject.codes
         site = readings.organ - np.searchsorted(structure.subject_of_site, subject)
         levels = (each.level.codes for each in structure.added.own)
-        unit = distinct_sets(subject, distinct(structure.cell, self.observed, site, *levels)[0])
-        return unit.of_owner, np.flatnonzero(np.isin(subject, distinct(unit.of_owner)[1]))
+        item = distinct(structure.cell, self.observed, site, *levels)[0]
+        unit = distinct_sets(subject, item).of_owner
+        return unit, np.flatnonzero(np.isin(subject, distinct(unit)[1])), item
 
     @cached_property
     def _shared(self) -> tuple[Array, Array]:
@@ -59,7 +61,7 @@ class PropagatedLikelihood(CrossedLikelihood):
 
     def _propagation(self) -> Propagation:
         """The values that its loadings point to are those of ``_scalars``."""
-        readings, structure, (unit, chosen) = self.readings, self.structure, self._units
+        readings, structure, (unit, chosen, _) = self.readings, self.structure, self._units
         groups = [readings.subject.codes, *(each.groups(readings) for each in structure.added.own)]
         terms = [
             (0, codes, 1 + len(groups) * structure.kinds + t) for t, codes in enumerate(groups)
@@ -163,6 +165,37 @@ class PropagatedLikelihood(CrossedLikelihood):
     def sampling_density(self) -> SamplingDensity:
         return self.sampled()
 
+    def standardised(self, density: Kernel, first: int, lower: Array, upper: Array) -> Kernel:
+        """Each effect's g and k come from its approximate posterior near the starting values."""
+        readings, structure, space = self.readings, self.structure, self.space
+        theta, betas = space.start, space["beta"].size
+        theta[:betas] *= np.sqrt(1 + (theta[space.spreads[0, :, 0]] ** 2).sum() / space["sd_subject"].scale ** 2)
+        propagation, inputs = self._propagation(), self._inputs(theta)
+        if (solution := propagation.solve(inputs)) is None:
+            return density
+        # Equal subjects have their readings in one order, and so each has those of its unit.
+        unit, chosen, item = self._units
+        of_chosen = distinct(unit[readings.subject.codes], item)[0]
+        stands_for = np.argsort(of_chosen[chosen])[of_chosen]
+        moments = propagation.moments(solution).reshape(2, -1, len(chosen))[..., stands_for]
+        groups = [readings.subject.codes, *(each.groups(readings) for each in structure.added.own)]
+        spread = [len(groups) * structure.kinds + t for t in range(len(groups))]
+        factors, powers = space.spreads.reshape(-1, 3), np.ones(space.spreads[..., 0].size)
+        if structure.join in (EXCHANGEABLE, SITE_EFFECT):
+            exchangeable = structure.join == EXCHANGEABLE
+            groups.append(readings.organ)
+            spread.append(np.full(len(readings), len(factors)))
+            position = space.slices["rho" if exchangeable else "sd_site"].start
+            factors = np.vstack([factors, [position, -1, -1]])
+            powers = np.append(powers, 0.5 if exchangeable else 1.0)
+        examples = [distinct(codes)[1] for codes in groups]
+        which = np.concatenate([each[at] for each, at in zip(spread, examples, strict=True)])
+        mean, variance = np.hstack([moments[:, t, at] for t, at in enumerate(examples)])
+        s, places = inputs.values[1 + which], first + self.n_effects + np.arange(len(which))
+        g, k = mean / (variance * s), np.maximum(1 / variance - 1, 0.0) / s**2
+        ranges = np.column_stack([lower, upper])
+        return partly_centred(density, ranges, factors, powers, places, which, g, k)
+
     def marginal_loglik(self, level: int) -> LogLik:
         propagated, slopes = self._propagated(), []
 
@@ -185,7 +218,7 @@ class PropagatedLikelihood(CrossedLikelihood):
 
     def _points(self, budget: float) -> Array:
         """For each unit, a power of two. One that stands for many subjects needs more."""
-        unit, chosen = self._units
+        unit, chosen, _ = self._units
         need = np.bincount(unit) ** (2 / 3)
         each = budget * need / need[unit[self.readings.subject.codes[chosen]]].sum()
         each /= np.sqrt(self._link_cost() / 6) * (
