@@ -1,15 +1,21 @@
-"""A change of variables for NUTS, in which many effects follow their standard deviation.
+"""A change of variables for NUTS, for models with hundreds of standard normal effects z.
 
-Given hundreds of standard normal effects z, the data pin down the spread s that multiplies them, so
-s moves only as fast as they all do. If an effect's log-likelihood is about g (s z) - k (s z)^2 / 2,
-then its posterior given s is normal, and NUTS can move its standardised residual e in place of z::
+Given all the z, the data pin down the spread s that multiplies them, so s moves only as fast as
+they do. But if an effect's log-likelihood is about g (s z) - k (s z)^2 / 2, then its posterior
+given s is normal, and NUTS can move its standardised residual e in place of z::
 
     c = (1 + s^2 k)^(-1/2),    z = c (s g c + e),    log Jacobian = sum log c
 
-The Jacobian is exact, so rough values of g and k cost efficiency and never change the posterior.
+An effect makes up for those that it is nested in, its *parents*, so g is linear in their s z.
+Binary readings say less as the spread outgrows the residual's, so s is levelled off at a ``limit``::
+
+    s = spread / sqrt(1 + (spread / limit)^2)
+
+The Jacobian is exact, so rough constants cost efficiency, and never change the posterior.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +24,30 @@ from .compiled.memory import floats, inner, ints, vector
 from .transforms import constrain_one
 from .types import Array
 
-_FACTORS, _POWERS, _RANGES, _STARTS, _PLACES, _SLOPES, _CURVATURES = range(1, 8)
+_FACTORS, _POWERS, _RANGES, _STARTS, _PLACES, _G, _K, _PARENTS, _PULLS, _LIMIT = range(1, 11)
 
 
-def _density(handle: int, x_address: int, gradient_address: int) -> float:
+class Latents(NamedTuple):
+    """For each effect: its place in the argument, its spread's number, g and k.
+
+    ``parents`` (effects, width) numbers effects whose spreads come earlier, and g gains ``pulls``
+    times each one's s z.
+    """
+
+    places: Array
+    spread: Array
+    g: Array
+    k: Array
+    parents: Array
+    pulls: Array
+
+
+def _centred(handle: int, x_address: int, gradient_address: int) -> float:
     e, gradient = vector(handle, x_address), vector(handle, gradient_address)
     factors, powers = ints(handle, _FACTORS), floats(handle, _POWERS)
-    ranges = floats(handle, _RANGES)
-    starts, places = ints(handle, _STARTS), ints(handle, _PLACES)
-    g, k = floats(handle, _SLOPES), floats(handle, _CURVATURES)
-    x, c = e.copy(), np.empty(places.size)
+    ranges, starts, places = floats(handle, _RANGES), ints(handle, _STARTS), ints(handle, _PLACES)
+    k, parents, pulls = floats(handle, _K), ints(handle, _PARENTS), floats(handle, _PULLS)
+    x, g, n = e.copy(), floats(handle, _G).copy(), places.size
     spreads, log_slopes = np.ones(powers.size), np.zeros(factors.size)
     for f in range(factors.size):
         i = factors[f]
@@ -35,25 +55,42 @@ def _density(handle: int, x_address: int, gradient_address: int) -> float:
             value, slope, _, _ = constrain_one(e[i], ranges[2 * i], ranges[2 * i + 1])
             spreads[f // 3] *= abs(value) ** powers[f // 3]
             log_slopes[f] = powers[f // 3] * slope / value
-    log_jacobian, volume = 0.0, 1.0
     for t in range(powers.size):
-        s = spreads[t]
-        for j in range(np.uint64(starts[t]), np.uint64(starts[t + 1])):
+        stretch = 1.0 + (spreads[t] / floats(handle, _LIMIT)[0]) ** 2
+        spreads[t] /= math.sqrt(stretch)
+        for f in range(3 * t, 3 * t + 3):
+            log_slopes[f] /= stretch
+    c, effects, log_jacobian, volume = np.empty(n), np.zeros(n), 0.0, 1.0
+    for t in range(powers.size):
+        # Unsigned indices spare Numba's check for negative ones.
+        s, first, last = spreads[t], np.uint64(starts[t]), np.uint64(starts[t + 1])
+        for offset in range(0, parents.size, n):
+            parent, pull = parents[offset:], pulls[offset:]
+            for j in range(first, last):
+                g[j] += pull[j] * effects[np.uint64(parent[j])]
+        for j in range(first, last):
             c[j] = 1.0 / math.sqrt(1.0 + s * s * k[j])
-        for j in range(np.uint64(starts[t]), np.uint64(starts[t + 1])):
-            x[np.uint64(places[j])] = c[j] * (s * g[j] * c[j] + e[np.uint64(places[j])])
+        for j in range(first, last):
+            z = c[j] * (s * g[j] * c[j] + e[np.uint64(places[j])])
+            x[np.uint64(places[j])], effects[j] = z, s * z
             # One logarithm serves many factors.
             volume *= c[j]
             if volume < 1e-150:
                 log_jacobian, volume = log_jacobian + math.log(volume), 1.0
     total = call(inner(handle, 0), x, gradient) + log_jacobian + math.log(volume)
-    for t in range(powers.size):
-        s, d_s = spreads[t], 0.0
-        for j in range(np.uint64(starts[t]), np.uint64(starts[t + 1])):
-            at, shrink = np.uint64(places[j]), s * k[j] * c[j] ** 2
-            mean = g[j] * c[j] ** 2
-            d_s += gradient[at] * (mean - shrink * (s * mean + x[at])) - shrink
-            gradient[at] *= c[j]
+    d_effects = np.zeros(n)
+    for t in range(powers.size - 1, -1, -1):
+        s, first, last, d_s = spreads[t], np.uint64(starts[t]), np.uint64(starts[t + 1]), 0.0
+        for j in range(first, last):
+            at, shrink, mean = np.uint64(places[j]), s * k[j] * c[j] ** 2, g[j] * c[j] ** 2
+            d_z = gradient[at] + s * d_effects[j]
+            d_s += d_effects[j] * x[at] + d_z * (mean - shrink * (s * mean + x[at])) - shrink
+            # Each g gives way to the derivative in it.
+            gradient[at], g[j] = d_z * c[j], d_z * s * c[j] ** 2
+        for offset in range(0, parents.size, n):
+            parent, pull = parents[offset:], pulls[offset:]
+            for j in range(first, last):
+                d_effects[np.uint64(parent[j])] += pull[j] * g[j]
         for f in range(3 * t, 3 * t + 3):
             if factors[f] >= 0:
                 gradient[factors[f]] += d_s * s * log_slopes[f]
@@ -61,21 +98,18 @@ def _density(handle: int, x_address: int, gradient_address: int) -> float:
 
 
 def partly_centred(
-    density: Kernel,
-    ranges: Array,
-    factors: Array,
-    powers: Array,
-    places: Array,
-    spread: Array,
-    slopes: Array,
-    curvatures: Array,
+    density: Kernel, ranges: Array, factors: Array, powers: Array, limit: float, latents: Latents
 ) -> Kernel:
     """``density`` begins with unconstrained parameters, which have ``ranges`` (parameters, 2).
 
     Spread t is the product of the parameters ``factors[t]`` (three, with -1 for none), to the power
-    ``powers[t]``. Each effect has its place in the argument, its spread's number, its g and its k.
+    ``powers[t]``.
     """
-    order = np.lexsort((places, spread))
-    starts = np.searchsorted(spread[order], np.arange(len(powers) + 1))
-    effects = (each[order] for each in (places, slopes, curvatures))
-    return Kernel(_density, density.size, density, factors, powers, ranges, starts, *effects)
+    order = np.argsort(latents.spread, kind="stable")
+    places, spread, g, k, parents, pulls = (each[order] for each in latents)
+    starts, parents = (
+        np.searchsorted(spread, np.arange(len(powers) + 1)),
+        np.argsort(order)[parents],
+    )
+    data = factors, powers, ranges, starts, places, g, k, parents.T, pulls.T, [limit]
+    return Kernel(_centred, density.size, density, *data)

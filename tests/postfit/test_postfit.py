@@ -50,9 +50,7 @@ def test_the_units_likelihoods_sum_to_the_whole(model):
         spec.likelihood.loo_units(),
         min(2, spec.likelihood.n_levels - 1),
     )
-    x = np.append(
-        theta, np.linspace(-1, 1, spec.space.n_effects) if spec.space.effects else []
-    )
+    x = np.append(theta, np.linspace(-1, 1, spec.space.n_effects) if spec.space.effects else [])
     whole = (
         spec.likelihood.conditional_loglik(1.3)(x)[0]
         if spec.space.effects

@@ -26,14 +26,14 @@ _TOLERANCE, _SWEEPS, _MEMORY = 1e-8, 150, 6
 
 
 class Loadings(NamedTuple):
-    """The entries of every Z_r, as four arrays: Z[reading][predictor, effect] = values[value].
+    """Each reading's terms: term t adds ``values[value[r, t]]`` times an effect to a predictor.
 
-    An ``effect`` is any code that no other effect of that unit has. ``values[0]`` must be 0.
+    ``predictor`` is (terms,). ``group`` (R, terms) has one code for the readings that share that
+    term's effect. ``values[0]`` must be 0.
     """
 
-    reading: Array
     predictor: Array
-    effect: Array
+    group: Array
     value: Array
 
 
@@ -131,20 +131,20 @@ class Propagation:
         self.k, self.weights = int(loadings.predictor.max()) + 1, counts[unit]
         self.sites = np.zeros((len(unit), self.k, 1 + self.k))
         place, column = _ranks(unit, np.arange(len(unit))), _ranks(unit, cell)
-        effect = _ranks(unit[loadings.reading], loadings.effect)
-        self._entries = unit[loadings.reading], effect
+        terms = loadings.group.shape[1]
+        codes = loadings.group + np.arange(terms) * (loadings.group.max() + 1)
+        self._effects = effect = _ranks(unit.repeat(terms), codes.ravel()).reshape(-1, terms)
         size_class = np.round(2 * np.log2(np.bincount(unit)))
         self.batches = []
         for size in np.unique(size_class):
             units = np.flatnonzero(size_class == size)
             position = np.cumsum(size_class == size) - 1
-            own, entries = size_class[unit] == size, size_class[unit[loadings.reading]] == size
-            b, n, of = position[unit[own]], place[own], loadings.reading[entries]
+            own = size_class[unit] == size
+            b, n = position[unit[own]], place[own]
             rows = np.full((len(units), n.max() + 1), len(unit))
             rows[b, n] = np.flatnonzero(own)
-            index = np.zeros((*rows.shape, self.k, effect[entries].max() + 1), np.int64)
-            at = position[unit[of]], place[of], loadings.predictor[entries], effect[entries]
-            index[at] = loadings.value[entries]
+            index = np.zeros((*rows.shape, self.k, effect[own].max() + 1), np.int64)
+            index[b[:, None], n[:, None], loadings.predictor, effect[own]] = loadings.value[own]
             cells = np.zeros((len(units), column[own].max() + 1), np.int64)
             member = np.zeros((*rows.shape, self.k, cells.shape[1]))
             cells[b, column[own]], member[b, n, 0, column[own]] = cell[own], 1.0
@@ -305,14 +305,19 @@ class Propagation:
         gradient = Inputs(self.weights * alpha[:, 0], d_values, slopes["d"], slopes["nu"], d_shared)
         return Solution(value, by_unit, gradient, posterior)
 
-    def moments(self, solution: Solution) -> Array:
-        """The posterior mean and variance of the effect of each of the loadings: (2, entries)."""
-        unit, effect = self._entries
-        moments = np.zeros((2, len(self.counts), effect.max() + 1))
-        for batch, (mean, covariance, _) in zip(self.batches, solution.posterior.effects, strict=True):
-            own = batch.index.shape[-1]
-            moments[:, batch.units, :own] = mean[:, :own], covariance.diagonal(0, 1, 2)[:, :own]
-        return moments[:, unit, effect]
+    def moments(self, solution: Solution) -> tuple[Array, Array]:
+        """The posterior mean (R, terms) and covariance (R, terms, terms) of each reading's effects."""
+        mean, covariance = (
+            np.zeros(self._effects.shape),
+            np.zeros((*self._effects.shape, self._effects.shape[1])),
+        )
+        for batch, (centre, joint, _) in zip(self.batches, solution.posterior.effects, strict=True):
+            b, n = np.nonzero(batch.rows < len(self.unit))
+            rows = batch.rows[b, n]
+            own = self._effects[rows]
+            mean[rows] = centre[b[:, None], own]
+            covariance[rows] = joint[b[:, None, None], own[..., None], own[:, None]]
+        return mean, covariance
 
     def correction(self, inputs: Inputs, solution: Solution, points: Array) -> tuple[Array, Array]:
         """For v = 0: each unit's exact log-likelihood less that of ``solution``, and its variance.

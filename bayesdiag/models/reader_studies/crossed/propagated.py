@@ -18,11 +18,11 @@ from ....core.likelihood import LogLik, LooUnits, SamplingDensity
 from ....data.grouping import distinct, distinct_sets
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.links import PROBIT
-from ....numerics.partial_centring import partly_centred
 from ....numerics.quadrature import rules
 from ....numerics.quadrature.effects import Evaluation
 from ....numerics.quadrature.propagation import Inputs, Loadings, Propagation, shared_moments
 from ....numerics.types import Array
+from .centring import centred
 from .kernel import EFFECT, EXCHANGEABLE, INDEPENDENT, SITE_EFFECT, UNSTRUCTURED
 from .likelihood import CrossedLikelihood
 
@@ -71,20 +71,16 @@ class PropagatedLikelihood(CrossedLikelihood):
         predictor = int(structure.join != SITE_EFFECT and (structure.links != PROBIT).any())
         if structure.join == UNSTRUCTURED:
             size = len(structure.members)
-            values = (first + size * structure.member + j for j in range(size))
-            terms += [(predictor, readings.organ, value) for value in values]
+            places = (first + size * structure.member + j for j in range(size))
+            terms += [(predictor, readings.organ, value) for value in places]
         elif structure.join != INDEPENDENT:
             terms.append((predictor, readings.organ, first))
-        every = np.arange(len(chosen))
-        entries = [
-            (every, 0 * every + at, t * len(readings) + codes[chosen], value[chosen])
-            for t, (at, codes, value) in enumerate(terms)
-        ]
+        predictors, codes, values = map(np.array, zip(*terms, strict=True))
         return Propagation(
             unit[readings.subject.codes[chosen]],
             np.bincount(unit).astype(float),
             self._shared[0],
-            Loadings(*np.hstack(entries)),
+            Loadings(predictors, codes.T[chosen], values.T[chosen]),
             structure.links[readings.reader.codes[chosen]],
             2.0 * self.observed[chosen] - 1.0,
         )
@@ -166,35 +162,18 @@ class PropagatedLikelihood(CrossedLikelihood):
         return self.sampled()
 
     def standardised(self, density: Kernel, first: int, lower: Array, upper: Array) -> Kernel:
-        """Each effect's g and k come from its approximate posterior near the starting values."""
-        readings, structure, space = self.readings, self.structure, self.space
-        theta, betas = space.start, space["beta"].size
-        theta[:betas] *= np.sqrt(1 + (theta[space.spreads[0, :, 0]] ** 2).sum() / space["sd_subject"].scale ** 2)
-        propagation, inputs = self._propagation(), self._inputs(theta)
-        if (solution := propagation.solve(inputs)) is None:
+        space, (unit, chosen, item) = self.space, self._units
+        # The coefficients start as if there were no effects, which would shrink them.
+        theta, sds = space.start, space.start[space.spreads[0, :, 0]] / space["sd_subject"].scale
+        theta[space.slices["beta"]] *= np.sqrt(1 + sds @ sds)
+        propagation = self._propagation()
+        if (solution := propagation.solve(self._inputs(theta))) is None:
             return density
-        # Equal subjects have their readings in one order, and so each has those of its unit.
-        unit, chosen, item = self._units
-        of_chosen = distinct(unit[readings.subject.codes], item)[0]
-        stands_for = np.argsort(of_chosen[chosen])[of_chosen]
-        moments = propagation.moments(solution).reshape(2, -1, len(chosen))[..., stands_for]
-        groups = [readings.subject.codes, *(each.groups(readings) for each in structure.added.own)]
-        spread = [len(groups) * structure.kinds + t for t in range(len(groups))]
-        factors, powers = space.spreads.reshape(-1, 3), np.ones(space.spreads[..., 0].size)
-        if structure.join in (EXCHANGEABLE, SITE_EFFECT):
-            exchangeable = structure.join == EXCHANGEABLE
-            groups.append(readings.organ)
-            spread.append(np.full(len(readings), len(factors)))
-            position = space.slices["rho" if exchangeable else "sd_site"].start
-            factors = np.vstack([factors, [position, -1, -1]])
-            powers = np.append(powers, 0.5 if exchangeable else 1.0)
-        examples = [distinct(codes)[1] for codes in groups]
-        which = np.concatenate([each[at] for each, at in zip(spread, examples, strict=True)])
-        mean, variance = np.hstack([moments[:, t, at] for t, at in enumerate(examples)])
-        s, places = inputs.values[1 + which], first + self.n_effects + np.arange(len(which))
-        g, k = mean / (variance * s), np.maximum(1 / variance - 1, 0.0) / s**2
-        ranges = np.column_stack([lower, upper])
-        return partly_centred(density, ranges, factors, powers, places, which, g, k)
+        mean, covariance = propagation.moments(solution)
+        twin = distinct(unit[self.readings.subject.codes], item)[0]
+        twin = np.argsort(twin[chosen])[twin]
+        moments, ranges = (mean[twin], covariance[twin]), np.column_stack([lower, upper])
+        return centred(density, first + self.n_effects, ranges, self.readings, space, moments)
 
     def marginal_loglik(self, level: int) -> LogLik:
         propagated, slopes = self._propagated(), []
