@@ -29,6 +29,7 @@ _SYNONYMS = {
         "(index)?(test)?results?|indextest|rating|reading|score",
         "response|decision|call|test",
     ),
+    "modality": (f"modality{_ID}",),
     "count": ("counts?|freq|frequency|(n|no|number)(of)?(subjects|patients|cases)|n",),
 }
 _POSITIVE, _NEGATIVE = "(pos|positives?)", "(neg|negatives?)"
@@ -123,7 +124,7 @@ class Table:
         if wanted in self or not isinstance(wanted, str):
             return
         taken = [*spare, *self.typed_as]
-        option = "the formula" if role == "result" else f"{role}="
+        option = "the formula" if role in ("result", "modality") else f"{role}="
         free = [name for name in self.data.columns if name not in taken]
         typed = find(wanted, free, role, f"Name one with {option}." if role else "")
         if typed is not None:

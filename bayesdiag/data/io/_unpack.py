@@ -16,8 +16,13 @@ _MEMORY = 1_500_000_000
 _UNREADABLE = re.compile(rb"""\st=["']e["']|</(\w+:)?f>\s*(<(\w+:)?v\s*/>|<v></v>|</(\w+:)?c>)""")
 
 
-def workbook(path: str, sheet: str | int | None, spare: str | int | None, cells: int) -> Content:
-    """The names of the sheets, and the cells of the one that is meant, if that is clear."""
+def workbook(
+    path: str, sheet: str | int | None, spare: str | int | None, together: Any, cells: int
+) -> Content:
+    """The names of the sheets, and the cells of those that are meant, if that is clear.
+
+    ``together`` has the possible names of each of some sheets that make one table.
+    """
     import python_calamine as calamine
 
     # From a stream, the library goes by the content and not by the file's name.
@@ -29,16 +34,26 @@ def workbook(path: str, sheet: str | int | None, spare: str | int | None, cells:
         meant = [name for name in names if name not in hidden + _named(spare, names)]
     else:
         meant = _named(sheet, names)
+    parts = [[name for name in meant if name.strip().casefold() in each] for each in together]
+    joined = all(len(part) == 1 for part in parts)
+    if joined:
+        meant = [part[0] for part in parts]
     sheets = {name: book.get_sheet_by_name(name) for name in meant}
-    if len(sheets) > 1:
+    if len(sheets) > 1 and not joined:
         used = {name: each for name, each in sheets.items() if each.height}
         sheets = {n: each for n, each in used.items() if min(each.height, each.width) > 1} or used
-    content: Content = {"names": names, "meant": list(sheets)}
-    if len(sheets) != 1:
-        return content
-    ((name, chosen),) = sheets.items()
+    content: Content = {"names": names, "meant": list(sheets), "sheets": {}}
+    if len(sheets) == 1 or joined:
+        # The limit is on all the sheets together.
+        for name, chosen in sheets.items():
+            content["sheets"][name] = each = _sheet(path, name, chosen, cells)
+            cells -= each["shape"][0] * each["shape"][1]
+    return content
+
+
+def _sheet(path: str, name: str, chosen: Any, cells: int) -> Content:
     height, width = (last + 1 for last in chosen.end or (-1, -1))
-    content["shape"] = (height, width)
+    content: Content = {"shape": (height, width)}
     if height * width > cells:
         return content
     rows: list[list[Any]] = chosen.to_python(skip_empty_area=False)

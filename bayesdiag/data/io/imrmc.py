@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...errors import DataError, listed
 from ..columns import text
+from ..reshape.truth_rows import is_truth_row
 from . import cells
 from .grid import Grid
 
@@ -23,7 +24,7 @@ def readings(grid: Grid, decimal: str | None) -> pd.DataFrame:
         if len(row) < 4 or "" in row[:3] or any(cell != "" for cell in row[4:]):
             raise DataError(f"{where} must be reader, case, modality and score. Correct it.")
         reader, case, modality, score = map(text, row[:4])
-        if reader.casefold() not in ("truth", "-1") and modality.casefold() != "truth":
+        if not is_truth_row(reader, modality):
             kept.append(i)
             continue
         score = re.sub(r"\.0*$", "", score)

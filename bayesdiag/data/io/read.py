@@ -12,10 +12,12 @@ from ..._files import read_bytes
 from ...errors import DataError, check_choice, check_count
 from .. import limits
 from ..names import NOTES
-from . import datasets, imrmc
+from ..reshape.truth_rows import with_truth_column
+from . import datasets, imrmc, jafroc
 from .delimited import read_text
+from .grid import Grid
 from .layout import extract_table
-from .workbooks import read_sheet
+from .workbooks import read_sheets
 
 # How a file of each kind begins. Its name is a poor guide: many an .xls file is text.
 _BEGINNINGS = {
@@ -46,7 +48,7 @@ def read_table(
     last_row: int | None = None,
     codes: bool = False,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, ODS, Parquet, SAS, SPSS, Stata or iMRMC file into a DataFrame.
+    """Read a CSV, TSV, Excel, ODS, Parquet, SAS, SPSS, Stata, iMRMC or JAFROC file.
 
     Titles above the header, and totals and notes below the data, are skipped. Only an empty cell
     is missing. A column becomes numeric when all its cells are numbers; labels such as ``007`` and
@@ -116,18 +118,36 @@ def read_numbered(
         table = datasets.read_parquet(path, notes)
     elif kind in datasets.STATISTICAL:
         table = datasets.read_statistical(path, kind, encoding, options.get("codes", False), notes)
+    elif kind == "text":
+        grid = read_text(raw, str(path), encoding, options.get("separator"))
+        table, notes = _from_grids(path, {"": grid}, options)
     else:
-        if kind == "text":
-            grid = read_text(raw, str(path), encoding, options.get("separator"))
-        else:
-            grid = read_sheet(path, kind == "zip", options.get("sheet"), spare_sheet)
-        notes, decimal = grid.notes, options.get("decimal")
-        if grid.is_imrmc:
-            table = imrmc.readings(grid, decimal)
-        else:
-            table = extract_table(grid, options.get("header_row"), options.get("last_row"), decimal)
-    table.attrs = {NOTES: notes} if notes else {}
+        sheets = read_sheets(path, kind == "zip", options.get("sheet"), spare_sheet)
+        table, notes = _from_grids(path, sheets, options)
+    try:
+        table, more = with_truth_column(table)
+    except DataError as error:
+        raise DataError(f"In {path}: {error}") from None
+    table.attrs = {NOTES: notes + more} if notes or more else {}
     return table
+
+
+def _from_grids(
+    path: Path, grids: dict[str, Grid], options: dict[str, Any]
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and the notes on it."""
+    header_row, last_row, decimal = map(options.get, ("header_row", "last_row", "decimal"))
+    if len(grids) > 1:
+        if last_row is not None:
+            raise DataError(
+                f"{path} is a JAFROC workbook, whose sheets end on different rows. Leave last_row "
+                "out, and delete whatever is below the data."
+            )
+        return jafroc.readings(str(path), grids, header_row, decimal)
+    (grid,) = grids.values()
+    if grid.is_imrmc:
+        return imrmc.readings(grid, decimal), grid.notes
+    return extract_table(grid, header_row, last_row, decimal), grid.notes
 
 
 def _check_options(path: Path, kind: str, options: dict[str, Any]) -> None:

@@ -12,13 +12,17 @@ import pandas as pd
 
 from ...errors import DataError, listed, suggestion
 from .. import columns, names
+from ..columns import Labels
 from ..formula import parser
-from ..grouping import varies_within
+from ..grouping import distinct, varies_within
 from ..names import Table
 from ..readings import Readings
 from . import frequencies, reference, wide
+from .truth_rows import with_truth_column
 
 _ROLES = ("subject", "site", "reader", "truth", "pathology")
+# A column that groups the subjects is suspect with fewer subjects in most groups, or more numbers.
+_FEWEST_SUBJECTS, _MOST_NUMBERS = 5, 10
 
 
 def readings_of(data: pd.DataFrame, options: dict[str, Any], two_sites: bool) -> Readings:
@@ -27,12 +31,40 @@ def readings_of(data: pd.DataFrame, options: dict[str, Any], two_sites: bool) ->
     ``two_sites`` says that the model takes two sites of each subject, such as the eyes.
     """
     table = Table(data)
+    table.data, notes = with_truth_column(table.data)
+    for note in notes:
+        table.note(note)
     with table.explained():
         _Arrangement(table, options, two_sites).settle()
         readings = Readings(table.data, options)
     readings.notes += table.notes
-    readings.warnings += table.warnings
+    readings.warnings += table.warnings + _truth_among_readers(readings)
+    for option, groups in readings.extra.items():
+        readings.warnings += _too_many_groups(option, options[option], groups, readings.subject)
     return readings
+
+
+def _truth_among_readers(readings: Readings) -> list[str]:
+    return [
+        f"The reader {name!r} may be the reference standard, but counts as one of the readers. If "
+        "it is, move its results to a column of their own, and name that with truth=."
+        for name in readings.panel.names
+        if names.means(name, "truth") and len(readings.panel) > 1
+    ]
+
+
+def _too_many_groups(option: str, name: str, groups: Labels, subject: Labels) -> list[str]:
+    """A measurement or an identifier, where an option wants a few groups of subjects."""
+    sizes = np.bincount(groups.codes[distinct(groups.codes, subject.codes)[1]])
+    measured = len(groups) > _MOST_NUMBERS and all(map(columns.NUMBER.fullmatch, groups.names))
+    if not measured and (len(groups) < 3 or np.median(sizes) >= _FEWEST_SUBJECTS):
+        return []
+    return [
+        f"Column {name!r} has {len(groups):,} different values among {len(subject):,} subjects, "
+        f"and {option}= gives each value a parameter of its own, with no trend between them. So "
+        "each rests on few subjects. Cut the column into two or three groups, or leave "
+        f"{option} out."
+    ]
 
 
 class _Arrangement:
@@ -66,7 +98,10 @@ class _Arrangement:
             table.note(f"Each row holds {len(old) // len(sides)} sites: {listed(old, 12)}.")
             self._claim()
         if readers:
-            options["reader"] = reader = options["reader"] or "reader"
+            reader = options["reader"] or "reader"
+            # None is the default of a model of two sites. Elsewhere it asks for no reader effect.
+            if self.two_sites:
+                options["reader"] = reader
             table.data = wide.stack(table.data, {self.response: readers}, reader)
             hint = " To choose others, use wide=." if self.choice.given is None else ""
             table.note(f"Each of these columns is a reader: {listed(readers, 20)}.{hint}")
@@ -97,6 +132,8 @@ class _Arrangement:
             from_reference = role == "truth" and self.reference is not None
             guess = name == role and role != "pathology" and not from_reference
             self.table.claim(name, role if guess else None, self.named + (self.choice.given or []))
+        if "modality" in self.named:
+            self.table.claim("modality", "modality", self.named)
         self.table.claim_all(self.named)
 
     def _settle_subjects(self, sides: wide.Groups, readers: dict[str, object]) -> None:

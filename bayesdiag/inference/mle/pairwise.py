@@ -54,7 +54,8 @@ def pairwise_likelihood(
         replicates = None
         if bootstrap:
             replicates = bootstrap_rows(given, _objectives, wald, optimum, bootstrap, seed, runner)
-        elif wald.irregular:
+        elif wald.irregular or wald.near_boundary:
+            # Just above 0, a standard deviation's Wald interval, on the log scale, has no end.
             replicates = _one_step_replicates(objective, optimum, scores)
         kind = "wald" if replicates is None else "bootstrap"
         estimates = Estimates(wald.table, kind, replicates=replicates)

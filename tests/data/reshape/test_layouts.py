@@ -7,7 +7,7 @@ import pytest
 import bayesdiag as bd
 
 from ...models.meta_analysis.tables import BASE, table
-from ...tables_for_tests import design, microaneurysms
+from ...tables_for_tests import ROOT, design, microaneurysms
 
 paired, readers = bd.models.paired, bd.models.readers
 PARAMS = {"beta": [-1.0, 2.0], "sd_subject": 0.8, "sd_reader": 0.3, "rho": 0.3, "loading": 0.7}
@@ -238,3 +238,14 @@ def test_a_merged_count_is_told_of(tmp_path):
     book.save(tmp_path / "merged.xlsx")
     with pytest.warns(UserWarning, match="merged down from row 2"):
         assert bd.read_table(tmp_path / "merged.xlsx")["TN"].tolist() == [70, 70, 30]
+
+
+def test_a_wide_table_keeps_reader_none():
+    wide = pd.read_csv(ROOT / "tests" / "cases" / "readers" / "wide-fixed-readers.csv")
+    long = wide.melt(["subject", "truth"], var_name="reader", value_name="result")
+    models = (bd.models.readers(each, "result ~ truth * reader", reader=None) for each in (wide, long))
+    found, expected = (bd.mle(model, ci_kind="wald").summary() for model in models)
+    assert "sd_reader" not in found.index
+    pd.testing.assert_frame_equal(found, expected, atol=1e-4)
+    limits = found.loc["specificity", ["lower", "upper"]].tolist()
+    assert limits == pytest.approx([0.85, 0.90], abs=0.005)

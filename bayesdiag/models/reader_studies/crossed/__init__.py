@@ -135,9 +135,10 @@ def readers(
 
 
 def _tables(model: Any) -> dict[str, Table]:
+    from ..kappa import kappa_tables
     from ..summaries import reading_tables
 
-    return reading_tables(model)
+    return reading_tables(model) | kappa_tables(model)
 
 
 def _figures(view: Any) -> Iterable[Any]:

@@ -124,9 +124,10 @@ def paired(
 
 
 def _tables(model: Any) -> dict[str, Table]:
+    from ..kappa import kappa_tables
     from .efficiency import paired_tables
 
-    return paired_tables(model)
+    return paired_tables(model) | kappa_tables(model)
 
 
 def _figures(view: Any) -> Iterable[Any]:

@@ -5,11 +5,13 @@ positive results at covariates x is::
 
     mu = E F(x'beta + sd z),   sd^2 = loading^2 + loading_pathology^2
 
-Correlations are taken at the mean covariates of each pathology and truth, and at the root mean
-square of the readers' loadings.
+Correlations are taken at the mean covariates of each pathology and truth. Where readers have
+loadings of their own, each reader or pair of readers has its own correlation, and the row is the
+mean of those, weighted by the sites that they read.
 """
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -28,7 +30,9 @@ class Measures:
     """Keeps what the table decides, for each pathology v.
 
     ``rows[v][truth]`` has the mean covariates and the number of readings. ``shares[v][status]``
-    has the number of pairs, and the share of them that has each rho.
+    has the number of pairs, and the share of them that has each loading and rho, of shape
+    (loadings, 1 + rhos); the first column is for pairs with no rho. ``together[v][k, l]`` counts
+    the sites that both reader k and reader l read.
     """
 
     def __init__(self, space: PairedSpace, options: dict, prevalences: list[float]) -> None:
@@ -45,16 +49,23 @@ class Measures:
 
         self.rows: list[dict[int, tuple[Array, int]]] = []
         self.shares: list[dict[int, tuple[int, Array]]] = []
+        self.together: list[Array] = []
         for v in range(self.pathologies):
             of_v, truth = readings.pathology.codes == v, readings.truth
             classes = {int(d): of_v & (truth == d) for d in np.unique(truth[of_v])}
             self.rows.append({d: (mean_row(readings, c), int(c.sum())) for d, c in classes.items()})
             whole, shares = pairs.whole & of_v[pairs.first], {}
             for status in np.unique(pairs.status[whole]):
-                groups = pairs.group[whole & (pairs.status == status)]
-                counts = np.bincount(groups + 1, minlength=len(pairs.labels) + 1)
-                shares[int(status)] = (len(groups), counts[1:] / len(groups))
+                chosen = whole & (pairs.status == status)
+                counts = np.zeros((max(space.n_t, 1), len(pairs.labels) + 1))
+                np.add.at(
+                    counts, (space.loading_of[pairs.first][chosen], pairs.group[chosen] + 1), 1
+                )
+                shares[int(status)] = (int(chosen.sum()), counts / chosen.sum())
             self.shares.append(shares)
+            read = np.zeros((readings.organ.max() + 1, max(space.n_t, 1)))
+            read[readings.organ[of_v], space.loading_of[of_v]] = 1
+            self.together.append(read.T @ read)
         self.joint_truths = self._joint_truths()
 
     def compute(self, params: Params) -> list[Quantity]:
@@ -75,27 +86,54 @@ class Measures:
             measures += by_level(name, {k: rates(v) for k, v in levels.items()}, self.prevalences)
         # With one rho and no latent effect, every correlation is rho itself.
         if space.latent or self.rho_by is not None:
-            typical = np.sqrt(np.mean(t**2, axis=1))
             rho = params.get("rho", np.zeros((len(beta), 0))).reshape(len(beta), -1)
             for v in range(self.pathologies):
-                measures += self._within(v, beta, np.hypot(typical, u[:, v]), rho)
-            measures += self._between(beta, typical, u)
+                measures += self._within(v, beta, t, u[:, v], rho)
+            measures += self._between(beta, t, u)
         return measures
 
-    def _phi(self, eta: tuple[Array, Array], first: Array, shared: Array, apart: Array) -> Array:
-        """The correlation of two readings that are independent given the subject's effects.
+    def _phi(
+        self, eta: tuple[Array, Array], t: tuple[Array, Array], u: tuple[Array, Array]
+    ) -> Array:
+        """The correlation of two readings a and b that are independent given the subject's effects.
 
-        Their predictors are eta[0] + first z and eta[1] + shared z + apart z', and::
+        Each has the predictor eta + t z + u z'. Turned so that a's has one effect alone, they are
+        eta_a + first z and eta_b + shared z + apart z'. Then::
 
             phi = (P(both positive) - mu_a mu_b) / sqrt(mu_a (1 - mu_a) mu_b (1 - mu_b))
         """
-        link = self.space.link
+        link, first, second = self.space.link, np.hypot(t[0], u[0]), np.hypot(t[1], u[1])
+        divisor = np.maximum(first, 1e-300)
+        shared = np.where(first > 0, (t[0] * t[1] + u[0] * u[1]) / divisor, second)
+        apart = np.abs(t[0] * u[1] - t[1] * u[0]) / divisor
         both = averages.both_positive((link, link), eta, (first, shared), (0.0, apart))
         rate_a = averages.positive_rate(link, eta[0][:, None], first)[:, 0]
-        rate_b = averages.positive_rate(link, eta[1][:, None], np.hypot(shared, apart))[:, 0]
+        rate_b = averages.positive_rate(link, eta[1][:, None], second)[:, 0]
         return averages.phi_coefficient(both, rate_a, rate_b)
 
-    def _within(self, v: int, beta: Array, sd: Array, rho: Array) -> Iterator[Quantity]:
+    def _mean_phi(
+        self, weights: Array, eta: tuple[Array, Array], t: Array, u: tuple[Array, Array]
+    ) -> Array:
+        """phi with loading k for reading a and l for b, averaged with ``weights[k, l]``."""
+        given = [
+            (weights[k, m], self._phi(eta, (t[:, k], t[:, m]), u)) for k, m in np.argwhere(weights)
+        ]
+        return _mean(given)
+
+    def _gain(self, eta: tuple[Array, Array], sd: Array) -> Array:
+        """E sqrt(p_a q_a p_b q_b) / sqrt(mu_a (1 - mu_a) mu_b (1 - mu_b)), which multiplies rho."""
+        link = self.space.link
+        z, w = averages.grid(link, float(sd.max()), 2.0, 0.0)
+        conditional, marginal = np.ones((len(sd), len(z))), np.ones(len(sd))
+        for centre in eta:
+            shifted = centre[:, None] + sd[:, None] * z
+            p, q = (averages.inverse_link(link, sign * shifted) for sign in (1, -1))
+            conditional *= np.sqrt(p * q)
+            marginal *= np.sqrt((p @ w) * (q @ w))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return conditional @ w / marginal
+
+    def _within(self, v: int, beta: Array, t: Array, u: Array, rho: Array) -> Iterator[Quantity]:
         """Correlations within pathology v: averaged over the table, and by truth.
 
         Different readers' results have the correlation phi. One reader's results for fellow sites
@@ -103,27 +141,41 @@ class Measures:
 
             phi + rho E sqrt(p_a q_a p_b q_b) / sqrt(mu_a (1 - mu_a) mu_b (1 - mu_b))
         """
-        space, link, zeros = self.space, self.space.link, np.zeros(len(beta))
+        space, weights = self.space, np.ones((1, 1))
         eta = {truth: beta @ row for truth, (row, _) in self.rows[v].items()}
-        z, w = averages.grid(link, float(sd.max()), 2.0, 0.0)
-        conditional, marginal = {}, {}
-        for truth, centre in eta.items():
-            shifted = centre[:, None] + sd[:, None] * z
-            p, q = (averages.inverse_link(link, sign * shifted) for sign in (1, -1))
-            conditional[truth], marginal[truth] = np.sqrt(p * q), np.sqrt((p @ w) * (q @ w))
+        if space.n_t > 1:
+            others = 1 - np.eye(space.n_t)
+            # Readers who share no site count alike.
+            weights = self.together[v] * others if (self.together[v] * others).any() else others
+
+        @cache
+        def two_readers(a: int, b: int) -> Array:
+            # With one truth, readers k and l correlate as l and k do.
+            return self._mean_phi(
+                np.triu(weights) if a == b else weights, (eta[a], eta[b]), t, (u, u)
+            )
+
         same, different = {}, {}
         for status, (count, shares) in sorted(self.shares[v].items(), reverse=True):
             a, b = status // 2, (status + 1) // 2
-            phi = self._phi((eta[a], eta[b]), sd, sd, zeros) if space.latent else zeros
-            with np.errstate(invalid="ignore", divide="ignore"):
-                gain = (conditional[a] * conditional[b]) @ w / (marginal[a] * marginal[b])
-            same[STATUS[status]] = (count, phi + (rho @ shares) * (gain if space.latent else 1.0))
-            different[STATUS[status]] = (count, phi)
+            pair, by_reader = (eta[a], eta[b]), shares.sum(axis=1)
+            if space.latent:
+                if space.n_t > 1:
+                    values = self._mean_phi(np.diag(by_reader), pair, t, (u, u))
+                else:
+                    values = two_readers(a, b)
+                for k in np.flatnonzero(by_reader):
+                    values = values + rho @ shares[k, 1:] * self._gain(pair, np.hypot(t[:, k], u))
+            else:
+                values = rho @ shares[0, 1:]
+            same[STATUS[status]] = (count, values)
+            if space.n_t:
+                different[STATUS[status]] = (count, two_readers(a, b))
         kinds = {"corr_same_reader": same}
         if space.n_t:
             kinds["corr_different_readers"] = different
             kinds["corr_same_site"] = {
-                CLASSES[truth]: (count, self._phi((eta[truth], eta[truth]), sd, sd, zeros))
+                CLASSES[truth]: (count, two_readers(truth, truth))
                 for truth, (_, count) in sorted(self.rows[v].items(), reverse=True)
             }
         prefix = [space.readings.pathology.names[v]] if self.pathologies > 1 else []
@@ -150,20 +202,17 @@ class Measures:
         return tables
 
     def _between(self, beta: Array, t: Array, u: Array) -> Iterator[Quantity]:
-        """Correlations of pathologies v and w at one site, averaged over its truths.
+        """Correlations of one reader's results for pathologies v and w at one site.
 
-        With loadings t of shape (draws,) and u of (draws, pathologies), their predictors have
-        variances t^2 + u_v^2 and t^2 + u_w^2, and covariance t^2 + u_v u_w.
+        They are averaged over the site's truths, and over the readers.
         """
         names = self.space.readings.pathology.names
         for (v, w), counts in self.joint_truths.items():
-            first = np.hypot(t, u[:, v])
-            shared = (t**2 + u[:, v] * u[:, w]) / np.maximum(first, 1e-300)
-            apart = np.sqrt(np.maximum(t**2 + u[:, w] ** 2 - shared**2, 0.0))
-            given = []
+            sites = np.minimum(np.diag(self.together[v]), np.diag(self.together[w]))
+            weights, given = np.diag(sites) if sites.any() else np.eye(len(sites)), []
             for a, b in np.argwhere(counts):
                 eta = (beta @ self.rows[v][a][0], beta @ self.rows[w][b][0])
-                given.append((counts[a, b], self._phi(eta, first, shared, apart)))
+                given.append((counts[a, b], self._mean_phi(weights, eta, t, (u[:, v], u[:, w]))))
             yield correlation("corr_pathologies", f"{names[v]}, {names[w]}", _mean(given))
 
 
