@@ -1,7 +1,7 @@
 """One record for each factory: all that the registry, reports, studies and commands know of it."""
 
 import inspect
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,6 +33,9 @@ class ModelEntry:
         From the ``Model`` and the keys of a fit's summary to the answer and the method in words.
     examples
         For the command's help: what follows ``bayesdiag fit NAME``.
+    former_defaults
+        For each option whose default has changed the model, the value that gives the model as it
+        was before the option. A saved fit or checkpoint that does not record the option means that.
     """
 
     name: str
@@ -42,6 +45,7 @@ class ModelEntry:
     figures: Callable[[Any], Iterable[Any]] | None = None
     text: Callable[[Any, Collection[str]], ReportText] | None = None
     examples: Sequence[str] = ()
+    former_defaults: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def options(self) -> dict[str, inspect.Parameter]:

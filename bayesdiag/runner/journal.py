@@ -33,6 +33,7 @@ class Journal:
             raw = self.path.read_bytes() if self.path.exists() else b""
         except OSError as error:
             raise DataError(f"Cannot read {self.path}: {error.strerror}. {_REMEDY}.") from None
+        self._written = bool(raw)
         if raw:
             self._read(raw)
         else:
@@ -57,9 +58,9 @@ class Journal:
         self._intact = raw[: -len(torn)] if torn else None
 
     def begin(self, header: dict[str, Any]) -> None:
-        """Give a new file its header, which is written with the first result."""
-        if not self.header:
-            self.header = {_MARK: FORMAT, **header}
+        """Add to the header of a new file, which is written with the first result."""
+        if not self._written:
+            self.header = {_MARK: FORMAT, **self.header, **header}
             self._intact = _line(self.header)
 
     def reuse(self, tasks: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,7 +82,7 @@ class Journal:
                 f"Cannot write {self.path}: {error.strerror}. What it holds is kept; put that "
                 "right, and run the study again."
             ) from None
-        self.results[key] = result
+        self.results[key], self._written = result, True
 
 
 def _line(content: dict[str, Any]) -> bytes:

@@ -7,6 +7,7 @@ import re
 from typing import Any
 
 from ..fit_warnings import Kind
+from ..inference.record import Record
 
 # Format 1 kept a warning's text alone. The first of these phrases that it holds gives its kind.
 _PHRASES = {
@@ -56,6 +57,13 @@ def _from_format_1(content: dict[str, Any]) -> None:
     content["warnings"] = [{"kind": _kind(text), "text": text} for text in content["warnings"]]
     kinds = {warning["kind"] for warning in content["warnings"]}
     content["diagnostics"]["converged"] = not kinds & {Kind.NOT_CONVERGED, Kind.CLONES, Kind.R_HAT}
+
+
+def add_former_defaults(record: Record) -> None:
+    """A fit records every option. So one that it lacks is newer than the file, of any format."""
+    if record.entry is not None:
+        for name, value in record.entry.former_defaults.items():
+            record.options.setdefault(name, value)
 
 
 # By the format that each starts from. It changes the content in place.

@@ -13,7 +13,7 @@ from ..errors import DataError
 from ..inference.result import Result
 from ..postfit.idata import ON_REQUEST
 from .json_tables import decode, encode
-from .migrations import MIGRATIONS
+from .migrations import MIGRATIONS, add_former_defaults
 from .schema import FORMAT_VERSION, from_json, to_json
 
 _MAX_BYTES = 16 * 10**9
@@ -101,4 +101,6 @@ def _restored(tree: Any, version: int) -> Result:
     groups = {
         name: node.to_dataset() for name, node in tree.children.items() if name != "bayesdiag"
     }
-    return from_json(content, groups)
+    result = from_json(content, groups)
+    add_former_defaults(result.record)
+    return result

@@ -38,7 +38,7 @@ class ModelConfig:
 
     @classmethod
     def of(cls, model: Any, what: str) -> "ModelConfig":
-        """How a factory's model was made."""
+        """How a factory's model was asked for, so that "auto" is resolved anew for each table."""
         if not isinstance(model, ModelWithPriors) or not model.unchanged:
             given = "a changed one" if isinstance(model, ModelWithPriors) else type(model).__name__
             raise DataError(
@@ -55,7 +55,9 @@ class ModelConfig:
         matrix, joint = model.definition.space.covariance, model.covariance_prior
         if matrix is not None and joint is not None and not joint.wording:
             priors[matrix.name] = joint.record()
-        return cls(model.entry, dict(model.definition.options), priors)
+        return cls(
+            model.entry, model.definition.options | getattr(model.definition, "asked", {}), priors
+        )
 
     def updated(self, options: Any = None, priors: Any = None) -> "ModelConfig":
         options, priors = mapping("options", options), mapping("priors", priors)
@@ -68,18 +70,26 @@ class ModelConfig:
         with without_pymc():
             return self.entry.factory(table, **self.options, priors=self.priors)
 
+    def options_unlike(self, defaults: Mapping[str, Any]) -> dict[str, Any]:
+        return {n: v for n, v in self.options.items() if plain(v) != plain(defaults.get(n))}
+
     def identity(self) -> dict[str, Any]:
         """What seeds and checkpoint keys are digests of, so its form must never change.
 
-        Defaults are left out, so that a new option leaves old checkpoints valid.
+        Defaults are left out, so that a new option leaves old checkpoints valid. Where a default
+        has changed, the former one is left out: that model keeps its keys, and the new has others.
         """
-        defaults = self.entry.default_options
-        options = {n: v for n, v in self.options.items() if plain(v) != plain(defaults.get(n))}
+        options = self.options_unlike(self.entry.default_options | dict(self.entry.former_defaults))
         # Keys sort a dictionary, but the order of the outcomes is that of the params.
         names = list(outcomes) if isinstance(outcomes := options.get("outcomes"), Mapping) else []
         if names != sorted(names, key=str):
             options["outcome order"] = names
         return {"model": self.name, "options": options, "priors": self.priors}
+
+
+def structure_of(model: ModelWithPriors) -> dict[str, Any]:
+    """What the options whose defaults have changed came to, for the model's table."""
+    return {name: model.definition.options[name] for name in model.entry.former_defaults}
 
 
 def mapping(name: str, given: Any) -> dict[Any, Any]:

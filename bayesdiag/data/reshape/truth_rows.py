@@ -53,10 +53,10 @@ def _truths(scores: pd.Series, case: np.ndarray, cases: list[str]) -> np.ndarray
     """Each case's truth, or -1, from the truth rows' scores and cases."""
     values = pd.to_numeric(scores.astype(object), errors="coerce").to_numpy(float)
     if (bad := ~np.isin(values, (0, 1))).any():
-        raise DataError(
-            f"Column {scores.name!r} gives the truth {columns.text(scores[bad].iloc[0])!r} in "
-            f"{columns.rows(scores, bad)}. Write 0 or 1."
-        )
+        cell = scores[bad].iloc[0]
+        said = "no truth" if pd.isna(cell) else f"the truth {columns.text(cell)!r}"
+        where = columns.rows(scores, bad)
+        raise DataError(f"Column {scores.name!r} gives {said} in {where}. Write 0 or 1.")
     truth = np.full(len(cases), -1)
     truth[case] = values
     if (clash := truth[case] != values).any():

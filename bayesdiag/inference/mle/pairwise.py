@@ -23,7 +23,8 @@ from ...core.likelihood import PairwiseLikelihood
 from ...core.model import Model
 from ...core.parameters import Parameter
 from ...core.with_priors import ModelWithPriors
-from ...errors import DataError
+from ...errors import DataError, listed
+from ...fit_warnings import Kind
 from ...numerics.optimise import newton_step, positive_definite
 from ...numerics.quadrature.effects import Evaluation
 from ...numerics.transforms import constrain, constrain_slope, unconstrain
@@ -34,7 +35,7 @@ from .assemble import assemble_result, estimated_params
 from .bootstrap import bootstrap_rows
 from .estimates import Estimates
 from .objective import Objective, Optimum
-from .wald import wald_summary
+from .wald import WaldSummary, wald_summary
 
 
 def pairwise_likelihood(
@@ -51,11 +52,11 @@ def pairwise_likelihood(
         scores, sensitivity = _scores(model, pairs, objective, optimum.w, simulations, seed)
         optimum = replace(optimum, curvature=sensitivity)
         wald = wald_summary(objective, optimum, scores.T @ scores / simulations)
+        _mark_near_bounds(wald)
         replicates = None
         if bootstrap:
             replicates = bootstrap_rows(given, _objectives, wald, optimum, bootstrap, seed, runner)
-        elif wald.irregular or wald.near_boundary:
-            # Just above 0, a standard deviation's Wald interval, on the log scale, has no end.
+        elif wald.irregular:
             replicates = _one_step_replicates(objective, optimum, scores)
         kind = "wald" if replicates is None else "bootstrap"
         estimates = Estimates(wald.table, kind, replicates=replicates)
@@ -124,6 +125,24 @@ def _scores(
     totals = pairs.counts(model.observed).reshape(-1, 4).sum(axis=1).repeat(4)
     expected = totals * np.exp(pairs.log_probabilities(theta))
     return scores, slopes.T @ (expected[:, None] * slopes)
+
+
+def _mark_near_bounds(wald: WaldSummary) -> None:
+    """Treat an estimate that is within one standard error of a bound as one on it.
+
+    A standard deviation's Wald limits are estimate * exp(-+ 1.96 se / estimate), which then span
+    over fifty-fold. Further from the bound they cover more often than the bootstrap's do.
+    """
+    table = wald.table[wald.table.index.isin(wald.objective.keys)]
+    distance = np.minimum(table["estimate"] - table["min"], table["max"] - table["estimate"])
+    if len(near := table.index[distance < table["se"]]):
+        wald.irregular = True
+        wald.warnings.add(
+            Kind.BOUNDARY,
+            f"The estimate of {listed(near)} is within one standard error of a bound, where Wald "
+            "intervals do not hold. The bootstrap intervals that are given may be too short on the "
+            "side away from the bound. Check them with bd.mle or bd.sample.",
+        )
 
 
 def _one_step_replicates(objective: Objective, optimum: Optimum, scores: Array) -> pd.DataFrame:

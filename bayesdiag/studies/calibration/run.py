@@ -15,9 +15,9 @@ from ...inference.mcmc.nuts import Settings
 from ...numerics.types import Array
 from ...runner import Runner
 from .. import checkpoints
-from ..model_config import ModelConfig, as_given, mapping
+from ..model_config import ModelConfig, as_given, mapping, structure_of
 from ..result import Study, brief
-from ..simulation.scenarios import scenario_grid
+from ..simulation.scenarios import config_of, scenario_grid
 from ..task_keys import digest
 from . import uniformity
 from .ranks import LEVELS, Ranks
@@ -124,7 +124,9 @@ def calibration_study(
     settings = Settings(**nuts, cores=1, progressbar=False)
     check_count("draws times chains", settings.draws * settings.chains, 2 * LEVELS)
     journal, seed = checkpoints.open_journal(checkpoint, "calibration", seed)
-    scenario, *others = scenario_grid("bd.calibration_study", model, None, design, options, None)
+    what, options = "bd.calibration_study", mapping("options", options)
+    former = checkpoints.former_options(journal, config_of(model, what), options)
+    scenario, *others = scenario_grid(what, model, None, design, former | options, None)
     if others:
         raise DataError("A calibration has one design. Give one value for each of its entries.")
     table = scenario.lay_out(scenario.stream(seed, 0))
@@ -132,6 +134,9 @@ def calibration_study(
     true = config.build(table)
     fitted = _fitted_config(config, true, table, fit)
     points = _prior_draws(true, replicates, seed)
+    structure = structure_of(fitted.build(table))
+    checkpoints.record_structures(journal, [structure])
+    config, fitted = config.updated(structure_of(true)), fitted.updated(structure)
     key = digest(scenario.key, config.identity(), fitted.identity(), nuts)
     tasks = {f"{key}/{i}": (i, x) for i, x in enumerate(points)}
     job = Ranks(Portable(true), fitted, settings, seed)
@@ -150,6 +155,7 @@ def calibration_study(
     ]
     changed = [name for name in ("options", "priors") if fit.get(name)]
     notes += [f"The fitted model has other {name}: {fit[name]}." for name in changed]
+    notes += checkpoints.former_notes(former)
     title = f"Simulation-based calibration. {true.definition.title}"
     warnings = _warnings(summary, results, failures) + version_warnings
     arguments = {"seed": seed, "replicates": replicates, **nuts}
@@ -171,9 +177,7 @@ def _fitted_config(config: ModelConfig, true: Any, table: pd.DataFrame, fit: dic
         # The default prior of a position within a range is not one that can be given.
         elif p.reported_range is None or p.name in true.given_priors:
             priors[p.name] = as_given(true.priors[p.name])
-    fitted = fitted.updated(priors=priors | mapping("priors", fit.get("priors")))
-    fitted.build(table)
-    return fitted
+    return fitted.updated(priors=priors | mapping("priors", fit.get("priors")))
 
 
 def _prior_draws(model: Any, replicates: int, seed: int) -> Array:

@@ -19,7 +19,7 @@ from ...inference.mcmc.nuts import Settings
 from ...runner import Runner
 from .. import checkpoints
 from ..methods import named_priors
-from ..model_config import ModelConfig
+from ..model_config import ModelConfig, structure_of
 from ..result import Study, brief
 from ..simulation.replicates import guarded
 from ..targets import check_ranges, checked_targets, headlines_of, summary_rows
@@ -139,12 +139,16 @@ def prior_sensitivity(
     check_choice("refit", refit, [False, True])
     nuts = Settings(draws, tune, chains, cores, target_accept, progressbar).record()
     check_count("draws times chains", draws * chains, 200)
+    journal, seed = checkpoints.open_journal(checkpoint, "sensitivity", seed)
+    if former := checkpoints.former_options(journal, config):
+        model = config.updated(former).build(model.definition.data)
+    config = config.updated(structure_of(model))
+    checkpoints.record_structures(journal, [structure_of(model)])
     definition, given_targets = model.definition, checked_targets(targets)
     rows = summary_rows(definition)
     check_ranges(rows, given_targets)
     targets = _with_null_targets(rows, given_targets)
     others = _other_priors(model, config, priors)
-    journal, seed = checkpoints.open_journal(checkpoint, "sensitivity", seed)
 
     fit = result_of(sample(model, seed=seed, **nuts, cores=cores, progressbar=progressbar))
     values, thetas = draws_of(fit), posterior_thetas(fit)
@@ -200,6 +204,7 @@ def prior_sensitivity(
         "powers": powers,
     }
     resumed, version_warnings = checkpoints.remarks(journal, len(tasks))
+    resumed = checkpoints.former_notes(former) + resumed
     run = f"{chains} chains of {draws} draws, seed {seed}"
     headlines = headlines_of(definition, rows, given_targets)
     return PriorSensitivity(

@@ -7,7 +7,7 @@ from typing import Any
 from ...core.space import ParameterSpace, Quantity
 from ...errors import DataError, listed, suggestion
 from ..methods import Method
-from ..model_config import ModelConfig
+from ..model_config import ModelConfig, structure_of
 from ..targets import check_ranges, headlines_of, summary_rows
 from ..task_keys import digest
 from .graph_cache import signature
@@ -33,6 +33,8 @@ class Condition:
         In words, for the first table.
     compiles
         Whether each table needs a graph to be compiled.
+    structure
+        What the fitted model's options were resolved to, for the first table.
     """
 
     scenario: Scenario
@@ -43,6 +45,7 @@ class Condition:
     blocks: dict[str, list[str]]
     priors: dict[str, str]
     compiles: bool
+    structure: dict[str, Any]
 
     def key(self, ci_prob: float) -> str:
         fitted = (self.method.engine, self.method.settings, self.config.identity())
@@ -78,7 +81,9 @@ def plan_conditions(
         graph = signature(model) if bayes else None
         compiles = bool(graph) and graph != signature(_example(scenario, config, seed + 1)[1])
         headlines = [key for key in headlines if key in keys]
-        condition = Condition(scenario, method, config, keys, headlines, blocks, priors, compiles)
+        condition = Condition(
+            scenario, method, config, keys, headlines, blocks, priors, compiles, structure_of(model)
+        )
         conditions.append(condition)
     for name in [*(names or []), *targets]:
         if name not in known and (name in targets or name not in known.values()):

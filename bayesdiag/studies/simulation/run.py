@@ -1,6 +1,7 @@
 """Simulation studies: how methods perform on tables drawn from a known model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 from warnings import warn
@@ -10,15 +11,16 @@ import pandas as pd
 
 from ...errors import check_count, check_probability
 from ...priors.prior import short
-from ...runner import Runner
+from ...runner import Journal, Runner
 from .. import checkpoints
-from ..methods import methods_of
+from ..methods import Method, methods_of
+from ..model_config import ModelConfig, mapping
 from ..result import Study
 from ..targets import checked_targets
 from .plan import Condition, plan_conditions
 from .replicates import Replicates
 from .sample_size import sample_sizes
-from .scenarios import scenario_grid
+from .scenarios import config_of, scenario_grid
 from .tabulation import findings_of, tables_of, text_tables, warnings_of
 
 
@@ -161,9 +163,12 @@ def simulation_study(
     check_probability("ci_prob", ci_prob)
     runner, targets = Runner(cores, scheduler, progressbar), checked_targets(targets)
     journal, seed = checkpoints.open_journal(checkpoint, "simulation", seed)
-    grid = scenario_grid("bd.simulation_study", model, params, design, options, scenarios)
-    methods = methods_of(fits, priors)
+    config, options = config_of(model, "bd.simulation_study"), mapping("options", options)
+    former = checkpoints.former_options(journal, config, options)
+    grid = scenario_grid("bd.simulation_study", model, params, design, former | options, scenarios)
+    methods, formerly_fitted = _as_begun(methods_of(fits, priors), config.name, journal)
     conditions = plan_conditions(grid, methods, quantities, targets, seed)
+    checkpoints.record_structures(journal, (condition.structure for condition in conditions))
     if progressbar and (slow := [c.method.name for c in conditions if c.compiles]):
         warn(
             f"The fit {slow[0]!r} needs ten seconds or more of compilation for every table, as one "
@@ -180,6 +185,7 @@ def simulation_study(
     results = [[done[f"{key}/{r}"] for r in range(n)] for key, n in zip(keys, counts, strict=True)]
     tables = tables_of(conditions, results, targets)
     resumed, version_warnings = checkpoints.remarks(journal, len(tasks))
+    resumed = checkpoints.former_notes(former | formerly_fitted) + resumed
     head = (
         f"Seed {seed}; {100 * ci_prob:g}% intervals. Monte Carlo standard errors are in brackets. "
         "Coverage and power are shares of all replicates, whether their fits failed or not."
@@ -195,6 +201,23 @@ def simulation_study(
     )
 
 
+def _as_begun(
+    methods: list[Method], true: str, journal: Journal | None
+) -> tuple[list[Method], dict[str, Any]]:
+    """A fit of another factory than the ``true`` one has former defaults of its own."""
+    resumed, former = [], {}
+    for method in methods:
+        config = ModelConfig.named(method.model or true)
+        own = (
+            {}
+            if config.name == true
+            else checkpoints.former_options(journal, config, method.options)
+        )
+        resumed.append(replace(method, options=own | method.options))
+        former |= own
+    return resumed, former
+
+
 def _describe(conditions: list[Condition], replicates: int) -> list[str]:
     """The true models and the fits, in words."""
     truths, fits, misspecified = [], {}, False
@@ -204,11 +227,11 @@ def _describe(conditions: list[Condition], replicates: int) -> list[str]:
         design = ["the given model's table"] if scenario.pilot else []
         design += _pairs({name: v for name, v in scenario.design.items() if name not in labels})
         name = f"Scenario {labels['scenario']}" if "scenario" in labels else "Truth"
-        values = _pairs(true.identity()["options"] | scenario.params)
+        values = _pairs(true.options_unlike(true.entry.default_options) | scenario.params)
         truths.append(f"{name}: {', '.join(values)}. Design: {', '.join(design)}.")
 
         settings = {"method": method.engine, **method.settings, "model": method.model}
-        words = ", ".join(_pairs(settings | method.options))
+        words = ", ".join(_pairs(settings | condition.structure | method.options))
         line = f"Fit {method.name}: {method.replicates or replicates:,} replicates, {words}."
         priors = "; ".join(f"{name} ~ {prior}" for name, prior in condition.priors.items())
         if line not in fits:
@@ -228,7 +251,7 @@ def _pairs(values: dict[str, Any]) -> list[str]:
     words = []
     for name, value in values.items():
         if isinstance(value, Mapping | str | bool) or value is None:
-            if value:
+            if value or value is False:
                 words.append(f"{name} = {value}")
         elif np.size(value):
             numeric = np.asarray(value).dtype.kind in "iuf"

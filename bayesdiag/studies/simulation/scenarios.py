@@ -82,11 +82,16 @@ def true_values(model: Model, params: Params) -> dict[str, float]:
     return {row.key: float(row.values[0]) for row in rows}
 
 
+def config_of(model: Any, what: str) -> ModelConfig:
+    """From a factory's name, or a model of one."""
+    return ModelConfig.named(model) if isinstance(model, str) else ModelConfig.of(model, what)
+
+
 def scenario_grid(
     what: str, model: Any, params: Any, design: Any, options: Any, scenarios: Any
 ) -> list[Scenario]:
     """Each scenario, crossed with every list of numbers in its design."""
-    config = ModelConfig.named(model) if isinstance(model, str) else ModelConfig.of(model, what)
+    config = config_of(model, what)
     pilot = None if isinstance(model, str) else Portable(model)
     config, grid = config.updated(options), []
     for name, given in (mapping("scenarios", scenarios) or {None: {}}).items():

@@ -243,7 +243,9 @@ def test_a_merged_count_is_told_of(tmp_path):
 def test_a_wide_table_keeps_reader_none():
     wide = pd.read_csv(ROOT / "tests" / "cases" / "readers" / "wide-fixed-readers.csv")
     long = wide.melt(["subject", "truth"], var_name="reader", value_name="result")
-    models = (bd.models.readers(each, "result ~ truth * reader", reader=None) for each in (wide, long))
+    models = (
+        bd.models.readers(each, "result ~ truth * reader", reader=None) for each in (wide, long)
+    )
     found, expected = (bd.mle(model, ci_kind="wald").summary() for model in models)
     assert "sd_reader" not in found.index
     pd.testing.assert_frame_equal(found, expected, atol=1e-4)

@@ -115,3 +115,14 @@ def test_no_interval_is_bootstrapped_from_a_perfect_rate():
     assert (row["estimate"], row["interval"]) == (1, "none")
     fit = bd.mle(bd.models.readers(data, site="reader", reader=None), bootstrap=200)
     assert fit.summary().loc["specificity", "lower"] < 0.97
+
+
+def test_a_standard_deviation_just_above_zero_gets_the_interval_of_the_bound():
+    params = {"beta": [-1, 2], "sd_subject": 0.8, "sd_reader": 0.1}
+    model = simulated(bd.models.readers, design(100, 1, 4), params, 1, interactions=False)
+    fit = bd.pairwise(model, seed=1)
+    row = fit.summary().loc["sd_reader"]
+    assert (row["estimate"], row["interval"]) == (pytest.approx(0.069, abs=0.001), "bootstrap")
+    # Fits of like tables that land on the bound have upper limits of 0.2 to 0.3; Wald's is 54.
+    assert [row["lower"], row["upper"]] == pytest.approx([0, 0.3], abs=0.05)
+    assert any("within one standard error of a bound" in each for each in fit.warnings)

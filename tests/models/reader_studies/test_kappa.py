@@ -50,13 +50,17 @@ def test_kappas_and_their_errors_match_deleting_each_subject():
         left_out = [oracle(used.drop(index=each)) for each in used.index.unique("subject")]
         n, estimate = len(left_out), oracle(used)
         se = np.sqrt((n - 1) / n * np.sum((left_out - np.mean(left_out)) ** 2))
-        limits = np.tanh(stats.t.interval(0.95, n - 1, np.arctanh(estimate), se / (1 - estimate**2)))
+        limits = np.tanh(
+            stats.t.interval(0.95, n - 1, np.arctanh(estimate), se / (1 - estimate**2))
+        )
         assert found.loc[key].tolist()[:5] == pytest.approx([estimate, se, *limits, n])
 
 
 def test_each_modality_and_pathology_has_its_own_kappa_of_the_humans():
     data = agreeing(30, 1, 3, modality=["CT", "MR"], pathology=["a", "b"])
-    model = bd.models.readers(data, "result ~ truth * modality", pathology="pathology", standalone=2)
+    model = bd.models.readers(
+        data, "result ~ truth * modality", pathology="pathology", standalone=2
+    )
     found = table_of(model)["estimate"]
     assert len(found) == 8
     part = data.query("modality == 'MR' and pathology == 'a' and reader < 2")

@@ -157,4 +157,13 @@ _EXAMPLES = [
     'ratings.csv --formula "rating ~ truth * modality" --threshold 3',
     'wide.xlsx --wide "Dr Ames,Dr Bose,Dr Cruz" --report report.html',
 ]
-ENTRY = ModelEntry("readers", readers, ReadersDesign(), _tables, _figures, _text, _EXAMPLES)
+ENTRY = ModelEntry(
+    "readers",
+    readers,
+    ReadersDesign(),
+    _tables,
+    _figures,
+    _text,
+    _EXAMPLES,
+    former_defaults={"interactions": False},
+)
