@@ -346,7 +346,11 @@ def cases():
 BOTH = {"mle": {}, "bayes": SHORT}
 SIMULATIONS = {
     "paired": ({"beta": [-2, 4], "rho": 0.1}, {}, BOTH | {"gee": {}, "crude": {}}),
-    "readers": ({"beta": [-1, 2], "sd_subject": 0.7, "sd_reader": 0.3}, {}, BOTH),
+    "readers": (
+        {"beta": [-1, 2], "sd_subject": 0.7, "sd_reader": 0.3},
+        {"interactions": False},
+        BOTH,
+    ),
     "meta": ({"mu": [[1], [2]], "sigma": [0.7, 0.5], "tau": -0.3}, {}, BOTH),
     "meta_two_tests": (
         {"pi": [0.1, 0.1, 0.4] * 2, "sigma": [0.5] * 6, "tau": [0.2] * 5},

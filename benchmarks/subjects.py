@@ -25,7 +25,8 @@ REPEATS = 3
 
 
 def build(name, data):
-    return getattr(bd.models, name)(data, reader="reader", site="site")
+    thesis = {"interactions": False} if name == "readers" else {}
+    return getattr(bd.models, name)(data, reader="reader", site="site", **thesis)
 
 
 def simulated(name, subjects, seed):

@@ -54,14 +54,14 @@ class StudyDesign:
         design = self.defaults | dict(given)
         for name, minimum in self.min_counts.items():
             check_count(name, design[name], minimum)
-        if not _are_names(design.get("covariates", []), 0):
+        if not are_names(design.get("covariates", []), 0):
             raise DataError(
                 "covariates must be a list of names, such as ['age'], not "
                 f"{design['covariates']!r}."
             )
         for name in {"within", "between"} & set(design):
             factors = design[name]
-            if not isinstance(factors, Mapping) or not all(map(_are_names, factors.values())):
+            if not isinstance(factors, Mapping) or not all(map(are_names, factors.values())):
                 raise DataError(
                     f"{name} must give each factor two or more different levels, as in "
                     f"{{'modality': ['CT', 'MRI']}}, not {factors!r}."
@@ -73,20 +73,21 @@ class StudyDesign:
         table = model.data
         for name, column in self.resizable(model).items():
             if name in design:
-                table = _resized(table, column, design[name], rng)
+                table = resized_table(table, column, design[name], rng)
         return table
 
 
-def _are_names(given: Any, minimum: int = 2) -> bool:
+def are_names(given: Any, minimum: int = 2) -> bool:
     plain = isinstance(given, list | tuple) and all(
         isinstance(item, str | numbers.Real) for item in given
     )
     return plain and len(set(given)) == len(given) >= minimum
 
 
-def _resized(
+def resized_table(
     table: pd.DataFrame, column: str | None, size: int, rng: np.random.Generator
 ) -> pd.DataFrame:
+    """With ``size`` units, which ``column`` numbers anew. Where it is None, each row is one."""
     codes = np.arange(len(table)) if column is None else columns.factorize(table[column]).codes
     rows = [each for key, each in table.groupby(codes).indices.items() if key >= 0]
     # Whole copies first, so that the mix of units stays as near the table's as it can.

@@ -56,7 +56,7 @@ class ModelConfig:
         if matrix is not None and joint is not None and not joint.wording:
             priors[matrix.name] = joint.record()
         return cls(
-            model.entry, model.definition.options | getattr(model.definition, "asked", {}), priors
+            model.entry, model.definition.options | dict(model.definition.asked), priors
         )
 
     def updated(self, options: Any = None, priors: Any = None) -> "ModelConfig":

@@ -38,7 +38,8 @@ POSTERIORS = {
     "vandyke": Work(
         "readers",
         "vandyke.csv",
-        {"formula": "rating ~ truth * C(modality)", "subject": "case", "threshold": 3},
+        {"formula": "rating ~ truth * C(modality)", "subject": "case", "threshold": 3}
+        | {"interactions": False},
         {"beta": normal(2.5), "sd_subject": half_normal(1.5), "sd_reader": half_normal(0.5)},
         CROSSED,
     ),

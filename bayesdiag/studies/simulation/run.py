@@ -205,7 +205,8 @@ def _as_begun(
     methods: list[Method], true: str, journal: Journal | None
 ) -> tuple[list[Method], dict[str, Any]]:
     """A fit of another factory than the ``true`` one has former defaults of its own."""
-    resumed, former = [], {}
+    resumed = []
+    former: dict[str, Any] = {}
     for method in methods:
         config = ModelConfig.named(method.model or true)
         own = (

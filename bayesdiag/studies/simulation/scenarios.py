@@ -113,6 +113,8 @@ def _cross(design: dict[str, Any]) -> list[dict[str, Any]]:
     axes = []
     for name, value in design.items():
         varies = name != "covariates" and isinstance(value, list | tuple | range | np.ndarray)
+        # A list of names is one value: the levels of a factor.
+        varies = varies and not (len(value) and all(isinstance(each, str) for each in value))
         values = list(value) if varies else [value]
         values = [v.item() if isinstance(v, np.generic) else v for v in values]
         plain = not any(isinstance(each, Mapping | list | tuple | np.ndarray) for each in values)
