@@ -55,9 +55,7 @@ class ModelConfig:
         matrix, joint = model.definition.space.covariance, model.covariance_prior
         if matrix is not None and joint is not None and not joint.wording:
             priors[matrix.name] = joint.record()
-        return cls(
-            model.entry, model.definition.options | dict(model.definition.asked), priors
-        )
+        return cls(model.entry, model.definition.options | dict(model.definition.asked), priors)
 
     def updated(self, options: Any = None, priors: Any = None) -> "ModelConfig":
         options, priors = mapping("options", options), mapping("priors", priors)

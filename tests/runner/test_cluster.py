@@ -65,7 +65,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_numbers(
 
         eyes, review = bd.models.paired(microaneurysms()), bd.models.meta(thrombosis()[:8])
         params = {"beta": [-1, 2], "sd_subject": 1, "sd_reader": 0.5}
-        readers = simulated(bd.models.readers, design(40, 1, 3), params, 1)
+        readers = simulated(bd.models.readers, design(40, 1, 3), params, 1, interactions=False)
         short = {"seed": 1, "draws": 100, "tune": 100, "chains": 2}
         for study in (
             lambda **on: bd.mle(eyes, bootstrap=30, seed=1, **on).summary(),

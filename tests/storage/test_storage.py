@@ -255,3 +255,12 @@ def test_a_fit_reads_no_other_file_and_has_a_limit(tmp_path, add, message):
         add(file)
     with pytest.raises(bd.DataError, match=message):
         bd.load(path)
+
+
+@pytest.mark.parametrize("name", ["format1-mle.nc", "format2-before-interactions.nc"])
+def test_a_fit_from_before_interactions_has_the_model_of_the_thesis(name):
+    fit = bd.load(SAVED / "readers" / name)
+    record = result_of(fit).record
+    assert record.options["interactions"] is False
+    assert [p.entry for p in record.model.space.parameters] == list(fit.params)
+    assert "reader" in fit.table("variance_shares").index.get_level_values("source")

@@ -18,7 +18,7 @@ ONE = design(9, 1, 3).drop(columns="site")
 
 def loglik(model):
     return bd.log_likelihood(
-        model, {p.entry: PARAMS[p.entry] for p in model.definition.space.parameters}
+        model, {p.entry: PARAMS.get(p.entry, 0.4) for p in model.definition.space.parameters}
     )
 
 
