@@ -59,7 +59,9 @@ def test_priors_that_would_look_at_the_results_are_fixed_first():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["readers", "meta", "meta-two-tests", "mglmm"])
+@pytest.mark.parametrize(
+    "name", ["readers", "readers-modalities", "meta", "meta-two-tests", "mglmm"]
+)
 def test_the_first_tables_of_each_factorys_calibration_pass(name):
     written = read_design(ROOT / "models" / "simulations" / f"calibration-{name}.toml")
     given = {key: written.arguments.get(key) for key in ("design", "options", "priors")}

@@ -112,8 +112,9 @@ def test_a_column_for_each_reader():
     same(readers(WIDE.drop(columns="subject")), readers(ONE), "Each row is taken as one subject")
     named = WIDE.set_axis(["subject", "truth", "Dr Ames", "007", "NA"], axis=1)
     named = named.assign(NA=named["NA"].map({0: "neg", 1: "pos"}).where(named["subject"] > 0))
-    model = readers(named, wide=["dr ames", "007", "NA"])
-    same(model, readers(ONE.drop(index=2)), "not scored: 1 (row 0)")
+    # The readers' order changes, and with it the last digits of the default model's integral.
+    model = readers(named, wide=["dr ames", "007", "NA"], interactions=False)
+    same(model, readers(ONE.drop(index=2), interactions=False), "not scored: 1 (row 0)")
     assert model.definition.readings.reader.names == ["007", "Dr Ames", "NA"]
 
 
