@@ -6,6 +6,8 @@ import shutil
 import pandas as pd
 import pytest
 
+from bayesdiag.studies.methods import Method
+
 from ..tables_for_tests import ROOT
 from . import old_studies
 
@@ -54,7 +56,9 @@ def test_the_rest_of_an_old_study_has_its_old_seeds(tmp_path):
     pd.testing.assert_frame_equal(study.summary(), thesis.summary(), atol=1e-4)
 
 
-def test_the_two_models_share_no_key_and_a_new_checkpoint_has_its_structure(tmp_path):
+def test_the_two_models_share_no_key_and_a_new_checkpoint_has_its_structure(tmp_path, monkeypatch):
+    # Only the keys matter here, and a fit that fails is kept like any other.
+    monkeypatch.delattr(Method, "apply")
     old, new = copied("simulation", tmp_path), tmp_path / "new.jsonl"
     old_studies.simulation(new)
     header, *results = lines(new)
