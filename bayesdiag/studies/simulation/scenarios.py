@@ -82,11 +82,16 @@ def true_values(model: Model, params: Params) -> dict[str, float]:
     return {row.key: float(row.values[0]) for row in rows}
 
 
+def config_of(model: Any, what: str) -> ModelConfig:
+    """From a factory's name, or a model of one."""
+    return ModelConfig.named(model) if isinstance(model, str) else ModelConfig.of(model, what)
+
+
 def scenario_grid(
     what: str, model: Any, params: Any, design: Any, options: Any, scenarios: Any
 ) -> list[Scenario]:
     """Each scenario, crossed with every list of numbers in its design."""
-    config = ModelConfig.named(model) if isinstance(model, str) else ModelConfig.of(model, what)
+    config = config_of(model, what)
     pilot = None if isinstance(model, str) else Portable(model)
     config, grid = config.updated(options), []
     for name, given in (mapping("scenarios", scenarios) or {None: {}}).items():
@@ -108,6 +113,8 @@ def _cross(design: dict[str, Any]) -> list[dict[str, Any]]:
     axes = []
     for name, value in design.items():
         varies = name != "covariates" and isinstance(value, list | tuple | range | np.ndarray)
+        # A list of names is one value: the levels of a factor.
+        varies = varies and not (len(value) and all(isinstance(each, str) for each in value))
         values = list(value) if varies else [value]
         values = [v.item() if isinstance(v, np.generic) else v for v in values]
         plain = not any(isinstance(each, Mapping | list | tuple | np.ndarray) for each in values)

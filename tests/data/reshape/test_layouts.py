@@ -7,7 +7,7 @@ import pytest
 import bayesdiag as bd
 
 from ...models.meta_analysis.tables import BASE, table
-from ...tables_for_tests import design, microaneurysms
+from ...tables_for_tests import ROOT, design, microaneurysms
 
 paired, readers = bd.models.paired, bd.models.readers
 PARAMS = {"beta": [-1.0, 2.0], "sd_subject": 0.8, "sd_reader": 0.3, "rho": 0.3, "loading": 0.7}
@@ -18,7 +18,7 @@ ONE = design(9, 1, 3).drop(columns="site")
 
 def loglik(model):
     return bd.log_likelihood(
-        model, {p.entry: PARAMS[p.entry] for p in model.definition.space.parameters}
+        model, {p.entry: PARAMS.get(p.entry, 0.4) for p in model.definition.space.parameters}
     )
 
 
@@ -112,8 +112,9 @@ def test_a_column_for_each_reader():
     same(readers(WIDE.drop(columns="subject")), readers(ONE), "Each row is taken as one subject")
     named = WIDE.set_axis(["subject", "truth", "Dr Ames", "007", "NA"], axis=1)
     named = named.assign(NA=named["NA"].map({0: "neg", 1: "pos"}).where(named["subject"] > 0))
-    model = readers(named, wide=["dr ames", "007", "NA"])
-    same(model, readers(ONE.drop(index=2)), "not scored: 1 (row 0)")
+    # The readers' order changes, and with it the last digits of the default model's integral.
+    model = readers(named, wide=["dr ames", "007", "NA"], interactions=False)
+    same(model, readers(ONE.drop(index=2), interactions=False), "not scored: 1 (row 0)")
     assert model.definition.readings.reader.names == ["007", "Dr Ames", "NA"]
 
 
@@ -238,3 +239,16 @@ def test_a_merged_count_is_told_of(tmp_path):
     book.save(tmp_path / "merged.xlsx")
     with pytest.warns(UserWarning, match="merged down from row 2"):
         assert bd.read_table(tmp_path / "merged.xlsx")["TN"].tolist() == [70, 70, 30]
+
+
+def test_a_wide_table_keeps_reader_none():
+    wide = pd.read_csv(ROOT / "tests" / "cases" / "readers" / "wide-fixed-readers.csv")
+    long = wide.melt(["subject", "truth"], var_name="reader", value_name="result")
+    models = (
+        bd.models.readers(each, "result ~ truth * reader", reader=None) for each in (wide, long)
+    )
+    found, expected = (bd.mle(model, ci_kind="wald").summary() for model in models)
+    assert "sd_reader" not in found.index
+    pd.testing.assert_frame_equal(found, expected, atol=1e-4)
+    limits = found.loc["specificity", ["lower", "upper"]].tolist()
+    assert limits == pytest.approx([0.85, 0.90], abs=0.005)

@@ -135,9 +135,10 @@ def readers(
 
 
 def _tables(model: Any) -> dict[str, Table]:
+    from ..kappa import kappa_tables
     from ..summaries import reading_tables
 
-    return reading_tables(model)
+    return reading_tables(model) | kappa_tables(model)
 
 
 def _figures(view: Any) -> Iterable[Any]:
@@ -156,4 +157,13 @@ _EXAMPLES = [
     'ratings.csv --formula "rating ~ truth * modality" --threshold 3',
     'wide.xlsx --wide "Dr Ames,Dr Bose,Dr Cruz" --report report.html',
 ]
-ENTRY = ModelEntry("readers", readers, ReadersDesign(), _tables, _figures, _text, _EXAMPLES)
+ENTRY = ModelEntry(
+    "readers",
+    readers,
+    ReadersDesign(),
+    _tables,
+    _figures,
+    _text,
+    _EXAMPLES,
+    former_defaults={"interactions": False},
+)
