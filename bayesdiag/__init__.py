@@ -1,7 +1,7 @@
 """Diagnostic accuracy from correlated data.
 
 A factory in ``bayesdiag.models`` turns a table into a PyMC model, and an engine (``sample``,
-``mle``, ``clone``, ``pairwise``) turns a model into a ``Fit``.
+``mle``, ``clone``, ``pairwise``, ``empirical``) turns a model into a ``Fit``.
 """
 
 from importlib import import_module
@@ -12,7 +12,7 @@ from .errors import DataError
 
 if TYPE_CHECKING:
     from . import models, plots, priors
-    from .api.engines import clone, mle, pairwise, sample
+    from .api.engines import clone, empirical, mle, pairwise, sample
     from .api.evaluate import log_likelihood, measures, simulate
     from .api.fits import compare, export, load, lr_test, predictive_check
     from .data.io.read import read_table
@@ -29,6 +29,7 @@ __all__ = [
     "clone",
     "compare",
     "copula_search",
+    "empirical",
     "export",
     "load",
     "log_likelihood",
@@ -49,7 +50,7 @@ __all__ = [
 
 # Imported on first use, so that help and errors in a table do not wait for PyMC.
 _HOMES = {
-    **dict.fromkeys(["clone", "mle", "pairwise", "sample"], "api.engines"),
+    **dict.fromkeys(["clone", "empirical", "mle", "pairwise", "sample"], "api.engines"),
     **dict.fromkeys(["log_likelihood", "measures", "simulate"], "api.evaluate"),
     **dict.fromkeys(["compare", "export", "load", "lr_test", "predictive_check"], "api.fits"),
     "read_table": "data.io.read",

@@ -52,3 +52,11 @@ def check_probability(name: str, value: object) -> None:
     """Refuse anything but a number strictly between 0 and 1."""
     if not isinstance(value, float) or not 0 < value < 1:
         raise DataError(f"{name} must lie between 0 and 1, such as 0.95, not {value!r}.")
+
+
+def check_margin(margin: object) -> None:
+    """Refuse a margin of non-inferiority that no difference of two rates could be tested by."""
+    if not isinstance(margin, float) or not 0 < margin < 1:
+        raise DataError(
+            f"margin must lie between 0 and 1, such as 0.05 for 5 points in 100, not {margin!r}."
+        )

@@ -25,7 +25,7 @@ class Fit:
     Attributes
     ----------
     method : str
-        "bayes", "mle", "clone" or "pairwise".
+        "bayes", "mle", "clone", "pairwise" or "empirical".
     params : dict
         The estimates, as ``log_likelihood``, ``simulate`` and ``measures`` take them.
     loglik : float or None
@@ -65,7 +65,8 @@ class Fit:
             The intervals' probability.
         ci_kind : str, optional
             For a posterior, "eti" (equal-tailed, the default) or "hdi" (highest density).
-            Otherwise "wald", "profile" or "bootstrap"; the default is what the engine chose.
+            For ``empirical``, "score" (the default) or "wald". Otherwise "wald", "profile" or
+            "bootstrap"; the default is what the engine chose.
 
         Returns
         -------
@@ -79,7 +80,14 @@ class Fit:
         """
         return self._result.summary(ci_prob, ci_kind)
 
-    def test(self, name: str, target: float, alternative: str = "greater") -> pd.Series:
+    def test(
+        self,
+        name: str,
+        target: float | None = None,
+        alternative: str = "greater",
+        *,
+        margin: float | None = None,
+    ) -> pd.Series:
         """Test a row of the summary against a target, as in ``fit.test("sensitivity", 0.8)``.
 
         A posterior gives the ``probability`` of the alternative ("greater" or "less"). Other
@@ -94,6 +102,10 @@ class Fit:
             Its value under the null hypothesis.
         alternative : str
             "greater", "less" or "two-sided".
+        margin : float, optional
+            In place of a target, for a difference such as B - A: test that B is non-inferior, that
+            is, that the difference exceeds -margin. With "less", test that A is. The result adds
+            the 95% interval's ``limit``, and by that ``non_inferior``, at the one-sided 2.5% level.
 
         Returns
         -------
@@ -104,7 +116,15 @@ class Fit:
         >>> fit = bd.mle(bd.models.meta(bd.read_table("models/thrombosis.csv")), ci_kind="wald")
         >>> fit.test("specificity", 0.8)["p_value"] < 0.001
         True
+        >>> fit = bd.empirical(bd.models.readers(bd.read_table("models/readers-simulated.csv")))
+        >>> difference = fit.summary().filter(like="sensitivity_difference", axis=0).index[0]
+        >>> fit.test(difference, margin=0.3)["non_inferior"]
+        True
         """
+        if margin is not None and target is None:
+            return self._result.non_inferiority(name, margin, alternative)
+        if target is None or margin is not None:
+            raise DataError("Give fit.test either a target, such as 0.8, or a margin=, not both.")
         return self._result.test(name, target, alternative)
 
     def table(self, name: str, ci_prob: float = 0.95) -> pd.DataFrame:
@@ -260,6 +280,7 @@ class Fit:
         ci_prob: float = 0.95,
         ci_kind: str | None = None,
         thorough: bool = False,
+        margin: float | None = None,
     ) -> None:
         """Write one self-contained HTML page: the answer, its checks, figures, tables and methods.
 
@@ -274,6 +295,9 @@ class Fit:
         thorough : bool
             Also make the figures that would take more than a few seconds, such as profiles of a
             large model. Without it, the page names those that it leaves out.
+        margin : float, optional
+            A margin of non-inferiority, such as 0.05. The answer then says of each difference
+            between tests whether either is non-inferior to the other.
 
         Examples
         --------
@@ -284,7 +308,7 @@ class Fit:
         """
         from .report.document import write_report
 
-        write_report(self._result, path, title, ci_prob, ci_kind, thorough)
+        write_report(self._result, path, title, ci_prob, ci_kind, thorough, margin)
 
     def __repr__(self) -> str:
         return as_text(self._result)

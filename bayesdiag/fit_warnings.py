@@ -25,6 +25,7 @@ class Kind(StrEnum):
     PROFILE = auto()
     BOOTSTRAP = auto()
     CLONES = auto()
+    SECOND_OPINION = auto()
 
 
 class FitWarning(str):

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..core.with_priors import ModelWithPriors, definition_of
-from ..errors import DataError, check_count, check_probability
+from ..errors import DataError, check_choice, check_count, check_probability
 from ..fit import Fit
+from ..inference.empirical.engine import empirical_result
+from ..inference.empirical.orh import Random
 from ..inference.mle.maximise import maximum_likelihood
 from ..inference.mle.pairwise import pairwise_likelihood
 from ..inference.provenance import checked_seed
@@ -258,6 +260,59 @@ def pairwise(
     check_count("bootstrap", bootstrap, 0)
     runner = Runner(cores, scheduler, progressbar)
     return _finished(pairwise_likelihood(model, seed, simulations, bootstrap, runner))
+
+
+def empirical(model: Any, *, readers: str = "random", subjects: str = "random") -> Fit:
+    """Analyse a reader study by the method of Obuchowski, Rockette and Hillis, with no model.
+
+    A rate is the mean of the readers' own. Its error comes from how the readers differ, and from a
+    jackknife that deletes each subject with all its sites. With one reader it is that jackknife's
+    alone. The model only says how to read the table, and which factors to compare.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From ``bayesdiag.models.readers`` or ``paired``.
+    readers : str
+        random, for results that hold for readers like these; or fixed, for these readers only.
+    subjects : str
+        The same for the subjects. One of the two must be random.
+
+    Returns
+    -------
+    Fit
+        Its summary has the model's rows for accuracy, with ``df`` and, for a difference, the
+        two-sided ``p_value``. Its table "f_test" tests all levels of each factor at once.
+
+    References
+    ----------
+    Obuchowski NA, Rockette HE. Hypothesis testing of diagnostic accuracy for multiple readers and
+    multiple tests: an ANOVA approach with dependent observations. Communications in Statistics -
+    Simulation and Computation 1995;24:285-308.
+
+    Hillis SL. A comparison of denominator degrees of freedom methods for multiple observer ROC
+    analysis. Statistics in Medicine 2007;26:596-619.
+
+    Examples
+    --------
+    >>> model = bd.models.readers(bd.read_table("models/readers-simulated.csv"))
+    >>> list(bd.empirical(model).summary())
+    ['estimate', 'se', 'lower', 'upper', 'df', 'p_value', 'interval', 'verdict']
+    """
+    definition, random = definition_of(model, "bd.empirical"), checked_random(readers, subjects)
+    settings = {"readers": readers, "subjects": subjects}
+    return _finished(empirical_result(model, definition, random, settings))
+
+
+def checked_random(readers: str, subjects: str) -> Random:
+    check_choice("setting of readers:", readers, ["random", "fixed"])
+    check_choice("setting of subjects:", subjects, ["random", "fixed"])
+    if readers == subjects == "fixed":
+        raise DataError(
+            "With readers and subjects both fixed, nothing is sampled and there is no error to "
+            "estimate. Leave one of them random."
+        )
+    return Random(readers == "random", subjects == "random")
 
 
 def _check_model(model: Any, engine: str) -> None:

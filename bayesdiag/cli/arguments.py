@@ -59,7 +59,8 @@ def analysis_of(given: argparse.Namespace) -> Analysis:
                 analysis.options[name] = value if value is True else _converted(parameter, value)
     if given.method not in (None, analysis.method):
         # The file's other settings were for its own method.
-        analysis.settings = {k: v for k, v in analysis.settings.items() if k in ("seed", "ci_prob")}
+        kept = ["ci_prob", "margin"] + ([] if given.method == "empirical" else ["seed"])
+        analysis.settings = {k: v for k, v in analysis.settings.items() if k in kept}
     analysis.settings |= {n: getattr(given, n) for n in SETTINGS if getattr(given, n) is not None}
     analysis.priors |= dict(read_prior(text) for text in given.prior)
     analysis.reading |= {n: getattr(given, n) for n in READING if getattr(given, n) is not None}

@@ -13,21 +13,34 @@ def print_fit(analysis: Analysis, fit: Any) -> None:
     from ..fit import result_of
     from ..report.console import as_text, wrapped
 
-    result = result_of(fit)
+    result, findings = result_of(fit), _non_inferiority(analysis, fit)
     if analysis.json:
-        text = _as_json(analysis, fit)
+        text = _as_json(analysis, fit, findings)
     elif analysis.table is not None:
         text = _as_csv(analysis, fit)
     else:
         text = as_text(result, analysis.ci_prob, analysis.ci_kind, whole=True) + "\n"
+        text += "".join(f"\n{wrapped(finding)}\n" for finding in findings)
     # A pager that was closed early must not cost the warnings and the files.
     with contextlib.suppress(BrokenPipeError):
         print(text, end="", flush=True)
     if analysis.json or analysis.table is not None:
         # These have no place for how the table was read, which a user must still see.
-        print(*map(wrapped, result.record.notes), sep="\n", file=sys.stderr)
+        print(*map(wrapped, result.record.notes + findings), sep="\n", file=sys.stderr)
     for warning in fit.warnings:
         print(wrapped(f"Warning: {warning}", "  "), file=sys.stderr)
+
+
+def _non_inferiority(analysis: Analysis, fit: Any) -> list[str]:
+    if analysis.margin is None:
+        return []
+    from ..fit import result_of
+    from ..report.non_inferiority import conclusions
+    from ..report.view import View
+
+    view = View(result_of(fit), analysis.ci_prob, analysis.ci_kind)
+    # Not every console can show a typographic minus.
+    return [finding.replace("−", "-") for finding in conclusions(view, analysis.margin)]
 
 
 def _as_csv(analysis: Analysis, fit: Any) -> str:
@@ -41,7 +54,7 @@ def _as_csv(analysis: Analysis, fit: Any) -> str:
     return text
 
 
-def _as_json(analysis: Analysis, fit: Any) -> str:
+def _as_json(analysis: Analysis, fit: Any, findings: list[str]) -> str:
     def plain(value: Any) -> Any:
         # JSON has no infinity or NaN.
         return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -50,4 +63,6 @@ def _as_json(analysis: Analysis, fit: Any) -> str:
     rows = {key: {name: plain(x) for name, x in row.items()} for key, row in summary.items()}
     content = {"model": analysis.model.replace("_", "-"), "method": fit.method}
     content |= {"loglik": plain(fit.loglik), "summary": rows, "warnings": fit.warnings}
+    if findings:
+        content["non_inferiority"] = findings
     return json.dumps(content, indent=2) + "\n"

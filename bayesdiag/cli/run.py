@@ -7,7 +7,7 @@ from typing import Any
 from .._files import check_page, check_writable
 from ..data.io.rdatasets import read_rdataset
 from ..data.io.read import read_numbered
-from ..errors import DataError, check_choice, check_probability
+from ..errors import DataError, check_choice, check_margin, check_probability
 from ..inference.intervals import INTERVALS
 from ..models.registry import ENTRIES
 from .analysis import METHODS, Analysis
@@ -58,6 +58,14 @@ def _check_outputs(analysis: Analysis) -> None:
 def run(analysis: Analysis) -> Any:
     """The analysis's ``Fit``. Whatever can be refused is refused before the slow work."""
     check_probability("ci_prob", analysis.ci_prob)
+    if analysis.margin is not None:
+        check_margin(analysis.margin)
+    for name in ("readers", "subjects"):
+        if (value := analysis.settings.get(name, "random")) not in ("random", "fixed"):
+            raise DataError(
+                f"The setting {name} is random or fixed, not {value!r}. To name a column, use "
+                f"--{name[:-1]}, or {name[:-1]} under [options]."
+            )
     kinds = INTERVALS[analysis.method]
     check_choice(f"ci_kind for {analysis.method}:", analysis.ci_kind or kinds[0], kinds)
     _check_outputs(analysis)
@@ -74,12 +82,13 @@ def _fit(analysis: Analysis, model: Any) -> Any:
     method, engine = analysis.method, getattr(engines, METHODS[analysis.method])
     accepted = inspect.signature(engine).parameters
     for name in analysis.settings:
-        if name not in (*accepted, "ci_prob", "ci_kind"):
+        if name not in (*accepted, "ci_prob", "ci_kind", "margin"):
             raise DataError(f"The setting {name} does not apply to the method {method}. Remove it.")
     if analysis.table is not None:
-        names = ["summary", *table_names(model.entry, model.definition)]
+        names = ["summary", *table_names(model.entry, model.definition, method)]
+        names += ["f_test"] if method == "empirical" else []
         check_choice(f"table for {analysis.model}:", analysis.table, names)
         if analysis.json:
             raise DataError("--table and --json both say what to print. Give one of them.")
-    settings = {name: value for name, value in analysis.settings.items() if name in accepted}
-    return engine(model, **settings, progressbar=not analysis.quiet)
+    settings = analysis.settings | {"progressbar": not analysis.quiet}
+    return engine(model, **{name: value for name, value in settings.items() if name in accepted})

@@ -16,7 +16,7 @@ from .graph.likelihood import DerivedLikelihood
 from .identification import Identification
 from .likelihood import Likelihood, MarginalLikelihood
 from .space import ParameterSpace, Params, Quantity
-from .statistics import Patterns, Statistics, spread
+from .statistics import Patterns, Statistics, Tabulation, spread
 
 
 class ParametricModel(ABC):
@@ -125,6 +125,10 @@ class Model(ParametricModel):
 
     def comparators(self) -> pd.DataFrame | None:
         """Estimates by simpler methods: columns measure, method, estimate and se."""
+        return None
+
+    def tabulation(self) -> Tabulation | None:
+        """The table's own estimates of the measures: for ``bd.empirical``, and to check any fit."""
         return None
 
     def statistics(self) -> Statistics:

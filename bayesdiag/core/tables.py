@@ -48,6 +48,8 @@ class Table:
         Whether it is made with the fit, and printed.
     estimated_seconds
         If it can take long. See ``Likelihood.estimated_seconds``.
+    empirical
+        Whether a fit by ``bd.empirical``, which has a summary and no parameters, offers it.
     """
 
     compute: Callable[[Any, Fitted], pd.DataFrame]
@@ -55,3 +57,4 @@ class Table:
     needs: Literal["summary", "estimate", "draws"] = "draws"
     printed: bool = False
     estimated_seconds: float = 0.0
+    empirical: bool = False

@@ -7,13 +7,17 @@ from typing import Any, Literal
 
 @dataclass(frozen=True)
 class ResultSentence:
-    """A sentence around one row of the summary. Those with a ``title`` are also shown large."""
+    """A sentence around one row of the summary. Those with a ``title`` are also shown large.
+
+    A difference in which more is better ``compares`` a measure of a first test with a second's.
+    """
 
     key: str
     before: str
     after: str = "."
     unit: Literal["percent", "points", "number"] = "percent"
     title: str | None = None
+    compares: tuple[str, str, str] | None = None
 
 
 @dataclass(frozen=True)

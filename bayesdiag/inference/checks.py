@@ -30,6 +30,9 @@ def verdicts(result: Result) -> pd.DataFrame:
             _yes_no("Enough clones", not too_few),
             _at_most("Largest R-hat", r_hat, MAX_R_HAT, ".3f"),
         ]
+    elif result.method == "empirical":
+        headlines = summary.loc[summary.index.intersection(list(result.record.headlines))]
+        checks = [_yes_no("The overall rates have intervals", headlines["lower"].notna().all())]
     else:
         checks = [
             _yes_no("The search for the maximum converged", diagnostics["converged"]),

@@ -5,4 +5,5 @@ INTERVALS = {
     "mle": ["wald", "profile", "bootstrap"],
     "clone": ["wald", "profile"],
     "pairwise": ["wald", "bootstrap"],
+    "empirical": ["score", "wald"],
 }

@@ -7,9 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..core.model import ParametricModel
-from ..errors import DataError, check_probability, listed, suggestion
+from ..core.model import Model, ParametricModel
+from ..errors import DataError, check_choice, check_margin, check_probability, listed, suggestion
 from ..fit_warnings import Kind, kind_of, with_kind
+from .empirical.estimates import EmpiricalEstimates
+from .empirical.second_opinion import second_opinion
 from .mcmc.posterior import Posterior
 from .mle.estimates import Estimates
 from .provenance import library_versions
@@ -27,7 +29,7 @@ class Result:
 
     record: Record
     method: str
-    inference: Posterior | Estimates
+    inference: Posterior | Estimates | EmpiricalEstimates
     params: dict[str, Any]
     warnings: list[str]
     settings: dict[str, Any]
@@ -46,9 +48,19 @@ class Result:
 
     def checked_against(self, model: ParametricModel) -> Self:
         """Add warnings where the estimates are at odds with the model's data."""
-        misfits = model.lack_of_fit_warnings(self.summary()["estimate"])
+        summary = self.summary()
+        misfits = model.lack_of_fit_warnings(summary["estimate"])
         self.warnings = with_kind(Kind.DATA, self.warnings) + with_kind(Kind.LACK_OF_FIT, misfits)
+        if isinstance(model, Model):
+            self.warnings += second_opinion(model, summary, self.params)
         return self
+
+    def require_model(self, what: str) -> None:
+        """Refuse ``what`` to a fit that has no parameters."""
+        if self.method == "empirical":
+            raise DataError(
+                f"{what} needs a fitted model, and bd.empirical fits none. Use bd.sample or bd.mle."
+            )
 
     def warns_of(self, kind: Kind) -> bool:
         return any(kind_of(warning) == kind for warning in self.warnings)
@@ -68,6 +80,23 @@ class Result:
             raise DataError(f"The target must be a number, such as 0.8, not {target!r}.")
         head = {"estimate": estimates[name], "target": target, "alternative": alternative}
         return pd.Series(head | self.inference.test(name, float(target), alternative), name=name)
+
+    def non_inferiority(self, name: str, margin: float, alternative: str) -> pd.Series:
+        """The test against -margin, or +margin if less is better, with the interval's verdict."""
+        check_margin(margin)
+        check_choice("alternative with a margin:", alternative, ["greater", "less"])
+        summary = self.summary()
+        differences = [key for key in summary.index if "_difference[" in key]
+        if name in summary.index and name not in differences:
+            others = f"one of {listed(differences, 4)}, or " if differences else ""
+            raise DataError(
+                f"A margin is for a difference, and {name} is none. Give {others}a target in "
+                "place of the margin."
+            )
+        sign, side = (1, "lower") if alternative == "greater" else (-1, "upper")
+        test, limit = self.test(name, -sign * margin, alternative), summary.at[name, side]
+        verdict = {"margin": margin, "limit": limit, "non_inferior": bool(sign * limit > -margin)}
+        return pd.Series(test.to_dict() | verdict, name=name)
 
     @property
     def aic(self) -> float | None:

@@ -17,6 +17,8 @@ _NO_TEST = {"against": "", "statistic": np.nan, "df": np.nan, "p_value": np.nan,
 
 
 def rank_fits(fits: Mapping[str, Result], progressbar: bool) -> pd.DataFrame:
+    for fit in fits.values():
+        fit.require_model("bd.compare")
     posteriors = [name for name, fit in fits.items() if fit.method == "bayes"]
     if 0 < len(posteriors) < len(fits):
         raise DataError(

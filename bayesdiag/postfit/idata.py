@@ -10,6 +10,7 @@ ON_REQUEST = "bayesdiag_on_request"
 
 def to_idata(result: Result) -> Any:
     """The fit's one tree. A factory's posterior has a log-likelihood for each subject or study."""
+    result.require_model("fit.idata")
     if result.idata is not None:
         return result.idata
     record, group = result.record, None

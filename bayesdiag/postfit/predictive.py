@@ -40,6 +40,7 @@ def parameter_draws(given: Any, prior: bool, draws: int | None, seed: int) -> tu
             "pm.sample_posterior_predictive(fit.idata, model=model)."
         )
     else:
+        given.require_model("A predictive check")
         model = given.record.model
     draws = default_draws(model) if draws is None else draws
     check_count("draws", draws, 20)

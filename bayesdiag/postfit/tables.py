@@ -22,14 +22,15 @@ from .influence import influence
 from .loo import loo
 
 
-def model_tables(entry: ModelEntry | None, model: Model) -> dict[str, Table]:
-    return entry.tables(model) if entry and entry.tables else {}
+def model_tables(entry: ModelEntry | None, model: Model, method: str = "") -> dict[str, Table]:
+    tables = entry.tables(model) if entry and entry.tables else {}
+    return {name: t for name, t in tables.items() if t.empirical or method != "empirical"}
 
 
-def table_names(entry: ModelEntry | None, model: Model) -> list[str]:
-    """The tables that every fit of a factory's model offers."""
-    by_unit = ["log_likelihood", "influence"] if model.unit_labels else []
-    return [*model_tables(entry, model), *by_unit]
+def table_names(entry: ModelEntry | None, model: Model, method: str = "") -> list[str]:
+    """The tables that every fit of a factory's model by that method offers."""
+    by_unit = ["log_likelihood", "influence"] if model.unit_labels and method != "empirical" else []
+    return [*model_tables(entry, model, method), *by_unit]
 
 
 def compute_table(
@@ -39,7 +40,9 @@ def compute_table(
         return result.tables[name]
     record, names = result.record, list(result.tables)
     if record.from_factory:
-        names += table_names(record.entry, record.model)
+        names += table_names(record.entry, record.model, result.method)
+        if name not in names and name in ("loo", *table_names(record.entry, record.model)):
+            result.require_model(f"The table {name!r}")
     if result.method == "bayes":
         names.append("loo")
     if not names:
@@ -68,7 +71,7 @@ def add_printed_tables(result: Result) -> None:
         return
     model, captions = result.record.model, {}
     has_normal_draws = _covariance(result) is not None and not model.identification.separation()
-    for name, table in model_tables(result.record.entry, model).items():
+    for name, table in model_tables(result.record.entry, model, result.method).items():
         if table.printed and (
             table.needs == "summary" or result.method == "bayes" or has_normal_draws
         ):

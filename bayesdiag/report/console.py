@@ -15,9 +15,12 @@ METHODS = {
     "mle": "Maximum likelihood",
     "clone": "Maximum likelihood by data cloning",
     "pairwise": "Pairwise likelihood, with Godambe standard errors",
+    "empirical": "Empirical rates, with errors by a jackknife of subjects",
 }
 _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "parametric-bootstrap"}
 _MAX_ROWS = 60
+# Of a table that is printed under the summary.
+_MAX_TABLE_ROWS = 40
 # The kind of a part of the display, and its content.
 _Part = tuple[str, str | pd.DataFrame]
 
@@ -35,8 +38,29 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
     return shown
 
 
+def scope(result: Result) -> str:
+    """For an empirical fit, whom its intervals hold for."""
+    diagnostics = result.diagnostics
+    if not diagnostics["several_readers"]:
+        return "The intervals allow for the subjects being a sample, and not for other readers."
+    if not diagnostics["random_readers"]:
+        return "Readers are fixed and subjects random: the results hold for these readers only."
+    if not diagnostics["random_subjects"]:
+        return (
+            "Readers are random and subjects fixed: the results hold for these subjects only, and "
+            "a single reader's have no interval."
+        )
+    return "Readers and subjects are both random: the results hold for others like them."
+
+
+def method_name(result: Result) -> str:
+    if result.diagnostics.get("several_readers"):
+        return "Obuchowski-Rockette-Hillis analysis"
+    return METHODS[result.method]
+
+
 def _method(result: Result, summary: pd.DataFrame, percent: str, ci_kind: str | None) -> list[str]:
-    settings, line = result.settings, METHODS[result.method]
+    settings, line = result.settings, method_name(result)
     if "chains" in settings:
         line += f": {settings['chains']} chains of {settings['draws']} draws"
     if "seed" in settings:
@@ -45,6 +69,9 @@ def _method(result: Result, summary: pd.DataFrame, percent: str, ci_kind: str | 
     if result.method == "bayes":
         shape = "highest-density" if ci_kind == "hdi" else "equal-tailed"
         return [*lines, f"Estimates are medians, with {percent} {shape} intervals."]
+    if result.method == "empirical":
+        rates = "symmetric" if ci_kind == "wald" else "Wilson's for rates"
+        return [*lines, scope(result), f"Intervals are {percent} t intervals, {rates}."]
     if result.loglik is not None:
         error = result.diagnostics.get("loglik_error", 0.0)
         within = f" (to within {number(error, 1, 'brief')})" if error > 5e-5 else ""
@@ -78,7 +105,10 @@ def _parts(result: Result, ci_prob: float, ci_kind: str | None, rows: int | None
         parts.append(("text", f"fit.summary() has {len(shown) - rows} more rows."))
     for name, caption in result.captions.items():
         if name in result.tables:
-            parts += [("caption", caption), ("table", formatted(result.tables[name]))]
+            table = result.tables[name]
+            parts += [("caption", caption), ("table", formatted(table.iloc[:_MAX_TABLE_ROWS]))]
+            if (more := len(table) - _MAX_TABLE_ROWS) > 0:
+                parts.append(("text", f"fit.table({name!r}), or --table, has {more} more rows."))
     return parts
 
 

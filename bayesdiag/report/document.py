@@ -8,14 +8,15 @@ from threadpoolctl import threadpool_limits
 
 from .._files import check_page
 from ..data.columns import factorize
-from ..errors import listed
+from ..errors import check_margin, listed
 from ..inference.checks import verdicts
 from ..inference.result import Result
 from . import text
-from .console import METHODS
+from .console import method_name
 from .formatting import number
 from .gallery import Gallery, gallery
 from .html import Block, Bullets, Grid, Heading, Notice, Paragraph, Picture, Section, write_page
+from .non_inferiority import conclusions
 from .tables import tables_of
 from .view import View
 
@@ -30,30 +31,43 @@ def write_report(
     ci_prob: float,
     ci_kind: str | None,
     thorough: bool,
+    margin: float | None = None,
 ) -> None:
     check_page(path)
+    if margin is not None:
+        check_margin(margin)
     view = View(result, ci_prob, ci_kind, thorough)
     with threadpool_limits(1):
-        write_view(view, gallery(view), path, title)
+        write_view(view, gallery(view), path, title, margin)
 
 
-def write_view(view: View, figures: Gallery, path: str | PathLike[str], title: str | None) -> None:
+def write_view(
+    view: View,
+    figures: Gallery,
+    path: str | PathLike[str],
+    title: str | None,
+    margin: float | None = None,
+) -> None:
+    answer = text.answer(view)
+    if margin is not None:
+        rule, *findings = conclusions(view, margin)
+        answer += [Heading("Non-inferiority"), Paragraph(rule), Bullets(findings)]
     pictures: list[Block] = [Picture(*drawn, name) for name, drawn in figures.drawn.items()]
     if figures.missing:
         pictures.append(Bullets(figures.missing))
     banner, trust = _trust(view)
     sections = [
-        Section("The answer", text.answer(view)),
+        Section("The answer", answer),
         Section("Can it be trusted?", trust),
         Section("Figures", pictures),
         Section("Tables", [Grid(*captioned) for captioned in tables_of(view).values()]),
         Section("The data", _data(view)),
-        Section("The model", _model(view)),
+        Section("The analysis" if view.empirical else "The model", _model(view)),
         Section("Methods", _methods(view, figures)),
     ]
     name, _, details = view.record.title.partition(": ")
     model = view.record.title if title else details.removeprefix("~ 1, ")
-    subtitle = " · ".join(filter(None, [model, METHODS[view.result.method]]))
+    subtitle = " · ".join(filter(None, [model, method_name(view.result)]))
     write_page(path, title or name, sections, subtitle, banner)
 
 
@@ -121,7 +135,10 @@ def _model(view: View) -> list[Block]:
     if not record.unchanged:
         added = "Variables were added to the model after its factory made it."
         blocks.append(Paragraph(f"{added} They are not described here."))
-    if result.method in ("mle", "pairwise"):
+    if view.empirical:
+        unused = "No model was fitted. Options for its link, effects and priors play no part."
+        blocks.append(Paragraph(unused))
+    elif result.method in ("mle", "pairwise"):
         blocks.append(Paragraph("Priors play no part in these estimates."))
     elif priors := record.priors:
         rows = {n: (p["words"], "default" if p["default"] else "yours") for n, p in priors.items()}

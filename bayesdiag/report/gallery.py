@@ -21,6 +21,8 @@ def _planned(view: View) -> Iterator[PlannedFigure]:
     if view.model is not None:
         if view.record.entry and view.record.entry.figures:
             yield from view.record.entry.figures(view)
+        if view.empirical:
+            return
         if view.model.patterns() is not None:
             yield PlannedFigure("patterns", checks.patterns)
         yield PlannedFigure("predictive", checks.predictive)

@@ -7,6 +7,10 @@ WORKS = {
         "Bellio R, Varin C. A pairwise likelihood approach to generalized linear models with "
         "crossed random effects. Statistical Modelling 2005;5:217-227."
     ),
+    "Hillis 2007": (
+        "Hillis SL. A comparison of denominator degrees of freedom methods for multiple observer "
+        "ROC analysis. Statistics in Medicine 2007;26:596-619."
+    ),
     "Hoffman and Gelman 2014": (
         "Hoffman MD, Gelman A. The No-U-Turn sampler: adaptively setting path lengths in "
         "Hamiltonian Monte Carlo. Journal of Machine Learning Research 2014;15:1593-1623."
@@ -15,6 +19,11 @@ WORKS = {
         "Lele SR, Dennis B, Lutscher F. Data cloning: easy maximum likelihood estimation for "
         "complex ecological models using Bayesian Markov chain Monte Carlo methods. Ecology "
         "Letters 2007;10:551-563."
+    ),
+    "Obuchowski and Rockette 1995": (
+        "Obuchowski NA, Rockette HE. Hypothesis testing of diagnostic accuracy for multiple "
+        "readers and multiple tests: an ANOVA approach with dependent observations. Communications "
+        "in Statistics - Simulation and Computation 1995;24:285-308."
     ),
     "Vehtari et al. 2021": (
         "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner PC. Rank-normalization, folding, and "

@@ -12,7 +12,8 @@ def tables_of(view: View) -> dict[str, tuple[pd.DataFrame, str]]:
     """
     summary = view.summary.drop(columns=["mcse_se"], errors="ignore")
     centre = "medians, standard deviations" if view.posterior else "estimates, standard errors"
-    tables = {"summary": (summary, f"Every parameter and measure: {centre} and {view.interval}s.")}
+    rows = "measure" if view.empirical else "parameter and measure"
+    tables = {"summary": (summary, f"Every {rows}: {centre} and {view.interval}s.")}
     of_model = {name: table.caption for name, table in view.model_tables.items() if table.caption}
     captions = {name: text for name, text in of_model.items() if view.model_tables[name].printed}
     captions |= view.result.captions | of_model

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core.text import ResultSentence
 from ..inference.mle.estimates import BOUNDARY
+from .console import scope
 from .formatting import number, percent, share
 from .html import Block, Cards, Paragraph
 from .references import cited
@@ -50,6 +51,8 @@ def answer(view: View) -> list[Block]:
                 beneath = "No interval" if np.isnan(lower) else limits
                 cards.append((part.title, show(estimate), beneath))
         paragraphs.append(Paragraph(" ".join(sentences)))
+    if view.empirical:
+        paragraphs.insert(0, Paragraph(f"These are the observed rates. {scope(view.result)}"))
     if view.text.closing and (closing := view.text.closing(view)):
         paragraphs.append(Paragraph(closing))
     return [Cards(cards), *paragraphs] if cards else [*paragraphs]
@@ -97,6 +100,30 @@ def _likelihood_methods(view: View) -> str:
     return how
 
 
+def _empirical_methods(view: View) -> str:
+    diagnostics = view.result.diagnostics
+    jackknife = "a jackknife that deleted each subject in turn, with all its readings"
+    if diagnostics["several_readers"]:
+        kinds = {True: "random", False: "fixed"}
+        how = (
+            "Rates are the means of the readers' observed proportions. They were analysed by the "
+            "Obuchowski-Rockette method (Obuchowski and Rockette 1995) with Hillis's degrees of "
+            f"freedom (Hillis 2007), taking readers as {kinds[diagnostics['random_readers']]} and "
+            f"subjects as {kinds[diagnostics['random_subjects']]}. Each difference has its own "
+            "variance, not one pooled over all pairs."
+        )
+        how += f" Covariances are from {jackknife}." if diagnostics["random_subjects"] else ""
+    else:
+        how = f"Rates are the observed proportions, with standard errors from {jackknife}."
+    rates = "Wilson intervals at the effective sample size for rates"
+    rates = "the same for rates" if view.ci_kind == "wald" else rates
+    return (
+        f"{how} The {view.interval}s are symmetric for differences, {rates}, and by the delta "
+        "method on the log or logit scale for ratios and predictive values. None is adjusted for "
+        "multiple comparisons."
+    )
+
+
 def methods(view: View, captions: str) -> tuple[str, list[str]]:
     """The paragraph, and the works that it and the figures' captions cite."""
     versions, seed = view.result.versions, view.result.settings.get("seed")
@@ -104,7 +131,10 @@ def methods(view: View, captions: str) -> tuple[str, list[str]]:
     used = list(names) if "chains" in view.result.settings else ["pymc", "python"]
     software = ", ".join(f"{names[name]} {versions[name]}" for name in used)
     seeded = "" if seed is None else f", with the random seed {seed}"
-    engine = _posterior_methods(view) if view.posterior else _likelihood_methods(view)
-    text = f"{view.text.methods} {engine} The analysis used bayesdiag {versions['bayesdiag']} "
-    text += f"({software}){seeded}."
+    if view.empirical:
+        text = _empirical_methods(view)
+    else:
+        engine = _posterior_methods(view) if view.posterior else _likelihood_methods(view)
+        text = f"{view.text.methods} {engine}"
+    text += f" The analysis used bayesdiag {versions['bayesdiag']} ({software}){seeded}."
     return text, cited(f"{text} {captions}", view.text.references)

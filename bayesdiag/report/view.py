@@ -1,6 +1,7 @@
 """A fit as figures and pages read it: one summary, and each table computed once."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from itertools import zip_longest
 from typing import Any, TypeVar
@@ -47,6 +48,7 @@ class View:
         self.ci_prob, self.ci_kind, self.level = ci_prob, ci_kind, level(ci_prob)
         self.summary = result.summary(ci_prob, ci_kind)
         self.posterior = result.method == "bayes"
+        self.empirical = result.method == "empirical"
         self.interval = f"{self.level} {'credible' if self.posterior else 'confidence'} interval"
         self._tables: dict[str, pd.DataFrame | DataError] = {}
 
@@ -58,6 +60,8 @@ class View:
     def available_tables(self) -> list[str]:
         if self.model is None:
             return list(self.result.tables)
+        if self.empirical:
+            return [*self.result.tables, *self.model_tables]
         checks = ["predictive", "prior_predictive"] if self.posterior else ["predictive"]
         if self.model.patterns() is not None:
             checks.append("patterns")
@@ -65,7 +69,7 @@ class View:
 
     @cached_property
     def model_tables(self) -> dict[str, Table]:
-        return model_tables(self.record.entry, self.model) if self.model else {}
+        return model_tables(self.record.entry, self.model, self.result.method) if self.model else {}
 
     @cached_property
     def text(self) -> ReportText:
@@ -75,6 +79,11 @@ class View:
         elif entry is None or entry.text is None:
             keys = [key for key in self.model.headlines if key in self.summary.index]
             methods = f"this model: {self.model.title}"
+        elif self.empirical:
+            # The sentences around rows hold, but what the model says of itself does not.
+            text = entry.text(self.model, self.summary.index)
+            of_rows = [[a for a in each if isinstance(a, ResultSentence)] for each in text.answers]
+            return replace(text, answers=of_rows, methods="", closing=None)
         else:
             return entry.text(self.model, self.summary.index)
         answers = [ResultSentence(k, f"The estimate of {k} is ", ".", "number", k) for k in keys]
@@ -128,6 +137,7 @@ class View:
 
     def _check_available(self, name: str) -> None:
         if name not in self.available_tables:
+            self.result.require_model(f"This figure, of the table {name!r},")
             this_fit = f"a fit of {self.record.name} by {self.result.method} with these options"
             raise DataError(f"This needs the table {name!r}, which {this_fit} does not have.")
 

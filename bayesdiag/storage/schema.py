@@ -1,8 +1,8 @@
 """The JSON of a saved fit, key by key. No key is taken from an attribute's name.
 
 So an attribute may be renamed freely, and a key changes only with ``FORMAT_VERSION``. Three other
-things are part of the format: the columns of ``Estimates.table``, the values of a warning's
-``Kind``, and the order of each model's theta.
+things are part of the format: the columns of each kind of estimates' ``table``, the values of a
+warning's ``Kind``, and the order of each model's theta.
 """
 
 from functools import cache
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..fit_warnings import FitWarning, Kind, kind_of
+from ..inference.empirical.estimates import EmpiricalEstimates
 from ..inference.mcmc.posterior import Posterior
 from ..inference.mle.estimates import Estimates, Restart
 from ..inference.mle.maximise import restarted_profile
@@ -39,9 +40,7 @@ def to_json(result: Result) -> Json:
             "pointwise": record.pointwise,
             "unchanged": record.unchanged,
         },
-        "result": _posterior(inference)
-        if isinstance(inference, Posterior)
-        else _estimates(inference),
+        "result": _inference(inference),
         "params": result.params,
         "warnings": [{"kind": kind_of(text), "text": text} for text in result.warnings],
         "settings": result.settings,
@@ -51,6 +50,12 @@ def to_json(result: Result) -> Json:
         "captions": result.captions,
         "versions": result.versions,
     }
+
+
+def _inference(inference: Posterior | Estimates | EmpiricalEstimates) -> Json:
+    if isinstance(inference, EmpiricalEstimates):
+        return {"table": inference.table}
+    return _posterior(inference) if isinstance(inference, Posterior) else _estimates(inference)
 
 
 def _posterior(posterior: Posterior) -> Json:
@@ -91,11 +96,13 @@ def from_json(content: Json, groups: dict[str, Any]) -> Result:
         pointwise=saved["pointwise"],
         unchanged=saved["unchanged"],
     )
-    inference: Posterior | Estimates
+    inference: Posterior | Estimates | EmpiricalEstimates
     if content["method"] == "bayes":
         inference = Posterior(
             groups["posterior"], state["places"], state["convergence"], state["ranges"]
         )
+    elif content["method"] == "empirical":
+        inference = EmpiricalEstimates(state["table"])
     else:
         inference = _restored_estimates(state, record)
     return Result(

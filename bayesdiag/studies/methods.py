@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from scipy import special
 
-from ..api.engines import clone, pairwise, sample
+from ..api.engines import checked_random, clone, empirical, pairwise, sample
 from ..core.with_priors import ModelWithPriors
 from ..errors import DataError, check_choice, check_count
 from ..fit import result_of
@@ -33,6 +33,7 @@ ENGINES: dict[str, dict[str, Any]] = {
     "mle": {"ci_kind": None, "bootstrap": 0},
     "clone": dict.fromkeys(["k", *NUTS, "ci_kind"]),
     "pairwise": {"simulations": 1000, "bootstrap": 0, "ci_kind": None},
+    "empirical": {"readers": "random", "subjects": "random", "ci_kind": None},
     "gee": {},
     "crude": {},
 }
@@ -85,6 +86,8 @@ class Method:
         """The only rows that it gives, if not all. Refuses a model that it cannot fit."""
         if self.engine == "pairwise":
             pairs_of(model)
+        if self.engine == "empirical":
+            return list(self._fit(model, (), 0).summary().index)
         if self.engine not in COMPARATORS:
             return None
         if (others := model.definition.comparators()) is None:
@@ -112,13 +115,16 @@ class Method:
             return Estimates(rows.assign(on_boundary=False), mixed, thetas[::step])
         unconverged = fit.warns_of(Kind.NOT_CONVERGED) or fit.warns_of(Kind.R_HAT)
         rows = rows.assign(on_boundary=summary["verdict"] == BOUNDARY)
-        return Estimates(rows, not unconverged, estimated_theta(fit)[None])
+        thetas = None if self.engine == "empirical" else estimated_theta(fit)[None]
+        return Estimates(rows, not unconverged, thetas)
 
     def _fit(self, model: Any, keys: Collection[str], seed: int) -> Result:
         settings = {n: v for n, v in self.settings.items() if v is not None and n != "estimate"}
         kind = settings.pop("ci_kind", None)
         if kind == "bootstrap":
             settings["bootstrap"] = settings["bootstrap"] or 1000
+        if self.engine == "empirical":
+            return result_of(empirical(model, **settings))
         if self.engine == "mle":
             runner = Runner(1, None, False)
             return maximum_likelihood(model, kind, settings["bootstrap"], seed, runner, keys)
@@ -153,6 +159,8 @@ def _check_settings(engine: str, settings: dict[str, Any]) -> None:
     """Check before the study runs, since a fit that raises is only counted as a failure."""
     if settings.get("ci_kind") is not None:
         check_choice(f"ci_kind for {engine}:", settings["ci_kind"], INTERVALS[engine])
+    if engine == "empirical":
+        checked_random(settings["readers"], settings["subjects"])
     check_choice("estimate", settings.get("estimate", "mean"), ["median", "mean"])
     check_count("bootstrap", settings.get("bootstrap", 0), 0)
     check_count("simulations", settings.get("simulations", 20), 20)

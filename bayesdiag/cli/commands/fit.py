@@ -24,5 +24,6 @@ def perform(given: argparse.Namespace) -> int:
         if analysis.save is not None:
             fit.save(analysis.save)
         if analysis.report is not None:
-            fit.report(analysis.report, ci_prob=analysis.ci_prob, ci_kind=analysis.ci_kind)
+            intervals = {"ci_prob": analysis.ci_prob, "ci_kind": analysis.ci_kind}
+            fit.report(analysis.report, **intervals, margin=analysis.margin)
     return 3 if analysis.strict and fit.warnings else 0

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._files import check_page, check_writable, replacing
-from ...errors import DataError
+from ...errors import DataError, check_margin
 from ..messages import as_messages
 
 _EXAMPLES = """examples:
@@ -26,7 +26,8 @@ def add(commands: Any) -> None:
     formats = "as .xlsx, .md or .tex, or the summary as .csv"
     option("--tables", type=Path, metavar="FILE", help=f"also save the tables, {formats}")
     option("--ci-prob", type=float, default=0.95, help="the intervals' probability (default: 0.95)")
-    option("--ci-kind", help="eti or hdi for a posterior; otherwise wald, profile or bootstrap")
+    option("--ci-kind", help="as for bayesdiag fit: eti, hdi, wald, profile, bootstrap or score")
+    option("--margin", type=float, help="a margin of non-inferiority, such as 0.05")
     option("--thorough", action="store_true", help="also make the figures that take long")
     option("--strict", action="store_true", help="exit with 3 if the fit has a warning")
     parser.set_defaults(perform=perform)
@@ -35,6 +36,8 @@ def add(commands: Any) -> None:
 def perform(given: argparse.Namespace) -> int:
     if given.format and given.figures is None:
         raise DataError("--format is for the files of --figures. Give that a folder too.")
+    if given.margin is not None:
+        check_margin(given.margin)
     from threadpoolctl import threadpool_limits
 
     from ...report import document, export, style
@@ -52,7 +55,7 @@ def perform(given: argparse.Namespace) -> int:
             given.figures.mkdir(parents=True, exist_ok=True)
         view = View(result, given.ci_prob, given.ci_kind, given.thorough)
         figures, kind = gallery(view), given.format or "svg"
-        document.write_view(view, figures, output, given.title)
+        document.write_view(view, figures, output, given.title, given.margin)
         for name, drawn in figures.drawn.items() if given.figures else ():
             with replacing(given.figures / f"{name}.{kind}") as partial:
                 partial.write_bytes(style.rendered(drawn.figure, kind))

@@ -142,7 +142,8 @@ def accuracy(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
             plot.axvline(view.row(rate)[0], color=style.VERMILION, lw=0.7, ls=":")
         lowest = np.nanmin([1.0, *(x for label in every for x in view.row(rate, label))])
         plot.set_xlim(min(np.floor(5 * lowest) / 5, 0.8), 1)
-    return Drawn(layout.figure, f"The model's rates for each group, with {view.interval}s.")
+    whose = "observed" if view.empirical else "model's"
+    return Drawn(layout.figure, f"The {whose} rates for each group, with {view.interval}s.")
 
 
 def accuracy_by_group(view: View) -> Iterator[PlannedFigure]:

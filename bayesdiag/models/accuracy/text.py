@@ -1,14 +1,15 @@
 """Sensitivity, specificity and their consequences in plain words."""
 
 from collections.abc import Collection
+from itertools import combinations
 
 from ...core.space import row_key
 from ...core.text import ResultSentence, present
 from ...data.columns import Labels
 from .base import RATES, prevalence_label
 
-# More levels than this are left to the figures and tables.
-_MAX_LEVELS = 4
+# With more levels, their rates and then their differences are left to the figures and tables.
+_MAX_LEVELS, _MAX_COMPARED = 4, 12
 
 
 def accuracy_answers(label: str = "", title: str | None = "") -> list[ResultSentence]:
@@ -39,30 +40,47 @@ def consequence_answers(
 
 
 def level_answers(
-    keys: Collection[str], factors: dict[str, Labels]
+    keys: Collection[str], factors: dict[str, Labels], every_pair: bool = False
 ) -> list[list[ResultSentence | str]]:
-    """Accuracy at each level of each factor, and how the levels differ."""
+    """Accuracy at each level of each factor, and how two levels, or ``every_pair``, differ."""
     paragraphs = []
     for name, levels in factors.items():
         answers = []
-        for level in levels.names:
-            at, where = f"[{name}={level}]", f"Where {name} is {level}, "
-            answers += [
-                ResultSentence(f"positive_rate{at}", where, " of results are positive."),
-                ResultSentence(f"sensitivity{at}", f"{where}the sensitivity is ", ""),
-                ResultSentence(f"specificity{at}", "and the specificity "),
-            ]
-        if len(levels) == 2:
-            first, second = levels.names
-            answers += difference_answers(f"{name}={second} - {first}", f"{name} {second}", first)
-        if len(levels) <= _MAX_LEVELS:
-            paragraphs.append(present(keys, answers))
+        for level in levels.names if len(levels) <= _MAX_LEVELS else []:
+            at, where = f"{name}={level}", f"Where {name} is {level}, "
+            answers.append(
+                ResultSentence(f"positive_rate[{at}]", where, " of results are positive.")
+            )
+            answers += rate_answers(keys, at, where)
+        if len(levels) == 2 or (every_pair and len(levels) <= _MAX_COMPARED):
+            for first, second in combinations(levels.names, 2):
+                label = f"{name}={second} - {first}"
+                answers += difference_answers(label, f"{name} {second}", f"{name} {first}", keys)
+        paragraphs.append(present(keys, answers))
     return paragraphs
 
 
-def difference_answers(label: str, first: str, second: str) -> list[ResultSentence]:
-    lead = f"For {first} minus {second}, the difference is "
+def rate_answers(keys: Collection[str], label: str, lead: str) -> list[ResultSentence]:
+    """One sentence, with both rates or with the only one that a table of one truth has."""
+    rates = [rate for rate in RATES if row_key(rate, label) in keys]
+    if len(rates) < 2:
+        return [ResultSentence(row_key(rate, label), f"{lead}the {rate} is ") for rate in rates]
     return [
-        ResultSentence(f"sensitivity_difference[{label}]", lead, " in sensitivity,", "points"),
-        ResultSentence(f"specificity_difference[{label}]", "and ", " in specificity.", "points"),
+        ResultSentence(row_key("sensitivity", label), f"{lead}the sensitivity is ", ""),
+        ResultSentence(row_key("specificity", label), "and the specificity "),
     ]
+
+
+def difference_answers(
+    label: str, first: str, second: str, keys: Collection[str] | None = None
+) -> list[ResultSentence]:
+    """One sentence, with the differences in both rates, or in those that ``keys`` has."""
+    rows = {rate: f"{rate}_difference[{label}]" for rate in RATES}
+    rates = [rate for rate in RATES if keys is None or rows[rate] in keys]
+    answers = []
+    for rate in rates:
+        before = "and " if answers else f"For {first} minus {second}, the difference is "
+        after = f" in {rate}{'.' if rate == rates[-1] else ','}"
+        compares = rate, first, second
+        answers.append(ResultSentence(rows[rate], before, after, "points", compares=compares))
+    return answers

@@ -1,7 +1,6 @@
 """What the two models of binary readings share."""
 
 from abc import abstractmethod
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,7 @@ from scipy import special
 
 from ...core.parameters import Parameter, coefficients
 from ...core.space import Params
-from ...core.statistics import Statistics
-from ...data.columns import Labels
+from ...core.statistics import Statistics, Tabulation
 from ...data.grouping import distinct
 from ...data.readings import Readings
 from ...numerics import links
@@ -20,6 +18,7 @@ from ...numerics.types import Array
 from ..accuracy.base import AccuracyModel
 from ..accuracy.measures import checked_prevalence
 from . import predictive
+from .tabulation import Tabulator, compared_factors
 
 # Sampling a subject's effects takes several times the steps, and mixes worse, so integrating
 # them out wins until one gradient costs this many times more.
@@ -70,40 +69,25 @@ class ReadingsModel(AccuracyModel):
     def statistics(self) -> Statistics:
         return predictive.statistics(self.readings)
 
-    def lack_of_fit_warnings(self, estimates: pd.Series) -> list[str]:
-        """A reader or pathology that the formula leaves out may be more or less accurate."""
-        readings, warnings = self.readings, []
-        for role, levels in (("pathology", readings.pathology), ("reader", readings.reader)):
-            name = readings.roles.get(role)
-            if readings.truth_name is None or name is None or name in readings.design.levels:
-                continue
-            if worst := self._worst_discrepancy(name, levels, estimates):
-                remedy = "use variance_by='truth', or " if "variance_by" in self.options else ""
-                warnings.append(
-                    f"The model fits badly: {worst}. To let each {role} have its own accuracy, "
-                    f"{remedy}multiply the formula's terms by {name}."
+    def tabulation(self) -> Tabulation:
+        return Tabulator(self.readings, self.prevalences, self._remedies()).tabulation()
+
+    def _remedies(self) -> dict[str, str]:
+        """What may mend a model that is at odds with the table: overall, and by factor."""
+        readings, remedies = self.readings, {"": "Look for a term that the formula lacks."}
+        if self.options.get("interactions", "auto") != "auto" and readings.truth_name is not None:
+            remedies[""] = "To allow for all that the design shows, use interactions='auto'."
+        for name in compared_factors(readings):
+            if name not in readings.design.levels:
+                remedies[name] = (
+                    f"To give each {name} its own accuracy, multiply the formula's terms by {name}."
                 )
-        return warnings
-
-    def _worst_discrepancy(self, name: str, levels: Labels, estimates: pd.Series) -> str:
-        """In words, the level's rate that is furthest from the table's, if by over 3.5 errors.
-
-        The variance of the summed errors is the larger of the binomial one and that clustered by
-        subject. Rates of under 20 readings, or within 0.03 of the table's, are passed over.
-        """
-        readings, worst = self.readings, (3.5, "")
-        for (i, level), truth in product(enumerate(levels.names), (0, 1)):
-            key = f"{'sensitivity' if truth else 'specificity'}[{name}={level}]"
-            chosen = (levels.codes == i) & (readings.truth == truth)
-            fitted = estimates.get(key, np.nan)
-            errors = (self.observed[chosen] == truth) - fitted
-            if len(errors) < 20 or not abs(bias := errors.mean()) > 0.03:
-                continue
-            clustered = np.bincount(readings.subject.codes[chosen], errors - bias)
-            variance = max(clustered @ clustered, len(errors) * fitted * (1 - fitted), 1.0)
-            words = f"{key} is {fitted:.3f} in the model but {fitted + bias:.3f} in the table"
-            worst = max(worst, (abs(errors.sum()) / np.sqrt(variance), words))
-        return worst[1]
+        reader = readings.roles["reader"]
+        if self.space.effects is None and reader not in (None, *readings.design.levels):
+            remedies[reader] = (
+                f"To give each reader their own accuracy, multiply the formula's terms by {reader}."
+            )
+        return remedies
 
     def pooled_information(self, link: Array, nu: float = 1.0) -> Array:
         """Each reading's information about its predictor, at the rates of a fit with no effects.

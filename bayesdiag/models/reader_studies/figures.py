@@ -38,7 +38,8 @@ def readers(view: View, ax: Any = None) -> Drawn:
     table = view.table("readers")
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 4.3))
     crude = table[["crude_specificity", "crude_sensitivity"]]
-    modelled, named, entries = "sensitivity" in table, len(table) < roc_space.MAX_NAMED, []
+    modelled = "sensitivity" in table and not view.empirical
+    named, entries = len(table) < roc_space.MAX_NAMED, []
     size = 8 if len(table) == 1 else 5.5
     for i, (name, row) in enumerate(table.iterrows()):
         # The second colour is the pooled result's.

@@ -1,4 +1,4 @@
-"""Tables from a fit of binary readings: each reader, the pooled region, and shares of variance."""
+"""Tables from a fit of binary readings: raw rates, the pooled region, and shares of variance."""
 
 import numpy as np
 import pandas as pd
@@ -6,23 +6,86 @@ from scipy import special
 
 from ...core.space import row_key
 from ...core.tables import Fitted, Table
+from ...data.grouping import varies_within
 from ...errors import DataError
+from ...inference.empirical.analyse import analyse
+from ...inference.empirical.second_opinion import like_the_model
 from ...numerics import outlines
 from ...numerics.types import Array
 from ..accuracy.base import RATES
 from .base import ReadingsModel
 from .strata import factors_of
+from .tabulation import compared_factors, rate_names
 
 # Draws behind a region. More would move its outline by less than a line's width.
 _DRAWS = 2000
+# For each rate: the count that it is the share of, the other count, and its short name.
+_HEADINGS = {
+    "sensitivity": ("TP", "FN", "sens"),
+    "specificity": ("TN", "FP", "spec"),
+    "positive_rate": ("positive", "negative", "rate"),
+}
 
 
 def reading_tables(model: ReadingsModel) -> dict[str, Table]:
-    tables = {"variance_shares": Table(variance_shares, needs="estimate")}
+    raw = "The table's own counts and rates (raw), beside the fit's"
+    who = "random" if like_the_model(model).readers else "fixed"
+    second = "A second opinion with no model, jackknifed by subject"
+    if len(model.readings.panel) > 1:
+        second += f" (Obuchowski-Rockette-Hillis, {who} readers)"
+    tables = {
+        "raw_rates": Table(raw_rates, raw, "summary", printed=True, empirical=True),
+        "empirical": Table(empirical, second + ", with {level} intervals", "summary"),
+        "variance_shares": Table(variance_shares, needs="estimate"),
+    }
     if model.readings.truth_name is not None:
-        tables["readers"] = Table(readers, "Each reader's counts and rates", "summary")
+        # The report has these numbers among the raw rates.
+        tables["readers"] = Table(readers, needs="summary", empirical=True)
         tables["regions"] = Table(regions)
     return tables
+
+
+def empirical(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
+    """The summary of ``bd.empirical``, with readers random only if the model's are."""
+    analysis = analyse(model.tabulation(), model.observed, like_the_model(model))
+    return analysis.estimates.summary(fitted.ci_prob, None)
+
+
+def raw_rates(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
+    """Counts, the share of them that is right, and the fit's rate where it has such a row.
+
+    The whole table comes first and single readers last, since a long table is cut when printed.
+    """
+    readings, factors = model.readings, compared_factors(model.readings)
+    human, panel = ~readings.standalone, readings.panel
+    groups = [(np.where(human, 0, -1), [""]), (np.where(human, -1, 0), ["standalone"])]
+    for name, factor in factors.items():
+        groups.append((np.where(human, factor.codes, -1), [f"{name}={x}" for x in factor.names]))
+    if len(panel) > 1:
+        who = [f"{readings.roles['reader']}={label}" for label in panel.names]
+        groups.append((panel.codes, who))
+        for name, factor in factors.items():
+            if varies_within(panel.codes[human], factor.codes[human]).any():
+                labels = [f"{reader}, {name}={level}" for reader in who for level in factor.names]
+                groups.append(
+                    (np.where(human, panel.codes * len(factor) + factor.codes, -1), labels)
+                )
+    parts, outcome = [], 2 * readings.truth + model.observed
+    for codes, labels in groups:
+        counts = np.bincount((4 * codes + outcome)[codes >= 0], minlength=4 * len(labels))
+        parts.append(pd.DataFrame(counts.reshape(-1, 4), labels))
+    counts = pd.concat(parts).loc[lambda rows: rows.sum(axis=1) > 0]
+
+    table, estimates = pd.DataFrame(index=counts.index), fitted.summary["estimate"]
+    for truth, rate in reversed(list(enumerate(rate_names(readings)))):
+        negative, positive = counts[2 * truth], counts[2 * truth + 1]
+        hits, misses = (negative, positive) if rate == "specificity" else (positive, negative)
+        hit, miss, short = _HEADINGS[rate]
+        table[hit], table[miss], table[f"raw_{short}"] = hits, misses, hits / (hits + misses)
+        keys = [row_key(rate, label) for label in table.index]
+        table[f"fit_{short}"] = estimates.reindex(keys).to_numpy()
+    _mark_predictions(table, {r: (f"raw_{h[2]}", f"fit_{h[2]}") for r, h in _HEADINGS.items()})
+    return table.rename(index={"": "all readers" if readings.standalone.any() else "all"})
 
 
 def readers(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
@@ -34,11 +97,22 @@ def readers(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
     table = pd.DataFrame(counts, index, ["TN", "FP", "FN", "TP"])[["TP", "FP", "FN", "TN"]]
     table["crude_sensitivity"] = table["TP"] / (table["TP"] + table["FN"])
     table["crude_specificity"] = table["TN"] / (table["TN"] + table["FP"])
+    humans = readings.panel.names
+    labels = [f"{name}={who}" if who in humans else "standalone" for who in readings.reader.names]
     for rate in RATES:
-        keys = [f"{rate}[{name}={label}]" for label in readings.reader.names]
-        if keys[0] in fitted.summary.index:
-            table[rate] = fitted.summary.loc[keys, "estimate"].to_numpy()
+        if row_key(rate, f"{name}={humans[0]}") in fitted.summary.index:
+            keys = [row_key(rate, label) for label in labels]
+            table[rate] = fitted.summary["estimate"].reindex(keys).to_numpy()
+    _mark_predictions(table, {rate: (f"crude_{rate}", rate) for rate in RATES})
     return table
+
+
+def _mark_predictions(table: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> None:
+    """Note where a fitted rate has no readings of its own. Each has a raw and a fit column."""
+    for rate, (raw, fit) in columns.items():
+        if fit in table and (predicted := table[raw].isna() & table[fit].notna()).any():
+            note = f"{rate} is a prediction, with no data"
+            table["note"] = np.where(predicted, note, table.get("note", ""))
 
 
 def regions(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:

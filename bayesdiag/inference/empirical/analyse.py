@@ -1,0 +1,122 @@
+"""The design-based analysis of a table, with its tests of whole factors and its warnings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...core.statistics import Tabulation
+from ...errors import DataError, listed
+from ...fit_warnings import Kind, Warnings
+from ...numerics.types import Array
+from ..mle.estimates import BOUNDARY, NOT_ESTIMABLE
+from .estimates import NO_VARIATION, EmpiricalEstimates
+from .orh import Jackknife, Random
+from .rows import RATIO, Row, rows_of
+
+# The jackknife's own error is ignored, which takes about this many subjects.
+FEW_SUBJECTS = 10
+
+
+@dataclass(frozen=True)
+class Analysis:
+    estimates: EmpiricalEstimates
+    f_tests: pd.DataFrame
+    warnings: Warnings
+    random: Random
+
+
+def analyse(tabulation: Tabulation, observed: Array, random: Random) -> Analysis:
+    if not tabulation.several_readers:
+        if not random.subjects:
+            raise DataError(
+                "With fixed subjects only readers vary, and this model has no two readers. Leave "
+                "the subjects random."
+            )
+        random = Random(readers=False, subjects=True)
+    rows, tests = [], {}
+    for block in tabulation.blocks:
+        jackknife = Jackknife(block.cells(observed), block.means)
+        rows += rows_of(block, jackknife)
+        tests |= {name: jackknife.f_test(levels, random) for name, levels in block.tests.items()}
+    estimates = EmpiricalEstimates.of(rows, random)
+    made = {name: test for name, test in tests.items() if test is not None}
+    f_tests = pd.DataFrame(made.values(), list(made), ["F", "df1", "df2", "p_value"])
+    warnings = _warnings(rows, estimates, random)
+    if untested := [name for name in tests if name not in made]:
+        warnings.add(
+            Kind.NOT_ESTIMABLE,
+            f"There is no F test of {listed(untested, 4)}. It needs an estimate at every level, "
+            "results that vary and, with over two levels, the same readers at each. Use the "
+            "differences.",
+        )
+    return Analysis(estimates, f_tests, warnings, random)
+
+
+def _warnings(rows: list[Row], estimates: EmpiricalEstimates, random: Random) -> Warnings:
+    warnings, summary = Warnings(), estimates.summary(0.95, "wald")
+
+    def add(kind: Kind, keys: list[str], text: str) -> None:
+        if keys:
+            warnings.add(kind, text.replace("{}", listed(keys, 4)))
+
+    def having(verdict: str, among: list[Row]) -> list[str]:
+        keys = [row.quantity.key for row in among]
+        return [key for key in keys if summary.at[key, "verdict"] == verdict]
+
+    linear = [row for row in rows if row.shape != RATIO]
+    # One reader's perfect score is common, and its verdict says enough.
+    main = [row for row in linear if not row.quantity.conditional]
+    unit = "subjects" if random.subjects else "the readers"
+    add(
+        Kind.NOT_ESTIMABLE,
+        having(NOT_ESTIMABLE, linear),
+        "Not estimable: {}. A rate needs a reader with at least two subjects of that kind. Leave "
+        "these out of your report, or fit the model with bd.sample.",
+    )
+    add(
+        Kind.BOUNDARY,
+        having(BOUNDARY, main),
+        "On a bound, with no standard error: {}. The interval is Wilson's, counting only "
+        f"{unit} as independent. Ratios of such a rate have no interval, and its differences take "
+        "no error from it. Report the interval, and check differences with bd.sample.",
+    )
+    add(
+        Kind.BOUNDARY,
+        having(NO_VARIATION, main),
+        f"No variation between {unit}, and so no standard error: {{}}. The interval allows for a "
+        "share of others that would differ, and is cautious. Report it, or use bd.sample.",
+    )
+    if not random.subjects:
+        return warnings
+    few = [row.quantity.key for row in main if 0 < row.subjects < FEW_SUBJECTS]
+    add(
+        Kind.DATA,
+        few,
+        f"Fewer than {FEW_SUBJECTS} subjects lie behind {{}}, so the jackknife's intervals may be "
+        "too narrow. Prefer bd.sample.",
+    )
+    if not random.readers:
+        return warnings
+    equal, narrower = [], []
+    for row in main:
+        if row.parts and row.parts.df and row.parts.jackknife:
+            key = row.quantity.key
+            width = summary.at[key, "upper"] - summary.at[key, "lower"]
+            if row.parts.between == 0:
+                equal.append(key)
+            if width < 0.9 * 3.92 * np.sqrt(row.parts.jackknife):
+                narrower.append(key)
+    add(
+        Kind.BOUNDARY,
+        equal,
+        "Every reader has the same {}, so the interval is that for fixed readers, and df is "
+        "infinite. Other readers may yet differ: compare with bd.sample.",
+    )
+    add(
+        Kind.BOUNDARY,
+        narrower,
+        "Readers agree more closely than chance in {}, which makes the interval narrower than with "
+        "fixed readers. Report the wider one, which readers='fixed' gives.",
+    )
+    return warnings

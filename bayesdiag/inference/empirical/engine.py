@@ -1,0 +1,39 @@
+"""The design-based analysis as an engine."""
+
+from dataclasses import replace
+from typing import Any
+
+from ...core.model import Model
+from ...errors import DataError
+from ...fit_warnings import Kind, with_kind
+from ..record import Record
+from ..result import Result
+from .analyse import analyse
+from .orh import Random
+
+
+def empirical_result(given: Any, model: Model, random: Random, settings: dict[str, str]) -> Result:
+    """The model says how its table is read, and which rows it has. Nothing of it is fitted."""
+    if (tabulation := model.tabulation()) is None:
+        raise DataError(
+            f"The empirical analysis is for a table of readings, and not for {given.entry.name}. "
+            "Use bd.sample or bd.mle."
+        )
+    analysis = analyse(tabulation, model.observed, random)
+    words = {"title": tabulation.title, "notes": tabulation.notes}
+    record = replace(Record.of(given, model), **words, parameters={}, priors={})
+    record.model = model
+    sources = dict(zip(("random_readers", "random_subjects"), analysis.random, strict=True))
+    result = Result(
+        record,
+        "empirical",
+        analysis.estimates,
+        params={},
+        warnings=analysis.warnings + with_kind(Kind.DATA, tabulation.warnings),
+        settings=settings,
+        diagnostics={"converged": True, "several_readers": tabulation.several_readers} | sources,
+    )
+    if len(analysis.f_tests):
+        result.tables["f_test"] = analysis.f_tests
+        result.captions["f_test"] = "Tests that all levels of a factor are equal"
+    return result
