@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.space import Quantity
 from ...core.statistics import Block
+from ...numerics.types import Array
 from .orh import Jackknife, Parts
 
 RATE, DIFFERENCE, RATIO = "rate", "difference", "ratio"
@@ -23,6 +24,7 @@ class Row:
     parts: Parts | None = None
     subjects: int = 0
     readers: int = 0
+    weights: Array | None = None
 
 
 def rows_of(block: Block, jackknife: Jackknife, keys: Collection[str] | None = None) -> list[Row]:
@@ -53,5 +55,7 @@ def rows_of(block: Block, jackknife: Jackknife, keys: Collection[str] | None = N
         subjects = min(block.means[m].subjects for m in used)
         sampled = [len(block.means[m].cells) for m in used if block.means[m].sampled]
         parts = jackknife.parts(weights)
-        rows.append(Row(quantity, estimate, shape, parts, subjects, min(sampled, default=0)))
+        rows.append(
+            Row(quantity, estimate, shape, parts, subjects, min(sampled, default=0), weights)
+        )
     return rows

@@ -5,6 +5,7 @@ narrows its intervals. So a row that looks wrong is only a suspect. Tables are t
 the fitted model, and the warning is given if the real table is out of place among them.
 """
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,14 @@ from ...core.statistics import Block
 from ...fit_warnings import Kind, Warnings
 from ...numerics.types import Array
 from .orh import Jackknife, Random
-from .rows import RATIO, Row, rows_of
+from .rows import DIFFERENCE, RATIO, Row, rows_of
 
 # Less than this is not worth a warning: a gap between rates, and a ratio of standard errors.
 MIN_GAP, MIN_RATIO = 0.03, 1.5
 # The chance of a false alarm that each of the three families of checks may spend: the gaps of the
 # headlines, their widths, and the gaps of single readers.
 ALPHA = 0.01
-_TABLES = 100
+_TABLES, _UNSEEN_ERRORS = 100, 1.8
 
 
 def like_the_model(model: Model) -> Random:
@@ -36,33 +37,44 @@ def second_opinion(model: Model, summary: pd.DataFrame, params: dict[str, Any]) 
     if tabulation is None or not all(np.isfinite(value).all() for value in params.values()):
         return warnings
     # The standard error that the printed interval implies.
-    se = ((summary["upper"] - summary["lower"]) / 3.92).fillna(summary["se"])
-    fitted = summary[["estimate"]].assign(variance=se**2).dropna()
-    random, checks, keys = like_the_model(model), [], set(fitted.index)
+    se = ((summary["upper"] - summary["lower"]) / 3.92).fillna(summary["se"]).dropna()
+    fitted = summary[["estimate", "lower", "upper"]].assign(se=se).loc[se.index].to_dict("index")
+    checks, claims = [], []
     for block in tabulation.blocks:
-        for row in rows_of(block, Jackknife(block.cells(model.observed), block.means), keys):
-            if row.parts and row.shape != RATIO:
-                checks.append(_Check(block, row, random, *fitted.loc[row.quantity.key]))
-    if not (suspects := [check for check in checks if check.is_apart() or check.is_narrow()]):
+        jackknife = Jackknife(block.cells(model.observed), block.means)
+        rows = [
+            row for row in rows_of(block, jackknife, fitted) if row.parts and row.shape != RATIO
+        ]
+        own = [
+            _Check(block, row, like_the_model(model), **fitted[row.quantity.key]) for row in rows
+        ]
+        checks += own
+        for name in dict.fromkeys(row.quantity.name for row in rows if row.shape == DIFFERENCE):
+            if found := [c for c in own if c.row.quantity.name == name and c.excludes_zero]:
+                claims.append(_Claim(found, jackknife))
+    claims = [claim for claim in claims if claim.is_unseen()]
+    suspects = [check for check in checks if check.is_apart() or check.is_narrow()]
+    if not suspects and not claims:
         return warnings
 
-    _simulate(model, params, suspects)
-    of_one_reader = [check.row.quantity.conditional for check in checks]
-    apart, narrow = [], []
+    _simulate(model, params, suspects + [check for claim in claims for check in claim.checks])
+    families = Counter(check.row.quantity.conditional for check in checks)
+    apart = [claim.checks[0] for claim in claims if claim.is_unseen()]
+    narrow = []
     for check in suspects:
-        alpha = ALPHA / of_one_reader.count(check.row.quantity.conditional)
-        if check.is_apart() and (p := check.p_of_gap()) < alpha:
-            apart.append((p, check))
-        if check.is_narrow() and (p := check.p_of_variance()) < alpha:
-            narrow.append((p, check))
+        alpha = ALPHA / families[check.row.quantity.conditional]
+        if check.is_apart() and check.p_of_gap() < alpha and check not in apart:
+            apart.append(check)
+        if check.is_narrow() and check.p_of_variance() < alpha:
+            narrow.append(check)
     for found, words in ((apart, _gap_in_words), (narrow, _width_in_words)):
         if found:
-            worst = min(found, key=lambda each: (each[1].row.quantity.conditional, each[0]))[1]
+            first = min(found, key=_Check.importance)
             more = f" (and {len(found) - 1} more like it)" if len(found) > 1 else ""
             warnings.add(
                 Kind.SECOND_OPINION,
-                f"{words(worst)}{more}. Do not report it as it is: see fit.table('empirical'), or "
-                f"use bd.empirical. {worst.block.remedy}".rstrip(),
+                f"{words(first)}{more}. Do not report it as it is: see fit.table('empirical'), or "
+                f"use bd.empirical. {first.block.remedy}",
             )
     return warnings
 
@@ -74,17 +86,24 @@ class _Check:
     its variances with fixed readers and with readers like the model's.
     """
 
-    def __init__(
-        self, block: Block, row: Row, random: Random, estimate: float, variance: float
-    ) -> None:
+    def __init__(self, block: Block, row: Row, random: Random, **fitted: float) -> None:
         self.block, self.row, self.random = block, row, random
-        self.estimate, self.variance = estimate, variance
+        self.estimate, self.variance = fitted["estimate"], fitted["se"] ** 2
+        self.excludes_zero = fitted["lower"] > 0 or fitted["upper"] < 0
         self.fixed_variance, self.own_variance = _variances(row, random)
         self.simulated: list[tuple[float, float, float]] = []
 
+    def importance(self) -> tuple[bool, bool, float]:
+        """First all readers' rows, of those the differences, and of those the widest gap."""
+        return self.row.quantity.conditional, self.row.shape != DIFFERENCE, -abs(self.gap())
+
+    def gap(self) -> float:
+        """The table's estimate less the model's, and less what covariates are known to explain."""
+        explained = np.mean(self.simulated, axis=0)[0] if self.simulated else 0.0
+        return self.row.estimate - self.estimate - explained
+
     def is_apart(self) -> bool:
-        gap = abs(self.row.estimate - self.estimate)
-        return gap > max(MIN_GAP, 1.5 * np.sqrt(self.fixed_variance))
+        return abs(self.gap()) > max(MIN_GAP, 1.5 * np.sqrt(self.fixed_variance))
 
     def is_narrow(self) -> bool:
         # A single reader's row is meant to be narrower, as it learns from the other readers.
@@ -93,16 +112,14 @@ class _Check:
         return self.own_variance > MIN_RATIO**2 * self.variance
 
     def p_of_gap(self) -> float:
-        """For the gap between the two estimates, less what adjusting for covariates explains.
+        """Of the same readings, the gap has the table's variance less the model's.
 
-        Both are of the same readers and subjects, so the gap's variance is the table's less the
-        model's (Hausman 1978). That is unstable, so at least half of the larger is kept.
+        That difference (Hausman's) is unstable, so at least half of the larger is kept.
         """
-        explained, expected_variance, _ = np.mean(self.simulated, axis=0)
-        gap = self.row.estimate - self.estimate - explained
+        expected_variance = np.mean(self.simulated, axis=0)[1]
         larger = max(self.fixed_variance, expected_variance, self.variance)
         variance = max(larger - self.variance, larger / 2)
-        return 2 * special.ndtr(-abs(gap) / np.sqrt(variance)) if abs(gap) > MIN_GAP else 1.0
+        return 2 * special.ndtr(-abs(self.gap()) / np.sqrt(variance))
 
     def p_of_variance(self) -> float:
         """For the table's variance, in the gamma law that has the simulated ones' two moments."""
@@ -111,6 +128,28 @@ class _Check:
         if not spread > 0:
             return 1.0
         return special.gammaincc(mean**2 / spread, self.own_variance * mean / spread)
+
+
+class _Claim:
+    """The differences in one rate, between one factor's levels, whose intervals exclude 0.
+
+    A model can make these out of the other rate, as when a reader's false positives raise their
+    sensitivity. Each gap alone may be within chance, so they are averaged in the claimed direction.
+    """
+
+    def __init__(self, checks: list[_Check], jackknife: Jackknife) -> None:
+        self.checks = checks
+        self.signs = np.sign([check.estimate for check in checks]) / len(checks)
+        self.claimed = self.signs @ [check.estimate for check in checks]
+        weights = self.signs @ np.array([check.row.weights for check in checks])
+        fitted = np.mean([check.variance for check in checks])
+        own = jackknife.parts(weights).jackknife if weights.any() else 0.0
+        self.se = np.sqrt(max(own, fitted))
+
+    def is_unseen(self) -> bool:
+        """Whether the table lacks over three quarters of the claim, and by more than chance."""
+        lacking = -self.signs @ [check.gap() for check in self.checks]
+        return lacking > max(MIN_GAP, 0.75 * self.claimed, _UNSEEN_ERRORS * self.se)
 
 
 def _variances(row: Row, random: Random) -> tuple[float, float]:
