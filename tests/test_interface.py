@@ -61,6 +61,7 @@ RELEASED = {
     "clone": ("model, latent=None, k='auto'", NUTS),
     "mle": ("model", f"ci_kind=None, bootstrap=0, seed, {RUNNER}, progressbar"),
     "pairwise": ("model", f"seed, simulations, bootstrap=0, {RUNNER}, progressbar"),
+    "empirical": ("model", "readers='random', subjects='random'"),
     "lr_test": ("null, alternative", "on_boundary=None"),
     "log_likelihood": ("model, params", ""),
     "measures": ("model, params", ""),
@@ -111,6 +112,11 @@ def test_released_calls_still_work(name):
     assert bound.arguments == {key: key for key in positional | keywords}
     for key, default in (positional | keywords).items():
         assert not default or repr(signature.parameters[key].default) == default
+
+
+@pytest.mark.parametrize("call", [bd.Fit.test, bd.Fit.report])
+def test_a_margin_is_optional(call):
+    assert inspect.signature(call).parameters["margin"].default is None
 
 
 def test_what_a_study_offers():

@@ -83,6 +83,15 @@ def by_level(
     return rows
 
 
+def standalone_lead(algorithm: list[Array], readers: list[Array], where: str) -> list[Quantity]:
+    """An algorithm's accuracy less the readers'. ``where`` ends the rows' label."""
+    label, rows = f"standalone - readers{where}", []
+    for its, theirs in zip(accuracy(algorithm, label), accuracy(readers, label), strict=True):
+        difference = its.values - theirs.values
+        rows.append(replace(its, name=f"{its.name}_difference", values=difference, lower=-1.0))
+    return rows
+
+
 def of_sole_truth(rows: list[Quantity], truth: int | None) -> list[Quantity]:
     """Where every site has one truth, the positive rate is the sensitivity or 1 - specificity."""
     renamed = []

@@ -5,7 +5,6 @@ rate is the mean of its readers' cells. Each factor is taken alone, pooling over
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +16,7 @@ from ...data.grouping import distinct
 from ...data.readings import Readings
 from ...errors import listed
 from ...numerics.types import Array
-from ..accuracy.measures import accuracy, by_level, of_sole_truth, ratios
+from ..accuracy.measures import accuracy, by_level, of_sole_truth, ratios, standalone_lead
 from .strata import factors_of
 
 _RATIOS = ("lr_positive", "lr_negative", "dor", "ppv", "npv")
@@ -28,8 +27,6 @@ _Measures = Callable[[Array], list[Quantity]]
 def compared_factors(readings: Readings) -> dict[str, Labels]:
     """The factors other than the readers themselves, with the code -1 for an algorithm's own."""
     factors = factors_of(readings)
-    if len(readings.pathology) > 1:
-        factors[readings.roles["pathology"]] = readings.pathology
     return {name: f for name, f in factors.items() if name != readings.roles["reader"]}
 
 
@@ -104,7 +101,7 @@ class Tabulator:
             )
         roles = {readings.truth_name, readings.roles["reader"]}
         varying = [n for n, f in readings.design.levels.items() if len(f) > 1 and n not in roles]
-        if ignored := [name for name in varying if name not in factors_of(readings)]:
+        if ignored := [name for name in varying if name not in readings.design.factors()]:
             self.warnings.append(
                 f"The empirical rates are not adjusted for {listed(ignored)}. To compare its "
                 "values, write it as C(...); to adjust for it, use bd.sample."
@@ -137,7 +134,9 @@ class Tabulator:
         def measures(rates: Array) -> list[Quantity]:
             rows = accuracy([*rates[0]], None) + ratios([*rates[0]], None, self.prevalences)
             if len(rates) > 1:
-                rows += accuracy([*rates[1]], "standalone") + _leads(rates[1], rates[0], "")
+                rows += accuracy([*rates[1]], "standalone") + standalone_lead(
+                    [*rates[1]], [*rates[0]], ""
+                )
                 rows += ratios([*rates[1]], "standalone", self.prevalences)
             return rows
 
@@ -161,7 +160,7 @@ class Tabulator:
                 algorithm = rates[count + i * by_own_level]
                 if by_own_level:
                     rows += accuracy([*algorithm], f"standalone, {name}={level}")
-                rows += _leads(algorithm, rates[i], f", {name}={level}")
+                rows += standalone_lead([*algorithm], [*rates[i]], f", {name}={level}")
             return rows
 
         group = np.where(standalone, own, factor.codes)
@@ -213,12 +212,3 @@ class Tabulator:
                 "is the mean of the readers who have it, so a difference is partly one between "
                 "readers. Remove those readers' rows, or use bd.sample, which adjusts for them."
             )
-
-
-def _leads(algorithm: Array, readers: Array, where: str) -> list[Quantity]:
-    """The algorithm's accuracy less the readers'."""
-    label, rows = f"standalone - readers{where}", []
-    for own, theirs in zip(accuracy([*algorithm], label), accuracy([*readers], None), strict=True):
-        values = own.values - theirs.values
-        rows.append(replace(own, name=f"{own.name}_difference", values=values, lower=-1.0))
-    return rows
