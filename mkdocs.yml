@@ -49,6 +49,7 @@ nav:
       - In PyMC: graph.md
   - Results:
       - Engines and fits: fits.md
+      - The empirical analysis: empirical.md
       - Data cloning: cloning.md
       - Warnings: warnings.md
       - Reports and figures: reports.md

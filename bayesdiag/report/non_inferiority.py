@@ -22,7 +22,7 @@ def conclusions(view: View, margin: float) -> list[str]:
         rule = f"a one-sided posterior probability of {level(1 - tail)}"
         rule = f"roughly {rule}" if view.ci_kind == "hdi" else rule
     sentences = [
-        f"Non-inferiority, with a margin of {100 * margin:g} percentage points: one test is "
+        f"With a margin of {100 * margin:g} percentage points, one test is "
         f"non-inferior to another if the {view.interval} rules out its being lower by the margin "
         f"or more. That is {rule}, for each comparison alone. The margin and the direction must be "
         "chosen before the data are seen."

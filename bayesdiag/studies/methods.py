@@ -115,8 +115,9 @@ class Method:
             return Estimates(rows.assign(on_boundary=False), mixed, thetas[::step])
         unconverged = fit.warns_of(Kind.NOT_CONVERGED) or fit.warns_of(Kind.R_HAT)
         rows = rows.assign(on_boundary=summary["verdict"] == BOUNDARY)
-        thetas = None if self.engine == "empirical" else estimated_theta(fit)[None]
-        return Estimates(rows, not unconverged, thetas)
+        if self.engine == "empirical":
+            return Estimates(rows)
+        return Estimates(rows, not unconverged, estimated_theta(fit)[None])
 
     def _fit(self, model: Any, keys: Collection[str], seed: int) -> Result:
         settings = {n: v for n, v in self.settings.items() if v is not None and n != "estimate"}

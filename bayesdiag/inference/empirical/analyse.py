@@ -34,7 +34,8 @@ def analyse(tabulation: Tabulation, observed: Array, random: Random) -> Analysis
                 "the subjects random."
             )
         random = Random(readers=False, subjects=True)
-    rows, tests = [], {}
+    rows = []
+    tests: dict[str, tuple[float, ...] | None] = {}
     for block in tabulation.blocks:
         jackknife = Jackknife(block.cells(observed), block.means)
         rows += rows_of(block, jackknife)

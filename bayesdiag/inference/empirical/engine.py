@@ -1,6 +1,5 @@
 """The design-based analysis as an engine."""
 
-from dataclasses import replace
 from typing import Any
 
 from ...core.model import Model
@@ -20,9 +19,9 @@ def empirical_result(given: Any, model: Model, random: Random, settings: dict[st
             "Use bd.sample or bd.mle."
         )
     analysis = analyse(tabulation, model.observed, random)
-    words = {"title": tabulation.title, "notes": tabulation.notes}
-    record = replace(Record.of(given, model), **words, parameters={}, priors={})
-    record.model = model
+    record = Record.of(given, model)
+    record.title, record.notes = tabulation.title, tabulation.notes
+    record.parameters, record.priors = {}, {}
     sources = dict(zip(("random_readers", "random_subjects"), analysis.random, strict=True))
     result = Result(
         record,

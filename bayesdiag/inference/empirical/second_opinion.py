@@ -14,6 +14,7 @@ from scipy import special
 
 from ...core.model import Model
 from ...core.statistics import Block
+from ...errors import DataError
 from ...fit_warnings import Kind, Warnings
 from ...numerics.types import Array
 from .orh import Jackknife, Random
@@ -24,7 +25,9 @@ MIN_GAP, MIN_RATIO = 0.03, 1.5
 # The chance of a false alarm that each of the three families of checks may spend: the gaps of the
 # headlines, their widths, and the gaps of single readers.
 ALPHA = 0.01
-_TABLES, _UNSEEN_ERRORS = 100, 1.8
+# How many standard errors short of a claimed difference the table must fall.
+_UNSEEN_ERRORS = 1.8
+_TABLES = 100
 
 
 def like_the_model(model: Model) -> Random:
@@ -34,7 +37,12 @@ def like_the_model(model: Model) -> Random:
 
 def second_opinion(model: Model, summary: pd.DataFrame, params: dict[str, Any]) -> Warnings:
     warnings, tabulation = Warnings(), model.tabulation()
-    if tabulation is None or not all(np.isfinite(value).all() for value in params.values()):
+    if tabulation is None:
+        return warnings
+    try:
+        theta = model.space.theta(model.space.checked(params))
+    except DataError:
+        # Nothing can be simulated from an infinite estimate, of which the engine has warned.
         return warnings
     # The standard error that the printed interval implies.
     se = ((summary["upper"] - summary["lower"]) / 3.92).fillna(summary["se"]).dropna()
@@ -57,7 +65,7 @@ def second_opinion(model: Model, summary: pd.DataFrame, params: dict[str, Any]) 
     if not suspects and not claims:
         return warnings
 
-    _simulate(model, params, suspects + [check for claim in claims for check in claim.checks])
+    _simulate(model, theta, suspects + [check for claim in claims for check in claim.checks])
     families = Counter(check.row.quantity.conditional for check in checks)
     apart = [claim.checks[0] for claim in claims if claim.is_unseen()]
     narrow = []
@@ -140,7 +148,7 @@ class _Claim:
     def __init__(self, checks: list[_Check], jackknife: Jackknife) -> None:
         self.checks = checks
         self.signs = np.sign([check.estimate for check in checks]) / len(checks)
-        self.claimed = self.signs @ [check.estimate for check in checks]
+        self.claimed = float(self.signs @ [check.estimate for check in checks])
         weights = self.signs @ np.array([check.row.weights for check in checks])
         fitted = np.mean([check.variance for check in checks])
         own = jackknife.parts(weights).jackknife if weights.any() else 0.0
@@ -148,7 +156,7 @@ class _Claim:
 
     def is_unseen(self) -> bool:
         """Whether the table lacks over three quarters of the claim, and by more than chance."""
-        lacking = -self.signs @ [check.gap() for check in self.checks]
+        lacking = -float(self.signs @ [check.gap() for check in self.checks])
         return lacking > max(MIN_GAP, 0.75 * self.claimed, _UNSEEN_ERRORS * self.se)
 
 
@@ -157,13 +165,12 @@ def _variances(row: Row, random: Random) -> tuple[float, float]:
     return row.parts.jackknife, row.parts.variance(random)[0]
 
 
-def _simulate(model: Model, params: dict[str, Any], checks: list[_Check]) -> None:
+def _simulate(model: Model, theta: Array, checks: list[_Check]) -> None:
     """Tables of new subjects and readers at the estimates. A fixed seed keeps a fit repeatable."""
     space, rng = model.space, np.random.default_rng(0)
     # Effects in opposite pairs cancel most of the noise in the mean.
     z: Array = rng.standard_normal((_TABLES // 2, space.n_effects))
-    theta = np.tile(space.theta(space.checked(params)), (_TABLES, 1))
-    x = np.hstack([theta, np.vstack([z, -z])])
+    x = np.hstack([np.tile(theta, (_TABLES, 1)), np.vstack([z, -z])])
     true = {row.key: row.values for row in model.measures(space.params(x))}
     by_key = {check.row.quantity.key: check for check in checks}
     blocks = {id(check.block): check.block for check in checks}.values()

@@ -77,7 +77,7 @@ def difference_answers(
     """One sentence, with the differences in both rates, or in those that ``keys`` has."""
     rows = {rate: f"{rate}_difference[{label}]" for rate in RATES}
     rates = [rate for rate in RATES if keys is None or rows[rate] in keys]
-    answers = []
+    answers: list[ResultSentence] = []
     for rate in rates:
         before = "and " if answers else f"For {first} minus {second}, the difference is "
         after = f" in {rate}{'.' if rate == rates[-1] else ','}"

@@ -30,7 +30,7 @@ _HEADINGS = {
 def reading_tables(model: ReadingsModel) -> dict[str, Table]:
     raw = "The table's own counts and rates (raw), beside the fit's"
     who = "random" if like_the_model(model).readers else "fixed"
-    second = "A second opinion with no model, jackknifed by subject"
+    second = "A second opinion with no model or adjustment, jackknifed by subject"
     if len(model.readings.panel) > 1:
         second += f" (Obuchowski-Rockette-Hillis, {who} readers)"
     tables = {
@@ -39,8 +39,9 @@ def reading_tables(model: ReadingsModel) -> dict[str, Table]:
         "variance_shares": Table(variance_shares, needs="estimate"),
     }
     if model.readings.truth_name is not None:
-        # The report has these numbers among the raw rates.
-        tables["readers"] = Table(readers, needs="summary", empirical=True)
+        tables["readers"] = Table(
+            readers, "Each reader's counts and rates", "summary", empirical=True
+        )
         tables["regions"] = Table(regions)
     return tables
 
