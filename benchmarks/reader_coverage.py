@@ -130,7 +130,7 @@ def main():
         for engine in (arguments.engine, "empirical"):
             results = results_of([(engine, name, i) for i in range(arguments.tables)], arguments)
             lower, upper = np.array([result["limits"] for result in results], float).T
-            covers = (lower.T <= truth) & (truth <= upper.T)
+            covers = (truth >= lower.T) & (truth <= upper.T)
             for kind, chosen in (("rates", slice(0, 4)), ("differences", slice(4, 6))):
                 # A table's intervals are correlated, so the error is between tables.
                 shares = covers[:, chosen].mean(axis=1)

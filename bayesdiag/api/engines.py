@@ -214,7 +214,7 @@ def pairwise(
 
     This is the method of Jaman (2019), for ``readers``. It needs no integral over all readers,
     at some cost in efficiency. A pairwise likelihood is no likelihood, so the fit has no
-    ``loglik``, AIC or BIC.
+    ``loglik``, AIC or BIC. Given a model with interactions, it fits the thesis's, and warns.
 
     Parameters
     ----------
@@ -249,7 +249,8 @@ def pairwise(
 
     Examples
     --------
-    >>> model = bd.models.readers(bd.read_table("models/readers-simulated.csv"))
+    >>> table = bd.read_table("models/readers-simulated.csv")
+    >>> model = bd.models.readers(table, interactions=False)
     >>> fit = bd.pairwise(model, simulations=100, seed=1)
     >>> fit.method, fit.loglik
     ('pairwise', None)

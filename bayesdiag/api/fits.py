@@ -90,6 +90,9 @@ def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> p
     (Self and Liang 1987). That is exact in large samples for one such parameter, and
     conservative for several. You must see to it that the models are nested.
 
+    A factor in a ``readers`` formula brings random effects with it. The null model is refitted
+    with those, so that only the factor's coefficients are tested, and ``method`` says so.
+
     Parameters
     ----------
     null, alternative : Fit

@@ -30,6 +30,13 @@ class Identification:
         """Settle any sign that the likelihood leaves open, in the same way for all draws."""
         return params
 
+    def options_for_null(self, smaller: Self) -> dict[str, Any]:
+        """Options that give a null model the random effects that came with this one's terms.
+
+        Without them a test of those terms would be a test of the random effects too.
+        """
+        return {}
+
     def obstacles_to_nesting(self, smaller: Self) -> list[str]:
         """The options that keep this model from containing another of its factory."""
         return [name for name, value in self.options.items() if smaller.options[name] != value]

@@ -11,7 +11,7 @@ Every log-likelihood includes its normalising constants.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -148,6 +148,10 @@ class Likelihood(MarginalLikelihood):
         return None
 
     def pairwise(self) -> PairwiseLikelihood | None:
+        return None
+
+    def pairwise_instead(self) -> tuple[dict[str, Any], str] | None:
+        """If only a simpler model has a pairwise likelihood: its options, and a warning."""
         return None
 
     def recentring(self, priors: dict[str, Prior], lower: Array, upper: Array) -> Recentring | None:

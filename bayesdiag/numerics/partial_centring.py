@@ -7,7 +7,7 @@ given s is normal, and NUTS can move its standardised residual e in place of z::
     c = (1 + s^2 k)^(-1/2),    z = c (s g c + e),    log Jacobian = sum log c
 
 An effect makes up for those that it is nested in, its *parents*, so g is linear in their s z.
-Binary readings say less as the spread outgrows the residual's, so s is levelled off at a ``limit``::
+Binary readings say less as the spread outgrows the residual's, so s levels off at a ``limit``::
 
     s = spread / sqrt(1 + (spread / limit)^2)
 
@@ -107,9 +107,7 @@ def partly_centred(
     """
     order = np.argsort(latents.spread, kind="stable")
     places, spread, g, k, parents, pulls = (each[order] for each in latents)
-    starts, parents = (
-        np.searchsorted(spread, np.arange(len(powers) + 1)),
-        np.argsort(order)[parents],
-    )
+    starts = np.searchsorted(spread, np.arange(len(powers) + 1))
+    parents = np.argsort(order)[parents]
     data = factors, powers, ranges, starts, places, g, k, parents.T, pulls.T, [limit]
     return Kernel(_centred, density.size, density, *data)

@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..core.factory import rebuild
+from ..core.with_priors import ModelWithPriors
 from ..errors import DataError, check_count, listed
+from ..inference.mle.maximise import maximum_likelihood
 from ..inference.record import Record
 from ..inference.result import Result
+from ..runner import Runner
 
 NO_LOGLIK = "bd.lr_test needs two fits that have a log-likelihood. Make them with bd.mle."
 
@@ -29,6 +33,12 @@ def likelihood_ratio_test(
         raise DataError(
             "The two fits are of different data. Fit both to the same rows, coded alike."
         )
+    remark = ""
+    if (refitted := _with_same_effects(small, large)) is not None:
+        added = [name for name in refitted.record.parameters if name not in small.parameters]
+        remark = f"; the null model was refitted with {listed(added, 10, quote=False)}"
+        null, small = refitted, refitted.record
+    assert null.loglik is not None
     df = large.size - small.size
     if df < 1:
         raise DataError(
@@ -54,8 +64,20 @@ def likelihood_ratio_test(
         fewer = special.chdtrc(df - 1, statistic) if df > 1 else float(statistic == 0)
         p_value = (p_value + fewer) / 2
         method = "boundary mixture, conservative" if on_boundary > 1 else "boundary mixture"
-    test = {"statistic": statistic, "df": df, "p_value": float(p_value), "method": method}
+    test = {"statistic": statistic, "df": df, "p_value": float(p_value), "method": method + remark}
     return pd.Series(test)
+
+
+def _with_same_effects(small: Record, large: Record) -> Result | None:
+    """A new fit of the null model, if it lacks random effects only because it lacks terms."""
+    if small.data is None or large.data is None or small.name != large.name:
+        return None
+    options = large.model.identification.options_for_null(small.model.identification)
+    if not options or small.entry is None or not small.data.columns.isin(large.data.columns).all():
+        return None
+    model = rebuild(small.entry, large.data, small.options | options)
+    given = ModelWithPriors(small.entry, model, None)
+    return maximum_likelihood(given, "wald", 0, None, Runner(1, None, False), wanted=())
 
 
 def _refuse_unnested(small: Record, large: Record) -> None:

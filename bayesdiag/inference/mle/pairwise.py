@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ...core.factory import rebuild
 from ...core.likelihood import PairwiseLikelihood
 from ...core.model import Model
 from ...core.parameters import Parameter
@@ -41,6 +42,7 @@ from .wald import WaldSummary, wald_summary
 def pairwise_likelihood(
     given: Any, seed: int, simulations: int, bootstrap: int, runner: Runner
 ) -> Result:
+    given = within_reach(given)
     model, pairs, tables, captions = given.definition, pairs_of(given), {}, {}
     with threadpool_limits(1):
         objective, start = _objective(model, pairs, model.observed), None
@@ -64,6 +66,18 @@ def pairwise_likelihood(
         diagnostics = {"pairwise_loglik": optimum.value, "converged": bool(optimum.converged)}
         fields = {"settings": settings, "diagnostics": diagnostics, "captions": captions}
         return assemble_result(given, "pairwise", wald, estimates, tables=tables, **fields)
+
+
+def within_reach(given: ModelWithPriors) -> ModelWithPriors:
+    """The model itself, or else the nearest that has a pairwise likelihood, with a warning."""
+    model = given.definition
+    if (instead := model.likelihood.pairwise_instead()) is None:
+        return given
+    simpler = rebuild(given.entry, model.data, model.options | instead[0])
+    simpler.warnings.insert(0, instead[1])
+    names = [p.name for p in model.space.parameters if p.entry not in simpler.space.slices]
+    priors = {n: p for n, p in (given.priors_argument or {}).items() if n not in names}
+    return ModelWithPriors(given.entry, simpler, priors)
 
 
 def pairs_of(given: ModelWithPriors) -> PairwiseLikelihood:

@@ -180,16 +180,13 @@ class Propagation:
         for batch, design, (h_u, joint, follow) in zip(self.batches, designs, parts, strict=True):
             centre = _times(joint, h_u)
             if size:
-                v, of_v = (
-                    v_mean[batch.cells],
-                    v_covariance[batch.cells[..., None], batch.cells[:, None]],
-                )
+                v = v_mean[batch.cells]
+                of_v = v_covariance[batch.cells[..., None], batch.cells[:, None]]
                 centre, cross = np.hstack([centre - _times(follow, v), v]), -follow @ of_v
                 own = joint - cross @ follow.swapaxes(1, 2)
                 joint = np.block([[own, cross], [cross.swapaxes(1, 2), of_v]])
-            moved = (design.reshape(len(design), -1, design.shape[-1]) @ joint).reshape(
-                design.shape
-            )
+            flat = design.reshape(len(design), -1, design.shape[-1])
+            moved = (flat @ joint).reshape(design.shape)
             mean[batch.rows] = np.einsum("bniw,bw->bni", design, centre)
             variance[batch.rows] = np.einsum("bniw,bnjw->bnij", moved, design)
             effects.append((centre, joint, moved))
@@ -258,7 +255,7 @@ class Propagation:
     def _solution(
         self, inputs: Inputs, posterior: Posterior, slopes_in: tuple[str, ...]
     ) -> Solution:
-        """log L = log Integral prod sites x prior + sum_r log(E t_r / E site_r), under the cavities.
+        """log L = log Integral prod sites x prior + sum_r log(E t_r / E site_r), in the cavities.
 
         At the sites' fixed point, their own movement adds nothing to the derivatives.
         """
@@ -288,12 +285,9 @@ class Propagation:
         value, d_shared = float(self.counts @ by_unit), None
         if inputs.shared is not None:
             system = np.eye(len(inputs.shared)) + posterior.quadratic @ inputs.shared
-            a, r = np.hsplit(
-                np.linalg.solve(system, np.c_[posterior.linear, posterior.quadratic]), [1]
-            )
-            value += (
-                float(posterior.linear @ inputs.shared @ a[:, 0] - np.linalg.slogdet(system)[1]) / 2
-            )
+            solved = np.linalg.solve(system, np.c_[posterior.linear, posterior.quadratic])
+            (a, r), log_det = np.hsplit(solved, [1]), np.linalg.slogdet(system)[1]
+            value += float(posterior.linear @ inputs.shared @ a[:, 0] - log_det) / 2
             d_shared = (a @ a.T - r) / 2
         slopes = {"d": 0.0, "nu": 0.0}
         for name in slopes_in:
@@ -306,11 +300,9 @@ class Propagation:
         return Solution(value, by_unit, gradient, posterior)
 
     def moments(self, solution: Solution) -> tuple[Array, Array]:
-        """The posterior mean (R, terms) and covariance (R, terms, terms) of each reading's effects."""
-        mean, covariance = (
-            np.zeros(self._effects.shape),
-            np.zeros((*self._effects.shape, self._effects.shape[1])),
-        )
+        """Of each reading's effects: the mean (R, terms) and covariance (R, terms, terms)."""
+        n, terms = self._effects.shape
+        mean, covariance = np.zeros((n, terms)), np.zeros((n, terms, terms))
         for batch, (centre, joint, _) in zip(self.batches, solution.posterior.effects, strict=True):
             b, n = np.nonzero(batch.rows < len(self.unit))
             rows = batch.rows[b, n]
@@ -345,9 +337,8 @@ class Propagation:
                     f[..., 0] += inputs.mean[rows]
                     f, exact = f.reshape(-1, self.k), np.zeros((len(links), self.k, self.k))
                     log_t = tilted(links, signs, f, exact, inputs.d, inputs.nu)[0].reshape(size, -1)
-                    log_w = log_t.sum(axis=1) + (np.log(np.cosh(x / 5)) + (x**2 - u**2) / 2).sum(
-                        axis=1
-                    )
+                    prior_over_proposal = np.log(np.cosh(x / 5)) + (x**2 - u**2) / 2
+                    log_w = log_t.sum(axis=1) + prior_over_proposal.sum(axis=1)
                     log_w += np.log(np.diag(root)).sum() - solution.by_unit[i]
                     means[i, part] = np.exp(log_w).mean()
         mean = means.mean(axis=1)
@@ -355,6 +346,6 @@ class Propagation:
 
 
 def shared_moments(prior: Array, linear: Array, quadratic: Array) -> tuple[Array, Array]:
-    """The mean and covariance of v, in a form that allows its ``prior`` covariance to be singular."""
+    """The mean and covariance of v, in a form that lets its ``prior`` covariance be singular."""
     covariance = np.linalg.solve(np.eye(len(prior)) + prior @ quadratic, prior)
     return covariance @ linear, covariance

@@ -35,6 +35,8 @@ class Condition:
         Whether each table needs a graph to be compiled.
     structure
         What the fitted model's options were resolved to, for the first table.
+    warning
+        If the method could fit only a simpler model.
     """
 
     scenario: Scenario
@@ -46,6 +48,7 @@ class Condition:
     priors: dict[str, str]
     compiles: bool
     structure: dict[str, Any]
+    warning: str = ""
 
     def key(self, ci_prob: float) -> str:
         fitted = (self.method.engine, self.method.settings, self.config.identity())
@@ -65,6 +68,10 @@ def plan_conditions(
     for scenario, method in product(scenarios, methods):
         config, bayes = method.fitted_config(scenario.config), method.engine == "bayes"
         simulated, model = _example(scenario, config, seed)
+        warning, other = "", model.definition.likelihood.pairwise_instead()
+        if method.engine == "pairwise" and other:
+            config, warning = config.updated(other[0]), f"In the fit {method.name!r}: {other[1]}"
+            simulated, model = _example(scenario, config, seed)
         space, summary = model.definition.space, summary_rows(model.definition)
         rows = _rows(summary, simulated, method.available_rows(model))
         known |= rows
@@ -81,10 +88,8 @@ def plan_conditions(
         graph = signature(model) if bayes else None
         compiles = bool(graph) and graph != signature(_example(scenario, config, seed + 1)[1])
         headlines = [key for key in headlines if key in keys]
-        condition = Condition(
-            scenario, method, config, keys, headlines, blocks, priors, compiles, structure_of(model)
-        )
-        conditions.append(condition)
+        rest = blocks, priors, compiles, structure_of(model), warning
+        conditions.append(Condition(scenario, method, config, keys, headlines, *rest))
     for name in [*(names or []), *targets]:
         if name not in known and (name in targets or name not in known.values()):
             hint = f"{suggestion(name, known)} The rows are {listed(known, 30)}."

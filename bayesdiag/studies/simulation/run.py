@@ -186,6 +186,7 @@ def simulation_study(
     tables = tables_of(conditions, results, targets)
     resumed, version_warnings = checkpoints.remarks(journal, len(tasks))
     resumed = checkpoints.former_notes(former | formerly_fitted) + resumed
+    simplified = list(dict.fromkeys(c.warning for c in conditions if c.warning))
     head = (
         f"Seed {seed}; {100 * ci_prob:g}% intervals. Monte Carlo standard errors are in brackets. "
         "Coverage and power are shares of all replicates, whether their fits failed or not."
@@ -194,7 +195,7 @@ def simulation_study(
         f"Simulation study of {grid[0].config.name}",
         findings_of(tables["summary"], ci_prob),
         [*_describe(conditions, replicates), head, *resumed],
-        warnings_of(tables) + version_warnings,
+        simplified + warnings_of(tables) + version_warnings,
         {"seed": seed, "replicates": replicates, "ci_prob": ci_prob, "targets": targets},
         tables,
         list(dict.fromkeys(key for condition in conditions for key in condition.headlines)),

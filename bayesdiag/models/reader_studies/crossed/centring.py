@@ -53,25 +53,18 @@ def centred(
         b = np.linalg.solve(joint[:, above][..., above], joint[:, above, t, None])[..., 0]
         v = joint[:, t, t] - (b * joint[:, above, t]).sum(axis=1)
         a, s = mean[at, t] - (b * mean[at][:, above]).sum(axis=1), spreads[structure.kinds[at], t]
-        parents, pulls = (
-            np.zeros((len(at), len(groups)), np.int64),
-            np.zeros((len(at), len(groups))),
-        )
+        pulls = np.zeros((len(at), len(groups)))
+        parents = np.zeros(pulls.shape, np.int64)
         for i, p in enumerate(above):
             parents[:, i] = firsts[p] + groups[p][at]
-            pulls[:, i] = b[:, i] / (
-                v * s * spreads[structure.kinds[examples[p]], p][groups[p][at]]
-            )
-        places, spread = (
-            first + firsts[t] + np.arange(len(at)),
-            classes * order.index(t) + structure.kinds[at],
-        )
+            of_parent = spreads[structure.kinds[examples[p]], p][groups[p][at]]
+            pulls[:, i] = b[:, i] / (v * s * of_parent)
+        places = first + firsts[t] + np.arange(len(at))
+        spread = classes * order.index(t) + structure.kinds[at]
         terms.append((places, spread, a / (v * s), np.maximum(1 / v - 1, 0) / s**2, parents, pulls))
     latents = Latents(*map(np.concatenate, zip(*terms, strict=True)))
     used = latents.pulls.any(axis=0)
     latents = latents._replace(parents=latents.parents[:, used], pulls=latents.pulls[:, used])
-    in_order = (
-        np.concatenate([factors[t] for t in order]),
-        np.repeat(np.array(powers)[order], classes),
-    )
-    return partly_centred(density, ranges, *in_order, limit, latents)
+    in_order = np.concatenate([factors[t] for t in order])
+    exponents = np.repeat(np.array(powers)[order], classes)
+    return partly_centred(density, ranges, in_order, exponents, limit, latents)

@@ -5,8 +5,8 @@ With standard normal effects z_i of the subject and v_ij of its site, reader k's
     eta_ijk = x'beta + sd_subject z_i + reader_effect_k + sd_site v_ij
     y_ijk ~ Bernoulli(F(eta_ijk))
 
-Each interaction adds its own standard deviation times a standard normal effect. The subject's effects
-are multiplied by sd_subject_ratio among the diseased, and by standalone_loading for an algorithm.
+Each interaction adds its own standard deviation times a standard normal effect. The subject's are
+multiplied by sd_subject_ratio among the diseased, and by standalone_loading for an algorithm.
 
 A Gaussian copula takes the place of sd_site. The normal score of each residual is then a part
 c_ijk that the site's effects give it, plus an independent normal part of variance d, so that::
@@ -46,8 +46,8 @@ def reading(
 ) -> Any:
     """Whether each reading is positive.
 
-    ``members`` is the size of an unstructured copula, and ``own`` names the interactions of subjects
-    and sites, each of which has a component for every level.
+    ``members`` is the size of an unstructured copula, and ``own`` names the interactions of
+    subjects and sites, each of which has a component for every level.
     """
     import pymc as pm
     import pytensor.tensor as pt

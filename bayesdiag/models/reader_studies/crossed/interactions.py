@@ -91,7 +91,9 @@ class Interactions:
         self.shared: list[Interaction] = []
         self.multipliers: list[str] = []
         self.left_out: dict[str, str] = {}
-        if (asked := asked_for(options)) is False:
+        asked = asked_for(options)
+        self.is_thesis = asked is False
+        if self.is_thesis:
             return
         candidates, multipliers = self._candidates(asked, by_site), self._multipliers()
         if isinstance(asked, list):
@@ -140,11 +142,8 @@ class Interactions:
         return sentences
 
     def _candidates(self, asked: bool | list[str], by_site: bool) -> list[Interaction]:
-        readings, reader, factors = (
-            self._readings,
-            self._options["reader"],
-            factors_of(self._readings),
-        )
+        readings, reader = self._readings, self._options["reader"]
+        factors = factors_of(readings)
         if isinstance(asked, list):
             factors |= self._named_columns(asked, factors)
         factors.pop(reader, None)
@@ -194,10 +193,8 @@ class Interactions:
             if all(np.bincount(subjects).max() > 1 for subjects in among):
                 names.append(RATIO)
         # With one reading by the readers, only the product of their spread and its own would show.
-        if (
-            readings.standalone.any()
-            and np.bincount(readings.subject.codes[self._humans]).max() > 1
-        ):
+        repeated = np.bincount(readings.subject.codes[self._humans]).max() > 1
+        if readings.standalone.any() and repeated:
             names.append(LOADING)
         return names
 
@@ -250,9 +247,9 @@ def _named_apart(candidates: list[Interaction]) -> list[Interaction]:
 def _is_separable(groups: list[Array]) -> bool:
     """Whether the last grouping's variance can be told from those of the others.
 
-    Each grouping adds its variance times a matrix K to the covariance, where K is 1 for two readings
-    of one group. So the last K must not be a combination of the others. Their inner products count
-    the pairs that share both groups, which needs no matrix of all pairs.
+    Each grouping adds its variance times a matrix K to the covariance, where K is 1 for two
+    readings of one group. So the last K must not be a combination of the others. Their inner
+    products count the pairs that share both groups, which needs no matrix of all pairs.
     """
     gram = np.array([[(np.bincount(distinct(a, b)[0]) ** 2).sum() for a in groups] for b in groups])
     gram = gram / np.sqrt(np.outer(np.diag(gram), np.diag(gram).astype(float)))

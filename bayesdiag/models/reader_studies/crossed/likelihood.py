@@ -9,7 +9,7 @@ each site j. The kernel computes the first integral, and ``marginal_loglik`` the
 
 from collections.abc import Iterator
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from ....core.likelihood import Likelihood, LogLik, LooUnits, SamplingDensity
 from ....data.grouping import Sets, distinct, distinct_sets
 from ....data.readings import Readings
+from ....errors import listed
 from ....numerics import links
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.quadrature import effects, rules
@@ -198,6 +199,15 @@ class CrossedLikelihood(Likelihood):
     def pairwise(self) -> CrossedPairwise:
         """Of the thesis's model alone."""
         return CrossedPairwise(self.readings, self.space)
+
+    def pairwise_instead(self) -> tuple[dict[str, Any], str] | None:
+        if not (names := self.structure.added.names):
+            return None
+        return {"interactions": False}, (
+            "Pairwise likelihood does not take the interactions, so this is the thesis's model, "
+            f"without {listed(names, 10)}. Its intervals may be far too narrow, above all for "
+            "differences. Use bd.sample or bd.mle, or say interactions=False if you mean this."
+        )
 
     def estimated_seconds(self) -> float:
         return 1e-9 * self.marginal_cost(1)

@@ -110,9 +110,8 @@ class Measures:
     def _reader_rate(self, rows: Rows, reader: int, params: Params, sds: Components) -> Array:
         """An interaction that the reader lacks, or that params lack, is averaged over."""
         structure, truth = self.structure, rows.truth
-        main = params["reader_effect"][
-            :, truth * (structure.classes - 1) * structure.readers + reader
-        ]
+        first = truth * (structure.classes - 1) * structure.readers
+        main = params["reader_effect"][:, first + reader]
 
         def rate(eta: Array, kind: int) -> Array:
             (code, link), effect, variance = divmod(kind, N_LINKS), main, sds.of_subject(truth)
@@ -161,38 +160,28 @@ class Measures:
         if "nu" not in self.space.fixed or self.structure.nu > 2:
             for name, kind, pairs, lower in self._kinds():
                 by_truth = [
-                    _mean(
-                        {links: _latent_correlation(sds, kind, truth, links) for links in pairs},
-                        pairs,
-                    )
+                    _mean({k: _latent_correlation(sds, kind, truth, k) for k in pairs}, pairs)
                     for truth in (0, 1)
                 ]
                 for label, weights in self._classes().items():
                     yield correlation(f"latent_corr_{name}", label, weights @ by_truth, lower)
                 if name == "same_site" and self.has_kappa:
-                    # Nelson and Edwards (2008): the kappa of two readers who each call half positive.
+                    # Nelson and Edwards (2008): the kappa of readers who each call half positive.
                     kappa = [correlation("kappa", None, 2 / np.pi * np.arcsin(by_truth[0]), lower)]
         for name, kind, pairs, lower in self._kinds():
             for truth, row in reversed(list(enumerate(self.mean_rows))):
                 label = CLASSES[truth] if len(self.mean_rows) == 2 else None
-                values = {
-                    links: _phi_coefficient(beta @ row, sds, kind, truth, links) for links in pairs
-                }
-                yield correlation(
-                    f"corr_{name}", label, np.maximum(_mean(values, pairs), lower), lower
-                )
+                values = {k: _phi_coefficient(beta @ row, sds, kind, truth, k) for k in pairs}
+                mean = np.maximum(_mean(values, pairs), lower)
+                yield correlation(f"corr_{name}", label, mean, lower)
         yield from kappa
 
     def _kinds(self) -> Iterator[tuple[str, PairKind, Counter[Links], float]]:
         """For each kind of pair: its name, the pairs of links that meet, and its lower bound."""
         for name, kind in self.kinds.items():
             pairs = self.links_within if kind.reader else self.links_between
-            yield (
-                name,
-                kind,
-                pairs,
-                -1.0 if kind.site and self.structure.join == UNSTRUCTURED else 0.0,
-            )
+            lower = -1.0 if kind.site and self.structure.join == UNSTRUCTURED else 0.0
+            yield name, kind, pairs, lower
 
 
 def _mean(values: dict[Links, Array], counts: Counter[Links]) -> Array:

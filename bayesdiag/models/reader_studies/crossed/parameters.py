@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -80,8 +80,8 @@ class CrossedSpace(ParameterSpace):
     The parameters that interactions add come last. Params may leave them out, and they then have
     the values in ``neutral``, which give the thesis's model.
 
-    ``spreads`` has the shape (classes, terms, 3), for the kernels' classes, and the subject's effect
-    and then its interactions. It holds the positions in theta of three factors, or -1 for none.
+    ``spreads`` has the shape (classes, terms, 3), for the kernels' classes, and the subject's
+    effect and then its interactions. It holds the places in theta of three factors, or -1 for none.
     """
 
     def __init__(
@@ -180,6 +180,19 @@ class CrossedIdentification(ReadingsIdentification):
             return {}
         multipliers = self.space.structure.added.multipliers
         return dict.fromkeys(multipliers, "the subjects' effects that it multiplies are all 0")
+
+    def options_for_null(self, smaller: Self) -> dict[str, Any]:
+        null = smaller.space.structure
+        if null.added.is_thesis:
+            return {}
+        lacking = [
+            each.name
+            for each in self.space.structure.added.effects
+            if each.factor not in (None, *smaller.readings.design.levels)
+            and each.name not in null.added.names
+            and (null.readers or each.owner != "reader")
+        ]
+        return {"interactions": null.added.names + lacking} if lacking else {}
 
 
 def _parameters(structure: Structure, beta: Parameter, scale: float) -> list[Parameter]:

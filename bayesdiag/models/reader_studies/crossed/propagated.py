@@ -1,9 +1,10 @@
 """The likelihood where subjects have interactions, and so too many effects each for quadrature.
 
-NUTS and cloning sample those effects, and are exact. For the integral there are two levels::
+NUTS and cloning sample those effects, and are exact. For the integral there are three levels::
 
     level 0   expectation propagation, over the effects of subjects and readers at once
-    level 1   the same, plus its error as importance sampling finds it
+    level 1   the same, plus the trend of its error, as importance sampling finds it
+    level 2   the same, with that error's size from many more points
 """
 
 from collections.abc import Callable
@@ -14,7 +15,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ....core.graph.python_kernel import PythonKernel
-from ....core.likelihood import LogLik, LooUnits, SamplingDensity
+from ....core.likelihood import TOLERABLE, LogLik, LooUnits, SamplingDensity
 from ....data.grouping import distinct, distinct_sets
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.links import PROBIT
@@ -25,6 +26,7 @@ from ....numerics.types import Array
 from .centring import centred
 from .kernel import EFFECT, EXCHANGEABLE, INDEPENDENT, SITE_EFFECT, UNSTRUCTURED
 from .likelihood import CrossedLikelihood
+from .trend import Trend
 
 # The readings that importance sampling evaluates, over all subjects: for a slope, and for a value.
 _COARSE, _FINE = 1e6, 1.6e7
@@ -33,7 +35,7 @@ _COARSE, _FINE = 1e6, 1.6e7
 class PropagatedLikelihood(CrossedLikelihood):
     """Subjects with equal data are one unit. ``chosen`` has the readings of one of each."""
 
-    n_levels = 2
+    n_levels = 3
 
     @cached_property
     def _units(self) -> tuple[Array, Array, Array]:
@@ -48,7 +50,7 @@ class PropagatedLikelihood(CrossedLikelihood):
 
     @cached_property
     def _shared(self) -> tuple[Array, Array]:
-        """The distinct sums of readers' effects: each chosen reading's, and which effects they sum."""
+        """The distinct sums of readers' effects: each chosen reading's, and each one's terms."""
         effects = self.structure.cells[self.structure.cell[self._units[1]], EFFECT:]
         cell, example = distinct(*effects.T)
         member = np.zeros((len(example), self.n_effects + 1))
@@ -86,7 +88,7 @@ class PropagatedLikelihood(CrossedLikelihood):
         )
 
     def _scalars(self, theta: Array) -> Array:
-        """0, the spreads and the site's loadings; then the variance d that a copula leaves, and nu."""
+        """0, the spreads and the site's loadings; then the variance d that a copula leaves; nu."""
         space, structure = self.space, self.structure
         params, site, d = space.params(theta[None]), np.zeros(0), 1.0
         if structure.join == SITE_EFFECT:
@@ -119,13 +121,10 @@ class PropagatedLikelihood(CrossedLikelihood):
         gradient, d_scalars = np.zeros(len(x)), np.append(slopes.values, [slopes.d, slopes.nu])
         gradient[:betas] = slopes.mean @ self._matrix
         for i, move in enumerate(np.diag(1e-6 * np.maximum(x[:size], 1e-6))[betas:], betas):
-            above, below = (
-                x[:size] + move,
-                np.where(move > 0, np.maximum(x[:size] - move, 0), x[:size]),
-            )
-            gradient[i] = (
-                d_scalars @ (self._scalars(above) - self._scalars(below)) / (above - below)[i]
-            )
+            above, below = x[:size] + move, x[:size] - move
+            below[i] = max(below[i], 0.0)
+            rise = self._scalars(above) - self._scalars(below)
+            gradient[i] = d_scalars @ rise / (above[i] - below[i])
         if self.space.effects is not None:
             scales = self.space.effects.scales
             if slopes.shared is None:
@@ -176,36 +175,50 @@ class PropagatedLikelihood(CrossedLikelihood):
         return centred(density, first + self.n_effects, ranges, self.readings, space, moments)
 
     def marginal_loglik(self, level: int) -> LogLik:
-        propagated, slopes = self._propagated(), []
+        """The error changes so slowly that a search measures it only where that search begins."""
+        propagated, measured = self._propagated(), []
 
         def evaluate(theta: Array) -> Evaluation:
             value, gradient = propagated(theta)
             if level == 0 or not np.isfinite(value):
                 return Evaluation(value, gradient)
-            # The error changes so slowly that one search needs its slope only once.
-            if not slopes:
-                slopes.append(self._slope_of_error(theta))
-            error, variance = self._error(theta)
-            return Evaluation(value + error, gradient + slopes[0] * self._stretch(theta), variance)
+            if not measured:
+                error = self._error(theta, _FINE if level == 2 else _COARSE)
+                measured.append((*error, Trend(self.space, theta, self._coarse_error)))
+            error, variance, trend = measured[0]
+            change, slope = trend(theta)
+            return Evaluation(value + error + change, gradient + slope, variance)
 
         return evaluate
 
+    def _coarse_error(self, theta: Array) -> float:
+        return self._error(theta, _COARSE)[0]
+
     def _refined(self, theta: Array, tolerance: float, level: int) -> tuple[int, float, float]:
         value = self._propagated()(theta)[0]
-        error, variance = self._error(theta) if np.isfinite(value) else (np.nan, 0.0)
-        return 1, value + error, 3 * float(np.sqrt(variance))
+        budget = _FINE if tolerance <= TOLERABLE else _COARSE
+        error, variance = self._error(theta, budget) if np.isfinite(value) else (np.nan, 0.0)
+        return 2, value + error, 3 * float(np.sqrt(variance))
 
     def _points(self, budget: float) -> Array:
         """For each unit, a power of two. One that stands for many subjects needs more."""
         unit, chosen, _ = self._units
         need = np.bincount(unit) ** (2 / 3)
         each = budget * need / need[unit[self.readings.subject.codes[chosen]]].sum()
-        each /= np.sqrt(self._link_cost() / 6) * (
-            1 if (self.structure.links == PROBIT).all() else 4
-        )
+        if (self.structure.links != PROBIT).any():
+            each /= 4 * np.sqrt(self._link_cost() / 6)
         return 2 ** np.clip(np.round(np.log2(each)), 6, 16)
 
-    def _error(self, theta: Array, budget: float = _FINE) -> tuple[float, float]:
+    @cached_property
+    def _errors(self) -> dict[tuple[bytes, float], tuple[float, float]]:
+        return {}
+
+    def _error(self, theta: Array, budget: float) -> tuple[float, float]:
+        if (key := (theta.tobytes(), budget)) not in self._errors:
+            self._errors[key] = self._sampled_error(theta, budget)
+        return self._errors[key]
+
+    def _sampled_error(self, theta: Array, budget: float) -> tuple[float, float]:
         """The exact log L less the propagated one, and the Monte Carlo variance of that.
 
         One part is that of the subjects' integrals, with the readers' effects v at their posterior
@@ -223,25 +236,14 @@ class PropagatedLikelihood(CrossedLikelihood):
             inputs = replace(inputs, mean=inputs.mean + centre[cell], shared=None)
         if prior is not None and budget == _FINE:
             values, vectors = linalg.eigh(covariance)
-            moves = (
-                rules.sobol(len(centre), 128).points
-                * np.sqrt(np.abs(values))[::-1]
-                @ vectors.T[::-1]
-            )
+            # Sobol's first coordinates are the evenest, so they take the widest axes.
+            root = (vectors * np.sqrt(np.abs(values))).T[::-1]
+            moves = rules.sobol(len(centre), 128).points @ root
             given = [propagation.solve(replace(inputs, mean=inputs.mean + v[cell])) for v in moves]
-            v, log_det = (
-                centre + moves,
-                np.linalg.slogdet(np.eye(len(prior)) + prior @ quadratic)[1],
-            )
-            normal = (
-                joint.value
-                - (linear @ centre - log_det) / 2
-                + v @ linear
-                - (v @ quadratic * v).sum(axis=1) / 2
-            )
-            log_ratios = (
-                np.array([np.nan if each is None else each.value for each in given]) - normal
-            )
+            log_det = np.linalg.slogdet(np.eye(len(prior)) + prior @ quadratic)[1]
+            v, constant = centre + moves, joint.value - (linear @ centre - log_det) / 2
+            normal = constant + v @ linear - (v @ quadratic * v).sum(axis=1) / 2
+            log_ratios = [np.nan if each is None else each.value for each in given] - normal
             error = float(special.logsumexp(log_ratios, b=1 / len(v)))
             parts = np.exp(log_ratios - error).reshape(rules.REPLICATES, -1).mean(axis=1)
             variance = float(parts.var(ddof=1)) / rules.REPLICATES
@@ -249,31 +251,6 @@ class PropagatedLikelihood(CrossedLikelihood):
             return np.nan, np.nan
         errors, variances = propagation.correction(inputs, solution, self._points(budget))
         return error + propagation.counts @ errors, variance + propagation.counts**2 @ variances
-
-    def _stretch(self, theta: Array) -> Array:
-        """The derivative in theta of the coordinates in which the error is smooth: sd^2 for an sd."""
-        is_sd = np.concatenate(
-            [[p.search_transform == "variance"] * p.size for p in self.space.parameters]
-        )
-        return np.where(is_sd, 2 * theta, 1.0)
-
-    def _slope_of_error(self, theta: Array) -> Array:
-        """In those coordinates, by steps that are long enough to rise above the sampling error."""
-        space, here = self.space, self._error(theta, _COARSE)[0]
-        betas, moves = space["beta"].size, np.zeros((space.size, space.size))
-        moves[:betas, :betas] = 0.1 * space["beta"].scale.T
-        changes = moves.copy()
-        owners = [p for p in space.parameters for _ in range(p.size)]
-        for i, p in enumerate(owners[betas:], betas):
-            if p.search_transform == "variance":
-                changes[i, i] = 0.1 * (p.scale**2 + theta[i] ** 2)
-                moves[i, i] = np.sqrt(theta[i] ** 2 + changes[i, i]) - theta[i]
-            elif p.role == "correlation":
-                moves[i, i] = changes[i, i] = 0.05 if theta[i] < 0.5 else -0.1 * (1 - theta[i])
-            else:
-                moves[i, i] = changes[i, i] = 0.1 * (1 + theta[i])
-        rises = [self._error(theta + move, _COARSE)[0] - here for move in moves]
-        return np.linalg.solve(changes, np.nan_to_num(rises))
 
     def estimated_seconds(self) -> float:
         """Of a dozen sweeps."""
@@ -288,10 +265,8 @@ class PropagatedLikelihood(CrossedLikelihood):
                 solution = propagation.solve(inputs)
                 rows.append(np.nan * propagation.counts if solution is None else solution.by_unit)
                 if level and solution is not None:
-                    rows[-1] = (
-                        rows[-1]
-                        + propagation.correction(inputs, solution, self._points(_COARSE))[0]
-                    )
+                    error = propagation.correction(inputs, solution, self._points(_COARSE))[0]
+                    rows[-1] = rows[-1] + error
             return np.array(rows)
 
         return LooUnits(subject.names, subject.codes, self._units[0], log_likelihood)

@@ -58,6 +58,7 @@ def report_text(model: CrossedModel, keys: Collection[str]) -> ReportText:
     methods = (
         f"Readings were analysed with a binary mixed model with {effects} random effects for {who} "
         f"(Jaman 2019), a {links} link and the formula {formula}.{added}"
-        f"{_JOINS.get(structure.join, '')}{by_truth} The reported rates are averaged over the random effects."
+        f"{_JOINS.get(structure.join, '')}{by_truth} The reported rates are averaged over the "
+        "random effects."
     )
     return ReportText(reading_answers(model, keys, lead, alike), methods, _REFERENCES)
