@@ -1,0 +1,99 @@
+"""Warn of studies with several rows, and say how to select, split or model those rows."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...errors import listed
+from ...numerics.types import Array
+from .. import columns
+from ..columns import Labels
+from ..grouping import distinct
+from . import headers
+from .identity import codes, words
+
+
+def repeated(key: Array) -> Array:
+    return np.bincount(key)[key] > 1
+
+
+def telling_apart(table: pd.DataFrame, key: Array, preferred: Collection[object]) -> list[object]:
+    """The fewest and likeliest of the columns that separate the rows of each ``key``."""
+    coded = {name: codes(table[name]) for name in table.columns}
+    arms = headers.named(table, headers.ARM)
+
+    def parts(names: Sequence[object]) -> int:
+        return len(distinct(key, *(coded[name] for name in names))[1])
+
+    def unlikeliness(name: object) -> tuple[bool, bool, bool, int]:
+        quality = bool(headers.DESCRIPTIVE.fullmatch(str(name)))
+        # A test's number says the same as its name, less clearly.
+        number = pd.api.types.is_numeric_dtype(table[name])
+        return name not in preferred, name not in arms, quality, 2 * coded[name].max() + number
+
+    chosen: list[object] = []
+    for name in sorted(coded, key=unlikeliness):
+        if parts([*chosen, name]) > parts(chosen):
+            chosen.append(name)
+    for name in chosen[::-1]:
+        if parts(rest := [other for other in chosen if other != name]) == parts(chosen):
+            chosen = rest
+    return chosen
+
+
+def warning(
+    table: pd.DataFrame, study: Labels, key: Array, apart: Sequence[object], linked: Sequence[str]
+) -> str:
+    """What is wrong. Rows with one ``key`` are repeats that the model does not link."""
+    again = repeated(key)
+    names = [study.names[code] for code in np.unique(study.codes[again])]
+    text = f"{len(names):,} of the {len(study):,} studies {'have' if names[1:] else 'has'} "
+    text += f"several rows{f' for one {listed(linked)}' if linked else ''} ({listed(names, 3)})"
+    if apart:
+        text += f", told apart by column{'s' if apart[1:] else ''} {listed(apart)}. "
+    if linked or not apart:
+        text += f"{'They are ' if apart else ', in '}{columns.rows(table, again)}. "
+    return text + (
+        f"These rows are fitted as {'separate samples' if linked else 'independent studies'}, so "
+        "the same people may count more than once, and the intervals may be too narrow."
+    )
+
+
+def remedy(table: pd.DataFrame, apart: Sequence[object], formula: str | None) -> str:
+    """``formula`` would model the rows, and is None if no formula can."""
+    if not apart:
+        return (
+            "Keep one row for each study, or add a column that says what each row is. If they are "
+            "different studies, give them different names or years."
+        )
+    flag = str(apart[0]) if str(apart[0]).isidentifier() else f'"{apart[0]}"'
+    ways = [f'Select one row of each study (--where "{_condition(table, apart)}")']
+    ways.append(f"split the analysis (--by {flag})")
+    if formula:
+        ways.append(f"model the rows with the formula {formula!r}")
+    return f"{', '.join(ways[:-1])}, or {ways[-1]}. If they are different studies, rename them."
+
+
+def formula_with(formula: str, table: pd.DataFrame, added: Sequence[object]) -> str:
+    terms = [formula.partition("~")[2].strip()]
+    for name in added:
+        numeric = pd.api.types.is_numeric_dtype(table[name])
+        terms.append(f"C({_quoted(name)})" if numeric else _quoted(name))
+    return "~ " + " + ".join(term for term in terms if term != "1")
+
+
+def _quoted(name: object) -> str:
+    return str(name) if str(name).isidentifier() else f"`{name}`"
+
+
+def _condition(table: pd.DataFrame, apart: Sequence[object]) -> str:
+    """A condition that keeps the commonest kind of row."""
+    kinds = Counter(zip(*(words(table[name]) for name in apart), strict=True))
+    commonest = max(kinds, key=lambda kind: (all(kind), kinds[kind]))
+    tests = []
+    for name, word in zip(apart, commonest, strict=True):
+        numeric = word and table[name].dtype.kind in "iuf"
+        tests.append(f"{_quoted(name)} == {word if numeric else repr(word)}")
+    return " and ".join(tests)

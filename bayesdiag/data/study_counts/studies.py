@@ -1,0 +1,292 @@
+"""A review's table, read and checked."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError, check_choice, listed
+from ...numerics.types import Array
+from .. import columns
+from ..formula.design_matrix import Design
+from ..formula.parser import Formula, mentioned, parse
+from ..grouping import distinct, varies_within
+from ..names import Table
+from . import headers, identity, recurring, totals
+from . import incomplete as unreported
+from .cells import Cells
+from .headers import GROUPS, ONE_TEST, RATES
+
+
+class Studies:
+    """The rows of a review's table that have subjects.
+
+    Parameters
+    ----------
+    incomplete : str
+        Whether to refuse or to skip counts and covariates that a study did not report.
+    linked : bool
+        Whether the model lets a study's rows share effects across the ``recurring`` factors.
+    columns : dict, optional
+        The column of each count that is not found by its name.
+
+    Attributes
+    ----------
+    counts : array
+        The axes are row, group and cell.
+    labels : list
+        A different name for each row.
+    study : Labels
+        Each row's study, coded in the order of the studies' first rows.
+    recurring : list
+        The formula's factors of which some study has several levels.
+    groups : tuple
+        Those of ``GROUPS`` in which some study has subjects.
+    table, present, used
+        The whole table, which of its rows are kept, and the columns that rebuild this object.
+    """
+
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        cells: tuple[str, ...],
+        study: str | None,
+        formula: str = "~ 1",
+        incomplete: str = "refuse",
+        linked: bool = False,
+        columns: Mapping[str, str] | None = None,
+    ) -> None:
+        check_choice("incomplete", incomplete, ["refuse", "skip"])
+        table = Table(data)
+        self._cells = Cells(table, cells, columns)
+        self.table, self.cells = table.claim_all([study, *mentioned(formula)]), cells
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        with table.explained():
+            self._read(study, formula, incomplete == "skip", linked)
+        self.notes += table.notes
+
+    def _read(self, study: str | None, formula: str, skip: bool, linked: bool) -> None:
+        naming = identity.by_header(self.table, study, mentioned(formula))
+        read = self._cells.read(self.table, _located(self.table, naming).index, skip)
+        self.table, self.columns, self._reported = read.table, read.columns, read.reported
+        self._stale = read.rates
+        self.notes += read.notes
+        self.warnings += read.warnings
+        parsed = self._parse(formula)
+        about = self.table.drop(columns=[*self.columns, *read.sources])
+        sizes = read.counts.sum(axis=2)
+        if not naming.columns:
+            naming = identity.by_content(about, sizes, parsed.variables)
+        located = self._keep_rows(_located(self.table, naming), parsed, sizes, skip)
+        names = np.array(naming.names(self.table), object)[self.present].tolist()
+        if len(names) < 2:
+            raise DataError(
+                f"A meta-analysis needs at least two studies, but the table has {len(names)} with "
+                "subjects. For one study, report its own proportions with binomial intervals."
+            )
+        self.counts = read.counts[self.present]
+        flat, about = self.counts.reshape(len(names), -1), located[about.columns]
+        self.warnings += totals.check_totals(located, names, flat, naming.basis == "usual")
+        self.labels = columns.numbered(names)
+        self.study, telling = identity.identify(about, naming, names, sizes[self.present])
+        self._check_groups()
+        self.design = self._design(located, parsed, skip)
+        self.matrix = self.design.matrix[self.design.row]
+        factors = self.design.factors()
+        self.recurring = [
+            name for name in factors if varies_within(self.study.codes, factors[name].codes).any()
+        ]
+        arms = (factors[name].codes for name in self.recurring)
+        self.warnings += totals.copies(located, distinct(self.study.codes, *arms)[0], flat)
+        self._check_naming(about, naming, names)
+        self._check_recurring(located, [c for c in telling if c not in naming.columns], linked)
+        self._describe()
+        wanted = [*naming.columns, *telling, *self.columns, *parsed.variables]
+        shown = (headers.CODED, headers.DESCRIPTIVE)
+        self.used = [
+            c for c in self.table if c in wanted or any(p.fullmatch(str(c)) for p in shown)
+        ]
+
+    def people(self, rows: Array | None = None) -> tuple[int, int, int]:
+        """The numbers of studies, diseased and other subjects in all rows, or in those marked.
+
+        A study counts once, by its largest group of each kind, since its rows may share subjects.
+        """
+        sizes = pd.DataFrame(self.counts.sum(axis=2), self.study.codes)
+        largest = (sizes if rows is None else sizes[rows]).groupby(level=0).max()
+        return len(largest), int(largest[0].sum()), int(largest[1].sum())
+
+    def with_counts(self, counts: Array) -> pd.DataFrame:
+        """The table with other counts. What was not reported stays so."""
+        stale = [name for name in self._stale if name not in self.used]
+        table = self.table.drop(columns=stale)
+        whole = np.zeros((len(table), *self.counts.shape[1:]), np.int64)
+        whole[self.present] = counts.reshape(self.counts.shape)
+        if not self._reported.all():
+            whole = np.where(self._reported[..., None], whole, np.nan)
+        for name, values in zip(self.columns, whole.reshape(len(table), -1).T, strict=True):
+            table[name] = values
+        return table
+
+    def _parse(self, formula: str) -> Formula:
+        parsed = parse(formula, list(self.table.columns), one_sided=True)
+        if counted := [name for name in parsed.variables if name in self.columns]:
+            raise DataError(f"The formula uses the counts {listed(counted)}. Remove them from it.")
+        coded = {name for name in parsed.variables if headers.CODED.fullmatch(name)}
+        return replace(parsed, categorical=parsed.categorical | coded)
+
+    def _keep_rows(
+        self, located: pd.DataFrame, formula: Formula, sizes: Array, skip: bool
+    ) -> pd.DataFrame:
+        """Set aside the rows with no subjects and, if asked, those with no covariate."""
+        lacking = {"the counts": ~self._reported.all(axis=1) & (sizes.sum(axis=1) == 0)}
+        for name in formula.variables if skip else ():
+            cells = columns.column(located, name, "the formula")
+            values, missing = unreported.covariate(cells, name in formula.categorical)
+            located[name], lacking[f"column {name!r}"] = values.array, missing
+        aside = np.any(list(lacking.values()), axis=0)
+        for what, rows in lacking.items():
+            if rows.any():
+                where = listed(located.index[rows], len(rows), quote=False)
+                self.notes.append(
+                    f"For want of {what}, {rows.sum():,} of the {len(rows):,} rows "
+                    f"{'are' if rows.sum() > 1 else 'is'} set aside, and not counted: {where}."
+                )
+        if (empty := (sizes.sum(axis=1) == 0) & ~aside).any():
+            self.warnings.append(
+                f"Every count is 0 in {columns.rows(located, empty)}. A study with no "
+                "subjects is set aside, and not counted. Correct it, or remove it."
+            )
+        self.present = ~(aside | empty)
+        return located[self.present]
+
+    def _check_groups(self) -> None:
+        held = self.counts.sum(axis=2).T > 0
+        self.groups = tuple(group for group, rows in zip(GROUPS, held, strict=True) if rows.any())
+        for group, rate, rows in zip(GROUPS, RATES[::-1], held, strict=True):
+            lacking = [label for label, has in zip(self.labels, rows, strict=True) if not has]
+            if not rows.any():
+                self.notes.append(f"No study has {group} subjects, so only {rate} is estimated.")
+            elif rows.sum() < 2:
+                raise DataError(
+                    f"At least two studies must have {group} subjects, but {listed(lacking)} "
+                    f"have none. Check the counts, add studies, or for {rate} alone set the other "
+                    "counts to 0."
+                )
+            elif lacking:
+                self.notes.append(
+                    f"With no {group} subjects, these studies inform {rate} only: "
+                    f"{listed(lacking)}."
+                )
+
+    def _design(self, located: pd.DataFrame, formula: Formula, skip: bool) -> Design:
+        try:
+            design = Design(formula, located)
+        except DataError as error:
+            for name in () if skip else formula.variables:
+                cells = columns.column(located, name, "the formula")
+                if repr(name) in str(error) and unreported.covariate(cells, True)[1].any():
+                    raise DataError(f"{error} {unreported.REMEDY}") from None
+            raise
+        for name, levels in design.factors().items():
+            self.warnings += columns.lookalikes(name, levels)
+        matrix, terms = design.matrix[design.row], len(design.terms)
+        matrix = matrix / np.linalg.norm(matrix, axis=0)
+        informing = [self.counts[:, GROUPS.index(group)].sum(axis=1) > 0 for group in self.groups]
+        for group, rows in zip(self.groups, informing, strict=True):
+            if rows.sum() <= terms:
+                raise DataError(
+                    f"The formula {formula.source!r} has {terms} terms for {rows.sum()} studies "
+                    f"with {group} subjects: too many terms to estimate. Remove some from it."
+                )
+            if np.linalg.matrix_rank(matrix[rows], 1e-8) < terms:
+                raise DataError(
+                    f"A term of {formula.source!r} rests only on studies with no {group} subjects, "
+                    f"in {columns.rows(located, ~rows)}. Merge its category, or remove it."
+                )
+        fewest = min(self.people(rows)[0] for rows in informing)
+        if min(fewest - 1, min(map(np.sum, informing)) - terms) < 4:
+            self.warnings.append(
+                f"{fewest} studies{f' and {terms} terms' if terms > 1 else ''} say little about "
+                "the variation between studies. In a posterior the prior decides the "
+                "heterogeneity, and with it the width of the intervals: try others with priors=. "
+                "Maximum likelihood tends to put it too low, and its intervals too narrow."
+            )
+        return design
+
+    def _check_naming(self, about: pd.DataFrame, naming: identity.Naming, names: list[str]) -> None:
+        if not naming.columns:
+            if not all(map(pd.api.types.is_numeric_dtype, about.dtypes)):
+                self.notes.append(
+                    "Studies are numbered by row. If a column names them, give study=."
+                )
+            return
+        if naming.basis != "usual":
+            said = self.warnings if naming.basis == "layout" else self.notes
+            said.append(
+                f"Column {naming.columns[0]!r} is taken to name the studies. To confirm it, or to "
+                "choose another, give study=."
+            )
+        # Many sheets name a study only in the first of its rows.
+        blank = identity.codes(about[naming.columns[0]]) < 0
+        sizes = self.counts.sum(axis=2)
+        continued = np.append(False, (sizes[1:] == sizes[:-1]).all(axis=1))
+        if blank.sum() > 1 or (blank & (continued | bool(headers.named(about, headers.ARM)))).any():
+            self.warnings.insert(
+                0,
+                f"Column {naming.columns[0]!r} is blank in {columns.rows(about, blank)}, and each "
+                "such row is fitted as a study of its own. If it belongs to the study above it, "
+                "the same people count more than once. Fill in the names.",
+            )
+        studies = Counter(name for name, _ in set(zip(names, self.study.codes, strict=True)))
+        if shared := [name for name in dict.fromkeys(names) if studies[name] > 1]:
+            self.notes.append(
+                f"Several rows are named {listed(shared)}. They are numbered (1), (2) and so on, "
+                "and treated as independent studies."
+            )
+
+    def _check_recurring(self, located: pd.DataFrame, telling: list[object], linked: bool) -> None:
+        factors, variables = self.design.factors(), self.design.formula.variables
+        shared = self.recurring if linked else []
+        key = distinct(self.study.codes, *(factors[name].codes for name in shared))[0]
+        if not recurring.repeated(key).any():
+            return
+        numbers = headers.named(located, headers.IDENTIFIER)
+        candidates = [name for name in dict.fromkeys([*telling, *variables]) if name not in numbers]
+        apart = recurring.telling_apart(located[candidates], key, variables)
+        added = [name for name in apart if name not in factors]
+        formula = None
+        if self.cells == ONE_TEST and added and not set(added) & set(variables):
+            formula = recurring.formula_with(self.design.formula.source, located, added)
+        if self._cells.test in apart:
+            remedy = "Keep one test's columns"
+            remedy += f", or compare the tests with the formula {formula!r}." if formula else "."
+        else:
+            remedy = recurring.remedy(located, apart, formula)
+        if self.recurring and not linked:
+            remedy += (
+                ' Rows share their study\'s effects under within_study="anova", with normal '
+                "margins and the normal copula."
+            )
+        text = recurring.warning(located, self.study, key, apart, shared)
+        self.warnings.insert(0, f"{text} {remedy}")
+
+    def _describe(self) -> None:
+        studies, diseased, others = self.people()
+        subjects = f"{diseased:,} diseased and {others:,} other subjects"
+        if studies == len(self.labels):
+            self.notes.insert(0, f"{studies:,} studies of {subjects}.")
+            return
+        if varies_within(self.study.codes, distinct(*self.counts.sum(axis=2).T)[0]).any():
+            subjects = f"at least {subjects} (each study's largest groups)"
+        counted = f"{studies:,} {'studies' if studies > 1 else 'study'}"
+        self.notes.insert(0, f"{counted} of {subjects}, in {len(self.labels):,} rows.")
+
+
+def _located(table: pd.DataFrame, naming: identity.Naming) -> pd.DataFrame:
+    """Messages name rows by the index, which here names their studies too."""
+    names = zip(table.index, naming.names(table), strict=True)
+    return table.set_axis([f"{i} (study {name!r})" for i, name in names]).copy()
