@@ -10,6 +10,7 @@ from ...core.entry import ModelEntry
 from ...core.tables import Table
 from ...core.text import ReportText
 from ...data.study_counts import ONE_TEST, TWO_TESTS, Studies
+from ...errors import DataError
 from .design import MetaDesign
 
 if TYPE_CHECKING:
@@ -24,19 +25,27 @@ def meta(
     *,
     study: str | None = None,
     prevalence: float | Sequence[float] | None = None,
+    within_study: str = "auto",
+    variance_by: str | None = None,
+    structure: str = "full",
+    at: Mapping[str, Any] | None = None,
+    incomplete: str = "refuse",
+    columns: Mapping[str, str] | None = None,
     form: str | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> "pm.Model":
-    """Build a meta-analysis of one test's sensitivity and specificity.
+    """Build a meta-analysis of sensitivity and specificity, of one test or of several.
 
     Each study's true positives and true negatives are binomial. Its sensitivity and specificity
     vary about ``expit(mu @ x)``, and a copula with Kendall's ``tau`` joins them. The defaults give
-    the bivariate model that Cochrane reviews use.
+    the bivariate model that Cochrane reviews use. Where a study has a row for each of several
+    tests, as under ``"~ test"``, its rows share its effects.
 
     Parameters
     ----------
     data : pandas.DataFrame
-        One row for each study, with the counts TP, FN, FP and TN in any order. Left unchanged.
+        One row for each study, or for each of its tests, with the counts TP, FN, FP and TN in any
+        order. Left unchanged.
     formula : str
         Covariates of both sensitivity and specificity, such as "~ setting + year".
     margins : str
@@ -48,6 +57,22 @@ def meta(
         The column that names the studies, if it is not called study or author.
     prevalence : float or list, optional
         Report predictive values and counts per 1,000 at this prevalence.
+    within_study : str
+        How a study's rows are linked: anova (they share its effects, and each has its own too),
+        shared (they have none of their own), unstructured (any covariance, for two or three tests)
+        or independent. auto is anova if a study recurs across the levels of a factor of the
+        formula, and otherwise independent.
+    variance_by : str, optional
+        A column whose levels each have their own spreads.
+    structure : str
+        full, or for few studies uncorrelated, fixed_sensitivity, fixed_specificity or fixed. A
+        fixed rate is the same in every study.
+    at : dict, optional
+        Values of covariates at which to give results, such as {"threshold": [10, 20]}.
+    incomplete : str
+        refuse, or skip to set aside the counts and covariates that a study did not report.
+    columns : dict, optional
+        The column of each count that is not found by its name, such as {"TP": "hits"}.
     form : str, optional
         graph, for an ordinary PyMC model, which PyMC's own functions can read and change. The
         default is a compiled form of the same model, which is quicker.
@@ -58,7 +83,8 @@ def meta(
     -------
     pymc.Model
         Not yet fitted. Its params are ``mu`` (a row of terms for logit sensitivity, and one for
-        logit specificity), ``sigma`` or ``gamma``, and ``tau``.
+        logit specificity), ``sigma`` or ``gamma``, and ``tau``. The ANOVA model adds
+        ``sigma_within``, and the unstructured one has ``rho`` in place of ``tau``.
 
     References
     ----------
@@ -69,6 +95,9 @@ def meta(
     accuracy studies using a copula representation of the random effects distribution. Statistics
     in Medicine 34:3842-3865.
 
+    Nyaga VN, Aerts M, Arbyn M (2018). ANOVA model for network meta-analysis of diagnostic test
+    accuracy data. Statistical Methods in Medical Research 27:1766-1784.
+
     Examples
     --------
     >>> model = bd.models.meta(pd.read_csv("models/thrombosis.csv"))
@@ -77,16 +106,11 @@ def meta(
     [0.76, 0.97]
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
-    studies = Studies(data, ONE_TEST, study, formula)
 
     from ...core.factory import as_model
-    from ..accuracy.base import RATES
-    from .one_test import OneTestModel
-    from .parameters import OneTestSpace
-    from .vine import Vine
+    from .mixed.choice import one_test_model
 
-    space = OneTestSpace(studies, Vine(RATES, margins, copula))
-    return as_model(ONE_TEST_ENTRY, OneTestModel(space, options), priors)
+    return as_model(ONE_TEST_ENTRY, one_test_model(data, options), priors)
 
 
 def meta_two_tests(
@@ -98,6 +122,8 @@ def meta_two_tests(
     *,
     study: str | None = None,
     prevalence: float | Sequence[float] | None = None,
+    incomplete: str = "refuse",
+    columns: Mapping[str, str] | None = None,
     form: str | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> "pm.Model":
@@ -126,6 +152,10 @@ def meta_two_tests(
         The column that names the studies, if it is not called study or author.
     prevalence : float or list, optional
         Report predictive values and counts per 1,000 at this prevalence.
+    incomplete : str
+        refuse, or skip to set aside the counts and covariates that a study did not report.
+    columns : dict, optional
+        The column of each count that is not found by its name, such as {"D11": "hits"}.
     form : str, optional
         graph, for an ordinary PyMC model, which PyMC's own functions can read and change. The
         default is a compiled form of the same model, which is quicker.
@@ -154,7 +184,12 @@ def meta_two_tests(
     ['gamma', 'pi_logit', 'study_z', 'tau']
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
-    studies = Studies(data, TWO_TESTS, study)
+    studies = Studies(data, TWO_TESTS, study, incomplete=incomplete, columns=columns)
+    if len(studies.groups) == 1:
+        raise DataError(
+            f"The table has {studies.groups[0]} subjects only, but this model needs both groups. "
+            "Check the counts, or give meta a row for each test, with the formula '~ test'."
+        )
 
     from ...core.factory import as_model
     from .parameters import TwoTestsSpace
@@ -186,7 +221,13 @@ def _text(model: Any, keys: Collection[str]) -> ReportText:
 _ONE_TEST_EXAMPLE = 'studies.csv --formula "~ setting" --prevalence 0.1'
 _TWO_TESTS_EXAMPLE = "two-tests.csv --margins beta --copula frank --method mle"
 _entry = partial(ModelEntry, tables=_tables, figures=_figures, text=_text)
-ONE_TEST_ENTRY = _entry("meta", meta, MetaDesign(ONE_TEST), examples=[_ONE_TEST_EXAMPLE])
+ONE_TEST_ENTRY = _entry(
+    "meta",
+    meta,
+    MetaDesign(ONE_TEST),
+    examples=[_ONE_TEST_EXAMPLE],
+    former_defaults={"within_study": "independent"},
+)
 TWO_TESTS_ENTRY = _entry(
     "meta_two_tests", meta_two_tests, MetaDesign(TWO_TESTS), examples=[_TWO_TESTS_EXAMPLE]
 )

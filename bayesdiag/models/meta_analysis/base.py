@@ -1,6 +1,7 @@
 """What the meta-analyses of one test and of two share."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Self
 
@@ -37,12 +38,13 @@ class MetaModel(AccuracyModel):
         self.space, self.vine, self.options = space, space.vine, options
         self.data, self.observed = studies.table[studies.used], studies.counts.ravel()
         self.notes, self.warnings = list(studies.notes), list(studies.warnings)
-        self.n_units, self.unit_labels = len(studies.labels), studies.labels
+        # A study is one unit, however many rows it has.
+        self.n_units, self.unit_labels = len(studies.study), studies.study.names
         self.prevalences = checked_prevalence(options["prevalence"], "counts")
 
     @property
     def counts(self) -> Array:
-        """Shape (studies, 2, cells): the diseased, then the others."""
+        """Shape (rows, 2, cells): the diseased, then the others."""
         return self.observed.reshape(self.studies.counts.shape)
 
     def graph(self) -> Graph:
@@ -79,12 +81,8 @@ class MetaModel(AccuracyModel):
         """A rule whose two rates are neighbours on the vine, and their variables."""
 
     def members(self, label: str) -> Array:
-        """Which studies one of ``design_rows`` stands for."""
-        for name, factor in self.studies.design.factors().items():
-            for code, level in enumerate(factor.names):
-                if label == f"{name}={level}":
-                    return factor.codes == code
-        return np.ones(self.n_units, dtype=bool)
+        """Which of the table's rows one of ``design_rows`` stands for."""
+        return np.ones(len(self.counts), dtype=bool)
 
     def rates(self, cells: Array, label: str = "") -> dict[str, Array]:
         """What is reported of one study, from its cell probabilities."""
@@ -102,10 +100,17 @@ class MetaModel(AccuracyModel):
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
         theta = self.space.theta(params)
         beta = theta[: self.space.location.size].reshape(self.vine.size, -1)
-        location, thetas = self.studies.matrix @ beta.T, np.tile(theta, (self.n_units, 1))
+        location, thetas = self.studies.matrix @ beta.T, np.tile(theta, (len(self.counts), 1))
         _, spreads, tau = self.space.parts(thetas, self.design_rows()[""])
         logits = self.vine.logits(location, spreads, tau, rng.standard_normal(location.shape))
         return rng.multinomial(self.counts.sum(axis=2), self.vine.probabilities(logits)).ravel()
+
+    def shrunken_logits(
+        self, thetas: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]]:
+        """Some rows at a time, to bound the memory, with their logits given the counts."""
+        for rows in np.array_split(np.arange(len(self.counts)), 1 + len(self.counts) // 50):
+            yield rows, self.kernel_likelihood.by_study.among(rows).logits(thetas, rng)
 
     def information(self, name: str) -> Array | None:
         if name != "sigma":
@@ -114,7 +119,7 @@ class MetaModel(AccuracyModel):
         # A half keeps the rate of a cell that is always empty above 0.
         pooled = np.maximum(totals, 0.5) / np.maximum(totals, 0.5).sum(axis=1, keepdims=True)
         information = totals.sum(axis=1, keepdims=True) * pooled * (1 - pooled)
-        return information[:, :-1].ravel() / self.n_units
+        return information[:, :-1].ravel() / len(self.counts)
 
     def with_results(self, results: Array) -> pd.DataFrame:
         return self.studies.with_counts(results)
@@ -130,7 +135,7 @@ class MetaModel(AccuracyModel):
 
     def drop_unit(self, unit: int) -> Self:
         """A study with no subjects says nothing, and leaves the design and priors as they were."""
-        kept = np.arange(self.n_units) != unit
+        kept = self.studies.study.codes != unit
         return self.with_observed((self.counts * kept[:, None, None]).ravel())
 
     def statistics(self) -> Statistics:
@@ -144,6 +149,8 @@ class MetaModel(AccuracyModel):
             tp, fp, fn, tn = np.log(table.T + 0.5)
             logits, of = (tp - fn, tn - fp), f" of {test}" if test else ""
             for rate, values, present in zip(RATES, logits, has_group, strict=True):
+                if not present.any():
+                    continue
                 statistics[f"Mean logit {rate}{of}"] = float(values[present].mean())
                 statistics[f"SD of logit {rate}{of} between studies"] = spread(values[present])
             if (both := has_group.all(axis=0)).sum() > 2:

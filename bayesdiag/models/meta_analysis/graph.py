@@ -22,7 +22,7 @@ def one_test(params: Any, effects: Any, data: Any, **vine: Any) -> Any:
     import pymc as pm
 
     mu = params["mu"].reshape((2, -1))
-    logits = data["x"] @ mu.T + params["sigma"] * _scores(params, effects["study"], **vine)
+    logits = data["x"] @ mu.T + params["sigma"] * _scores(params, effects, **vine)
     return pm.Binomial.dist(data["n"], logit_p=logits)
 
 
@@ -33,7 +33,7 @@ def two_tests(params: Any, effects: Any, data: Any, **vine: Any) -> Any:
     """
     import pymc as pm
 
-    logits = params["pi_logit"] + params["sigma"] * _scores(params, effects["study"], **vine)
+    logits = params["pi_logit"] + params["sigma"] * _scores(params, effects, **vine)
     return pm.Multinomial.dist(data["n"], p=_cells(logits))
 
 
@@ -45,7 +45,7 @@ def _cells(logits: Any) -> Any:
     return pt.special.softmax(pt.concatenate([x, pt.zeros_like(x[..., :1])], axis=2), axis=2)
 
 
-def _scores(params: Any, z: Any, copulas: tuple[str, ...], order: tuple[int, ...]) -> Any:
+def _scores(params: Any, effects: Any, copulas: tuple[str, ...], order: tuple[int, ...]) -> Any:
     """Along the chain, s_j is its copula's quantile at Phi(z_j), given s_(j-1).
 
     For the normal copula, s_j = rho s_(j-1) + sqrt(1 - rho^2) z_j, where rho = sin(pi tau / 2).
@@ -55,6 +55,7 @@ def _scores(params: Any, z: Any, copulas: tuple[str, ...], order: tuple[int, ...
 
     from .graph_copulas import next_score
 
+    (z,) = effects.values()
     if not copulas:
         return z @ factor_of(params["rho_partial"], len(order), pt)[0].T
     tau, angle = pt.atleast_1d(params["tau"]), pt.atleast_1d(np.pi / 2 * params["tau"])
@@ -111,15 +112,18 @@ def graph_of(counts: Array, space: MetaSpace) -> Graph:
             "distribution's quantile in its shapes. Leave form out."
         )
     structure = {"copulas": tuple(vine.copulas), "order": tuple(vine.order.tolist())}
-    each, n = np.arange(len(counts)), counts.sum(axis=2)
-    effects = [RandomEffect("study", vine.names, scale=partial(_scale, **structure))]
+    each, rows, n = studies.study.codes, np.arange(len(counts)), counts.sum(axis=2)
+    # Where a study has several rows, each has effects of its own.
+    nested = len(studies.study) < len(counts)
+    name, units = "row" if nested else "study", studies.study.names
+    effects = [RandomEffect(name, vine.names, nested, partial(_scale, **structure))]
     if not vine.one_test:
         cells = ["10", "01", "11", "00"]
-        result = Observations("result", two_tests, counts, each, {"n": n}, structure, columns=cells)
-        return Graph(studies.labels, [result], effects, _two_tests_measures)
+        result = Observations("result", two_tests, counts, each, {"n": n}, structure, rows, cells)
+        return Graph(units, [result], effects, _two_tests_measures, studies.labels)
     data = {"x": studies.matrix, "n": n}
     result = Observations(
-        "result", one_test, counts[..., 0], each, data, structure, columns=["TP", "TN"]
+        "result", one_test, counts[..., 0], each, data, structure, rows, ["TP", "TN"]
     )
     measures = partial(_one_test_measures, studies.matrix.mean(axis=0))
-    return Graph(studies.labels, [result], effects, measures)
+    return Graph(units, [result], effects, measures, studies.labels)

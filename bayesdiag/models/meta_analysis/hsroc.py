@@ -43,7 +43,9 @@ def area(vine: Vine, location: Array, spread: Array) -> Array:
     return special.expit(line(vine, location, spread, LOGITS)[1]) @ _WEIGHTS / _WEIGHTS.sum()
 
 
-def parameters(locations: dict[str | None, Array], sd: Array, rho: Array) -> list[Quantity]:
+def parameters(
+    locations: dict[str | None, Array], sd: Array, rho: Array, of: str | None = None
+) -> list[Quantity]:
     """The bivariate normal model in the HSROC's terms (Harbord et al. 2007).
 
     With means mu, standard deviations sd (each of shape (draws, 2)) and correlation rho of logit
@@ -52,6 +54,8 @@ def parameters(locations: dict[str | None, Array], sd: Array, rho: Array) -> lis
         lambda = mu_0 ratio + mu_1 / ratio          var_accuracy  = 2 sd_0 sd_1 (1 + rho)
         theta  = (mu_0 ratio - mu_1 / ratio) / 2    var_threshold = sd_0 sd_1 (1 - rho) / 2
         beta   = log(sd_1 / sd_0)
+
+    ``of`` labels the last three, which all the locations share.
     """
     product = sd.prod(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -63,7 +67,7 @@ def parameters(locations: dict[str | None, Array], sd: Array, rho: Array) -> lis
         rows.append(Quantity("hsroc_theta", label, (first - second) / 2))
     return [
         *rows,
-        Quantity("hsroc_beta", None, 2 * np.log(ratio)),
-        Quantity("hsroc_var_accuracy", None, 2 * product * (1 + rho), 0.0, closed=True),
-        Quantity("hsroc_var_threshold", None, product * (1 - rho) / 2, 0.0, closed=True),
+        Quantity("hsroc_beta", of, 2 * np.log(ratio)),
+        Quantity("hsroc_var_accuracy", of, 2 * product * (1 + rho), 0.0, closed=True),
+        Quantity("hsroc_var_threshold", of, product * (1 - rho) / 2, 0.0, closed=True),
     ]

@@ -2,23 +2,60 @@
 
 from collections.abc import Mapping
 from itertools import compress, permutations
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ...core.identification import Identification
+from ...data.study_counts import GROUPS
 from ...numerics.copula.margins import BETA
 from ...numerics.separation import separating
 from ...numerics.types import Array
+from .mixed.effects import Effects
 from .parameters import MetaSpace
 
-_EXTREME = "every study gives the same extreme rate"
+EXTREME = "every study gives the same extreme rate"
+NEEDS_VARIATION = "a correlation needs two rates that both vary"
 
 
 class MetaIdentification(Identification):
-    def __init__(self, counts: Array, space: MetaSpace, options: Mapping[str, Any]) -> None:
+    """``effects`` are those of one test."""
+
+    def __init__(
+        self,
+        counts: Array,
+        space: MetaSpace,
+        options: Mapping[str, Any],
+        effects: Effects | None = None,
+    ) -> None:
         super().__init__({n: options.get(n) for n in ("margins", "copula", "order", "sticks")})
         self.counts, self.space, self.studies, self.vine = counts, space, space.studies, space.vine
+        self.effects = effects
+
+    def options_for_null(self, smaller: Self) -> dict[str, Any]:
+        ours, theirs, options = self.effects, smaller.effects, {}
+        if ours is None or theirs is None or not smaller.vine.gaussian:
+            return {}
+        dropped = set(self.studies.design.levels) - set(smaller.studies.design.levels)
+        if ours.linked and not theirs.linked and dropped.intersection(self.studies.recurring):
+            options["within_study"] = ours.within
+        if theirs.by is None and ours.by in dropped:
+            options["variance_by"] = ours.by
+        return options
+
+    def obstacles_to_nesting(self, smaller: Self) -> list[str]:
+        obstacles = super().obstacles_to_nesting(smaller)
+        if (ours := self.effects) is None or (theirs := smaller.effects) is None:
+            return obstacles
+        # With no effects at all, it does not matter how they would be shared.
+        within = (theirs.within, ours.within)
+        if theirs.varying and theirs.within != ours.within and within != ("shared", "anova"):
+            obstacles.append("within_study")
+        if theirs.by not in (None, ours.by):
+            obstacles.append("variance_by")
+        if not set(theirs.varying) <= set(ours.varying) or theirs.correlated > ours.correlated:
+            obstacles.append("structure")
+        return obstacles
 
     def other_starts(self, theta: Array) -> list[Array]:
         """Few studies often leave maxima at both signs of a tau, at its cap, or at no spread."""
@@ -53,8 +90,8 @@ class MetaIdentification(Identification):
         keys = list(compress(self.space.dependence.keys, lost))
         if keys and vine.gaussian and vine.one_test:
             keys.append("correlation")
-        reasons = dict.fromkeys(compress(spread.keys, certain), _EXTREME)
-        return reasons | dict.fromkeys(keys, "a correlation needs two rates that both vary")
+        reasons = dict.fromkeys(compress(spread.keys, certain), EXTREME)
+        return reasons | dict.fromkeys(keys, NEEDS_VARIATION)
 
     def separation(self) -> tuple[Array, str] | None:
         """Where a cell is empty in every study of some kind, a logit runs off to infinity.
@@ -73,14 +110,17 @@ class MetaIdentification(Identification):
                 pairs = permutations(range(len(cells)), 2)
                 contrasts += [(cells[a] - cells[b], self.counts[:, g, a]) for a, b in pairs]
         rows = np.vstack([np.kron(c, np.unique(matrix[y > 0], axis=0)) for c, y in contrasts])
+        # A table of one group has no coefficients for the other.
+        held = np.array([group in self.studies.groups for group in GROUPS])
+        rows = rows[:, np.repeat(held, rows.shape[1] // 2)]
         basis = scale if np.ndim(scale) else np.eye(rows.shape[1])
         direction, freed = separating(rows @ basis)
         if not freed.any():
             return None
         beta = basis @ direction
         beta[np.abs(beta) < 1e-7 * np.linalg.norm(basis, axis=1)] = 0.0
-        totals = self.counts.sum(axis=0).ravel()
-        if empty := " and ".join(compress(self.studies.cells, totals == 0)):
+        unseen = (self.counts.sum(axis=0) == 0) & held[:, None]
+        if empty := " and ".join(compress(self.studies.cells, unseen.ravel())):
             cause = f"every study has a count of 0 for {empty}"
         else:
             keys = " and ".join(compress(self.space.location.keys, beta != 0))

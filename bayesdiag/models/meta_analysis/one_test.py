@@ -1,53 +1,65 @@
 """The measures of ``meta``."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain, combinations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from ...core.space import Params, Quantity
-from ...data.grouping import distinct, varies_within
+from ...core.identification import Identification
+from ...core.space import Params, Quantity, row_key
+from ...errors import DataError, check_choice
+from ...fit_warnings import FitWarning, Kind
 from ...numerics.copula.margins import BETA
 from ...numerics.links import LOGIT
 from ...numerics.quadrature.averages import positive_rate
 from ...numerics.types import Array
 from ..accuracy.base import RATES
-from ..accuracy.measures import accuracy, by_level, correlation, per_thousand, ratios
+from ..accuracy.measures import accuracy, correlation, per_thousand, ratios
 from . import hsroc
 from .base import MetaModel
-from .parameters import MetaSpace
+from .identification import MetaIdentification
+from .mixed.effects import Effects
+from .mixed.spreads import unequal_spreads
+from .network.points import Points
+from .parameters import OneTestSpace
+from .vine import Vine
+
+# With more levels, which no study compares, differences are from the first only.
+_MAX_PAIRED = 4
 
 
 class OneTestModel(MetaModel):
-    headlines = RATES
     tests = ("",)
+    space: OneTestSpace
 
-    def __init__(self, space: MetaSpace, options: dict[str, Any]) -> None:
+    def __init__(self, space: OneTestSpace, options: dict[str, Any], effects: Effects) -> None:
         super().__init__(space, options)
         self.title = f"Meta-analysis of one test: {options['formula']}, {self.vine}"
-        if self.studies.design.levels:
-            self.notes.append(
-                "Overall results are for a study at the mean of each term, and those for a level "
-                "keep the other terms at their means."
-            )
+        self.effects, self.points = effects, Points(self.studies, options["at"])
+        options["at"] = self.points.at or None
+        self.notes += self.points.notes()
+        self.warnings += self.points.warnings(effects.linked)
+        leads = self.points.leads
+        self.headlines = tuple(row_key(RATES[j], label) for label in leads for j in space.rates)
 
     @cached_property
-    def _levels(self) -> dict[str, dict[str, Array]]:
-        """For each factor, the mean row of the design with every study set to each level."""
-        design, everyone = self.studies.design, np.arange(self.n_units)
-        means: dict[str, dict[str, Array]] = {}
-        for name, factor in design.factors().items():
-            # Setting a factor also sets whatever it determines.
-            varies = {n: varies_within(factor.codes, v.codes) for n, v in design.levels.items()}
-            for label, study in zip(factor.names, distinct(factor.codes)[1], strict=True):
-                rows = {n: np.where(v.any(), everyone, study) for n, v in varies.items()}
-                means.setdefault(name, {})[label] = design.at(rows, self.n_units).mean(axis=0)
-        return means
+    def identification(self) -> Identification:
+        return MetaIdentification(self.counts, self.space, self.options, self.effects)
 
     def design_rows(self) -> dict[str, Array]:
-        levels = {f"{n}={k}": row for n, rows in self._levels.items() for k, row in rows.items()}
-        return {"": self.studies.matrix.mean(axis=0), **levels}
+        return self.points.rows
+
+    def members(self, label: str) -> Array:
+        return self.points.members[label]
+
+    def chosen_test(self, test: str | None) -> str:
+        """A level's label, such as "test=CT", serves as a test's."""
+        check_choice("test", test or "", self.design_rows())
+        return test or ""
 
     def by_rule(self, cells: Array) -> dict[str, tuple[Array, Array]]:
         """The counted cells are the correct results: TP among the diseased, TN among the rest."""
@@ -56,42 +68,113 @@ class OneTestModel(MetaModel):
     def adjacent_rates(self) -> tuple[str, int, int]:
         return "", 0, 1
 
+    def varied(self, margins: str, copula: Any, order: Any) -> Any:
+        """Other vines have the bivariate model's effects only, so every vine is given those."""
+        if len(self.space.rates) == 1:
+            raise DataError("A copula joins two rates, but this table has one. Use bd.mle.")
+        options = self.options | {"margins": margins, "copula": copula, "form": None}
+        options |= {"within_study": "independent", "variance_by": None, "structure": "full"}
+        space = OneTestSpace(self.studies, Vine(RATES, margins, copula))
+        return OneTestModel(space, options, Effects(self.studies, "independent", None, "full"))
+
     def measures(self, params: Params) -> list[Quantity]:
-        mu = params["mu"].reshape(len(params["mu"]), 2, -1)
-        spread = params[self.space.spread.name]
+        return list(self._measures(params))
 
-        def rates(point: Array) -> list[Array]:
-            return [special.expit(-mu[:, 1] @ point), special.expit(mu[:, 0] @ point)]
+    def quantity(self, params: Params, key: str) -> Array:
+        rows = chain(self.space.rows(params), self._measures(params))
+        return next(row.values for row in rows if row.key == key)
 
-        at = {label or None: row for label, row in self.design_rows().items()}
-        overall = rates(at[None])
-        rows = accuracy(overall, None) + ratios(overall, None, self.prevalences)
-        for factor, levels in self._levels.items():
-            by = {level: rates(row) for level, row in levels.items()}
-            rows += by_level(factor, by, self.prevalences) + _relative(factor, by)
+    def _measures(self, params: Params) -> Iterator[Quantity]:
+        """The cheap rows come first, since a profile stops at the one that it wants."""
+        mu, at, varying = self.space.coefficients(params), self.design_rows(), self.effects.varying
+        # The false and the true positive rate.
+        rates = {
+            k: [special.expit(-mu[:, 1] @ x), special.expit(mu[:, 0] @ x)] for k, x in at.items()
+        }
+        for label in dict.fromkeys(["", *([] if self.points.factor else self.points.leads)]):
+            yield from self._accuracy(rates[label], label)
+            yield from self._ratios(rates[label], label)
+        for factor, end, labels in self.points.families:
+            yield from self._contrasts(factor, end, labels, rates)
         for label, point in at.items():
-            location = mu @ point
-            rows += per_thousand(rates(point), label, self.prevalences)
+            location, spread = mu @ point, self.space.between(params, point)[0]
+            yield from per_thousand(rates[label], label or None, self.prevalences)
             # A beta margin's parameter is its mean already.
-            if self.vine.kind != BETA:
-                for j, rate in enumerate(RATES):
-                    mean = positive_rate(LOGIT, location[:, [j]], spread[:, j])[:, 0]
-                    rows.append(Quantity(f"mean_{rate}", label, mean, 0.0, 1.0))
-            rows.append(Quantity("auc", label, hsroc.area(self.vine, location, spread), 0.0, 1.0))
+            for j in varying if self.vine.kind != BETA else ():
+                mean = positive_rate(LOGIT, location[:, [j]], spread[:, j])[:, 0]
+                yield Quantity(f"mean_{RATES[j]}", label or None, mean, 0.0, 1.0)
+            if len(varying) == 2:
+                area = hsroc.area(self.vine, location, spread)
+                yield Quantity("auc", label or None, area, 0.0, 1.0)
         if self.vine.gaussian:
-            rho = np.sin(0.5 * np.pi * params["tau"])
-            rows.append(correlation("correlation", None, rho))
-            rows += hsroc.parameters({k: mu @ row for k, row in at.items()}, spread, rho)
-        return rows
+            yield from self.dependence_rows(params)
 
+    def _accuracy(self, rates: list[Array], label: str) -> list[Quantity]:
+        both = accuracy(rates, label or None)
+        return [both[j] for j in self.space.rates]
 
-def _relative(factor: str, rates: dict[str, list[Array]]) -> list[Quantity]:
-    """Each level's sensitivity, specificity and diagnostic odds ratio over the first level's."""
-    rows = {k: [*accuracy(r, None), ratios(r, None, [])[2]] for k, r in rates.items()}
-    first, *others = rows
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+    def _ratios(self, rates: list[Array], label: str) -> list[Quantity]:
+        return ratios(rates, label or None, self.prevalences) if len(self.space.rates) == 2 else []
+
+    def _contrasts(
+        self, factor: str, end: str, labels: dict[str, str], rates: dict[str, list[Array]]
+    ) -> Iterator[Quantity]:
+        """Each level's accuracy, and its differences from other levels and ratios to them."""
+        own = {level: self._accuracy(rates[label], label) for level, label in labels.items()}
+        yield from chain.from_iterable(zip(*own.values(), strict=True))
+        every, compared = list(combinations(labels, 2)), factor in self.studies.recurring
+        from_first = every[: len(labels) - 1]
+        for i in range(len(self.space.rates)):
+            for a, b in every if compared or len(labels) <= _MAX_PAIRED else from_first:
+                name, values = own[a][i].name, own[b][i].values - own[a][i].values
+                yield Quantity(f"{name}_difference", f"{factor}={b} - {a}{end}", values, -1.0, 1.0)
+        for level, label in labels.items():
+            yield from (rows := self._ratios(rates[label], label))
+            own[level] += [row for row in rows if row.name == "dor"]
+        for i in range(len(own[every[0][0]])):
+            for a, b in every if compared else from_first:
+                with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                    values = own[b][i].values / own[a][i].values
+                yield Quantity(f"{own[a][i].name}_ratio", f"{factor}={b} / {a}{end}", values, 0)
+
+    def dependence_rows(self, params: Params) -> list[Quantity]:
+        mu, rho = self.space.coefficients(params), np.sin(0.5 * np.pi * params["tau"])
+        locations = {label or None: mu @ row for label, row in self.design_rows().items()}
+        in_hsroc = hsroc.parameters(locations, params["sigma"], rho)
+        return [correlation("correlation", None, rho), *in_hsroc]
+
+    def lack_of_fit_warnings(self, estimates: pd.Series) -> list[str]:
         return [
-            Quantity(f"{q.name}_ratio", f"{factor}={k} / {first}", rows[k][i].values / q.values, 0)
-            for i, q in enumerate(rows[first])
-            for k in others
+            *self._simpler(estimates),
+            *unequal_spreads(self.studies, self.counts, self.effects),
         ]
+
+    def _simpler(self, estimates: pd.Series) -> list[str]:
+        """Where the maximum is on a boundary, the named model that lies there or next to it."""
+        effects = self.effects
+
+        def at_zero(j: int, *names: str) -> bool:
+            keys = [key for p in self.space.parameters if p.name in names for key in p.keys]
+            return all(
+                estimates[key] == 0 for key in keys if key.partition("[")[2].startswith(RATES[j])
+            )
+
+        fixed = [j for j in effects.varying if at_zero(j, "sigma", "gamma", "sigma_within")]
+        taus = estimates[[key for key in estimates.index if key.partition("[")[0] == "tau"]]
+        if fixed:
+            name = "fixed" if fixed == effects.varying else f"fixed_{RATES[fixed[0]]}"
+        elif (taus.abs() == 1).any() or (
+            len(taus) and any(at_zero(j, "sigma", "gamma") for j in (0, 1))
+        ):
+            name = "uncorrelated"
+        else:
+            return []
+        if effects.within == "unstructured" or (name == "fixed" and (effects.linked or effects.by)):
+            return []
+        normal = "" if self.vine.gaussian else ", with normal margins and the normal copula"
+        warning = (
+            f"The studies do not support every parameter of this model, which was fitted as asked. "
+            f"The simpler one to try is structure={name!r}{normal}. Report which you chose, and "
+            "why; or use bd.sample, which averages over them."
+        )
+        return [FitWarning(warning, Kind.BOUNDARY)]

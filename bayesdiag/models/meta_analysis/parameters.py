@@ -1,6 +1,6 @@
 """A meta-analysis's parameters: the coefficients, then the spreads, then the vine's dependence."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -23,6 +23,35 @@ from .vine import CELLS, Vine
 LOCATION_SD = 3.0
 _NO_VARIATION = "the studies differ no more than chance would make them, so this variance is 0"
 _ALL_OR_NOTHING = "each study's subjects almost all have one result"
+
+
+def partial_correlations(pairs: list[str], size: int, simpler: str) -> Parameter:
+    """A full correlation matrix, as partials moved to (0, 1). Their betas make up the LKJ prior."""
+    shape = 1.5 + (size - 2 - np.triu_indices(size, 1)[0]) / 2
+    singular = f"the correlation matrix is singular; {simpler} has fewer parameters"
+    return Parameter(
+        "rho_partial",
+        pairs,
+        lower=0.0,
+        upper=1.0,
+        start=0.5,
+        prior=Prior("Beta", {"alpha": shape, "beta": shape}, wording="LKJ(eta=1.5) on rho"),
+        search_bounds=(9e-7, 1 - 9e-7),
+        search_transform="angle",
+        reported_range=(-1.0, 1.0),
+        reported_as="rho",
+        role="correlation",
+        bound_reasons=(singular, singular),
+    )
+
+
+def checked_partials(rho: Array, size: int) -> Array:
+    if np.linalg.eigvalsh(matrix := matrix_of(rho, size))[0] < -1e-3:
+        raise DataError(
+            f"params['rho'] = {rho.tolist()} is no correlation matrix, as it is not "
+            "positive semi-definite. Bring its entries closer to 0."
+        )
+    return partials_of_singular(matrix)
 
 
 class MetaSpace(ParameterSpace):
@@ -96,22 +125,36 @@ class MetaSpace(ParameterSpace):
 
 
 class OneTestSpace(MetaSpace):
+    # The rates that have coefficients: 0 is sensitivity.
+    rates: Sequence[int] = (0, 1)
+
     def _location(self, start: Array) -> Parameter:
-        design = self.studies.design
+        design, start = self.studies.design, start.reshape(2, -1)[list(self.rates)].ravel()
         one = coefficients("mu", design.terms, design.matrix, LOCATION_SD, start)
         assert one.prior is not None
-        covariance = linalg.block_diag(*[one.prior.arguments["cov"]] * 2)
+        covariance = linalg.block_diag(*[one.prior.arguments["cov"]] * len(self.rates))
         prior = Prior("MvNormal", {"mu": 0 * start, "cov": covariance}, None, one.prior.wording)
-        labels = [f"{rate}, {term}" for rate in RATES for term in design.terms]
-        scale = linalg.block_diag(one.scale, one.scale)
+        labels = [f"{RATES[j]}, {term}" for j in self.rates for term in design.terms]
+        scale = linalg.block_diag(*[one.scale] * len(self.rates))
         return replace(one, labels=labels, prior=prior, scale=scale)
 
     def free_params(self, params: Params) -> Params:
-        return super().free_params(params) | {"mu": params["mu"].reshape(len(params["mu"]), 2, -1)}
+        return super().free_params(params) | {"mu": self.coefficients(params)[:, list(self.rates)]}
+
+    def coefficients(self, params: Params) -> Array:
+        """``mu`` by draw, rate and term. A rate that the table lacks has zeros."""
+        mu = np.zeros((len(params["mu"]), 2, len(self.studies.design.terms)))
+        mu[:, list(self.rates)] = params["mu"].reshape(len(mu), len(self.rates), -1)
+        return mu
+
+    def between(self, params: Params, point: Array) -> tuple[Array, Array]:
+        """The spreads of a new study at a row of the design, and a normal copula's correlation."""
+        return params[self.spread.name], np.sin(0.5 * np.pi * params["tau"])
 
     def checked(self, given: Mapping[str, Any]) -> Params:
         params, terms = super().checked(given), len(self.studies.design.terms)
-        if terms > 1 and np.ndim(given["mu"]) > 1 and np.shape(given["mu"]) != (2, terms):
+        shape = np.shape(given["mu"])
+        if terms > 1 and len(self.rates) == 2 and len(shape) > 1 and shape != (2, terms):
             raise DataError(
                 f"params['mu'] must have a row for sensitivity and one for specificity, each of "
                 f"{terms} terms, but has the shape {np.shape(given['mu'])}."
@@ -131,22 +174,8 @@ class TwoTestsSpace(MetaSpace):
     def _dependence(self) -> Parameter:
         if not self.vine.unstructured:
             return super()._dependence()
-        shape = 1.5 + (4 - np.triu_indices(6, 1)[0]) / 2
-        singular = "the correlation matrix is singular; copula='normal' has fewer parameters"
-        return Parameter(
-            "rho_partial",
-            [f"{a}, {b}" for a, b in combinations(CELLS, 2)],
-            lower=0.0,
-            upper=1.0,
-            start=0.5,
-            prior=Prior("Beta", {"alpha": shape, "beta": shape}, wording="LKJ(eta=1.5) on rho"),
-            search_bounds=(9e-7, 1 - 9e-7),
-            search_transform="angle",
-            reported_range=(-1.0, 1.0),
-            reported_as="rho",
-            role="correlation",
-            bound_reasons=(singular, singular),
-        )
+        pairs = [f"{a}, {b}" for a, b in combinations(CELLS, 2)]
+        return partial_correlations(pairs, 6, "copula='normal'")
 
     def params(self, x: Array) -> Params:
         params = super().params(x)
@@ -185,11 +214,8 @@ class TwoTestsSpace(MetaSpace):
         return params
 
     def theta(self, params: Params) -> Array:
-        if self.vine.unstructured and np.linalg.eigvalsh(matrix_of(params["rho"], 6))[0] < -1e-3:
-            raise DataError(
-                f"params['rho'] = {params['rho'].tolist()} is no correlation matrix, as it is not "
-                "positive semi-definite. Bring its entries closer to 0."
-            )
+        if self.vine.unstructured:
+            checked_partials(params["rho"], 6)
         rows = {name: np.asarray(value)[None] for name, value in params.items()}
         location, _, dependence = self.vine_parameters(rows)
         return super().theta(params | {"pi": location, self.dependence.entry: dependence})

@@ -1,8 +1,11 @@
 """A meta-analysis's likelihood, in the forms that the engines ask for."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ....core.likelihood import Likelihood, LogLik, LooUnits, Recentring, SamplingDensity
+from ....data.study_counts import Studies
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.quadrature.effects import Evaluation
 from ....numerics.types import Array
@@ -10,6 +13,16 @@ from ....priors.prior import Prior
 from ..parameters import MetaSpace
 from .standardised import Standardised, funnel_depth
 from .studies import LEVELS, StudyLikelihood
+
+
+def study_units(studies: Studies, pointwise: Callable[[Array, int], Array]) -> LooUnits:
+    """Cross-validation leaves out all of a study's rows at once."""
+
+    def log_likelihood(x: Array, level: int) -> Array:
+        return np.array([pointwise(theta, level) for theta in x])
+
+    owner = np.repeat(studies.study.codes, studies.counts[0].size)
+    return LooUnits(studies.study.names, owner, np.arange(len(studies.study)), log_likelihood)
 
 
 class MetaLikelihood(Likelihood):
@@ -30,7 +43,7 @@ class MetaLikelihood(Likelihood):
         return evaluate
 
     def pointwise_loglik(self, theta: Array, level: int) -> Array:
-        return self.by_study(theta, level)[0]
+        return np.bincount(self.studies.study.codes, self.by_study(theta, level)[0])
 
     def conditional_loglik(self, resolution: float = 1.0) -> Kernel:
         """Laplace's approximation only, which serves to show the sampler where to start."""
@@ -41,12 +54,7 @@ class MetaLikelihood(Likelihood):
         return SamplingDensity(kernel, {"study_z": self.by_study.y.size})
 
     def loo_units(self) -> LooUnits:
-        def log_likelihood(x: Array, level: int) -> Array:
-            return np.array([self.pointwise_loglik(theta, level) for theta in x])
-
-        each = np.arange(len(self.studies.labels))
-        owner = np.repeat(each, self.studies.counts[0].size)
-        return LooUnits(self.studies.labels, owner, each, log_likelihood)
+        return study_units(self.studies, self.pointwise_loglik)
 
     def recentring(self, priors: dict[str, Prior], lower: Array, upper: Array) -> Recentring | None:
         location = self.space.location

@@ -1,0 +1,81 @@
+"""From the options of ``meta`` to its model."""
+
+from typing import Any
+
+import pandas as pd
+
+from ....data.study_counts import ONE_TEST, Studies
+from ....errors import DataError, listed
+from ...accuracy.base import RATES
+from ..one_test import OneTestModel
+from ..parameters import OneTestSpace
+from ..vine import Vine
+from .effects import Effects
+from .model import MixedModel
+from .parameters import MixedSpace
+
+_NORMAL = "normal margins and the normal copula"
+_SHARING = {
+    "anova": "share its effects, and each also has its own (the ANOVA model)",
+    "shared": "share its effects, and have none of their own",
+    "unstructured": "have effects with any covariance between the tests",
+}
+
+
+def one_test_model(data: pd.DataFrame, options: dict[str, Any]) -> OneTestModel:
+    """``options`` are the factory's, and come to hold the structure that was resolved."""
+    vine, asked = Vine(RATES, options["margins"], options["copula"]), options["within_study"]
+    reading = {name: options[name] for name in ("study", "formula", "incomplete", "columns")}
+    studies = Studies(data, ONE_TEST, linked=vine.gaussian and asked != "independent", **reading)
+    effects = Effects(studies, asked, options["variance_by"], options["structure"])
+    warnings = []
+    if not vine.gaussian:
+        _refuse_unless_bivariate(options, studies, vine)
+        if effects.linked:
+            warnings.append(
+                f"With {vine}, a study's rows cannot share its effects, so they are fitted as "
+                f"independent, and a comparison loses its pairing. Use {_NORMAL}."
+            )
+        effects = Effects(studies, "independent", None, "full")
+    options["within_study"] = effects.within
+    if effects.is_bivariate:
+        model = OneTestModel(OneTestSpace(studies, vine), options, effects)
+    else:
+        model = MixedModel(MixedSpace(studies, effects), options)
+    recurs = len(studies.study) < len(studies.labels)
+    if recurs and asked != effects.within:
+        model.asked = {"within_study": asked}
+    if effects.linked:
+        model.notes.append(f"A study's rows {_SHARING[effects.within]}.")
+        if not studies.recurring:
+            # The table's own first warning takes such rows to be fitted as independent.
+            model.warnings[0] = (
+                "Studies have several rows, which share their effects but have one summary, as no "
+                "factor of the formula tells them apart. If they are of different tests or "
+                "cut-offs, add that column to the formula."
+            )
+    elif vine.gaussian and asked not in ("auto", "independent"):
+        why = "Nothing varies between studies" if recurs else "No study has several rows"
+        model.notes.append(f"{why}, so within_study={asked!r} comes to 'independent'.")
+    if recurs and studies.recurring and not effects.varying and asked != "independent":
+        warnings.append(
+            f"Studies recur across {listed(studies.recurring)}, but under structure="
+            f"{effects.structure!r} they have no effects to share, so a comparison loses its "
+            "pairing. Choose a structure in which a rate varies."
+        )
+    model.warnings += warnings
+    return model
+
+
+def _refuse_unless_bivariate(options: dict[str, Any], studies: Studies, vine: Vine) -> None:
+    if len(studies.groups) == 1:
+        raise DataError(
+            f"The table has {studies.groups[0]} subjects only, and one rate is pooled only with "
+            f"{_NORMAL}, not {vine}. Leave out margins and copula."
+        )
+    for name, default in (("variance_by", None), ("structure", "full")):
+        if options[name] != default:
+            raise DataError(
+                f"{name}={options[name]!r} needs {_NORMAL}, not {vine}. Leave out margins and "
+                f"copula, or {name}."
+            )
