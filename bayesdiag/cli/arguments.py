@@ -66,6 +66,13 @@ def analysis_of(given: argparse.Namespace) -> Analysis:
     analysis.reading |= {n: getattr(given, n) for n in READING if getattr(given, n) is not None}
     for name in (*_READING_FLAGS, "method", "save", "report", "table", "json", "strict", "quiet"):
         setattr(analysis, name, getattr(given, name) or getattr(analysis, name))
+    # A flag narrows the file's condition, so no row that the file excludes comes back unasked.
+    for condition in given.where:
+        analysis.where = [] if condition.lower() == "none" else [*analysis.where, condition]
+    if len(given.by) > 1:
+        raise DataError(f"--by is given {len(given.by)} times. Give it once, with one column.")
+    for column in given.by:
+        analysis.by = None if column.lower() == "none" else column
     return analysis
 
 
@@ -114,7 +121,7 @@ def add_shared(parser: argparse.ArgumentParser) -> None:
     option = parser.add_argument_group("output").add_argument
     option("--json", action="store_true", help="print the results as JSON")
     option("--table", metavar="NAME", help="print one table as CSV, such as prediction or curves")
-    option("--save", type=Path, metavar="OUT.nc", help="save the fit")
+    option("--save", type=Path, metavar="OUT.nc", help="save the fit; with --by, as OUT-VALUE.nc")
     option("--report", type=Path, metavar="OUT.html", help="write a report")
     option("--strict", action="store_true", help="exit with 3 if there is a warning")
     option("--quiet", action="store_true", help="show no progress")
@@ -137,6 +144,11 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     option("--reference", type=Path, metavar="FILE", help="a file of the truth (paired, readers)")
     sheet = "its sheet, in that file or in the table's own"
     option("--reference-sheet", metavar="SHEET", help=sheet)
+    option = parser.add_argument_group("choosing rows").add_argument
+    where = "use only the rows that meet it, such as \"test == 'CT' and year >= 2010\""
+    option("--where", action="append", default=[], metavar="CONDITION", help=where)
+    by = "fit each value of this column alone, and set the fits side by side (fit, run)"
+    option("--by", action="append", default=[], metavar="COLUMN", help=by)
 
 
 def counts(text: str) -> list[int] | str:

@@ -34,6 +34,9 @@ def read_design(path: Path) -> DesignFile:
         problem = f"{path} has the format {version!r}, but this bayesdiag reads format {FORMAT}."
         raise DataError(f"{problem} Upgrade it.")
     study, model, data = (content.pop(key, None) for key in ("study", "model", "data"))
+    where = [content.pop("where")] if "where" in content else []
+    if where and (data is None or not isinstance(where[0], str)):
+        raise DataError(f"In {path}, where must be text in quotes, and needs a table in data.")
     study = "simulation" if study is None else study
     check_choice(f"study in {path}:", study, _KEYS)
     if not isinstance(model, str):
@@ -53,7 +56,8 @@ def read_design(path: Path) -> DesignFile:
         raise DataError(f"In {path}, data must be a file's name in quotes, and options a table.")
     for name in options:
         check_choice(f"option of {model} in {path}:", name, ENTRIES[model].options)
-    return DesignFile(study, model, content, Analysis(model, path.parent / data, options))
+    pilot = Analysis(model, path.parent / data, options, where=where)
+    return DesignFile(study, model, content, pilot)
 
 
 def _read_nones(table: Any, model: str) -> None:

@@ -1,27 +1,63 @@
 """Run an analysis: read its tables, build its model and fit it. Nothing here prints a result."""
 
 import inspect
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .._files import check_page, check_writable
 from ..data.io.rdatasets import read_rdataset
 from ..data.io.read import read_numbered
-from ..errors import DataError, check_choice, check_margin, check_probability
+from ..errors import DataError, check_choice, check_margin, check_probability, listed
 from ..inference.intervals import INTERVALS
 from ..models.registry import ENTRIES
 from .analysis import METHODS, Analysis
 from .compiling import watching
+from .selection import Selection
 
 
-def build(analysis: Analysis, tables: dict[str, Any] | None = None) -> Any:
-    """The analysis's model, of its own tables unless they have been read already."""
-    tables = tables or read_tables(analysis)
-
+def build(analysis: Analysis, tables: dict[str, Any], rows: Selection) -> Any:
+    """The analysis's model of those rows. Its notes say which they are, and any prior unused."""
     from ..core.factory import without_pymc
 
+    factory, tables = ENTRIES[analysis.model].factory, tables | {"data": rows.table()}
     with without_pymc():
-        return ENTRIES[analysis.model].factory(**tables, **analysis.options, priors=analysis.priors)
+        model = factory(**tables, **analysis.options, priors=analysis.priors)
+    notes = list(rows.notes)
+    # Cloning samples under the priors, though their effect fades.
+    if analysis.priors and analysis.method not in ("bayes", "clone"):
+        notes.append(
+            f"The method {analysis.method} uses no priors, so what was given for "
+            f"{listed(analysis.priors)} plays no part. To use it, choose the method bayes."
+        )
+    # The first note says what the data hold.
+    model.definition.notes[1:1] = notes
+    model.definition.warnings[:0] = rows.warnings
+    return model
+
+
+def build_chosen(analysis: Analysis, tables: dict[str, Any], rows: Selection) -> Any:
+    """As ``build``, with messages that recall a condition which may be their cause."""
+    try:
+        return build(analysis, tables, rows)
+    except DataError as error:
+        raise DataError(" ".join([str(error), *rows.notes])) from None
+
+
+def build_for_study(analysis: Analysis) -> tuple[Any, Selection]:
+    """The one model of a study of priors or a simulation, and its rows."""
+    tables = read_tables(analysis)
+    rows = Selection.of(tables["data"], analysis.where)
+    if analysis.by is not None:
+        column, groups, _ = rows.split(analysis.by)
+        if len(groups) > 1:
+            raise DataError(
+                f"This command takes one model, but by splits the rows by {column!r} into "
+                f"{listed(groups)}. Choose one with --where, or pool them with --by none."
+            )
+        (rows,) = groups.values()
+    return build_chosen(replace(analysis, method="bayes"), tables, rows), rows
 
 
 def read_tables(analysis: Analysis) -> dict[str, Any]:
@@ -42,21 +78,20 @@ def read_tables(analysis: Analysis) -> dict[str, Any]:
     return {"data": data, "reference": read_numbered(path, encoding, sheet=sheet, codes=codes)}
 
 
-def _check_outputs(analysis: Analysis) -> None:
+def check_outputs(analysis: Analysis, saves: list[Path | None]) -> None:
     inputs = [p for p in (analysis.data, analysis.reference) if isinstance(p, Path) and p.exists()]
-    outputs = [path for path in (analysis.save, analysis.report) if path is not None]
+    outputs = [path for path in (*saves, analysis.report) if path is not None]
     for output in outputs:
         check_writable(output)
         if output.exists() and any(map(output.samefile, inputs)):
             raise DataError(f"Saving to {output} would overwrite the data. Name another file.")
     if len({path.resolve() for path in outputs}) < len(outputs):
-        raise DataError(f"The fit and the report would both be {outputs[0]}. Name two files.")
+        raise DataError(f"The fit and the report would both be {outputs[-1]}. Name two files.")
     if analysis.report is not None:
         check_page(analysis.report)
 
 
-def run(analysis: Analysis) -> Any:
-    """The analysis's ``Fit``. Whatever can be refused is refused before the slow work."""
+def check_settings(analysis: Analysis) -> None:
     check_probability("ci_prob", analysis.ci_prob)
     if analysis.margin is not None:
         check_margin(analysis.margin)
@@ -68,14 +103,24 @@ def run(analysis: Analysis) -> Any:
             )
     kinds = INTERVALS[analysis.method]
     check_choice(f"ci_kind for {analysis.method}:", analysis.ci_kind or kinds[0], kinds)
-    _check_outputs(analysis)
-    tables = read_tables(analysis)
+
+
+def compiling(analysis: Analysis) -> AbstractContextManager[None]:
     samples = analysis.method in ("bayes", "clone")
-    with watching(analysis.quiet, samples and analysis.settings.get("cores") != 1):
-        return _fit(analysis, build(analysis, tables))
+    return watching(analysis.quiet, samples and analysis.settings.get("cores") != 1)
 
 
-def _fit(analysis: Analysis, model: Any) -> Any:
+def run(analysis: Analysis) -> tuple[Any, Selection]:
+    """The ``Fit``, and its rows. Whatever can be refused is refused before the slow work."""
+    check_settings(analysis)
+    check_outputs(analysis, [analysis.save])
+    tables = read_tables(analysis)
+    rows = Selection.of(tables["data"], analysis.where)
+    with compiling(analysis):
+        return fit_model(analysis, build_chosen(analysis, tables, rows)), rows
+
+
+def fit_model(analysis: Analysis, model: Any) -> Any:
     from ..api import engines
     from ..postfit.tables import table_names
 

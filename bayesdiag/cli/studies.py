@@ -11,6 +11,7 @@ from typing import Any
 from .._files import check_page
 from ..errors import DataError, check_choice
 from .messages import as_messages
+from .selection import Selection
 
 
 def add_running(parser: argparse.ArgumentParser, tables: str) -> None:
@@ -47,6 +48,14 @@ def check_output(args: argparse.Namespace, tables: Iterable[str], inputs: list[A
         check_page(args.report)
 
 
+def with_rows(study: Any, rows: Selection | None) -> Any:
+    """The study, which now says what rows of its table it used."""
+    if rows is not None:
+        study.notes[1:1] = rows.notes
+        study.warnings[:0] = [w for w in rows.warnings if w not in study.warnings]
+    return study
+
+
 def finish(args: argparse.Namespace, study: Any, extra: str = "") -> int:
     """Print the study, with its warnings on stderr; write its report; return the exit code."""
     from ..report.console import wrapped
@@ -58,7 +67,7 @@ def finish(args: argparse.Namespace, study: Any, extra: str = "") -> int:
     elif args.table is not None:
         text, note = as_csv(study.table(args.table))
         print(text, end="")
-        remarks += filter(None, [note])
+        remarks = [*study.notes, *remarks, *filter(None, [note])]
     else:
         print(repr(replace(study, warnings=[])) + extra)
     sys.stdout.flush()

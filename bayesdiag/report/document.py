@@ -48,6 +48,17 @@ def write_view(
     title: str | None,
     margin: float | None = None,
 ) -> None:
+    banner, sections = sections_of(view, figures, margin)
+    name, _, details = view.record.title.partition(": ")
+    model = view.record.title if title else details.removeprefix("~ 1, ")
+    subtitle = " · ".join(filter(None, [model, method_name(view.result)]))
+    write_page(path, title or name, sections, subtitle, banner)
+
+
+def sections_of(
+    view: View, figures: Gallery, margin: float | None
+) -> tuple[Notice | None, list[Section]]:
+    """The page's banner, if the fit needs one, and its sections."""
     answer = text.answer(view)
     if margin is not None:
         rule, *findings = conclusions(view, margin)
@@ -56,7 +67,7 @@ def write_view(
     if figures.missing:
         pictures.append(Bullets(figures.missing))
     banner, trust = _trust(view)
-    sections = [
+    return banner, [
         Section("The answer", answer),
         Section("Can it be trusted?", trust),
         Section("Figures", pictures),
@@ -65,10 +76,6 @@ def write_view(
         Section("The analysis" if view.empirical else "The model", _model(view)),
         Section("Methods", _methods(view, figures)),
     ]
-    name, _, details = view.record.title.partition(": ")
-    model = view.record.title if title else details.removeprefix("~ 1, ")
-    subtitle = " · ".join(filter(None, [model, method_name(view.result)]))
-    write_page(path, title or name, sections, subtitle, banner)
 
 
 def _trust(view: View) -> tuple[Notice | None, list[Block]]:

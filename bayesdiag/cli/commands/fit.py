@@ -1,11 +1,14 @@
 """``bayesdiag fit``"""
 
 import argparse
+import sys
 from typing import Any
 
+from ..analysis import Analysis
 from ..arguments import add_models, add_shared, analysis_of, usage_examples
+from ..groups import run_groups
 from ..messages import as_messages
-from ..printing import print_fit
+from ..printing import print_fit, print_groups, views_of
 from ..run import run
 
 
@@ -18,8 +21,10 @@ def add(commands: Any) -> None:
 
 def perform(given: argparse.Namespace) -> int:
     analysis = analysis_of(given)
-    fit = run(analysis)
-    print_fit(analysis, fit)
+    if analysis.by is not None:
+        return _perform_by(analysis, analysis.by)
+    fit, rows = run(analysis)
+    print_fit(analysis, fit, rows)
     with as_messages():
         if analysis.save is not None:
             fit.save(analysis.save)
@@ -27,3 +32,21 @@ def perform(given: argparse.Namespace) -> int:
             intervals = {"ci_prob": analysis.ci_prob, "ci_kind": analysis.ci_kind}
             fit.report(analysis.report, **intervals, margin=analysis.margin)
     return 3 if analysis.strict and fit.warnings else 0
+
+
+def _perform_by(analysis: Analysis, by: str) -> int:
+    groups = run_groups(analysis, by)
+    print_groups(analysis, groups)
+    with as_messages():
+        for level, path in groups.files.items():
+            if level in groups.fits:
+                groups.fits[level].save(path)
+                print(f"Saved {groups.column}={level} as {path}.", file=sys.stderr)
+            elif path.exists():
+                print(f"{path} is from an earlier run, and is left as it was.", file=sys.stderr)
+        if analysis.report is not None:
+            from ...report.side_by_side import write_groups
+
+            about = groups.column, list(groups.failures), groups.notes, groups.split_warnings
+            write_groups(analysis.report, views_of(analysis, groups), *about, analysis.margin)
+    return 3 if analysis.strict and groups.warnings else 0

@@ -7,8 +7,8 @@ from typing import Any
 from ...errors import DataError
 from ..analysis import SETTINGS
 from ..arguments import Parser, add_fitting, add_models, add_reading, analysis_of, read_prior
-from ..run import build
-from ..studies import add_running, check_output, finish, running
+from ..run import build_for_study
+from ..studies import add_running, check_output, finish, running, with_rows
 
 _EXAMPLES = """examples:
   bayesdiag sensitivity models/thrombosis.toml --report priors.html
@@ -62,12 +62,12 @@ def _perform(given: argparse.Namespace) -> int:
     priors, targets = _priors(given.versus), dict(map(_target, given.target))
     settings = {name: value for name, value in analysis.settings.items() if name in _SETTINGS}
     settings |= running(given) | {"cores": analysis.settings.get("cores")}
-    model = build(analysis)
+    model, rows = build_for_study(analysis)
 
     from ...studies.sensitivity.run import prior_sensitivity
 
     study = prior_sensitivity(model, priors=priors, targets=targets, refit=given.refit, **settings)
-    return finish(given, study)
+    return finish(given, with_rows(study, rows))
 
 
 def _priors(texts: list[str] | None) -> dict[str, dict[str, Any]] | None:

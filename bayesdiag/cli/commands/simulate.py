@@ -7,8 +7,8 @@ from typing import Any
 
 from ...errors import DataError
 from ..design_file import read_design
-from ..run import build
-from ..studies import add_running, check_output, finish, running
+from ..run import build_for_study
+from ..studies import add_running, check_output, finish, running, with_rows
 
 _EXAMPLES = """examples:
   bayesdiag simulate models/simulations/de-leon.toml --checkpoint de-leon.jsonl --report out.html
@@ -47,15 +47,15 @@ def _perform(given: argparse.Namespace) -> int:
         _check_goal(given, written.study, arguments)
     if given.checkpoint is None and not given.quiet:
         print("With --checkpoint FILE, an interrupted study could resume.", file=sys.stderr)
-    model = build(written.pilot) if written.pilot else written.model
+    model, rows = build_for_study(written.pilot) if written.pilot else (written.model, None)
     if written.study == "calibration":
         from ...studies.calibration.run import calibration_study
 
-        return finish(given, calibration_study(model, **arguments))
+        return finish(given, with_rows(calibration_study(model, **arguments), rows))
     from ...report.formatting import number
     from ...studies.simulation.run import simulation_study
 
-    study = simulation_study(model, **arguments)
+    study = with_rows(simulation_study(model, **arguments), rows)
     if not sized:
         return finish(given, study)
     study.tables["sample_size"] = sizes = study.sample_size(width=given.width, power=given.power)
