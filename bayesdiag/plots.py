@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from .api.fits import predictive_check
 from .fit import Fit, result_of
 from .models.accuracy import figures as of_accuracy
+from .models.accuracy.fagan import fagan as draw_fagan
 from .models.meta_analysis import figures as of_reviews
 from .models.multivariate import figures as of_outcomes
 from .models.reader_studies import figures as of_readers
@@ -28,9 +29,11 @@ __all__ = [
     "correlations",
     "efficiency",
     "energy",
+    "fagan",
     "forest",
     "funnel",
     "influence",
+    "joint_sroc",
     "patterns",
     "per_thousand",
     "predictive",
@@ -40,6 +43,7 @@ __all__ = [
     "ranks",
     "readers",
     "replicates",
+    "risk_of_bias",
     "sroc",
     "trajectories",
     "variance_shares",
@@ -122,6 +126,70 @@ def forest(fit: Fit, *, ax: Any = None, test: str | None = None, ci_prob: float 
 
     """
     return _draw(of_reviews.forest.forest, fit, ax, test, ci_prob=ci_prob)
+
+
+def joint_sroc(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """The rates at which both of two tests are positive, with quantile curves and contours.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``meta_two_tests``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Nikoloulopoulos AK (2020). A multinomial truncated D-vine copula mixed model for the joint
+    meta-analysis of multiple diagnostic tests. Preprint.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.meta_two_tests(bd.read_table("models/two-markers-simulated.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.joint_sroc(fit)
+    >>> figure.axes[0].get_ylabel()
+    'Joint true positive rate'
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_reviews.joint.joint_sroc, fit, ax, ci_prob=ci_prob)
+
+
+def risk_of_bias(fit: Fit, *, ax: Any = None) -> Figure:
+    """The shares of studies at low, unclear and high risk of bias, and of concern, by domain.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``meta`` or ``meta_two_tests``, whose table has columns named ``rob_*`` or ``ac_*``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> studies = bd.read_table("models/thrombosis.csv").head(6)
+    >>> invented = ["low", "low", "high", "unclear", "low", "low"]
+    >>> model = bd.models.meta(studies.assign(rob_PS=invented))
+    >>> figure = bd.plots.risk_of_bias(bd.mle(model, ci_kind="wald", progressbar=False))
+    >>> [text.get_text() for text in figure.axes[0].texts]
+    ['4', '1', '1']
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_reviews.risk_of_bias.risk_of_bias, fit, ax)
 
 
 def influence(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
@@ -227,6 +295,52 @@ def per_thousand(
 
     """
     return _draw(of_accuracy.per_thousand, fit, ax, prevalence, test, ci_prob=ci_prob)
+
+
+def fagan(
+    fit: Fit,
+    *,
+    ax: Any = None,
+    prevalence: float | None = None,
+    test: str | None = None,
+    ci_prob: float = 0.95,
+) -> Figure:
+    """Fagan's nomogram: the probability of the condition after a positive or a negative result.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a model with a sensitivity and a specificity.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    prevalence : float, optional
+        The probability before the test. By default the first that the model was given, or else
+        the data's own.
+    test : str, optional
+        A test or a level, as the summary labels it: "B", or "kit=P". By default the first headline.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Fagan TJ. Nomogram for Bayes's theorem. New England Journal of Medicine 1975;293:257.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.meta(bd.read_table("models/thrombosis.csv"))
+    >>> fit = bd.mle(model, ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.fagan(fit, prevalence=0.2)
+    >>> figure.axes[0].get_title()
+    'From a probability of 20.0%'
+    >>> plt.close(figure)
+
+    """
+    return _draw(draw_fagan, fit, ax, prevalence, test, ci_prob=ci_prob)
 
 
 def predictive_values(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:

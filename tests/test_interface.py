@@ -87,8 +87,10 @@ FIGURES = {
     "sroc": "ci_prob=0.95, curves=None",
     "forest": "ci_prob=0.95, test",
     "per_thousand": "ci_prob=0.95, prevalence=None, test",
+    "fagan": "ci_prob=0.95, prevalence=None, test=None",
+    "joint_sroc": "ci_prob=0.95",
     "profiles": "ci_prob=0.95, names=None",
-    **dict.fromkeys(["funnel", "efficiency", "energy"], ""),
+    **dict.fromkeys(["funnel", "efficiency", "energy", "risk_of_bias"], ""),
     **dict.fromkeys(
         ["clone_estimates", "clone_variances", "ranks", "prior_posterior"], "names=None"
     ),

@@ -141,10 +141,9 @@ class _Reader:
             limit = self.value()
             return lambda values, cells: _ordered(values, cells, sign, limit.value)
         if self.take("is"):
-            filled = bool(self.take("not"))
+            negated, wanted = bool(self.take("not")), [_Token("text", "''")]
             self.require("blank")
-            return lambda _, cells: np.array([filled] * len(cells) + [not filled], float)
-        if equality := self.take("==", "!="):
+        elif equality := self.take("==", "!="):
             negated, wanted = equality == "!=", [self.value()]
         else:
             negated = bool(self.take("not"))
@@ -157,8 +156,11 @@ class _Reader:
             self.require(")")
 
         def among(values: pd.Series, cells: list[str]) -> Array:
-            found = np.any([self.equal(values, cells, token) for token in wanted], axis=0)
-            return np.append(found != negated, UNDECIDED)
+            found = np.zeros(len(cells), bool)
+            for token in (token for token in wanted if token.value):
+                found |= self.equal(values, cells, token)
+            blank = UNDECIDED if all(token.value for token in wanted) else float(not negated)
+            return np.append(found != negated, blank)
 
         return among
 

@@ -64,7 +64,7 @@ def run_groups(analysis: Analysis, by: str) -> GroupFits:
             if not analysis.quiet:
                 print(f"Fitting {column}={level} ({i} of {len(groups)}).", file=sys.stderr)
             try:
-                done.fits[level] = fit_model(analysis, build(analysis, tables, rows))
+                done.fits[level] = fit_model(analysis, build(analysis, tables, rows), rows)
             except DataError as error:
                 done.failures[level] = str(error)
     if not done.fits:

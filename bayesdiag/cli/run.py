@@ -2,7 +2,6 @@
 
 import inspect
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from .._files import check_page, check_writable
 from ..data.io.rdatasets import read_rdataset
 from ..data.io.read import read_numbered
 from ..errors import DataError, check_choice, check_margin, check_probability, listed
+from ..fit_warnings import Kind, with_kind
 from ..inference.intervals import INTERVALS
 from ..models.registry import ENTRIES
 from .analysis import METHODS, Analysis
@@ -18,26 +18,15 @@ from .selection import Selection
 
 
 def build(analysis: Analysis, tables: dict[str, Any], rows: Selection) -> Any:
-    """The analysis's model of those rows. Its notes say which they are, and any prior unused."""
+    """The analysis's model of those rows."""
     from ..core.factory import without_pymc
 
     factory, tables = ENTRIES[analysis.model].factory, tables | {"data": rows.table()}
     with without_pymc():
-        model = factory(**tables, **analysis.options, priors=analysis.priors)
-    notes = list(rows.notes)
-    # Cloning samples under the priors, though their effect fades.
-    if analysis.priors and analysis.method not in ("bayes", "clone"):
-        notes.append(
-            f"The method {analysis.method} uses no priors, so what was given for "
-            f"{listed(analysis.priors)} plays no part. To use it, choose the method bayes."
-        )
-    # The first note says what the data hold.
-    model.definition.notes[1:1] = notes
-    model.definition.warnings[:0] = rows.warnings
-    return model
+        return factory(**tables, **analysis.options, priors=analysis.priors)
 
 
-def build_chosen(analysis: Analysis, tables: dict[str, Any], rows: Selection) -> Any:
+def _build_chosen(analysis: Analysis, tables: dict[str, Any], rows: Selection) -> Any:
     """As ``build``, with messages that recall a condition which may be their cause."""
     try:
         return build(analysis, tables, rows)
@@ -57,7 +46,7 @@ def build_for_study(analysis: Analysis) -> tuple[Any, Selection]:
                 f"{listed(groups)}. Choose one with --where, or pool them with --by none."
             )
         (rows,) = groups.values()
-    return build_chosen(replace(analysis, method="bayes"), tables, rows), rows
+    return _build_chosen(analysis, tables, rows), rows
 
 
 def read_tables(analysis: Analysis) -> dict[str, Any]:
@@ -117,10 +106,28 @@ def run(analysis: Analysis) -> tuple[Any, Selection]:
     tables = read_tables(analysis)
     rows = Selection.of(tables["data"], analysis.where)
     with compiling(analysis):
-        return fit_model(analysis, build_chosen(analysis, tables, rows)), rows
+        return fit_model(analysis, _build_chosen(analysis, tables, rows), rows), rows
 
 
-def fit_model(analysis: Analysis, model: Any) -> Any:
+def fit_model(analysis: Analysis, model: Any, rows: Selection) -> Any:
+    """A ``Fit`` whose notes, which are saved with it, name its rows and any unused prior."""
+    from ..fit import result_of
+
+    fit, notes = _fit(analysis, model), list(rows.notes)
+    # Cloning samples under the priors, though their effect fades.
+    if analysis.priors and analysis.method not in ("bayes", "clone"):
+        notes.append(
+            f"The method {analysis.method} uses no priors, so what was given for "
+            f"{listed(analysis.priors)} plays no part. To use it, choose the method bayes."
+        )
+    record = result_of(fit).record
+    # The first note says what the data hold.
+    record.notes = [*record.notes[:1], *notes, *record.notes[1:]]
+    fit.warnings = with_kind(Kind.DATA, rows.warnings) + fit.warnings
+    return fit
+
+
+def _fit(analysis: Analysis, model: Any) -> Any:
     from ..api import engines
     from ..postfit.tables import table_names
 

@@ -106,13 +106,11 @@ def _account(data: pd.DataFrame, kept: Array, read: list[object]) -> str:
     """How many rows are kept, which are not, and the values that went with those."""
     if kept.all():
         return f"all {len(data):,} rows."
-    gone = []
-    for name in read:
-        levels = columns.factorize(data[name])
-        lost = np.setdiff1d(levels.codes[~kept], [-1, *levels.codes[kept]])
-        if len(lost):
-            gone.append(f"{name} is {listed((levels.names[code] for code in lost), 8)}")
-    including = f", which takes out every row where {'; or '.join(gone)}" if gone else ""
+    including = ""
+    if len(read) == 1:
+        levels = columns.factorize(data[read[0]])
+        lost = [levels.names[i] for i in np.setdiff1d(levels.codes, [-1, *levels.codes[kept]])]
+        including = f", which takes out all where {read[0]} is {listed(lost, 8)}" if lost else ""
     return f"{kept.sum():,} of {len(data):,} rows. Left out: {_rows(data, ~kept)}{including}."
 
 

@@ -52,7 +52,7 @@ def with_rows(study: Any, rows: Selection | None) -> Any:
     """The study, which now says what rows of its table it used."""
     if rows is not None:
         study.notes[1:1] = rows.notes
-        study.warnings[:0] = [w for w in rows.warnings if w not in study.warnings]
+        study.warnings[:0] = rows.warnings
     return study
 
 

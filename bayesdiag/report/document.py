@@ -80,7 +80,7 @@ def sections_of(
 
 def _trust(view: View) -> tuple[Notice | None, list[Block]]:
     """The page's banner, if the fit needs one, and the section on its checks."""
-    checks, warnings = verdicts(view.result), [*view.result.warnings, *_lack_of_fit_warnings(view)]
+    checks, warnings = verdicts(view.result), warnings_of(view)
     failed = checks[~checks["passed"]].iterrows()
     if failures := [f"{name}: {row['found']} (needs {row['needs']})." for name, row in failed]:
         advice = "This fit failed its diagnostics. Do not rely on the numbers below."
@@ -102,6 +102,11 @@ def _trust(view: View) -> tuple[Notice | None, list[Block]]:
         "subjects or studies were chosen, or errors in the data or in a reference standard."
     )
     return banner, [verdict, Grid(shown, "The checks of the computation."), Paragraph(limits)]
+
+
+def warnings_of(view: View) -> list[str]:
+    """The fit's own, and that of the report's predictive check."""
+    return [*view.result.warnings, *_lack_of_fit_warnings(view)]
 
 
 def _lack_of_fit_warnings(view: View) -> list[str]:

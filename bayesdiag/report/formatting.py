@@ -1,9 +1,14 @@
 """Numbers as people read them."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+
+# In a table's attrs: by column, the decimals with which a page puts x_lower and x_upper beside x.
+DECIMALS = "decimals"
 
 
 def number(
@@ -61,7 +66,7 @@ def level(ci_prob: float) -> str:
 
 def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool], int]:
     """A table as text: headings, rows, which columns are numbers, and how many are its index."""
-    flat, named = flattened(table)
+    flat, named = flattened(_limits_beside(table))
     columns, numeric = [], []
     for name, column in flat.items():
         values = column.tolist()
@@ -71,6 +76,24 @@ def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool], 
         columns.append([number(v) if name == "r_hat" else _cell(v, rounded) for v in values])
     rows = [list(row) for row in zip(*columns, strict=True)]
     return [str(name) for name in flat.columns], rows, numeric, named
+
+
+def with_limits(values: Any, show: Callable[[float], str] = share) -> str:
+    """An estimate and its interval, as a figure prints them."""
+    estimate, lower, upper = values
+    if pd.isna(estimate):
+        return number(estimate)
+    return show(estimate) if pd.isna(lower) else f"{show(estimate)} ({show(lower)}, {show(upper)})"
+
+
+def _limits_beside(table: pd.DataFrame) -> pd.DataFrame:
+    for name, decimals in table.attrs.get(DECIMALS, {}).items():
+        names = [name, f"{name}_lower", f"{name}_upper"]
+        if set(names) <= set(table.columns):
+            show = partial(share, digits=decimals) if decimals else whole
+            written = [with_limits(row, show) for row in table[names].to_numpy()]
+            table = table.drop(columns=names[1:]).assign(**{name: written})
+    return table
 
 
 def flattened(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:

@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 from ..inference.checks import failed_checks
 from . import style
 from .console import method_name
-from .document import sections_of
+from .document import sections_of, warnings_of
 from .figures import Drawn
 from .figures.forest_layout import Column, ForestLayout, Plot, Words, ranges
-from .formatting import flattened, number, share
+from .formatting import DECIMALS, flattened, number, share
 from .gallery import gallery
 from .html import Block, Bullets, Grid, Heading, Notice, Picture, Section, write_page
 from .view import View, with_limits
@@ -26,6 +26,9 @@ _MAX_HEADLINES = 12
 def stacked(tables: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
     """The groups' tables as one, whose first column names the group."""
     whole = pd.concat(tables, names=[column])
+    whole.attrs = {
+        DECIMALS: {k: v for t in tables.values() for k, v in t.attrs.get(DECIMALS, {}).items()}
+    }
     unnamed = all(flattened(table)[1] == 0 for table in tables.values())
     return whole.droplevel(1) if unnamed else whole
 
@@ -45,19 +48,21 @@ def _cell(view: View, key: str) -> str:
     return with_limits(view.row(key), lambda x: share(x, 3) if 0.01 < x <= 1 else number(x))
 
 
-def _checks(view: View) -> str:
+def _checks(view: View, in_report: bool) -> str:
     if failed_checks(view.result):
         return "FAILED"
-    count = len(view.result.warnings)
+    count = len(warnings_of(view) if in_report else view.result.warnings)
     return f"{count} warning{'s' if count > 1 else ''}" if count else "passed"
 
 
-def overview(views: Views, column: str, unfitted: Sequence[str]) -> pd.DataFrame:
+def overview(
+    views: Views, column: str, unfitted: Sequence[str], in_report: bool = False
+) -> pd.DataFrame:
     """A line for each group: its rows of data, its headline results, and its checks."""
     keys, rows = _headlines(views), {}
     for level, view in views.items():
         size = 0 if view.record.data is None else len(view.record.data)
-        rows[level] = [f"{size:,}", *(_cell(view, key) for key in keys), _checks(view)]
+        rows[level] = [f"{size:,}", *(_cell(view, key) for key in keys), _checks(view, in_report)]
     rows |= {level: [""] * (1 + len(keys)) + ["not fitted"] for level in unfitted}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["rows", *keys, "checks"])
     return table.rename_axis(column)
@@ -66,7 +71,7 @@ def overview(views: Views, column: str, unfitted: Sequence[str]) -> pd.DataFrame
 @style.styled
 def _forest(views: Views, column: str, keys: Sequence[str]) -> Drawn:
     values = np.array([[_limits(view, key) for view in views.values()] for key in keys])
-    names = [f"{k} (failed its checks)" if _checks(v) == "FAILED" else k for k, v in views.items()]
+    names = [f"{k} (failed its checks)" if failed_checks(v.result) else k for k, v in views.items()]
     columns: list[Column] = [Words(column, names, "left", 30)]
     for key, limits in zip(keys, values, strict=True):
         columns += [Words(key, [with_limits(row) for row in limits]), Plot("")]
@@ -81,7 +86,7 @@ def _forest(views: Views, column: str, keys: Sequence[str]) -> Drawn:
 def _comparison(views: Views, column: str, unfitted: Sequence[str]) -> list[Block]:
     first, keys = next(iter(views.values())), _headlines(views)
     caption = f"The main results of each group, with {first.interval}s."
-    blocks: list[Block] = [Grid(overview(views, column, unfitted), caption)]
+    blocks: list[Block] = [Grid(overview(views, column, unfitted, True), caption)]
     for i in range(0, len(keys), 2):
         blocks.append(Picture(*_forest(views, column, keys[i : i + 2]), f"groups-{i // 2 + 1}"))
     leading = {n: t.caption for v in views.values() for n, t in v.model_tables.items()}
@@ -127,6 +132,6 @@ def write_groups(
     caption = f"Every parameter and measure by {column}, with {first.interval}s."
     sections = [Section("The groups side by side", side_by_side)]
     sections.append(Section("Every result side by side", [Grid(every, caption)]))
-    notice = Notice(tone, "Read this before you use these numbers.", cautions) if cautions else None
+    notice = Notice(tone, "Not every group is free of doubt.", cautions) if cautions else None
     title = f"{first.record.title.partition(': ')[0]}, by {column}"
     write_page(path, title, sections + details, method_name(first.result), notice)

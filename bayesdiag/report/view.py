@@ -1,6 +1,5 @@
 """A fit as figures and pages read it: one summary, and each table computed once."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import zip_longest
@@ -20,7 +19,8 @@ from ..numerics.types import Array
 from ..postfit import predictive
 from ..postfit.influence import influence
 from ..postfit.tables import compute_table, model_tables, table_names
-from .formatting import level, number, share
+from .formatting import level
+from .formatting import with_limits as with_limits
 
 # The seconds that a report spends on one figure unless it is thorough, by the models' estimates.
 MAX_SECONDS = 3.0
@@ -188,11 +188,3 @@ class View:
         tables = dict(zip(wanted, checks, strict=True))
         self._tables |= tables
         return tables[name]
-
-
-def with_limits(values: Any, show: Callable[[float], str] = share) -> str:
-    """An estimate and its interval, as a figure prints them."""
-    estimate, lower, upper = values
-    if pd.isna(estimate):
-        return number(estimate)
-    return show(estimate) if pd.isna(lower) else f"{show(estimate)} ({show(lower)}, {show(upper)})"

@@ -1,21 +1,15 @@
 """What the studies show by themselves: their 2 × 2 tables, quality and funnel plot."""
 
-import re
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ...core.tables import Fitted
-from ...data.columns import text
 from ...errors import DataError
 from ...numerics.types import Array
 from ..accuracy.base import RATES
 from .base import MetaModel
-
-# The codes of MetaDTA and MetaBayesDTA.
-_RISKS = {"1": "low", "2": "high", "3": "unclear"}
-_QUALITY = re.compile(r"(rob|ac)_.*", re.IGNORECASE)
+from .cochrane.quadas import read_judgements
 
 
 def by_test(model: MetaModel, parts: dict[str, dict[str, object]]) -> pd.DataFrame:
@@ -42,19 +36,9 @@ def counts(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     return by_test(model, parts)
 
 
-def quality_columns(model: MetaModel) -> list[object]:
-    return [name for name in model.data.columns if _QUALITY.fullmatch(str(name))]
-
-
 def quality(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     """Risk of bias and concerns about applicability, as low, high or unclear, or else as typed."""
-
-    def word(cell: object) -> str:
-        typed = "" if pd.isna(cell) else text(cell).strip()
-        said = re.fullmatch(r"(low|high|unclear)( (risk|concerns?))?", typed, re.IGNORECASE)
-        return said[1].lower() if said else _RISKS.get(typed, typed)
-
-    table = model.data.loc[model.studies.present, quality_columns(model)].astype(object).map(word)
+    table = read_judgements(model.data[model.studies.present]).table
     return table.set_axis(pd.Index(model.studies.labels, name="study"))
 
 

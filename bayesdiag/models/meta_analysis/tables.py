@@ -2,11 +2,16 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ...core.tables import Fitted, Table
+from ...errors import DataError
+from ...numerics import outlines
 from ..accuracy.base import RATES
 from . import descriptive, summaries
 from .base import MetaModel
+from .cochrane.findings import findings_table
+from .cochrane.quadas import quality_columns
 
 
 def meta_tables(model: MetaModel) -> dict[str, Table]:
@@ -14,6 +19,7 @@ def meta_tables(model: MetaModel) -> dict[str, Table]:
     counts = "Each study's counts and own rates, with exact {level} intervals"
     shrunken = "Each study's shrunken estimates, with {level} intervals"
     tables = {
+        "findings": findings_table(model),
         "prediction": Table(summaries.prediction, new_study),
         "counts": Table(descriptive.counts, counts, "summary"),
         "studies": Table(summaries.studies, shrunken),
@@ -21,11 +27,12 @@ def meta_tables(model: MetaModel) -> dict[str, Table]:
         "regions": Table(summaries.regions),
         "weights": Table(summaries.weights, "Each study's percentage weight", "estimate"),
     }
-    if descriptive.quality_columns(model):
+    if quality_columns(model.data):
         tables["quality"] = Table(descriptive.quality, "Risk of bias and applicability", "summary")
     tables["funnel"] = Table(descriptive.funnel, needs="summary")
     tables["deeks"] = Table(descriptive.deeks, "Deeks' test of funnel-plot asymmetry", "summary")
     if len(model.tests) == 2:
+        tables["contours"] = Table(contours, needs="estimate")
         tables["comparison"] = Table(comparison, "Is test A better than B?", printed=True)
     elif model.vine.gaussian:
         tables["revman"] = Table(revman, "For RevMan's bivariate model", printed=True)
@@ -42,6 +49,21 @@ def revman(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     rows = ["E(logitSe)", "E(logitSp)", "Var(logitSe)", "Var(logitSp)", "Corr(logits)"]
     rows += ["SE(E(logitSe))", "SE(E(logitSp))", "Cov(Es)", "Studies"]
     return pd.DataFrame(columns, index=rows, dtype=object)
+
+
+def contours(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
+    """At the estimates, the density contours that hold shares of studies' true joint rates."""
+    cells = summaries.new_studies(model, fitted.theta[None], model.design_rows()[""], 2**16)
+    positive, negative = np.maximum(model.by_rule(cells)["both positive"], 1e-300)
+    logits = np.log(positive / negative)
+    if logits.std(axis=0).max() < 1e-9:
+        raise DataError("The studies' joint rates do not vary at these estimates. Use bd.sample.")
+    parts = []
+    for probability in (0.5, 0.8, 0.95):
+        true, false = special.expit(outlines.contour(logits, probability)).T
+        columns = {"probability": probability, "false_positive_rate": false, "sensitivity": true}
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
 
 
 def comparison(model: MetaModel, fitted: Fitted) -> pd.DataFrame:

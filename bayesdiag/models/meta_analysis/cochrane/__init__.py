@@ -1,0 +1,1 @@
+"""What a Cochrane review prints beside the model: its findings, heterogeneity and risk of bias."""
