@@ -199,10 +199,10 @@ def test_one_table_holds_every_group_and_strict_fails_for_an_unfitted_one(capsys
 
 def test_flags_narrow_or_clear_the_files_choice(capsys, analysis):
     path, data = analysis
-    pooled = ["run", path, *WALD, "--by", "none"]
+    pooled, table = ["run", path, *WALD, "--by", "none"], path.with_name("veins.csv")
     narrowed = run(capsys, *pooled, "--where", "year < 1993")[1]
     assert f"{(data['year'] < 1993).sum()} of 32 rows" in " ".join(narrowed.split())
-    assert run(capsys, *pooled, "--where", "none")[1] == run(capsys, "fit", "meta", VEINS, *WALD)[1]
+    assert run(capsys, *pooled, "--where", "none")[1] == run(capsys, "fit", "meta", table, *WALD)[1]
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def revman(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
         location, sd, _ = (part[0] for part in model.space.parts(fitted.theta[None], point))
         covariance = np.cov(model.space.parts(fitted.draws, point)[0].T)
         values = [*location, *sd**2, rho, *np.sqrt(np.diag(covariance)), covariance[0, 1]]
-        columns[label or "overall"] = [*values, int(model.members(label).sum())]
+        columns[label or "overall"] = [*values, model.studies.people(model.members(label))[0]]
     rows = ["E(logitSe)", "E(logitSp)", "Var(logitSe)", "Var(logitSp)", "Corr(logits)"]
     rows += ["SE(E(logitSe))", "SE(E(logitSp))", "Cov(Es)", "Studies"]
     return pd.DataFrame(columns, index=rows, dtype=object)
