@@ -201,15 +201,15 @@ def meta_two_tests(
 
 
 def _tables(model: Any) -> dict[str, Table]:
-    from .tables import meta_tables
+    from .network.tables import review_tables
 
-    return meta_tables(model)
+    return review_tables(model, ONE_TEST_ENTRY)
 
 
 def _figures(view: Any) -> Iterable[Any]:
-    from .figures import planned
+    from .network.layout import review_figures
 
-    return planned(view)
+    return review_figures(view)
 
 
 def _text(model: Any, keys: Collection[str]) -> ReportText:

@@ -16,6 +16,7 @@ from ...errors import check_choice
 from ...numerics.types import Array
 from ..accuracy.base import RATES, AccuracyModel
 from ..accuracy.measures import checked_prevalence
+from .cochrane.quadas import read_judgements
 from .graph import graph_of
 from .identification import MetaIdentification
 from .likelihood.meta import MetaLikelihood
@@ -38,6 +39,9 @@ class MetaModel(AccuracyModel):
         self.space, self.vine, self.options = space, space.vine, options
         self.data, self.observed = studies.table[studies.used], studies.counts.ravel()
         self.notes, self.warnings = list(studies.notes), list(studies.warnings)
+        judged = read_judgements(self.data[studies.present])
+        self.notes += judged.notes
+        self.warnings += judged.warnings
         # A study is one unit, however many rows it has.
         self.n_units, self.unit_labels = len(studies.study), studies.study.names
         self.prevalences = checked_prevalence(options["prevalence"], "counts")

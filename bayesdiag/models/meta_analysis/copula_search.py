@@ -1,5 +1,6 @@
 """Compare the margins, copulas and orders of a meta-analysis by maximum likelihood."""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from itertools import permutations, product
@@ -16,11 +17,19 @@ from ...errors import DataError
 from ...inference.mle.maximise import working_optimum
 from ...numerics.types import Array
 from ...runner import Runner
+from ..accuracy.base import RATES
 from .base import MetaModel
+from .mixed.model import MixedModel
 from .vine import CELLS, UNSTRUCTURED
 
 _OPTIONS: tuple[str, ...] = ("margins", "copula", "order")
 _FAMILIES = ("normal", "frank", "clayton0/90", "clayton0/270", "clayton180/90", "clayton180/270")
+_EFFECTS = ("within_study", "variance_by", "structure")
+_SIMPLIFIED = (
+    "Only normal margins with the normal copula can have this model's effects. So that like is "
+    "compared with like, every fit here has within_study='independent', no variance_by, and "
+    "structure='full'."
+)
 
 
 def copula_search(
@@ -41,7 +50,8 @@ def copula_search(
     Parameters
     ----------
     model : pymc.Model
-        From ``bayesdiag.models.meta`` or ``meta_two_tests``. Its other options are kept.
+        From ``bayesdiag.models.meta`` or ``meta_two_tests``. Its other options are kept, but for
+        effects that only the normal model can have: then all fits go without, with a warning.
     margins : list of str
         The margins to try.
     copulas : list
@@ -81,7 +91,12 @@ def copula_search(
     if not isinstance(given, MetaModel):
         raise DataError(f"bd.copula_search needs a meta-analysis, not a {model.entry.name} model.")
     # Building every candidate first lets a mistake show before any fit is waited for.
-    models, changes = {str(given.vine): given}, {}
+    changes, simplified = {}, isinstance(given, MixedModel)
+    if simplified:
+        changes[str(given.vine)] = own = ("normal", "normal", None)
+        given = given.varied(*own)
+        warnings.warn(_SIMPLIFIED, stacklevel=2)
+    models = {str(given.vine): given}
     orders, margins = _orders(given, orders), _listed("margins", margins)
     for order, margin, copula in product(orders, margins, _listed("copulas", copulas)):
         unstructured = isinstance(copula, str) and copula == UNSTRUCTURED
@@ -98,11 +113,12 @@ def copula_search(
         loglik, added = pointwise.sum(), other.space.size - given.space.size
         z = _vuong(pointwise - reference, added)
         if other is given:
-            remarks.insert(0, "the given model")
+            remarks.insert(0, "the given margins and copula" if simplified else "the given model")
         elif other.vine.gaussian and given.vine.gaussian and added:
             z = np.nan
             remarks.insert(0, "nested, so Vuong's test does not apply")
         row = {k: other.options[k] for k in _OPTIONS if k in other.options}
+        row |= {k: other.options[k] for k in _EFFECTS if simplified}
         row |= {"loglik": loglik, "aic": 2 * other.space.size - 2 * loglik}
         row |= {"vuong_z": z, "p_value": 2 * special.ndtr(-abs(z))}
         rows.append(row | estimates | {"remark": "; ".join(remarks)})
@@ -134,7 +150,8 @@ def _maximum(given: Portable, change: Any) -> tuple[Array, dict[str, float], lis
     model = model.varied(*change) if change else model
     level, objective, optimum = working_optimum(model)
     theta = objective.on_bounds(optimum.w)
-    estimates = {key: float(objective.values(theta, key)[0, 0]) for key in model.headlines}
+    keys = dict.fromkeys([*(RATES if model.vine.one_test else ()), *model.headlines])
+    estimates = {key: float(objective.values(theta, key)[0, 0]) for key in keys}
     bounded = objective.ends(optimum.w).any() or objective.corners(optimum.w).any()
     remarks = ["on a boundary"] if bounded else []
     if not optimum.converged:

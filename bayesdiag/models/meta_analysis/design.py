@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ...core.design import Options, StudyDesign, describe_units
+from ...core.design import Options, StudyDesign, check_apart, crossed, describe_units, resized_table
+from ...data.names import plain
 from ...errors import DataError, check_count
 
 # The sizes of Paul et al. (2010), which Nikoloulopoulos uses: a mean of 150, and at least 30.
@@ -20,7 +21,7 @@ class MetaDesign(StudyDesign):
     """Each group of a study has a fixed size, or one drawn from a shifted gamma distribution."""
 
     _sizes = dict.fromkeys(_GROUPS, _USUAL_SIZES)
-    defaults: ClassVar = {"studies": 10, **_sizes, "between": {}, "covariates": []}
+    defaults: ClassVar = {"studies": 10, **_sizes, "within": {}, "between": {}, "covariates": []}
     min_counts: ClassVar = {"studies": 2}
 
     def __init__(self, cells: tuple[str, ...]) -> None:
@@ -55,7 +56,21 @@ class MetaDesign(StudyDesign):
             shares = np.arange(len(cells)) + np.zeros((len(study), 1), int) + np.c_[size]
             table[cells] = shares.astype(np.int64) // len(cells)
         describe_units(table, design, study, study, rng)
-        return table
+        if not design["within"]:
+            return table
+        # Every study has a row for each test, on groups of the same sizes.
+        check_apart([*table.columns, *design["within"]])
+        return table.merge(crossed(*design["within"].items()), how="cross")
 
     def resizable(self, model: Any) -> dict[str, str | None]:
         return {"studies": None}
+
+    def resized(self, model: Any, design: Options, rng: np.random.Generator) -> pd.DataFrame:
+        """Whole studies are copied, and numbered anew, so that a copy is no study's other row."""
+        if "studies" not in design:
+            return model.data
+        named = (name for name in model.data if plain(name) == "study")
+        column = model.options["study"] or next(named, "study")
+        table = model.data[model.studies.present].copy()
+        table[column] = model.studies.study.codes + 1
+        return resized_table(table, column, design["studies"], rng)

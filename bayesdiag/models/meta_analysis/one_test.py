@@ -21,6 +21,7 @@ from ..accuracy.base import RATES
 from ..accuracy.measures import accuracy, correlation, per_thousand, ratios
 from . import hsroc
 from .base import MetaModel
+from .cochrane.heterogeneity import i_squared
 from .identification import MetaIdentification
 from .mixed.effects import Effects
 from .mixed.spreads import unequal_spreads
@@ -42,6 +43,8 @@ class OneTestModel(MetaModel):
         self.effects, self.points = effects, Points(self.studies, options["at"])
         options["at"] = self.points.at or None
         self.notes += self.points.notes()
+        if self.vine.gaussian and effects.varying:
+            self.notes.append("i2 is the I² of Zhou and Dendukuri (2014), which a report defines.")
         self.warnings += self.points.warnings(effects.linked)
         leads = self.points.leads
         self.headlines = tuple(row_key(RATES[j], label) for label in leads for j in space.rates)
@@ -49,6 +52,11 @@ class OneTestModel(MetaModel):
     @cached_property
     def identification(self) -> Identification:
         return MetaIdentification(self.counts, self.space, self.options, self.effects)
+
+    @cached_property
+    def refits(self) -> dict[bool, Any]:
+        """Fits of the comparative studies alone, by whether they are posteriors, once asked for."""
+        return {}
 
     def design_rows(self) -> dict[str, Array]:
         return self.points.rows
@@ -108,6 +116,17 @@ class OneTestModel(MetaModel):
                 yield Quantity("auc", label or None, area, 0.0, 1.0)
         if self.vine.gaussian:
             yield from self.dependence_rows(params)
+            yield from self._heterogeneity(params)
+
+    def _heterogeneity(self, params: Params) -> Iterator[Quantity]:
+        """I² of all rows, or of each level that has its own spreads."""
+        effects, mu = self.effects, self.space.coefficients(params)
+        sizes = self.counts.sum(axis=2) * np.isin([0, 1], effects.varying)
+        for k, label in enumerate(effects.levels):
+            rows = effects.level == k
+            sd, rho = self.space.at_level(params, k)
+            location = self.studies.matrix[rows] @ mu.mT
+            yield from i_squared(location, sd, rho, sizes[rows], label or None)
 
     def _accuracy(self, rates: list[Array], label: str) -> list[Quantity]:
         both = accuracy(rates, label or None)

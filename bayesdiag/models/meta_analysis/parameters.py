@@ -149,6 +149,10 @@ class OneTestSpace(MetaSpace):
 
     def between(self, params: Params, point: Array) -> tuple[Array, Array]:
         """The spreads of a new study at a row of the design, and a normal copula's correlation."""
+        return self.at_level(params, 0)
+
+    def at_level(self, params: Params, level: int) -> tuple[Array, Array]:
+        """The same at one level of ``variance_by``."""
         return params[self.spread.name], np.sin(0.5 * np.pi * params["tau"])
 
     def checked(self, given: Mapping[str, Any]) -> Params:

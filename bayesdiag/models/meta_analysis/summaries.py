@@ -19,6 +19,8 @@ from ..accuracy.base import RATES
 from . import hsroc
 from .base import MetaModel
 from .descriptive import by_test
+from .mixed import shrinkage
+from .mixed.parameters import MixedSpace
 
 # The conditional quantiles of Nikoloulopoulos's curves.
 QUANTILES = np.array([0.01, 0.5, 0.99])
@@ -49,13 +51,13 @@ def studies(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     draws = fitted.draws[np.linspace(0, len(fitted.draws) - 1, 4000).astype(int)]
     with np.errstate(invalid="ignore"):
         observed = model.rates(model.counts / model.counts.sum(axis=2, keepdims=True))
-    # In pieces, to bound the memory that a thousand studies take.
-    for chosen in np.array_split(np.arange(model.n_units), 1 + model.n_units // 50):
-        logits = model.kernel_likelihood.by_study.among(chosen).logits(draws, rng)
+    for chosen, logits in model.shrunken_logits(draws, rng):
         for key, values in model.rates(model.vine.probabilities(logits)).items():
             columns = {"study": chosen, "measure": key, "observed": observed[key][chosen]}
             parts.append(pd.DataFrame(columns | _intervals(values, fitted.ci_prob)))
     table = pd.concat(parts).sort_values("study", kind="stable")
+    if (unseen := table["observed"].isna()).any():
+        table["remark"] = np.where(unseen, "a prediction: the study has no such subjects", "")
     table["study"] = [model.studies.labels[i] for i in table["study"]]
     return table.set_index(["study", "measure"])
 
@@ -172,6 +174,8 @@ def weights(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     where c picks one summary logit out of the coefficients. Study i's share is v' I_i v.
     """
     theta, point, matrix = fitted.theta[None], model.design_rows()[""], model.studies.matrix
+    if isinstance(model.space, MixedSpace):
+        return _weights_of_clusters(model, model.space, fitted.theta, point)
     between = _roc_logits(model, new_studies(model, theta, point, 2**13))
     logits = model.kernel_likelihood.by_study.logits(
         np.tile(theta, (200, 1)), np.random.default_rng(0)
@@ -188,3 +192,13 @@ def weights(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
         percentages = 100 * shares / shares.sum(axis=1, keepdims=True)
         parts[test] = dict(zip(RATES, percentages, strict=True))
     return by_test(model, parts)
+
+
+def _weights_of_clusters(
+    model: MetaModel, space: MixedSpace, theta: Array, point: Array
+) -> pd.DataFrame:
+    rates = np.empty((len(model.counts), 2))
+    for rows, logits in model.shrunken_logits(np.tile(theta, (200, 1)), np.random.default_rng(0)):
+        rates[rows] = special.expit(logits.mean(axis=0))
+    shares = shrinkage.weights(space, model.counts.sum(axis=2) * rates * (1 - rates), theta, point)
+    return by_test(model, {"": {RATES[j]: 100 * shares[j] / shares[j].sum() for j in space.rates}})

@@ -1,15 +1,41 @@
 """The meta-analyses in words."""
 
+import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
+from itertools import combinations
 
-from ...core.text import ReportText, ResultSentence
+import pandas as pd
+
+from ...core.space import row_key
+from ...core.text import ReportText, ResultSentence, present
 from ...inference.mle.estimates import BOUNDARY
 from ...numerics.copula.margins import BETA
 from ...report.formatting import percent
 from ...report.view import View
-from ..accuracy.text import accuracy_answers, consequence_answers, difference_answers, level_answers
+from ..accuracy.base import RATES
+from ..accuracy.text import (
+    accuracy_answers,
+    consequence_answers,
+    difference_answers,
+    level_answers,
+    rate_answers,
+)
 from .base import MetaModel
+from .cochrane.heterogeneity import DEFINITION
+from .mixed.effects import Effects
+from .network.points import MAX_LEADS
+from .one_test import OneTestModel
 
+_WITHIN_STUDY = {
+    "anova": (
+        "A study's rows shared its effects, and each had independent effects of its own, as in "
+        "the ANOVA model (Nyaga et al. 2018). Tests that a study lacked were taken to be missing "
+        "at random."
+    ),
+    "shared": "A study's rows shared its effects, and had none of their own.",
+    "unstructured": "The effects of a study's tests had an unstructured covariance.",
+}
 _RAW = " The counts were fitted as they stand, with no continuity correction."
 _REFERENCES = {
     "Burke et al. 2018": (
@@ -36,6 +62,15 @@ _REFERENCES = {
         "Nikoloulopoulos AK. A multinomial truncated D-vine copula mixed model for the joint "
         "meta-analysis of multiple diagnostic tests. Preprint, 2020."
     ),
+    "Nyaga et al. 2018": (
+        "Nyaga VN, Aerts M, Arbyn M. ANOVA model for network meta-analysis of diagnostic test "
+        "accuracy data. Statistical Methods in Medical Research 2018;27:1766-1784."
+    ),
+    "Zhou and Dendukuri (2014)": (
+        "Zhou Y, Dendukuri N. Statistics for quantifying heterogeneity in univariate and bivariate "
+        "meta-analyses of binary data: the case of meta-analyses of diagnostic accuracy. "
+        "Statistics in Medicine 2014;33:2701-2717."
+    ),
     "Trikalinos et al. 2014": (
         "Trikalinos TA, Hoaglin DC, Small KM, Terrin N, Schmid CH. Methods for the joint "
         "meta-analysis of multiple tests. Research Synthesis Methods 2014;5:294-312."
@@ -44,7 +79,7 @@ _REFERENCES = {
 
 
 def report_text(model: MetaModel, keys: Collection[str]) -> ReportText:
-    return _two_tests(model, keys) if len(model.tests) == 2 else _one_test(model, keys)
+    return _one_test(model, keys) if isinstance(model, OneTestModel) else _two_tests(model, keys)
 
 
 def _lead(model: MetaModel) -> str:
@@ -59,17 +94,63 @@ def _distribution(model: MetaModel) -> str:
     return f"with {margins} and {copulas}"
 
 
-def _one_test(model: MetaModel, keys: Collection[str]) -> ReportText:
-    answers: list[Sequence[ResultSentence | str]] = [[_lead(model), *accuracy_answers()]]
-    answers.append([*consequence_answers(keys, "", model.prevalences)])
-    answers += level_answers(keys, model.studies.design.factors())
+def _one_test(model: OneTestModel, keys: Collection[str]) -> ReportText:
+    points, effects = model.points, model.effects
+    answers: list[Sequence[ResultSentence | str]] = []
+    if points.leads == [""]:
+        answers.append([_lead(model), *present(keys, accuracy_answers())])
+        answers.append([*consequence_answers(keys, "", model.prevalences)])
+    else:
+        answers += [[_lead(model)], *(_at_point(model, keys, label) for label in points.leads)]
+    for factor, end, labels in points.families if len(points.leads) <= MAX_LEADS else ():
+        compared = len(labels) == 2 or factor in model.studies.recurring
+        if factor == points.factor and compared and bool(end) == bool(points.at):
+            for a, b in combinations(labels, 2):
+                label, first = f"{factor}={b} - {a}{end}", f"{factor} {b}"
+                answers.append([*difference_answers(label, first, f"{factor} {a}{end}", keys)])
+    factors = model.studies.design.factors()
+    answers += level_answers(keys, {n: f for n, f in factors.items() if n != points.factor})
     name = "the bivariate binomial random-effects model (Chu and Cole 2006)"
     if not model.vine.gaussian:
         name = f"a bivariate copula mixed model (Nikoloulopoulos 2015) {_distribution(model)}"
-    methods = f"Sensitivity and specificity were pooled over {model.n_units:,} studies with {name}."
+    rates = "Sensitivity and specificity were"
+    if len(effects.rates) == 1:
+        rates, name = f"{RATES[effects.rates[0]].capitalize()} was", "a binomial logistic model"
+    methods = [f"{rates} pooled over {model.n_units:,} studies with {name}."]
     if model.studies.design.levels:
-        methods += f" Their logits followed the formula {model.options['formula']}."
-    return ReportText(answers, methods + _RAW, _REFERENCES, _new_study)
+        methods.append(f"The logits followed the formula {model.options['formula']}.")
+    methods += _effects(effects)
+    methods += [_RAW.strip(), *([DEFINITION] if model.vine.gaussian and effects.varying else [])]
+    return ReportText(answers, " ".join(methods), _REFERENCES, _new_study_at_points)
+
+
+def _at_point(model: OneTestModel, keys: Collection[str], label: str) -> list[ResultSentence | str]:
+    studies, diseased, others = model.studies.people(model.members(label))
+    evidence = f"{studies:,} {'study' if studies == 1 else 'studies'}, {diseased + others:,} people"
+    where = f"Where {_in_words(label)}{f' ({evidence})' if model.points.factor else ''}, "
+    answers = rate_answers(keys, label, where)
+    if len(model.points.leads) > MAX_LEADS:
+        return [*answers]
+    cards = [replace(a, title=f"{a.key.partition('[')[0].capitalize()}, {label}") for a in answers]
+    return [*cards, *consequence_answers(keys, label, model.prevalences)]
+
+
+def _in_words(label: str) -> str:
+    return re.sub(r"(^|, )([^=,]+)=", lambda m: f"{' and ' if m[1] else ''}{m[2]} is ", label)
+
+
+def _effects(effects: Effects) -> list[str]:
+    sentences = [_WITHIN_STUDY[effects.within]] if effects.linked else []
+    if effects.by is not None and effects.within != "unstructured":
+        which = (
+            "of a row's own effects" if effects.by_level == "sigma_within" else "between studies"
+        )
+        sentences.append(f"Each level of {effects.by} had its own variation {which}.")
+    if fixed := [RATES[j] for j in effects.rates if j not in effects.varying]:
+        sentences.append(f"The {' and the '.join(fixed)} did not vary between studies.")
+    elif effects.structure == "uncorrelated" and len(effects.rates) == 2:
+        sentences.append("The two rates' effects were uncorrelated.")
+    return sentences
 
 
 def _two_tests(model: MetaModel, keys: Collection[str]) -> ReportText:
@@ -88,18 +169,54 @@ def _two_tests(model: MetaModel, keys: Collection[str]) -> ReportText:
     return ReportText(answers, methods + _RAW, _REFERENCES, _new_study)
 
 
+def _expected(table: pd.DataFrame, keys: Sequence[str], names: Sequence[str]) -> str:
+    limits = [
+        f"{name} from {percent(table.at[key, 'lower'])} to {percent(table.at[key, 'upper'])}"
+        for key, name in zip(keys, names, strict=True)
+    ]
+    return " and ".join(filter(None, [", ".join(limits[:-1]), limits[-1]]))
+
+
 def _new_study(view: View) -> str:
     table = view.optional("prediction")
     if table is None or not (keys := [key for key in view.headlines if key in table.index]):
         return ""
-    limits = []
-    for key, lower, upper in table.loc[keys, ["lower", "upper"]].itertuples():
-        rate = key.replace("[", " of test ").rstrip("]")
-        limits.append(f"{rate} from {percent(lower)} to {percent(upper)}")
-    joined = " and ".join(filter(None, [", ".join(limits[:-1]), limits[-1]]))
+    names = [key.replace("[", " of test ").rstrip("]") for key in keys]
+    return _varies(view, f"A new study can expect a true {_expected(table, keys, names)}")
+
+
+def _new_study_at_points(view: View) -> str:
+    model = view.require(OneTestModel, "counts")
+    leads, rates = model.points.leads, [RATES[j] for j in model.space.rates]
+    if not model.effects.varying:
+        return "This model takes every study to have the same accuracy, which is seldom so."
+    if leads == [""] or (table := view.optional("prediction")) is None:
+        return _new_study(view)
+    if len(leads) > MAX_LEADS:
+        return f"{_best(view)}The tables give the contrasts, and what a new study can expect."
+    sentences = [
+        f"Where {_in_words(label)}, a new study can expect a true "
+        + _expected(table, [row_key(rate, label) for rate in rates], rates)
+        for label in leads
+    ]
+    return _varies(view, ". ".join(sentences))
+
+
+def _best(view: View) -> str:
+    if (ranks := view.optional("ranks")) is None:
+        return ""
+    chances = ranks["probability_best"]
+    best = []
+    for measure, label in chances.groupby(level=0, sort=False).idxmax():
+        rate = "the sum of the two" if measure == "youden" else measure
+        best.append(f"{label} in {rate} ({percent(chances[measure, label])})")
+    return f"Likeliest to rank first, with the probability that it does: {'; '.join(best)}. "
+
+
+def _varies(view: View, expected: str) -> str:
     text = (
-        f"Accuracy can differ from one setting to another. A new study can expect a true {joined} "
-        f"({view.level} prediction intervals)."
+        f"Accuracy can differ from one setting to another. {expected} ({view.level} prediction "
+        "intervals)."
     )
     if "verdict" in view.summary and (view.summary["verdict"] == BOUNDARY).any():
         text += " These take an estimate on a boundary as certain, and so may be too narrow."

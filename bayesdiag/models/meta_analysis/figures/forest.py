@@ -7,14 +7,17 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 from ....core.space import row_key
+from ....errors import check_choice
 from ....report import style
 from ....report.figures import Drawn
 from ....report.figures.forest_layout import ForestLayout, Marks, Plot, Words, ranges
 from ....report.view import View, with_limits
 from ...accuracy.base import RATES
 from ..base import MetaModel
+from ..one_test import OneTestModel
 
 _LIMITS = ["estimate", "lower", "upper"]
+_CELLS = {"": ("TP", "FP", "FN", "TN"), "sensitivity": ("TP", "FN"), "specificity": ("FP", "TN")}
 _RISKS = {"low": ("+", style.SKY), "high": ("−", style.ORANGE), "unclear": ("?", style.FAINT)}
 _RAW = {"color": style.INK, "marker": "s", "ms": 3.0}
 _SHRUNKEN = {"color": style.BLUE, "marker": "o", "ms": 3.2, "mfc": "white"}
@@ -25,20 +28,33 @@ def of_test(table: pd.DataFrame, test: str) -> pd.DataFrame:
     return table.xs(test, level="test") if test else table
 
 
-def _rows(counts: pd.DataFrame, test: str, part: slice) -> list[tuple[str, str, str]]:
+def groups_of(model: MetaModel) -> pd.Series:
+    """By row, the label in the summary of its level of the leading factor; "" if there is none."""
+    groups = pd.Series("", model.studies.labels)
+    for label in model.points.compared.values() if isinstance(model, OneTestModel) else ():
+        groups[model.members(label)] = label
+    return groups
+
+
+def _rows(model: MetaModel, test: str, part: slice) -> list[tuple[str, str, str]]:
     """Each row's kind, its study or label in the summary, and its name."""
-    groups = counts["group"] if "group" in counts else pd.Series("", counts.index)
+    groups, study = groups_of(model), model.studies.study
+    # Under its level's heading, a row needs no number to tell it from its study's others.
+    names = pd.Series(np.array(study.names, object)[study.codes], groups.index)
+    names = names.where(~pd.concat([groups, names], axis=1).duplicated(keep=False), names.index)
     order = groups.sort_values(kind="stable")
     rows, shown = [], order.iloc[part]
     for group in shown.unique():
         if group:
             rows.append(("heading", "", group))
-        rows += [("study", study, study) for study in shown.index[shown == group]]
+        rows += [("study", row, names[row]) for row in shown.index[shown == group]]
         if group and order.index[order == group][-1] in shown.index:
             rows += [("pooled", group, "Summary"), ("new", group, "A new study")]
-    if order.index[-1] in shown.index:
-        name = "Overall" if groups.iloc[0] else "Summary"
-        rows += [("pooled", test, name), ("new", test, "A new study")]
+    # A blend of levels describes no study, so it is not drawn.
+    if order.index[-1] in shown.index and not groups.iloc[0]:
+        for label in model.points.leads if isinstance(model, OneTestModel) else [test]:
+            name = f"At {label}" if label != test else "Summary"
+            rows += [("pooled", label, name), ("new", label, "A new study")]
     return rows
 
 
@@ -58,18 +74,20 @@ def _marks(view: View, rows: list[tuple[str, str, str]]) -> tuple[list[Marks], s
 
 
 def forest(view: View, ax: Any = None, test: str | None = None, part: slice = slice(None)) -> Drawn:
-    test = view.require(MetaModel, "counts").chosen_test(test)
+    model = view.require(MetaModel, "counts")
+    check_choice("test", test := test or model.tests[0], model.tests)
+    rates = [rate for rate in RATES if view.labels(rate)]
     counts = of_test(view.table("counts"), test)
     shrunken, new = view.optional("studies"), view.optional("prediction")
-    rows = [row for row in _rows(counts, test, part) if row[0] != "new" or new is not None]
+    rows = [row for row in _rows(model, test, part) if row[0] != "new" or new is not None]
     kinds = np.array([kind for kind, _, _ in rows])
     studies = [study for kind, study, _ in rows if kind == "study"]
     columns: list[Words | Marks | Plot] = [Words("Study", [name for *_, name in rows], "left", 30)]
-    for cell in ("TP", "FP", "FN", "TN"):
+    for cell in _CELLS[rates[0] if len(rates) == 1 else ""]:
         words = [f"{counts.at[s, cell]:,}" if k == "study" else "" for k, s, _ in rows]
         columns.append(Words(cell, words))
-    values = np.full((2, len(rows), 3), np.nan)
-    for rate, limits in zip(RATES, values, strict=True):
+    values = np.full((len(rates), len(rows), 3), np.nan)
+    for rate, limits in zip(rates, values, strict=True):
         limits[kinds == "study"] = counts.loc[studies, [rate, f"{rate}_lower", f"{rate}_upper"]]
         for i, (kind, label, _) in enumerate(rows):
             if kind == "pooled":
@@ -88,18 +106,21 @@ def forest(view: View, ax: Any = None, test: str | None = None, part: slice = sl
     layout = ForestLayout([*columns, *marks], ax, bold, legend)
 
     y, apart = layout.y[kinds == "study"], 0.0 if shrunken is None else 0.035
-    for rate, limits, plot in zip(RATES, values, layout.plots, strict=True):
+    for rate, limits, plot in zip(rates, values, layout.plots, strict=True):
         plot.set(xlim=(0, 1), xticks=[0, 0.5, 1])
-        plot.axvline(view.row(rate, test)[0], color=style.VERMILION, lw=0.7, ls=":")
+        if not model.studies.design.factors():
+            plot.axvline(view.row(rate, test)[0], color=style.VERMILION, lw=0.7, ls=":")
         ranges(plot, y - apart, limits[kinds == "study"], 0.8, **_RAW)
         if shrunken is not None:
-            estimates = shrunken.xs(row_key(rate, test), level=1).loc[studies, _LIMITS]
+            estimates = shrunken.xs(row_key(rate, test), level=1).loc[studies]
+            # A study with no such subjects has a prediction, and no estimate.
+            estimates = estimates[_LIMITS].where(estimates["observed"].notna(), axis=0)
             ranges(plot, y + apart, estimates, 0.8, **_SHRUNKEN)
         ranges(plot, layout.y[kinds == "pooled"], limits[kinds == "pooled"], 2.0, **style.POOLED)
         ranges(plot, layout.y[kinds == "new"], limits[kinds == "new"], 1.0, **_NEW)
     caption = (
-        f"Sensitivity and specificity{f' of test {test}' if test else ''} in each study. The "
-        f"numbers are each study's own, with exact {view.level} intervals."
+        f"{' and '.join(rates).capitalize()}{f' of test {test}' if test else ''} in each study. "
+        f"The numbers are each study's own, with exact {view.level} intervals."
     )
     if shrunken is not None:
         caption += " Shrunken estimates borrow strength from the other studies."

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from ....errors import DataError
 from ....report import style
 from ....report.figures import Drawn
 from ....report.view import View
@@ -14,7 +15,8 @@ from ...accuracy import roc_space
 from ...accuracy.base import RATES
 from ...accuracy.roc_space import XY, Entries
 from ..base import MetaModel
-from .forest import of_test
+from ..network.points import MAX_LEADS
+from .forest import groups_of, of_test
 
 
 def _curves(ax: Axes, curves: pd.DataFrame, label: str, colour: str, quantiles: bool) -> Entries:
@@ -31,20 +33,43 @@ def _curves(ax: Axes, curves: pd.DataFrame, label: str, colour: str, quantiles: 
     return entries
 
 
+def _join(plot: Axes, model: MetaModel, studies: pd.DataFrame) -> bool:
+    """A line through each study's points, from left to right. Says whether there is any."""
+    codes = np.tile(model.studies.study.codes, len(model.tests))
+    paths = [path.dropna().sort_values(XY).to_numpy() for _, path in studies[XY].groupby(codes)]
+    paths = [path for path in paths if len(path) > 1]
+    for path in paths:
+        plot.plot(*path.T, color="#b5b5b5", lw=0.7 if len(paths) < 30 else 0.35, zorder=1)
+    return bool(paths)
+
+
+def _brief_summary(view: View, ax: Axes, label: str, look: dict[str, Any]) -> tuple[Any, str]:
+    """One of many: the point and the outline of its region, with its numbers left to a table."""
+    if (regions := view.optional("regions")) is not None:
+        outline = regions[(regions["group"] == label) & (regions["region"] == "confidence")]
+        ax.fill(*outline[XY].to_numpy().T, fc=(look["color"], 0.12), ec=look["color"], zorder=3)
+    sensitivity, specificity = (view.row(rate, label)[0] for rate in RATES)
+    return ax.plot(1 - specificity, sensitivity, ls="", mec="white", ms=7, zorder=7, **look)[
+        0
+    ], label
+
+
 def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
-    tests = view.require(MetaModel, "counts").tests
+    model = view.require(MetaModel, "counts")
+    if len(model.studies.groups) == 1:
+        raise DataError("ROC space needs both rates, but this table has one. Use the forest plot.")
+    tests, levels = model.tests, groups_of(model)
     counts, weights = view.table("counts"), view.optional("weights")
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 4.5))
     sizes = pd.Series(1.0, counts.index) if weights is None else weights.mean(axis=1)
     area = np.clip(1500 * len(tests) / len(counts), 14, 70) * sizes / sizes.mean()
     studies = counts.assign(false_positive_rate=1 - counts["specificity"], area=area)
     groups = {test: of_test(studies, test) for test in tests}
-    if "group" in counts and counts["group"].nunique() <= roc_space.MAX_NAMED:
-        groups = dict(list(studies.groupby("group")))
-    if len(tests) == 2:
-        ends = np.array([group[XY] for group in groups.values()])
-        plot.plot(ends[..., 0], ends[..., 1], color="#b5b5b5", lw=0.7, zorder=1)
-    curves = len(tests) == 1 if curves is None else curves
+    if levels.iloc[0]:
+        groups = {label: studies[levels == label] for label in model.design_rows()}
+        groups = {label: group for label, group in groups.items() if len(group)}
+    joined, many = _join(plot, model, studies), len(groups) > MAX_LEADS
+    curves = len(tests) == 1 and not many if curves is None else curves
     lines, alone = view.optional("curves") if curves else None, len(groups) == 1
     entries: Entries = []
     drawn: dict[str, Any] = {}
@@ -55,23 +80,29 @@ def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
         plot.scatter(x, y, group["area"], marker=look["marker"], lw=0.7, zorder=2, **tints)
         look = {"color": style.VERMILION, "marker": "D"} if alone else look
         name = f"Test {label}" if len(tests) > 1 else label or "Summary"
-        entries.append(roc_space.draw_summary(view, plot, label, name, look))
+        if many:
+            entries.append(_brief_summary(view, plot, label, look))
+        else:
+            entries.append(roc_space.draw_summary(view, plot, label, name, look))
         if lines is not None:
             drawn |= {text: h for h, text in _curves(plot, lines, label, look["color"], alone)}
     roc_space.frame_roc_space(plot)
     colour = style.VERMILION if alone else style.GREY
-    entries += roc_space.region_entries(view, colour)
+    outlined = view.optional("regions") is not None
+    entries += roc_space.region_entries(view, colour)[: outlined if many else None]
     for text, handle in drawn.items():
         entries.append((Line2D([], [], color=colour, lw=1.6) if "ROC" in text else handle, text))
     edge = style.BLUE if alone else colour
     study = Line2D([], [], ls="none", marker="o", ms=6, mfc="none", color=edge)
     entries.append((study, "Study" if weights is None else "Study, sized by its weight"))
-    style.legend_below(plot, entries, ax is None, 1)
+    style.legend_below(plot, entries, ax is None, 3 if many else 1)
 
     caption = "The studies and their summary in ROC space."
-    if len(tests) == 2:
-        caption += " A grey line joins each study's two tests."
-    if view.optional("regions") is not None:
+    if joined:
+        caption += f" A grey line joins each study's {'two tests' if tests[1:] else 'rows'}."
+    if outlined and many:
+        caption += " Each shaded region is for a summary point."
+    elif outlined:
         caption += (
             " The shaded region is for the summary point, and the dashed one for a new "
             "study's true rates."

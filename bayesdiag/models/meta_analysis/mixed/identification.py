@@ -29,7 +29,8 @@ class MixedIdentification(MetaIdentification):
         return list(starts)
 
     def unidentified(self, theta: Array) -> dict[str, str]:
-        space, layout, reasons, certain = self.space, self.space.layout, {}, {}
+        space, layout, certain = self.space, self.space.layout, {}
+        reasons: dict[str, str] = {}
         for name in (name for name in ("sigma", "sigma_within") if name in space.slices):
             level = layout.level * (layout.by_level == name)
             totals = [self.counts[level == k].sum(axis=0) for k in range(level.max() + 1)]

@@ -102,10 +102,15 @@ class MixedSpace(OneTestSpace):
         return sd[..., None] * factor, own
 
     def between(self, params: Params, point: Array) -> tuple[Array, Array]:
-        """A single row varies by A A' + diag(t^2), which is averaged over the point's levels."""
-        shared, own = self.loadings(params)
         shares = np.maximum(point @ self._shares, 0.0) + 1e-300
-        shares /= shares.sum()
+        return self._averaged(params, shares / shares.sum())
+
+    def at_level(self, params: Params, level: int) -> tuple[Array, Array]:
+        return self._averaged(params, np.eye(len(self.layout.levels))[level])
+
+    def _averaged(self, params: Params, shares: Array) -> tuple[Array, Array]:
+        """A single row's covariance is A A' + diag(t^2). This averages it over the levels."""
+        shared, own = self.loadings(params)
         sd = np.sqrt(np.einsum("nkj,k->nj", (shared**2).sum(axis=3) + own**2, shares))
         covariance = (shared[:, :, 0] * shared[:, :, 1]).sum(axis=2) @ shares
         return sd, np.clip(covariance / np.maximum(sd.prod(axis=1), 1e-300), -1.0, 1.0)

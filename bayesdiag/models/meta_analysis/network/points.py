@@ -14,6 +14,9 @@ from ....data.study_counts import Studies
 from ....errors import DataError, check_choice, listed
 from ....numerics.types import Array
 
+# With more headline points, a sentence, a curve or a panel for each is too many to read.
+MAX_LEADS = 4
+
 
 class Points:
     """A *label* is what stands in the brackets of a summary's row, such as "test=CT".
@@ -117,7 +120,8 @@ class Points:
                 warnings.append(
                     f"In column {name!r}, {listed(lone)} {'each ' if lone[1:] else ''}rest"
                     f"{'' if lone[1:] else 's'} on one study. Such a summary is that study's own "
-                    "result, with the other levels' spread. Report it as one study, or merge levels."
+                    "result, with the other levels' spread. Report it as one study, or merge "
+                    "levels."
                 )
         for name, values in self.at.items():
             if (seen := self.design.values[name]).dtype != "category" and (
