@@ -136,7 +136,7 @@ def test_a_bad_count_is_named_by_study_and_column(value):
     ("data", "formula", "message"),
     [
         (table(BASE[0]), "~ 1", "at least two studies"),
-        (table(*BASE).assign(TP=0, FN=0), "~ 1", "must have diseased subjects"),
+        (table(*BASE).assign(TP=[9, 0, 0, 0, 0], FN=0), "~ 1", "must have diseased subjects"),
         (table(*BASE).drop(columns="TN"), "~ 1", "no column for the count TN"),
         (table(*BASE, tp=1), "~ 1", "could each hold the count TP"),
         (table(*BASE, np.sum(BASE, axis=0)), "~ 1", r"study 'F'\) are the totals"),
@@ -199,4 +199,4 @@ def test_headers_that_leave_a_doubt_are_told_of():
     named = bd.models.meta(pd.DataFrame({"Author (year)": ["A (1)", "B (2)", "C (3)"], **counts}))
     assert named.definition.unit_labels[0] == "A (1)"
     assert "If it holds percentages" in named.definition.warnings[0]
-    assert "give study=" in repr(bd.models.meta(pd.DataFrame({"Paper": list("ABC"), **counts})))
+    assert "give study=" in repr(bd.models.meta(pd.DataFrame({"Who": list("ABC"), **counts})))

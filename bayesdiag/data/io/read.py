@@ -13,10 +13,11 @@ from ...errors import DataError, check_choice, check_count
 from .. import limits
 from ..names import NOTES
 from ..reshape.truth_rows import with_truth_column
-from . import datasets, imrmc, jafroc
+from . import datasets
 from .delimited import read_text
 from .grid import Grid
 from .layout import extract_table
+from .programs import data_package, imrmc, jafroc, revman
 from .workbooks import read_sheets
 
 # How a file of each kind begins. Its name is a poor guide: many an .xls file is text.
@@ -48,7 +49,7 @@ def read_table(
     last_row: int | None = None,
     codes: bool = False,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, ODS, Parquet, SAS, SPSS, Stata, iMRMC or JAFROC file.
+    """Read a CSV, TSV, Excel, ODS, Parquet, SAS, SPSS, Stata, iMRMC, JAFROC or RevMan file.
 
     Titles above the header, and totals and notes below the data, are skipped. Only an empty cell
     is missing. A column becomes numeric when all its cells are numbers; labels such as ``007`` and
@@ -112,17 +113,26 @@ def read_numbered(
     path = Path(path).expanduser() if str(path).startswith(("~/", "~\\")) else Path(path)
     raw = read_bytes(path, limits.FILE_BYTES)
     kind = next((k for k, start in _BEGINNINGS.items() if re.match(start, raw, re.DOTALL)), "text")
-    _check_options(path, kind, options | {"encoding": encoding})
+    kind = "revman" if kind not in _WORKBOOKS and revman.is_review(raw) else kind
+    packed = data_package.counts_file(raw, path) if kind == "zip" else None
+    _check_options(path, "text" if packed else kind, options | {"encoding": encoding})
     notes: list[str] = []
     if kind == "parquet":
         table = datasets.read_parquet(path, notes)
     elif kind in datasets.STATISTICAL:
         table = datasets.read_statistical(path, kind, encoding, options.get("codes", False), notes)
+    elif kind == "revman":
+        table = revman.read_review(raw, str(path), encoding, notes)
+    elif packed:
+        content, name, said = packed
+        grid = read_text(content, f"{name} in {path}", encoding, options.get("separator"))
+        table, notes = _from_grids(path, {"": grid}, options)
+        table, notes = data_package.with_usual_names(table), said + notes
     elif kind == "text":
         grid = read_text(raw, str(path), encoding, options.get("separator"))
         table, notes = _from_grids(path, {"": grid}, options)
     else:
-        sheets = read_sheets(path, kind == "zip", options.get("sheet"), spare_sheet)
+        sheets = read_sheets(path, options.get("sheet"), spare_sheet)
         table, notes = _from_grids(path, sheets, options)
     try:
         table, more = with_truth_column(table)
@@ -153,7 +163,7 @@ def _from_grids(
 def _check_options(path: Path, kind: str, options: dict[str, Any]) -> None:
     if " " in kind:
         raise DataError(f"{path} is {kind}, which is not read. Save the table as CSV or XLSX.")
-    if kind != "text" and not path.is_file():
+    if kind not in ("text", "revman") and not path.is_file():
         raise DataError(f"Only text can be read from a pipe such as {path}. Save it as a file.")
     given = {name: value for name, value in options.items() if value is not None}
     check_choice("decimal", given.get("decimal"), [None, ".", ","])

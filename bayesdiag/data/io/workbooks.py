@@ -1,30 +1,20 @@
 """The sheets of an Excel or OpenDocument workbook."""
 
-import zipfile
 from pathlib import Path
 from typing import Any
 
 from ...errors import DataError, listed, suggestion
 from .. import limits
-from . import jafroc
 from .grid import Grid, Trimmed, filled
-from .isolated import require, unpack, unreadable
+from .isolated import require, unpack
+from .programs import jafroc
 
 
-def read_sheets(
-    path: Path, zipped: bool, sheet: str | int | None, spare: str | int | None
-) -> dict[str, Grid]:
+def read_sheets(path: Path, sheet: str | int | None, spare: str | int | None) -> dict[str, Grid]:
     """By name, the sheet that is meant, or JAFROC's three.
 
     ``spare`` names a sheet that is known to hold something else.
     """
-    if zipped:
-        try:
-            with zipfile.ZipFile(path) as archive:
-                size = sum(part.file_size for part in archive.infolist())
-        except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
-            raise unreadable(path, "a workbook", str(error)) from None
-        limits.check_unpacked(path, size)
     require("python_calamine", path)
     book = unpack("workbook", path, "a workbook", sheet, spare, jafroc.SHEETS, limits.CELLS)
     names, meant = book["names"], book["meant"]

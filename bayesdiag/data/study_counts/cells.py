@@ -1,78 +1,197 @@
-"""Find the counts of a review's table, and read them."""
+"""Find the counts of a review's table and read them, deriving those that it gives indirectly."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError, listed
+from ...errors import DataError, check_choice, listed
 from ...numerics.types import Array
 from .. import columns
-from ..names import CELLS, Table, plain
-from . import incomplete
-from .headers import ONE_TEST
+from ..names import CELLS, find, plain
+from . import headers, incomplete
+from .headers import GROUPS, ONE_TEST, RATES
+from .rates import Rates, contradictions
 
 
-@dataclass
-class Read:
-    table: pd.DataFrame
-    columns: list[object]
-    counts: Array
-    reported: Array
-    sources: list[object] = field(default_factory=list)
-    rates: list[object] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+def holding(table: pd.DataFrame, cell: str) -> list[object]:
+    """The columns that are named like a count."""
+    patterns = (CELLS[cell.lower()], headers.SHORT_CELLS.get(cell, "(?!)"))
+    tiers = ([c for c in table.columns if re.fullmatch(each, plain(c))] for each in patterns)
+    return next(filter(None, tiers), [])
 
 
-class Cells:
+class Counts:
+    """``values`` has the axes row, group and cell, and is 0 in a group that is not ``reported``.
+
+    ``table`` has a column for each count, named in ``columns``. ``found`` has the column, if there
+    is one, of each count, group size and rate. ``index`` names the rows for messages.
+    """
+
     def __init__(
-        self, table: Table, cells: tuple[str, ...], given: Mapping[str, str] | None
+        self,
+        table: pd.DataFrame,
+        index: pd.Index,
+        cells: tuple[str, ...],
+        given: Mapping[str, str] | None,
+        skip: bool,
     ) -> None:
-        self.cells, self.test = cells, None
+        self.table, self._located, self._cells = table, table.set_axis(index), cells
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.found = self._given(given)
+        self.given = list(self.found.values())
+        self._find()
+        self.columns = [self.found.get(cell, cell) for cell in cells]
+        typed = np.column_stack([self._typed(cell) for cell in cells])
+        counts = typed.reshape(len(table), 2, len(cells) // 2).copy()
+        if cells == ONE_TEST:
+            self._derive(counts)
+        flat = counts.reshape(typed.shape)
+        for j, (cell, name) in enumerate(zip(cells, self.columns, strict=True)):
+            if np.isnan(flat[:, j]).any() and not skip:
+                self._refuse_blanks(cell, np.isnan(flat[:, j]))
+            if not np.array_equal(flat[:, j], typed[:, j], equal_nan=True) or name not in table:
+                table[name] = flat[:, j] if np.isnan(flat[:, j]).any() else flat[:, j].astype(int)
+        self.reported = ~np.isnan(counts).any(axis=2)
+        self.values = np.where(self.reported[..., None], counts, 0).astype(np.int64)
 
-    def read(self, table: pd.DataFrame, index: pd.Index, skip: bool) -> Read:
-        import re
+    def _given(self, given: Mapping[str, str] | None) -> dict[str, object]:
+        if not isinstance(given, Mapping | None):
+            raise DataError(f"columns must be like {{{self._cells[0]!r}: 'hits'}}, not {given!r}.")
+        roles = [*self._cells, *(headers.INDIRECT if self._cells == ONE_TEST else ())]
+        spelled = {plain(role): role for role in roles}
+        found: dict[str, object] = {}
+        for role, name in (given or {}).items():
+            check_choice("key of columns", spelled.get(plain(role), role), roles)
+            meant = find(name, list(self.table.columns)) or name
+            if meant in found.values():
+                raise DataError(f"columns names {name!r} twice. Give each count its own column.")
+            found[spelled[plain(role)]] = columns.column(self.table, meant, "columns=").name
+        return found
 
-        found, notes, warnings = [], [], []
-        for cell in self.cells:
-            names = [c for c in table.columns if re.fullmatch(CELLS[cell.lower()], plain(c))]
+    def _find(self) -> None:
+        free = self.table.drop(columns=self.given)
+        for cell in self._cells:
+            names = [] if cell in self.found else holding(free, cell)
             if len(names) > 1:
                 raise DataError(
-                    f"The columns {listed(names)} could each hold the count {cell}. Rename all but one."
+                    f"The columns {listed(names)} could each hold the count {cell}. Rename all "
+                    "but one."
                 )
-            if not names:
-                meaning = "D for diseased and N for not, then test A's result and test B's"
-                if self.cells == ONE_TEST:
-                    meaning = "true and false positives and negatives"
-                raise DataError(
-                    f"The table has no column for the count {cell}. Its columns are "
-                    f"{listed(table.columns, 20)}. Name the counts {', '.join(sorted(self.cells))} ({meaning})."
+            if names:
+                self.found[cell] = names[0]
+            if names and "%" in str(names[0]):
+                self.warnings.append(
+                    f"Column {names[0]!r} is read as the count {cell}. If it holds percentages, "
+                    "the intervals are wrong: give the numbers of subjects."
                 )
-            if "%" in str(names[0]):
-                warnings.append(
-                    f"Column {names[0]!r} is read as the count {cell}. If it holds percentages, the "
-                    "intervals are wrong: give the numbers of subjects."
-                )
-            found.append(names[0])
-        located = table.set_axis(index)
-        read = np.column_stack([_counts(located[name], skip) for name in found])
-        read = read.reshape(len(table), 2, len(found) // 2)
-        reported = ~np.isnan(read).any(axis=2)
-        counts = np.where(reported[..., None], read, 0).astype(np.int64)
-        pairs = zip(self.cells, found, strict=True)
-        if renamed := [f"{cell} is {c!r}" for cell, c in pairs if plain(c) != cell.lower()]:
-            notes.append(f"Of the columns, {listed(renamed, 8, quote=False)}.")
-        return Read(table, found, counts, reported, notes=notes, warnings=warnings)
+        read = ((cell, self.found[cell]) for cell in self._cells if cell in self.found)
+        if renamed := [f"{cell} is {c!r}" for cell, c in read if plain(c) != cell.lower()]:
+            self.notes.append(f"Of the columns, {listed(renamed, 8, quote=False)}.")
+        for role, pattern in headers.INDIRECT.items() if self._cells == ONE_TEST else ():
+            if len(names := headers.named(free, pattern)) == 1:
+                self.found.setdefault(role, names[0])
+        for cell in self._cells:
+            if cell not in self.found and (cell in self.table or not self._derivable(cell)):
+                raise self._no_column(cell)
 
+    def _roles(self, g: int) -> set[str]:
+        return {*ONE_TEST[2 * g : 2 * g + 2], GROUPS[g], RATES[g]} & set(self.found)
 
-def _counts(values: pd.Series, skip: bool) -> Array:
-    missing, counts = incomplete.no_number(values), np.full(len(values), np.nan)
-    counts[~missing] = columns.counts(values[~missing], "study")
-    if missing.any() and not skip:
+    def _derivable(self, cell: str) -> bool:
+        if self._cells != ONE_TEST:
+            return False
+        g = ONE_TEST.index(cell) // 2
+        own, other = self._roles(g), self._roles(1 - g)
+        other_sized = GROUPS[1 - g] in other or len(other - {RATES[1 - g]}) == 2
+        if not own:
+            # The table is of one rate alone.
+            return other_sized and len(other) > 1
+        return bool(own - {GROUPS[g]}) and (GROUPS[g] in own or (other_sized and "n" in self.found))
+
+    def _no_column(self, cell: str) -> DataError:
+        meaning = "D for diseased and N for not, then test A's result and test B's"
+        ways = f"say which they are, as in columns={{{cell!r}: 'its name'}}"
+        if self._cells == ONE_TEST:
+            meaning = "true and false positives and negatives"
+            ways += ". They can also be derived from n_diseased and n_healthy, with TP and TN or "
+            ways += "with sensitivity and specificity"
+        return DataError(
+            f"The table has no column for the count {cell}. Its columns are "
+            f"{listed(self.table.columns, 20)}. Name the counts {', '.join(sorted(self._cells))} "
+            f"({meaning}), or {ways}."
+        )
+
+    def _column(self, role: str) -> pd.Series:
+        if role in self.found:
+            return self._located[self.found[role]]
+        return pd.Series(np.nan, self._located.index, name=role)
+
+    def _typed(self, role: str, rows: Array | bool = True) -> Array:
+        """A column's counts in some rows, and NaN elsewhere and where there is none."""
+        values = self._column(role)
+        rows, counts = rows & ~incomplete.no_number(values), np.full(len(values), np.nan)
+        counts[rows] = columns.counts(values[rows], "study")
+        return counts
+
+    def _refuse_blanks(self, cell: str, blank: Array) -> None:
+        values = self._column(cell)[blank]
+        if cell not in self.found:
+            roles = self._roles(ONE_TEST.index(cell) // 2)
+            raise DataError(
+                f"The count {cell} cannot be derived in {columns.rows(self._located, blank)}. "
+                f"Fill in {listed(sorted(str(self.found[role]) for role in roles))}, or remove the "
+                f"study. {incomplete.REMEDY}"
+            )
         try:
             columns.counts(values, "study")
         except DataError as error:
             raise DataError(f"{error} {incomplete.REMEDY}") from None
-    return counts
+
+    def _derive(self, counts: Array) -> None:
+        """Fill in what follows from the groups' sizes and rates, and check the rest by them."""
+        rates = [Rates(self._column(rate)) for rate in RATES]
+        self.warnings += contradictions(counts, rates, [self._column(g) for g in GROUPS])
+        lacking = np.isnan(counts).any(axis=2).T
+        stated = [self._typed(GROUPS[g], lacking[g]) for g in (0, 1)]
+        sizes = np.where(lacking, stated, counts.sum(axis=2).T)
+        for g in (0, 1):
+            if not self._roles(g):
+                counts[:, g] = 0
+                self._check_one_rate(g)
+                continue
+            size, before = sizes[g], np.isnan(counts[:, g])
+            from_n = np.isnan(size) & ~np.isnan(sizes[1 - g])
+            size = np.where(from_n, self._typed("n", from_n) - sizes[1 - g], size)
+            from_rate = before.all(axis=1) & (size >= 0)
+            hits, doubts = rates[g].counts(np.where(from_rate, size, np.nan), rates[1 - g])
+            self.warnings += doubts
+            counts[from_rate, g, 0] = hits[from_rate]
+            rest = size[:, None] - counts[:, g, ::-1]
+            counts[:, g] = np.where(np.isnan(counts[:, g]), rest, counts[:, g])
+            derived = before & ~np.isnan(counts[:, g])
+            rows = derived.any(axis=1)
+            uses = {RATES[g]: from_rate, GROUPS[g]: ~from_n, "n": from_n}
+            used = (self.found[r] for r in uses if (uses[r] & rows).any() and r in self.found)
+            sources = " and ".join(map(repr, used))
+            if (negative := (counts[:, g] < 0).any(axis=1) | (size < 0)).any():
+                raise DataError(
+                    f"The counts in {columns.rows(self._located, negative)} are more than the "
+                    f"total in {sources or repr(self.found['n'])} allows. Correct them."
+                )
+            if rows.any():
+                cells = [ONE_TEST[2 * g + j] for j in (0, 1) if derived[:, j].any()]
+                where = "" if rows.all() else f" in {columns.rows(self._located, rows)}"
+                self.notes.append(f"Derived {' and '.join(cells)} from {sources}{where}.")
+
+    def _check_one_rate(self, g: int) -> None:
+        known = [*self.found.values(), *headers.named(self.table, headers.YEAR)]
+        numbers = [name for name in self.table.select_dtypes("number") if name not in known]
+        if len(numbers) > 1:
+            self.warnings.append(
+                f"The table has no columns named {' and '.join(ONE_TEST[2 * g : 2 * g + 2])}, so "
+                f"{RATES[g]} is not estimated. If they are among {listed(numbers)}, rename them or "
+                "give columns=; if there are none, add them with counts of 0."
+            )

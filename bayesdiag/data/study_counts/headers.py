@@ -12,6 +12,18 @@ TWO_TESTS = ("D10", "D01", "D11", "D00", "N10", "N01", "N11", "N00")
 GROUPS = ("diseased", "non-diseased")
 RATES = ("sensitivity", "specificity")
 
+SHORT_CELLS = {"TP": "tpos", "FN": "fneg", "TN": "tneg", "FP": "fpos"}
+_N, _PEOPLE = "(n|no|num|number|total)?(of)?", "(subjects|patients|participants|n|total)?"
+_RATE = "(pct|percent)?(95)?(ci)?"
+# Columns from which counts follow: each group's size and rate, and the number in both groups.
+INDIRECT = {
+    "diseased": f"{_N}(cases|dis|diseased?|withdisease|sick){_PEOPLE}",
+    "non-diseased": f"{_N}(controls?|healthy|(no[nt]?|without)(dis|diseased?|cases)){_PEOPLE}",
+    "sensitivity": f"(sensitivity|sens|se|sn|tpr){_RATE}",
+    "specificity": f"(specificity|spec|sp|tnr){_RATE}",
+    "n": "n|total|ntotal|totaln|samplesize",
+}
+
 # MetaDTA and MetaBayesDTA code these columns' categories as numbers. These two match as typed.
 CODED = re.compile(r"(rob|ac)_.*|.*\.cat")
 # Reports show these, whether or not the model uses them.
@@ -35,11 +47,15 @@ ARM = (
     "|stratum|specimen|sampletype|reader|population)(name|type|value|id)?|(cutoff|threshold).*"
     "|group|arm|analysis"
 )
+COVARIATE = (
+    ".*(country|region|continent|setting|design|language|sex|gender|standard|quality|bias).*"
+    "|(mean|median)?age.*"
+)
 # Figures that follow from a row's counts, and so never say why a study has several rows.
 RESULTS = (
     "(sens|spec)(itivity|ificity)?(95)?(ci|pct|percent|low.*|upp.*)?|se|sp|[pn]pv.*|auc.*|dor"
     "|[pn]?lr(pos|neg)?|accuracy|prevalence|youden.*|(95)?ci.*(low|upp).*|(95)?ci"
-    "|n|total(n)?|ntotal|samplesize|weight"
+    "|weight|" + "|".join(INDIRECT.values())
 )
 
 

@@ -17,6 +17,7 @@ from . import headers
 from .headers import named
 
 _CITATION = re.compile(r"[^\W\d].*(?<![\d./-])(19|20)\d\d[a-z]?(?![\d/-]).*|.*\bet al\b.*", re.S)
+_AFTER_YEAR = re.compile(r"(?<=[^\d])((19|20)\d\d)\D.*", re.DOTALL)
 
 
 @dataclass
@@ -77,7 +78,7 @@ def by_content(table: pd.DataFrame, sizes: Array, spare: Collection[object]) -> 
     ``sizes`` has each row's numbers of diseased and other subjects.
     """
     others = describing(table, ())
-    unlikely = named(table, f"{headers.ARM}|{headers.YEAR}")
+    unlikely = named(table, f"{headers.ARM}|{headers.YEAR}|{headers.COVARIATE}")
     unlikely += [c for c in others if headers.DESCRIPTIVE.match(str(c)) or c in spare]
     unlikely += [c for c in others if headers.CODED.fullmatch(str(c))]
     coded = {name: codes(table[name]) for name in others}
@@ -100,6 +101,13 @@ def by_content(table: pd.DataFrame, sizes: Array, spare: Collection[object]) -> 
         if name in repeating:
             return Naming([name], "name")
     for name in repeating:
+        values, earlier = table[name], free[: free.index(name)]
+        if values.dtype.kind in "iuf" and not values.isin(range(2 * values.nunique())).all():
+            # A measurement with a tie, and not the studies' numbers.
+            continue
+        if any(table[c].dtype.kind not in "iuf" and others.index(c) == 0 for c in earlier):
+            # The first column is of words and has more labels, so it is likelier.
+            continue
         # Each label occurs once with each level of another column, whose levels recur too.
         for other in others:
             crossed = len(distinct(coded[name], coded[other])[1]) == len(table)
@@ -128,9 +136,8 @@ def identify(
         return Labels(rows, names), []
     source, numbers = naming.columns[0], named(table, headers.IDENTIFIER)
     authors = named(table, headers.AUTHOR)
-    if authors and source in numbers and table[source].is_unique:
-        # It may only number the rows.
-        source = authors[0] if pd.api.types.is_numeric_dtype(table[source]) else source
+    numbered = source in numbers and table[source].dtype.kind in "iuf" and table[source].is_unique
+    source = authors[0] if authors and numbered else source
     code = codes(table[source])
     code = np.where(code < 0, len(rows) + rows, code)
     names, size = list(names), distinct(*sizes.T)[0]
@@ -143,11 +150,14 @@ def identify(
         value = codes(table[name])
         apart = varies_within(code, value) & ~np.isin(code, code[value < 0])
         used += [name] if apart.any() else []
-        if name in numbers and value.max() + 1 == len(rows):
-            apart &= ~_same_people(table[varying], code, size)
+        if name in numbers and not _names_studies(value, code):
+            # It may only number the rows, and is believed unless they seem to share their people.
+            counter = plain(name) in ("id", "uid", "recordid") and np.all(np.diff(value) == 1)
+            doubted = source not in authors or (counter and table[name].dtype.kind in "iuf")
+            apart &= ~_same_people(table[varying], code, size, doubted)
         code = distinct(code, np.where(apart, value, -1))[0]
         for i, word in enumerate(words(table[name])):
-            if apart[i] and word not in names[i]:
+            if apart[i] and word not in names[i].split():
                 names[i] = word if names[i] in word else f"{names[i]} {word}"
     linked = _shares(code, size) | np.array([bool(re.search(r"\d", name)) for name in names])
     for name in varying:
@@ -157,17 +167,57 @@ def identify(
     return Labels(code, columns.numbered([names[i] for i in first])), used
 
 
+def doubts(table: pd.DataFrame, naming: Naming, names: list[str], sizes: Array) -> list[str]:
+    """Warn of rows that have different names, or none, but seem to be of one study."""
+    if not naming.columns:
+        return []
+    warnings, size = [], distinct(*sizes.T)[0]
+    # Many sheets name a study only in the first of its rows.
+    blank = codes(table[naming.columns[0]]) < 0
+    continued = np.append(False, np.diff(size) == 0) | bool(named(table, headers.ARM))
+    if blank.sum() > 1 or (blank & continued).any():
+        warnings.append(
+            f"Column {naming.columns[0]!r} is blank in {columns.rows(table, blank)}, and each "
+            "such row is fitted as a study of its own. If it belongs to the study above it, the "
+            "same people count more than once. Fill in the names."
+        )
+    # Programs that need different names lead to Smith 2001a and Smith 2001 (MRI).
+    papers = codes(pd.Series([_AFTER_YEAR.sub(r"\1", name) for name in names]))
+    twins = distinct(papers, size)[0]
+    if size.max() and (rows := varies_within(twins, codes(pd.Series(names)))).any():
+        warnings.append(
+            f"The same author, year and numbers of subjects are in {columns.rows(table, rows)}, "
+            "but their names differ, so they are fitted as independent studies. If they share "
+            "their people, give them one name, and add a column that tells the rows apart."
+        )
+    return warnings
+
+
+def _names_studies(value: Array, code: Array) -> bool:
+    """Whether an identifier recurs, and only under one name."""
+    return bool(value.max() + 1 < len(value) and not varies_within(value, code).any())
+
+
 def _shares(code: Array, values: Array) -> Array:
     """Mark the rows of each group in which two rows have the same value."""
     pair = distinct(code, values)[0]
     return np.isin(code, code[np.bincount(pair)[pair] > 1])
 
 
-def _same_people(table: pd.DataFrame, code: Array, size: Array) -> Array:
-    """Mark rows of one name that seem to be one study, though each row has its own identifier."""
+def _same_people(table: pd.DataFrame, code: Array, size: Array, doubted: bool) -> Array:
+    """Mark rows of one name that seem to be one study, though each row has its own identifier.
+
+    ``table`` has the columns that vary within names. A ``doubted`` identifier needs less against it.
+    """
     same = _shares(code, size) & (size.max() > 0)
-    # One author seldom has two studies; when half of them do, the rows are not studies.
-    widespread = np.mean(np.bincount(distinct(code)[0]) > 1) >= 0.5
-    for name in table.columns if widespread else named(table, headers.ARM):
-        same |= varies_within(code, codes(table[name]))
+    # One author seldom has two studies; when half of them do, the rows are seldom studies.
+    several = np.bincount(distinct(code)[0]) > 1
+    widespread, arms = several.mean() >= 0.5, named(table, headers.ARM)
+    for name in table.columns:
+        level = codes(table[name])
+        once_each = (
+            several.sum() > 2 and not _shares(code, level).any() and level.max() < code.max()
+        )
+        if (name in arms or widespread) if doubted else (name in arms and widespread and once_each):
+            same |= varies_within(code, level)
     return same

@@ -1,5 +1,7 @@
 """Warn of studies with several rows, and say how to select, split or model those rows."""
 
+import re
+import shlex
 from collections import Counter
 from collections.abc import Collection, Sequence
 
@@ -14,9 +16,7 @@ from ..grouping import distinct
 from . import headers
 from .identity import codes, words
 
-
-def repeated(key: Array) -> Array:
-    return np.bincount(key)[key] > 1
+_MAX_CUTOFFS = 10
 
 
 def telling_apart(table: pd.DataFrame, key: Array, preferred: Collection[object]) -> list[object]:
@@ -47,7 +47,7 @@ def warning(
     table: pd.DataFrame, study: Labels, key: Array, apart: Sequence[object], linked: Sequence[str]
 ) -> str:
     """What is wrong. Rows with one ``key`` are repeats that the model does not link."""
-    again = repeated(key)
+    again = np.bincount(key)[key] > 1
     names = [study.names[code] for code in np.unique(study.codes[again])]
     text = f"{len(names):,} of the {len(study):,} studies {'have' if names[1:] else 'has'} "
     text += f"several rows{f' for one {listed(linked)}' if linked else ''} ({listed(names, 3)})"
@@ -68,15 +68,20 @@ def remedy(table: pd.DataFrame, apart: Sequence[object], formula: str | None) ->
             "Keep one row for each study, or add a column that says what each row is. If they are "
             "different studies, give them different names or years."
         )
-    flag = str(apart[0]) if str(apart[0]).isidentifier() else f'"{apart[0]}"'
-    ways = [f'Select one row of each study (--where "{_condition(table, apart)}")']
-    ways.append(f"split the analysis (--by {flag})")
+    ways = [f"Select one row of each study (--where {_condition(table, apart)})"]
+    ways.append(f"split the analysis (--by {shlex.quote(str(apart[0]))})")
     if formula:
         ways.append(f"model the rows with the formula {formula!r}")
     return f"{', '.join(ways[:-1])}, or {ways[-1]}. If they are different studies, rename them."
 
 
-def formula_with(formula: str, table: pd.DataFrame, added: Sequence[object]) -> str:
+def formula_with(formula: str, table: pd.DataFrame, added: Sequence[object]) -> str | None:
+    """The formula with more factors, unless they have blanks or too many levels to fit."""
+    coded = [codes(table[name]) for name in added]
+    if not coded or np.min(coded) < 0 or 2 * sum(code.max() + 1 for code in coded) > len(table):
+        return None
+    if any(table[n].dtype.kind in "iuf" and table[n].nunique() > _MAX_CUTOFFS for n in added):
+        return None
     terms = [formula.partition("~")[2].strip()]
     for name in added:
         numeric = pd.api.types.is_numeric_dtype(table[name])
@@ -89,11 +94,18 @@ def _quoted(name: object) -> str:
 
 
 def _condition(table: pd.DataFrame, apart: Sequence[object]) -> str:
-    """A condition that keeps the commonest kind of row."""
+    """A condition that keeps the commonest kind of row, quoted for a shell."""
     kinds = Counter(zip(*(words(table[name]) for name in apart), strict=True))
     commonest = max(kinds, key=lambda kind: (all(kind), kinds[kind]))
-    tests = []
-    for name, word in zip(apart, commonest, strict=True):
-        numeric = word and table[name].dtype.kind in "iuf"
-        tests.append(f"{_quoted(name)} == {word if numeric else repr(word)}")
-    return " and ".join(tests)
+
+    def condition(quote: str) -> str:
+        tests = []
+        for name, word in zip(apart, commonest, strict=True):
+            mark = quote if quote not in word else "\"'".replace(quote, "")
+            value = word if table[name].dtype.kind in "iuf" else f"{mark}{word}{mark}"
+            tests.append(f"{_quoted(name)} {f'== {value}' if word else 'is blank'}")
+        return " and ".join(tests)
+
+    # Between double quotes, a shell would run what is in backticks.
+    usual = condition("'")
+    return shlex.quote(condition('"')) if re.search(r'["`$\\!]', usual) else f'"{usual}"'

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,10 @@ from ..formula.design_matrix import Design
 from ..formula.parser import Formula, mentioned, parse
 from ..grouping import distinct, varies_within
 from ..names import Table
-from . import headers, identity, recurring, totals
+from . import headers, identity, recurring, totals, wide
 from . import incomplete as unreported
-from .cells import Cells
-from .headers import GROUPS, ONE_TEST, RATES
+from .cells import Counts
+from .headers import GROUPS, ONE_TEST, RATES, named
 
 
 class Studies:
@@ -60,24 +61,36 @@ class Studies:
     ) -> None:
         check_choice("incomplete", incomplete, ["refuse", "skip"])
         table = Table(data)
-        self._cells = Cells(table, cells, columns)
+        table.claim(study, None, mentioned(formula))
+        self._wide_test = wide.lengthen(table, study) if cells == ONE_TEST and not columns else None
         self.table, self.cells = table.claim_all([study, *mentioned(formula)]), cells
         self.notes: list[str] = []
         self.warnings: list[str] = []
         with table.explained():
-            self._read(study, formula, incomplete == "skip", linked)
+            self._read(study, formula, columns, incomplete == "skip", linked)
         self.notes += table.notes
 
-    def _read(self, study: str | None, formula: str, skip: bool, linked: bool) -> None:
+    def _read(
+        self,
+        study: str | None,
+        formula: str,
+        given: Mapping[str, str] | None,
+        skip: bool,
+        linked: bool,
+    ) -> None:
         naming = identity.by_header(self.table, study, mentioned(formula))
-        read = self._cells.read(self.table, _located(self.table, naming).index, skip)
-        self.table, self.columns, self._reported = read.table, read.columns, read.reported
-        self._stale = read.rates
+        read = Counts(self.table, _located(self.table, naming).index, self.cells, given, skip)
+        self.columns, self._reported = read.columns, read.reported
         self.notes += read.notes
         self.warnings += read.warnings
         parsed = self._parse(formula)
-        about = self.table.drop(columns=[*self.columns, *read.sources])
-        sizes = read.counts.sum(axis=2)
+        self._rates = {
+            g: read.found[rate]
+            for g, rate in enumerate(RATES)
+            if rate in read.found and read.found[rate] not in parsed.variables
+        }
+        about = self.table.drop(columns=[*self.columns, *read.given])
+        sizes = read.values.sum(axis=2)
         if not naming.columns:
             naming = identity.by_content(about, sizes, parsed.variables)
         located = self._keep_rows(_located(self.table, naming), parsed, sizes, skip)
@@ -87,7 +100,7 @@ class Studies:
                 f"A meta-analysis needs at least two studies, but the table has {len(names)} with "
                 "subjects. For one study, report its own proportions with binomial intervals."
             )
-        self.counts = read.counts[self.present]
+        self.counts = read.values[self.present]
         flat, about = self.counts.reshape(len(names), -1), located[about.columns]
         self.warnings += totals.check_totals(located, names, flat, naming.basis == "usual")
         self.labels = columns.numbered(names)
@@ -99,12 +112,15 @@ class Studies:
         self.recurring = [
             name for name in factors if varies_within(self.study.codes, factors[name].codes).any()
         ]
-        arms = (factors[name].codes for name in self.recurring)
-        self.warnings += totals.copies(located, distinct(self.study.codes, *arms)[0], flat)
+        arms = (identity.codes(located[c]) for c in [*self.recurring, *named(about, headers.ARM)])
+        rows = distinct(pd.factorize(np.array(names))[0], *arms, *flat.T)[0]
+        self.warnings += totals.copies(located, rows)
         self._check_naming(about, naming, names)
-        self._check_recurring(located, [c for c in telling if c not in naming.columns], linked)
+        self._check_recurring(
+            located, [c for c in telling if c not in naming.columns], linked, rows
+        )
         self._describe()
-        wanted = [*naming.columns, *telling, *self.columns, *parsed.variables]
+        wanted = [*naming.columns, *telling, *self.columns, *read.given, *parsed.variables]
         shown = (headers.CODED, headers.DESCRIPTIVE)
         self.used = [
             c for c in self.table if c in wanted or any(p.fullmatch(str(c)) for p in shown)
@@ -121,14 +137,17 @@ class Studies:
 
     def with_counts(self, counts: Array) -> pd.DataFrame:
         """The table with other counts. What was not reported stays so."""
-        stale = [name for name in self._stale if name not in self.used]
-        table = self.table.drop(columns=stale)
+        table = self.table.copy()
         whole = np.zeros((len(table), *self.counts.shape[1:]), np.int64)
         whole[self.present] = counts.reshape(self.counts.shape)
         if not self._reported.all():
             whole = np.where(self._reported[..., None], whole, np.nan)
         for name, values in zip(self.columns, whole.reshape(len(table), -1).T, strict=True):
             table[name] = values
+        for g, name in self._rates.items():
+            table[name] = whole[:, g, 0] / np.where(
+                whole[:, g].any(axis=1), whole[:, g].sum(1), np.nan
+            )
         return table
 
     def _parse(self, formula: str) -> Formula:
@@ -161,13 +180,20 @@ class Studies:
                 "subjects is set aside, and not counted. Correct it, or remove it."
             )
         self.present = ~(aside | empty)
+        for group, rate, reported in zip(GROUPS, RATES[::-1], self._reported.T, strict=True):
+            if (rows := self.present & ~reported).any():
+                self.notes.append(
+                    f"For want of the counts of {group} subjects, these rows inform {rate} only: "
+                    f"{listed(located.index[rows], len(rows), quote=False)}."
+                )
         return located[self.present]
 
     def _check_groups(self) -> None:
         held = self.counts.sum(axis=2).T > 0
         self.groups = tuple(group for group, rows in zip(GROUPS, held, strict=True) if rows.any())
-        for group, rate, rows in zip(GROUPS, RATES[::-1], held, strict=True):
-            lacking = [label for label, has in zip(self.labels, rows, strict=True) if not has]
+        reported = self._reported[self.present].T
+        for group, rate, rows, told in zip(GROUPS, RATES[::-1], held, reported, strict=True):
+            lacking = list(compress(self.labels, ~rows))
             if not rows.any():
                 self.notes.append(f"No study has {group} subjects, so only {rate} is estimated.")
             elif rows.sum() < 2:
@@ -176,7 +202,7 @@ class Studies:
                     f"have none. Check the counts, add studies, or for {rate} alone set the other "
                     "counts to 0."
                 )
-            elif lacking:
+            elif lacking := list(compress(self.labels, told & ~rows)):
                 self.notes.append(
                     f"With no {group} subjects, these studies inform {rate} only: "
                     f"{listed(lacking)}."
@@ -224,23 +250,15 @@ class Studies:
                     "Studies are numbered by row. If a column names them, give study=."
                 )
             return
-        if naming.basis != "usual":
-            said = self.warnings if naming.basis == "layout" else self.notes
-            said.append(
-                f"Column {naming.columns[0]!r} is taken to name the studies. To confirm it, or to "
-                "choose another, give study=."
+        taken = f"Column {naming.columns[0]!r} is taken to name the studies"
+        if naming.basis == "layout":
+            self.warnings.append(
+                f"{taken}, as a guess. To confirm it, or to choose another, give study=. If every "
+                "row is a different study, add a column named study that numbers them."
             )
-        # Many sheets name a study only in the first of its rows.
-        blank = identity.codes(about[naming.columns[0]]) < 0
-        sizes = self.counts.sum(axis=2)
-        continued = np.append(False, (sizes[1:] == sizes[:-1]).all(axis=1))
-        if blank.sum() > 1 or (blank & (continued | bool(headers.named(about, headers.ARM)))).any():
-            self.warnings.insert(
-                0,
-                f"Column {naming.columns[0]!r} is blank in {columns.rows(about, blank)}, and each "
-                "such row is fitted as a study of its own. If it belongs to the study above it, "
-                "the same people count more than once. Fill in the names.",
-            )
+        elif naming.basis != "usual":
+            self.notes.append(f"{taken}. To choose another, give study=.")
+        self.warnings[:0] = identity.doubts(about, naming, names, self.counts.sum(axis=2))
         studies = Counter(name for name, _ in set(zip(names, self.study.codes, strict=True)))
         if shared := [name for name in dict.fromkeys(names) if studies[name] > 1]:
             self.notes.append(
@@ -248,20 +266,23 @@ class Studies:
                 "and treated as independent studies."
             )
 
-    def _check_recurring(self, located: pd.DataFrame, telling: list[object], linked: bool) -> None:
+    def _check_recurring(
+        self, located: pd.DataFrame, telling: list[object], linked: bool, rows: Array
+    ) -> None:
+        """Equal ``rows`` are copies, which have a warning of their own."""
         factors, variables = self.design.factors(), self.design.formula.variables
         shared = self.recurring if linked else []
         key = distinct(self.study.codes, *(factors[name].codes for name in shared))[0]
-        if not recurring.repeated(key).any():
+        if not varies_within(key, rows).any():
             return
-        numbers = headers.named(located, headers.IDENTIFIER)
+        numbers = named(located, headers.IDENTIFIER)
         candidates = [name for name in dict.fromkeys([*telling, *variables]) if name not in numbers]
         apart = recurring.telling_apart(located[candidates], key, variables)
         added = [name for name in apart if name not in factors]
         formula = None
-        if self.cells == ONE_TEST and added and not set(added) & set(variables):
+        if self.cells == ONE_TEST and not set(added) & set(variables):
             formula = recurring.formula_with(self.design.formula.source, located, added)
-        if self._cells.test in apart:
+        if self._wide_test in apart:
             remedy = "Keep one test's columns"
             remedy += f", or compare the tests with the formula {formula!r}." if formula else "."
         else:

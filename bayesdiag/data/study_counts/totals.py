@@ -49,9 +49,9 @@ def check_totals(located: pd.DataFrame, names: list[str], counts: Array, sure: b
     ]
 
 
-def copies(located: pd.DataFrame, key: Array, counts: Array) -> list[str]:
-    """Warn of rows with one ``key`` and the same counts."""
-    twice = pd.DataFrame(counts).assign(key=key).duplicated(keep=False).to_numpy()
+def copies(located: pd.DataFrame, key: Array) -> list[str]:
+    """Warn of rows with one ``key``, which codes their names, tests and counts."""
+    twice = np.bincount(key)[key] > 1
     if not twice.any():
         return []
     return [

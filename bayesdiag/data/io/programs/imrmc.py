@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError, listed
-from ..columns import text
-from ..reshape.truth_rows import is_truth_row
-from . import cells
-from .grid import Grid
+from ....errors import DataError, listed
+from ...columns import text
+from ...reshape.truth_rows import is_truth_row
+from .. import cells
+from ..grid import Grid
 
 BEGIN = re.compile(r'^[ \t"]*BEGIN DATA *:?[ \t",;]*$', re.IGNORECASE | re.MULTILINE)
 _COLUMNS = ("reader", "subject", "modality", "score", "truth")

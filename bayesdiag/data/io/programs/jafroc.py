@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError, listed
-from .. import columns, limits, names
-from .grid import Grid
-from .layout import extract_table
+from ....errors import DataError, listed
+from ... import columns, limits, names
+from ..grid import Grid
+from ..layout import extract_table
 
 # What each sheet may be called: the cases, the ratings without disease, and those with it.
 SHEETS = (("truth",), ("fp", "nl"), ("tp", "ll"))
