@@ -113,7 +113,7 @@ def read_numbered(
     path = Path(path).expanduser() if str(path).startswith(("~/", "~\\")) else Path(path)
     raw = read_bytes(path, limits.FILE_BYTES)
     kind = next((k for k, start in _BEGINNINGS.items() if re.match(start, raw, re.DOTALL)), "text")
-    kind = "revman" if kind not in _WORKBOOKS and revman.is_review(raw) else kind
+    kind = "rm5" if kind not in _WORKBOOKS and revman.is_review(raw) else kind
     packed = data_package.counts_file(raw, path) if kind == "zip" else None
     _check_options(path, "text" if packed else kind, options | {"encoding": encoding})
     notes: list[str] = []
@@ -121,7 +121,7 @@ def read_numbered(
         table = datasets.read_parquet(path, notes)
     elif kind in datasets.STATISTICAL:
         table = datasets.read_statistical(path, kind, encoding, options.get("codes", False), notes)
-    elif kind == "revman":
+    elif kind == "rm5":
         table = revman.read_review(raw, str(path), encoding, notes)
     elif packed:
         content, name, said = packed
@@ -163,7 +163,7 @@ def _from_grids(
 def _check_options(path: Path, kind: str, options: dict[str, Any]) -> None:
     if " " in kind:
         raise DataError(f"{path} is {kind}, which is not read. Save the table as CSV or XLSX.")
-    if kind not in ("text", "revman") and not path.is_file():
+    if kind not in ("text", "rm5") and not path.is_file():
         raise DataError(f"Only text can be read from a pipe such as {path}. Save it as a file.")
     given = {name: value for name, value in options.items() if value is not None}
     check_choice("decimal", given.get("decimal"), [None, ".", ","])

@@ -207,7 +207,7 @@ def _shares(code: Array, values: Array) -> Array:
 def _same_people(table: pd.DataFrame, code: Array, size: Array, doubted: bool) -> Array:
     """Mark rows of one name that seem to be one study, though each row has its own identifier.
 
-    ``table`` has the columns that vary within names. A ``doubted`` identifier needs less against it.
+    ``table`` has the columns that vary within names. A ``doubted`` identifier falls sooner.
     """
     same = _shares(code, size) & (size.max() > 0)
     # One author seldom has two studies; when half of them do, the rows are seldom studies.

@@ -303,7 +303,7 @@ class Studies:
             return
         if varies_within(self.study.codes, distinct(*self.counts.sum(axis=2).T)[0]).any():
             subjects = f"at least {subjects} (each study's largest groups)"
-        counted = f"{studies:,} {'studies' if studies > 1 else 'study'}"
+        counted = f"{studies:,} studies" if studies > 1 else "1 study"
         self.notes.insert(0, f"{counted} of {subjects}, in {len(self.labels):,} rows.")
 
 
