@@ -88,7 +88,7 @@ def add_models(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]
             description="\n\n".join(text.split("\n\n")[:2]).replace("``", ""),
             epilog="\n".join(["examples:", *examples]) if parser.prog.endswith(" fit") else None,
         )
-        formats = "a CSV, Excel, ODS, Parquet, SAS, SPSS, Stata or iMRMC file"
+        formats = "a CSV, Excel, ODS, Parquet, SAS, SPSS, Stata, iMRMC or RevMan file"
         one.add_argument("file", type=Path, help=formats)
         group = one.add_argument_group("model options")
         for name, parameter in entry.options.items():

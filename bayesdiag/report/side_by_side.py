@@ -34,7 +34,10 @@ def stacked(tables: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
 
 
 def _headlines(views: Views) -> list[str]:
-    keys = (key for view in views.values() for key in view.headlines or view.main_rows(4))
+    keys = []
+    for view in views.values():
+        of_model = [key for key in view.record.headlines if key in view.summary.index]
+        keys += view.headlines or of_model or view.main_rows(4)
     return list(dict.fromkeys(keys))[:_MAX_HEADLINES]
 
 
@@ -58,13 +61,14 @@ def _checks(view: View, in_report: bool) -> str:
 def overview(
     views: Views, column: str, unfitted: Sequence[str], in_report: bool = False
 ) -> pd.DataFrame:
-    """A line for each group: its rows of data, its headline results, and its checks."""
+    """A line for each group: its size, its headline results, and its checks."""
     keys, rows = _headlines(views), {}
     for level, view in views.items():
-        size = 0 if view.record.data is None else len(view.record.data)
+        size, unit = view.record.n_units, view.record.model.unit
         rows[level] = [f"{size:,}", *(_cell(view, key) for key in keys), _checks(view, in_report)]
     rows |= {level: [""] * (1 + len(keys)) + ["not fitted"] for level in unfitted}
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["rows", *keys, "checks"])
+    units = f"{unit[:-1]}ies" if unit.endswith("y") else f"{unit}s"
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=[units, *keys, "checks"])
     return table.rename_axis(column)
 
 
