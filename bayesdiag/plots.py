@@ -13,6 +13,7 @@ from .fit import Fit, result_of
 from .models.accuracy import figures as of_accuracy
 from .models.accuracy.fagan import fagan as draw_fagan
 from .models.meta_analysis import figures as of_reviews
+from .models.meta_analysis.network.figure import network as draw_network
 from .models.multivariate import figures as of_outcomes
 from .models.reader_studies import figures as of_readers
 from .models.reader_studies.paired import figures as of_pairs
@@ -34,6 +35,7 @@ __all__ = [
     "funnel",
     "influence",
     "joint_sroc",
+    "network",
     "patterns",
     "per_thousand",
     "predictive",
@@ -163,6 +165,35 @@ def joint_sroc(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     return _draw(of_reviews.joint.joint_sroc, fit, ax, ci_prob=ci_prob)
 
 
+def network(fit: Fit, *, ax: Any = None) -> Figure:
+    """The network of tests, joined by the studies that compare them.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``meta``, with the tests' column in the formula, and studies that have several tests.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> counts = bd.read_table("models/thrombosis.csv").loc[2:13, ["TP", "FN", "FP", "TN"]]
+    >>> invented = counts.assign(study=list("AABBCCDDEEFF"), test=6 * ["CT", "MRI"])
+    >>> fit = bd.mle(bd.models.meta(invented, "~ test"), ci_kind="wald", progressbar=False)
+    >>> figure = bd.plots.network(fit)
+    >>> figure.axes[0].texts[0].get_text()
+    '6'
+    >>> plt.close(figure)
+
+    """
+    return _draw(draw_network, fit, ax)
+
+
 def risk_of_bias(fit: Fit, *, ax: Any = None) -> Figure:
     """The shares of studies at low, unclear and high risk of bias, and of concern, by domain.
 
@@ -275,7 +306,7 @@ def per_thousand(
     prevalence : float, optional
         By default the first that the model was given, or else the data's own.
     test : str, optional
-        Of two tests, "A" (the default) or "B".
+        Of two tests, "A" (the default) or "B"; or a review's level, such as "kit=P".
     ci_prob : float, default 0.95
         The probability of the intervals.
 

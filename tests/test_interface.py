@@ -9,6 +9,7 @@ import bayesdiag as bd
 
 CODING = "positive=None, threshold=None, diseased=None, prevalence=None, priors=None"
 CODING += ", wide=None, count=None, reference=None"
+REVIEW = "study=None, prevalence=None, priors=None, incomplete='refuse', columns=None"
 NUTS = "seed, draws, tune, chains, cores, target_accept, progressbar"
 RUNNER = "cores=None, scheduler=None"
 STUDY = f"seed, {RUNNER}, checkpoint=None, progressbar"
@@ -26,11 +27,11 @@ RELEASED = {
     ),
     "models.meta": (
         "data, formula='~ 1', margins='normal', copula='normal'",
-        "study=None, prevalence=None, priors=None",
+        f"{REVIEW}, within_study='auto', variance_by=None, structure='full', at=None",
     ),
     "models.meta_two_tests": (
         "data, margins='normal', copula='normal', order=None, sticks=None",
-        "study=None, prevalence=None, priors=None",
+        REVIEW,
     ),
     "models.mglmm": (
         "data, outcomes=None, families='normal'",
@@ -90,7 +91,7 @@ FIGURES = {
     "fagan": "ci_prob=0.95, prevalence=None, test=None",
     "joint_sroc": "ci_prob=0.95",
     "profiles": "ci_prob=0.95, names=None",
-    **dict.fromkeys(["funnel", "efficiency", "energy", "risk_of_bias"], ""),
+    **dict.fromkeys(["funnel", "efficiency", "energy", "risk_of_bias", "network"], ""),
     **dict.fromkeys(
         ["clone_estimates", "clone_variances", "ranks", "prior_posterior"], "names=None"
     ),

@@ -57,7 +57,7 @@ class ForestLayout:
         legend: style.Entries = (),
     ) -> None:
         cells = [_cells(column) for column in columns]
-        headings = [style.literal(c.heading, 18 if isinstance(c, Plot) else 24) for c in columns]
+        headings = [_heading(column) for column in columns]
         widths = [_width(*each, bold) for each in zip(columns, headings, cells, strict=True)]
         gaps = [0.03 if isinstance(c, Marks) else _GAP for c in columns]
         lefts = _MARGIN + np.cumsum([0, *np.add(widths, gaps)])
@@ -117,6 +117,12 @@ class ForestLayout:
         for row, (sign, _) in zip(rows, marks, strict=True):
             text = style.literal(sign)
             host.text(x, self.y[row], text, ha="center", va="center_baseline", size=0.85 * size)
+
+
+def _heading(column: Column) -> str:
+    """A long key breaks before its label, and not within a word."""
+    text, width = column.heading, 18 if isinstance(column, Plot) else 24
+    return style.literal(text.replace("[", " [", 1) if len(text) > width else text, width)
 
 
 def _cells(column: Column) -> list[str]:

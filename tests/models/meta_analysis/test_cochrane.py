@@ -33,7 +33,7 @@ def fitted(data, *arguments, factory=bd.models.meta, **options):
 
 @pytest.fixture(scope="module")
 def levels():
-    return fitted(VEINS, "~ patients", prevalence=[0.05, 0.3])
+    return fitted(VEINS, "~ patients", prevalence=[0.05, 0.3], within_study="independent")
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +77,15 @@ def test_findings_count_a_study_and_its_people_once():
     assert line["prevalence"] == pytest.approx(line["diseased"] / line["people"])
 
 
+def test_findings_at_chosen_values_and_of_one_rate():
+    fit = fitted(VEINS.head(12), "~ year", at={"year": [1988, 1990]})
+    rates = fit.table("findings")["specificity"]
+    assert list(rates.index) == ["year=1988", "year=1990"]
+    assert list(rates) == [fit.summary().at[f"specificity[{k}]", "estimate"] for k in rates.index]
+    alone = fitted(VEINS[["TP", "FN"]][2:10]).table("findings")
+    assert list(alone)[3:] == ["sensitivity", "sensitivity_lower", "sensitivity_upper"]
+
+
 def test_findings_of_two_tests(two_tests):
     data, fit = two_tests
     table = fit.table("findings")
@@ -116,10 +125,8 @@ def test_i2_by_integrating_each_studys_binomial_variance():
 def test_i2_of_telomerase_is_that_of_statas_metadta():
     # RSM2023/Logs/stataout.txt of github.com/VNyaga/Metadta has 0.01%, 50.62% and 60.30%.
     data = pd.read_csv(shared("telomerase.csv"))
-    params = fitted(data).params
-    sizes = np.column_stack([data["TP"] + data["FN"], data["TN"] + data["FP"]])
-    found = i2_of(params["mu"].ravel(), params["sigma"], np.sin(np.pi / 2 * params["tau"]), sizes)
-    assert list(found.values()) == pytest.approx([0.0001, 0.5062, 0.6030], abs=2e-4)
+    found = fitted(data).summary().loc[["i2", "i2[sensitivity]", "i2[specificity]"], "estimate"]
+    assert list(found) == pytest.approx([0.0001, 0.5062, 0.6030], abs=2e-4)
 
 
 def test_words_letters_and_answers_are_read_and_the_rest_is_warned_of():
@@ -134,6 +141,7 @@ def test_words_letters_and_answers_are_read_and_the_rest_is_warned_of():
 
 def test_codes_from_0_are_not_taken_for_codes_from_1():
     fit = fitted(bd.read_table(CASES / "quadas-codes.csv"))
+    assert any("column 'rob_PS' holds '0', '1', '2'" in warning for warning in fit.warnings)
     assert fit.table("quality").to_dict("list") == {
         "rob_PS": ["0", "1", "2", "0", "1"],
         "rob_IT": ["low", "high", "unclear", "low", "high"],

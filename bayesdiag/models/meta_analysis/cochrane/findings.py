@@ -13,17 +13,17 @@ _ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 
 
 def result_labels(model: MetaModel) -> list[str]:
-    """Each test or level that has results of its own. A blend of levels describes no study."""
-    if len(model.tests) > 1:
-        return list(model.tests)
-    return [label for label in model.design_rows() if label] or [""]
+    """The tests, levels or values of ``at`` that lead the results, or else "" for the only one."""
+    return list(dict.fromkeys(key.partition("[")[2][:-1] for key in model.headlines))
 
 
 def findings_table(model: MetaModel) -> Table:
     caption = (
-        "Summary of findings: the results to expect in 1,000 people, with {level} intervals. A "
-        "study and its people count once in a line"
+        "Summary of findings, with {level} intervals. A study and its people count once in a line"
     )
+    design = model.studies.design
+    if len(design.levels) > min(len(design.factors()), 1):
+        caption += ". Any covariate that a line does not name is at its mean"
     if not model.prevalences and len(model.studies.groups) == 2:
         caption += (
             ". The prevalence is the data's own, and may not be yours: give yours as prevalence"
@@ -58,6 +58,8 @@ def findings(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
             lines.append(line | _columns(rates) | {"prevalence": prevalence} | _columns(counts))
             labels.append(label or "overall")
     table = pd.DataFrame(lines, pd.Index(labels, name="group"))
+    # With one rate there is no prevalence.
+    table = table if len(model.studies.groups) == 2 else table.drop(columns="prevalence")
     table.attrs[DECIMALS] = {
         name: 3 if name in RATES else 0 for name in table if f"{name}_lower" in table
     }

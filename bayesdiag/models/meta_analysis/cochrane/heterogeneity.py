@@ -11,7 +11,8 @@ DEFINITION = (
     "variance of its logit between studies, after any covariates, and W a study's mean binomial "
     "variance. The row i2 is bivariate: V is the root of the determinant of the logits' "
     "covariance, and W the geometric mean of the two. So it is 0 if their correlation is 1 or -1, "
-    "however much the studies differ: read it with each rate's own."
+    "however much the studies differ: read it with each rate's own. As W grows with V, I² falls "
+    "again once a logit's standard deviation is above about 1.5."
 )
 
 

@@ -24,7 +24,7 @@ def planned(view: View) -> Iterator[PlannedFigure]:
         yield PlannedFigure("joint_sroc", joint.joint_sroc, subject="joint rates")
     for test in model.tests:
         draw = partial(forest.forest, test=test)
-        yield from in_pages("forest", draw, model.n_units, f"-{test}" if test else "")
+        yield from in_pages("forest", draw, len(model.counts), f"-{test}" if test else "")
     if "quality" in view.model_tables:
         yield PlannedFigure("risk_of_bias", risk_of_bias.risk_of_bias)
     if len(model.tests) > 1:
