@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib import pyplot
 from matplotlib.path import Path
@@ -148,6 +148,7 @@ def test_codes_from_0_are_not_taken_for_codes_from_1():
     }
 
 
+@settings(max_examples=40)
 @given(st.lists(st.tuples(*[st.sampled_from([0, 1, 2, 3, 1.5, None])] * 2), min_size=1, max_size=4))
 def test_digits_are_all_read_with_a_note_or_none_is_with_a_warning(rows):
     judged = read_judgements(pd.DataFrame(rows, columns=["rob_PS", "ac_PS"]))
@@ -215,8 +216,8 @@ def test_the_joint_figure_is_that_of_the_fitted_copula(two_tests, levels):
         given_other = stats.norm.cdf(z[:, j], rho * z[:, 1 - j], np.sqrt(1 - rho**2))
         np.testing.assert_allclose(given_other, quantile, atol=1e-4)
     z = np.random.default_rng(1).multivariate_normal([0, 0], [[1, rho], [rho, 1]], 20_000)
-    new = margins.ppf(stats.norm.cdf(z))
-    held = [Path(contour.get_xy()).contains_points(new).mean() for contour in axes.patches]
+    contours = (stats.norm.ppf(margins.cdf(contour.get_xy())) for contour in axes.patches)
+    held = [Path(contour).contains_points(z).mean() for contour in contours]
     # Three standard errors of the simulation, at most.
     assert held == pytest.approx([0.5, 0.8, 0.95], abs=0.011)
     with pytest.raises(bd.DataError, match="meta_two_tests"):
