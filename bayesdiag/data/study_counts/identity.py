@@ -169,9 +169,17 @@ def identify(
 
 def doubts(table: pd.DataFrame, naming: Naming, names: list[str], sizes: Array) -> list[str]:
     """Warn of rows that have different names, or none, but seem to be of one study."""
-    if not naming.columns:
-        return []
     warnings, size = [], distinct(*sizes.T)[0]
+    if not naming.columns:
+        for name in named(table, headers.ARM):
+            rows = varies_within(size, codes(table[name]))
+            if len(np.unique(size[rows])) > 1:
+                return [
+                    f"No column names the studies, and {rows.sum():,} rows have the same numbers "
+                    f"of subjects as another, but differ in column {name!r}. Each is fitted as a "
+                    "study, so the same people may count more than once. Add a column named study."
+                ]
+        return []
     # Many sheets name a study only in the first of its rows.
     blank = codes(table[naming.columns[0]]) < 0
     continued = np.append(False, np.diff(size) == 0) | bool(named(table, headers.ARM))
@@ -195,7 +203,8 @@ def doubts(table: pd.DataFrame, naming: Naming, names: list[str], sizes: Array) 
 
 def _names_studies(value: Array, code: Array) -> bool:
     """Whether an identifier recurs, and only under one name."""
-    return bool(value.max() + 1 < len(value) and not varies_within(value, code).any())
+    value, code = value[value >= 0], code[value >= 0]
+    return len(np.unique(value)) < len(value) and not varies_within(value, code).any()
 
 
 def _shares(code: Array, values: Array) -> Array:

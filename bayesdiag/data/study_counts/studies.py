@@ -79,7 +79,7 @@ class Studies:
         linked: bool,
     ) -> None:
         naming = identity.by_header(self.table, study, mentioned(formula))
-        read = Counts(self.table, _located(self.table, naming).index, self.cells, given, skip)
+        read = Counts(self.table, self._located(naming).index, self.cells, given, skip)
         self.columns, self._reported = read.columns, read.reported
         self.notes += read.notes
         self.warnings += read.warnings
@@ -87,13 +87,13 @@ class Studies:
         self._rates = {
             g: read.found[rate]
             for g, rate in enumerate(RATES)
-            if rate in read.found and read.found[rate] not in parsed.variables
+            if rate in read.found and read.found[rate] not in [study, *parsed.variables]
         }
         about = self.table.drop(columns=[*self.columns, *read.given])
         sizes = read.values.sum(axis=2)
         if not naming.columns:
             naming = identity.by_content(about, sizes, parsed.variables)
-        located = self._keep_rows(_located(self.table, naming), parsed, sizes, skip)
+        located = self._keep_rows(self._located(naming), parsed, sizes, skip)
         names = np.array(naming.names(self.table), object)[self.present].tolist()
         if len(names) < 2:
             raise DataError(
@@ -244,6 +244,7 @@ class Studies:
         return design
 
     def _check_naming(self, about: pd.DataFrame, naming: identity.Naming, names: list[str]) -> None:
+        self.warnings[:0] = identity.doubts(about, naming, names, self.counts.sum(axis=2))
         if not naming.columns:
             if not all(map(pd.api.types.is_numeric_dtype, about.dtypes)):
                 self.notes.append(
@@ -258,7 +259,6 @@ class Studies:
             )
         elif naming.basis != "usual":
             self.notes.append(f"{taken}. To choose another, give study=.")
-        self.warnings[:0] = identity.doubts(about, naming, names, self.counts.sum(axis=2))
         studies = Counter(name for name, _ in set(zip(names, self.study.codes, strict=True)))
         if shared := [name for name in dict.fromkeys(names) if studies[name] > 1]:
             self.notes.append(
@@ -306,8 +306,11 @@ class Studies:
         counted = f"{studies:,} studies" if studies > 1 else "1 study"
         self.notes.insert(0, f"{counted} of {subjects}, in {len(self.labels):,} rows.")
 
-
-def _located(table: pd.DataFrame, naming: identity.Naming) -> pd.DataFrame:
-    """Messages name rows by the index, which here names their studies too."""
-    names = zip(table.index, naming.names(table), strict=True)
-    return table.set_axis([f"{i} (study {name!r})" for i, name in names]).copy()
+    def _located(self, naming: identity.Naming) -> pd.DataFrame:
+        """Messages name rows by the index, which here names their studies too."""
+        about = [f"study {name!r}" for name in naming.names(self.table)]
+        if self._wide_test:
+            tests = zip(about, self.table[self._wide_test], strict=True)
+            about = [f"{study}, test {test!r}" for study, test in tests]
+        index = [f"{i} ({each})" for i, each in zip(self.table.index, about, strict=True)]
+        return self.table.set_axis(index).copy()

@@ -70,6 +70,7 @@ def test_a_rate_that_no_count_gives_is_pointed_out():
         (RATES.drop(columns="n_healthy"), "no column for the count TN"),
         ("not-reported.csv", r"rows 2 \(study 'C'\), 5 \(study 'F'\).*incomplete=\"skip\""),
         ("cases-only-blank.csv", r"row 2 \(study 'C'\).*incomplete=\"skip\""),
+        (case("two-tests-wide.csv").assign(tp2=-1), r"'TP' .* 0 \(study 'S1', test '2'\)"),
         (case("two-tests-wide.csv").drop(columns="tn2"), "test '2', but no column for its TN"),
     ],
 )

@@ -89,6 +89,13 @@ def test_a_column_that_numbers_the_rows_hides_nothing(number):
     assert "column 'test'" in read.warnings[0]
 
 
+def test_a_blank_year_or_identifier_parts_nothing():
+    data = case("paired-tests.csv")
+    for name in ("year", "Identifier"):
+        gaps = np.where(data["test"] == "old", 2001 + data.index, np.nan)
+        assert len(studies(data.assign(**{name: gaps})).study) == 6
+
+
 def test_years_part_an_authors_studies_but_not_a_studys_tests():
     data = case("paired-tests.csv").assign(study="Smith", year=np.repeat(range(2001, 2007), 2))
     read = studies(data, "~ test", linked=True)
@@ -105,6 +112,8 @@ def test_rows_with_no_name_or_a_lettered_one_are_pointed_out():
     data = case("paired-tests.csv")
     unnamed = data.assign(study=data["study"].where(data["test"] == "old"))
     assert "is blank in rows 1 " in studies(unnamed).warnings[0]
+    unnamed = case("thresholds-studylab.csv").drop(columns="studylab")
+    assert "12 rows have the same numbers" in studies(unnamed).warnings[0]
     names = ["Lee 2001a", "Lee 2001 (MRI)", "Wu 2001a", "Wu 2001b", "Ito 2003"]
     (warning,) = studies(table(BASE[0], (16, 9, 4, 31), *BASE[2:], study=names)).warnings
     assert "rows 0 (study 'Lee 2001a'), 1 (study 'Lee 2001 (MRI)'), but" in warning
