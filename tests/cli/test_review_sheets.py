@@ -1,10 +1,14 @@
 """Reviewers' sheets and files, through the command line and a saved fit."""
 
 import json
+import re
+import shlex
 
 import pytest
 
-from ..data.study_counts.sheets import RECURS, one_authors_studies, recurring
+import bayesdiag as bd
+
+from ..data.study_counts.sheets import RECURS, case, one_authors_studies, recurring
 from .test_commands import run
 
 STRICT = ["--method", "mle", "--ci-kind", "wald", "--strict", "--json"]
@@ -34,3 +38,31 @@ def test_a_study_that_recurs_fails_strict_for_that_reason(fit, seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_one_authors_studies_pass_strict(fit, seed):
     assert fit(one_authors_studies(seed).table) == (0, [])
+
+
+@pytest.mark.parametrize(("column", "old"), [("test", "old"), ("Index test ($)", "Crohn's index")])
+def test_the_condition_that_the_warning_gives_can_be_pasted(fit, column, old):
+    table = case("paired-tests.csv").replace("old", old).rename(columns={"test": column})
+    warning = next(w for w in fit(table)[1] if RECURS in w)
+    flags = shlex.split(re.search(r"\((--where .*)\), split", warning)[1])
+    assert not any(RECURS in w for w in fit(table, *flags)[1])
+    assert shlex.split(re.search(r"\(--by (.*)\), or", warning)[1]) == [column]
+
+
+@pytest.mark.parametrize(
+    ("name", "formula", "options"),
+    [
+        ("identifier.csv", "~ 1", {}),
+        ("rates-and-n.csv", "~ 1", {}),
+        ("two-tests-wide.csv", "~ 1", {}),
+        ("covariate-nr.csv", "~ age", {"incomplete": "skip"}),
+        ("cases-only-blank.csv", "~ 1", {"incomplete": "skip"}),
+    ],
+)
+def test_a_saved_fit_has_the_same_studies(tmp_path, name, formula, options):
+    model = bd.models.meta(case(name), formula, **options)
+    bd.mle(model, ci_kind="wald").save(tmp_path / "fit.nc")
+    before, after = model.definition.studies, bd.load(tmp_path / "fit.nc").model.definition.studies
+    assert (after.labels, after.study.names) == (before.labels, before.study.names)
+    assert (after.counts == before.counts).all()
+    assert (after.matrix == before.matrix).all()

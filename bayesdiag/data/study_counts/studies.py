@@ -294,6 +294,11 @@ class Studies:
             )
         text = recurring.warning(located, self.study, key, apart, shared)
         self.warnings.insert(0, f"{text} {remedy}")
+        # Notes are printed above the results, and warnings may come below them.
+        differing = f", which differ in {listed(apart)}," if apart else ""
+        self.notes.insert(
+            0, f"Some rows of one study{differing} are fitted as if independent: see the warning."
+        )
 
     def _describe(self) -> None:
         studies, diseased, others = self.people()

@@ -28,6 +28,7 @@ def test_studies_and_people_count_once_and_the_first_warning_says_what_to_do(nam
     read = studies(name)
     assert read.people() == people
     assert read.notes[0].startswith(f"{people[0]} studies of ")
+    assert "as if independent: see the warning" in read.notes[1]
     assert ("at least" in read.notes[0]) == (name == "identifier.csv")
     assert [words for words in advice if words not in read.warnings[0]] == []
 
