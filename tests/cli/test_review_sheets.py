@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 
+import pandas as pd
 import pytest
 
 import bayesdiag as bd
@@ -61,8 +62,9 @@ def test_the_condition_that_the_warning_gives_can_be_pasted(fit, column, old):
 )
 def test_a_saved_fit_has_the_same_studies(tmp_path, name, formula, options):
     model = bd.models.meta(case(name), formula, **options)
-    bd.mle(model, ci_kind="wald").save(tmp_path / "fit.nc")
-    before, after = model.definition.studies, bd.load(tmp_path / "fit.nc").model.definition.studies
-    assert (after.labels, after.study.names) == (before.labels, before.study.names)
-    assert (after.counts == before.counts).all()
-    assert (after.matrix == before.matrix).all()
+    fitted = bd.mle(model, ci_kind="wald")
+    fitted.save(tmp_path / "fit.nc")
+    loaded = bd.load(tmp_path / "fit.nc")
+    # These are computed from the model, which a loaded fit builds again from its saved columns.
+    for table in ("counts", "findings", "log_likelihood"):
+        pd.testing.assert_frame_equal(loaded.table(table), fitted.table(table))
