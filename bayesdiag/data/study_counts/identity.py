@@ -153,7 +153,7 @@ def identify(
         if name in numbers and not _names_studies(value, code):
             # It may only number the rows, and is believed unless they seem to share their people.
             counter = plain(name) in ("id", "uid", "recordid") and np.all(np.diff(value) == 1)
-            doubted = source not in authors or (counter and table[name].dtype.kind in "iuf")
+            doubted = source not in authors or bool(counter and table[name].dtype.kind in "iuf")
             apart &= ~_same_people(table[varying], code, size, doubted)
         code = distinct(code, np.where(apart, value, -1))[0]
         for i, word in enumerate(words(table[name])):
