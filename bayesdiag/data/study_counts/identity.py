@@ -153,7 +153,7 @@ def identify(
         if name in numbers and not _names_studies(value, code):
             # It may only number the rows, and is believed unless they seem to share their people.
             counter = plain(name) in ("id", "uid", "recordid") and np.all(np.diff(value) == 1)
-            doubted = source not in authors or (counter and table[name].dtype.kind in "iuf")
+            doubted = source not in authors or bool(counter and table[name].dtype.kind in "iuf")
             apart &= ~_same_people(table[varying], code, size, doubted)
         code = distinct(code, np.where(apart, value, -1))[0]
         for i, word in enumerate(words(table[name])):
@@ -169,9 +169,17 @@ def identify(
 
 def doubts(table: pd.DataFrame, naming: Naming, names: list[str], sizes: Array) -> list[str]:
     """Warn of rows that have different names, or none, but seem to be of one study."""
-    if not naming.columns:
-        return []
     warnings, size = [], distinct(*sizes.T)[0]
+    if not naming.columns:
+        for name in named(table, headers.ARM):
+            rows = varies_within(size, codes(table[name]))
+            if len(np.unique(size[rows])) > 1:
+                return [
+                    f"No column names the studies, and {rows.sum():,} rows have the same numbers "
+                    f"of subjects as another, but differ in column {name!r}. Each is fitted as a "
+                    "study, so the same people may count more than once. Add a column named study."
+                ]
+        return []
     # Many sheets name a study only in the first of its rows.
     blank = codes(table[naming.columns[0]]) < 0
     continued = np.append(False, np.diff(size) == 0) | bool(named(table, headers.ARM))
@@ -195,7 +203,8 @@ def doubts(table: pd.DataFrame, naming: Naming, names: list[str], sizes: Array) 
 
 def _names_studies(value: Array, code: Array) -> bool:
     """Whether an identifier recurs, and only under one name."""
-    return bool(value.max() + 1 < len(value) and not varies_within(value, code).any())
+    value, code = value[value >= 0], code[value >= 0]
+    return len(np.unique(value)) < len(value) and not varies_within(value, code).any()
 
 
 def _shares(code: Array, values: Array) -> Array:
