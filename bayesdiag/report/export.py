@@ -45,7 +45,7 @@ def write_tables(tables: Any, path: str | PathLike[str]) -> None:
     path = Path(path)
     write = writer_for(path)
     if isinstance(tables, pd.DataFrame | pd.Series):
-        tables = {"": pd.DataFrame(tables)}
+        tables = {"": tables.to_frame() if isinstance(tables, pd.Series) else tables}
     elif isinstance(tables, Result):
         if failed := failed_checks(tables):
             problem = f"This fit failed its diagnostics ({listed(failed, quote=False)})"

@@ -91,7 +91,8 @@ def _limits_beside(table: pd.DataFrame) -> pd.DataFrame:
         names = [name, f"{name}_lower", f"{name}_upper"]
         if set(names) <= set(table.columns):
             show = partial(share, digits=decimals) if decimals else whole
-            written = [with_limits(row, show) for row in table[names].to_numpy()]
+            # A page sets the limits on a second line, so that a wide table fits it.
+            written = [with_limits(x, show).replace(" (", "\n(") for x in table[names].to_numpy()]
             table = table.drop(columns=names[1:]).assign(**{name: written})
     return table
 

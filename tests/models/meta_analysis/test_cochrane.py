@@ -61,12 +61,14 @@ def test_findings_have_a_line_for_each_level_and_prevalence_and_none_for_the_ble
             np.testing.assert_allclose(found, expected, rtol=1e-5)
 
 
-def test_a_page_puts_the_limits_beside_each_finding(levels):
+def test_a_page_puts_the_limits_beside_each_finding(levels, tmp_path):
     table = levels.table("findings")
     headings, rows, *_ = cells(table)
     shown, line = dict(zip(headings, rows[-1], strict=True)), table.iloc[-1]
     assert len(headings) == 11
-    assert shown["tn_per_1000"] == "{:.0f} ({:.0f}, {:.0f})".format(*line.filter(like="tn_"))
+    bd.export(table, tmp_path / "findings.md")
+    assert shown["sensitivity"].replace("\n", " ") in (tmp_path / "findings.md").read_text()
+    assert shown["tn_per_1000"] == "{:.0f}\n({:.0f}, {:.0f})".format(*line.filter(like="tn_"))
 
 
 def test_findings_count_a_study_and_its_people_once():
