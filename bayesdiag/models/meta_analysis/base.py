@@ -63,7 +63,8 @@ class MetaModel(AccuracyModel):
         return MetaIdentification(self.counts, self.space, self.options)
 
     def sample_prevalence(self) -> float:
-        return float(self.counts[:, 0].sum() / self.counts.sum())
+        _, diseased, others = self.studies.people()
+        return diseased / (diseased + others)
 
     def chosen_test(self, test: str | None) -> str:
         check_choice("test", test or self.tests[0], self.tests)

@@ -193,7 +193,10 @@ def _new_study_at_points(view: View) -> str:
     if leads == [""] or (table := view.optional("prediction")) is None:
         return _new_study(view)
     if len(leads) > MAX_LEADS:
-        return f"{_best(view)}The tables give the contrasts, and what a new study can expect."
+        text = f"{_best(view)}The tables give the contrasts, and what a new study can expect."
+        if model.studies.recurring:
+            text += " Ask for the table 'comparative' to check them on comparative studies alone."
+        return text
     sentences = [
         f"Where {_in_words(label)}, a new study can expect a true "
         + _expected(table, [row_key(rate, label) for rate in rates], rates)

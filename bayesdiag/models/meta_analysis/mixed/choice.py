@@ -63,6 +63,13 @@ def one_test_model(data: pd.DataFrame, options: dict[str, Any]) -> OneTestModel:
             f"{effects.structure!r} they have no effects to share, so a comparison loses its "
             "pairing. Choose a structure in which a rate varies."
         )
+    sizes = [studies.people(effects.level == k)[0] for k in range(len(effects.levels))]
+    if effects.by and (few := [at for at, n in zip(effects.levels, sizes, strict=True) if n < 5]):
+        warnings.append(
+            f"Under five studies say little of the spreads at {listed(few)}. In a posterior the "
+            "prior decides them, and maximum likelihood tends to put them too low. Compare the "
+            "fit in which the levels share their spreads."
+        )
     model.warnings += warnings
     return model
 
