@@ -58,7 +58,7 @@ def test_a_test_of_the_factor_gives_the_null_the_same_effects():
     test = bd.lr_test(mle(TABLE), full)
     assert test["df"] == 2 and "refitted" in test["method"]
     assert test["statistic"] == pytest.approx(2 * (full.loglik - null.loglik), abs=1e-3)
-    assert not warned(null, "independent") and warned(null, "one summary")
+    assert "independent" not in str(null) and warned(null, "one summary")
     with pytest.raises(ValueError, match="differ in 'within_study'"):
         bd.lr_test(mle(TABLE, "~ test", within_study="independent"), full)
 

@@ -48,7 +48,8 @@ def one_test_model(data: pd.DataFrame, options: dict[str, Any]) -> OneTestModel:
     if effects.linked:
         model.notes.append(f"A study's rows {_SHARING[effects.within]}.")
         if not studies.recurring:
-            # The table's own first warning takes such rows to be fitted as independent.
+            # The table's own first warning, and the note after its count, call them independent.
+            del model.notes[1]
             model.warnings[0] = (
                 "Studies have several rows, which share their effects but have one summary, as no "
                 "factor of the formula tells them apart. If they are of different tests or "

@@ -30,8 +30,17 @@ class MixedModel(OneTestModel):
 
     def __init__(self, space: MixedSpace, options: dict[str, Any]) -> None:
         super().__init__(space, options, space.layout)
-        subject = "several tests" if self.effects.linked and self.studies.recurring else "one test"
-        self.title = f"Meta-analysis of {subject}: {options['formula']}, {self.effects}"
+        several = (np.bincount(self.effects.cluster) > 1).sum()
+        name = "Meta-analysis of one test"
+        if several > 1 and self.studies.recurring:
+            name = "Comparative meta-analysis"
+        self.title = f"{name}: {options['formula']}, {self.effects}"
+        if self.effects.within == "anova" and several < 4:
+            self.notes.append(
+                f"Only {several} of the studies {'has' if several == 1 else 'have'} several rows, "
+                "so the split of the variation into sigma and sigma_within is poorly known. "
+                "Predictions rest on their total."
+            )
         used = [name for name in self.studies.table if name in (*self.data, self.effects.by)]
         self.data = self.studies.table[used]
         if self.prevalences and len(space.rates) == 1:

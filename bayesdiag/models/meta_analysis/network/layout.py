@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain
 
 from ....report.figures import PlannedFigure
-from ....report.figures.forest_layout import in_pages
 from ....report.view import View
 from ...accuracy.figures import accuracy_by_group, per_thousand
 from ..base import MetaModel
-from ..figures import forest, planned
+from ..figures import planned
 from ..one_test import OneTestModel
 from .figure import network
 from .points import MAX_LEADS
@@ -17,15 +15,8 @@ from .points import MAX_LEADS
 
 def review_figures(view: View) -> Iterator[PlannedFigure]:
     model = view.require(MetaModel, "counts")
-    # A forest has a line for each row, of which a study may have several.
-    forests = chain.from_iterable(
-        in_pages("forest", partial(forest.forest, test=t), len(model.counts), f"-{t}" if t else "")
-        for t in model.tests
-    )
     for figure in planned(view):
-        if figure.name == "forest":
-            yield from forests
-        elif isinstance(model, OneTestModel):
+        if isinstance(model, OneTestModel):
             yield from _instead(view, model, figure)
         else:
             yield figure
