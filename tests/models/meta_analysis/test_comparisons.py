@@ -34,7 +34,8 @@ def test_a_studys_rows_share_its_effects(tmp_path):
     key = "mu[sensitivity, test[T.old]]"
     assert fit.summary().at[key, "se"] == pytest.approx(0.14, abs=0.005)
     assert old.summary().at[key, "se"] == pytest.approx(0.635, abs=0.005)
-    assert warned(old, "several rows") and not warned(fit, "several rows")
+    assert warned(old, "several rows")
+    assert not warned(fit, "several rows")
     for each, size in ((fit, 9), (old, 7)):
         assert each.bic == pytest.approx(size * np.log(6) - 2 * each.loglik)
         assert each.table("log_likelihood")["loglik"].sum() == pytest.approx(each.loglik, abs=1e-3)
@@ -56,9 +57,11 @@ def test_a_file_from_before_the_option_keeps_its_model(tmp_path):
 def test_a_test_of_the_factor_gives_the_null_the_same_effects():
     full, null = mle(TABLE, "~ test"), mle(TABLE, within_study="anova")
     test = bd.lr_test(mle(TABLE), full)
-    assert test["df"] == 2 and "refitted" in test["method"]
+    assert test["df"] == 2
+    assert "refitted" in test["method"]
     assert test["statistic"] == pytest.approx(2 * (full.loglik - null.loglik), abs=1e-3)
-    assert "independent" not in str(null) and warned(null, "one summary")
+    assert "independent" not in str(null)
+    assert warned(null, "one summary")
     with pytest.raises(ValueError, match="differ in 'within_study'"):
         bd.lr_test(mle(TABLE, "~ test", within_study="independent"), full)
 
@@ -102,7 +105,8 @@ def test_each_level_leads_with_its_own_prediction():
 def test_spreads_that_plainly_differ():
     common, own = (mle(sheet("review"), "~ Setting", variance_by=by) for by in (None, "Setting"))
     assert own.loglik - common.loglik == pytest.approx(9.3, abs=0.05)
-    assert warned(common, "by 9.3") and not warned(own, "Use variance_by")
+    assert warned(common, "by 9.3")
+    assert not warned(own, "Use variance_by")
     assert own.table("prediction").at["sensitivity[Setting=Hospital]", "lower"] > 0.8
 
 
