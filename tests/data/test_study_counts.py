@@ -32,7 +32,7 @@ def test_zero_cells_are_fitted_as_they_are(row):
 def test_an_empty_study_is_set_aside_by_name():
     model = meta(table(*BASE, (0, 0, 0, 0)))
     fit = bd.mle(model, ci_kind="wald")
-    assert "study 'F'" in fit.warnings[-1]
+    assert any("Every count is 0 in row 5 (study 'F')" in w for w in fit.warnings)
     assert "5 studies" in repr(fit)
     assert fit.tables["revman"].loc["Studies", "overall"] == 5
     assert fit.bic == pytest.approx(bd.mle(meta(table(*BASE)), ci_kind="wald").bic)
