@@ -32,9 +32,10 @@ _MULTIPLIERS = {
 class Interaction:
     """An effect of each subject, site or reader, which is the ``owner``, at each ``level``.
 
-    ``name`` is that of its standard deviation, whose half-normal prior has ``prior_scale`` residual
-    standard deviations. ``factor`` is the column behind it; None for the reader or the truth. A
-    reader's levels are those of the factor among the non-diseased, and then among the diseased.
+    ``name`` is that of its standard deviation, whose prior has a scale of ``prior_scale`` residual
+    standard deviations. ``factor`` is the column behind it; None for the reader or the truth. If it
+    is ``by_truth``, the levels are the factor's among the non-diseased and then among the diseased,
+    each with a standard deviation of its own: readers may gain unequally in one rate alone.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Interaction:
     factor: str | None
     level: Labels
     prior_scale: float
+    by_truth: bool = False
 
     def owners(self, readings: Readings) -> Array:
         by_owner = {"subject": readings.subject.codes, "site": readings.organ}
@@ -229,7 +231,9 @@ def _within_truth(name: str, levels: Labels, truth: Labels) -> Interaction:
     ]
     level = Labels(truth.codes * len(levels) + np.maximum(levels.codes, 0), labels)
     effect = _interaction(["reader", name], "reader", name, level, 0.35)
-    return replace(effect, words=f"reader × truth × {name}") if len(truth) > 1 else effect
+    if len(truth) == 1:
+        return effect
+    return replace(effect, words=f"reader × truth × {name}", by_truth=True)
 
 
 def _named_apart(candidates: list[Interaction]) -> list[Interaction]:

@@ -1,6 +1,7 @@
 """The parameters of the ``readers`` model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from typing import Any, Self
@@ -102,7 +103,7 @@ class CrossedSpace(ParameterSpace):
 
     def _position(self, name: str, truth: Any) -> Any:
         """That of a standard deviation, which may differ by truth."""
-        return self.slices[name].start + truth * (self.structure.classes - 1)
+        return self.slices[name].start + truth * (self[name].size - 1)
 
     def _spreads(self) -> Array:
         names = ["sd_subject", *(each.name for each in self.structure.added.own)]
@@ -210,7 +211,13 @@ def _parameters(structure: Structure, beta: Parameter, scale: float) -> list[Par
     if structure.free_nu:
         parameters.append(_NU)
     for each in structure.added.effects:
-        parameters.append(standard_deviation(each.name, classes, each.prior_scale * scale, scale))
+        labels = CLASSES if each.by_truth else classes
+        sd = standard_deviation(each.name, labels, each.prior_scale * scale, scale)
+        if each.owner == "reader" and each.factor is not None:
+            # This sets the width of a difference. Where readings seldom vary by chance it is many
+            # residual sds, and with few readers a light tail would overrule the data.
+            sd = replace(sd, prior=Prior("HalfCauchy", {"beta": each.prior_scale * scale}))
+        parameters.append(sd)
     return parameters + [_MULTIPLIERS[name] for name in structure.added.multipliers]
 
 
