@@ -1,6 +1,7 @@
 """Tables that several test files use."""
 
 import itertools
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import bayesdiag as bd
 
 ROOT = Path(__file__).parent.parent
 QUIET = {"progressbar": False}
+thesis = partial(bd.models.readers, interactions=False)
 
 
 def shared(name):

@@ -45,7 +45,7 @@ def private(name):
 
 
 def test_no_file_reads_anothers_private_names():
-    of_libraries, reads = {"_exit", "_getvalue"}, []
+    of_libraries, reads = {"_exit", "_getvalue", "_replace"}, []
     for path, tree in SOURCES.items():
         nodes = list(ast.walk(tree))
         own = {getattr(node, "name", None) for node in nodes if not isinstance(node, ast.alias)}

@@ -35,8 +35,8 @@ def likelihood_ratio_test(
         )
     remark = ""
     if (refitted := _with_same_effects(small, large)) is not None:
-        added = [name for name in refitted.record.parameters if name not in small.parameters]
-        remark = f"; the null model was refitted with {listed(added, 10, quote=False)}"
+        gained = [name for name in refitted.record.parameters if name not in small.parameters]
+        remark = f"; the null model was refitted with {listed(gained, 10, quote=False)}"
         null, small = refitted, refitted.record
     assert null.loglik is not None
     df = large.size - small.size

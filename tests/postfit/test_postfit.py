@@ -10,7 +10,7 @@ import bayesdiag as bd
 from bayesdiag.inference.prior_draws import prior_thetas
 
 from ..models.meta_analysis.tables import BASE, table, thrombosis
-from ..tables_for_tests import QUIET, design, microaneurysms, simulated
+from ..tables_for_tests import QUIET, design, microaneurysms, simulated, thesis
 
 SHORT = {"seed": 1, "draws": 500, **QUIET}
 
@@ -37,7 +37,8 @@ OUTCOMES = {"a": "a ~ t + (1 | id)", "b": "b ~ 1 + (1 | id)"}
             uneven().query("reader == 0"), "result ~ truth + age", rho_by="truth"
         ),
         lambda: bd.models.paired(uneven(), "result ~ truth + age", reader="reader", link="probit"),
-        lambda: bd.models.readers(uneven(), site="site", variance_by="truth"),
+        lambda: thesis(uneven(), site="site", variance_by="truth"),
+        lambda: bd.models.readers(uneven(), site="site"),
         lambda: bd.models.mglmm(visits(), OUTCOMES, {"a": "negative_binomial", "b": "gamma"}),
         lambda: bd.models.mglmm(visits(), OUTCOMES),
         lambda: bd.models.meta(table(*BASE)),
@@ -45,11 +46,9 @@ OUTCOMES = {"a": "a ~ t + (1 | id)", "b": "b ~ 1 + (1 | id)"}
 )
 def test_the_units_likelihoods_sum_to_the_whole(model):
     spec = model().definition
-    theta, units, level = (
-        spec.space.start,
-        spec.likelihood.loo_units(),
-        min(2, spec.likelihood.n_levels - 1),
-    )
+    theta, units = spec.space.start, spec.likelihood.loo_units()
+    # With interactions of subjects, only level 0 is free of sampling error.
+    level = 0 if spec.options.get("interactions") else min(2, spec.likelihood.n_levels - 1)
     x = np.append(theta, np.linspace(-1, 1, spec.space.n_effects) if spec.space.effects else [])
     whole = (
         spec.likelihood.conditional_loglik(1.3)(x)[0]

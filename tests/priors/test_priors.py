@@ -6,7 +6,7 @@ import bayesdiag as bd
 from bayesdiag.inference.mcmc.log_density import LogDensity
 from bayesdiag.priors.prior import FAMILIES, as_prior
 
-from ..tables_for_tests import QUIET, design, differenced, microaneurysms
+from ..tables_for_tests import QUIET, design, differenced, microaneurysms, thesis
 
 PRIORS = [
     {},
@@ -32,10 +32,9 @@ PRIORS = [
     {"beta": pm.MvNormal.dist([0, 1], cov=np.array([[2, 0.5], [0.5, 1]]))},
 ]
 MODELS = {
-    **{
-        f"priors {i}": (bd.models.readers, {"link": "t", "priors": p}) for i, p in enumerate(PRIORS)
-    },
-    "unstructured": (bd.models.readers, {"copula": "unstructured", "variance_by": "truth"}),
+    **{f"priors {i}": (thesis, {"link": "t", "priors": p}) for i, p in enumerate(PRIORS)},
+    "unstructured": (thesis, {"copula": "unstructured", "variance_by": "truth"}),
+    "interactions": (bd.models.readers, {}),
     "paired": (bd.models.paired, {"rho_by": "truth", "link": "probit"}),
 }
 
@@ -55,8 +54,11 @@ def test_the_compiled_density_is_that_of_the_pymc_model(name):
             {n: v.reshape(shapes[n]) for n, v in zip(names, np.split(x, cuts), strict=True)}
         )
 
+    # Without the change of variables that NUTS has for interactions.
+    kernel = target._with_priors(model.density.kernel) if name == "interactions" else target.kernel
+
     def ours(x):
-        return target.kernel(np.append(x, [1.0, 1.0]))
+        return kernel(np.append(x, [1.0, 1.0]))
 
     points = np.random.default_rng(1).normal(0, 0.7, (4, len(target.start)))
     # They differ by the priors' constants.

@@ -19,7 +19,7 @@ An analysis file, whose name ends in .toml, may stand for the model and its tabl
 _TABLES = ["summary", "quantities", "priors", "power_scaling", "powers"]
 _SETTINGS = ("seed", "draws", "tune", "chains", "target_accept", "ci_prob")
 # The flags of fit that do not apply.
-_LEFT_OUT = ("method", "k", "bootstrap", "simulations", "ci_kind", "save")
+_LEFT_OUT = ("method", "save", *(name for name in SETTINGS if name not in (*_SETTINGS, "cores")))
 
 
 def add(commands: Any) -> None:

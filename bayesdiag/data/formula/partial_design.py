@@ -39,7 +39,8 @@ class PartialDesign(Design):
 
 def _independent(matrix: Array) -> list[int]:
     """The columns that do not follow from those before them."""
-    scaled, kept = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300), []
+    scaled: Array = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+    kept: list[int] = []
     for j in range(matrix.shape[1] if len(matrix) else 0):
         if np.linalg.matrix_rank(scaled[:, [*kept, j]], tol=1e-7) > len(kept):
             kept.append(j)

@@ -1,6 +1,7 @@
 """The posterior, by NUTS."""
 
 from typing import Any
+from warnings import warn
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,11 +17,19 @@ from .log_density import LogDensity
 from .nuts import Settings, run_posterior
 from .posterior import Posterior
 
+_MANY_EFFECTS = 30_000
+
 
 def sample_posterior(given: Any, settings: Settings, seed: int) -> Result:
     # Threads only slow matrices this small, and would make sums depend on the number of cores.
     with threadpool_limits(1):
         density = LogDensity(given)
+        if settings.progressbar and density.factory_model and density.n_latent > _MANY_EFFECTS:
+            warn(
+                f"The posterior has {density.n_latent:,} random effects to sample, which may take "
+                "hours. bd.mle integrates them out, and with this much data gives much the same.",
+                stacklevel=3,
+            )
         run, settings = run_posterior(density, settings, seed)
         theta, variables = density.decode(run.draws)
         rows = density.quantities(variables)

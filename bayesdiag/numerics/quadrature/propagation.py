@@ -51,13 +51,13 @@ class Inputs:
 class Batch(NamedTuple):
     """Units of about one size, padded with readings numbered R, which load on nothing.
 
-    ``rows`` is (B, n). ``index`` (B, n, k, m) points into the values. ``cells`` is (B, l), and
+    ``rows`` is (B, n). ``places`` (B, n, k, m) points into the values. ``cells`` is (B, l), and
     ``member`` (B, n, k, l) is 1 at each reading's cell.
     """
 
     units: Array
     rows: Array
-    index: Array
+    places: Array
     cells: Array
     member: Array
 
@@ -158,7 +158,7 @@ class Propagation:
         padded[:-1, :, 0] -= sites[:, :, 1] * inputs.mean[:, None]
         linear, quadratic, parts, precisions = np.zeros(size), np.zeros((size, size)), [], []
         for batch, design in zip(self.batches, designs, strict=True):
-            own, m = padded[batch.rows], batch.index.shape[-1]
+            own, m = padded[batch.rows], batch.places.shape[-1]
             flat = design.reshape(len(design), -1, design.shape[-1]).swapaxes(1, 2)
             weighted = np.einsum("bnij,bnjw->bniw", own[..., 1:], design)
             gram = flat @ weighted.reshape(len(design), -1, design.shape[-1])
@@ -212,7 +212,7 @@ class Propagation:
 
     def solve(self, inputs: Inputs, slopes_in: tuple[str, ...] = ()) -> Solution | None:
         """None if the sites do not settle. The derivatives in d and nu are 0 unless asked for."""
-        designs = [inputs.values[batch.index] for batch in self.batches]
+        designs = [inputs.values[batch.places] for batch in self.batches]
         if inputs.shared is not None:
             designs = [
                 np.concatenate([z, b.member], 3) for z, b in zip(designs, self.batches, strict=True)
@@ -278,10 +278,10 @@ class Propagation:
             quadratic = (h_u * np.linalg.solve(precision, h_u[..., None])[..., 0]).sum(axis=1)
             by_unit[batch.units] += (quadratic - np.linalg.slogdet(precision)[1]) / 2
             # Padding loads on values[0] alone, so any reading may stand for it.
-            rows, own = batch.rows % len(alpha), batch.index.shape[-1]
+            rows, own = batch.rows % len(alpha), batch.places.shape[-1]
             d_z = alpha[rows][..., None] * centre[:, None, None, :own] - t[rows] @ moved[..., :own]
             d_z *= self.counts[batch.units, None, None, None]
-            d_values += np.bincount(batch.index.ravel(), d_z.ravel(), len(d_values))
+            d_values += np.bincount(batch.places.ravel(), d_z.ravel(), len(d_values))
         value, d_shared = float(self.counts @ by_unit), None
         if inputs.shared is not None:
             system = np.eye(len(inputs.shared)) + posterior.quadratic @ inputs.shared
@@ -301,8 +301,8 @@ class Propagation:
 
     def moments(self, solution: Solution) -> tuple[Array, Array]:
         """Of each reading's effects: the mean (R, terms) and covariance (R, terms, terms)."""
-        n, terms = self._effects.shape
-        mean, covariance = np.zeros((n, terms)), np.zeros((n, terms, terms))
+        size, terms = self._effects.shape
+        mean, covariance = np.zeros((size, terms)), np.zeros((size, terms, terms))
         for batch, (centre, joint, _) in zip(self.batches, solution.posterior.effects, strict=True):
             b, n = np.nonzero(batch.rows < len(self.unit))
             rows = batch.rows[b, n]
@@ -323,8 +323,8 @@ class Propagation:
             self.batches, solution.posterior.effects, strict=True
         ):
             for b, i in enumerate(batch.units):
-                real, used = batch.rows[b] < len(self.unit), batch.index[b].any(axis=(0, 1))
-                rows, design = batch.rows[b, real], inputs.values[batch.index[b, real]][..., used]
+                real, used = batch.rows[b] < len(self.unit), batch.places[b].any(axis=(0, 1))
+                rows, design = batch.rows[b, real], inputs.values[batch.places[b, real]][..., used]
                 root = linalg.cholesky(covariances[b][np.ix_(used, used)])
                 rng, size = np.random.default_rng(i), int(points[i]) // rules.REPLICATES
                 links, signs = np.tile(self.links[rows], size), np.tile(self.signs[rows], size)

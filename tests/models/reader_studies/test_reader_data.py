@@ -173,10 +173,11 @@ def test_paired_stays_finite_in_the_far_tail(link):
     ).all()
 
 
-@pytest.mark.parametrize("factory", [readers, paired])
-def test_no_diseased_subjects(factory):
+def test_no_diseased_subjects():
+    data = design(5).assign(truth=0)
     with pytest.raises(bd.DataError, match="'truth' shows no diseased subjects"):
-        factory(design(5).assign(truth=0))
+        paired(data)
+    assert "the fit gives specificity alone" in " ".join(readers(data).definition.warnings)
 
 
 @pytest.mark.parametrize("model", ["readers", "paired"])

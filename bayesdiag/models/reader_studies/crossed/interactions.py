@@ -230,7 +230,7 @@ def _within_truth(name: str, levels: Labels, truth: Labels) -> Interaction:
         ", ".join(filter(None, [t, f"{name}={x}"])) for t in truth.names for x in levels.names
     ]
     level = Labels(truth.codes * len(levels) + np.maximum(levels.codes, 0), labels)
-    effect = _interaction(["reader", name], "reader", name, level, 0.35)
+    effect = _interaction(["reader", name], "reader", name, level, 0.25)
     if len(truth) == 1:
         return effect
     return replace(effect, words=f"reader × truth × {name}", by_truth=True)

@@ -176,15 +176,16 @@ class PropagatedLikelihood(CrossedLikelihood):
 
     def marginal_loglik(self, level: int) -> LogLik:
         """The error changes so slowly that a search measures it only where that search begins."""
-        propagated, measured = self._propagated(), []
+        propagated = self._propagated()
+        measured: list[tuple[float, float, Trend]] = []
 
         def evaluate(theta: Array) -> Evaluation:
             value, gradient = propagated(theta)
             if level == 0 or not np.isfinite(value):
                 return Evaluation(value, gradient)
             if not measured:
-                error = self._error(theta, _FINE if level == 2 else _COARSE)
-                measured.append((*error, Trend(self.space, theta, self._coarse_error)))
+                found = self._error(theta, _FINE if level == 2 else _COARSE)
+                measured.append((*found, Trend(self.space, theta, self._coarse_error)))
             error, variance, trend = measured[0]
             change, slope = trend(theta)
             return Evaluation(value + error + change, gradient + slope, variance)

@@ -13,13 +13,14 @@ import bayesdiag as bd
 from bayesdiag.numerics import link_graphs
 from bayesdiag.numerics.links import CODES
 
-from ....tables_for_tests import design
+from ....tables_for_tests import design, thesis
 from ... import graph_checks
 from ..graph_measures import same_measures
 
 BASE = {"beta": [-0.8, 1.7], "sd_subject": 0.8, "sd_reader": 0.35}
 # Unbalanced: one reading is missing, and one subject has one site.
 SMALL = design(3, seed=3).drop(index=1).iloc[:-2]
+INTERACTING = BASE | {"rho": 0.3, "sd_subject_reader": 0.5, "sd_subject_ratio": 1.3}
 CASES = {
     "exchangeable": ({}, BASE | {"rho": 0.45}),
     "site effect, by truth": (
@@ -32,6 +33,7 @@ CASES = {
         BASE | {"beta": [0.3], "nu": 3.5},
     ),
     "unstructured": ({"copula": "unstructured"}, BASE | {"rho": [-0.4]}),
+    "interactions": ({"interactions": ["sd_subject_reader", "sd_subject_ratio"]}, INTERACTING),
     "independent, by truth": (
         {"copula": "independent", "variance_by": "truth"},
         BASE | {"sd_subject": [0.6, 1.1], "sd_reader": [0.2, 0.4]},
@@ -46,15 +48,15 @@ def case(name):
         table = SMALL.rename(columns={"reader": "visit"})
         options = options | {"formula": "result ~ truth + visit"}
         params = params | {"beta": [*params["beta"], 0.2]}
-        return partial(bd.models.readers, table, site="site", **options), params
-    return partial(bd.models.readers, SMALL, site="site", **options), params
+        return partial(thesis, table, site="site", **options), params
+    return partial(thesis, SMALL, site="site", **options), params
 
 
 @pytest.fixture(scope="module")
 def study():
-    model = bd.models.readers(design(30, readers=3), site="site")
+    model = thesis(design(30, readers=3), site="site")
     table = bd.simulate(model, BASE | {"rho": 0.3}, seed=1)
-    return partial(bd.models.readers, table, site="site")
+    return partial(thesis, table, site="site")
 
 
 @pytest.mark.slow
