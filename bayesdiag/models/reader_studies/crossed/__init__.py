@@ -44,9 +44,10 @@ def readers(
 ) -> "pm.Model":
     """Build a model of readings with crossed subject and reader effects (Jaman 2019).
 
-    A reader calls a site positive when ``x'beta + subject effect + reader effect + residual``
-    exceeds 0. The effects are normal, the link gives the residual's law, and a Gaussian copula
-    joins the residuals of all readings of one site.
+    A reader calls a site positive when ``x'beta + subject effect + reader effect + interactions +
+    residual`` exceeds 0. The effects are normal, the link gives the residual's law, and a Gaussian
+    copula joins the residuals of all readings of one site. The interactions are those that the
+    design calls for (Roe and Metz 1997), and printing the model names them.
 
     Parameters
     ----------
@@ -106,12 +107,15 @@ def readers(
     -------
     pymc.Model
         Not yet fitted. Its params are ``beta``, ``sd_subject``, ``sd_reader`` and, where the
-        model has them, ``rho``, ``sd_site`` and ``nu``.
+        model has them, ``rho``, ``sd_site``, ``nu`` and those of the interactions.
 
     References
     ----------
     Jaman A. Joint modeling of clustered binary data with crossed random effects via the Gaussian
     copula mixed model. Master's thesis, University of Calgary, 2019.
+
+    Roe CA, Metz CE. Variance-component modeling in the analysis of receiver operating
+    characteristic index estimates. Academic Radiology 1997;4:587-600.
 
     Examples
     --------
