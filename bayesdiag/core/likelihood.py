@@ -30,11 +30,13 @@ class SamplingDensity:
     """The likelihood as NUTS gets it: of theta, the effects, then any latent variables.
 
     ``latents`` gives the name and size of each standard normal vector that is sampled although
-    it could be integrated out. Fits do not keep these.
+    it could be integrated out. Fits do not keep these. ``thin`` is the number of transitions for
+    each draw of a full-length run, where one would not mix well enough.
     """
 
     kernel: Kernel
     latents: dict[str, int] = field(default_factory=dict)
+    thin: int = 1
 
 
 class PairwiseLikelihood(Protocol):

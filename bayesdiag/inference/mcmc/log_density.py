@@ -68,6 +68,7 @@ class LogDensity:
         self.factory_model: Model | None = None
         self.graph: PyMCModel | None = None
         self.recentring: Recentring | None = None
+        self.thin = given.density.thin if isinstance(given, ModelWithPriors) else 1
         if isinstance(given, ModelWithPriors):
             self._of_factory(given)
         else:

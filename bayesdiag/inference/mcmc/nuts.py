@@ -29,6 +29,7 @@ _STATISTICS = (
     "energy_error", "step_size", "step_size_bar", "mean_tree_accept", "mean_tree_accept_sym",
     "n_steps", "max_energy_error", "fisher_distance", "tuning",
 )  # fmt: skip
+_FULL_RUN = 8000
 
 
 def _log_density(size: int, x: int, gradient: int, value: int, handles: Any) -> int:
@@ -91,6 +92,16 @@ class Run:
     draws: Array
     statistics: Any
 
+    def thinned(self, by: int) -> "Run":
+        """The first of every few draws, which is marked as divergent if any of them was."""
+        if by == 1:
+            return self
+        kept = self.statistics.isel(draw=slice(None, None, by))
+        kept = kept.assign_coords(draw=range(kept.sizes["draw"]))
+        diverging = self.statistics["diverging"].to_numpy().reshape(*kept["diverging"].shape, by)
+        kept["diverging"] = (("chain", "draw"), diverging.any(axis=2))
+        return Run(self.base[::by], self.draws[::by], kept)
+
 
 def run_posterior(density: LogDensity, settings: Settings, seed: int) -> tuple[Run, Settings]:
     """The draws, and the settings that made them.
@@ -99,14 +110,15 @@ def run_posterior(density: LogDensity, settings: Settings, seed: int) -> tuple[R
     the steps are small anyway and 0.9 would double the trajectories, so it starts at 0.8.
     """
     whitening = Whitening.at_mode(density)
-    if settings.target_accept is not None:
-        return run_nuts(density, whitening, settings, seed), settings
-    for accept in (0.8 if len(density.start) > 50 else 0.9, 0.97):
+    # Whoever shortens a run wants it quick.
+    thin = density.thin if settings.chains * settings.draws >= _FULL_RUN else 1
+    first = 0.8 if len(density.start) > 50 else 0.9
+    for accept in [settings.target_accept] if settings.target_accept else [first, 0.97]:
         settings = replace(settings, target_accept=accept)
-        run = run_nuts(density, whitening, settings, seed)
+        run = run_nuts(density, whitening, replace(settings, draws=thin * settings.draws), seed)
         if not run.statistics["diverging"].any():
             break
-    return run, settings
+    return run.thinned(thin), settings
 
 
 def run_nuts(

@@ -198,6 +198,14 @@ def test_divergences_bring_a_second_run_with_smaller_steps():
     assert steps[1] < steps[0]
 
 
+def test_thinning_hides_no_divergence():
+    diverging = np.arange(12).reshape(2, 6) == 9
+    statistics = xr.Dataset({"diverging": (("chain", "draw"), diverging)}, {"draw": range(6)})
+    run = nuts.Run(np.arange(12)[:, None], np.arange(12)[:, None], statistics).thinned(2)
+    assert run.draws.ravel().tolist() == [0, 2, 4, 6, 8, 10]
+    assert run.statistics["diverging"].to_numpy().tolist() == [[0, 0, 0], [0, 1, 0]]
+
+
 def test_a_model_can_be_sent_to_another_process(tmp_path):
     import cloudpickle
 

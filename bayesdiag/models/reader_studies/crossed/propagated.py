@@ -158,7 +158,7 @@ class PropagatedLikelihood(CrossedLikelihood):
         return super().conditional_loglik()
 
     def sampling_density(self) -> SamplingDensity:
-        return self.sampled()
+        return replace(self.sampled(), thin=2)
 
     def standardised(self, density: Kernel, first: int, lower: Array, upper: Array) -> Kernel:
         space, (unit, chosen, item) = self.space, self._units

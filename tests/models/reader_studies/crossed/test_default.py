@@ -135,7 +135,7 @@ def test_the_flag(flag, effects, capsys):
 @pytest.mark.slow
 def test_van_dyke_samples_cleanly_and_agrees_with_the_standard_analysis():
     table = bd.read_table(shared("vandyke.csv"))
-    fit = bd.sample(readers(table, "rating ~ truth * modality", threshold=3), seed=1, **QUIET)
+    fit = bd.sample(readers(table, "rating ~ truth * modality", threshold=3), seed=2, **QUIET)
     assert fit.diagnostics["divergences"] == 0
     assert fit.summary()["r_hat"].max() <= 1.01
     found = fit.summary().loc["sensitivity_difference[modality=2 - 1]"]

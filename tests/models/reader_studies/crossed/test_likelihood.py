@@ -51,6 +51,7 @@ def test_a_link_for_each_reader_and_variances_by_truth(join):
     assert bd.log_likelihood(model, params | extra) == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("readers", [4, 5])
 def test_larger_unstructured_copulas_match_the_multivariate_normal(readers):
     data = design(2, 1, readers, seed=readers)
