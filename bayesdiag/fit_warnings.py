@@ -26,6 +26,7 @@ class Kind(StrEnum):
     BOOTSTRAP = auto()
     CLONES = auto()
     SECOND_OPINION = auto()
+    COVERAGE = auto()
 
 
 class FitWarning(str):

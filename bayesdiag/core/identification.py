@@ -22,6 +22,10 @@ class Identification:
         """The rows of the summary that have no bearing on the likelihood at theta, and why."""
         return {}
 
+    def cautions(self, theta: Array) -> list[str]:
+        """Why the intervals of a maximum at theta may be too narrow, though a posterior's hold."""
+        return []
+
     def other_starts(self, theta: Array) -> list[Array]:
         """Given a maximum, the points from which a higher one might be reached."""
         return []

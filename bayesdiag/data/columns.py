@@ -31,10 +31,11 @@ def column(data: pd.DataFrame, name: object, role: str) -> pd.Series:
     if len(matches) > 1:
         raise DataError(f"The table has {len(matches)} columns named {name!r}. Rename all but one.")
     if not matches:
+        without = " If there are no readers, give reader=None." if role == "reader=" else ""
         raise DataError(
             f"The table has no column {name!r}, which {role} names. Its columns are "
             f"{listed(data.columns, 20)}.{suggestion(name, data.columns)} "
-            f"Correct {role}, or rename the column."
+            f"Correct {role}, or rename the column.{without}"
         )
     return data[matches[0]]
 

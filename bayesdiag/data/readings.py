@@ -78,6 +78,7 @@ class Readings:
         self.warnings += unmodelled.pooled_modalities(
             kept[~self.standalone], options["formula"], used
         )
+        self.warnings += unmodelled.sites_not_shared(self.organ, self.standalone)
         if "standalone" in options and options["standalone"] is None and truth is not None:
             modalities = unmodelled.modality_columns(kept).values()
             self.warnings += unmodelled.algorithm_among_readers(self.reader, modalities)
@@ -264,7 +265,7 @@ class Readings:
         if absent := int((self.organ.max() + 1) * members - len(self)):
             notes.append(
                 f"Not every reader read every site: {absent:,} readings of the full design are "
-                "absent or blank. All present readings are used."
+                "absent, by plan or otherwise, or blank. All present readings are used."
             )
         return notes
 

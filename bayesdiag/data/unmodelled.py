@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from ..numerics.types import Array
 from . import columns, names
 from .columns import Labels
 from .grouping import distinct
@@ -40,6 +41,19 @@ def pooled_modalities(table: pd.DataFrame, formula: str, used: Collection[str]) 
         f"test. To tell them apart and compare them, write {formula_with(formula, name, levels)!r}."
         for name, levels in modality_columns(table).items()
         if name not in used
+    ]
+
+
+def sites_not_shared(site: Array, standalone: Array) -> list[str]:
+    """Sites that the algorithm read and no reader did, or the reverse."""
+    its, theirs = set(site[standalone]), set(site[~standalone])
+    if not its or its == theirs:
+        return []
+    return [
+        f"The algorithm has no result for {len(theirs - its):,} of the readers' {len(theirs):,} "
+        f"sites, and they have none for {len(its - theirs):,} of its {len(its):,}. If those are "
+        "easier or harder than the rest, as ungradable images are, the comparison is biased. Give "
+        "them the result that they would get in practice, or keep only the sites that both read."
     ]
 
 

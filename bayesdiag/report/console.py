@@ -62,7 +62,8 @@ def method_name(result: Result) -> str:
 def _method(result: Result, summary: pd.DataFrame, percent: str, ci_kind: str | None) -> list[str]:
     settings, line = result.settings, method_name(result)
     if "chains" in settings:
-        line += f": {settings['chains']} chains of {settings['draws']} draws"
+        chains = "1 chain" if settings["chains"] == 1 else f"{settings['chains']} chains"
+        line += f": {chains} of {settings['draws']} draws"
     if "seed" in settings:
         line += f", seed {settings['seed']}"
     lines = [line + "."]

@@ -100,14 +100,14 @@ def _warnings(rows: list[Row], estimates: EmpiricalEstimates, random: Random) ->
     if not random.readers:
         return warnings
     equal, narrower = [], []
-    for row in main:
+    fixed = EmpiricalEstimates.of(rows, Random(readers=False, subjects=True)).summary(0.95, "wald")
+    ratios = (summary["upper"] - summary["lower"]) / (fixed["upper"] - fixed["lower"])
+    for row in main + [row for row in rows if row.shape == RATIO and not row.quantity.conditional]:
         if row.parts and row.parts.df and row.parts.jackknife:
-            key = row.quantity.key
-            width = summary.at[key, "upper"] - summary.at[key, "lower"]
-            if row.parts.between == 0:
-                equal.append(key)
-            if width < 0.9 * 3.92 * np.sqrt(row.parts.jackknife):
-                narrower.append(key)
+            if row.parts.between == 0 and row.shape != RATIO:
+                equal.append(row.quantity.key)
+            if ratios[row.quantity.key] < 0.9:
+                narrower.append(row.quantity.key)
     add(
         Kind.BOUNDARY,
         equal,

@@ -22,6 +22,8 @@ from .rows import DIFFERENCE, RATIO, Row, rows_of
 
 # Less than this is not worth a warning: a gap between rates, and a ratio of standard errors.
 MIN_GAP, MIN_RATIO = 0.03, 1.5
+# No model gains this much by borrowing strength, whatever its own simulations say.
+PLAIN_RATIO = 4.0
 # The chance of a false alarm that each of the three families of checks may spend: the gaps of the
 # headlines, their widths, and the gaps of single readers.
 ALPHA = 0.01
@@ -73,7 +75,7 @@ def second_opinion(model: Model, summary: pd.DataFrame, params: dict[str, Any]) 
         alpha = ALPHA / families[check.row.quantity.conditional]
         if check.is_apart() and check.p_of_gap() < alpha and check not in apart:
             apart.append(check)
-        if check.is_narrow() and check.p_of_variance() < alpha:
+        if check.is_narrow(PLAIN_RATIO) or (check.is_narrow() and check.p_of_variance() < alpha):
             narrow.append(check)
     for found, words in ((apart, _gap_in_words), (narrow, _width_in_words)):
         if found:
@@ -113,11 +115,11 @@ class _Check:
     def is_apart(self) -> bool:
         return abs(self.gap()) > max(MIN_GAP, 1.5 * np.sqrt(self.fixed_variance))
 
-    def is_narrow(self) -> bool:
+    def is_narrow(self, ratio: float = MIN_RATIO) -> bool:
         # A single reader's row is meant to be narrower, as it learns from the other readers.
         if self.row.quantity.conditional:
             return False
-        return self.own_variance > MIN_RATIO**2 * self.variance
+        return self.own_variance > ratio**2 * self.variance
 
     def p_of_gap(self) -> float:
         """Of the same readings, the gap has the table's variance less the model's.

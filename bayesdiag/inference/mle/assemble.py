@@ -56,5 +56,7 @@ def assemble_result(
             estimates.table = pd.concat([table, extra])
     fields["params"] = fields.get("params") or estimated_params(model, wald.theta)
     fields["tables"] = {"covariance": wald.covariance, **fields.get("tables", {})}
+    for caution in model.identification.cautions(wald.theta):
+        wald.warnings.add(Kind.COVERAGE, caution)
     fields["warnings"] = wald.warnings + model.warnings
     return Result(Record.of(given, model), method, estimates, **fields).checked_against(model)

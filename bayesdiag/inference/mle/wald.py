@@ -156,8 +156,8 @@ def _mark_flat(wald: WaldSummary, slopes: Array, flat: Array) -> None:
         wald.warnings.add(
             Kind.NOT_ESTIMABLE,
             f"The likelihood is flat along a ridge, so {listed(table.index[along], 8)} cannot be "
-            "estimated. Remove a parameter that they involve; bd.clone says which combination is "
-            "to blame.",
+            "estimated. Remove a parameter that they involve (bd.clone says which combination is "
+            "to blame), or use bd.sample.",
         )
 
 

@@ -40,7 +40,7 @@ def kappa_tables(model: ReadingsModel) -> dict[str, Table]:
     site = distinct(readings.organ, _groups(model)[0])[0]
     if len(readings.panel) < 2 or np.bincount(site[human]).max() < 2:
         return {}
-    return {"kappa": Table(kappa, _CAPTION, "summary")}
+    return {"kappa": Table(kappa, _CAPTION, "summary", empirical=True)}
 
 
 def kappa(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:

@@ -20,6 +20,8 @@ from .interactions import LOADING, RATIO
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
 from .structure import Structure
 
+# With fewer readers, maximum likelihood covers under 90% in docs/validation.md.
+MLE_READERS = 6
 _correlation = partial(Parameter, lower=0.0, upper=1.0, role="correlation")
 _EXCHANGEABLE_RHO = _correlation(
     "rho",
@@ -53,7 +55,8 @@ _MULTIPLIERS = {
         start=1.0,
         role="shape",
         prior=Prior("LogNormal", {"mu": 0.0, "sigma": 0.6}),
-        search_bounds=(1e-3, 30.0),
+        # Beyond this the residual hardly counts among the diseased, and their scale is lost.
+        search_bounds=(1e-3, 6.0),
         search_transform="variance",
         bound_reasons=(
             "the diseased differ no more than chance makes them",
@@ -181,6 +184,25 @@ class CrossedIdentification(ReadingsIdentification):
             return {}
         multipliers = self.space.structure.added.multipliers
         return dict.fromkeys(multipliers, "the subjects' effects that it multiplies are all 0")
+
+    def cautions(self, theta: Array) -> list[str]:
+        structure, cautions = self.space.structure, []
+        if not structure.added.names:
+            return cautions
+        spreads = np.append(theta, 1.0)[self.space.spreads].prod(axis=2)
+        if (spreads[:, 1:] ** 2).sum(axis=1).max() > (5 * self.space["sd_subject"].scale) ** 2:
+            cautions.append(
+                "A subject's repeated readings so seldom differ that the interactions have taken "
+                "the residual's place. Maximum likelihood is unreliable there, and its intervals "
+                "may be far too narrow. Use bd.sample or bd.empirical."
+            )
+        if structure.added.shared and structure.readers < MLE_READERS:
+            cautions.append(
+                f"With {structure.readers} readers, maximum likelihood puts their variation too "
+                "low, and its 95% intervals may cover less than 90% of the time. Use bd.sample or "
+                "bd.empirical."
+            )
+        return cautions
 
     def options_for_null(self, smaller: Self) -> dict[str, Any]:
         null = smaller.space.structure

@@ -52,6 +52,28 @@ def test_an_algorithm_keeps_its_own_accuracy():
     assert "sensitivity[reader=algo]" not in summary.index
 
 
+def test_an_algorithm_that_skips_subjects_is_warned_of():
+    table = case("algorithm")
+    skipping = table[(table["reader"] != "algo") | (table["subject"] >= 7)]
+    whole, part = (
+        bd.empirical(readers(t, "result ~ truth", standalone="algo")) for t in (table, skipping)
+    )
+    assert "no result for 7 of the readers' 160 sites" in " ".join(part.warnings)
+    assert "no result for" not in " ".join(whole.warnings)
+    assert whole.table("kappa").index[0].startswith("Fleiss")
+
+
+def test_maximum_likelihood_says_where_its_intervals_are_too_narrow():
+    def cautions(count, **params):
+        model = readers(design(8, 1, count, modality="AB"), FORMULA).definition
+        theta = model.space.theta(model.space.checked(PARAMS | params))
+        return " ".join(model.identification.cautions(theta))
+
+    assert "With 3 readers, maximum likelihood" in cautions(3)
+    assert cautions(12) == ""
+    assert "taken the residual's place" in cautions(12, sd_subject_reader=2, sd_subject_ratio=3)
+
+
 def test_only_the_diseased_give_sensitivity_alone():
     table = case("only-diseased")
     fit = bd.sample(readers(table, "result ~ truth", site="lesion"), **SHORT)
@@ -112,6 +134,7 @@ def test_a_factor_is_tested_with_its_random_effects_in_both_models(small):
     large, null, same = (bd.mle(model, ci_kind="wald", **QUIET) for model in models)
     found = bd.lr_test(null, large)
     assert found["df"] == 2
+    assert any(warning.kind == "coverage" for warning in large.warnings)
     assert found["statistic"] == pytest.approx(2 * (large.loglik - same.loglik), abs=1e-3)
     assert "refitted with sd_subject_modality" in found["method"]
     assert bd.lr_test(same, large)["method"] == "chi-squared"
