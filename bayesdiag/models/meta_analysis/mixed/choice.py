@@ -48,7 +48,8 @@ def one_test_model(data: pd.DataFrame, options: dict[str, Any]) -> OneTestModel:
     if effects.linked:
         model.notes.append(f"A study's rows {_SHARING[effects.within]}.")
         if not studies.recurring:
-            # The table's own first warning takes such rows to be fitted as independent.
+            # The table's own first warning, and the note after its count, call them independent.
+            del model.notes[1]
             model.warnings[0] = (
                 "Studies have several rows, which share their effects but have one summary, as no "
                 "factor of the formula tells them apart. If they are of different tests or "
@@ -62,6 +63,13 @@ def one_test_model(data: pd.DataFrame, options: dict[str, Any]) -> OneTestModel:
             f"Studies recur across {listed(studies.recurring)}, but under structure="
             f"{effects.structure!r} they have no effects to share, so a comparison loses its "
             "pairing. Choose a structure in which a rate varies."
+        )
+    sizes = [studies.people(effects.level == k)[0] for k in range(len(effects.levels))]
+    if effects.by and (few := [at for at, n in zip(effects.levels, sizes, strict=True) if n < 5]):
+        warnings.append(
+            f"Under five studies say little of the spreads at {listed(few)}. In a posterior the "
+            "prior decides them, and maximum likelihood tends to put them too low. Compare the "
+            "fit in which the levels share their spreads."
         )
     model.warnings += warnings
     return model

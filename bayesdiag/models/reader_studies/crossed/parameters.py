@@ -1,6 +1,7 @@
 """The parameters of the ``readers`` model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from typing import Any, Self
@@ -19,6 +20,8 @@ from .interactions import LOADING, RATIO
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
 from .structure import Structure
 
+# With fewer readers, maximum likelihood covers under 90% in docs/validation.md.
+MLE_READERS = 6
 _correlation = partial(Parameter, lower=0.0, upper=1.0, role="correlation")
 _EXCHANGEABLE_RHO = _correlation(
     "rho",
@@ -52,7 +55,8 @@ _MULTIPLIERS = {
         start=1.0,
         role="shape",
         prior=Prior("LogNormal", {"mu": 0.0, "sigma": 0.6}),
-        search_bounds=(1e-3, 30.0),
+        # Beyond this the residual hardly counts among the diseased, and their scale is lost.
+        search_bounds=(1e-3, 6.0),
         search_transform="variance",
         bound_reasons=(
             "the diseased differ no more than chance makes them",
@@ -102,7 +106,7 @@ class CrossedSpace(ParameterSpace):
 
     def _position(self, name: str, truth: Any) -> Any:
         """That of a standard deviation, which may differ by truth."""
-        return self.slices[name].start + truth * (self.structure.classes - 1)
+        return self.slices[name].start + truth * (self[name].size - 1)
 
     def _spreads(self) -> Array:
         names = ["sd_subject", *(each.name for each in self.structure.added.own)]
@@ -181,6 +185,25 @@ class CrossedIdentification(ReadingsIdentification):
         multipliers = self.space.structure.added.multipliers
         return dict.fromkeys(multipliers, "the subjects' effects that it multiplies are all 0")
 
+    def cautions(self, theta: Array) -> list[str]:
+        structure, cautions = self.space.structure, []
+        if not structure.added.names:
+            return cautions
+        spreads = np.append(theta, 1.0)[self.space.spreads].prod(axis=2)
+        if (spreads[:, 1:] ** 2).sum(axis=1).max() > (5 * self.space["sd_subject"].scale) ** 2:
+            cautions.append(
+                "A subject's repeated readings so seldom differ that the interactions have taken "
+                "the residual's place. Maximum likelihood is unreliable there, and its intervals "
+                "may be far too narrow. Use bd.sample or bd.empirical."
+            )
+        if structure.added.shared and structure.readers < MLE_READERS:
+            cautions.append(
+                f"With {structure.readers} readers, maximum likelihood puts their variation too "
+                "low, and its 95% intervals may cover less than 90% of the time. Use bd.sample or "
+                "bd.empirical."
+            )
+        return cautions
+
     def options_for_null(self, smaller: Self) -> dict[str, Any]:
         null = smaller.space.structure
         if null.added.is_thesis:
@@ -210,7 +233,13 @@ def _parameters(structure: Structure, beta: Parameter, scale: float) -> list[Par
     if structure.free_nu:
         parameters.append(_NU)
     for each in structure.added.effects:
-        parameters.append(standard_deviation(each.name, classes, each.prior_scale * scale, scale))
+        labels = CLASSES if each.by_truth else classes
+        sd = standard_deviation(each.name, labels, each.prior_scale * scale, scale)
+        if each.owner == "reader" and each.factor is not None:
+            # This sets the width of a difference. Where readings seldom vary by chance it is many
+            # residual sds, and with few readers a light tail would overrule the data.
+            sd = replace(sd, prior=Prior("HalfCauchy", {"beta": each.prior_scale * scale}))
+        parameters.append(sd)
     return parameters + [_MULTIPLIERS[name] for name in structure.added.multipliers]
 
 
