@@ -94,6 +94,7 @@ def _limits_beside(table: pd.DataFrame) -> pd.DataFrame:
             # A page sets the limits on a second line, so that a wide table fits it.
             written = [with_limits(x, show).replace(" (", "\n(") for x in table[names].to_numpy()]
             table = table.drop(columns=names[1:]).assign(**{name: written})
+            table = table.rename(columns={name: name.replace("_", " ")})
     return table
 
 

@@ -68,7 +68,7 @@ def test_a_page_puts_the_limits_beside_each_finding(levels, tmp_path):
     assert len(headings) == 11
     bd.export(table, tmp_path / "findings.md")
     assert shown["sensitivity"].replace("\n", " ") in (tmp_path / "findings.md").read_text()
-    assert shown["tn_per_1000"] == "{:.0f}\n({:.0f}, {:.0f})".format(*line.filter(like="tn_"))
+    assert shown["tn per 1000"] == "{:.0f}\n({:.0f}, {:.0f})".format(*line.filter(like="tn_"))
 
 
 def test_findings_count_a_study_and_its_people_once():
