@@ -186,7 +186,8 @@ class CrossedIdentification(ReadingsIdentification):
         return dict.fromkeys(multipliers, "the subjects' effects that it multiplies are all 0")
 
     def cautions(self, theta: Array) -> list[str]:
-        structure, cautions = self.space.structure, []
+        structure = self.space.structure
+        cautions: list[str] = []
         if not structure.added.names:
             return cautions
         spreads = np.append(theta, 1.0)[self.space.spreads].prod(axis=2)
