@@ -43,6 +43,7 @@ nav:
       - paired: paired.md
       - readers: readers.md
       - meta: meta.md
+      - Comparing tests: comparing-tests.md
       - meta_two_tests: meta-two-tests.md
       - mglmm: mglmm.md
       - Priors: priors.md
@@ -57,6 +58,7 @@ nav:
       - Simulation studies: simulation.md
   - Files:
       - Reading files: reading.md
+      - A review's sheets and files: review-files.md
       - Tables and limits: tables.md
       - Command line: command-line.md
       - Saved fits: files.md

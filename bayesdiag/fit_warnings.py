@@ -27,6 +27,7 @@ class Kind(StrEnum):
     CLONES = auto()
     SECOND_OPINION = auto()
     COVERAGE = auto()
+    RECURRING_STUDIES = auto()
 
 
 class FitWarning(str):

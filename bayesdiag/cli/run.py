@@ -123,7 +123,7 @@ def fit_model(analysis: Analysis, model: Any, rows: Selection) -> Any:
     record = result_of(fit).record
     # The first note says what the data hold.
     record.notes = [*record.notes[:1], *notes, *record.notes[1:]]
-    fit.warnings = with_kind(Kind.DATA, rows.warnings) + fit.warnings
+    fit.warnings = fit.warnings + with_kind(Kind.DATA, rows.warnings)
     return fit
 
 

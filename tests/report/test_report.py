@@ -63,7 +63,8 @@ def test_sections_come_in_order_and_nothing_is_fetched_or_run(page, review):
     assert [piece for piece in page.pieces if piece in names][-7:] == names
     assert not page.tags & {"script", "b", "i", "iframe", "object"}
     assert list(page.images) == [
-        *("sroc", "forest", "per_thousand", "predictive_values", "influence", "funnel"),
+        *("sroc", "forest", "risk_of_bias", "per_thousand", "predictive_values", "fagan"),
+        *("influence", "funnel"),
         *("predictive", "predictive-prior", "prior_posterior", "ranks", "energy"),
     ]
     for words in (

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError, check_choice, listed
+from ...fit_warnings import FitWarning, Kind
 from ...numerics.types import Array
 from .. import columns
 from ..formula.design_matrix import Design
@@ -293,7 +294,7 @@ class Studies:
                 "margins and the normal copula."
             )
         text = recurring.warning(located, self.study, key, apart, shared)
-        self.warnings.insert(0, f"{text} {remedy}")
+        self.warnings.insert(0, FitWarning(f"{text} {remedy}", Kind.RECURRING_STUDIES))
         # Notes are printed above the results, and warnings may come below them.
         differing = f", which differ in {listed(apart)}," if apart else ""
         self.notes.insert(
