@@ -1,6 +1,6 @@
 """Coverage of the difference between two tests, in simulated reviews whose studies give both.
 
-    python benchmarks/paired_coverage.py [--reviews 200] [--within-study independent]
+    python benchmarks/paired_coverage.py [--reviews 100] [--within-study independent]
 
 The counts are made here, and not by the package's simulator. The model has its default priors, and
 each posterior is one chain of 1,000 draws.
@@ -38,7 +38,7 @@ def review(studies: int, sd: float, rng: np.random.Generator) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--reviews", type=int, default=200)
+    parser.add_argument("--reviews", type=int, default=100)
     parser.add_argument("--within-study", default="auto")
     given, rows = parser.parse_args(), []
     settings = {"chains": 1, "tune": 400, "draws": 1000, "cores": 1, "progressbar": False}
