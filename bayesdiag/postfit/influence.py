@@ -26,6 +26,9 @@ def influence(result: Result, draws: int | None = None) -> pd.DataFrame:
     """For a quick look, ``draws`` thins a posterior and asks for no refits."""
     model, summary = result.record.model, result.summary()
     keys = list(model.headlines)
+    # Where levels lead, the table keeps the rates without a label too.
+    bare = [key.partition("[")[0] for key in keys if "=" in key]
+    keys = list(dict.fromkeys([*keys, *(key for key in bare if key in summary.index)]))
     if isinstance(result.inference, Posterior):
         whole = summary.loc[keys, "estimate"]
         omissions = _by_psis(result, result.inference, model, keys, draws)
@@ -60,8 +63,12 @@ def _by_psis(
 
     values = np.array([posterior.values(key) for key in keys])
     if draws is None:
-        group = to_idata(result)["log_likelihood"]
-        pointwise, shift = group["result"].to_numpy().reshape(-1, model.n_units), 0.0
+        pointwise = to_idata(result)["log_likelihood"]["result"].to_numpy()
+        pointwise, shift = pointwise.reshape(values.shape[1], -1), 0.0
+        # An older file may hold a term for each of a study's rows.
+        if pointwise.shape[1] != model.n_units:
+            thetas = posterior_thetas(result)
+            pointwise = np.array([model.likelihood.pointwise_loglik(x, 1) for x in thetas])
     else:
         chosen = np.unique(np.linspace(0, values.shape[1] - 1, draws).astype(int))
         thetas = posterior_thetas(result)[chosen]

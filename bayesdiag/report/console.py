@@ -7,6 +7,7 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from ..fit_warnings import Kind
 from ..inference.result import Result
 from .formatting import level, number
 
@@ -95,6 +96,8 @@ def _parts(result: Result, ci_prob: float, ci_kind: str | None, rows: int | None
     for name in (name for name in record.headlines if name in summary.index):
         estimate, lower, upper = summary.loc[name, ["estimate", "lower", "upper"]]
         words = f"{estimate:.3f} ({percent} interval {lower:.3f} to {upper:.3f})"
+        if np.isnan(lower) and result.warns_of(Kind.SEPARATION):
+            words = f"is {estimate:.3f} at the limit. No finite estimate exists: see the warnings"
         words = "is not estimable" if np.isnan(estimate) else words
         parts.append(("answer", f"{name[0].upper()}{name[1:].replace('_', ' ')} {words}"))
     shown = summary.drop(columns=["interval", "mcse_se"], errors="ignore")

@@ -18,7 +18,7 @@ def test_the_ready_analysis_of_one_test(capsys, tmp_path):
     flags = ["--draws", 200, "--chains", 2, "--cores", 1, "--report", tmp_path / "report.html"]
     code, out, _ = run(capsys, "run", f"{VEINS}.toml", *flags)
     assert code == 0
-    assert "31 studies" in out
+    assert "32 studies" in out
     assert "inform specificity only: 'Appleman et al. 1987'" in " ".join(out.split())
     assert "Corr(logits)" in out
 
@@ -51,6 +51,6 @@ def test_a_table_is_printed_as_csv(capsys):
     _, out, err = run(capsys, *command, "prediction")
     expected = bd.mle(bd.models.meta(thrombosis()), ci_kind="wald").table("prediction", 0.8)
     pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(out), index_col=0), expected)
-    assert "31 studies" in err
+    assert "32 studies" in err
     code, _, err = run(capsys, *command, "curve")
     assert (code, "Did you mean 'curves'" in err) == (2, True)

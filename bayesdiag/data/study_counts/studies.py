@@ -67,6 +67,7 @@ class Studies:
         self.table, self.cells = table.claim_all([study, *mentioned(formula)]), cells
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self.recurring_note = ""
         with table.explained():
             self._read(study, formula, columns, incomplete == "skip", linked)
         self.notes += table.notes
@@ -297,9 +298,10 @@ class Studies:
         self.warnings.insert(0, FitWarning(f"{text} {remedy}", Kind.RECURRING_STUDIES))
         # Notes are printed above the results, and warnings may come below them.
         differing = f", which differ in {listed(apart)}," if apart else ""
-        self.notes.insert(
-            0, f"Some rows of one study{differing} are fitted as if independent: see the warning."
+        self.recurring_note = (
+            f"Some rows of one study{differing} are fitted as if independent: see the warning."
         )
+        self.notes.insert(0, self.recurring_note)
 
     def _describe(self) -> None:
         studies, diseased, others = self.people()

@@ -66,6 +66,9 @@ def clone_data(
         converged = not any(kind_of(w) in (Kind.CLONES, Kind.R_HAT) for w in wald.warnings)
         diagnostics = evidence.last.diagnostics | {"converged": converged}
         if separated := model.identification.separation():
+            # Neither more clones nor fewer parameters would help, which those warnings advise.
+            moot = (Kind.CLONES, Kind.NOT_ESTIMABLE)
+            wald.warnings = Warnings(w for w in wald.warnings if kind_of(w) not in moot)
             wald.warnings.add(
                 Kind.SEPARATION,
                 f"Separation: {separated[1]}. No finite estimate exists for those readings, and "

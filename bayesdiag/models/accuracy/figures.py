@@ -73,13 +73,13 @@ def per_thousand(
         (drawn,) = plot.plot(at // 20, -(at % 20), ls="none", **look)
         entries.append((drawn, f"{with_limits(expected[cell], whole)} {words}"))
     people = model.tested if model else "people"
-    name = test if "=" in (test or "") else f"Test {test}"
-    who = f"{style.literal(name)} in 1,000 people" if test else f"Of 1,000 {people}"
+    name = test if "=" in test else f"test {test}"
+    who = f"With {style.literal(name)}, of 1,000 people" if test else f"Of 1,000 {people}"
     title = f"{who}, where {percent(prevalence)} have the condition"
     plot.set(xlim=(-0.8, 49.8), ylim=(-19.8, 0.8), title=title)
     plot.set_axis_off()
     style.legend_below(plot, entries, ax is None, 1)
-    lead = f"What to expect of {name.replace('Test ', 'test ', 1)}" if test else "What to expect"
+    lead = f"What to expect of {name}" if test else "What to expect"
     return Drawn(figure, f"{lead} in 1,000 {people}, with {view.interval}s.{caveat}")
 
 

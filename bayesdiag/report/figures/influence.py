@@ -14,7 +14,7 @@ from .forest_layout import Column, ForestLayout, Plot, Words
 
 def influence(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
     table = view.table("influence")
-    units, keys = table.index.unique(0)[part], list(table.index.unique(1))
+    units, keys = table.index.unique(0)[part], list(view.record.headlines)
     name = str(table.index.names[0]).replace("_", " ")
     doubted = (table.xs(keys[0], level=1).loc[units, "method"] == "unreliable").to_numpy()
     columns: list[Column] = [Words(name.capitalize(), [*map(str, units), "None"], "left", 30)]

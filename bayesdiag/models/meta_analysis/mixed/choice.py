@@ -6,6 +6,7 @@ import pandas as pd
 
 from ....data.study_counts import ONE_TEST, Studies
 from ....errors import DataError, listed
+from ....fit_warnings import FitWarning, Kind, kind_of
 from ...accuracy.base import RATES
 from ..one_test import OneTestModel
 from ..parameters import OneTestSpace
@@ -48,13 +49,15 @@ def one_test_model(data: pd.DataFrame, options: dict[str, Any]) -> OneTestModel:
     if effects.linked:
         model.notes.append(f"A study's rows {_SHARING[effects.within]}.")
         if not studies.recurring:
-            # The table's own first warning, and the note after its count, call them independent.
-            del model.notes[1]
-            model.warnings[0] = (
+            # The table's own warning and note call them independent.
+            model.notes = [note for note in model.notes if note != studies.recurring_note]
+            model.warnings = [w for w in model.warnings if kind_of(w) != Kind.RECURRING_STUDIES]
+            warning = (
                 "Studies have several rows, which share their effects but have one summary, as no "
                 "factor of the formula tells them apart. If they are of different tests or "
                 "cut-offs, add that column to the formula."
             )
+            model.warnings.insert(0, FitWarning(warning, Kind.RECURRING_STUDIES))
     elif vine.gaussian and asked not in ("auto", "independent"):
         why = "Nothing varies between studies" if recurs else "No study has several rows"
         model.notes.append(f"{why}, so within_study={asked!r} comes to 'independent'.")

@@ -40,4 +40,7 @@ def _revman(model: OneTestModel, fitted: Fitted) -> pd.DataFrame:
     params = model.space.params(fitted.theta[None])
     rows = model.design_rows().values()
     table.loc["Corr(logits)"] = [model.space.between(params, row)[1][0] for row in rows]
+    # A correlation means nothing without both variances.
+    constant = (table.loc[["Var(logitSe)", "Var(logitSp)"]] == 0).any()
+    table.loc["Corr(logits)", constant] = np.nan
     return table
