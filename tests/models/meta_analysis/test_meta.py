@@ -140,9 +140,7 @@ def test_subgroups_are_adjusted_contrasted_and_tested():
         rescaled.summary().iloc[6:], full.summary().iloc[6:], atol=1e-3, rtol=1e-3
     )
     test = bd.lr_test(bd.mle(meta(data, "~ year"), ci_kind="wald"), full)
-    # One study has both kinds of patient, so its rows share effects, which the null is given too.
-    refitted = "chi-squared; the null model was refitted with sigma_within"
-    assert (test["df"], test["method"]) == (2, refitted)
+    assert (test["df"], test["method"]) == (2, "chi-squared")
     assert test["p_value"] < 1e-4
 
 
@@ -151,7 +149,7 @@ def test_revman_gets_the_bivariate_parameters():
     sheet, covariance = fit.tables["revman"]["overall"], fit.tables["covariance"].to_numpy()
     rho = np.sin(np.pi / 2 * fit.params["tau"])
     expected = [*fit.params["mu"].ravel(), *fit.params["sigma"] ** 2, rho]
-    expected += [*np.sqrt(np.diag(covariance)[:2]), covariance[0, 1], 31]
+    expected += [*np.sqrt(np.diag(covariance)[:2]), covariance[0, 1], 32]
     assert sheet.tolist() == pytest.approx(expected, rel=1e-6)
     assert "SE(E(logitSe))" in repr(fit)
 
