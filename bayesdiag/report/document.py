@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from .._files import check_page
 from ..data.columns import factorize
 from ..errors import check_margin, listed
+from ..fit_warnings import Kind, kind_of
 from ..inference.checks import verdicts
 from ..inference.result import Result
 from . import text
@@ -106,7 +107,12 @@ def _trust(view: View) -> tuple[Notice | None, list[Block]]:
 
 def warnings_of(view: View) -> list[str]:
     """The fit's own, and that of the report's predictive check."""
-    return [*view.result.warnings, *_lack_of_fit_warnings(view)]
+    result, unsaid = view.result, []
+    if result.record.from_factory and result.record.entry is not None:
+        # A fit that an earlier release saved may count a study's rows as studies, and not say so.
+        doubts = [w for w in result.record.model.warnings if kind_of(w) == Kind.RECURRING_STUDIES]
+        unsaid = [] if result.warns_of(Kind.RECURRING_STUDIES) else doubts
+    return [*unsaid, *result.warnings, *_lack_of_fit_warnings(view)]
 
 
 def _lack_of_fit_warnings(view: View) -> list[str]:

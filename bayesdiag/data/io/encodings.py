@@ -64,13 +64,12 @@ def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, list[str
 
 
 def _western_pages(raw: bytes) -> list[str]:
-    """Those of Windows's and the Mac's code pages in which the text looks right, likelier first."""
+    """Those of Windows's and the Mac's code pages in which the text looks right, in that order."""
     texts = {page: raw.decode(page, "replace") for page in ("cp1252", "mac_roman")}
     pages = [page for page, text in texts.items() if not _NOT_WESTERN.search(text)]
     if _NOT_MAC.search(texts["mac_roman"]):
         return [page for page in pages if page == "cp1252"]
-    # Only Excel for Mac ends lines with a carriage return alone.
-    return pages[::-1] if b"\r" in raw and b"\n" not in raw else pages
+    return pages
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:

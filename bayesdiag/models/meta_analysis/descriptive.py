@@ -26,6 +26,12 @@ def counts(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
         tp, fp, fn, tn = table.T
         columns: dict[str, object] = {"TP": tp, "FP": fp, "FN": fn, "TN": tn}
         for rate, hits, misses in zip(RATES, (tp, tn), (fn, fp), strict=True):
+            if model.options["incomplete"] == "skip":
+                # What a study did not report is not a count of 0.
+                for cell in ("TP", "FN") if rate == "sensitivity" else ("FP", "TN"):
+                    columns[cell] = (
+                        pd.Series(columns[cell], dtype="Int64").mask(hits + misses == 0).array
+                    )
             n = np.where(hits + misses > 0, hits + misses, np.nan)
             lower = np.where(hits > 0, special.betaincinv(hits, misses + 1, tail), 0 * n)
             upper = np.where(misses > 0, special.betaincinv(hits + 1, misses, 1 - tail), n / n)
@@ -69,11 +75,13 @@ def deeks(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
         y = intercept + slope / sqrt(w)
 
     by least squares with weights w. The slope has a two-sided t test on k - 2 degrees of freedom.
+    A study's rows are not independent, so it has one point: their mean y and mean w.
     """
     rows = {}
     for test, table in model.two_by_two(model.counts).items():
         log_dor, size, _ = _funnel(table)
-        y, w = log_dor[size > 0], size[size > 0]
+        points = pd.DataFrame({"y": log_dor, "w": size})[size > 0]
+        y, w = points.groupby(model.studies.study.codes[size > 0]).mean().to_numpy().T
         if len(y) < 3 or np.ptp(w) == 0:
             raise DataError(
                 "Deeks' test needs three or more studies with both groups of subjects, and of "

@@ -153,7 +153,7 @@ def test_a_damaged_file_gives_a_table_or_a_message(read, content):
 
 
 @pytest.mark.parametrize(
-    ("name", "ending"), [("Müller", "\n"), ("Pérez", "\r\n"), ("Sjögren", "\r"), ("García", "\r")]
+    ("name", "ending"), [("Müller", "\n"), ("Pérez", "\r\n"), ("Sjögren", "\r")]
 )
 def test_mac_roman_is_read_and_said(read, name, ending):
     text = f"study,TP{ending}Ames,1{ending}{name},2{ending}"

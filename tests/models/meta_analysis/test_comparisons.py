@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from scipy import special
 
 import bayesdiag as bd
+from bayesdiag.fit import result_of
 from bayesdiag.models.meta_analysis.network.figure import network
 from bayesdiag.models.meta_analysis.network.layout import review_figures
+from bayesdiag.report.document import warnings_of
 from bayesdiag.report.view import View
 
 from ...tables_for_tests import ROOT
@@ -26,6 +29,31 @@ def mle(table, *formula, **options):
 
 def warned(fit, words):
     return any(words in warning for warning in fit.warnings)
+
+
+def test_copies_of_a_row_add_nothing_to_deeks_test():
+    once = sheet("review")
+    twice = pd.concat([once.assign(test="A"), once.assign(test="B")], ignore_index=True)
+    found, expected = mle(twice, "~ test", structure="fixed"), mle(once, structure="fixed")
+    pd.testing.assert_frame_equal(found.table("deeks"), expected.table("deeks"))
+
+
+def test_counts_that_were_not_reported_are_no_evidence():
+    table = sheet("paired-tests").astype({"FP": object, "TN": object})
+    table.loc[0, ["FP", "TN"]] = "NR"
+    fit = mle(table, "~ test", incomplete="skip")
+    assert fit.table("counts")["FP"].isna().tolist() == [True] + [False] * 11
+    assert fit.table("comparisons")["studies_with_both"].tolist() == [6, 5]
+    assert fit.table("weights")["specificity"].iloc[0] == 0
+    assert "–" in [text.get_text() for text in bd.plots.forest(fit).findobj(Text)]
+
+
+def test_the_report_of_an_earlier_fit_warns_of_its_recurring_studies():
+    fit = mle(sheet("paired-tests"), "~ test", within_study="independent")
+    warning = fit.warnings[0]
+    assert warning.kind == "recurring_studies"
+    fit.warnings = fit.warnings[1:]
+    assert warnings_of(View(result_of(fit), 0.95, None))[0] == warning
 
 
 def test_a_studys_rows_share_its_effects(tmp_path):

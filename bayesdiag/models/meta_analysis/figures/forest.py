@@ -84,7 +84,8 @@ def forest(view: View, ax: Any = None, test: str | None = None, part: slice = sl
     studies = [study for kind, study, _ in rows if kind == "study"]
     columns: list[Words | Marks | Plot] = [Words("Study", [name for *_, name in rows], "left", 30)]
     for cell in _CELLS[rates[0] if len(rates) == 1 else ""]:
-        words = [f"{counts.at[s, cell]:,}" if k == "study" else "" for k, s, _ in rows]
+        shown = {s: "–" if pd.isna(count) else f"{count:,}" for s, count in counts[cell].items()}
+        words = [shown[s] if k == "study" else "" for k, s, _ in rows]
         columns.append(Words(cell, words))
     values = np.full((len(rates), len(rows), 3), np.nan)
     for rate, limits in zip(rates, values, strict=True):

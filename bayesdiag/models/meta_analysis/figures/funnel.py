@@ -13,7 +13,8 @@ from .forest import of_test
 
 
 def funnel(view: View, ax: Any = None) -> Drawn:
-    tests = view.require(MetaModel, "funnel").tests
+    model = view.require(MetaModel, "funnel")
+    tests, studies_counted = model.tests, len(model.studies.study)
     table, lines = view.table("funnel"), view.optional("deeks")
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 3.4))
     entries, usable = [], table[table["effective_size"] > 0]
@@ -39,7 +40,9 @@ def funnel(view: View, ax: Any = None) -> Drawn:
         "Funnel plot, with large studies at the top (Deeks et al. 2005). A slope shows that small "
         "studies differ from large ones, of which publication bias is only one cause."
     )
-    if len(usable) < 10 * len(tests):
+    if studies_counted < len(model.counts):
+        caption += " Every row is drawn, but the line and test take the mean of each study's rows."
+    if min(len(usable) // len(tests), studies_counted) < 10:
         caption += " With fewer than ten studies the test has almost no power."
     if usable["half_added"].any():
         caption += (

@@ -74,6 +74,11 @@ def one_test_model(data: pd.DataFrame, options: dict[str, Any]) -> OneTestModel:
             "prior decides them, and maximum likelihood tends to put them too low. Compare the "
             "fit in which the levels share their spreads."
         )
+    if effects.by and effects.by not in studies.design.levels:
+        warnings.append(
+            f"Column {effects.by!r} is not in the formula, so prediction intervals, I² and curves "
+            "blend the spreads of its levels. Add it to the formula to get them for each level."
+        )
     model.warnings += warnings
     return model
 

@@ -70,16 +70,17 @@ def _draw(y: Array, n: Array, mean: Array, root: Array, rng: np.random.Generator
 def weights(space: MixedSpace, information: Array, theta: Array, point: Array) -> Array:
     """The variance that each row brings to the two summary logits at a point: shape (2, rows).
 
-    As ``summaries.weights``, with a cluster's whole covariance in S. Its rows have equal parts.
-    ``information`` is the diagonal of W, by row and rate.
+    As ``summaries.weights``, with a cluster's whole covariance in S. ``information`` is the diagonal
+    of W, by row and rate, and a cluster's share is divided between its rows in proportion to it.
     """
-    parts, members, rates = [], [], np.eye(2)[:, space.rates]
+    parts, rates = [], np.eye(2)[:, space.rates]
     for rows, _, root in _clusters(space, space.params(theta[None])):
         within = np.diag(information[rows].ravel())
         design = np.vstack([np.kron(rates, x) for x in space.studies.matrix[rows]])
         precision = np.linalg.solve(np.eye(len(within)) + within @ root[0] @ root[0].T, within)
         parts.append(design.T @ precision @ design)
-        members.append(len(rows))
     influence = np.linalg.solve(sum(parts), np.kron(rates, point).T)
-    shares = np.einsum("ar,sab,br->rs", influence, np.array(parts), influence) / members
-    return shares[:, space.layout.cluster]
+    shares = np.einsum("ar,sab,br->rs", influence, np.array(parts), influence)
+    cluster = space.layout.cluster
+    totals = np.array([np.bincount(cluster, column)[cluster] for column in information.T])
+    return shares[:, cluster] * information.T / np.maximum(totals, 1e-300)

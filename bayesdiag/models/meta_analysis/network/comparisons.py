@@ -25,7 +25,7 @@ from ..one_test import OneTestModel
 
 Compute = Callable[[OneTestModel, Fitted, Array | None], pd.DataFrame]
 _ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
-_ALONE = "from the comparative studies alone, fitted again (with the default priors, if any)"
+_ALONE = "from the comparative studies alone, fitted again (with the default priors or intervals)"
 
 
 def level_tables(model: OneTestModel, entry: ModelEntry) -> dict[str, Table]:
@@ -80,10 +80,13 @@ def _pairs(model: OneTestModel) -> dict[tuple[str, str], tuple[int, int, str, st
 
 def comparisons(model: OneTestModel, fitted: Fitted, kept: Array | None = None) -> pd.DataFrame:
     """Every two levels, or every two of those that are ``kept``."""
-    together, rows = model.points.together(model.points.factor), {}
+    informing, rows = model.counts.sum(axis=2).T > 0, {}
+    together = {
+        r: model.points.together(model.points.factor, informing[j]) for j, r in enumerate(RATES)
+    }
     for name, (i, k, *keys) in _pairs(model).items():
         if kept is None or kept[[i, k]].all():
-            rows[name] = {"studies_with_both": together[i, k]}
+            rows[name] = {"studies_with_both": together[name[1]][i, k]}
             for kind, key in zip(("difference", "ratio"), keys, strict=True):
                 rows[name] |= {kind + end: fitted.summary.at[key, c] for c, end in _ENDS.items()}
     return pd.DataFrame.from_dict(rows, "index").rename_axis(["comparison", "measure"])

@@ -143,16 +143,16 @@ class Points:
                 )
         return warnings
 
-    def held(self, name: str) -> Array:
-        """Whether each study has each level of a factor: shape (studies, levels)."""
+    def held(self, name: str, rows: Array | slice = slice(None)) -> Array:
+        """Whether each study has each level of a factor, among some rows: (studies, levels)."""
         factor, study = self.design.levels[name], self.studies.study
         held = np.zeros((len(study), len(factor)), np.int64)
-        held[study.codes, factor.codes] = 1
+        held[study.codes[rows], factor.codes[rows]] = 1
         return held
 
-    def together(self, name: str) -> Array:
+    def together(self, name: str, rows: Array | slice = slice(None)) -> Array:
         """The number of studies with each two levels, and on the diagonal with each one."""
-        return self.held(name).T @ self.held(name)
+        return self.held(name, rows).T @ self.held(name, rows)
 
 
 def _words(setting: dict[str, Any]) -> str:

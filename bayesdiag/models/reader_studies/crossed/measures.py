@@ -108,7 +108,7 @@ class Measures:
         return of_sole_truth(measures + by_reader, self.sole_truth)
 
     def _reader_rate(self, rows: Rows, reader: int, params: Params, sds: Components) -> Array:
-        """An interaction that the reader lacks, or that params lack, is averaged over."""
+        """An interaction that params lack is averaged over."""
         structure, truth = self.structure, rows.truth
         first = truth * (structure.classes - 1) * structure.readers
         main = params["reader_effect"][:, first + reader]
@@ -119,7 +119,7 @@ class Measures:
             for each, places, size in parts:
                 code, level = divmod(code, size)
                 place = places[truth * size + level, reader] - params["reader_effect"].shape[1]
-                if place >= 0 and "reader_interaction" in params:
+                if "reader_interaction" in params:
                     effect = effect + params["reader_interaction"][:, place]
                 else:
                     variance = variance + sds.added[each.name][:, truth] ** 2

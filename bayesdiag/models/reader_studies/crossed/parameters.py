@@ -127,7 +127,7 @@ class CrossedSpace(ParameterSpace):
             ]
         scales = [self._position("sd_reader", np.arange(structure.classes).repeat(len(readers)))]
         for each, places in zip(structure.added.shared, structure.places, strict=True):
-            level, reader = np.nonzero(places >= 0)
+            level, reader = np.indices(places.shape).reshape(2, -1)
             named = [
                 f"{readers[k]}, {each.level.names[j]}" for j, k in zip(level, reader, strict=True)
             ]

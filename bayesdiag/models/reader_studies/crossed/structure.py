@@ -43,7 +43,7 @@ class Structure:
         The ``Interactions``.
     places
         For each interaction of the readers, (levels, readers): its effect's place among all the
-        readers' effects, or -1 if that reader has no such reading.
+        readers' effects. One with no readings is kept, so that a prediction has its uncertainty.
     kinds
         Each reading's class in the kernels, which sets its subject's spread: its truth if that
         matters, plus 2 for an algorithm with a loading.
@@ -118,11 +118,10 @@ class Structure:
         first = self.classes * self.readers
         self.places: list[Array] = []
         for each in self.added.shared:
-            read = np.zeros((len(each.level), self.readers), dtype=bool)
-            read[each.level.codes[has], reader[has]] = True
-            self.places.append(np.where(read, first + np.cumsum(read).reshape(read.shape) - 1, -1))
+            size = len(each.level) * self.readers
+            self.places.append(first + np.arange(size).reshape(-1, self.readers))
             effects.append(np.where(has, self.places[-1][each.level.codes, reader], -1))
-            first += int(read.sum())
+            first += size
         return effects
 
     def _join(self, options: dict[str, Any], pathologies_alone: bool) -> int:
