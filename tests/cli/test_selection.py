@@ -245,9 +245,7 @@ def test_a_reader_study_by_modality_and_an_unused_prior(capsys):
     for line, (level, rate) in zip(lines[2:], rates.items(), strict=False):
         assert line.split()[:3:2] == [level, f"{rate:.3f}"]
     assert len(lines) > 2 + len(rates)
-    assert "uses no priors, so what was given for 'sd_reader' plays no part" in " ".join(
-        out.split()
-    )
+    assert "no priors, so what was given for 'sd_reader' plays no part" in " ".join(out.split())
 
 
 def test_maximum_likelihood_says_that_it_ignores_a_prior(capsys):

@@ -29,9 +29,8 @@ def counts(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
             if model.options["incomplete"] == "skip":
                 # What a study did not report is not a count of 0.
                 for cell in ("TP", "FN") if rate == "sensitivity" else ("FP", "TN"):
-                    columns[cell] = (
-                        pd.Series(columns[cell], dtype="Int64").mask(hits + misses == 0).array
-                    )
+                    known = pd.Series(columns[cell], dtype="Int64").where(hits + misses > 0)
+                    columns[cell] = known.array
             n = np.where(hits + misses > 0, hits + misses, np.nan)
             lower = np.where(hits > 0, special.betaincinv(hits, misses + 1, tail), 0 * n)
             upper = np.where(misses > 0, special.betaincinv(hits + 1, misses, 1 - tail), n / n)

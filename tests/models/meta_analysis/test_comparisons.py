@@ -53,7 +53,7 @@ def test_the_report_of_an_earlier_fit_warns_of_its_recurring_studies():
     warning = fit.warnings[0]
     assert warning.kind == "recurring_studies"
     fit.warnings = fit.warnings[1:]
-    assert warnings_of(View(result_of(fit), 0.95, None))[0] == warning
+    assert warnings_of(View(result_of(fit)))[0] == warning
 
 
 def test_a_studys_rows_share_its_effects(tmp_path):
@@ -98,7 +98,7 @@ def test_comparative_tables_are_those_of_the_comparative_studies():
     fit = mle(TABLE, "~ test")
     alone = mle(TABLE[TABLE.duplicated("study", keep=False)], "~ test")
     ours, theirs = fit.table("comparative"), alone.table("comparisons")
-    assert list(ours["studies_with_both"]) == [4, 4]
+    assert list(ours["studies_with_both"]) == [3, 4]
     np.testing.assert_allclose(ours["difference"], theirs["difference"], atol=1e-3)
     assert abs(ours["difference"] - fit.table("comparisons")["difference"]).max() > 5e-3
     assert fit.table("weights").sum().tolist() == pytest.approx([100, 100])

@@ -70,8 +70,8 @@ def _draw(y: Array, n: Array, mean: Array, root: Array, rng: np.random.Generator
 def weights(space: MixedSpace, information: Array, theta: Array, point: Array) -> Array:
     """The variance that each row brings to the two summary logits at a point: shape (2, rows).
 
-    As ``summaries.weights``, with a cluster's whole covariance in S. ``information`` is the diagonal
-    of W, by row and rate, and a cluster's share is divided between its rows in proportion to it.
+    As ``summaries.weights``, with a cluster's whole covariance in S. ``information`` is the
+    diagonal of W, by row and rate. A cluster's rows divide its share in proportion to that.
     """
     parts, rates = [], np.eye(2)[:, space.rates]
     for rows, _, root in _clusters(space, space.params(theta[None])):

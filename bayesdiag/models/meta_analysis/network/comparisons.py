@@ -81,12 +81,10 @@ def _pairs(model: OneTestModel) -> dict[tuple[str, str], tuple[int, int, str, st
 def comparisons(model: OneTestModel, fitted: Fitted, kept: Array | None = None) -> pd.DataFrame:
     """Every two levels, or every two of those that are ``kept``."""
     informing, rows = model.counts.sum(axis=2).T > 0, {}
-    together = {
-        r: model.points.together(model.points.factor, informing[j]) for j, r in enumerate(RATES)
-    }
+    together = [model.points.together(model.points.factor, each) for each in informing]
     for name, (i, k, *keys) in _pairs(model).items():
         if kept is None or kept[[i, k]].all():
-            rows[name] = {"studies_with_both": together[name[1]][i, k]}
+            rows[name] = {"studies_with_both": together[RATES.index(name[1])][i, k]}
             for kind, key in zip(("difference", "ratio"), keys, strict=True):
                 rows[name] |= {kind + end: fitted.summary.at[key, c] for c, end in _ENDS.items()}
     return pd.DataFrame.from_dict(rows, "index").rename_axis(["comparison", "measure"])
