@@ -20,6 +20,8 @@ EXAMPLES = [
 for name in EXAMPLES:
     analysis = tomllib.loads((MODELS / f"{name}.toml").read_text("utf-8"))
     factory, table = getattr(bd.models, analysis["model"]), bd.read_table(MODELS / analysis["data"])
-    model = factory(table, **analysis["options"], form="graph")
+    # The readers' interactions would make the picture too wide to read.
+    plain = {"interactions": False} if analysis["model"] == "readers" else {}
+    model = factory(table, **analysis["options"], **plain, form="graph")
     graph = pm.model_to_graphviz(model, graph_attr={"ranksep": "0.9"})
     (HERE / f"{analysis['model']}.svg").write_bytes(graph.pipe("svg"))
