@@ -20,8 +20,8 @@ from .interactions import LOADING, RATIO
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
 from .structure import Structure
 
-# With fewer readers, maximum likelihood covers under 90% in docs/validation.md.
-MLE_READERS = 6
+# Maximum likelihood covers under 90% with three readers, and not with five: docs/validation.md.
+MLE_READERS = 5
 _correlation = partial(Parameter, lower=0.0, upper=1.0, role="correlation")
 _EXCHANGEABLE_RHO = _correlation(
     "rho",
