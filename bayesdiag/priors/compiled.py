@@ -47,6 +47,9 @@ def _entry(handle: int, x_address: int, gradient_address: int) -> float:
         gradient[i] = prior_weight * d_log_slope
     for i in range(p, size):
         values[i] = x[i]
+    # A loop that both stores and sums is vectorised only if its arrays lie far enough apart in
+    # memory. Its rounding, and so a seed's draws, would then depend on the number of threads.
+    for i in range(p, size):
         rest -= 0.5 * x[i] * x[i]
     rest += call(inner(handle, 0), values, d_rest)
     for i in range(p, size):

@@ -74,8 +74,8 @@ def per_thousand(
         entries.append((drawn, f"{with_limits(expected[cell], whole)} {words}"))
     people = model.tested if model else "people"
     name = test if "=" in test else f"test {test}"
-    who = f"With {style.literal(name)}, of 1,000 people" if test else f"Of 1,000 {people}"
-    title = f"{who}, where {percent(prevalence)} have the condition"
+    who = f"With {name}, of 1,000 people" if test else f"Of 1,000 {people}"
+    title = style.literal(f"{who}, where {percent(prevalence)} have the condition", 66)
     plot.set(xlim=(-0.8, 49.8), ylim=(-19.8, 0.8), title=title)
     plot.set_axis_off()
     style.legend_below(plot, entries, ax is None, 1)

@@ -302,12 +302,8 @@ def test_the_report(fit, tmp_path):
         tmp_path / "one.html"
     )
     assert "this is the sensitivity" in Page(tmp_path / "one.html").text
-    for name in set(bd.plots.__all__) - {
-        "readers",
-        "accuracy",
-        "per_thousand",
-        "predictive_values",
-    }:
+    need_no_model = {"readers", "accuracy", "per_thousand", "predictive_values", "fagan"}
+    for name in set(bd.plots.__all__) - need_no_model:
         with pytest.raises(bd.DataError):
             getattr(bd.plots, name)(fit)
 

@@ -198,6 +198,13 @@ def test_divergences_bring_a_second_run_with_smaller_steps():
     assert steps[1] < steps[0]
 
 
+def test_a_small_models_draws_do_not_depend_on_the_threads():
+    model = bd.models.meta(bd.read_table(ROOT / "models" / "thrombosis.csv")[:8])
+    short = {"seed": 1, "draws": 100, "tune": 100, "chains": 2, **QUIET}
+    alone, *together = (bd.sample(model, cores=n, **short).summary() for n in (1, 2, 2))
+    assert all(each.equals(alone) for each in together)
+
+
 def test_thinning_hides_no_divergence():
     diverging = np.arange(12).reshape(2, 6) == 9
     statistics = xr.Dataset({"diverging": (("chain", "draw"), diverging)}, {"draw": range(6)})

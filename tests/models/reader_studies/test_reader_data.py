@@ -1,5 +1,7 @@
 """Awkward tables of readings."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -143,7 +145,7 @@ def test_repeats_that_a_column_tells_apart_are_used():
     assert model.coords["rho_dim"][0] == "0/ct, 0/mri"
 
 
-@pytest.mark.parametrize("factory", [readers, paired])
+@pytest.mark.parametrize("factory", [partial(readers, interactions=False), paired])
 @pytest.mark.slow
 def test_complete_agreement_is_worth_the_number_of_subjects(factory):
     data = design(60).assign(truth=lambda d: d["subject"] % 2)
@@ -156,6 +158,17 @@ def test_complete_agreement_is_worth_the_number_of_subjects(factory):
         estimate, lower, upper = summary.loc["sensitivity", ["estimate", "lower", "upper"]]
         assert estimate == pytest.approx(0.8, abs=0.05)
         assert 0.23 < upper - lower < 0.33
+
+
+@pytest.mark.slow
+def test_complete_agreement_leaves_the_default_to_its_priors_with_a_warning():
+    data = design(60).assign(truth=lambda d: d["subject"] % 2)
+    data["result"] = data["truth"] ^ (data["subject"] % 10 < 2)
+    fit = bd.sample(readers(data), **SHORT)
+    estimate, se, lower, upper = fit.summary().loc["sensitivity"].iloc[:4]
+    assert estimate == pytest.approx(0.8, abs=se)
+    assert upper - lower > 0.23
+    assert "The prior holds sd_subject down" in " ".join(fit.warnings)
 
 
 @pytest.mark.parametrize("link", ["logit", "probit"])
