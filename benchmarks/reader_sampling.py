@@ -42,10 +42,11 @@ def main():
             seconds, output = timed(*command, "--seed", str(seed))
             fit = json.loads(output)
             rows = fit["summary"].values()
+            diverged = any("divergent" in warning for warning in fit["warnings"])
             print(
                 f"{name}, seed {seed}: {seconds:.1f} s ({seconds / unit:.1f} imports), "
-                f"{fit['diagnostics']['divergences']} divergences at a target of "
-                f"{fit['settings']['target_accept']}, R-hat {max(r['r_hat'] for r in rows):.4f}, "
+                f"{'some' if diverged else 'no'} divergences, "
+                f"R-hat {max(r['r_hat'] for r in rows):.4f}, "
                 f"bulk ESS {min(r['ess_bulk'] for r in rows):.0f}",
                 flush=True,
             )
