@@ -154,7 +154,7 @@ class Counts:
         """Fill in what follows from the groups' sizes and rates, and check the rest by them."""
         rates = [Rates(self._column(rate)) for rate in RATES]
         self.warnings += contradictions(counts, rates, [self._column(g) for g in GROUPS])
-        lacking = np.isnan(counts).any(axis=2).T
+        lacking = np.asarray(np.isnan(counts).any(axis=2)).T
         stated = [self._typed(GROUPS[g], lacking[g]) for g in (0, 1)]
         sizes = np.where(lacking, stated, counts.sum(axis=2).T)
         for g in (0, 1):
@@ -172,7 +172,7 @@ class Counts:
             rest = size[:, None] - counts[:, g, ::-1]
             counts[:, g] = np.where(np.isnan(counts[:, g]), rest, counts[:, g])
             derived = before & ~np.isnan(counts[:, g])
-            rows = derived.any(axis=1)
+            rows = np.asarray(derived.any(axis=1))
             uses = {RATES[g]: from_rate, GROUPS[g]: ~from_n, "n": from_n}
             used = (self.found[r] for r in uses if (uses[r] & rows).any() and r in self.found)
             sources = " and ".join(map(repr, used))

@@ -92,7 +92,7 @@ def contradictions(counts: Array, rates: Sequence[Rates], sizes: Sequence[pd.Ser
     if (differ := wrong(hits, misses)).any():
         g, i = np.argwhere(differ)[0]
         names = " and ".join(repr(rates[k].cells.name) for k in (0, 1) if differ[k].any())
-        rows = differ.any(axis=0)
+        rows = np.asarray(differ.any(axis=0))
         swapped = not wrong(hits, misses[::-1])[:, rows].any()
         warnings.append(
             f"The counts contradict the table's own {names} in "

@@ -105,7 +105,7 @@ class Jackknife:
         scale = (sampled * weights[used] / np.sqrt(sizes * np.maximum(sizes - 1, 1)))[term]
         reader = self.cells.reader[chosen]
         residuals = scale * (self.cells.estimates[chosen] - self.estimates[used][term])
-        between = _rounded(np.sum(np.bincount(reader, residuals) ** 2))
+        between = _rounded(float(np.sum(np.bincount(reader, residuals) ** 2)))
         # The subjects' part of that is the sum of the jackknife variances of the r_j.
         averaging = (term == np.arange(len(means))[:, None]) / sizes[:, None]
         centred = covariance - (averaging @ covariance)[term]

@@ -152,7 +152,7 @@ class _Claim:
         self.signs = np.sign([check.estimate for check in checks]) / len(checks)
         self.claimed = float(self.signs @ [check.estimate for check in checks])
         weights = self.signs @ np.array([check.row.weights for check in checks])
-        fitted = np.mean([check.variance for check in checks])
+        fitted = float(np.mean([check.variance for check in checks]))
         own = jackknife.parts(weights).jackknife if weights.any() else 0.0
         self.se = np.sqrt(max(own, fitted))
 
