@@ -46,8 +46,10 @@ def pooled_modalities(table: pd.DataFrame, formula: str, used: Collection[str]) 
 
 def sites_not_shared(site: Array, standalone: Array) -> list[str]:
     """Sites that the algorithm read and no reader did, or the reverse."""
+    if not standalone.any():
+        return []
     its, theirs = set(site[standalone]), set(site[~standalone])
-    if not its or its == theirs:
+    if its == theirs:
         return []
     return [
         f"The algorithm has no result for {len(theirs - its):,} of the readers' {len(theirs):,} "

@@ -68,7 +68,7 @@ class LogDensity:
         self.factory_model: Model | None = None
         self.graph: PyMCModel | None = None
         self.recentring: Recentring | None = None
-        self.thin = given.density.thin if isinstance(given, ModelWithPriors) else 1
+        self.thin = 1
         if isinstance(given, ModelWithPriors):
             self._of_factory(given)
         else:
@@ -84,7 +84,7 @@ class LogDensity:
 
     def _of_factory(self, given: ModelWithPriors) -> None:
         self.model = self.factory_model = model = given.definition
-        space, p = model.space, model.space.size
+        space, p, self.thin = model.space, model.space.size, given.density.thin
         # Priors on positions stand in for those that the compiled density cannot take.
         self.priors: list[tuple[Any, int]] = [
             (given.priors[q.name] if _compilable(given, q) else q.prior, q.size)

@@ -152,7 +152,8 @@ class Points:
 
     def together(self, name: str, rows: Array | slice = slice(None)) -> Array:
         """The number of studies with each two levels, and on the diagonal with each one."""
-        return self.held(name, rows).T @ self.held(name, rows)
+        held = self.held(name, rows)
+        return held.T @ held
 
 
 def _words(setting: dict[str, Any]) -> str:

@@ -28,7 +28,7 @@ def review_tables(model: MetaModel, entry: ModelEntry) -> dict[str, Table]:
         caption = tables["revman"].caption if printed else None
         tables["revman"] = Table(_revman, caption, printed=printed)
     if effects.linked and "deeks" in tables:
-        # It would take a study's rows as independent, and as of one test.
+        # It would blend the tests, so a report leaves it out.
         tables["deeks"] = replace(tables["deeks"], caption=None)
     return {"findings": tables["findings"]} | of_levels | tables
 

@@ -11,7 +11,6 @@ Sensitivity and specificity average these rates over the rows that strata.py cho
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -23,7 +22,14 @@ from ....numerics.links import CODES, residual_variance
 from ....numerics.quadrature import averages
 from ....numerics.quadrature.averages import positive_rate
 from ....numerics.types import Array
-from ...accuracy.measures import accuracy, by_level, correlation, of_sole_truth, ratios
+from ...accuracy.measures import (
+    accuracy,
+    by_level,
+    correlation,
+    of_sole_truth,
+    ratios,
+    standalone_lead,
+)
 from ..strata import CLASSES, Rows, Strata, factors_of, mean_row
 from .components import KINDS, Components, PairKind
 from .kernel import UNSTRUCTURED
@@ -94,7 +100,7 @@ class Measures:
                 by_reader = by_level(name, own, None)
         if (algorithm := self.algorithm) is not None:
             alone = rates(algorithm.overall, sds.standalone)
-            measures += accuracy(alone, "standalone") + _lead(alone, overall, "")
+            measures += accuracy(alone, "standalone") + standalone_lead(alone, overall, "")
             measures += ratios(alone, "standalone", self.prevalences)
             for name, by_label in at_levels.items():
                 for level, theirs in by_label.items():
@@ -102,7 +108,7 @@ class Measures:
                     if level in algorithm.levels.get(name, {}):
                         its = rates(algorithm.levels[name][level], sds.standalone)
                         measures += accuracy(its, f"standalone{where}")
-                    measures += _lead(its, theirs, where)
+                    measures += standalone_lead(its, theirs, where)
         if correlations:
             measures += self._correlations(beta, sds)
         return of_sole_truth(measures + by_reader, self.sole_truth)
@@ -190,15 +196,6 @@ def _mean(values: dict[Links, Array], counts: Counter[Links]) -> Array:
 
 def _rate(rows: Rows, beta: Array, sd: Array, nu: Array) -> Array:
     return rows.average(beta, lambda eta, kind: positive_rate(kind % N_LINKS, eta, sd, nu))
-
-
-def _lead(algorithm: list[Array], readers: list[Array], where: str) -> list[Quantity]:
-    """The algorithm's accuracy less that of the population of readers."""
-    label, rows = f"standalone - readers{where}", []
-    for its, theirs in zip(accuracy(algorithm, label), accuracy(readers, label), strict=True):
-        difference = its.values - theirs.values
-        rows.append(replace(its, name=f"{its.name}_difference", values=difference, lower=-1.0))
-    return rows
 
 
 def _latent_correlation(sds: Components, kind: PairKind, truth: int, links: Links) -> Array:
