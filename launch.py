@@ -8,12 +8,34 @@ The environment is .venv, or the folder that BAYESDIAG_VENV names.
 
 import hashlib
 import os
+import platform
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
+
+
+def obstacle() -> "str | None":
+    """Why the installation cannot succeed here, if that is known."""
+    if platform.python_implementation() != "CPython":
+        return "Numba needs CPython, the usual Python."
+    # A Mac's Python may be built for both processors, so ask which one it runs as.
+    if platform.system() == "Darwin" and platform.machine() == "x86_64":
+        return (
+            "Numba's builds for Intel Macs end at 0.62. On Apple silicon, install the arm64 "
+            "Python. On an Intel Mac, use Linux in a container or a virtual machine."
+        )
+    if sysconfig.get_platform() == "win-arm64":
+        return (
+            "nutpie has no build for Windows on ARM. Install the x64 Python, which Windows runs by "
+            "emulation, or use WSL."
+        )
+    if sys.maxsize < 2**32:
+        return "Numba has no 32-bit build. Install a 64-bit Python."
+    return None
 
 
 def prepared() -> Path:
@@ -23,6 +45,11 @@ def prepared() -> Path:
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
     if stamp.exists() and stamp.read_text() == wanted:
         return commands
+    if (reason := obstacle()) and "BAYESDIAG_TRY_ANYWAY" not in os.environ:
+        sys.exit(
+            f"bayesdiag cannot be installed for this Python. {reason} If you can build the "
+            "libraries yourself, set BAYESDIAG_TRY_ANYWAY=1."
+        )
     print(f"Installing into {home}. This takes a few minutes, once.", file=sys.stderr)
     steps = [
         [sys.executable, "-m", "venv", str(home)],

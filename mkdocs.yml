@@ -62,6 +62,7 @@ nav:
       - Tables and limits: tables.md
       - Command line: command-line.md
       - Saved fits: files.md
+      - Your machine: machines.md
   - Reference:
       - Python interface: api.md
       - Validation: validation.md

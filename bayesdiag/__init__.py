@@ -7,6 +7,7 @@ A factory in ``bayesdiag.models`` turns a table into a PyMC model, and an engine
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import _compat, _folders, _sources  # noqa: F401
 from ._version import __version__ as __version__
 from .errors import DataError
 
@@ -60,6 +61,10 @@ _HOMES = {
     "prior_sensitivity": "studies.sensitivity.run",
     "simulation_study": "studies.simulation.run",
 }
+
+# Before any library is imported. So too ``_sources``, which notes the state of each file.
+_folders.stand_in_for_home()
+_compat.quieten_arviz()
 
 
 def __getattr__(name: str) -> Any:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import warnings
-from importlib import import_module
 from typing import Any, TypeVar
 
 T = TypeVar("T", bound=type)
@@ -17,10 +16,9 @@ def with_both_gradient_names(op: T) -> T:
     return op
 
 
-def import_nutpie() -> Any:
-    """It imports ArviZ, which under Python 3.11 announces changes that do not touch our users."""
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        return import_module("nutpie")
+def quieten_arviz() -> None:
+    """Under Python 3.11 its import announces, once a day, changes that do not touch our users."""
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
 
 
 def nutpie_model(**given: Any) -> Any:

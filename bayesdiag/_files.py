@@ -1,15 +1,23 @@
 """Read a file of a bounded size, and write one whole or not at all."""
 
+import errno
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import stat
+import time
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
 from .errors import DataError, suggestion
 
 _unfinished: set[Path] = set()
+# Seconds after each try at replacing a file.
+_PAUSES = (0.05, 0.2, 0.5, 0.0)
+
+
+class InUseError(PermissionError):
+    """The file could not be replaced, and the message says what to do."""
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -37,29 +45,71 @@ def near(path: Path) -> str:
     return ""
 
 
+def user_path(path: str | PathLike[str]) -> Path:
+    """With ~ as the home folder. A name such as ~draft.nc, which is nobody's home, stays."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def check_writable(path: Path) -> None:
     with suppress(OSError):
-        usable = not path.is_dir() and path.parent.is_dir() and os.access(path.parent, os.W_OK)
+        # Only a plain file may be replaced: not a folder, a device or a pipe.
+        usable = path.is_file() or not path.exists()
+        usable &= path.parent.is_dir() and os.access(path.parent, os.W_OK)
         if usable and "\0" not in str(path):
             return
     raise DataError(f"Cannot write {path}. Name a file in a folder that exists and is writable.")
 
 
-@contextmanager
-def replacing(path: str | PathLike[str]) -> Iterator[Path]:
-    """Give a neighbouring path to write to, which takes the file's place if all goes well."""
-    path = Path(path).expanduser().resolve()
+def write_whole(path: str | PathLike[str], content: bytes | memoryview) -> None:
+    """Write beside the file, and then take its place and its mode. An ``OSError`` names ``path``.
+
+    The content comes whole, as libraries that write for themselves can crash on a full disk.
+    """
+    path = user_path(path).resolve()
     check_writable(path)
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+    partial = path.with_name(f".bayesdiag-{secrets.token_hex(4)}.part")
     _unfinished.add(partial)
     try:
-        yield partial
-        with partial.open("r+b") as file:
+        old = path.stat() if path.exists() else None
+        # Nobody may read it meanwhile who could not read the old one.
+        partial.touch(0o600 if old else 0o666, exist_ok=False)
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        if old is not None:
+            _take_over(partial, old)
+        _replace(partial, path)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror or str(error), str(path)) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            # Windows will not remove a read-only file.
+            partial.chmod(0o600)
+        with suppress(OSError):
+            partial.unlink()
         _unfinished.discard(partial)
+
+
+def _take_over(partial: Path, old: os.stat_result) -> None:
+    """The old file's group and mode, where the file system has such things."""
+    with suppress(OSError, AttributeError):
+        os.chown(partial, -1, old.st_gid)
+    with suppress(OSError):
+        partial.chmod(stat.S_IMODE(old.st_mode))
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """Windows refuses while any program has either file open, as a virus scanner briefly does."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(pause)
+    raise InUseError(
+        errno.EACCES,
+        "it is read-only, or open in another program such as Excel. Close it there, and try again",
+    )
 
 
 def remove_unfinished() -> None:
@@ -73,4 +123,4 @@ def check_page(path: str | PathLike[str]) -> None:
     # A slip of the keyboard must not put a page in place of a fit or a table.
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise DataError(f"A report's name must end in .html, which {path} does not.")
-    check_writable(Path(path).expanduser().resolve())
+    check_writable(user_path(path).resolve())

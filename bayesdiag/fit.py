@@ -4,8 +4,8 @@ from os import PathLike
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
+from ._turns import computing
 from .errors import DataError, check_probability
 from .inference.result import Result
 from .postfit.idata import to_idata
@@ -194,7 +194,7 @@ class Fit:
         """
         from .models.multivariate import summaries
 
-        with threadpool_limits(1):
+        with computing():
             model, fitted = summaries.of_fit(self._result, "fit.agreement", ci_prob)
             return summaries.agreement_table(model, fitted, at, replicates, ci_kind)
 
@@ -226,7 +226,7 @@ class Fit:
         """
         from .models.multivariate import summaries
 
-        with threadpool_limits(1):
+        with computing():
             return summaries.predict(*summaries.of_fit(self._result, "fit.predict", ci_prob), data)
 
     @property

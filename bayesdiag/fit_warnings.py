@@ -9,6 +9,7 @@ class Kind(StrEnum):
     """Saved fits hold these values, so none may be renamed. docs/warnings.md explains them."""
 
     DATA = auto()
+    EDITED = auto()
     LACK_OF_FIT = auto()
     PRIOR = auto()
     R_HAT = auto()

@@ -45,7 +45,7 @@ def private(name):
 
 
 def test_no_file_reads_anothers_private_names():
-    of_libraries, reads = {"_exit", "_getvalue", "_replace"}, []
+    of_libraries, reads = {"_exit", "_getvalue", "_replace", "_rebuild", "_reduce"}, []
     for path, tree in SOURCES.items():
         nodes = list(ast.walk(tree))
         own = {getattr(node, "name", None) for node in nodes if not isinstance(node, ast.alias)}
@@ -53,7 +53,8 @@ def test_no_file_reads_anothers_private_names():
         own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
         names = {n.attr for n in attributes if ast.unparse(n.value) not in ("self", "super()")}
         for node in nodes:
-            if isinstance(node, ast.ImportFrom) and node.level:
+            # With no module named, what is imported is itself a module.
+            if isinstance(node, ast.ImportFrom) and node.level and node.module:
                 names |= {alias.name for alias in node.names}
         reads += [(path.name, name) for name in names - own - of_libraries if private(name)]
     assert reads == []

@@ -6,6 +6,7 @@ They import their own code when called, so that no fit waits for another engine'
 from collections.abc import Sequence
 from typing import Any
 
+from .._turns import in_turn
 from ..core.with_priors import ModelWithPriors, definition_of
 from ..errors import DataError, check_choice, check_count, check_probability
 from ..fit import Fit
@@ -19,6 +20,7 @@ from ..postfit.tables import add_printed_tables
 from ..runner import Runner
 
 
+@in_turn()
 def sample(
     model: Any,
     *,
@@ -78,6 +80,7 @@ def sample(
     return _finished(sample_posterior(model, settings, checked_seed(seed)))
 
 
+@in_turn()
 def mle(
     model: Any,
     *,
@@ -128,6 +131,7 @@ def mle(
     return _finished(maximum_likelihood(model, ci_kind, bootstrap, seed, runner))
 
 
+@in_turn()
 def clone(
     model: Any,
     latent: Sequence[str] | None = None,
@@ -200,6 +204,7 @@ def clone(
     return _finished(clone_data(model, latent, schedule, settings, seed, draws is None))
 
 
+@in_turn()
 def pairwise(
     model: Any,
     *,
@@ -263,6 +268,7 @@ def pairwise(
     return _finished(pairwise_likelihood(model, seed, simulations, bootstrap, runner))
 
 
+@in_turn()
 def empirical(model: Any, *, readers: str = "random", subjects: str = "random") -> Fit:
     """Analyse a reader study by the method of Obuchowski, Rockette and Hillis, with no model.
 

@@ -2,40 +2,42 @@
 
 import argparse
 import gc
-import io
-import os
 import re
 import sys
 from collections.abc import Sequence
 
 from .._version import __version__
 from ..errors import DataError
-from . import interrupts
+from . import interrupts, streams
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Returns 0 when done, 2 for bad input, and 3 for a warning under ``--strict``."""
-    for stream in (sys.stdout, sys.stderr):
-        # A label that the console cannot show must not cost the whole fit.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    given, code = None, 0
+    """0 when done, 2 for bad input or a failed write, and 3 for a warning under ``--strict``."""
+    with streams.patient() as output:
+        code = _perform(argv)
+        output.flush()
+        if output.problem:
+            print(
+                f"bayesdiag: Cannot write the output: {output.problem}. Any files that you asked "
+                "for were written first. Send the output somewhere else.",
+                file=sys.stderr,
+            )
+            return code if code == interrupts.CODE else 2
+        return code
+
+
+def _perform(argv: Sequence[str] | None) -> int:
+    given = None
     try:
         with interrupts.interruptible():
             given = _parser().parse_args(argv)
-            code = given.perform(given)
-            sys.stdout.flush()
-        return code
+            return given.perform(given)
     except DataError as error:
         print(f"bayesdiag: {error}{_as_flags(str(error), given)}", file=sys.stderr)
         return 2
     except MemoryError:
         print("bayesdiag: Out of memory. Ask for fewer draws, or a smaller model.", file=sys.stderr)
         return 2
-    except BrokenPipeError:
-        # Whatever read the output has had enough, as head does.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return code
     except KeyboardInterrupt:
         print(interrupts.MESSAGE, file=sys.stderr)
         return interrupts.CODE

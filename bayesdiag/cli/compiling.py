@@ -25,7 +25,7 @@ def watching(quiet: bool, ahead: bool) -> Iterator[None]:
             if not (self.seen or quiet):
                 print("Compiling, which takes up to a minute and happens once.", file=sys.stderr)
             if ahead and not self.seen and processes.cores() > 1:
-                # The two processes meet only in Numba's cache, so a failure there costs only time.
+                # The two processes meet only in the cache, so a failure there costs only time.
                 with suppress(OSError):
                     nowhere = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
                     command = [sys.executable, "-P", "-c", _AHEAD]

@@ -2,9 +2,10 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+from .._files import InUseError
 from ..errors import DataError
 
 
@@ -15,8 +16,32 @@ def as_messages() -> Iterator[list[warnings.WarningMessage]]:
         try:
             yield caught
         except OSError as error:
-            problem = f"Cannot write {error.filename or 'the output'}: {error.strerror}."
-            raise DataError(f"{problem} Name another place.") from None
+            raise DataError(_unwritten(error)) from None
     sys.stdout.flush()
     for message in dict.fromkeys(str(each.message) for each in caught):
         print(f"Warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def files_first(writes: Iterable[Callable[[], object]]) -> Iterator[None]:
+    """Write each file before the block prints. One that fails costs no other, nor the printing."""
+    problems = []
+    with as_messages():
+        for write in writes:
+            try:
+                write()
+            except OSError as error:
+                problems.append(_unwritten(error))
+            except DataError as error:
+                problems.append(str(error))
+        try:
+            yield
+        except DataError as error:
+            problems.append(str(error))
+    if problems:
+        raise DataError(" ".join(dict.fromkeys(problems)))
+
+
+def _unwritten(error: OSError) -> str:
+    problem = f"Cannot write {error.filename or 'a file'}: {error.strerror or error}."
+    return problem if isinstance(error, InUseError) else f"{problem} Name another place."

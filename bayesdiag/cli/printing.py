@@ -1,6 +1,5 @@
 """Print a fit: its results to standard output, and its notes and warnings to standard error."""
 
-import contextlib
 import json
 import math
 import sys
@@ -10,6 +9,7 @@ from ..errors import DataError
 from .analysis import Analysis
 from .groups import GroupFits
 from .selection import Selection
+from .streams import print_data
 
 
 def print_fit(analysis: Analysis, fit: Any, rows: Selection) -> None:
@@ -70,8 +70,9 @@ def views_of(analysis: Analysis, groups: GroupFits) -> dict[str, Any]:
 def _print(analysis: Analysis, text: str, notes: list[str], warnings: list[str]) -> None:
     from ..report.console import wrapped
 
-    # A pager that was closed early must not cost the warnings and the files.
-    with contextlib.suppress(BrokenPipeError):
+    if analysis.table is not None:
+        print_data(text)
+    else:
         print(text, end="", flush=True)
     if analysis.json or analysis.table is not None:
         # These have no place for how the table was read, which a user must still see.

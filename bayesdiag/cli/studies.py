@@ -5,13 +5,15 @@ import json
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._files import check_page
 from ..errors import DataError, check_choice
-from .messages import as_messages
+from .messages import files_first
 from .selection import Selection
+from .streams import print_data
 
 
 def add_running(parser: argparse.ArgumentParser, tables: str) -> None:
@@ -57,7 +59,13 @@ def with_rows(study: Any, rows: Selection | None) -> Any:
 
 
 def finish(args: argparse.Namespace, study: Any, extra: str = "") -> int:
-    """Print the study, with its warnings on stderr; write its report; return the exit code."""
+    """Write the study's report; print it, with its warnings on stderr; return the exit code."""
+    with files_first([partial(study.report, args.report)] if args.report else []):
+        _print(args, study, extra)
+    return 3 if args.strict and study.warnings else 0
+
+
+def _print(args: argparse.Namespace, study: Any, extra: str) -> None:
     from ..report.console import wrapped
     from ..report.export import as_csv
 
@@ -66,17 +74,13 @@ def finish(args: argparse.Namespace, study: Any, extra: str = "") -> int:
         print(json.dumps(_as_json(study), indent=2))
     elif args.table is not None:
         text, note = as_csv(study.table(args.table))
-        print(text, end="")
+        print_data(text)
         remarks = [*study.notes, *remarks, *filter(None, [note])]
     else:
         print(repr(replace(study, warnings=[])) + extra)
     sys.stdout.flush()
     for remark in remarks:
         print(wrapped(remark, "  "), file=sys.stderr)
-    if args.report is not None:
-        with as_messages():
-            study.report(args.report)
-    return 3 if args.strict and study.warnings else 0
 
 
 def _as_json(study: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._turns import in_turn
 from .entry import ModelEntry
 from .model import Model
 from .with_priors import ModelWithPriors
@@ -14,6 +15,7 @@ from .with_priors import ModelWithPriors
 _pymc_wanted = ContextVar("pymc_wanted", default=True)
 
 
+@in_turn()
 def as_model(entry: ModelEntry, model: Model, priors: Mapping[str, Any] | None) -> Any:
     """What a factory returns."""
     if not _pymc_wanted.get():

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._turns import in_turn
 from ..core.with_priors import ModelWithPriors
 from ..errors import DataError
 from ..numerics.covariance import positions_of
@@ -20,7 +21,7 @@ def _draw(variables: list[Any], draws: int, seed: int) -> list[Array]:
     import pymc as pm
 
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
+        with in_turn(), np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             # Compiling would take far longer than these few draws.
             return pm.draw(variables, draws, random_seed=seed, mode="FAST_COMPILE")

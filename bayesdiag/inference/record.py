@@ -55,13 +55,7 @@ class Record:
     @classmethod
     def of(cls, given: Any, model: ParametricModel) -> "Record":
         """``given`` is what the engine was given, and ``model`` what it read from that."""
-        parameters: dict[str, tuple[int, bool]] = {}
-        for p in model.space.parameters:
-            if p.null_on_bound is None:
-                bounded = np.all(p.lower == 0) and not p.reported_range and p.role != "shape"
-                parameters[p.entry] = (p.size, bool(bounded))
-            else:
-                parameters |= {k: (1, b) for k, b in zip(p.keys, p.null_on_bound, strict=True)}
+        parameters = _parameters(model)
         notes, observed, headlines = list(model.notes), model.observed, list(model.headlines)
         record = cls(USER_MODEL, model.title, notes, model.n_units, observed, parameters, headlines)
         if isinstance(model, Model):
@@ -90,7 +84,20 @@ class Record:
                 f"The fit was made with the options {listed(unknown)}, which this bayesdiag "
                 "does not have. Upgrade bayesdiag."
             )
-        return rebuild(self.entry, self.data, self.options)
+        try:
+            model = rebuild(self.entry, self.data, self.options)
+        except DataError:
+            raise
+        except (ValueError, TypeError, LookupError, AttributeError) as error:
+            raise edited("its options are not those of any model") from error
+        # What was saved is about to reach compiled code, which trusts these sizes.
+        size = sum(size for size, _ in _parameters(model).values())
+        # An empirical analysis has no parameters.
+        if self.parameters and size != self.size:
+            raise edited(f"its table and options give {size} parameters, but it has {self.size}")
+        if not np.array_equal(np.ravel(model.observed), np.ravel(self.observed), equal_nan=True):
+            raise edited("its table is not the one that was fitted")
+        return model
 
     @property
     def describes_priors(self) -> bool:
@@ -107,6 +114,21 @@ class Record:
             )
         priors = {name: p["prior"] for name, p in self.priors.items() if not p["default"]}
         return ModelWithPriors(self.entry, model, priors)
+
+
+def edited(problem: str) -> DataError:
+    return DataError(f"The saved fit was edited or damaged: {problem}. Fit the model again.")
+
+
+def _parameters(model: ParametricModel) -> dict[str, tuple[int, bool]]:
+    parameters: dict[str, tuple[int, bool]] = {}
+    for p in model.space.parameters:
+        if p.null_on_bound is None:
+            bounded = np.all(p.lower == 0) and not p.reported_range and p.role != "shape"
+            parameters[p.entry] = (p.size, bool(bounded))
+        else:
+            parameters |= {k: (1, b) for k, b in zip(p.keys, p.null_on_bound, strict=True)}
+    return parameters
 
 
 def _priors(model: ModelWithPriors) -> dict[str, dict[str, Any]]:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._turns import in_turn
 from ..core.model import Model, ParametricModel
 from ..errors import DataError, check_choice, check_margin, check_probability, listed, suggestion
 from ..fit_warnings import Kind, kind_of, with_kind
@@ -67,6 +68,7 @@ class Result:
     def warns_of(self, kind: Kind) -> bool:
         return any(kind_of(warning) == kind for warning in self.warnings)
 
+    @in_turn()
     def summary(self, ci_prob: float = 0.95, ci_kind: str | None = None) -> pd.DataFrame:
         check_probability("ci_prob", ci_prob)
         return self.inference.summary(ci_prob, ci_kind)

@@ -21,6 +21,7 @@ import numpy as np
 
 from .compiled.kernel import Kernel, call
 from .compiled.memory import floats, inner, ints, vector
+from .compiled.slots import Slots, takes
 from .transforms import constrain_one
 from .types import Array
 
@@ -42,6 +43,19 @@ class Latents(NamedTuple):
     pulls: Array
 
 
+def _check(slots: Slots) -> None:
+    slots.kernel(0, slots.size)
+    spreads, p = slots.floats(_POWERS).size, len(slots.floats(_RANGES, width=2))
+    slots.ints(_FACTORS, 3 * spreads, below=min(p, slots.size), lowest=-1)
+    n = slots.ints(_PLACES, below=slots.size).size
+    slots.starts(_STARTS, n, spreads + 1)
+    slots.floats(_G, n)
+    slots.floats(_K, n)
+    slots.floats(_PULLS, slots.ints(_PARENTS, width=n, below=n).size)
+    slots.floats(_LIMIT, 1)
+
+
+@takes(_check)
 def _centred(handle: int, x_address: int, gradient_address: int) -> float:
     e, gradient = vector(handle, x_address), vector(handle, gradient_address)
     factors, powers = ints(handle, _FACTORS), floats(handle, _POWERS)

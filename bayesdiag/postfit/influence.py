@@ -9,6 +9,7 @@ import pandas as pd
 from ..core.model import Model
 from ..errors import DataError
 from ..inference.draws import estimated_theta, posterior_thetas
+from ..inference.importance import smoothed_weights
 from ..inference.mcmc.posterior import Posterior
 from ..inference.mle.maximise import best_of_starts
 from ..inference.mle.objective import Objective
@@ -59,8 +60,6 @@ def _by_psis(
     result: Result, posterior: Posterior, model: Model, keys: list[str], draws: int | None
 ) -> list[Omission]:
     """Medians under the smoothed weights 1 / L of each unit, or by a refit if Pareto k is high."""
-    from arviz_stats.base import array_stats
-
     values = np.array([posterior.values(key) for key in keys])
     if draws is None:
         pointwise = to_idata(result)["log_likelihood"]["result"].to_numpy()
@@ -78,7 +77,7 @@ def _by_psis(
         values = values[:, chosen]
     omissions = []
     for unit, loglik in enumerate(pointwise.T):
-        log_weights, k = array_stats.psislw(loglik)
+        log_weights, k = smoothed_weights(-loglik)
         weights, method = np.exp(log_weights - log_weights.max()), "importance sampling"
         medians = shift + np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
         if not k <= max_pareto_k(len(loglik)):

@@ -10,11 +10,12 @@ after their largest have been smoothed by a generalised Pareto distribution of s
 import numpy as np
 import pandas as pd
 from scipy import special
-from threadpoolctl import threadpool_limits
 
+from .._turns import computing
 from ..core.likelihood import LooUnits
 from ..errors import DataError
 from ..inference.draws import posterior_rows
+from ..inference.importance import smoothed_weights
 from ..inference.progress import tracked
 from ..inference.record import Record
 from ..inference.result import Result
@@ -48,7 +49,7 @@ def loo(result: Result, progressbar: bool = False) -> pd.DataFrame:
         model = result.record.model
         units, rows = loo_units(result.record), posterior_rows(result).reshape(chains, draws, -1)
         rows = rows[:, :: -(-chains * draws // _DRAWS)]
-        with threadpool_limits(1):
+        with computing():
             level, error = choose_level(units, rows[0], model.likelihood.n_levels)
             by_chain = tracked(list(rows), "Leaving out", progressbar)
             values = np.array([units.log_likelihood(x, level) for x in by_chain])
@@ -94,7 +95,7 @@ def _psis(values: Array) -> pd.DataFrame:
             rows.append((lpd, 0.0, 0.0))
             continue
         ess = array_stats.ess(np.exp(by_chain - loglik.max()), method="mean", relative=True)
-        log_weights, k = array_stats.psislw(loglik, r_eff=float(ess))
+        log_weights, k = smoothed_weights(-loglik, float(ess))
         elpd = special.logsumexp(log_weights + loglik) - special.logsumexp(log_weights)
         rows.append((elpd, lpd - elpd, float(k)))
     table = pd.DataFrame(rows, columns=["elpd", "p_loo", "pareto_k"])

@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from .._turns import computing
 from ..core.likelihood import LooUnits
 from ..inference.draws import posterior_rows
 from ..inference.result import Result
@@ -35,7 +35,7 @@ class _OnRequest(BackendArray):
     @cached_property
     def columns(self) -> Array:
         rows = posterior_rows(self.result)
-        with threadpool_limits(1):
+        with computing():
             level = choose_level(self.units, rows, self.result.record.model.likelihood.n_levels)[0]
             return self.units.log_likelihood(rows, level).reshape(*self.shape[:2], -1)
 

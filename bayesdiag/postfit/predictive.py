@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
+from .._turns import computing
 from ..core.model import Model
 from ..core.with_priors import definition_of
 from ..errors import DataError, check_count, check_probability
@@ -60,7 +60,7 @@ def compared(
 ) -> list[pd.DataFrame]:
     """A table for each set of statistics, all from the same simulated results."""
     # A wide prior simulates readings whose squares overflow; those count as infinitely large.
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with computing(), np.errstate(all="ignore"):
         rng = np.random.default_rng(seed)
         simulations = (model.simulate(params, rng) for params in model.space.each_draw(rows))
         replicates = [

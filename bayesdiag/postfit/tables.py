@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy import linalg
-from threadpoolctl import threadpool_limits
 
+from .._turns import computing
 from ..core.entry import ModelEntry
 from ..core.likelihood import TOLERANCE
 from ..core.model import Model
@@ -54,7 +54,7 @@ def compute_table(
     table = model_tables(record.entry, model).get(name)
     if table is None or table.needs != "summary":
         check_finite(result, f"The table {name!r}")
-    with threadpool_limits(1):
+    with computing():
         if table is not None:
             return table.compute(model, as_fitted(result, ci_prob, ci_kind, table.needs))
         if name == "influence":

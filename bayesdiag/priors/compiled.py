@@ -23,6 +23,7 @@ import numpy as np
 
 from ..numerics.compiled.kernel import Kernel, call
 from ..numerics.compiled.memory import floats, inner, ints, shaped, vector
+from ..numerics.compiled.slots import Slots, require, takes
 from ..numerics.compiled.small import dot
 from ..numerics.transforms import constrain_one
 from ..numerics.types import Array
@@ -31,6 +32,16 @@ from .prior import Prior
 _FLAT, _STUDENT, _GAMMA, _INVERSE_GAMMA, _LOG_NORMAL, _BETA, _SHRINKAGE = range(7)
 
 
+def _check(slots: Slots) -> None:
+    p = slots.ints(1).size
+    require(p <= slots.kernel(0, slots.size - 2), "the likelihood takes every parameter")
+    for slot, size in enumerate([3 * p, p, p, p, p * p], 2):
+        slots.floats(slot, size)
+    if slots.counts(7, 1)[0]:
+        slots.kernel(8, p)
+
+
+@takes(_check)
 def _entry(handle: int, x_address: int, gradient_address: int) -> float:
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     family, arguments = ints(handle, 1), floats(handle, 2)

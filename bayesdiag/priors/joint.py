@@ -18,6 +18,7 @@ import numpy as np
 
 from ..numerics.compiled.kernel import Kernel
 from ..numerics.compiled.memory import floats, ints, vector
+from ..numerics.compiled.slots import Slots, require, takes
 from ..numerics.compiled.small import inverse_root, product
 from ..numerics.covariance import root_and_adjoint
 from .covariance import LKJ, CovariancePrior, HuangWand, InverseWishart, UniformShrinkage
@@ -25,6 +26,15 @@ from .covariance import LKJ, CovariancePrior, HuangWand, InverseWishart, Uniform
 _PLAIN, _SHRINKAGE, _WISHART, _HUANG_WAND = range(4)
 
 
+def _check(slots: Slots) -> None:
+    _, first, d = slots.counts(0, 3)
+    size = slots.floats(1, d * (d + 1) // 2).size
+    require(d > 0 and first + size <= slots.size, "the matrix is among the parameters")
+    slots.floats(2, d * d)
+    slots.floats(3, 1)
+
+
+@takes(_check)
 def _entry(handle: int, x_address: int, gradient_address: int) -> float:
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     kind, first, d = ints(handle, 0)

@@ -7,6 +7,7 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from .._turns import in_turn
 from ..fit_warnings import Kind
 from ..inference.result import Result
 from .formatting import level, number
@@ -123,6 +124,7 @@ def wrapped(text: str, indent: str = "") -> str:
     )
 
 
+@in_turn()
 def as_text(
     result: Result, ci_prob: float = 0.95, ci_kind: str | None = None, whole: bool = False
 ) -> str:

@@ -4,9 +4,9 @@ from os import PathLike
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from .._files import check_page
+from .._turns import computing
 from ..data.columns import factorize
 from ..errors import check_margin, listed
 from ..fit_warnings import Kind, kind_of
@@ -38,7 +38,7 @@ def write_report(
     if margin is not None:
         check_margin(margin)
     view = View(result, ci_prob, ci_kind, thorough)
-    with threadpool_limits(1):
+    with computing():
         write_view(view, gallery(view), path, title, margin)
 
 

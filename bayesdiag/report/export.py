@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._files import replacing
+from .._files import write_whole
 from ..data.columns import NUMBER
 from ..errors import DataError, listed
 from ..inference.checks import failed_checks
@@ -54,9 +54,7 @@ def write_tables(tables: Any, path: str | PathLike[str]) -> None:
         tables = tables_for(View(tables), path)
     if not isinstance(tables, Mapping) or {type(t) for t in tables.values()} != {pd.DataFrame}:
         raise DataError("bd.export takes a fit, a DataFrame, or a dictionary of DataFrames.")
-    content = write({str(name): table for name, table in tables.items()})
-    with replacing(path) as partial:
-        partial.write_bytes(content)
+    write_whole(path, write({str(name): table for name, table in tables.items()}))
 
 
 def tables_for(view: View, path: Path) -> Tables:

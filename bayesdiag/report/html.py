@@ -12,7 +12,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._files import replacing
+from .._files import write_whole
 from .formatting import cells
 from .style import rendered
 
@@ -95,5 +95,4 @@ def write_page(
     shown = [section for section in sections if section.blocks]
     page = _TEMPLATES.get_template("page.html")
     text = page.render(title=title, subtitle=subtitle, banner=banner, sections=shown)
-    with replacing(path) as partial:
-        partial.write_text(text, encoding="utf-8", errors="backslashreplace")
+    write_whole(path, text.encode(errors="backslashreplace"))

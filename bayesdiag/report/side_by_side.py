@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
+from .._turns import computing
 from ..inference.checks import failed_checks
 from . import style
 from .console import method_name
@@ -115,7 +115,7 @@ def write_groups(
     """``notes`` and ``warnings`` are about the choice of rows, and the groups with no fit."""
     first, details, cautions = next(iter(views.values())), [], list(warnings)
     tone: Literal["caution", "bad"] = "caution"
-    with threadpool_limits(1):
+    with computing():
         for i, (level, view) in enumerate(views.items(), 1):
             banner, sections = sections_of(view, gallery(view), margin)
             blocks: list[Block] = [banner] if banner else []

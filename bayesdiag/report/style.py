@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from .._turns import in_turn
 from ..errors import DataError
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Shapes repeat what it says.
@@ -59,6 +60,7 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
     """Draw in the house style, and leave the user's own settings as they were."""
 
     @wraps(draw)
+    @in_turn()
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
         # rc_context would also undo what a notebook's backend sets when the first figure loads it.
         before = {name: mpl.rcParams[name] for name in _RC_PARAMS}
@@ -167,6 +169,7 @@ def plain_log_axis(axis: Any) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+@in_turn()
 def rendered(figure: Figure, kind: str) -> bytes:
     """The figure as an SVG, PDF or PNG file."""
     buffer = io.BytesIO()

@@ -12,8 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
+from .._turns import computing, out_of_turn
 from ..errors import check_count
 from . import cluster, processes, progress
 from .journal import Journal
@@ -71,7 +70,10 @@ class Runner:
             if self.scheduler is None and self.cores is None and cores > 1:
                 _run_here(job, waiting(), keep, _WORTH_PROCESSES)
             if self.scheduler is not None and waiting():
-                cluster.run(packed(job), batches(), keep, self.scheduler)
+                whole = packed(job)
+                # The cluster's workers may be threads of this process.
+                with out_of_turn():
+                    cluster.run(whole, batches(), keep, self.scheduler)
             elif cores > 1 and len(batches()) > 1:
                 try:
                     processes.run(packed(job), batches(), keep, cores)
@@ -85,7 +87,7 @@ def _run_here(job: Job, tasks: Batch, keep: Keep, max_seconds: float = math.inf)
     """Run tasks in this process, until the rest seem to need over ``max_seconds``."""
     if not tasks:
         return
-    with threadpool_limits(1):
+    with computing():
         for i, (key, task) in enumerate(tasks):
             keep([(key, job(task))])
             if i == 0:

@@ -3,10 +3,9 @@
 import json
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
-from .._files import check_writable, replacing
+from .._files import check_writable, user_path, write_whole
 from ..errors import DataError
 
 FORMAT = 1
@@ -23,7 +22,7 @@ class Journal:
     def __init__(self, path: str | PathLike[str]) -> None:
         if not isinstance(path, str | PathLike):
             raise DataError(f"checkpoint must name a file, such as 'study.jsonl', not {path!r}.")
-        self.path = Path(path).expanduser()
+        self.path = user_path(path)
         self.header: dict[str, Any] = {}
         self.results: dict[str, Any] = {}
         self.reused = 0
@@ -72,8 +71,7 @@ class Journal:
     def add(self, key: str, result: Any) -> None:
         try:
             if self._intact is not None:
-                with replacing(self.path) as partial:
-                    partial.write_bytes(self._intact)
+                write_whole(self.path, self._intact)
                 self._intact = None
             with self.path.open("ab") as file:
                 file.write(_line({"key": key, "result": result}))

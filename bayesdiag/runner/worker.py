@@ -1,13 +1,11 @@
 """What happens on a worker, local or remote."""
 
 import pickle
-import threading
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
+from .._turns import computing, in_turn
 from .._version import __version__
 from ..errors import DataError
 
@@ -18,9 +16,6 @@ Batch = list[tuple[Any, Any]]
 Keep = Callable[[Batch], None]
 # The package's version, and the pickled job.
 Packed = tuple[str, bytes]
-
-# PyTensor and the limit on BLAS threads are shared by a process, so its threads take turns.
-_TURN = threading.Lock()
 
 
 def packed(job: Job) -> Packed:
@@ -40,8 +35,9 @@ def _unpacked(job: Packed) -> Job:
 
 
 def perform(job: Packed, batch: Batch) -> Batch:
-    with _TURN:
+    # The workers of one process share the job, and its compiled graphs.
+    with in_turn(unbroken=True):
         # Unpacking loads the libraries whose threads are then limited.
         function = _unpacked(job)
-        with threadpool_limits(1):
+        with computing():
             return [(key, function(task)) for key, task in batch]

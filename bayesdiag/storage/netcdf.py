@@ -8,17 +8,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._files import near, replacing
+from .._files import near, user_path, write_whole
+from .._turns import in_turn
 from ..errors import DataError
+from ..fit_warnings import FitWarning, Kind
 from ..inference.result import Result
 from ..postfit.idata import ON_REQUEST
+from .consistency import content_digest, disagreement
 from .json_tables import decode, encode
 from .migrations import MIGRATIONS, add_former_defaults
 from .schema import FORMAT_VERSION, from_json, to_json
 
 _MAX_BYTES = 16 * 10**9
+_DIGEST = "bayesdiag_sha256"
 
 
+@in_turn()
 def write_fit(result: Result, path: str | PathLike[str]) -> None:
     text = json.dumps(to_json(result), default=encode).encode()
     tree = result.tree().copy()
@@ -27,21 +32,22 @@ def write_fit(result: Result, path: str | PathLike[str]) -> None:
     )
     tree["bayesdiag"] = xr.Dataset({"json": ("byte", np.frombuffer(text, dtype=np.uint8))})
     tree.attrs["bayesdiag_format"] = FORMAT_VERSION
-    with replacing(path) as partial:
-        tree.to_netcdf(
-            partial, engine="h5netcdf", encoding={"/bayesdiag": {"json": {"zlib": True}}}
-        )
+    tree.attrs[_DIGEST] = content_digest(text, tree)
+    # In memory, because HDF5 ends the process when a write fails.
+    encoding = {"/bayesdiag": {"json": {"zlib": True}}}
+    write_whole(path, tree.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
+@in_turn()
 def read_fit(path: str | PathLike[str]) -> Result:
-    path = Path(path).expanduser()
+    path = user_path(path)
     if not path.is_file():
         raise DataError(f"There is no file {path}.{near(path)} Check the path.")
     try:
         version = _checked_version(path)
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             tree.load()
-        return _restored(tree, version)
+        return _restored(tree, version, path)
     except DataError:
         raise
     except PermissionError as error:
@@ -94,8 +100,9 @@ def _checked_version(path: Path) -> int:
     return version
 
 
-def _restored(tree: Any, version: int) -> Result:
-    content = json.loads(tree["bayesdiag"]["json"].to_numpy().tobytes(), object_hook=decode)
+def _restored(tree: Any, version: int, path: Path) -> Result:
+    text = tree["bayesdiag"]["json"].to_numpy().tobytes()
+    content = json.loads(text, object_hook=decode)
     for older in range(version, FORMAT_VERSION):
         MIGRATIONS[older](content)
     groups = {
@@ -103,4 +110,12 @@ def _restored(tree: Any, version: int) -> Result:
     }
     result = from_json(content, groups)
     add_former_defaults(result.record)
+    if problem := disagreement(result):
+        raise DataError(f"{path} was edited or damaged: {problem}. Fit the model again.")
+    if _DIGEST in tree.attrs and tree.attrs[_DIGEST] != content_digest(text, tree):
+        warning = (
+            f"{path.name} was edited or damaged after it was saved, so its numbers may not be "
+            "those of its table and options. Fit the model again."
+        )
+        result.warnings.insert(0, FitWarning(warning, Kind.EDITED))
     return result

@@ -129,7 +129,7 @@ class Benchmark:
         cases += [("dementia", MAXIMA["dementia"], "mle"), ("microaneurysms", PAIRED, "bayes")]
         for name, work, method in cases:
             with tempfile.TemporaryDirectory() as empty:
-                run = self._fit(work, method, NUMBA_CACHE_DIR=empty)
+                run = self._fit(work, method, BAYESDIAG_CACHE_DIR=empty)
             row = {"work": name, "method": method, "seconds": run.seconds}
             said = "Compiling" in run.messages
             yield row | {"imports": run.seconds / unit, "says so": said, "MB": run.megabytes}

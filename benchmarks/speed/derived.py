@@ -28,7 +28,7 @@ def example(scratch):
 
     Its time is also given as a multiple of that of importing PyMC.
     """
-    places = {"NUMBA_CACHE_DIR": scratch, "PYTENSOR_FLAGS": f"base_compiledir={scratch}"}
+    places = {"BAYESDIAG_CACHE_DIR": scratch, "PYTENSOR_FLAGS": f"base_compiledir={scratch}"}
     places["PYTHONPATH"] = f"{EXAMPLES}:{EXAMPLES.parents[1]}"
     for method in ("bayes", "mle"):
         seconds, units = [], []

@@ -172,8 +172,8 @@ def test_errors_in_a_table_need_no_pymc():
 
 
 _INTERRUPTED = """
-import signal, sys, time
-from bayesdiag._files import replacing
+import os, signal, sys, time
+from bayesdiag._files import write_whole
 from bayesdiag.cli import interrupts
 
 class Swallower:
@@ -182,11 +182,14 @@ class Swallower:
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 interrupts._GRACE = 0.5
+def midway(_):
+    {}
+    time.sleep(60)
+
+os.fsync = midway
 try:
-    with interrupts.interruptible(), replacing(sys.argv[1]) as partial:
-        partial.write_text("half")
-        {}
-        time.sleep(60)
+    with interrupts.interruptible():
+        write_whole(sys.argv[1], b"half")
 except KeyboardInterrupt:
     sys.exit(130)
 """
@@ -198,8 +201,8 @@ except KeyboardInterrupt:
     [
         "signal.raise_signal(signal.SIGINT)",
         "Swallower()",
-        "try: signal.raise_signal(signal.SIGINT)\n        except BaseException: pass",
-        "try: signal.raise_signal(signal.SIGINT)\n        except BaseException: import absent",
+        "try: signal.raise_signal(signal.SIGINT)\n    except BaseException: pass",
+        "try: signal.raise_signal(signal.SIGINT)\n    except BaseException: import absent",
     ],
 )
 def test_ctrl_c_ends_a_command_and_leaves_the_old_file(tmp_path, how):

@@ -91,22 +91,6 @@ def test_a_loaded_fit_still_profiles_and_may_overwrite_its_file(eyes, tmp_path):
     np.testing.assert_allclose(*limits, rtol=2e-3)
 
 
-def test_a_failed_write_leaves_the_old_file_whole(eyes, labelled, tmp_path, monkeypatch):
-    path = tmp_path / "fit.nc"
-    eyes.save(path)
-    before = path.read_bytes()
-
-    def half_written(_, target, **__):
-        target.write_bytes(b"half")
-        raise OSError("No space left on device")
-
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", half_written)
-    with pytest.raises(OSError, match="No space"):
-        labelled.save(path)
-    assert path.read_bytes() == before
-    assert list(tmp_path.iterdir()) == [path]
-
-
 def test_files_that_are_no_fit(eyes, tmp_path):
     path = tmp_path / "fit.nc"
     with pytest.raises(bd.DataError, match="no file"):

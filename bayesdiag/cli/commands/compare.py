@@ -2,12 +2,13 @@
 
 import argparse
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..._files import check_writable
 from ...errors import DataError
-from ..messages import as_messages
+from ..messages import as_messages, files_first
 
 _EXAMPLES = """examples:
   bayesdiag fit meta studies.csv --save normal.nc
@@ -45,13 +46,13 @@ def perform(given: argparse.Namespace) -> int:
     fits = {path.stem if distinct else str(path): load(path) for path in given.files}
     with as_messages() as warnings:
         table = compare(fits, progressbar=not given.quiet)
-        if given.json:
-            rows = json.loads(table.to_json(orient="index", double_precision=15))
-            messages = [str(warning.message) for warning in warnings]
-            print(json.dumps({"comparison": rows, "warnings": messages}, indent=2))
-        else:
-            guide = _GUIDES["elpd" if "elpd" in table else "aic"]
-            print(guide, formatted(table).to_string(), sep="\n\n")
-        if given.output is not None:
-            export.write_tables(table, given.output)
+        writes = [partial(export.write_tables, table, given.output)] if given.output else []
+        with files_first(writes):
+            if given.json:
+                rows = json.loads(table.to_json(orient="index", double_precision=15))
+                messages = [str(warning.message) for warning in warnings]
+                print(json.dumps({"comparison": rows, "warnings": messages}, indent=2))
+            else:
+                guide = _GUIDES["elpd" if "elpd" in table else "aic"]
+                print(guide, formatted(table).to_string(), sep="\n\n")
     return 3 if given.strict and warnings else 0

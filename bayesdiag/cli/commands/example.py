@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from ..._files import replacing
+from ..._files import write_whole
 from ...data.io.rdatasets import PREFIX
 from ...errors import DataError, check_choice
 
@@ -56,8 +56,7 @@ def _perform(given: argparse.Namespace) -> int:
                 problem = f"This folder has another {target}, which may hold your work."
                 raise DataError(f"{problem} Move it, or use another folder.")
         for target, content in files.items():
-            with replacing(target) as partial:
-                partial.write_bytes(content)
+            write_whole(target, content)
             print(target)
     except OSError as error:
         raise DataError(f"Cannot write {target}: {error.strerror}. Use another folder.") from None

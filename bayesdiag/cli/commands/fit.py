@@ -2,12 +2,14 @@
 
 import argparse
 import sys
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ..analysis import Analysis
 from ..arguments import add_models, add_shared, analysis_of, usage_examples
-from ..groups import run_groups
-from ..messages import as_messages
+from ..groups import GroupFits, run_groups
+from ..messages import files_first
 from ..printing import print_fit, print_groups, views_of
 from ..run import run
 
@@ -24,29 +26,38 @@ def perform(given: argparse.Namespace) -> int:
     if analysis.by is not None:
         return _perform_by(analysis, analysis.by)
     fit, rows = run(analysis)
-    print_fit(analysis, fit, rows)
-    with as_messages():
-        if analysis.save is not None:
-            fit.save(analysis.save)
-        if analysis.report is not None:
-            intervals = {"ci_prob": analysis.ci_prob, "ci_kind": analysis.ci_kind}
-            fit.report(analysis.report, **intervals, margin=analysis.margin)
+    writes = []
+    if analysis.save is not None:
+        writes.append(partial(fit.save, analysis.save))
+    if analysis.report is not None:
+        intervals = {"ci_prob": analysis.ci_prob, "ci_kind": analysis.ci_kind}
+        writes.append(partial(fit.report, analysis.report, **intervals, margin=analysis.margin))
+    with files_first(writes):
+        print_fit(analysis, fit, rows)
     return 3 if analysis.strict and fit.warnings else 0
 
 
 def _perform_by(analysis: Analysis, by: str) -> int:
     groups = run_groups(analysis, by)
-    print_groups(analysis, groups)
-    with as_messages():
-        for level, path in groups.files.items():
-            if level in groups.fits:
-                groups.fits[level].save(path)
-                print(f"Saved {groups.column}={level} as {path}.", file=sys.stderr)
-            elif path.exists():
-                print(f"{path} is from an earlier run, and is left as it was.", file=sys.stderr)
-        if analysis.report is not None:
-            from ...report.side_by_side import write_groups
-
-            about = groups.column, list(groups.failures), groups.notes, groups.split_warnings
-            write_groups(analysis.report, views_of(analysis, groups), *about, analysis.margin)
+    writes = [partial(_save_group, groups, level) for level in groups.files]
+    if analysis.report is not None:
+        writes.append(partial(_report_groups, analysis, groups, analysis.report))
+    with files_first(writes):
+        print_groups(analysis, groups)
     return 3 if analysis.strict and groups.warnings else 0
+
+
+def _save_group(groups: GroupFits, level: str) -> None:
+    path = groups.files[level]
+    if level in groups.fits:
+        groups.fits[level].save(path)
+        print(f"Saved {groups.column}={level} as {path}.", file=sys.stderr)
+    elif path.exists():
+        print(f"{path} is from an earlier run, and is left as it was.", file=sys.stderr)
+
+
+def _report_groups(analysis: Analysis, groups: GroupFits, path: Path) -> None:
+    from ...report.side_by_side import write_groups
+
+    about = groups.column, list(groups.failures), groups.notes, groups.split_warnings
+    write_groups(path, views_of(analysis, groups), *about, analysis.margin)

@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..._files import check_page, check_writable, replacing
+from ..._files import check_page, check_writable, write_whole
+from ..._turns import computing
 from ...errors import DataError, check_margin
 from ..messages import as_messages
 
@@ -38,7 +39,6 @@ def perform(given: argparse.Namespace) -> int:
         raise DataError("--format is for the files of --figures. Give that a folder too.")
     if given.margin is not None:
         check_margin(given.margin)
-    from threadpoolctl import threadpool_limits
 
     from ...report import document, export, style
     from ...report.gallery import gallery
@@ -50,15 +50,14 @@ def perform(given: argparse.Namespace) -> int:
     if given.tables is not None:
         export.writer_for(given.tables)
         check_writable(given.tables.resolve())
-    with as_messages(), threadpool_limits(1):
+    with as_messages(), computing():
         if given.figures is not None:
             given.figures.mkdir(parents=True, exist_ok=True)
         view = View(result, given.ci_prob, given.ci_kind, given.thorough)
         figures, kind = gallery(view), given.format or "svg"
         document.write_view(view, figures, output, given.title, given.margin)
         for name, drawn in figures.drawn.items() if given.figures else ():
-            with replacing(given.figures / f"{name}.{kind}") as partial:
-                partial.write_bytes(style.rendered(drawn.figure, kind))
+            write_whole(given.figures / f"{name}.{kind}", style.rendered(drawn.figure, kind))
         if given.tables is not None:
             export.write_tables(export.tables_for(view, given.tables), given.tables)
     print(*filter(None, (output, given.figures, given.tables)), sep="\n")

@@ -8,14 +8,15 @@ import dis
 import hashlib
 import sys
 from dataclasses import is_dataclass
-from functools import cache, partial
+from functools import partial
 from importlib import import_module
 from importlib.util import resolve_name
-from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+
+from ..._sources import source_digest
 
 # Their versions are in every key.
 LIBRARIES = ("pymc", "pytensor", "numba", "numpy", "scipy")
@@ -36,13 +37,6 @@ def code_digest(thing: Any) -> str | None:
     return hashlib.sha256(repr(description).encode()).hexdigest()
 
 
-@cache
-def sources(folder: Path) -> str:
-    """A digest of the Python files in one of the package's own folders."""
-    texts = [path.read_bytes() for path in sorted(folder.glob("*.py")) if path.is_file()]
-    return hashlib.sha256(b"\0".join(texts)).hexdigest()
-
-
 def _described(thing: Any, names: list[str], path: list[int]) -> Any:
     """Plain data. ``names`` are those that the code on the way here uses, and ``path`` that way."""
     if isinstance(thing, _PLAIN):
@@ -60,7 +54,7 @@ def _described(thing: Any, names: list[str], path: list[int]) -> Any:
 
 
 def _by_name(thing: Any) -> str | None:
-    """A library's module, class or function needs only its name; the package's, its folder too."""
+    """A library's module, class or function needs only its name; the package's, its source too."""
     if isinstance(thing, ModuleType):
         module = name = thing.__name__
     elif callable(thing) and hasattr(thing, "__qualname__") and not _is_wrapped(thing):
@@ -68,7 +62,9 @@ def _by_name(thing: Any) -> str | None:
     else:
         return None
     if module.partition(".")[0] == _PACKAGE:
-        return f"{name} {sources(Path(str(sys.modules[module].__file__)).parent)}"
+        if (sources := source_digest(module)) is None:
+            raise _UnknownError
+        return f"{name} {sources}"
     return name if _is_library(module) else None
 
 

@@ -12,7 +12,7 @@ class PythonKernel(Kernel):
     """It gives a value and a gradient to Python. Compiled code cannot call it."""
 
     def __init__(self, function: Callable[[Array], tuple[float, Array]], size: int) -> None:
-        super().__init__(function, size)
+        self.entry, self.size, self.data = function, int(size), ()
 
     @property
     def handle(self) -> int:

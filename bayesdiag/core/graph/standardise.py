@@ -13,12 +13,14 @@ The Jacobian is exact, so the approximation changes efficiency and never the pos
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...numerics.compiled.jit import inline
 from ...numerics.compiled.kernel import Entry, Kernel, call, sized
 from ...numerics.compiled.memory import floats, inner, ints, scratch, shaped, vector
+from ...numerics.compiled.slots import Slots, require, takes
 from ...numerics.transforms import constrain_one
 from ...numerics.types import Array
 
@@ -143,8 +145,20 @@ def _backward(
             d_L[a * d + b] = total
 
 
+def _check(d: int, slots: Slots) -> None:
+    p, first = slots.counts(_SIZES, 2)
+    require(p <= first <= slots.size, "the parameters come before the effects")
+    slots.kernel(_DENSITY, slots.size)
+    slots.kernel(_SCALE, p + d * d)
+    slots.floats(_RANGES, 2 * p)
+    n = len(slots.ints(_PLACES, width=d, below=slots.size - first))
+    slots.floats(_INFORMATION, d * d * n)
+    slots.floats(_SHIFT, d * (p + 1) * n)
+
+
 @sized
 def standardised(d: int) -> Entry:
+    @takes(partial(_check, d))
     def entry(handle: int, x_address: int, gradient_address: int) -> float:
         x, gradient = vector(handle, x_address), vector(handle, gradient_address)
         p, ranges = ints(handle, _SIZES)[0], floats(handle, _RANGES)

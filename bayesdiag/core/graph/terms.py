@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import DataError
 from ...numerics.compiled.kernel import Kernel
 from ...numerics.compiled.memory import inner, ints, run
+from ...numerics.compiled.slots import Slots, takes
 from ...numerics.types import Array
 from ..space import ParameterSpace
 from . import machine_code
@@ -17,6 +18,12 @@ from .marginalise import Batch
 from .packing import as_rows, end_to_end, layout_of
 
 
+def _check_sum(slots: Slots) -> None:
+    for slot in range(1, 1 + slots.counts(0, 1)[0]):
+        slots.kernel(slot, slots.size)
+
+
+@takes(_check_sum)
 def _sum(handle: int, x_address: int, gradient_address: int) -> float:
     """Of kernels that have one argument, and each add to the gradient."""
     total = 0.0

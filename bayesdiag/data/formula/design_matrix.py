@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from ..._turns import in_turn
 from ...errors import DataError, check_choice
 from ...numerics.types import Array
 from .. import columns
@@ -132,7 +133,7 @@ def _build_matrix(formula: Formula, values: dict[str, pd.Series], size: int) -> 
     context = _NUMPY_FUNCTIONS | formula.strings
     check_size(formula, frame)
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
+        with in_turn(), np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
             matrix = formulaic.model_matrix(terms, frame, context=context, na_action="ignore")
             # A term may come out as text.

@@ -7,6 +7,7 @@ import pickle
 import re
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -136,7 +137,18 @@ def statistical(path: str, kind: str, encoding: str | None, rows: int, cells: in
     height = max(map(len, columns.values()), default=0)
     single = [name for name, kind in metadata.readstat_variable_types.items() if kind == "float"]
     labels = metadata.variable_value_labels
-    return {"shape": (height, width), "columns": columns, "labels": labels, "single": single}
+    missing = {}
+    blanks = {n: [i for i, x in enumerate(xs) if x is None or x != x] for n, xs in columns.items()}
+    if kind in ("sav", "dta", "sas7bdat") and any(blanks.values()):
+        # Read again, since only then does a code that stands for "missing" differ from a blank.
+        coded, metadata = read(path, **options, user_missing=True)
+        for name, blank in blanks.items():
+            codes = [coded[name][i] for i in blank]
+            meanings = metadata.variable_value_labels.get(name, {})
+            counts = Counter(code for code in codes if code is not None and code == code)
+            missing[name] = [(code, meanings.get(code), n) for code, n in counts.items()]
+    content = {"shape": (height, width), "columns": columns, "labels": labels, "single": single}
+    return content | {"missing": missing}
 
 
 if __name__ == "__main__":

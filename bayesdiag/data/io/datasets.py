@@ -48,6 +48,8 @@ def read_statistical(
 ) -> pd.DataFrame:
     require("pyreadstat", path)
     what = f"a {STATISTICAL[kind]} file"
+    if kind == "por" and encoding is not None:
+        raise DataError(f"{path} is an SPSS portable file, which takes no encoding. Leave it out.")
     content = unpack("statistical", path, what, kind, encoding, limits.ROWS, limits.CELLS)
     limits.check_shape(path, *content["shape"])
     columns, named = [], []
@@ -64,11 +66,24 @@ def read_statistical(
                 f"Column {name!r} keeps its codes as values, although the file labels "
                 f"{listed(pairs, 4, quote=False)}. Blank any that means missing."
             )
+        if missing := content["missing"].get(name):
+            notes.append(_missing_note(name, missing))
         single = name in content["single"] and name not in named
         columns.append((name, values.astype(np.float32) if single else values))
     if named:
         notes.append(f"Read the value labels of {listed(named)}. For their codes, give codes=True.")
     return _frame(path, columns, notes)
+
+
+def _missing_note(name: str, missing: list[tuple[Any, str | None, int]]) -> str:
+    words = []
+    for code, label, count in missing:
+        meaning = f" ({label!r})" if label else ""
+        words.append(f"{text(code)}{meaning} in {count} row{'' if count == 1 else 's'}")
+    return (
+        f"Column {name!r} has codes that the file declares as missing, and they are read as "
+        f"blanks: {listed(words, 6, quote=False)}."
+    )
 
 
 def _frame(path: Path, columns: list[tuple[Any, pd.Series]], notes: list[str]) -> pd.DataFrame:

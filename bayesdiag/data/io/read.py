@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..._files import read_bytes
+from ..._files import read_bytes, user_path
 from ...errors import DataError, check_choice, check_count
 from .. import limits
 from ..names import NOTES
@@ -110,7 +110,7 @@ def read_numbered(
     """As ``read_table``, indexed by the rows' numbers so that messages point into the file."""
     if not isinstance(path, str | PathLike):
         raise DataError(f"Give the path of a file, not a {type(path).__name__}.")
-    path = Path(path).expanduser() if str(path).startswith(("~/", "~\\")) else Path(path)
+    path = user_path(path)
     raw = read_bytes(path, limits.FILE_BYTES)
     kind = next((k for k, start in _BEGINNINGS.items() if re.match(start, raw, re.DOTALL)), "text")
     kind = "rm5" if kind not in _WORKBOOKS and revman.is_review(raw) else kind

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
+from ..._turns import computing
 from ...core.likelihood import TOLERABLE
 from ...core.model import Model
 from ...core.space import Params
@@ -48,7 +48,7 @@ def clone_data(
 ) -> Result:
     """With ``default_draws``, a model that has nothing latent to clone gets more draws."""
     names, latent_warnings = _checked_latent(given, latent)
-    with threadpool_limits(1):
+    with computing():
         density = LogDensity(given, names, keep_latents=True)
         if default_draws and not density.n_latent:
             settings = replace(settings, draws=2500)

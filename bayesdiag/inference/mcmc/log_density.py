@@ -16,6 +16,7 @@ from ...core.parameters import Parameter
 from ...core.space import Params, Quantity
 from ...core.with_priors import ModelWithPriors
 from ...numerics.compiled.kernel import Kernel
+from ...numerics.compiled.slots import takes
 from ...numerics.transforms import constrain, constrain_slope, unconstrain
 from ...numerics.types import Array
 from ...priors.compiled import posterior_kernel, supports
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from ...core.from_pymc import PyMCModel
 
 
+@takes(lambda slots: None)
 def _flat(handle: int, x_address: int, gradient_address: int) -> float:
     return 0.0
 

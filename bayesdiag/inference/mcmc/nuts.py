@@ -9,15 +9,17 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 import xarray as xr
 from numba import types
+from numba.core.ccallback import CFunc
 
-from ..._compat import import_nutpie, nutpie_model
+from ..._compat import nutpie_model
+from ..._turns import out_of_turn
 from ...errors import DataError, check_count, check_probability
-from ...numerics.compiled.jit import stamped
-from ...numerics.compiled.kernel import call, compiled_entry
+from ...numerics.compiled.cache import keep
+from ...numerics.compiled.jit import inline, key_of
+from ...numerics.compiled.kernel import Kernel, call, compiled_entry
 from ...numerics.compiled.memory import run, view
 from ...numerics.types import Array
 from ...runner import processes
@@ -32,32 +34,61 @@ _STATISTICS = (
 _FULL_RUN = 8000
 
 
-def _log_density(size: int, x: int, gradient: int, value: int, handles: Any) -> int:
-    grad = view(gradient, size)
-    total = call(handles[0], view(x, size), grad)
+# What the callbacks are given: two kernels, whether either has raised, and room for the point.
+_DENSITY, _DRAW, _RAISED, _POINT = range(4)
+# nutpie counts a positive code as a divergence.
+_DIVERGED = 4
+
+
+def _log_density(size: int, x: int, gradient: int, value: int, shared: Any) -> int:
+    """After an exception every point diverges, which ends the run at once.
+
+    nutpie has a code for a fatal error, but answers it with a panic.
+    """
+    if shared[_RAISED]:
+        return _DIVERGED
+    point, grad = view(x, size), view(gradient, size)
+    try:
+        total = call(shared[_DENSITY], point, grad)
+    except Exception:
+        shared[_RAISED] = 1
+        for i in range(size):
+            view(shared[_POINT], size)[i] = point[i]
+        return _DIVERGED
     view(value, 1)[0] = total
     for i in range(size):
         total += grad[i]
-    # nutpie counts a positive code as a divergence.
-    return 0 if math.isfinite(total) else 4
+    return 0 if math.isfinite(total) else _DIVERGED
 
 
-def _expand(size: int, expanded: int, x: int, out: int, handles: Any) -> int:
-    run(handles[1], x, out)
+def _expand(size: int, expanded: int, x: int, out: int, shared: Any) -> int:
+    try:
+        _write_draw(shared[_DRAW], x, out)
+    except Exception:
+        shared[_RAISED] = 1
     return 0
 
 
+@inline
+def _write_draw(handle: int, x: int, out: int) -> None:
+    """A function of its own, as ``except`` sees only what a call raises."""
+    run(handle, x, out)
+
+
 @cache
-def _callbacks() -> tuple[Any, Any]:
-    signature = types.int64(*[types.int64] * 4, types.CPointer(types.int64))
-    return tuple(numba.cfunc(signature, cache=True)(stamped(f)) for f in (_log_density, _expand))
+def _callback(function: Any) -> Any:
+    arguments = (*[types.int64] * 4, types.CPointer(types.int64))
+    callback = keep(CFunc(function, (arguments, types.int64), {}, {}), lambda: key_of(function))
+    callback.compile()
+    return callback
 
 
 def compile_sampler() -> None:
     """Compile what does not depend on the model."""
     for entry in ENTRIES:
         compiled_entry(entry)
-    _callbacks()
+    _callback(_log_density)
+    _callback(_expand)
 
 
 @dataclass(frozen=True)
@@ -124,21 +155,23 @@ def run_posterior(density: LogDensity, settings: Settings, seed: int) -> tuple[R
 def run_nuts(
     density: LogDensity, whitening: Whitening, settings: Settings, seed: int, clones: int = 1
 ) -> Run:
-    nutpie = import_nutpie()
+    import nutpie
+
     whitened, draw = whitening.kernels(density, clones)
     width = 2 * density.size + density.n_kept
 
     def initial_point(chain_seed: int | None) -> Array:
         return np.random.default_rng(chain_seed).uniform(-1, 1, whitened.size)
 
-    logp, expand = _callbacks()
+    point = np.zeros(whitened.size)
+    shared = np.array([whitened.handle, draw.handle, 0, point.ctypes.data], np.int64)
     compiled = nutpie_model(
-        compiled_logp_func=logp,
-        compiled_expand_func=expand,
+        compiled_logp_func=_callback(_log_density),
+        compiled_expand_func=_callback(_expand),
         initial_point_func=initial_point,
-        user_data=np.array([whitened.handle, draw.handle]),
+        user_data=shared,
         # nutpie holds this object while it samples, and so keeps the kernels' memory alive.
-        shared_data={"kernels": (whitened, draw)},
+        shared_data={"kernels": (whitened, draw, point)},
         n_expanded=width,
         shape_info=(["x"], [slice(0, width)], [(width,)]),
         _n_dim=whitened.size,
@@ -157,21 +190,34 @@ def run_nuts(
         blocking=False,
     )
     try:
-        draws, statistics = sampler.wait().get_arrow_trace()
+        with out_of_turn():
+            draws, statistics = sampler.wait().get_arrow_trace()
     except KeyboardInterrupt:
         sampler.cancel()
         raise
     except RuntimeError as error:
+        _check_raised(shared, whitened, point)
         if "nitializ" not in str(error):
             raise
         raise DataError(
             "The sampler found no starting point at which the data are possible. Check the priors "
             "and the data; for your own model, model.debug() shows the cause."
         ) from error
+    _check_raised(shared, whitened, point)
     rows = _columns(draws, settings, ["x"])["x"].reshape(-1, width)
     kept = {n: (("chain", "draw"), x[..., 0]) for n, x in _columns(statistics, settings).items()}
     coords = {"chain": range(settings.chains), "draw": range(settings.draws)}
     return Run(rows[:, : density.size], rows[:, density.size :], xr.Dataset(kept, coords))
+
+
+def _check_raised(shared: Array, density: Kernel, point: Array) -> None:
+    """An exception cannot pass through nutpie, so raise it again from the same point."""
+    if shared[_RAISED]:
+        density(point)
+        # Nothing else fails once, and not the next time.
+        raise MemoryError(
+            "The sampler ran out of memory. Close other programs, or use fewer cores."
+        )
 
 
 def _columns(chains: list[Any], settings: Settings, names: Any = _STATISTICS) -> dict[str, Array]:

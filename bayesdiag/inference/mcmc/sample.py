@@ -4,8 +4,8 @@ from typing import Any
 from warnings import warn
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from ..._turns import computing
 from ...errors import listed
 from ...fit_warnings import Kind
 from ..prior_draws import prior_group
@@ -21,14 +21,13 @@ _MANY_EFFECTS = 30_000
 
 
 def sample_posterior(given: Any, settings: Settings, seed: int) -> Result:
-    # Threads only slow matrices this small, and would make sums depend on the number of cores.
-    with threadpool_limits(1):
+    with computing():
         density = LogDensity(given)
         if settings.progressbar and density.factory_model and density.n_latent > _MANY_EFFECTS:
             warn(
                 f"The posterior has {density.n_latent:,} random effects to sample, which may take "
                 "hours. bd.mle integrates them out, and with this much data gives much the same.",
-                stacklevel=3,
+                stacklevel=4,
             )
         run, settings = run_posterior(density, settings, seed)
         theta, variables = density.decode(run.draws)

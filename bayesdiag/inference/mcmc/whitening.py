@@ -34,12 +34,26 @@ from ...numerics import optimise
 from ...numerics.compiled.jit import jit
 from ...numerics.compiled.kernel import Kernel, call
 from ...numerics.compiled.memory import floats, inner, ints, shaped, vector, view
+from ...numerics.compiled.slots import Slots, require, takes
 from ...numerics.compiled.small import add_scaled, dot
 from ...numerics.transforms import constrain, constrain_one, unconstrain
 from ...numerics.types import Array
 from .log_density import LogDensity
 
 _SIZES, _WEIGHTS, _CENTRE, _ROOT, _SCALES, _RANGES, _SPECTRA, _BASES, _FOLLOW, _TRACK = range(1, 11)
+
+
+def _check(slots: Slots) -> None:
+    p, j, rest, copies, kept = slots.counts(_SIZES, 5)
+    n = j + rest
+    require(copies > 0 and kept <= n, "the draws keep only latent variables that there are")
+    slots.argument(p + copies * n)
+    slots.kernel(0, p + n + 2)
+    slots.ints(_SCALES, j, below=p)
+    sizes = {_WEIGHTS: 2, _CENTRE: p + n, _ROOT: p * p, _RANGES: 2 * j, _SPECTRA: 3 * j}
+    for slot, size in (sizes | {_BASES: 2 * j * j, _FOLLOW: p * j}).items():
+        slots.floats(slot, size)
+    require(slots.floats(_TRACK).size in (0, rest * p), "each latent variable has its track")
 
 
 @jit
@@ -103,6 +117,7 @@ def _forward(handle: int, xi: Array) -> tuple[Array, Array, Array, float]:
     return rows, base, tape, log_jacobian
 
 
+@takes(_check)
 def _density(handle: int, x_address: int, gradient_address: int) -> float:
     """The sum of the clones' log-densities and the log Jacobian. Writes its gradient in xi."""
     xi, gradient = vector(handle, x_address), vector(handle, gradient_address)
@@ -160,6 +175,7 @@ def _density(handle: int, x_address: int, gradient_address: int) -> float:
     return total
 
 
+@takes(_check)
 def _draw(handle: int, x_address: int, out_address: int) -> float:
     """Write the parameters before they follow the effects, then the clones' mean argument."""
     rows, base, _, _ = _forward(handle, vector(handle, x_address))

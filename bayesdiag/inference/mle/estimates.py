@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..._turns import computing
 from ...core.space import Quantity
 from ...errors import DataError, check_choice
 from ...numerics.transforms import constrain, constrain_slope, unconstrain
@@ -120,6 +121,7 @@ class Estimates:
             )
         return self.profile()
 
+    @computing()
     def profile_limits(self, prob: float) -> Array:
         if prob not in self.limits:
             rows = self.table[~self.table["conditional"]]
@@ -134,6 +136,7 @@ class Estimates:
             self.limits[prob] = limits
         return self.limits[prob]
 
+    @computing()
     def test(self, name: str, target: float, alternative: str) -> dict[str, Any]:
         """Test that a row equals ``target``, referring z to the standard normal::
 

@@ -6,8 +6,8 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from ..._turns import computing
 from ...core.likelihood import TOLERABLE, TOLERANCE
 from ...core.model import Model, ParametricModel
 from ...core.with_priors import ModelWithPriors, definition_of
@@ -45,7 +45,7 @@ def maximum_likelihood(
         bootstrap = 1000
     model = _parametric_model(given)
     settings: dict[str, Any] = {"ci_kind": ci_kind}
-    with threadpool_limits(1):
+    with computing():
         level, objective, optimum = working_optimum(model)
         final, loglik_error, shift = _refine_optimum(objective, level, optimum)
         wald = wald_summary(objective, final)

@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
+from ..._turns import computing
 from ...core.factory import rebuild
 from ...core.likelihood import PairwiseLikelihood
 from ...core.model import Model
@@ -44,7 +44,7 @@ def pairwise_likelihood(
 ) -> Result:
     given = within_reach(given)
     model, pairs, tables, captions = given.definition, pairs_of(given), {}, {}
-    with threadpool_limits(1):
+    with computing():
         objective, start = _objective(model, pairs, model.observed), None
         for p in model.space.parameters:
             if p.grid:

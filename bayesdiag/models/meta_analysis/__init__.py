@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..._turns import in_turn
 from ...core.entry import ModelEntry
 from ...core.tables import Table
 from ...core.text import ReportText
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+@in_turn()
 def meta(
     data: pd.DataFrame,
     formula: str = "~ 1",
@@ -113,6 +115,7 @@ def meta(
     return as_model(ONE_TEST_ENTRY, one_test_model(data, options), priors)
 
 
+@in_turn()
 def meta_two_tests(
     data: pd.DataFrame,
     margins: str = "normal",

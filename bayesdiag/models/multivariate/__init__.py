@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..._turns import computing, in_turn
 from ...core.entry import ModelEntry
 from ...core.tables import Table
 from ...core.text import ReportText
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+@in_turn()
 def mglmm(
     data: pd.DataFrame,
     outcomes: str | Mapping[Any, str] | None = None,
@@ -82,13 +84,11 @@ def mglmm(
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     visits = Visits(data, outcomes, observer, agreement_by)
 
-    from threadpoolctl import threadpool_limits
-
     from ...core.factory import as_model
     from .model import MultivariateModel
 
     # The default prior rests on a quick fit, which must not depend on the number of cores.
-    with threadpool_limits(1):
+    with computing():
         model = MultivariateModel(visits, options)
         model.notes += visits.notes
         return as_model(ENTRY, model, priors)

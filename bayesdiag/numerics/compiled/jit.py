@@ -1,10 +1,7 @@
 """Numba settings shared by all compiled code."""
 
-import hashlib
-import re
+import os
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,38 +9,39 @@ import numpy as np
 from numba.core.types import unliteral
 from numba.extending import register_jitable
 
+from ..._sources import source_digest
+from .cache import keep
+
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Slower, and for tests: an index or a view beyond an array's end raises IndexError.
+BOUNDS_CHECK = os.environ.get("BAYESDIAG_BOUNDS_CHECK", "0") not in ("", "0")
 # Infinities and NaN must survive, so not the whole of fastmath.
-OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "error_model": "numpy",
+    "boundscheck": BOUNDS_CHECK,
+}
 LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
 
 
-@cache
-def _digest() -> str:
-    """A hash of the files with compiled code, in ``numerics`` and all its subfolders."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    marker = re.compile(rb"(?m)^(@jit|@inline|@intrinsic|OPTIONS)")
-    compiled = [text for text in sources if marker.search(text)]
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
-
-
-def stamped(function: F) -> F:
-    """Put this package's digest in the cache key, as Numba watches only a function's own file.
-
-    It follows that compiled code elsewhere may call only its own file and ``numerics``.
-    """
-    function.__qualname__ = f"{function.__name__}_{_digest()}"
-    return function
+def key_of(function: Any) -> str | None:
+    """The function's name and any values that it closes over, and all the source it can reach."""
+    # An entry's own file need not import this one, whose options it is compiled with.
+    sources = [source_digest(function.__module__), source_digest(f"{__package__}.kernel")]
+    if None in sources:
+        return None
+    closed = [cell.cell_contents for cell in function.__closure__ or ()]
+    return repr((function.__module__, function.__qualname__, closed, sources, BOUNDS_CHECK))
 
 
 def jit(function: F) -> F:
     """Compile on first use, and keep the machine code on disk."""
-    dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True, **OPTIONS)(stamped(function))
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **OPTIONS)(function)
     resolve = dispatcher.get_call_template
     # Numba would compile the function again for each constant that a caller gives it.
     dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
-    return cast(F, dispatcher)
+    return cast(F, keep(dispatcher, lambda: key_of(function)))
 
 
 def inline(function: F) -> F:
@@ -52,4 +50,4 @@ def inline(function: F) -> F:
     In return Numba counts no references in it, which would cost more than the arithmetic. It is
     compiled for each constant that it is given, and is cached within its callers.
     """
-    return cast(F, register_jitable(forceinline=True, _nrt=False, **OPTIONS)(stamped(function)))
+    return cast(F, register_jitable(forceinline=True, _nrt=False, **OPTIONS)(function))

@@ -1,7 +1,11 @@
-"""Compiled log-densities behind one C signature, so that they compose without recompiling.
+"""Compiled log-densities behind one signature, so that they compose without recompiling.
 
 A kernel's *entry* is a plain function ``(handle, x, gradient) -> value`` of three addresses. It
-reads its data through ``memory``, so one cached compilation serves every data set.
+reads its data through ``memory``, so one cached compilation serves every data set, and says with
+``slots.takes`` what those data must be.
+
+Entries call each other by Numba's own convention, so an exception reaches whoever began the call.
+A C callback would swallow it, and give a log-density of 0.
 """
 
 import math
@@ -12,14 +16,17 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba import types
+from numba.core.compiler_lock import global_compiler_lock
 
 from ..types import Array
-from .jit import OPTIONS, jit, stamped
-from .memory import run
+from .cache import Key, keep
+from .jit import OPTIONS, jit, key_of
+from .memory import SIGNATURE, run
+from .slots import Slots
 
 Entry = Callable[[int, int, int], float]
-SIGNATURE = types.float64(types.int64, types.int64, types.int64)
+# An address does not keep alive the objects that its code may use.
+_dispatchers: list[Any] = []
 
 
 def sized(make: Callable[[int], Entry]) -> Callable[[int], Entry]:
@@ -28,8 +35,8 @@ def sized(make: Callable[[int], Entry]) -> Callable[[int], Entry]:
     @cache
     def named(order: int) -> Entry:
         entry = make(order)
-        # Cached functions of one name would take each other's place.
-        entry.__name__ += str(order)
+        # Machine code of one name would be linked in each other's place.
+        entry.__name__ = entry.__qualname__ = f"{make.__name__}_{order}"
         entry.origin = (make.__name__, order)  # type: ignore[attr-defined]
         return entry
 
@@ -54,32 +61,46 @@ def _call_rows(handle: int, points: Array, values: Array, gradients: Array) -> N
         values[i] = call(handle, points[i], gradients[i])
 
 
+@global_compiler_lock
+def compile_entry(entry: Entry, key: Key, **options: Any) -> int:
+    """The address of the entry's machine code, which lasts as long as the process does."""
+    only_compiled_callers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher = keep(numba.njit(**only_compiled_callers, **options)(entry), key)
+    dispatcher.compile(SIGNATURE)
+    _dispatchers.append(dispatcher)
+    compiled = dispatcher.overloads[SIGNATURE.args]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
 @cache
-def compiled_entry(entry: Entry) -> Any:
-    return numba.cfunc(SIGNATURE, cache=True, **OPTIONS)(stamped(entry))
+def compiled_entry(entry: Entry) -> int:
+    """As ``compile_entry``, for one that is written in the package."""
+    return compile_entry(entry, lambda: key_of(entry), **OPTIONS)
 
 
 class Kernel:
     """A compiled function of ``size`` numbers, with its gradient, bound to its data.
 
-    Each item of ``data`` is an array (integer or real) or another kernel.
+    Each item of ``data`` is an array (integer or real), which is copied, or another kernel.
     """
 
     def __init__(self, entry: Any, size: int, *data: Any) -> None:
         self.entry, self.size = entry, int(size)
         self.data = tuple(item if isinstance(item, Kernel) else _packed(item) for item in data)
-        self._header: Array | None = None
+        if not hasattr(entry, "check"):
+            raise TypeError(f"Say what data {entry.__name__} reads, with slots.takes.")
+        entry.check(Slots(self.size, self.data))
 
     @property
     def handle(self) -> int:
         """The address that compiled code calls this kernel by. Compiles on first use."""
-        if self._header is None:
-            function = self.entry if hasattr(self.entry, "address") else compiled_entry(self.entry)
-            header = [function.address, self.size]
+        if "header" not in vars(self):
+            header = [compiled_entry(self.entry), self.size, len(self.data)]
             for item in self.data:
                 header += [item.handle if isinstance(item, Kernel) else item.ctypes.data, item.size]
-            self._header = np.array(header, dtype=np.int64)
-        return self._header.ctypes.data
+            # The first thread's header stays, as compiled code may already be reading it.
+            vars(self).setdefault("header", np.array(header, dtype=np.int64))
+        return vars(self)["header"].ctypes.data
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         values, gradients = self.rows(np.asarray(x)[None])
@@ -98,7 +119,7 @@ class Kernel:
         return values, gradients
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Addresses mean nothing in another process, and Numba caches only what it finds in a file.
+        # Addresses mean nothing in another process.
         origin = getattr(self.entry, "origin", (self.entry.__name__, None))
         return _restored, (self.entry.__module__, *origin, self.size, *self.data)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from arviz_stats.base import array_stats
 
+from ...inference.importance import smoothed_weights
 from ...numerics.types import Array
 
 # Up to 0.7 weights give usable estimates, but only up to 0.5 have they the finite variance that
@@ -47,17 +48,9 @@ def smooth_weights(log_ratios: Array) -> Weights:
     flat, size = log_ratios.ravel(), log_ratios.size
     if not np.isfinite(flat.max()):
         return Weights(np.ones(log_ratios.shape), np.inf, 0.0)
-    weights, k = np.exp(flat - flat.max()), -np.inf
-    efficiency = _efficiency(weights.reshape(log_ratios.shape))
-    # Ratios with a level top, as of two uniform priors, have no tail to fit.
-    if np.mean(weights > 1 - 1e-9) < 0.02:
-        with np.errstate(all="ignore"):
-            try:
-                # ArviZ takes minus the log ratios, as for leaving one out.
-                logs, k = array_stats.psislw(-flat, r_eff=efficiency)
-                weights, k = np.exp(logs), float(np.nan_to_num(k, nan=np.inf, posinf=np.inf))
-            except ValueError:
-                k = np.inf
+    efficiency = _efficiency(np.exp(log_ratios - flat.max()))
+    logs, k = smoothed_weights(flat, efficiency)
+    weights = np.exp(logs)
     weights = weights.reshape(log_ratios.shape) / weights.mean()
     return Weights(weights, k, efficiency * size / np.mean(weights**2))
 

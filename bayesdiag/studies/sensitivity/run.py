@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
+from ..._turns import computing
 from ...api.engines import sample
 from ...core.space import Quantity
 from ...errors import DataError, check_choice, check_count, check_probability
@@ -152,7 +152,7 @@ def prior_sensitivity(
 
     fit = result_of(sample(model, seed=seed, **nuts, cores=cores, progressbar=progressbar))
     values, thetas = draws_of(fit), posterior_thetas(fit)
-    with threadpool_limits(1):
+    with computing():
         terms = {n: log_priors.term(model, n, thetas) for n in log_priors.identities(model)}
         loglik = power_scaling.log_likelihoods(model, thetas, runner)
         densities = {name: each.log_density.reshape(chains, -1) for name, each in terms.items()}

@@ -13,6 +13,7 @@ from ...core.likelihood import SamplingDensity
 from ...inference.mcmc.log_density import compiled_graph, needs_graph
 from ...numerics.compiled.kernel import Kernel
 from ...numerics.compiled.memory import ints, run
+from ...numerics.compiled.slots import takes
 from ..model_config import ModelConfig
 from ..sensitivity.log_priors import identities
 from ..task_keys import digest
@@ -20,6 +21,7 @@ from ..task_keys import digest
 _MAX_GRAPHS = 8
 
 
+@takes(lambda slots: slots.ints(0, 1))
 def _forward(handle: int, x_address: int, gradient_address: int) -> float:
     return run(ints(handle, 0)[0], x_address, gradient_address)
 

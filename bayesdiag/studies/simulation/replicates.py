@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._turns import in_turn
 from ...errors import DataError
 from ..task_keys import digest
 from .graph_cache import GraphCache
@@ -19,7 +20,7 @@ def guarded(work: Callable[..., dict[str, Any]], *args: Any) -> dict[str, Any]:
     """A failure as a result, unless it is the machine's and a later try could succeed."""
     try:
         # Whether a warning is an error must not depend on the process.
-        with warnings.catch_warnings(action="ignore"):
+        with in_turn(unbroken=True), warnings.catch_warnings(action="ignore"):
             return work(*args)
     except (MemoryError, OSError, ImportError):
         raise

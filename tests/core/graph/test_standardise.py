@@ -6,6 +6,7 @@ import pytest
 from bayesdiag.core.graph.standardise import Standardisation, quadratic_approximation
 from bayesdiag.numerics.compiled.kernel import Kernel
 from bayesdiag.numerics.compiled.memory import floats, vector
+from bayesdiag.numerics.compiled.slots import takes
 
 from ...tables_for_tests import differenced
 
@@ -13,6 +14,7 @@ D, P, UNITS = 3, 2, 4
 RANGES = np.array([-np.inf, 0.0]), np.array([np.inf, np.inf])
 
 
+@takes(lambda slots: slots.floats(0, slots.size))
 def _linear(handle, x_address, gradient_address):
     x, gradient, total = vector(handle, x_address), vector(handle, gradient_address), 0.0
     for i, weight in enumerate(floats(handle, 0)):
@@ -20,6 +22,7 @@ def _linear(handle, x_address, gradient_address):
     return total
 
 
+@takes(lambda slots: slots.floats(0, D * D))
 def _scale(handle, x_address, gradient_address):
     """L = theta[1] times a matrix."""
     x, gradient, total = vector(handle, x_address), vector(handle, gradient_address), 0.0

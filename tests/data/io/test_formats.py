@@ -109,3 +109,23 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch, start, library):
 def test_single_precision_keeps_its_side_of_a_threshold(tmp_path, write):
     getattr(pd.DataFrame({"score": [0.7, 0.1]}, dtype="float32"), write)(tmp_path / "a")
     assert bd.read_table(tmp_path / "a")["score"].tolist() == [0.7, 0.1]
+
+
+def test_codes_for_missing_values_are_counted_in_a_note(tmp_path):
+    table = pd.DataFrame({"id": range(5), "result": [1, 9, 0, 9, None]})
+    labels = {"result": {9: "unreadable"}}
+    spss = dataset(
+        tmp_path / "a.sav", table, missing_ranges={"result": [9]}, variable_value_labels=labels
+    )
+    tagged = table.assign(result=pd.Series([1, "a", 0, "a", None], dtype=object))
+    stata = dataset(tmp_path / "a.dta", tagged, missing_user_values={"result": ["a"]})
+    for path, code in ((spss, r"9 \('unreadable'\)"), (stata, "a")):
+        with pytest.warns(UserWarning, match=rf"'result' has codes .* blanks: {code} in 2 rows\."):
+            assert bd.read_table(path)["result"].isna().tolist() == [False, True, False, True, True]
+
+
+def test_a_portable_file_with_an_encoding_is_not_called_damaged(tmp_path):
+    path = dataset(tmp_path / "a.por", pd.DataFrame({"A": [1.0, 2.0], "B": [3.0, 4.0]}))
+    assert bd.read_table(path)["B"].tolist() == [3, 4]
+    with pytest.raises(bd.DataError, match=r"takes no encoding\. Leave it out"):
+        bd.read_table(path, encoding="latin-1")

@@ -14,11 +14,13 @@ from bayesdiag.core.space import ParameterSpace
 from bayesdiag.models.accuracy.measures import accuracy
 from bayesdiag.numerics.compiled.kernel import Kernel
 from bayesdiag.numerics.compiled.memory import floats, vector
+from bayesdiag.numerics.compiled.slots import takes
 from bayesdiag.priors.prior import Prior
 
 COLUMNS = ["logit_sensitivity", "logit_specificity"]
 
 
+@takes(lambda slots: (slots.argument(4), slots.floats(0, width=2)))
 def loglik(handle, x_address, gradient_address):
     x, gradient, y = vector(handle, x_address), vector(handle, gradient_address), floats(handle, 0)
     tau, rho, total = x[2], x[3], 0.0

@@ -20,12 +20,14 @@ derivatives of x in z and in its margin's two shapes.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ....numerics.compiled.jit import inline, jit
 from ....numerics.compiled.kernel import Entry, sized
 from ....numerics.compiled.memory import floats, ints, scratch, shaped, vector
+from ....numerics.compiled.slots import Slots, require, takes, within
 from ....numerics.compiled.small import inverse_root
 from ....numerics.copula.copulas import NORMAL, log_density, pairs_at, row
 from ....numerics.copula.margins import WIDTH, parameter_gradient, quantile, score, set_margin
@@ -153,10 +155,29 @@ def _set_margins(
         set_margin(margins, j, kind, location, theta[d * terms + order[j]])
 
 
+def check_chain(d: int, terms: int, p: int, order: Array) -> None:
+    """Theta has d variables' coefficients and spreads, then a chain's taus or every partial."""
+    within(order, d)
+    require(p - d * (terms + 1) in (d - 1, d * (d - 1) // 2), "theta suits the studies' design")
+
+
+def _check(d: int, slots: Slots) -> None:
+    _, count, terms, p = slots.counts(_SIZES, 4)
+    check_chain(d, terms, p, slots.ints(_ORDER, d))
+    slots.argument(p, p + count * d)
+    slots.ints(_BLOCK, d, below=d)
+    codes = slots.ints(_CODES, width=3)
+    require(len(codes) == d - 1 or (codes[:, 0] == NORMAL).all(), "each link has one copula")
+    slots.floats(_DESIGN, count * terms)
+    slots.floats(_STUDIES, count * (_INFORMATION + d) * d)
+    slots.floats(_STUDIES + 1, 1)
+
+
 @sized
 def density(d: int) -> Entry:
     """Of theta and the residuals. Of theta alone, it is Laplace's approximation."""
 
+    @takes(partial(_check, d))
     def entry(handle: int, x_address: int, gradient_address: int) -> float:
         x, gradient = vector(handle, x_address), vector(handle, gradient_address)
         sizes, order, block = ints(handle, _SIZES), ints(handle, _ORDER), ints(handle, _BLOCK)

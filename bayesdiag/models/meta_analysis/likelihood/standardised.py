@@ -17,6 +17,7 @@ NUTS samples ``unit @ e``, and the model's coefficients are ``unit @ beta``.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -24,11 +25,13 @@ from scipy import special
 from ....numerics.compiled.jit import inline, jit
 from ....numerics.compiled.kernel import Entry, Kernel, call, sized
 from ....numerics.compiled.memory import floats, inner, ints, scratch, shaped, vector
+from ....numerics.compiled.slots import Slots, require, takes
 from ....numerics.compiled.small import inverse_root, multiply
 from ....numerics.copula.margins import BETA
 from ....numerics.correlations import factor_and_adjoint
 from ....numerics.transforms import constrain_one
 from ....numerics.types import Array
+from .sampled import check_chain
 from .studies import StudyLikelihood
 
 _SIZES, _ORDER, _RANGES, _SCALES, _DESIGN, _STUDIES, _PRIOR, _UNIT, _INNER = range(9)
@@ -132,6 +135,18 @@ def _coefficients_adjoint(
     return d_precision
 
 
+def _check(d: int, slots: Slots) -> None:
+    count, terms = slots.counts(_SIZES, 2)
+    p, q = len(slots.floats(_RANGES, width=2)), d * terms
+    require(d == 2 or terms == 1, "two tests have no covariates")
+    check_chain(d, terms, p, slots.ints(_ORDER, d))
+    sizes = {_SCALES: d, _DESIGN: count * terms, _STUDIES: count * (d + 1) * d}
+    for slot, size in (sizes | {_PRIOR: q * q + q, _UNIT: 2 * q * q}).items():
+        slots.floats(slot, size)
+    if slots.size != p:
+        require(p + 2 <= slots.kernel(_INNER, slots.size), "the density takes every parameter")
+
+
 @sized
 def _density(d: int) -> Entry:
     """The inner density in the new variables. With none, writes the coefficients as its gradient.
@@ -141,6 +156,7 @@ def _density(d: int) -> Entry:
     coefficients, and back.
     """
 
+    @takes(partial(_check, d))
     def entry(handle: int, x_address: int, gradient_address: int) -> float:
         x, gradient = vector(handle, x_address), vector(handle, gradient_address)
         order, ranges = ints(handle, _ORDER), floats(handle, _RANGES)

@@ -44,6 +44,7 @@ class StudyLikelihood:
     def __call__(self, theta: Array, level: int) -> tuple[Array, Array]:
         """Each study's log-likelihood with all constants, and the gradient of their sum."""
         vine, theta = self.vine, np.array(theta, dtype=float)
+        sampled.check_chain(vine.size, self.design.shape[1], theta.size, vine.order)
         # The chain's grid grows without limit as a tau nears 1, which the Gaussian rule can take.
         if vine.unstructured or np.abs(theta[self.coefficients + vine.size :]).max() > CAP + 1e-9:
             values, gradient = self.gaussian(theta, _NODES[vine.per_group][level])

@@ -22,6 +22,7 @@ import numpy as np
 
 from ....numerics.compiled.jit import inline
 from ....numerics.compiled.memory import floats, ints, shaped, vector
+from ....numerics.compiled.slots import Slots, takes, within
 from ....numerics.links import LOGIT, log_cdf
 from ....numerics.types import Array
 
@@ -182,6 +183,33 @@ def _barycentric(x: float, points: Array, out: Array) -> None:
         out[k] *= 1.0 / total
 
 
+def _check_table(slots: Slots) -> tuple[int, int, int]:
+    """Returns the numbers of parameters, clusters and cells."""
+    p, terms = slots.counts(_SIZES, 2)
+    cells, rows = len(slots.floats(_CELLS, width=4)), len(slots.floats(_DESIGN, width=terms))
+    clusters = len(slots.ints(_PLACES, width=3, below=p, lowest=-1))
+    slots.starts(_STARTS, cells, 2 * clusters + 1)
+    row, first, place = slots.ints(_INDICES, 3 * cells, width=3).T
+    within(row, rows)
+    within(first, p - terms + 1)
+    within(place, p, -1)
+    return p, clusters, cells
+
+
+def _check_integrated(slots: Slots) -> None:
+    p, clusters, _ = _check_table(slots)
+    slots.argument(p, p + clusters)
+    slots.floats(_INNER, width=2)
+    slots.floats(_OUTER, width=3)
+    slots.floats(_DEPTH, 2)
+
+
+def _check_sampled(slots: Slots) -> None:
+    p, clusters, cells = _check_table(slots)
+    slots.argument(p + 2 * clusters, p + 2 * clusters + cells)
+
+
+@takes(_check_integrated)
 def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     """log L(theta) less constants. Any room past theta's gradient gets each cluster's own term.
 
@@ -267,6 +295,7 @@ def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     return total
 
 
+@takes(_check_sampled)
 def sampled(handle: int, x_address: int, gradient_address: int) -> float:
     """Of theta, then two standard normal residuals r for each cluster, and any for each cell.
 

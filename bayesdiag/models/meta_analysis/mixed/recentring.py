@@ -17,12 +17,23 @@ from scipy import linalg
 
 from ....numerics.compiled.kernel import Kernel, call
 from ....numerics.compiled.memory import floats, inner, ints, shaped, vector
+from ....numerics.compiled.slots import Slots, require, takes
 from ....numerics.transforms import constrain, constrain_one
 from ....numerics.types import Array
 
 _DENSITY, _PLACES, _RANGES, _CENTRE, _MATRICES, _VARIANCES = range(6)
 
 
+def _check(slots: Slots) -> None:
+    slots.kernel(_DENSITY, slots.size)
+    q, n = slots.floats(_CENTRE).size, slots.ints(_PLACES, below=slots.size).size
+    require(q + 2 <= slots.size, "the coefficients and two weights are within the argument")
+    slots.floats(_RANGES, 2 * n)
+    slots.floats(_MATRICES, 2 * q * q)
+    slots.floats(_VARIANCES, q * (n + 1))
+
+
+@takes(_check)
 def _recentred(handle: int, x_address: int, gradient_address: int) -> float:
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     places, ranges, centre = ints(handle, _PLACES), floats(handle, _RANGES), floats(handle, _CENTRE)

@@ -16,12 +16,14 @@ table is transposed.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ....numerics.compiled.jit import inline, jit
 from ....numerics.compiled.kernel import Entry, sized
 from ....numerics.compiled.memory import floats, ints, scratch, shaped, vector
+from ....numerics.compiled.slots import Slots, require, takes, within
 from ....numerics.compiled.small import add_scaled, dot, inverse_root, multiply
 from ....numerics.covariance import root_and_adjoint
 from ....numerics.families import dispersion_part, eta_part
@@ -252,6 +254,39 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
     return total + floats(handle, 6)[0]
 
 
+def _check_outcomes(slots: Slots, p: int, d: int, z: int, width: int, size: int) -> int:
+    """Theta has ``size`` numbers. Returns the number of outcomes."""
+    outcomes = slots.ints(1, width=6)
+    require(d > 0 and p + d * (d + 1) // 2 <= size and z >= X, "theta has the coefficients and D")
+    within(outcomes[:, [BETA, TERMS, EFFECT, EFFECTS]], size + 1)
+    within(outcomes[:, BETA] + outcomes[:, TERMS], p + 1)
+    within(outcomes[:, EFFECT] + outcomes[:, EFFECTS], d + 1)
+    within(X + outcomes[:, TERMS], z + 1)
+    within(z + outcomes[:, EFFECTS], width + 1)
+    within(outcomes[:, PHI], size, -1)
+    within(slots.floats(5, width=3)[:, 0], len(outcomes))
+    slots.floats(6, 1)
+    return len(outcomes)
+
+
+def _check_integrated(slots: Slots) -> None:
+    p, d, z, width, max_n, streams = slots.counts(0, 6)
+    n = slots.ints(3, below=_check_outcomes(slots, p, d, z, width, slots.size)).size
+    within(np.diff(slots.starts(2, n)), max_n + 1)
+    slots.floats(4, n * width)
+    require(slots.floats(7, width=(d + 1) * streams).size, "the rule has nodes")
+
+
+def _check_sampled(d: int, slots: Slots) -> None:
+    p, z, width, subjects = slots.counts(0, 4)
+    outcomes = _check_outcomes(slots, p, d, z, width, slots.size - subjects * d)
+    n = slots.ints(3, below=subjects).size
+    slots.starts(2, n, outcomes + 1)
+    slots.floats(4, n * width)
+    slots.floats(7, subjects * d * (d + 1 + p))
+
+
+@takes(_check_integrated)
 def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     return integrate(handle, x, gradient, np.zeros(1), np.zeros(0))
@@ -307,6 +342,7 @@ def sampled(d: int) -> Entry:
     the columns of H, then r at beta = 0, then how each coefficient lowers r.
     """
 
+    @takes(partial(_check_sampled, d))
     def entry(handle: int, x_address: int, gradient_address: int) -> float:
         x, gradient = vector(handle, x_address), vector(handle, gradient_address)
         p, subjects = ints(handle, 0)[0], ints(handle, 0)[3]

@@ -17,6 +17,7 @@ from ....core.likelihood import Likelihood, LogLik, LooUnits, SamplingDensity
 from ....data.grouping import distinct_sets
 from ....data.visits import Rows
 from ....numerics.compiled.kernel import Kernel
+from ....numerics.compiled.slots import require
 from ....numerics.families import NORMAL
 from ....numerics.quadrature import effects, rules
 from ....numerics.quadrature.effects import Evaluation
@@ -128,6 +129,7 @@ class MultivariateLikelihood(Likelihood):
     def evaluate(self, theta: Array, level: int | None, kept: Array | None = None) -> Evaluation:
         compiled, count = self.integrated(level)
         x, gradient, parts = np.array(theta, dtype=float), np.zeros(self.size), np.zeros(count)
+        require(x.shape == (self.size,), f"theta has {self.size} numbers")
         kept = np.zeros(0) if kept is None else kept
         value = kernel.integrate(compiled.handle, x, gradient, parts, kept)
         return Evaluation(value, gradient, float(parts.var(ddof=1)) / count if count > 1 else 0.0)

@@ -33,6 +33,7 @@ import numpy as np
 
 from ....numerics.compiled.jit import jit
 from ....numerics.compiled.memory import floats, ints, vector
+from ....numerics.compiled.slots import Slots, require, takes, within
 from ....numerics.correlations import cholesky_of_partials, partials_adjoint
 from ....numerics.links import PROBIT, STUDENT, log_cdf, log_ndtr, normal_score, nu_slope
 from ....numerics.quadrature.factor import one_factor
@@ -238,6 +239,45 @@ def _joined_readings(
                 extra[u, q, 1] = -d_rho if rho < 0 else d_rho
 
 
+def _check_readings(slots: Slots) -> tuple[list[int], Array, int]:
+    """What all the entries read. Returns the settings, the sets' starts and the spreads' number."""
+    at, size = slots.ints(0, PER_SITE + 1).tolist(), slots.size
+    members = at[MEMBERS] if at[JOIN] == UNSTRUCTURED else 0
+    shared = members * (members - 1) // 2 if members else int(at[JOIN] != INDEPENDENT)
+    within(np.array([at[BETAS], at[SHARED], at[SHARED] + shared, at[EFFECTS]]), size + 1)
+    require(-1 <= at[NU] < size and at[TERMS] > 0 and at[WIDTH] >= EFFECT, "the settings are sound")
+    slots.floats(REALS, 2)
+    cells = slots.ints(CELLS, width=at[WIDTH])
+    spreads = len(slots.ints(SPREADS, width=3, below=size, lowest=-1))
+    effects = min(slots.ints(SCALES, below=size).size, size - at[EFFECTS])
+    within(cells[:, ROW], len(slots.floats(MATRIX, width=at[BETAS])))
+    within(cells[:, CLASS], spreads // at[TERMS])
+    within(cells[:, EFFECT:], effects, -1)
+    starts = slots.starts(STARTS, slots.ints(ENTRIES, below=2 * len(cells)).size)
+    if members:
+        within(cells[:, MEMBER], members)
+    if at[JOIN] != INDEPENDENT:
+        within(np.diff(starts), max(at[PER_SITE], members) + 1)
+    return at, starts, spreads
+
+
+def _check_integrated(slots: Slots) -> None:
+    at, starts, _ = _check_readings(slots)
+    require(at[JOIN] != INDEPENDENT or (np.diff(starts) == 1).all(), "each reading stands alone")
+    slots.patterns(OTHERS, starts.size - 1)
+    slots.floats(OTHERS + 3, width=at[MEMBERS] if at[JOIN] == UNSTRUCTURED else None)
+
+
+def _check_sampled(slots: Slots) -> None:
+    at, starts, spreads = _check_readings(slots)
+    require(starts[-1] > 0, "there are readings")
+    slots.ints(OTHERS, at[TERMS] * starts[-1], below=slots.size)
+    slots.ints(OTHERS + 1, starts[-1], below=spreads - at[TERMS] + 1)
+    each = at[MEMBERS] - 1 if at[JOIN] == UNSTRUCTURED else int(at[JOIN] != INDEPENDENT)
+    require((starts.size - 1) * each <= slots.size, "each site has its latent variables")
+
+
+@takes(_check_integrated)
 def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     """The log-likelihood with z and w integrated out.
 
@@ -342,6 +382,7 @@ def _shifted_adjoint(
     _spreads_adjoint(handle, x, d_spreads, gradient)
 
 
+@takes(_check_sampled)
 def sampled_alone(handle: int, x_address: int, gradient_address: int) -> float:
     """As ``sampled``, where nothing joins a site's readings and nu is fixed."""
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
@@ -357,6 +398,7 @@ def sampled_alone(handle: int, x_address: int, gradient_address: int) -> float:
     return total
 
 
+@takes(_check_sampled)
 def sampled(handle: int, x_address: int, gradient_address: int) -> float:
     """The log-likelihood given z and w, or given the scores of ``orthant.path_weight``.
 

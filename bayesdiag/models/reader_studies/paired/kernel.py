@@ -26,6 +26,7 @@ import numpy as np
 
 from ....numerics.compiled.jit import inline, jit
 from ....numerics.compiled.memory import floats, ints, vector
+from ....numerics.compiled.slots import Slots, takes, within
 from ....numerics.links import LOGIT, log_cdf
 from ....numerics.quadrature.mixture import REACH, mix, normal_grid, safe_reach, step_size
 from ....numerics.types import Array
@@ -182,6 +183,24 @@ def _integrated(
     return total
 
 
+def _check(slots: Slots) -> None:
+    _, p, n_t, n_u, groups, sampled, _ = slots.counts(0, 7)
+    slots.argument(p + n_t + n_u + groups + sampled * (bool(n_t) + bool(n_u)))
+    slots.floats(1, 1)
+    rows, pairs = len(slots.floats(2, width=p)), slots.ints(3, width=WIDTH)
+    within(pairs[:, [ROW_A, ROW_B]], rows, -1)
+    within(pairs[:, GROUP], groups, -1)
+    within(pairs[:, [LOADING, PATHOLOGY]], n_t + n_u, -1)
+    limits = slots.ints(4, width=3)
+    within(limits[:, :2], rows)
+    within(limits[:, 2], groups)
+    if sampled:
+        slots.ints(5, len(pairs), below=sampled)
+    else:
+        slots.patterns(5, len(pairs))
+
+
+@takes(_check)
 def entry(handle: int, x_address: int, gradient_address: int) -> float:
     """The log-likelihood, where rho = lower + position (upper - lower)."""
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)

@@ -1,0 +1,57 @@
+"""A saved fit whose parts were edited to disagree gets a message, and never a crash."""
+
+import json
+
+import pytest
+
+import bayesdiag as bd
+
+from .edits import SAVED, opened, save
+from .faults import python
+
+
+def test_random_edits(tmp_path):
+    done = python("-m", "tests.machine.edits", tmp_path, 60, 0)
+    assert done.returncode == 0, done.stderr
+    outcomes = json.loads(done.stdout)
+    assert set(outcomes) == {"message", "used"}, done.stderr
+
+
+def restart(content):
+    return content["result"]["restart"]
+
+
+def first_value(content, column):
+    (values,) = [c["values"] for c in content["record"]["data"]["__table__"] if c["name"] == column]
+    values[0] += 1
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (lambda c: restart(c)["theta"].pop(), "one for each parameter"),
+        (lambda c: restart(c).update(level=-9), "no level of accuracy"),
+        (lambda c: restart(c).update(covariance=[[1.0]]), "covariance matrix"),
+        (lambda c: c["record"]["options"].update(structure="fixed"), "give 2 parameters"),
+        (lambda c: first_value(c, "TP"), "not the one that was fitted"),
+    ],
+)
+def test_the_message_names_what_disagrees(change, said, tmp_path):
+    source = bd.read_table(SAVED.parents[1] / "models" / "thrombosis.csv").head(8)
+    bd.mle(bd.models.meta(source), ci_kind="wald", progressbar=False).save(tmp_path / "fit.nc")
+    tree, content = opened(tmp_path / "fit.nc")
+    change(content)
+    with pytest.raises(bd.DataError, match=f"edited or damaged: .*{said}"):
+        bd.load(save(tree, content, tmp_path / "edited.nc")).table("log_likelihood")
+
+
+@pytest.mark.parametrize("part", ["option", "draw", None])
+def test_an_edit_that_leaves_every_shape_right_is_warned_of(part, tmp_path):
+    bd.load(SAVED / "format2-bayes.nc").save(tmp_path / "fit.nc")
+    tree, content = opened(tmp_path / "fit.nc")
+    if part == "option":
+        content["record"]["options"]["link"] = "cloglog"
+    elif part == "draw":
+        tree["posterior"]["beta"][0, 0, 0] += 1e-9
+    fit = bd.load(save(tree, content, tmp_path / "edited.nc"))
+    assert [w.kind for w in fit.warnings[:1]] == ["edited"] if part else "edited" not in repr(fit)
