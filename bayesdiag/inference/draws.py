@@ -1,9 +1,12 @@
 """A factory model's estimate and posterior draws, as theta."""
 
+from typing import Any
+
 import numpy as np
 
 from ..errors import DataError
 from ..numerics.types import Array
+from .record import edited
 from .result import Result
 
 
@@ -17,8 +20,11 @@ def posterior_thetas(result: Result) -> Array:
     space, posterior = result.record.model.space, result.groups["posterior"]
     sizes = {f"{p.name}_position" if p.reported_range else p.name: p.size for p in space.parameters}
     if all(name in posterior for name in sizes):
-        return np.hstack([posterior[name].to_numpy().reshape(-1, n) for name, n in sizes.items()])
-    draws = {p.entry: posterior[p.entry].to_numpy().reshape(-1, *p.shape) for p in space.parameters}
+        return np.hstack([_draws_of(posterior, name, n) for name, n in sizes.items()])
+    draws = {
+        p.entry: _draws_of(posterior, p.entry, p.size).reshape(-1, *p.shape)
+        for p in space.parameters
+    }
     rows = zip(*draws.values(), strict=True)
     return np.array([space.theta(dict(zip(draws, row, strict=True))) for row in rows])
 
@@ -28,8 +34,16 @@ def posterior_rows(result: Result) -> Array:
     model, thetas = result.record.model, posterior_thetas(result)
     if model.space.effects is None:
         return thetas
-    z = [result.groups["posterior"][f"{name}_z"].to_numpy() for name in model.space.effects.labels]
-    return np.hstack([thetas, *(each.reshape(len(thetas), -1) for each in z)])
+    posterior, labels = result.groups["posterior"], model.space.effects.labels
+    z = [_draws_of(posterior, f"{name}_z", len(each)) for name, each in labels.items()]
+    return np.hstack([thetas, *z])
+
+
+def _draws_of(posterior: Any, name: str, size: int) -> Array:
+    """Shape (chains * draws, size)."""
+    if name not in posterior or posterior[name][0, 0].size != size:
+        raise edited(f"it lacks draws of the {size} numbers of {name}")
+    return posterior[name].to_numpy().reshape(-1, size)
 
 
 def check_finite(result: Result, what: str) -> None:

@@ -4,10 +4,13 @@ import hashlib
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..inference.mcmc.posterior import Posterior
 from ..inference.mle.estimates import Estimates
 from ..inference.result import Result
+
+_ESTIMATES = ["estimate", "se", "min", "max", "conditional", "other_estimate", "other_se"]
 
 
 def content_digest(text: bytes, tree: Any) -> str:
@@ -24,11 +27,18 @@ def content_digest(text: bytes, tree: Any) -> str:
 
 def disagreement(result: Result) -> str | None:
     """In words. ``Record.model`` later holds the table and the options to the record."""
+    counts = [result.record.n_units, *(size for size, _ in result.record.parameters.values())]
+    if not all(isinstance(count, int) and count >= 0 for count in counts):
+        return "its numbers of units and parameters are not counts"
     if isinstance(result.inference, Posterior):
         return _of_posterior(result.inference)
     if isinstance(result.inference, Estimates):
         return _of_estimates(result.inference, result.record.size)
     return None
+
+
+def _holds_numbers(table: pd.DataFrame, columns: list[str]) -> bool:
+    return all(name in table and table[name].dtype.kind in "fib" for name in columns)
 
 
 def _of_posterior(posterior: Posterior) -> str | None:
@@ -41,20 +51,23 @@ def _of_posterior(posterior: Posterior) -> str | None:
             return f"it has no draws of {key}"
     if list(posterior.convergence.index) != list(posterior.places):
         return "its diagnostics are not those of its rows"
+    if not _holds_numbers(posterior.convergence, ["r_hat", "ess_bulk", "ess_tail"]):
+        return "its table of diagnostics is not whole"
     return None
 
 
 def _of_estimates(estimates: Estimates, size: int) -> str | None:
-    # Raises ValueError or TypeError, and so gets the general message.
-    estimates.table.drop(columns="verdict").to_numpy(float)
+    if not _holds_numbers(estimates.table, _ESTIMATES) or "verdict" not in estimates.table:
+        return "its table of estimates is not whole"
     marginal = int((~estimates.table["conditional"].to_numpy(bool)).sum())
     if any(limits.shape != (marginal, 3) for limits in estimates.limits.values()):
         return "its profile limits are not those of its rows"
-    if estimates.replicates is not None and estimates.replicates.shape[1] != marginal:
+    replicates = estimates.replicates
+    if replicates is not None and replicates.select_dtypes("number").shape[1] != marginal:
         return "its bootstrap replicates are not those of its rows"
     if (restart := estimates.restart) is None:
         return None
-    if restart.theta.shape != (size,) or restart.theta.dtype.kind not in "fi":
+    if restart.theta.shape != (size,):
         return f"its estimate is not {size} numbers, one for each parameter"
     if restart.covariance is not None and restart.covariance.shape != (size, size):
         return f"its covariance matrix is not that of {size} parameters"

@@ -122,10 +122,11 @@ def from_json(content: Json, groups: dict[str, Any]) -> Result:
 
 
 def _restored_estimates(state: Json, record: Record) -> Estimates:
-    limits = {prob: np.array(each) for prob, each in state["limits"]}
+    limits = {prob: np.array(each, float) for prob, each in state["limits"]}
     estimates = Estimates(state["table"], state["kind"], None, limits, state["replicates"])
     if (saved := state["restart"]) is not None:
-        covariance = None if saved["covariance"] is None else np.array(saved["covariance"])
-        estimates.restart = restart = Restart(np.array(saved["theta"]), saved["level"], covariance)
+        theta, covariance = np.array(saved["theta"], float), saved["covariance"]
+        covariance = None if covariance is None else np.array(covariance, float)
+        estimates.restart = restart = Restart(theta, saved["level"], covariance)
         estimates.profile = cache(lambda: restarted_profile(record.model, restart))
     return estimates

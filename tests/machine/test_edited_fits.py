@@ -10,8 +10,9 @@ from .edits import SAVED, opened, save
 from .faults import python
 
 
+@pytest.mark.slow
 def test_random_edits(tmp_path):
-    done = python("-m", "tests.machine.edits", tmp_path, 60, 0)
+    done = python("-m", "tests.machine.edits", tmp_path, 200, 0)
     assert done.returncode == 0, done.stderr
     outcomes = json.loads(done.stdout)
     assert set(outcomes) == {"message", "used"}, done.stderr
@@ -54,4 +55,4 @@ def test_an_edit_that_leaves_every_shape_right_is_warned_of(part, tmp_path):
     elif part == "draw":
         tree["posterior"]["beta"][0, 0, 0] += 1e-9
     fit = bd.load(save(tree, content, tmp_path / "edited.nc"))
-    assert [w.kind for w in fit.warnings[:1]] == ["edited"] if part else "edited" not in repr(fit)
+    assert ([w.kind for w in fit.warnings[:1]] == ["edited"]) == (part is not None)

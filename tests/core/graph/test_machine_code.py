@@ -155,3 +155,16 @@ def test_a_distribution_that_would_give_a_wrong_integral_is_refused(distribution
     likelihood = DerivedLikelihood(Graph(list("abcd"), [observations]), space, None, None)
     with pytest.raises(ValueError, match=message):
         likelihood.marginal_loglik(0)(np.ones(1))
+
+
+@pytest.mark.slow
+def test_pytensors_pieces_are_in_our_cache_where_damage_is_a_miss(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESDIAG_CACHE_DIR", str(tmp_path / "ours"))
+    monkeypatch.setenv("PYTENSOR_FLAGS", f"base_compiledir={tmp_path / 'theirs'}")
+    assert float(run(tmp_path, "-c", OWN, "1")[0]) == pytest.approx(190)
+    assert list((tmp_path / "theirs").rglob("*.nb[ic]")) == []
+    entries = list((tmp_path / "ours").iterdir())
+    assert any(b"pytensor" in path.read_bytes() for path in entries)
+    for path in entries:
+        path.write_bytes(path.read_bytes()[:-1])
+    assert float(run(tmp_path, "-c", OWN, "2")[0]) == pytest.approx(380)
