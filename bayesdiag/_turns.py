@@ -6,8 +6,8 @@ while NUTS runs, so several fits do sample at once.
 """
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 _lock = threading.RLock()
@@ -48,20 +48,39 @@ def computing() -> Iterator[None]:
 
     More only slow matrices this small, and would make sums depend on the number of cores.
     """
-    from threadpoolctl import threadpool_info, threadpool_limits
+    from threadpoolctl import ThreadpoolController
 
     global _limited
-    with in_turn():
-        # Again when nested, for any library that was loaded in between.
-        if any(library["num_threads"] != 1 for library in threadpool_info()):
-            _limits.append(threadpool_limits(1))
+    with in_turn(), ExitStack() as own:
+        libraries = ThreadpoolController()
         _limited += 1
         try:
+            # Asked again when nested, for any library that was loaded in between.
+            if _has_threads(libraries):
+                _in_passing(lambda: _limits.append(libraries.limit(limits=1)))
+            # Some libraries have a number for each thread.
+            if _has_threads(libraries):
+                own.enter_context(libraries.limit(limits=1))
             yield
         finally:
             _limited -= 1
             while _limits and not _limited:
-                _limits.pop().restore_original_limits()
+                _in_passing(_limits.pop().restore_original_limits)
+
+
+def _has_threads(libraries: Any) -> bool:
+    return any(library["num_threads"] != 1 for library in libraries.info())
+
+
+def _in_passing(action: Callable[[], object]) -> None:
+    """In a thread that then ends. While one that set a limit lives, no other may lift it."""
+    thread = threading.Thread(target=action)
+    try:
+        thread.start()
+    except RuntimeError:
+        action()
+    else:
+        thread.join()
 
 
 @contextmanager

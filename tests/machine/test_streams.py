@@ -67,8 +67,9 @@ class Console(io.TextIOWrapper):
     ],
 )
 def test_labels_under_cp1252(kind, flags, expected, tmp_path, monkeypatch):
-    table = design(12, sites=1).replace({"reader": {0: "≥50 é", 1: "B"}})
+    table = design(12).replace({"reader": {0: "≥50 é", 1: "B"}})
     table.to_csv(tmp_path / "t.csv", index=False)
     monkeypatch.setattr(sys, "stdout", kind(io.BytesIO(), encoding="cp1252"))
-    assert main(["fit", "readers", str(tmp_path / "t.csv"), "--method", "empirical", *flags]) == 0
+    model = ["paired", str(tmp_path / "t.csv"), "--formula", "result ~ truth * reader"]
+    assert main(["fit", *model, "--method", "mle", "--ci-kind", "wald", *flags]) == 0
     assert expected in sys.stdout.buffer.getvalue()

@@ -10,7 +10,7 @@ from functools import partial
 
 import matplotlib as mpl
 import numpy as np
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 import bayesdiag as bd
 
@@ -63,37 +63,43 @@ def as_text(result):
     return result if isinstance(result, str) else result.to_csv()
 
 
+def blas_threads():
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
 def settings():
-    blas = [library["num_threads"] for library in threadpool_info()]
-    return blas, list(warnings.filters), mpl.rcParams["font.size"]
+    return list(warnings.filters), mpl.rcParams["font.size"]
+
+
+def in_threads(makers, jobs, threads):
+    """Each job's outcomes: at least two of a shared model, and one of a model of its own."""
+    shared, start = {name: make() for name, make in makers.items()}, threading.Event()
+
+    def fit(name, engine, is_shared):
+        start.wait()
+        return (name, engine), outcome(engine, shared[name] if is_shared else makers[name]())
+
+    sharing = [True] * max(2, threads // len(jobs)) + [False]
+    with ThreadPoolExecutor(threads) as pool:
+        futures = [pool.submit(fit, *job, each) for job in jobs for each in sharing]
+        start.set()
+    return [future.result() for future in futures]
 
 
 def compare(makers, engines, threads, seconds):
-    """Every job is done at least once on a shared model, and once on one of its own."""
     jobs = list(itertools.product(makers, engines))
-    serial = {(name, engine): outcome(engine, makers[name]()) for name, engine in jobs}
-    threadpool_limits(2)
-    before, end, done = settings(), time.monotonic() + seconds, 0
-    # Switch threads often, so that a race shows.
+    # Switch threads often, so that a race shows. The first is for code that is not yet loaded.
     sys.setswitchinterval(1e-5)
-    with ThreadPoolExecutor(threads) as pool:
-        while not done or time.monotonic() < end:
-            shared, start = {name: make() for name, make in makers.items()}, threading.Event()
-
-            def fit(name, engine, is_shared, shared=shared, start=start):
-                start.wait()
-                model = shared[name] if is_shared else makers[name]()
-                return (name, engine), outcome(engine, model)
-
-            sharing = [True] * max(2, threads // len(jobs)) + [False]
-            futures = [pool.submit(fit, *job, each) for job in jobs for each in sharing]
-            start.set()
-            # Only once all have ended, since pandas is not safe beside other threads.
-            for job, result in [future.result() for future in futures]:
-                assert as_text(result) == as_text(serial[job]), job
-                done += 1
-    assert settings() == before
-    return done
+    blas = blas_threads()
+    outcomes = in_threads(makers, jobs, threads)
+    serial = {(name, engine): outcome(engine, makers[name]()) for name, engine in jobs}
+    before, end = settings(), time.monotonic() + seconds
+    while time.monotonic() < end:
+        outcomes += in_threads(makers, jobs, threads)
+    assert (settings(), blas_threads()) == (before, blas)
+    for job, result in outcomes:
+        assert as_text(result) == as_text(serial[job]), job
+    return len(outcomes)
 
 
 if __name__ == "__main__":
