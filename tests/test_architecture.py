@@ -35,7 +35,8 @@ def test_no_folder_is_crowded():
 def test_the_manual_lists_the_layers_that_are_enforced():
     contracts = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["importlinter"]
     page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
-    listed = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", page, re.MULTILINE)
+    layers = page.partition("## Layers")[2].partition("## ")[0]
+    listed = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", layers, re.MULTILINE)
     assert listed == contracts["contracts"][0]["layers"][1:-2]
     assert "ignore_imports" not in str(contracts)
 
