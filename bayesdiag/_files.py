@@ -95,8 +95,12 @@ def _take_over(partial: Path, old: os.stat_result) -> None:
     """The old file's group and mode, where the file system has such things."""
     with suppress(OSError, AttributeError):
         os.chown(partial, -1, old.st_gid)
+    mode = stat.S_IMODE(old.st_mode)
+    # What one group was allowed must not pass to another.
+    if partial.stat().st_gid != old.st_gid:
+        mode &= ~stat.S_IRWXG
     with suppress(OSError):
-        partial.chmod(stat.S_IMODE(old.st_mode))
+        partial.chmod(mode)
 
 
 def _replace(partial: Path, path: Path) -> None:

@@ -52,8 +52,13 @@ def stand_in_for_home() -> None:
     except OSError:
         return
     owner = os.getpid()
-    # A forked child must not remove what its parent still uses.
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(spare, ignore_errors=True))
+
+    @atexit.register
+    def remove() -> None:
+        # A forked child must not remove what its parent still uses.
+        if os.getpid() == owner:
+            shutil.rmtree(spare, ignore_errors=True)
+
     if "XDG_CACHE_HOME" in needed and not _may_write(home / ".cache"):
         # Our own cache must not follow it there, and be lost each time with no word said.
         os.environ.setdefault(VARIABLE, str(cache_folder() or Path(os.devnull)))

@@ -14,7 +14,14 @@ from . import interrupts, streams
 def main(argv: Sequence[str] | None = None) -> int:
     """0 when done, 2 for bad input or a failed write, and 3 for a warning under ``--strict``."""
     with streams.patient() as output:
-        code = _perform(argv)
+        try:
+            code = _perform(argv)
+        except SystemExit:
+            # As after --help, whose text may be lost too.
+            output.flush()
+            if not output.problem:
+                raise
+            code = 2
         output.flush()
         if output.problem:
             print(

@@ -1,6 +1,7 @@
 """Whether the parts of a loaded fit agree, before any of them reaches compiled code."""
 
 import hashlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,43 @@ from ..inference.mcmc.posterior import Posterior
 from ..inference.mle.estimates import Estimates
 from ..inference.result import Result
 
+_SEAL = b"bayesdiag-sha256"
 _ESTIMATES = ["estimate", "se", "min", "max", "conditional", "other_estimate", "other_se"]
+
+
+def sealed(content: bytes | memoryview) -> bytes:
+    """With a digest at the end, where HDF5 does not look, and which it drops in any edit."""
+    return b"".join([content, _SEAL, hashlib.sha256(content).digest()])
+
+
+def seal_is_broken(path: Path) -> bool:
+    """Asked before HDF5 reads a byte, since some damage sends it round a loop for ever."""
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        left = file.seek(max(path.stat().st_size - len(_SEAL) - digest.digest_size, 0))
+        if file.read(len(_SEAL)) != _SEAL:
+            return False
+        expected = file.read()
+        file.seek(0)
+        while piece := file.read(min(left, 2**24)):
+            digest.update(piece)
+            left -= len(piece)
+    return digest.digest() != expected
 
 
 def content_digest(text: bytes, tree: Any) -> str:
     """Of the JSON and the draws. It shows any edit, even one that leaves the shapes right."""
     digest = hashlib.sha256(text)
-    for group in ("posterior", "observed_data"):
-        variables = tree[group].data_vars if group in tree.children else {}
+    for group in ("posterior", "cloned_posterior", "sample_stats", "observed_data"):
+        variables = tree[group].variables if group in tree.children else {}
         for name in sorted(variables):
-            if (values := variables[name].to_numpy()).dtype.kind in "fiu":
+            values = variables[name].to_numpy()
+            digest.update(f"{group}/{name}".encode())
+            if values.dtype.kind in "fiub":
                 # A NaN has many spellings, and the file keeps only one.
                 digest.update(np.nan_to_num(values.astype("<f8"), nan=-0.5).tobytes())
+            elif all(isinstance(label, str) for label in values.flat):
+                digest.update("\0".join(values.flat).encode(errors="replace"))
     return digest.hexdigest()
 
 

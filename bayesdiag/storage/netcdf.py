@@ -14,7 +14,7 @@ from ..errors import DataError
 from ..fit_warnings import FitWarning, Kind
 from ..inference.result import Result
 from ..postfit.idata import ON_REQUEST
-from .consistency import content_digest, disagreement
+from .consistency import content_digest, disagreement, seal_is_broken, sealed
 from .json_tables import decode, encode
 from .migrations import MIGRATIONS, add_former_defaults
 from .schema import FORMAT_VERSION, from_json, to_json
@@ -35,7 +35,7 @@ def write_fit(result: Result, path: str | PathLike[str]) -> None:
     tree.attrs[_DIGEST] = content_digest(text, tree)
     # In memory, because HDF5 ends the process when a write fails.
     encoding = {"/bayesdiag": {"json": {"zlib": True}}}
-    write_whole(path, tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+    write_whole(path, sealed(tree.to_netcdf(engine="h5netcdf", encoding=encoding)))
 
 
 @in_turn()
@@ -44,6 +44,8 @@ def read_fit(path: str | PathLike[str]) -> Result:
     if not path.is_file():
         raise DataError(f"There is no file {path}.{near(path)} Check the path.")
     try:
+        if seal_is_broken(path):
+            raise ValueError("The file's bytes do not match their digest.")
         version = _checked_version(path)
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             tree.load()

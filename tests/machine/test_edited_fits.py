@@ -2,6 +2,8 @@
 
 import json
 
+import h5py
+import numpy as np
 import pytest
 
 import bayesdiag as bd
@@ -46,7 +48,7 @@ def test_the_message_names_what_disagrees(change, said, tmp_path):
         bd.load(save(tree, content, tmp_path / "edited.nc")).table("log_likelihood")
 
 
-@pytest.mark.parametrize("part", ["option", "draw", None])
+@pytest.mark.parametrize("part", ["option", "draw", "labels", "divergence", None])
 def test_an_edit_that_leaves_every_shape_right_is_warned_of(part, tmp_path):
     bd.load(SAVED / "format2-bayes.nc").save(tmp_path / "fit.nc")
     tree, content = opened(tmp_path / "fit.nc")
@@ -54,5 +56,30 @@ def test_an_edit_that_leaves_every_shape_right_is_warned_of(part, tmp_path):
         content["record"]["options"]["link"] = "cloglog"
     elif part == "draw":
         tree["posterior"]["beta"][0, 0, 0] += 1e-9
+    elif part == "divergence":
+        tree["sample_stats"]["diverging"][0, 0] ^= True
+    elif part == "labels":
+        draws = tree["posterior"].to_dataset()
+        labels = draws["beta"].dims[-1]
+        tree["posterior"] = draws.assign_coords({labels: draws[labels].to_numpy()[::-1]})
     fit = bd.load(save(tree, content, tmp_path / "edited.nc"))
     assert ([w.kind for w in fit.warnings[:1]] == ["edited"]) == (part is not None)
+
+
+def test_a_zeroed_sector_is_refused_before_hdf5_reads_it(tmp_path, monkeypatch):
+    bd.load(SAVED / "format2-bayes.nc").save(path := tmp_path / "fit.nc")
+    whole = path.read_bytes()
+    monkeypatch.setattr(h5py, "File", lambda *_: pytest.fail("HDF5 might never return."))
+    for start in [512, *np.random.default_rng(0).integers(len(whole) - 560, size=20)]:
+        damaged = whole[:start] + bytes(512) + whole[start + 512 :]
+        if damaged != whole:
+            path.write_bytes(damaged)
+            with pytest.raises(bd.DataError, match="damaged"):
+                bd.load(path)
+
+
+def test_a_note_added_with_another_program_is_no_damage(tmp_path):
+    (fit := bd.load(SAVED / "format2-bayes.nc")).save(path := tmp_path / "fit.nc")
+    with h5py.File(path, "r+") as file:
+        file.attrs["project"] = "eyes"
+    assert bd.load(path).warnings == fit.warnings

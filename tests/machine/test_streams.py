@@ -34,6 +34,7 @@ def test_a_closed_pipe_under_both_streams(tmp_path):
 def test_a_full_disk_under_the_output(tmp_path):
     with open("/dev/full", "w") as full:  # noqa: PTH123
         done = python("-m", "bayesdiag", *MLE, "--save", tmp_path / "f.nc", stdout=full)
+        assert python("-m", "bayesdiag", "--version", stdout=full).returncode == 2
     assert done.returncode == 2
     assert "Cannot write the output: No space left" in done.stderr
     assert "Traceback" not in done.stderr

@@ -134,12 +134,12 @@ def test_a_tilde_that_is_no_home(fit, tmp_path, monkeypatch):
     assert sorted(os.listdir()) == ["~draft.csv", "~draft.jsonl", "~draft.nc"]  # noqa: PTH208
 
 
-def locked(monkeypatch, times):
+def locked(monkeypatch, times, suffixes=(".xlsx", ".nc")):
     """Imitate Windows, which will not replace a file that a program has open."""
     replace, refusals = os.replace, iter(range(times))
 
     def refusing(source, target):
-        if str(target).endswith((".xlsx", ".nc")) and next(refusals, None) is not None:
+        if str(target).endswith(suffixes) and next(refusals, None) is not None:
             raise PermissionError(errno.EACCES, "Access is denied", str(source), None, str(target))
         replace(source, target)
 
@@ -169,3 +169,26 @@ def test_a_failed_save_costs_neither_the_printed_fit_nor_the_report(capsys, tmp_
     assert (code, [path.name for path in tmp_path.iterdir()]) == (2, ["fit.html"])
     assert "sensitivity" in out
     assert f"Cannot write {tmp_path / 'fit.nc'}: it is read-only, or open in" in err
+
+
+def test_a_report_that_cannot_be_written_does_not_cost_the_tables(capsys, tmp_path, monkeypatch):
+    bd.empirical(bd.models.readers(design(12, sites=1))).save(tmp_path / "fit.nc")
+    locked(monkeypatch, 100, ".html")
+    code, out, err = run(capsys, "report", tmp_path / "fit.nc", "--tables", tmp_path / "t.csv")
+    assert (code, out.strip()) == (2, str(tmp_path / "t.csv"))
+    assert "sensitivity" in (tmp_path / "t.csv").read_text("utf-8")
+    assert "fit.html" in err
+
+
+@posix
+def test_a_groups_access_does_not_pass_to_another_group(fit, tmp_path, monkeypatch):
+    (path := tmp_path / "fit.nc").touch(0o640)
+    try:
+        os.chown(path, -1, os.getgid() + 1)
+    except PermissionError:
+        pytest.skip("needs the right to give a file to another group")
+    fit.save(path)
+    assert (stat.S_IMODE(path.stat().st_mode), path.stat().st_gid) == (0o640, os.getgid() + 1)
+    monkeypatch.setattr(os, "chown", lambda *_: None)
+    fit.save(path)
+    assert stat.S_IMODE(path.stat().st_mode) == 0o600

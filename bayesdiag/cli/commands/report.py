@@ -8,7 +8,7 @@ from typing import Any
 from ..._files import check_page, check_writable, write_whole
 from ..._turns import computing
 from ...errors import DataError, check_margin
-from ..messages import as_messages
+from ..messages import as_messages, files_first
 
 _EXAMPLES = """examples:
   bayesdiag report fit.nc                          writes fit.html
@@ -51,16 +51,26 @@ def perform(given: argparse.Namespace) -> int:
         export.writer_for(given.tables)
         check_writable(given.tables.resolve())
     with as_messages(), computing():
-        if given.figures is not None:
-            given.figures.mkdir(parents=True, exist_ok=True)
         view = View(result, given.ci_prob, given.ci_kind, given.thorough)
-        figures, kind = gallery(view), given.format or "svg"
-        document.write_view(view, figures, output, given.title, given.margin)
-        for name, drawn in figures.drawn.items() if given.figures else ():
-            write_whole(given.figures / f"{name}.{kind}", style.rendered(drawn.figure, kind))
-        if given.tables is not None:
+        figures, kind, written = gallery(view), given.format or "svg", []
+
+        def page() -> None:
+            document.write_view(view, figures, output, given.title, given.margin)
+            written.append(output)
+
+        def pictures() -> None:
+            given.figures.mkdir(parents=True, exist_ok=True)
+            for name, drawn in figures.drawn.items():
+                write_whole(given.figures / f"{name}.{kind}", style.rendered(drawn.figure, kind))
+            written.append(given.figures)
+
+        def tables() -> None:
             export.write_tables(export.tables_for(view, given.tables), given.tables)
-    print(*filter(None, (output, given.figures, given.tables)), sep="\n")
-    for line in [*figures.missing, *(f"Warning: {warning}" for warning in result.warnings)]:
-        print(line, file=sys.stderr)
+            written.append(given.tables)
+
+        wanted = {page: output, pictures: given.figures, tables: given.tables}
+        with files_first([write for write, path in wanted.items() if path is not None]):
+            print(*written, sep="\n")
+            for line in [*figures.missing, *(f"Warning: {each}" for each in result.warnings)]:
+                print(line, file=sys.stderr)
     return 3 if given.strict and result.warnings else 0

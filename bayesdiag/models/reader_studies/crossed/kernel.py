@@ -254,7 +254,7 @@ def _check_readings(slots: Slots) -> tuple[list[int], Array, int]:
     within(cells[:, CLASS], spreads // at[TERMS])
     within(cells[:, EFFECT:], effects, -1)
     starts = slots.starts(STARTS, slots.ints(ENTRIES, below=2 * len(cells)).size)
-    if members:
+    if at[JOIN] == UNSTRUCTURED:
         within(cells[:, MEMBER], members)
     if at[JOIN] != INDEPENDENT:
         within(np.diff(starts), max(at[PER_SITE], members) + 1)
@@ -273,7 +273,7 @@ def _check_sampled(slots: Slots) -> None:
     require(starts[-1] > 0, "there are readings")
     slots.ints(OTHERS, at[TERMS] * starts[-1], below=slots.size)
     slots.ints(OTHERS + 1, starts[-1], below=spreads - at[TERMS] + 1)
-    each = at[MEMBERS] - 1 if at[JOIN] == UNSTRUCTURED else int(at[JOIN] != INDEPENDENT)
+    each = max(at[MEMBERS] - 1, 1) if at[JOIN] == UNSTRUCTURED else int(at[JOIN] != INDEPENDENT)
     require((starts.size - 1) * each <= slots.size, "each site has its latent variables")
 
 
