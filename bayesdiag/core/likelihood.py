@@ -88,6 +88,8 @@ class MarginalLikelihood(ABC):
 
     # How far two values may differ through the error of the integrals alone.
     loglik_tolerance = 0.0
+    # If not, ``marginal_loglik`` says why, and cloning does without it.
+    integrable = True
 
     @property
     def n_levels(self) -> int:

@@ -220,10 +220,10 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> tup
     ``option`` is the name of ``positive`` for users.
     """
     levels = factorize(values)
-    keys = [_key(name) for name in levels.names]
+    keys = [comparable(name) for name in levels.names]
     wanted = None
     if positive is not None:
-        wanted = {_key(text(value)) for value in np.ravel(np.array(positive, object))}
+        wanted = {comparable(text(value)) for value in np.ravel(np.array(positive, object))}
     seen = {key for key in keys if key not in MISSING or key in (wanted or ())}
 
     def where(chosen: set[str]) -> str:
@@ -280,7 +280,8 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> tup
     return np.array([*coded, -1], dtype=np.int64)[levels.codes], coding
 
 
-def _key(label: str) -> str:
+def comparable(label: str) -> str:
+    """A label without its letter case, its outer spaces, or a number's idle zeros."""
     label = label.strip().casefold()
     return text(float(label)) if NUMBER.fullmatch(label) else label
 

@@ -119,12 +119,17 @@ class Table:
     def notes(self) -> list[str]:
         return [*self._notes, self._renamings()] if self.typed_as else list(self._notes)
 
-    def claim(self, wanted: object, role: str | None = None, spare: Iterable[object] = ()) -> None:
-        """Rename the column that is meant, if there is one, unless ``spare`` lists it."""
+    def claim(
+        self, wanted: object, role: str | None = None, spare: Iterable[object] = (), by: str = ""
+    ) -> None:
+        """Rename the column that is meant, if there is one, unless ``spare`` lists it.
+
+        ``by`` is the option that names it, if that is not the usual one for its role.
+        """
         if wanted in self or not isinstance(wanted, str):
             return
         taken = [*spare, *self.typed_as]
-        option = "the formula" if role in ("result", "modality") else f"{role}="
+        option = by or ("the formula" if role in ("result", "modality") else f"{role}=")
         free = [name for name in self.data.columns if name not in taken]
         typed = find(wanted, free, role, f"Name one with {option}." if role else "")
         if typed is not None:

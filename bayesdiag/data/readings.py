@@ -39,7 +39,7 @@ class Readings:
         for role, name in (named | extra).items():
             columns.column(data, name, f"{role}=")
         parsed = parse(options["formula"], list(data.columns))
-        _check_apart({**named, "the formula's result": parsed.response})
+        check_apart({**named, "the formula's result": parsed.response})
         self.roles, self.truth_name, self.response = roles, truth, parsed.response
         self.table = data
 
@@ -275,7 +275,7 @@ def _joined(parts: list[Labels], size: int) -> Labels:
     return Labels(codes, ["/".join(part.names[part.codes[i]] for part in parts) for i in example])
 
 
-def _check_apart(named: dict[str, str]) -> None:
+def check_apart(named: dict[str, str]) -> None:
     seen: dict[str, str] = {}
     for role, name in named.items():
         if seen.setdefault(name, role) != role:

@@ -2,7 +2,7 @@
 
 from ..core.entry import ModelEntry
 from . import meta_analysis, multivariate
-from .reader_studies import crossed, paired
+from .reader_studies import crossed, paired, roc
 
 ENTRIES: dict[str, ModelEntry] = {}
 
@@ -13,6 +13,7 @@ def register(entry: ModelEntry) -> None:
 
 register(paired.ENTRY)
 register(crossed.ENTRY)
+register(roc.ENTRY)
 register(meta_analysis.ONE_TEST_ENTRY)
 register(meta_analysis.TWO_TESTS_ENTRY)
 register(multivariate.ENTRY)

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError, listed, suggestion
-from .. import columns, names
+from .. import columns, names, unmodelled
 from ..columns import Labels
 from ..formula import parser
 from ..grouping import distinct, varies_within
 from ..names import Table
+from ..ratings import Ratings
 from ..readings import Readings
 from . import frequencies, reference, wide
 from .truth_rows import with_truth_column
@@ -42,6 +43,28 @@ def readings_of(data: pd.DataFrame, options: dict[str, Any], two_sites: bool) ->
     for option, groups in readings.extra.items():
         readings.warnings += _too_many_groups(option, options[option], groups, readings.subject)
     return readings
+
+
+def ratings_of(data: pd.DataFrame, options: dict[str, Any]) -> Ratings:
+    """As ``readings_of``. The table need have no reader or modality, unless an option names one."""
+    table = Table(data)
+    table.data, notes = with_truth_column(table.data)
+    for note in notes:
+        table.note(note)
+    with table.explained():
+        _Arrangement(table, options, two_sites=False).settle()
+        if options["modality"] == "modality" and "modality" not in table:
+            alike = list(unmodelled.modality_columns(table.data))
+            options["modality"] = alike[0] if len(alike) == 1 else None
+            if len(alike) == 1:
+                table.note(f"Column {alike[0]!r} is taken as the modality. Else give modality=.")
+        if options["reader"] == "reader" and "reader" not in table:
+            options["reader"] = None
+            table.note("No column names readers, so there is taken to be one. Else give reader=.")
+        ratings = Ratings(table.data, options)
+    ratings.notes += table.notes
+    ratings.warnings += table.warnings + _truth_among_readers(ratings)
+    return ratings
 
 
 def _truth_among_readers(readings: Readings) -> list[str]:
@@ -73,19 +96,26 @@ class _Arrangement:
         listed_wide, self.count, self.reference = map(options.pop, ("wide", "count", "reference"))
         if options["subject"] is None:
             raise DataError("subject must name the column that identifies each subject.")
-        for role, name in ({r: options.get(r) for r in _ROLES} | {"count": self.count}).items():
+        roles = {role: options.get(role) for role in (*_ROLES, "rating", "modality")}
+        for role, name in (roles | {"count": self.count}).items():
             if not isinstance(name, Hashable):
                 columns.column(table.data, name, f"{role}=")
-        if "truth" not in table and options["truth"] != "truth":
-            options["formula"] = parser.with_truth(options["formula"], options["truth"])
-        mentioned = parser.mentioned(options["formula"])
+        # A table of ratings has options for the columns that a formula would name.
+        self.rated = "rating" in options
+        self.named_by = "rating=" if self.rated else "the formula"
+        if self.rated:
+            mentioned = [options["rating"], options["modality"]]
+        else:
+            if "truth" not in table and options["truth"] != "truth":
+                options["formula"] = parser.with_truth(options["formula"], options["truth"])
+            mentioned = parser.mentioned(options["formula"])
         self.named = [*mentioned, self.count, *(options.get(r) for r in (*_ROLES, "rho_by"))]
         self.response = mentioned[0] if mentioned else ""
         self.choice = wide.WideChoice(table, options, self.named, listed_wide, two_sites)
 
     def settle(self) -> None:
         table, options = self.table, self.options
-        if not parser.has_response(options["formula"]):
+        if not self.rated and not parser.has_response(options["formula"]):
             # Readings says what is wrong with the formula.
             return
         self._claim()
@@ -105,17 +135,18 @@ class _Arrangement:
             table.data = wide.stack(table.data, {self.response: readers}, reader)
             hint = " To choose others, use wide=." if self.choice.given is None else ""
             table.note(f"Each of these columns is a reader: {listed(readers, 20)}.{hint}")
-        table.claim(self.response, "result" if self.response == "result" else None, self.named)
+        role = "result" if self.choice.is_default else None
+        table.claim(self.response, role, self.named, self.named_by)
         if self.response not in table:
             raise DataError(
-                f"The table has no column {self.response!r}, which the formula names as the "
+                f"The table has no column {self.response!r}, which {self.named_by} names as the "
                 f"result. Its columns are {listed(table.data.columns, 20)}."
-                f"{suggestion(self.response, table.data.columns)} Correct the formula, or if each "
-                "reader or site has a column of results, list those with wide=."
+                f"{suggestion(self.response, table.data.columns)} Correct {self.named_by}, or if "
+                "each reader or site has a column of results, list those with wide=."
             )
         truth = options["truth"]
         if self.reference is not None:
-            read = columns.present(columns.column(table.data, self.response, "the formula"))
+            read = columns.present(columns.column(table.data, self.response, self.named_by))
             reference.join(table, self.reference, options, read)
             self._claim()
         elif sides and truth in table and table.typed_as.get(truth, truth) not in list(sides):
@@ -133,7 +164,7 @@ class _Arrangement:
             guess = name == role and role != "pathology" and not from_reference
             self.table.claim(name, role if guess else None, self.named + (self.choice.given or []))
         if "modality" in self.named:
-            self.table.claim("modality", "modality", self.named)
+            self.table.claim("modality", "modality", self.named, "modality=" if self.rated else "")
         self.table.claim_all(self.named)
 
     def _settle_subjects(self, sides: wide.Groups, readers: dict[str, object]) -> None:

@@ -95,6 +95,7 @@ class WideChoice:
         given = [given] if isinstance(given, str) else given
         self.given = None if given is None else list(given)
         self.response = named[0]
+        self.is_default = self.response == ("rating" if "rating" in options else "result")
 
     def columns(self) -> tuple[Groups, dict[str, object]]:
         """The columns to stack by site, and those to stack by reader after that."""
@@ -163,5 +164,5 @@ class WideChoice:
         return groups | ({truth: truths} if truth and all(truths.values()) else {})
 
     def _is_result(self, stem: str) -> bool:
-        default = self.response == "result" and names.means(stem, "result")
+        default = self.is_default and names.means(stem, "result")
         return default or names.plain(stem) in ("", names.plain(self.response))

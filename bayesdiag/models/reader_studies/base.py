@@ -75,7 +75,9 @@ class ReadingsModel(AccuracyModel):
     def _remedies(self) -> dict[str, str]:
         """What may mend a model that is at odds with the table: overall, and by factor."""
         readings, remedies = self.readings, {"": "Look for a term that the formula lacks."}
-        if self.options.get("interactions", "auto") != "auto" and readings.truth_name is not None:
+        # The options hold what "auto" came to, and not what was asked.
+        asked = (self.options | dict(self.asked)).get("interactions", "auto")
+        if asked != "auto" and readings.truth_name is not None:
             remedies[""] = "To allow for all that the design shows, use interactions='auto'."
         for name in compared_factors(readings):
             if name not in readings.design.levels:

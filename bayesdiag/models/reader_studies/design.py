@@ -57,7 +57,7 @@ class ReadersDesign(StudyDesign):
         check_share("prevalence", design["prevalence"])
         check_share("truth_correlation", design["truth_correlation"], closed=True)
         for entry, name in _FACTORS.items():
-            if _levels(design, entry) and name in design["within"]:
+            if _levels(design, entry) and name in design.get("within", {}):
                 raise DataError(f"The design gives {entry}, and {name} in within. Remove one.")
         check_choice("standalone of the design:", design.get("standalone"), [None, False, True])
         if design["groups"] is not None:
@@ -134,7 +134,7 @@ class PairedDesign(ReadersDesign):
 
 def _levels(design: Options, entry: str) -> list[str]:
     """The names of the modalities or pathologies; none if there is only one."""
-    given = design[entry]
+    given = design.get(entry)
     if given is None:
         return []
     if isinstance(given, int) and not isinstance(given, bool) and 1 <= given <= 26:

@@ -36,7 +36,7 @@ def rate_names(readings: Readings) -> list[str]:
     return [row.name for row in of_sole_truth(accuracy(rates, None), readings.sole_truth)][::-1]
 
 
-class _Proportions:
+class Proportions:
     """The cells of readings in ``group``, which is -1 for a reading in none.
 
     ``mean`` numbers a cell's group and truth together. A cell with one subject has no jackknife, so
@@ -113,7 +113,7 @@ class Tabulator:
         return Tabulation(title, self.notes, self.warnings, blocks, self.several)
 
     def _block(self, name: str, group: Array, sampled: list[bool], measures: _Measures) -> Block:
-        readings, cells = self.readings, _Proportions(self.readings, group)
+        readings, cells = self.readings, Proportions(self.readings, group)
 
         def rows(means: Array) -> list[Quantity]:
             rates = means.reshape(len(sampled), cells.truths, -1)

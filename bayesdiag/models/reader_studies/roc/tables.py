@@ -1,0 +1,1 @@
+def roc_tables(m): return {}
