@@ -17,6 +17,7 @@ from .models.meta_analysis.network.figure import network as draw_network
 from .models.multivariate import figures as of_outcomes
 from .models.reader_studies import figures as of_readers
 from .models.reader_studies.paired import figures as of_pairs
+from .models.reader_studies.roc import figures as of_ratings
 from .report.figures import Drawn, checks, likelihood, posterior
 from .report.figures.influence import influence as draw_influence
 from .report.style import styled
@@ -25,6 +26,7 @@ from .report.view import View
 __all__ = [
     "accuracy",
     "agreement",
+    "auc_differences",
     "clone_estimates",
     "clone_variances",
     "correlations",
@@ -43,10 +45,13 @@ __all__ = [
     "prior_posterior",
     "profiles",
     "ranks",
+    "reader_curves",
     "readers",
     "replicates",
     "risk_of_bias",
+    "roc_curves",
     "sroc",
+    "standalone_curve",
     "trajectories",
     "variance_shares",
 ]
@@ -432,6 +437,122 @@ def readers(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
 
     """
     return _draw(of_readers.readers, fit, ax, ci_prob=ci_prob)
+
+
+def roc_curves(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """Each modality's average ROC curve, with its band and the mean observed points.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``roc``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.roc(bd.read_table("models/ratings-simulated.csv"), standalone="AI")
+    >>> figure = bd.plots.roc_curves(bd.empirical(model))
+    >>> figure.axes[0].get_ylabel()
+    'Sensitivity'
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_ratings.roc_curves, fit, ax, ci_prob=ci_prob)
+
+
+def reader_curves(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """Each reader's ROC curve and observed points, in a panel for each modality.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``roc``.
+    ax : list of matplotlib.axes.Axes, optional
+        Where to draw, one for each modality. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.roc(bd.read_table("models/ratings-simulated.csv"), standalone="AI")
+    >>> figure = bd.plots.reader_curves(bd.empirical(model))
+    >>> figure.axes[0].get_title()
+    'Modality aided'
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_ratings.reader_curves, fit, ax, ci_prob=ci_prob)
+
+
+def standalone_curve(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """A standalone algorithm's ROC curve among the readers'.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``roc``.
+    ax : list of matplotlib.axes.Axes, optional
+        Where to draw, one for each modality. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.roc(bd.read_table("models/ratings-simulated.csv"), standalone="AI")
+    >>> figure = bd.plots.standalone_curve(bd.empirical(model))
+    >>> len(figure.axes)
+    2
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_ratings.standalone_curve, fit, ax, ci_prob=ci_prob)
+
+
+def auc_differences(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """A forest plot of the differences in AUC, for all readers and for each.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``roc``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = bd.models.roc(bd.read_table("models/ratings-simulated.csv"), standalone="AI")
+    >>> figure = bd.plots.auc_differences(bd.empirical(model))
+    >>> figure.axes[0].texts[0].get_text()
+    'Comparison'
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_ratings.auc_differences, fit, ax, ci_prob=ci_prob)
 
 
 def accuracy(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:

@@ -52,7 +52,7 @@ def noise(design, rng, shape):
     return rng.exponential(size=shape) - 1 if design.skewed else rng.standard_normal(shape)
 
 
-def simulate(design, rng):
+def scores(design, rng):
     shape = (design.subjects, design.sites, design.readers, 2)
     subject, site, reader, modality = np.indices(shape).reshape(4, -1)
     differs = (rng.random(shape[:2]) < 0.2) & (design.sites > 1)
@@ -70,9 +70,12 @@ def simulate(design, rng):
     effects += [effect(reader), effect(reader, modality)]
     score = 1.5 * truth + np.sqrt(design.variances) @ effects
     columns = {"subject": subject, "site": site, "reader": reader, "truth": truth}
-    return pd.DataFrame(
-        columns | {"modality": np.array(["A", "B"])[modality], "result": score > 0.75}
-    )
+    return pd.DataFrame(columns | {"modality": np.array(["A", "B"])[modality], "score": score})
+
+
+def simulate(design, rng):
+    table = scores(design, rng)
+    return table.assign(result=table.pop("score") > 0.75)
 
 
 def true_values(design):

@@ -30,6 +30,8 @@ class ReportText:
     references: Mapping[str, str] = field(default_factory=dict)
     # From a report's ``View``, a last paragraph of the answer, or "".
     closing: Callable[[Any], str] | None = None
+    # What the methods of ``bd.empirical`` begin with, where its rows are not all proportions.
+    empirical: str = ""
 
 
 def present(keys: Collection[str], answers: Iterable[ResultSentence]) -> list[ResultSentence | str]:

@@ -78,8 +78,12 @@ class Ratings(Readings):
         if self.categories is None:
             return _numbers(values)
         levels = columns.factorize(values)
-        places = {columns.comparable(columns.text(c)): i + 1.0 for i, c in enumerate(self.categories)}
-        place = np.array([places.get(columns.comparable(name), np.nan) for name in [*levels.names, ""]])
+        places = {
+            columns.comparable(columns.text(c)): i + 1.0 for i, c in enumerate(self.categories)
+        }
+        place = np.array(
+            [places.get(columns.comparable(name), np.nan) for name in [*levels.names, ""]]
+        )
         place = place[levels.codes]
         unlisted = np.isnan(place) & columns.present(values)
         if standalone is not None and self.roles["reader"] is not None:
@@ -161,7 +165,9 @@ def _checked_categories(given: Any, values: pd.Series) -> list[Any] | None:
     is_list = isinstance(given, list | tuple | range | np.ndarray | pd.Index)
     items = [x.item() if isinstance(x, np.generic) else x for x in given] if is_list else []
     plain = all(isinstance(each, str | int | float) for each in items)
-    if not plain or not 2 <= len(items) == len({columns.comparable(columns.text(x)) for x in items}):
+    if not plain or not 2 <= len(items) == len(
+        {columns.comparable(columns.text(x)) for x in items}
+    ):
         raise DataError(
             "categories must list two or more different ratings, from the least suspicious to the "
             f"most, as in [1, 2, 3, 4, 5], not {given!r}. For a number of categories, give bins=."

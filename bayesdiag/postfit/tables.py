@@ -13,7 +13,7 @@ from ..core.model import Model
 from ..core.space import ParameterSpace
 from ..core.tables import Fitted, Table
 from ..errors import DataError, check_choice
-from ..inference.draws import check_finite, estimated_theta, posterior_thetas
+from ..inference.draws import check_finite, estimated_theta, posterior_rows
 from ..inference.mle.estimates import Estimates
 from ..inference.result import Result
 from ..numerics.quadrature import rules
@@ -90,10 +90,10 @@ def as_fitted(
     result: Result, ci_prob: float, ci_kind: str | None = None, needs: str = "draws"
 ) -> Fitted:
     """The fit as a model's table reads it, with no more worked out than that ``needs``."""
-    posterior, root = result.method == "bayes", None
+    posterior, root, shared = result.method == "bayes", None, None
     theta = np.zeros(0) if needs == "summary" else estimated_theta(result)
     if posterior and needs != "summary":
-        draws = posterior_thetas(result)
+        draws, shared = np.hsplit(posterior_rows(result), [len(theta)])
     elif needs != "draws":
         draws = theta[None]
     elif (covariance := _covariance(result)) is not None:
@@ -101,7 +101,7 @@ def as_fitted(
     else:
         raise DataError("This table needs a model as its factory made it, and bd.mle or bd.sample.")
     summary = partial(result.summary, ci_prob, ci_kind)
-    return Fitted(theta, draws, posterior, summary, ci_prob, result.test, root)
+    return Fitted(theta, draws, posterior, summary, ci_prob, result.test, root, shared)
 
 
 def _normal_draws(space: ParameterSpace, theta: Array, covariance: Array) -> tuple[Array, Array]:

@@ -100,7 +100,9 @@ def _parts(result: Result, ci_prob: float, ci_kind: str | None, rows: int | None
         if np.isnan(lower) and result.warns_of(Kind.SEPARATION):
             words = f"is {estimate:.3f} at the limit. No finite estimate exists: see the warnings"
         words = "is not estimable" if np.isnan(estimate) else words
-        parts.append(("answer", f"{name[0].upper()}{name[1:].replace('_', ' ')} {words}"))
+        capitals = 3 if name.startswith("auc") else 1
+        lead = name[:capitals].upper() + name[capitals:].replace("_", " ")
+        parts.append(("answer", f"{lead} {words}"))
     shown = summary.drop(columns=["interval", "mcse_se"], errors="ignore")
     if "verdict" in shown and result.method != "clone":
         shown["verdict"] = shown["verdict"].replace("estimable", "")

@@ -132,7 +132,7 @@ def methods(view: View, captions: str) -> tuple[str, list[str]]:
     software = ", ".join(f"{names[name]} {versions[name]}" for name in used)
     seeded = "" if seed is None else f", with the random seed {seed}"
     if view.empirical:
-        text = _empirical_methods(view)
+        text = f"{view.text.empirical} {_empirical_methods(view)}".lstrip()
     else:
         engine = _posterior_methods(view) if view.posterior else _likelihood_methods(view)
         text = f"{view.text.methods} {engine}"

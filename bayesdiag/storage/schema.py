@@ -104,7 +104,7 @@ def from_json(content: Json, groups: dict[str, Any]) -> Result:
     elif content["method"] == "empirical":
         inference = EmpiricalEstimates(state["table"])
     else:
-        inference = _restored_estimates(state, record)
+        inference = _restored_estimates(state, record, content["loglik"] is not None)
     return Result(
         record,
         content["method"],
@@ -121,12 +121,13 @@ def from_json(content: Json, groups: dict[str, Any]) -> Result:
     )
 
 
-def _restored_estimates(state: Json, record: Record) -> Estimates:
+def _restored_estimates(state: Json, record: Record, has_loglik: bool) -> Estimates:
     limits = {prob: np.array(each, float) for prob, each in state["limits"]}
     estimates = Estimates(state["table"], state["kind"], None, limits, state["replicates"])
     if (saved := state["restart"]) is not None:
         theta, covariance = np.array(saved["theta"], float), saved["covariance"]
         covariance = None if covariance is None else np.array(covariance, float)
         estimates.restart = restart = Restart(theta, saved["level"], covariance)
-        estimates.profile = cache(lambda: restarted_profile(record.model, restart))
+        if has_loglik:
+            estimates.profile = cache(lambda: restarted_profile(record.model, restart))
     return estimates

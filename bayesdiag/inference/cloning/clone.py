@@ -55,8 +55,12 @@ def clone_data(
         model, from_factory = density.model, density.factory_model is not None
         # The marginal likelihood is not at hand with a user's latent variables or added terms.
         intact = from_factory and density.size == model.space.size and given.likelihood_unchanged
-        has_loglik = intact if from_factory else not density.n_latent
-        evidence, variables, run = _run_stages(density, k, settings, seed, check_ridge=intact)
+        has_loglik = (
+            intact and model.likelihood.integrable if from_factory else not density.n_latent
+        )
+        evidence, variables, run = _run_stages(
+            density, k, settings, seed, check_ridge=intact and has_loglik
+        )
         rows = density.quantities(variables)
         wald, tables = evidence.wald_summary(rows), evidence.tables()
         if (evidence.verdicts[evidence.keys] == NOT_ESTIMABLE).any():
@@ -83,6 +87,9 @@ def clone_data(
             affordable = model.likelihood.n_levels not in (2, 3)
             if affordable and "combinations" not in tables and wald.near_boundary:
                 estimates.kind = "profile"
+        elif intact:
+            # The model's tables need only the covariance.
+            estimates.restart = Restart(wald.theta, 0, wald.theta_covariance)
         draws = {} if from_factory else model.space.free_params(variables)
         clones = [stage.clones for stage in evidence.stages]
         posterior = dataset(density, variables, rows, settings.chains)[0]
@@ -103,7 +110,9 @@ def _run_stages(
 
     With ``check_ridge``, a variance that falls too slowly is checked against the likelihood.
     """
-    objective, latent = Objective.at_level(density.model, 0), density.n_latent
+    model, latent = density.model, density.n_latent
+    # The stages read its ranges and keys, which need no integral.
+    objective = Objective(model, lambda theta: model.likelihood.marginal_loglik(0)(theta))
     max_clones = np.clip(_MAX_LATENT // latent, 16, 256) if latent else np.inf
     counts = k or [clones for clones in _SCHEDULE if clones <= max_clones]
     whitening, stages, ridge = Whitening.at_mode(density), [], None
@@ -113,7 +122,7 @@ def _run_stages(
         stages.append(Stage(clones, theta, density.quantities(variables), run.statistics))
         evidence = Evidence(stages, objective)
         if ridge is None and check_ridge and evidence.lags():
-            ridge = find_ridge(density.model, theta.mean(axis=0))
+            ridge = find_ridge(model, theta.mean(axis=0))
         if ridge is not None:
             evidence.confirm(*ridge)
         if k is None and _enough(evidence, costly=latent > 0):

@@ -42,7 +42,8 @@ def assemble_result(
         se = (summary["upper"] - summary["lower"]) / (2 * special.ndtri(0.975))
         table["se"] = np.where(table["verdict"] == NOT_ESTIMABLE, np.nan, se)
         table[table.columns.intersection(["mcse_se"])] = np.nan
-    if isinstance(model, Model) and (effects := model.space.effects) is not None:
+    effects = model.space.effects
+    if isinstance(model, Model) and effects is not None and model.likelihood.integrable:
         upper = summary["upper"].reindex(objective.keys).to_numpy(copy=True)
         # Wald intervals have no upper limit for an sd of 0.
         at_zero = np.intersect1d(

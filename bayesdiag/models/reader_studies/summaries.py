@@ -1,5 +1,7 @@
 """Tables from a fit of binary readings: raw rates, the pooled region, and shares of variance."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -46,7 +48,7 @@ def reading_tables(model: ReadingsModel) -> dict[str, Table]:
     return tables
 
 
-def empirical(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
+def empirical(model: Any, fitted: Fitted) -> pd.DataFrame:
     """The summary of ``bd.empirical``, with readers random only if the model's are."""
     analysis = analyse(model.tabulation(), model.observed, like_the_model(model))
     return analysis.estimates.summary(fitted.ci_prob, None)

@@ -32,13 +32,20 @@ _PATH = (0.5, 0.8, 1.0, 1.25, 2.0)
 
 
 def _log_likelihoods(portable: Portable, level: int, thetas: Array) -> list[float]:
+    if not portable.model.likelihood.integrable:
+        return portable.model.likelihood.conditional_loglik().rows(thetas)[0].tolist()
     likelihood = portable.model.likelihood.marginal_loglik(level)
     return [likelihood(theta).value for theta in thetas]
 
 
 def log_likelihoods(model: ModelWithPriors, thetas: Array, runner: Runner) -> Array:
-    """At evenly spaced draws, and NaN at the others."""
-    level = max(model.definition.likelihood.refine(np.median(thetas, axis=0), 0.1)[0] - 1, 0)
+    """At evenly spaced draws, and NaN at the others.
+
+    If the likelihood is not integrable, it is that given the shared effects, which follow theta.
+    """
+    likelihood, level = model.definition.likelihood, 0
+    if likelihood.integrable:
+        level = max(likelihood.refine(np.median(thetas, axis=0), 0.1)[0] - 1, 0)
     chosen = np.arange(0, len(thetas), max(len(thetas) // _LIKELIHOOD_DRAWS, 1))
     parts = dict(enumerate(np.array_split(thetas[chosen], -(-len(chosen) // 25))))
     results = runner.map(partial(_log_likelihoods, Portable(model), level), parts, "Likelihoods")

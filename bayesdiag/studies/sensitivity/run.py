@@ -14,7 +14,7 @@ from ...api.engines import sample
 from ...core.space import Quantity
 from ...errors import DataError, check_choice, check_count, check_probability
 from ...fit import result_of
-from ...inference.draws import posterior_thetas
+from ...inference.draws import posterior_rows, posterior_thetas
 from ...inference.mcmc.nuts import Settings
 from ...runner import Runner
 from .. import checkpoints
@@ -154,7 +154,8 @@ def prior_sensitivity(
     values, thetas = draws_of(fit), posterior_thetas(fit)
     with computing():
         terms = {n: log_priors.term(model, n, thetas) for n in log_priors.identities(model)}
-        loglik = power_scaling.log_likelihoods(model, thetas, runner)
+        x = thetas if definition.likelihood.integrable else posterior_rows(fit)
+        loglik = power_scaling.log_likelihoods(model, x, runner)
         densities = {name: each.log_density.reshape(chains, -1) for name, each in terms.items()}
         scaling = power_scaling.diagnosis(rows, values, densities, loglik)
         log_prior = np.sum(list(densities.values()), axis=0)
@@ -205,6 +206,10 @@ def prior_sensitivity(
     }
     resumed, version_warnings = checkpoints.remarks(journal, len(tasks))
     resumed = checkpoints.former_notes(former) + resumed
+    if not definition.likelihood.integrable and (effects := definition.space.effects):
+        resumed.insert(
+            0, f"The likelihood that is power-scaled is given the {effects.owners}' effects."
+        )
     run = f"{chains} chains of {draws} draws, seed {seed}"
     headlines = headlines_of(definition, rows, given_targets)
     return PriorSensitivity(

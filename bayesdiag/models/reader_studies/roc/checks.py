@@ -31,7 +31,9 @@ def _arm_means(layout: Layout, values: Array) -> Array:
 def reversed_scales(layout: Layout, aucs: Array) -> list[str]:
     """An AUC below a half is reported as it is, and never flipped."""
     low = _arm_means(layout, aucs) < 0.4
-    labels = [arm.label or "the readers" for arm, is_low in zip(layout.arms, low, strict=True) if is_low]
+    labels = [
+        arm.label or "the readers" for arm, is_low in zip(layout.arms, low, strict=True) if is_low
+    ]
     labels += [layout.cell_label(c) for c in np.flatnonzero((aucs < 0.3) & ~low[layout.cell_arm])]
     if not labels:
         return []
@@ -44,7 +46,11 @@ def reversed_scales(layout: Layout, aucs: Array) -> list[str]:
 
 def coarse_scales(areas: MannWhitney, scales: Scales, aucs: Array) -> Warnings:
     layout, warnings = areas.layout, Warnings()
-    binary = [arm.label or "the readers" for arm, n in zip(layout.arms, scales.sizes, strict=True) if n == 2]
+    binary = [
+        arm.label or "the readers"
+        for arm, n in zip(layout.arms, scales.sizes, strict=True)
+        if n == 2
+    ]
     if binary:
         warnings.add(
             Kind.PRIOR,
@@ -72,10 +78,15 @@ def doubtful_curves(layout: Layout, estimates: pd.Series) -> list[str]:
     extrapolated, improper = [], []
     for arm in layout.arms:
         label = joined(THESE if layout.several and not arm.standalone else "", arm.label)
-        smooth, straight = (estimates.get(row_key(n, label), np.nan) for n in ("auc", "trapezoid_auc"))
+        smooth, straight = (
+            estimates.get(row_key(n, label), np.nan) for n in ("auc", "trapezoid_auc")
+        )
         if abs(smooth - straight) > _MAX_EXTRAPOLATED:
             extrapolated.append(f"{row_key('auc', label)} is {smooth:.3f} against {straight:.3f}")
-        a, sigma = estimates[f"probit_auc[{arm.name}]"], np.exp(estimates[f"log_sd_ratio[{arm.name}]"])
+        a, sigma = (
+            estimates[f"probit_auc[{arm.name}]"],
+            np.exp(estimates[f"log_sd_ratio[{arm.name}]"]),
+        )
         # The mean-to-sigma ratio of Hillis and Berbaum (2011): under 2, the hook is plain to see.
         if a > 0.25 and a * np.hypot(1, sigma) < 2 * abs(sigma - 1):
             improper.append(arm.label or "the readers")
@@ -163,7 +174,9 @@ def counts_by_category(layout: Layout, scales: Scales) -> Patterns:
             if scales.names is not None and scales.on_common_scale[arms[0]]:
                 what, names = "Ratings", scales.names
             for d in (1, 0):
-                used = np.bincount(category[own & (layout.ratings.truth == d)], minlength=len(names))
+                used = np.bincount(
+                    category[own & (layout.ratings.truth == d)], minlength=len(names)
+                )
                 panel = joined(f"{what} of the {CLASSES[d]}", label)
                 counts |= {(panel, name): float(n) for name, n in zip(names, used, strict=True)}
         return counts

@@ -123,7 +123,9 @@ class Layout:
                 self.groups[name], sizes[name] = codes, size
         self.kinds, self.sources = list(CLASSES), [list(self.groups)] * 2
         if own_shares:
-            shared = [(np.bincount(codes)[codes[~human]] > 1).any() for codes in self.groups.values()]
+            shared = [
+                (np.bincount(codes)[codes[~human]] > 1).any() for codes in self.groups.values()
+            ]
             self.kinds += [f"standalone, {name}" for name in CLASSES]
             self.sources += [list(compress(self.groups, shared))] * 2
 

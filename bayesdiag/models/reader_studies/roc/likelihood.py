@@ -89,7 +89,9 @@ class RocLikelihood(DerivedLikelihood):
     def sampling_density(self) -> SamplingDensity:
         """The latents are named for a model that is compiled from its graph. The kernel's differ."""
         sizes = {f"{e.name}_z": len(self.graph.units) * e.size for e in self.graph.effects}
-        return SamplingDensity(self._sampled, sizes)
+        # The readers' sds mix ten times as slowly as the AUCs, and more so with many readers.
+        thin = 1 + (self.space.n_effects > 0) + (self.space.n_effects > 300)
+        return SamplingDensity(self._sampled, sizes, thin)
 
     def loo_units(self) -> LooUnits:
         def log_likelihood(x: Array, level: int) -> Array:

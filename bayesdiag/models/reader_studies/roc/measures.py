@@ -70,6 +70,11 @@ def by_arm(
     return rows
 
 
+def population_keys(layout: Layout) -> list[str]:
+    """The rows of AUCs and their differences that are of no named readers."""
+    return [row.key for row in by_arm(layout, "auc", np.zeros((len(layout.arms), 1)))]
+
+
 def by_reader(layout: Layout, aucs: Values) -> list[Quantity]:
     """From the cells' AUCs: each reader's mean over modalities, cells, and differences."""
     means, cells, differences = [], [], []

@@ -47,7 +47,9 @@ class RocModel(Model):
         aucs = self.areas.aucs(self.observed)
         self._of_table = ratings.warnings + checks.reversed_scales(layout, aucs)
         self.warnings = self._of_table + checks.coarse_scales(self.areas, self.scales, aucs)
-        labels = [arm.label for arm in layout.arms if len(layout.algorithm) < 2 or not arm.standalone]
+        labels = [
+            arm.label for arm in layout.arms if len(layout.algorithm) < 2 or not arm.standalone
+        ]
         self.headlines = tuple(row_key("auc", label) for label in labels)
 
     def effects_in_words(self) -> list[str]:

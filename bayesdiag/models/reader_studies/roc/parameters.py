@@ -53,7 +53,9 @@ class RocSpace(ParameterSpace):
         varying = list(FEATURES[: min(has[layout.modalities].sum(axis=1).max(), GAPS + 1)])
         if layout.several:
             # A reader who has one modality has the two effects as one.
-            whole = _READER_SCALES if layout.crossed else np.hypot(_READER_SCALES, _INTERACTION_SCALES)
+            whole = (
+                _READER_SCALES if layout.crossed else np.hypot(_READER_SCALES, _INTERACTION_SCALES)
+            )
             parameters.append(_spread("sd_reader", varying, whole))
         if layout.crossed:
             parameters.append(_spread("sd_reader_modality", varying, _INTERACTION_SCALES))
@@ -72,7 +74,9 @@ class RocSpace(ParameterSpace):
         self.constants = {
             "of_arm": self.of_arm[layout.cell_arm],
             "of_cell": self.of_cell,
-            "to_thresholds": np.array([_to_thresholds(n, width) for n in scales.sizes[layout.cell_arm]]),
+            "to_thresholds": np.array(
+                [_to_thresholds(n, width) for n in scales.sizes[layout.cell_arm]]
+            ),
         }
 
     def _reader_effects(self, has: Array) -> Effects:
@@ -87,7 +91,9 @@ class RocSpace(ParameterSpace):
                     owner = [layout.readers[layout.cell_reader[cell]]]
                     owner += [layout.arms[layout.cell_arm[cell]].name] if term else []
                     label = ", ".join([*owner, feature])
-                    self.of_cell[cell, f, term] = places.setdefault(label, len(scales) + len(places))
+                    self.of_cell[cell, f, term] = places.setdefault(
+                        label, len(scales) + len(places)
+                    )
                 labels[entry] = labels.get(entry, []) + list(places)
                 scales += [self.slices[sd].start + min(f, GAPS)] * len(places) if places else []
         return Effects(labels, np.array(scales), "readers")
@@ -225,7 +231,9 @@ def _shares(layout: Layout) -> Parameter:
         lower=0.0,
         upper=1.0,
         start=1 / (1 + after),
-        prior=Prior("Beta", {"alpha": np.full(len(after), 2.0), "beta": 2.0 * after}, wording=words),
+        prior=Prior(
+            "Beta", {"alpha": np.full(len(after), 2.0), "beta": 2.0 * after}, wording=words
+        ),
         role="scale",
         search_bounds=(1e-6, 0.995),
         reported_as="share",

@@ -53,7 +53,9 @@ class Scales:
                 cuts = self.values[1:]
             else:
                 common = False
-                cuts = given[arm.name] if arm.name in given else _cuts(y, truth, limit, count or BINS)
+                cuts = (
+                    given[arm.name] if arm.name in given else _cuts(y, truth, limit, count or BINS)
+                )
             if not len(cuts):
                 raise DataError(
                     f"Every rating of {arm.label or 'the readers'} in column {ratings.response!r} "
@@ -65,7 +67,9 @@ class Scales:
         self.sizes = np.array([len(cuts) + 1 for cuts in self.cuts])
         own = zip(layout.arms, self.cuts, self.on_common_scale, strict=True)
         options["categories"] = categories
-        options["bins"] = {arm.name: cuts.tolist() for arm, cuts, common in own if not common} or None
+        options["bins"] = {
+            arm.name: cuts.tolist() for arm, cuts, common in own if not common
+        } or None
 
     def category(self, scores: Array) -> Array:
         """Each reading's, from 0."""
@@ -141,6 +145,8 @@ def _checked_bins(given: Any, arms: list[str]) -> tuple[dict[str, Array], int | 
     """Cut points by arm, and the number of bins if that is given."""
     if given is None:
         return {}, None
+    # The command line gives text.
+    given = int(given) if isinstance(given, str) and given.isdecimal() else given
     if isinstance(given, int | np.integer) and 2 <= given <= MAX_BINS:
         return {}, int(given)
     wrong = DataError(
@@ -153,7 +159,9 @@ def _checked_bins(given: Any, arms: list[str]) -> tuple[dict[str, Array], int | 
     for key, points in given.items():
         check_choice("key of bins", name := columns.text(key), arms)
         try:
-            cuts[name] = each = np.array(points, dtype=float)
+            cuts[name] = each = np.array(
+                points.split(",") if isinstance(points, str) else points, float
+            )
         except (TypeError, ValueError):
             raise wrong from None
         if each.ndim != 1 or not 0 < each.size < MAX_BINS or not np.isfinite(each).all():

@@ -68,7 +68,9 @@ class MannWhitney:
         changes = sparse.csc_array((change, self.subject, starts), shape=(count, len(total)))
         # The algorithm is nobody's other modality, so it gets a number of its own.
         reader = layout.cell_reader % (len(layout.readers) + 1)
-        return Cells(estimates, reader, changes, np.zeros(len(total), int), np.ones((count, 1), bool))
+        return Cells(
+            estimates, reader, changes, np.zeros(len(total), int), np.ones((count, 1), bool)
+        )
 
     def mean(self, cells: Array, sampled: bool) -> Mean:
         """Its number of subjects is that of the rarer truth."""
