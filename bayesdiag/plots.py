@@ -490,7 +490,7 @@ def reader_curves(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     >>> model = bd.models.roc(bd.read_table("models/ratings-simulated.csv"), standalone="AI")
     >>> figure = bd.plots.reader_curves(bd.empirical(model))
     >>> figure.axes[0].get_title()
-    'Modality aided'
+    'Modality alone'
     >>> plt.close(figure)
 
     """

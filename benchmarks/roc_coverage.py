@@ -24,6 +24,7 @@ DESIGNS = {
     "continuous": (Design(), False),
     "two sites": (Design(subjects=60, sites=2), True),
     "skewed effects": (Design(skewed=True), False),
+    "readers gain unequally": (Design(variances=(0.3, 0.3, 0.2, 0.2, 0.03, 0.15)), True),
 }
 KEYS = ["auc[modality=A]", "auc[modality=B]", "auc_difference[modality=B - A]"]
 

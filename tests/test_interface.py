@@ -25,6 +25,12 @@ RELEASED = {
         "truth='truth', link='probit', nu=None, copula=None",
         f"site_effect=False, variance_by=None, {CODING}",
     ),
+    "models.roc": (
+        "data, rating='rating', subject='subject', reader='reader', site=None, truth='truth', "
+        "modality='modality', standalone=None",
+        "categories=None, bins=None, at_specificity=0.8, at_sensitivity=0.8, diseased=None, "
+        "wide=None, count=None, reference=None, priors=None",
+    ),
     "models.meta": (
         "data, formula='~ 1', margins='normal', copula='normal'",
         f"{REVIEW}, within_study='auto', variance_by=None, structure='full', at=None",
@@ -90,6 +96,9 @@ FIGURES = {
     "per_thousand": "ci_prob=0.95, prevalence=None, test",
     "fagan": "ci_prob=0.95, prevalence=None, test=None",
     "joint_sroc": "ci_prob=0.95",
+    **dict.fromkeys(
+        ["roc_curves", "reader_curves", "standalone_curve", "auc_differences"], "ci_prob=0.95"
+    ),
     "profiles": "ci_prob=0.95, names=None",
     **dict.fromkeys(["funnel", "efficiency", "energy", "risk_of_bias", "network"], ""),
     **dict.fromkeys(

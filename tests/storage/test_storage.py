@@ -134,7 +134,7 @@ def test_the_current_format_has_a_saved_file():
 
 @pytest.mark.parametrize("name", bd.models.__all__)
 def test_each_model_has_a_saved_fit_whose_likelihood_is_still_the_same(name):
-    fit = bd.load(SAVED / ("." if name == "paired" else name) / "format1-mle.nc")
+    fit = bd.load(min((SAVED / ("." if name == "paired" else name)).glob("format*-mle.nc")))
     assert result_of(fit).record.name == name
     model = getattr(bd.models, name)(fit.data, **result_of(fit).record.options)
     # Each value is computed to 1e-4, and a maximum on a bound lies a hair from its params.

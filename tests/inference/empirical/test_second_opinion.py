@@ -80,3 +80,10 @@ def test_a_rate_with_no_data_is_marked_and_a_posterior_takes_a_margin():
     found = fit.test(key, margin=0.4)
     assert found["non_inferior"]
     assert found["probability"] == fit.test(key, -0.4)["probability"]
+
+
+@pytest.mark.parametrize("asked", ["auto", False, ["sd_subject_modality"]])
+def test_the_default_interactions_are_advised_only_where_they_were_not_asked_for(asked):
+    model = readers(case("modalities"), FORMULA, interactions=asked).definition
+    remedy = model.tabulation().blocks[0].remedy
+    assert ("interactions='auto'" in remedy) == (asked != "auto")

@@ -96,8 +96,8 @@ def roc(
     --------
     >>> model = bd.models.roc(bd.read_table("models/ratings-simulated.csv"), standalone="AI")
     >>> summary = bd.empirical(model).summary()
-    >>> print(f"{summary.loc['auc[modality=aided]', 'estimate']:.3f}")
-    0.897
+    >>> print(f"{summary.loc['auc[modality=with AI]', 'estimate']:.3f}")
+    0.888
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
     ratings = ratings_of(data, options)

@@ -58,6 +58,14 @@ def coarse_scales(areas: MannWhitney, scales: Scales, aucs: Array) -> Warnings:
             "rest of the curve and its AUC come from the prior on log_sd_ratio. Report sensitivity "
             "and specificity, from the readers model.",
         )
+    by_cell = pd.Series(layout.ratings.y).groupby(layout.cell)
+    if layout.several and (idle := np.flatnonzero((by_cell.nunique() == 1) & areas.kept)).size:
+        warnings.add(
+            Kind.DATA,
+            f"Every subject has the same rating from {listed(map(layout.cell_label, idle), 4)}. "
+            "The table's AUC is then a half, but the model sees no curve at all, and predicts one "
+            "from the other readers. Check those ratings, and report bd.empirical beside the fit.",
+        )
     if all(scales.on_common_scale):
         return warnings
     binned = areas.aucs(scales.category(layout.ratings.y))

@@ -134,7 +134,7 @@ def reader_curves(view: View, ax: Any = None) -> Drawn:
     entries: Entries = [(line, f"Reader {name.partition('=')[2]}") for name, line in lines.items()]
     if not named:
         entries = [(entries[0][0], f"Each of {len(layout.readers)} readers")]
-    style.legend_below(plots[0], entries, ax is None, min(len(entries), 4))
+    style.legend_below(plots[0], entries, ax is None, min(len(entries), 3))
     how = "Lines join each reader's observed points."
     if view.posterior:
         how = "The curves are the model's, which draws each reader a little towards the others."

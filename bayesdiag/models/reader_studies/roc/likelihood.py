@@ -10,7 +10,7 @@ from ....core.graph.definition import Graph
 from ....core.graph.likelihood import DerivedLikelihood
 from ....core.graph.python_kernel import PythonKernel
 from ....core.likelihood import Likelihood, LogLik, LooUnits, SamplingDensity
-from ....data.grouping import distinct, varies_within
+from ....data.grouping import varies_within
 from ....errors import DataError
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.quadrature import rules
@@ -23,9 +23,9 @@ from .scales import Scales
 # Beyond this many effects of one subject, the graph's integral is no longer by quadrature.
 _MAX_DIMENSION = 4
 # Quasi-random paths through a subject's box, at each level of accuracy.
-_PATHS = (32, 128, 512)
+_PATHS = (128, 512)
 # Subjects take turns at this many sets of paths, so that their errors cancel.
-_SETS = 16
+_SETS = 64
 
 
 class RocLikelihood(DerivedLikelihood):
@@ -73,7 +73,7 @@ class RocLikelihood(DerivedLikelihood):
             return self._sampled
         if self.integrable:
             return super().conditional_loglik(resolution)
-        by_subject, size = self._integrated(1), self.space.size + self.space.n_effects
+        by_subject, size = self._integrated(0), self.space.size + self.space.n_effects
         return PythonKernel(lambda x: (by_subject(x).sum(), np.full(size, np.nan)), size)
 
     def rough_loglik(self) -> Kernel:
@@ -113,7 +113,7 @@ class RocLikelihood(DerivedLikelihood):
         for groups in list(layout.groups.values())[: max(np.flatnonzero(spanning), default=-1) + 1]:
             effects.append(size + groups)
             size += groups.max() + 1
-        patterns, members = self._patterns(site, len(effects))
+        patterns, members = self._patterns(site, len(effects), np.lexsort((layout.cell, site)))
         scores = []
         for rows in patterns:
             # The last reading of a box needs no u.
@@ -124,12 +124,17 @@ class RocLikelihood(DerivedLikelihood):
     def _integrated(self, level: int) -> Callable[[Array], Array]:
         """Each subject's log-likelihood given theta and the effects. A box is a whole subject."""
         paths = _PATHS[level] if self.graph.effects else 1
-        patterns, members = self._patterns(self.unit, 0)
+        # The least likely ratings first, which makes the paths' weights vary least (Genz 1992).
+        stratum = self._limit // self.roc_space.of_arm.shape[1]
+        share = np.bincount(self._limit)[self._limit] / np.bincount(stratum)[stratum]
+        patterns, members = self._patterns(
+            self.unit, 0, np.lexsort((self._limit, share, self.unit))
+        )
         first, longest = self.space.size + self.space.n_effects, max(map(len, patterns))
-        rng = np.random.default_rng(0)
-        shifted = (rules.uniform(longest, paths) + rng.random((_SETS, 1, longest))) % 1
-        # Folding makes the integrand periodic, which a shift would otherwise spoil.
-        u = special.ndtri(np.clip(np.abs(2 * shifted - 1), 1e-12, 1 - 1e-12))
+        # A digital shift makes another set of Sobol points that is just as even.
+        shifts = np.random.default_rng(0).integers(2**30, size=(_SETS, 1, longest))
+        points = (rules.uniform(longest, paths) * 2**30).astype(np.int64) ^ shifts
+        u = special.ndtri((points + 0.5) / 2**30)
         places = first + np.arange(u.size).reshape(u.shape)
         owners = [self.unit[rows[0]] for rows in patterns]
         scores = [
@@ -147,13 +152,15 @@ class RocLikelihood(DerivedLikelihood):
 
         return by_subject
 
-    def _patterns(self, box: Array, sampled: int) -> tuple[list[Array], list[Array]]:
-        """For each pattern, its readings (readings, boxes), and their kinds and groups."""
-        layout, ratings = self.layout, self.layout.ratings
+    def _patterns(self, box: Array, sampled: int, order: Array) -> tuple[list[Array], list[Array]]:
+        """For each pattern, its readings (readings, boxes), and their kinds and groups.
+
+        ``order`` has all readings, box after box.
+        """
+        layout = self.layout
         groups = [slots(each, box) for each in layout.groups.values()]
         groups[:sampled] = [np.zeros_like(box)] * sampled
         described = np.column_stack([layout.kind, *groups])
-        order = np.argsort(distinct(ratings.organ, layout.cell)[0])
         alike: dict[bytes, list[Array]] = {}
         for rows in np.split(order, np.cumsum(np.bincount(box))[:-1]):
             alike.setdefault(described[rows].tobytes(), []).append(rows)

@@ -155,7 +155,8 @@ def empirical_curves(model: RocModel, _: Fitted) -> pd.DataFrame:
             parts.append(pd.DataFrame(who | {"false_positive_rate": x, "sensitivity": y}))
             heights.append(np.interp(GRID, x, y))
         if len(heights) > 1:
-            mean = {"false_positive_rate": GRID, "sensitivity": np.mean(heights, axis=0)}
+            x, y = np.pad([GRID, np.mean(heights, axis=0)], ((0, 0), (1, 0)))
+            mean = {"false_positive_rate": x, "sensitivity": y}
             parts.append(pd.DataFrame(who | {"reader": AVERAGE, "rating": ""} | mean))
     return pd.concat(parts, ignore_index=True)
 

@@ -20,7 +20,7 @@ from ....numerics.types import Array
 from ..tabulation import Proportions
 from .layout import Layout
 from .measures import THESE, by_arm, by_reader, rating_rows
-from .scales import Scales
+from .scales import MAX_CATEGORIES, Scales
 
 _REMEDY = "The ratings may not be binormal: see the readers' points about their curves."
 
@@ -90,7 +90,9 @@ def tabulation_of(areas: MannWhitney, scales: Scales, warnings: list[str]) -> Ta
         title += f", by {layout.modality_name}"
     note = "Each AUC is the Mann-Whitney statistic of the scores as they are; a tie counts a half."
     notes = [*ratings.notes, *scales.order(), note]
-    return Tabulation(title, notes, warnings + _warnings(areas), blocks, layout.several)
+    return Tabulation(
+        title, notes, warnings + _warnings(areas) + _unequal(layout), blocks, layout.several
+    )
 
 
 def _auc_block(areas: MannWhitney) -> Block:
@@ -124,6 +126,19 @@ def _rating_blocks(layout: Layout, scales: Scales) -> list[Block]:
         return Block(lambda scores: shares(scores >= cut), means, measures, (), {}, _REMEDY)
 
     return [block(*each) for each in zip(scales.rating_names(0), scales.cuts[0], strict=True)]
+
+
+def _unequal(layout: Layout) -> list[str]:
+    """Straight lines between a few points cut off area that a finer scale keeps."""
+    values = [len(np.unique(layout.ratings.y[layout.arm == i])) for i in range(len(layout.arms))]
+    if min(values) > MAX_CATEGORIES or max(values) < 3 * min(values):
+        return []
+    coarse, fine = (layout.arms[values.index(f(values))].label or "the readers" for f in (min, max))
+    return [
+        f"The ratings of {coarse} have {min(values)} values, and those of {fine} have "
+        f"{max(values):,}. The Mann-Whitney AUC is lower on a coarser scale, so their difference "
+        "favours the finer one. Compare with bd.sample, whose curves are smooth."
+    ]
 
 
 def _warnings(areas: MannWhitney) -> list[str]:
