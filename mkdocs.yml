@@ -42,6 +42,7 @@ nav:
   - Models:
       - paired: paired.md
       - readers: readers.md
+      - roc: roc.md
       - meta: meta.md
       - Comparing tests: comparing-tests.md
       - meta_two_tests: meta-two-tests.md

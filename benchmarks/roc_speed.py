@@ -32,10 +32,10 @@ def plain_model(table):
 
     i, j, k = (pd.factorize(table[name], sort=True)[0] for name in ("modality", "reader", "case"))
     truth, y = table["truth"].to_numpy(), table["rating"].to_numpy() - 1
-    (m, r, n), features = (i.max() + 1, j.max() + 1, k.max() + 1), []
+    (m, r, n), features = (int(codes.max()) + 1 for codes in (i, j, k)), []
     with pm.Model() as model:
         for f, (mean, sd, between, of_reader, of_both) in enumerate(PRIORS):
-            size = y.max() - 1 if f == 3 else 1
+            size = int(y.max()) - 1 if f == 3 else 1
             effect = between * pm.Normal(f"modality{f}", shape=(m, 1, size))
             fixed = pm.Normal(f"mean{f}", mean, sd, shape=size) + effect - effect.mean(axis=0)
             sds = pm.HalfNormal(f"sd{f}", [of_reader, of_both])
@@ -102,9 +102,8 @@ def large():
         model = bd.models.roc(table.drop(columns="score").assign(rating=rating))
         built = time.process_time()
         bd.empirical(model).summary()
-        print(
-            f"{name}: the model {built - began:.2f} s, bd.empirical {time.process_time() - built:.2f} s"
-        )
+        seconds = time.process_time() - built
+        print(f"{name}: the model {built - began:.2f} s, bd.empirical {seconds:.2f} s")
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
 
 

@@ -279,7 +279,7 @@ def empirical(model: Any, *, readers: str = "random", subjects: str = "random") 
     Parameters
     ----------
     model : pymc.Model
-        From ``bayesdiag.models.readers`` or ``paired``.
+        From ``bayesdiag.models.readers``, ``paired`` or ``roc``, whose rates are Mann-Whitney AUCs.
     readers : str
         random, for results that hold for readers like these; or fixed, for these readers only.
     subjects : str

@@ -141,7 +141,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     by_type = {int: {"type": int, "metavar": "N"}, bool: _SWITCH}
     for name, kind in {"encoding": str, **READING}.items():
         option(_flag(name), help=_help(read_table, name), **by_type.get(kind, {}))
-    option("--reference", type=Path, metavar="FILE", help="a file of the truth (paired, readers)")
+    option("--reference", type=Path, metavar="FILE", help="a file of the truth (reader studies)")
     sheet = "its sheet, in that file or in the table's own"
     option("--reference-sheet", metavar="SHEET", help=sheet)
     option = parser.add_argument_group("choosing rows").add_argument

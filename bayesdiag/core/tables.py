@@ -15,8 +15,8 @@ class Fitted:
     """A fit's estimate ``theta`` (size,) and ``draws`` of it (draws, size).
 
     The draws are a posterior's, or else from the estimate's normal approximation, whose covariance
-    is ``root @ root.T``. ``test`` is as ``Fit.test``. A posterior also has the standard normal effects
-    that units share, as ``shared`` (draws, effects).
+    is ``root @ root.T``. ``test`` is as ``Fit.test``. A posterior also has the standard normal
+    effects that units share, as ``shared`` (draws, effects).
     """
 
     theta: Array

@@ -134,7 +134,11 @@ class FactoryModel(ModelWithPriors, pm.Model):
             components = self._dims(name, list(effect.components) or None) or ()
             effects[effect] = pm.Normal(name, dims=(level, *components))
         for each in graph.observations:
-            own = {e.name: z[each.group if e.nested else each.unit] for e, z in effects.items()}
+            # PyTensor would walk a NumPy index element by element.
+            own = {
+                e.name: z[pt.as_tensor(each.group if e.nested else each.unit)]
+                for e, z in effects.items()
+            }
             data = {name: pt.as_tensor(_widened(values)) for name, values in each.data.items()}
             given = each.distribution(params, own, data, **each.structure)
             if given.ndim < each.observed.ndim:

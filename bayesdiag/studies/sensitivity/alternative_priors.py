@@ -66,9 +66,10 @@ def _of_scale(model: Model, p: Parameter, prior: Prior) -> Variants:
     default = prior.record()
     if prior.family == "Beta":
         # A share of a variance, of which a quarter is half a standard deviation.
+        beta = np.asarray(default["beta"])
         return {
-            "narrower spreads": default | {"beta": 4 * default["beta"]},
-            "wider spreads": default | {"beta": default["beta"] / 4},
+            "narrower spreads": default | {"beta": (4 * beta).tolist()},
+            "wider spreads": default | {"beta": (beta / 4).tolist()},
             f"uniform {p.entry}": _prior("Uniform"),
         }
     variants = _stretched(prior, {"narrower spreads": 0.5, "wider spreads": 2.0})

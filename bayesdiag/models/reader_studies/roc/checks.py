@@ -6,6 +6,7 @@ import pandas as pd
 from ....core.identification import Identification
 from ....core.space import row_key
 from ....core.statistics import Patterns, Statistics, correlation, spread
+from ....data import columns
 from ....data.grouping import distinct
 from ....errors import listed
 from ....fit_warnings import Kind, Warnings
@@ -14,7 +15,7 @@ from ..strata import CLASSES
 from .layout import Layout, in_words
 from .measures import THESE, joined
 from .parameters import AUC, RocSpace
-from .scales import Scales
+from .scales import MAX_CATEGORIES, Scales
 from .tabulation import MannWhitney
 
 # The AUC that bins may cost a cell. Eight even ones cost about 0.01, which the model restores.
@@ -42,6 +43,24 @@ def reversed_scales(layout: Layout, aucs: Array) -> list[str]:
         "below a half. If low values mean disease, negate them, or list them in order of suspicion "
         "with categories=. Check the coding of the truth too."
     ]
+
+
+def stray_codes(layout: Layout) -> list[str]:
+    """On a short scale, a value such as 99 or -9 may be a code for missing."""
+    ratings = layout.ratings
+    values = np.unique(ratings.y[~ratings.standalone])
+    if ratings.worded or not 3 < len(values) <= MAX_CATEGORIES + 1:
+        return []
+    steps = np.diff(values)
+    for end, rest in ((0, steps[1:]), (-1, steps[:-1])):
+        if steps[end] > 2 * rest.max() and np.ptp(rest) == 0:
+            where = columns.rows(ratings.table[ratings.present], ratings.y == values[end])
+            return [
+                f"Column {ratings.response!r} holds {values[end]:g} in {where}, which is apart "
+                f"from the other ratings, and counts as the {'most' if end else 'least'} "
+                "suspicious. If it means missing or unreadable, leave those cells blank."
+            ]
+    return []
 
 
 def coarse_scales(areas: MannWhitney, scales: Scales, aucs: Array) -> Warnings:
@@ -175,7 +194,8 @@ def counts_by_category(layout: Layout, scales: Scales) -> Patterns:
         panels = {"": layout.modalities} | {layout.arms[i].label: [i] for i in layout.algorithm}
 
     def compute(scores: Array) -> dict[tuple[str, str], float]:
-        category, counts = scales.category(scores), {}
+        category = scales.category(scores)
+        counts: dict[tuple[str, str], float] = {}
         for label, arms in panels.items():
             names = [str(k + 1) for k in range(scales.sizes[arms[0]])]
             what, own = "Bins", np.isin(layout.arm, arms)

@@ -9,7 +9,7 @@ from ....core.design import Options
 from ....errors import DataError
 from ..design import ReadersDesign
 
-_OF_BINARY_STUDIES = {"pathologies": None, "within": {}, "between": {}, "covariates": []}
+_OF_BINARY_STUDIES: Options = {"pathologies": None, "within": {}, "between": {}, "covariates": []}
 
 
 class RocDesign(ReadersDesign):

@@ -121,7 +121,8 @@ def _draw_readers(view: View, ax: Axes, arm: int, named: bool, points: bool) -> 
 
 def reader_curves(view: View, ax: Any = None) -> Drawn:
     model = _model(view)
-    layout, lines = model.layout, {}
+    layout = model.layout
+    lines: dict[str, Any] = {}
     if not layout.several:
         raise DataError("There is only one reader. Use roc_curves.")
     size = (style.WIDTH, 4.3 if len(layout.modalities) == 1 else 2.9)

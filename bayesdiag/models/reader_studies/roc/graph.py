@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 
 from ....core.graph.definition import Graph, Observations, RandomEffect
-from ....numerics.link_graphs import log_odds
-from ....numerics.links import PROBIT
 from ....numerics.types import Array
 from .layout import slots
 from .parameters import AUC, FEATURES, GAPS, LOG_SD, SPREADS, THRESHOLD, RocSpace
@@ -52,10 +50,11 @@ def rating(params: Any, effects: Any, data: Any, sources: tuple[tuple[str, int],
     limits = ((thresholds - mean[:, None]) / sd[:, None] - shared[:, None]) / pt.sqrt(left)[:, None]
     limits = pt.switch(pt.arange(limits.shape[1]) < data["thresholds"][:, None], limits, _FAR)
     far = pt.full_like(limits[:, :1], _FAR)
-    odds = log_odds(PROBIT, pt.concatenate([-far, limits, far], axis=1))
-    # expit(b) - expit(a) = expit(b) expit(-a) (1 - exp(a - b)), which is exact in both tails.
-    a, b = odds[:, :-1], odds[:, 1:]
-    return pm.Categorical.dist(p=pt.sigmoid(b) * pt.sigmoid(-a) * -pt.expm1(a - b))
+    lo, hi = pt.concatenate([-far, limits], axis=1), pt.concatenate([limits, far], axis=1)
+    # Phi(hi) - Phi(lo), in whichever tail is nearer, so that a small one keeps its digits.
+    sign = pt.switch(lo + hi > 0, 1.0, -1.0)
+    tail_lo, tail_hi = (pt.erfc(sign * limit / np.sqrt(2.0)) / 2 for limit in (lo, hi))
+    return pm.Categorical.dist(p=sign * (tail_lo - tail_hi))
 
 
 def measures(space: RocSpace, params: dict[str, Any]) -> dict[str, Any]:

@@ -70,7 +70,7 @@ class Layout:
         self._check_arms()
         self._find_sources()
 
-    def cell_label(self, cell: int) -> str:
+    def cell_label(self, cell: int | np.integer) -> str:
         """As in a summary's rows."""
         arm, reader = self.arms[self.cell_arm[cell]], self.cell_reader[cell]
         if reader < 0 or not self.several:
@@ -113,9 +113,9 @@ class Layout:
         sizes: dict[str, int] = {}
         for name in SOURCES:
             codes = distinct(*(factors[part] for part in name.split("_")))[0]
-            size = np.count_nonzero(np.bincount(codes[among]))
+            size = int(np.count_nonzero(np.bincount(codes[among])))
             repeats = any(
-                size == sizes[other] == len(distinct(codes[among], earlier[among])[1])
+                size == len(distinct(codes[among], earlier[among])[1])
                 for other, earlier in self.groups.items()
                 if size == sizes[other]
             )

@@ -87,7 +87,7 @@ class RocLikelihood(DerivedLikelihood):
         return PythonKernel(middle, size)
 
     def sampling_density(self) -> SamplingDensity:
-        """The latents are named for a model that is compiled from its graph. The kernel's differ."""
+        """The latents are named for a model that is compiled from its graph, not the kernel's."""
         sizes = {f"{e.name}_z": len(self.graph.units) * e.size for e in self.graph.effects}
         # The readers' sds mix ten times as slowly as the AUCs, and more so with many readers.
         thin = 1 + (self.space.n_effects > 0) + (self.space.n_effects > 300)

@@ -45,7 +45,8 @@ class RocModel(Model):
         if effects := self.effects_in_words():
             self.notes.append(f"Random effects: {'; '.join(effects)}.")
         aucs = self.areas.aucs(self.observed)
-        self._of_table = ratings.warnings + checks.reversed_scales(layout, aucs)
+        self._of_table = ratings.warnings + checks.stray_codes(layout)
+        self._of_table += checks.reversed_scales(layout, aucs)
         self.warnings = self._of_table + checks.coarse_scales(self.areas, self.scales, aucs)
         labels = [
             arm.label for arm in layout.arms if len(layout.algorithm) < 2 or not arm.standalone

@@ -80,7 +80,8 @@ class RocSpace(ParameterSpace):
         }
 
     def _reader_effects(self, has: Array) -> Effects:
-        layout, scales = self.layout, []
+        layout = self.layout
+        scales: list[int] = []
         labels: dict[str, list[str]] = {}
         human = np.flatnonzero(layout.cell_reader >= 0)
         for term, (entry, sd) in enumerate(list(SPREADS.items())[: 1 + layout.crossed]):

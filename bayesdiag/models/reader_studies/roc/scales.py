@@ -85,6 +85,12 @@ class Scales:
             return self.names[1:]
         return [columns.text(cut) for cut in self.cuts[arm]]
 
+    def names_by_score(self, arm: int) -> dict[float, str]:
+        """Empty unless the arm is on the common scale."""
+        if self.names is None or self.values is None or not self.on_common_scale[arm]:
+            return {}
+        return dict(zip(self.values.tolist(), self.names, strict=True))
+
     def scores(self, category: Array, position: Array) -> Array:
         """Ratings on the table's scale. In a bin, ``position`` is a quantile of the table's own."""
         scores, ratings = np.zeros(len(category)), self.layout.ratings
@@ -150,8 +156,8 @@ def _checked_bins(given: Any, arms: list[str]) -> tuple[dict[str, Array], int | 
     if isinstance(given, int | np.integer) and 2 <= given <= MAX_BINS:
         return {}, int(given)
     wrong = DataError(
-        f"bins must be a whole number from 2 to {MAX_BINS}, or rising cut points by modality, as in "
-        f"{{{arms[0]!r}: [20, 40, 60, 80]}}, not {given!r}."
+        f"bins must be a whole number from 2 to {MAX_BINS}, or rising cut points by modality, as "
+        f"in {{{arms[0]!r}: [20, 40, 60, 80]}}, not {given!r}."
     )
     if not isinstance(given, Mapping):
         raise wrong

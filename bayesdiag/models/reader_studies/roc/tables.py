@@ -1,7 +1,8 @@
-"""Tables from an ROC fit: curves, operating points, each reader's measures, and the second opinion."""
+"""Tables from an ROC fit: curves, points, each reader's measures, and the second opinion."""
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -119,7 +120,7 @@ def operating_points(model: RocModel, fitted: Fitted) -> pd.DataFrame:
 
 
 def reader_measures(model: RocModel, fitted: Fitted) -> pd.DataFrame:
-    """Each cell's numbers of sites and Mann-Whitney AUC and, in a posterior, the model's measures."""
+    """Each cell's counts and Mann-Whitney AUC and, in a posterior, the model's measures."""
     layout, truth = model.layout, model.ratings.truth
     labels = [layout.cell_label(cell) for cell in range(len(layout.cell_arm))]
     counts = np.bincount(2 * layout.cell + truth, minlength=2 * len(labels)).reshape(-1, 2)
@@ -142,16 +143,13 @@ def empirical_curves(model: RocModel, _: Fitted) -> pd.DataFrame:
     """Each reader's own point at every rating, and the mean of their curves at each specificity."""
     layout, truth, parts = model.layout, model.ratings.truth, []
     for i, arm in enumerate(layout.arms):
-        heights, scales = [], model.scales
-        names = (
-            dict(zip(scales.values, scales.names, strict=True)) if scales.on_common_scale[i] else {}
-        )  # type: ignore[arg-type]
+        heights, names = [], model.scales.names_by_score(i)
         for cell in arm.cells[model.areas.pairs[arm.cells] > 0]:
             own = layout.cell == cell
             counts = pd.crosstab(model.observed[own], truth[own]).iloc[::-1]
             x, y = np.vstack([[0, 0], counts.cumsum() / counts.sum()]).T
-            who = {"group": group_of(model, i), "reader": _reader_of(model, cell)}
-            who["rating"] = ["", *(names.get(score, f"{score:.15g}") for score in counts.index)]  # type: ignore[assignment]
+            who: dict[str, Any] = {"group": group_of(model, i), "reader": _reader_of(model, cell)}
+            who["rating"] = ["", *(names.get(score, f"{score:.15g}") for score in counts.index)]
             parts.append(pd.DataFrame(who | {"false_positive_rate": x, "sensitivity": y}))
             heights.append(np.interp(GRID, x, y))
         if len(heights) > 1:

@@ -79,7 +79,7 @@ class MannWhitney:
             return Mean(cells, sampled, int(self.subjects[cells[0]]))
         among = np.isin(self.cell, cells)
         counts = [np.count_nonzero(np.bincount(self.subject[among & has])) for has in self._with]
-        return Mean(cells, sampled, min(counts))
+        return Mean(cells, sampled, int(min(counts)))
 
 
 def tabulation_of(areas: MannWhitney, scales: Scales, warnings: list[str]) -> Tabulation:
@@ -144,7 +144,7 @@ def _unequal(layout: Layout) -> list[str]:
 def _warnings(areas: MannWhitney) -> list[str]:
     layout, warnings = areas.layout, []
     if not layout.several:
-        return warnings
+        return []
     if lone := [layout.cell_label(cell) for cell in np.flatnonzero(~areas.kept)]:
         warnings.append(
             "An AUC with fewer than two subjects of either truth has no jackknife, and is left out "

@@ -150,6 +150,7 @@ def test_each_curve_encloses_its_auc():
             lambda t: t.assign(rating=t["rating"] + (t["modality"] == "B") * t.index / 1e3),
             "favours the finer",
         ),
+        (lambda t: t.assign(rating=t["rating"].mask(t.index == 7, 9)), "holds 9 in row 7"),
         (with_algorithm, "give standalone='AI'"),
     ],
 )

@@ -162,9 +162,8 @@ def test_many_readers_are_cloned_with_no_integral(tmp_path):
 def test_priors_are_compared_and_varied():
     data = ratings(25, 2)
     wrong = {"probit_auc": {"distribution": "Normal", "mu": -1, "sigma": 0.02}}
-    wrong |= dict.fromkeys(
-        ["sd_reader", "sd_reader_modality"], {"distribution": "HalfNormal", "sigma": 0.01}
-    )
+    tight = {"distribution": "HalfNormal", "sigma": 0.01}
+    wrong |= {"sd_reader": tight, "sd_reader_modality": tight}
     fits = {
         "default": bd.sample(roc(data), **SHORT),
         "wrong": bd.sample(roc(data, priors=wrong), **SHORT),
