@@ -35,6 +35,7 @@ MODELS = {
     "meta": lambda: bd.models.meta(table("thrombosis").head(6)),
     "mixed": lambda: bd.models.meta(table("thrombosis"), structure="uncorrelated"),
     "mglmm": visits,
+    "roc": lambda: bd.models.roc(table("ratings-simulated"), standalone="AI"),
 }
 
 

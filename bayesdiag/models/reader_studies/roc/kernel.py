@@ -24,6 +24,7 @@ from scipy import special
 
 from ....numerics.compiled.jit import LOG_ROOT_2PI, inline, jit
 from ....numerics.compiled.memory import floats, ints, vector
+from ....numerics.compiled.slots import Slots, require, takes, within
 from ....numerics.types import Array
 
 # The kernel's data, which likelihood.py describes.
@@ -264,6 +265,26 @@ def _backward(
     return d_factor
 
 
+def _check(slots: Slots) -> None:
+    first, width, sources, sampled = slots.counts(_SIZES, 4)
+    require(width >= 3 and sampled <= sources, "a curve has three features or more")
+    effects = slots.ints(_SCALES, below=first).size
+    require(first + effects <= slots.size, "the argument holds theta and the effects")
+    cells = slots.ints(_CATEGORIES, below=width, lowest=2).size
+    slots.ints(_OF_ARM, cells * width, below=first, lowest=-1)
+    slots.ints(_OF_CELL, 2 * cells * width, below=effects, lowest=-1)
+    sticks = slots.ints(_STICKS, width=sources or None, below=first, lowest=-1)
+    lengths, boxes = slots.ints(_PATTERNS, width=2, below=2**31, lowest=1).T
+    members = slots.ints(_MEMBERS, lengths.sum() * (1 + sources), 1 + sources)
+    require(sources or not sticks.size, "only a source has a share")
+    within(members[:, 0], len(sticks) if sources else 2, what="a reading's kind")
+    readings = slots.ints(_LIMITS, lengths @ boxes, below=2 * cells * width - 1).size
+    slots.ints(_SCORES, readings, below=slots.size)
+    slots.ints(_SAMPLED, readings * sampled, below=slots.size)
+    require(slots.floats(LOG_WEIGHTS).size in (0, boxes.sum()), "each box has a weight, or none")
+
+
+@takes(_check)
 def log_weight(handle: int, x_address: int, gradient_address: int) -> float:
     """The sum of log prod p_i over all boxes. Each box's own is kept if there is room for it."""
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
