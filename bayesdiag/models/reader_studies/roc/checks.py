@@ -181,7 +181,7 @@ def statistics(areas: MannWhitney, scales: Scales) -> Statistics:
             for d, status in enumerate(CLASSES):
                 if (among := (truth == d) & (others > 0)).any():
                     words = f"Correlation with the other ratings of a {in_words(name)}, {status}"
-                    values[words] = correlation(residual[among], rest[among])
+                    values[words] = round(correlation(residual[among], rest[among]), 12)
         return values
 
     return compute
