@@ -58,12 +58,13 @@ def by_arm(
 
     readers = side(layout.modalities, "")
     if layout.algorithm and len(values) == len(layout.arms):
+        algorithm: Array
         if who:
             algorithm = np.mean([values[i] for i in layout.algorithm], axis=0)
         else:
             algorithm = side(layout.algorithm, "standalone")
         add("standalone - readers", algorithm, readers)
-        its = {layout.arms[i].modality: values[i] for i in layout.algorithm}
+        its: dict[str, Array] = {layout.arms[i].modality: values[i] for i in layout.algorithm}
         for i in layout.modalities if len(layout.modalities) > 1 else []:
             arm = layout.arms[i]
             add(f"standalone - readers, {arm.label}", its.get(arm.modality, algorithm), values[i])
