@@ -133,6 +133,10 @@ class Model(ParametricModel):
         """The table's own estimates of the measures: for ``bd.empirical``, and to check any fit."""
         return None
 
+    def tabulated_truth(self, params: Params) -> dict[str, float]:
+        """What those estimate, at one draw, for rows where that may not be the model's value."""
+        return {}
+
     def statistics(self) -> Statistics:
         """What a predictive check compares between the data and simulated tables."""
         return lambda y: {"Mean": y.mean(), "SD": spread(y), "Share of zeros": np.mean(y == 0)}

@@ -36,7 +36,7 @@ class Condition:
     structure
         What the fitted model's options were resolved to, for the first table.
     warning
-        If the method could fit only a simpler model.
+        If the method could fit only a simpler model, or estimates another value than the model's.
     """
 
     scenario: Scenario
@@ -88,6 +88,7 @@ def plan_conditions(
         graph = signature(model) if bayes else None
         compiles = bool(graph) and graph != signature(_example(scenario, config, seed + 1)[1])
         headlines = [key for key in headlines if key in keys]
+        warning = warning or _other_truth(simulated, method, [*targets, *headlines, *keys], keys)
         rest = blocks, priors, compiles, structure_of(model), warning
         conditions.append(Condition(scenario, method, config, keys, headlines, *rest))
     for name in [*(names or []), *targets]:
@@ -98,6 +99,19 @@ def plan_conditions(
         problem = f"The fit {unused[0]!r} gives none of the quantities."
         raise DataError(f"{problem} Leave it out, or add one.")
     return conditions
+
+
+def _other_truth(simulated: Simulated, method: Method, first: list[str], keys: list[str]) -> str:
+    """Of the rows that are kept, the first whose true value is visibly not the model's."""
+    own, model = simulated.truth_for(method.engine), simulated.truth
+    for key in first:
+        if key in keys and key in model and abs(own[key] - model[key]) > 0.001:
+            return (
+                f"The fit {method.name!r} estimates the table's own statistic, whose true value is "
+                f"not the model's: {key} is {own[key]:.3f} against {model[key]:.3f}. Its truth, "
+                "bias and coverage are of that statistic. To plan for the model's value, use bayes."
+            )
+    return ""
 
 
 def _example(scenario: Scenario, config: ModelConfig, seed: int) -> tuple[Simulated, Any]:

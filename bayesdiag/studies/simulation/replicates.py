@@ -62,7 +62,8 @@ class Replicates:
             self._graphs.lend(model)
         seed = int(scenario.stream(self.seed, replicate, 1).integers(2**31))
         fit = method.apply(model, condition.keys, self.ci_prob, seed)
-        rows = fit.rows.assign(truth=fit.rows.index.map(simulated.truth).astype(float))
+        truth = simulated.truth_for(method.engine)
+        rows = fit.rows.assign(truth=fit.rows.index.map(truth).astype(float))
         rows = rows.reindex(index=condition.keys, columns=list(COLUMNS)).astype(float)
         losses, effects, definition = {}, simulated.effects, model.definition
         if effects and fit.thetas is not None and not definition.identification.separation():

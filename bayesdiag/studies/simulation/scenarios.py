@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -27,6 +27,15 @@ class Simulated:
     table: pd.DataFrame
     truth: dict[str, float]
     effects: dict[str, Array]
+    _tabulated: Callable[[], dict[str, float]]
+
+    @cached_property
+    def _empirical_truth(self) -> dict[str, float]:
+        return self.truth | self._tabulated()
+
+    def truth_for(self, engine: str) -> dict[str, float]:
+        """A table's own estimate may be of something other than the model's row of that name."""
+        return self._empirical_truth if engine == "empirical" else self.truth
 
 
 @dataclass(frozen=True)
@@ -72,14 +81,18 @@ class Scenario:
         params = model.space.checked(self.params)
         truth = true_values(model, params)
         effects = self.study_design.effects(model, params, copy.deepcopy(rng))
-        return Simulated(model.with_results(model.simulate(params, rng)), truth, effects)
+        table = model.with_results(model.simulate(params, rng))
+        return Simulated(table, truth, effects, lambda: model.tabulated_truth(_draw(model, params)))
+
+
+def _draw(model: Model, params: Params) -> Params:
+    draw = model.space.params(model.space.theta(params)[None])
+    draw |= {name: value[None] for name, value in params.items()}
+    return model.identification.fix_signs(draw)
 
 
 def true_values(model: Model, params: Params) -> dict[str, float]:
-    draw = model.space.params(model.space.theta(params)[None])
-    draw |= {name: value[None] for name, value in params.items()}
-    rows = model.quantities(model.identification.fix_signs(draw))
-    return {row.key: float(row.values[0]) for row in rows}
+    return {row.key: float(row.values[0]) for row in model.quantities(_draw(model, params))}
 
 
 def config_of(model: Any, what: str) -> ModelConfig:

@@ -21,6 +21,8 @@ from .parameters import AUC, GAPS, LOG_SD, THRESHOLD
 _NODES = 15
 # Quasi-random readers, over whom an operating point is averaged. The error is below 0.001.
 _READERS = 256
+# Quantiles of each truth's scores, between which a curve is interpolated. The error is about 1e-4.
+_SCORES = np.linspace(-5.5, 5.5, 111)
 
 
 class Curve:
@@ -65,11 +67,8 @@ class Curve:
 
         The effects on a and on the mean threshold are normal, and integrate exactly.
         """
-        gaps = self.categories - 2
-        z = rules.sobol(1 + gaps, _READERS).points if self.varies else np.zeros((1, 1 + gaps))
-        # The points are made exactly white, which removes most of their error.
-        z = z @ np.linalg.inv(np.linalg.cholesky(z.T @ z / len(z))).T if self.varies else z
-        rates = np.zeros((2, len(self.features), gaps + 1))
+        z = self._readers(self.categories - 1)
+        rates = np.zeros((2, len(self.features), self.categories - 1))
         of_threshold = self.sds[:, [THRESHOLD]] ** 2
         for reader in z:
             features = self.features.copy()
@@ -86,6 +85,30 @@ class Curve:
         ends = (0, 0), (1, 1)
         x, y = (np.pad(r, ends, constant_values=(1, 0)) for r in self.operating_points())
         return (-np.diff(x) * (y[:, 1:] + y[:, :-1]) / 2).sum(axis=1)
+
+    def mann_whitney(self, steps: Array) -> float:
+        """The mean of that statistic at the first draw, for scores that rise only at ``steps``.
+
+        The step k + p is a part p through category k, by the probability of both truths together.
+        """
+        z = self._readers(self.categories + 1)
+        readers = self.features[0] + z * self.sds[0, np.minimum(np.arange(z.shape[1]), GAPS)]
+        areas = []
+        for t, mean, sigma in zip(thresholds(readers), *diseased(readers), strict=True):
+            grid = np.sort(np.concatenate([t, _SCORES, mean + sigma * _SCORES]))
+            x, y = special.ndtr(grid), special.ndtr((grid - mean) / sigma)
+            ends = np.concatenate([[0], np.interp(t, grid, x + y), [2]])
+            both = np.append(0, np.interp([*steps, self.categories], np.arange(len(ends)), ends))
+            below = np.interp(both, x + y, x)
+            areas.append(1 - np.trapezoid(both - below, below))
+        return float(np.mean(areas))
+
+    def _readers(self, dimension: int) -> Array:
+        """Standard normal points, made exactly white, which removes most of their error."""
+        if not self.varies:
+            return np.zeros((1, dimension))
+        z = rules.sobol(dimension, _READERS).points
+        return z @ np.linalg.inv(np.linalg.cholesky(z.T @ z / len(z))).T
 
 
 def thresholds(features: Array) -> Array:

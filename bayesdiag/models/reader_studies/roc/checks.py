@@ -67,8 +67,8 @@ def coarse_scales(areas: MannWhitney, scales: Scales, aucs: Array) -> Warnings:
     layout, warnings = areas.layout, Warnings()
     binary = [
         arm.label or "the readers"
-        for arm, n in zip(layout.arms, scales.sizes, strict=True)
-        if n == 2
+        for i, arm in enumerate(layout.arms)
+        if 2 in (scales.sizes[i], layout.values_used(i))
     ]
     if binary:
         warnings.add(

@@ -77,6 +77,10 @@ class Layout:
             return arm.label
         return ", ".join(filter(None, [f"{self.reader_name}={self.readers[reader]}", arm.label]))
 
+    def values_used(self, arm: int) -> int:
+        """The number of different ratings."""
+        return len(np.unique(self.ratings.y[self.arm == arm]))
+
     def _arm(self, i: int, first: Array) -> Arm:
         ratings, cells = self.ratings, np.flatnonzero(self.cell_arm == i)
         standalone = bool(ratings.standalone[first[i]])

@@ -1,5 +1,6 @@
 """The ROC model: an ordinal probit with Roe and Metz's effects, and its simulator."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +15,11 @@ from ....core.statistics import Patterns, Statistics, Tabulation
 from ....data.ratings import Ratings
 from ....numerics.types import Array
 from . import checks
-from .binormal import diseased, thresholds
+from .binormal import Curve, diseased, thresholds
 from .graph import graph_of
 from .layout import Layout, in_words
 from .likelihood import RocLikelihood
-from .measures import Curves, checked_rates, rows_of
+from .measures import THESE, Curves, by_arm, by_reader, checked_rates, rows_of
 from .parameters import RocSpace
 from .scales import Scales
 from .tabulation import MannWhitney, tabulation_of
@@ -78,6 +79,20 @@ class RocModel(Model):
 
     def tabulation(self) -> Tabulation:
         return tabulation_of(self.areas, self.scales, self._of_table)
+
+    def tabulated_truth(self, params: Params) -> dict[str, float]:
+        """Ties make the Mann-Whitney statistic's mean differ from the smooth curve's area."""
+        layout, curves = self.layout, self.curves(params)
+        steps = [self.scales.steps(i) for i in range(len(layout.arms))]
+
+        def areas(each: list[Curve], arms: Iterable[int]) -> Array:
+            return np.array([[c.mann_whitney(steps[i])] for c, i in zip(each, arms, strict=True)])
+
+        rows = by_arm(layout, "auc", areas(curves.population, range(len(steps))))
+        if layout.several and curves.cells:
+            cells = areas(curves.cells, layout.cell_arm)
+            rows += by_arm(layout, "auc", curves.these(cells), who=THESE) + by_reader(layout, cells)
+        return {row.key: float(row.values[0]) for row in rows}
 
     def lack_of_fit_warnings(self, estimates: pd.Series) -> list[str]:
         return checks.doubtful_curves(self.layout, estimates)

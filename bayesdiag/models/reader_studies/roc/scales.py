@@ -34,7 +34,7 @@ class Scales:
         if categories is not None and count is not None and len(categories) > count:
             raise DataError("categories= keeps every rating, and bins= joins some. Give only one.")
         limit, unasked = count or MAX_CATEGORIES, layout.arms[0].name not in given
-        if categories is None and unasked and 1 < len(seen) <= limit:
+        if categories is None and unasked and 1 < len(seen) <= limit and _share(layout, len(seen)):
             categories = [int(x) if x.is_integer() else x for x in seen.tolist()]
         self.names = self.values = None
         if categories is not None:
@@ -107,6 +107,18 @@ class Scales:
             scores[own] = np.where(size > 0, seen[np.minimum(place, len(seen) - 1)], least)
         return scores
 
+    def steps(self, arm: int) -> Array:
+        """Where ``scores`` rises, as a category plus a position in it."""
+        cuts = self.cuts[arm]
+        edges = np.arange(1.0, len(cuts) + 1)
+        if self.on_common_scale[arm]:
+            return edges
+        seen = np.sort(self.layout.ratings.y[self.layout.arm == arm])
+        starts = np.concatenate([[0], np.searchsorted(seen, cuts), [len(seen)]])
+        rises = np.flatnonzero(np.diff(seen)) + 1
+        k = np.searchsorted(cuts, seen[rises], side="right")
+        return np.union1d(edges, k + (rises - starts[k]) / np.diff(starts)[k])
+
     def order(self) -> list[str]:
         """A note on which way the ratings run."""
         if self.names is None:
@@ -119,7 +131,7 @@ class Scales:
         for i, arm in enumerate(layout.arms):
             if self.on_common_scale[i]:
                 continue
-            values = len(np.unique(layout.ratings.y[layout.arm == i]))
+            values = layout.values_used(i)
             who = arm.label or ("the readers" if layout.several else "the test")
             cuts = listed((f"{cut:.6g}" for cut in self.cuts[i]), MAX_BINS, quote=False)
             sentences.append(
@@ -127,6 +139,11 @@ class Scales:
                 f"new ones starting at {cuts}."
             )
         return sentences
+
+
+def _share(layout: Layout, values: int) -> bool:
+    """Whether the modalities have one scale: each uses over half of its values, or only one."""
+    return all(not 1 < layout.values_used(i) <= values / 2 for i in layout.modalities)
 
 
 def _cuts(y: Array, truth: Array, limit: int, bins: int) -> Array:

@@ -130,8 +130,8 @@ def _rating_blocks(layout: Layout, scales: Scales) -> list[Block]:
 
 def _unequal(layout: Layout) -> list[str]:
     """Straight lines between a few points cut off area that a finer scale keeps."""
-    values = [len(np.unique(layout.ratings.y[layout.arm == i])) for i in range(len(layout.arms))]
-    if min(values) > MAX_CATEGORIES or max(values) < 3 * min(values):
+    values = [layout.values_used(i) for i in range(len(layout.arms))]
+    if min(values) > MAX_CATEGORIES or max(values) < min(3 * min(values), min(values) ** 2):
         return []
     coarse, fine = (layout.arms[values.index(f(values))].label or "the readers" for f in (min, max))
     return [

@@ -98,6 +98,23 @@ def test_a_study_is_planned_from_a_pilots_fit(fit):
     assert summary["failures"].sum() == 0
 
 
+@pytest.mark.parametrize("readers", [1, 8])
+def test_an_empirical_plan_is_judged_against_the_mann_whitney_statistics_own_mean(readers):
+    # Modality A has three ratings. B has heaped scores, whose bins hold several values.
+    data = ratings(500, readers, cuts=None)
+    coarse, heaped = np.digitize(data["rating"], [0, 1]), data["rating"].clip(0.7).round(1)
+    model = roc(data.assign(rating=np.where(data["modality"] == "A", coarse, heaped)), bins=3)
+    params = {"probit_auc": 1, "log_sd_ratio": 0.3, "threshold": 1.3, "log_gap": -0.5, "share": 0.1}
+    if readers > 1:
+        params |= {"sd_reader": 0.2, "sd_reader_modality": 0.1}
+    plan = {"fits": "empirical", "quantities": ["auc[modality=A]", "auc[modality=B]"]}
+    study = bd.simulation_study(model, params, replicates=40, **plan, **ONE_CORE)
+    summary, smooth = study.summary(), special.ndtr(1 / np.sqrt(1 + 0.05 * (readers > 1)))
+    assert (summary["bias"].abs() < 3.5 * summary["bias_mcse"]).all()
+    assert (smooth - summary["mean"] > 5 * summary["bias_mcse"]).all()
+    assert f"against {smooth:.3f}" in " ".join(study.warnings)
+
+
 def test_a_planned_design_has_groups_sites_and_an_algorithm():
     from bayesdiag.studies.simulation.scenarios import scenario_grid
 

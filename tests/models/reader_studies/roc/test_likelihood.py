@@ -152,6 +152,15 @@ def test_one_readers_maximum_is_the_heteroscedastic_ordinal_probits():
     assert round(fit.table("raw_auc").at["auc", "raw"], 3) == 0.893
 
 
+def test_the_mann_whitney_mean_runs_from_the_trapezoid_to_the_smooth_area():
+    features, edges = np.array([[1.1, 0.3, 0.9, -0.5, -0.3, -0.8]]), np.arange(1.0, 5)
+    one, many = Curve(features, 5), Curve(features, 5, np.array([[0.35, 0.3, 0.5, 0.5]]))
+    assert one.mann_whitney(edges) == pytest.approx(one.trapezoid_auc()[0], abs=1e-6)
+    for curve, error in ((one, 2e-4), (many, 1e-3)):
+        fine = curve.mann_whitney(np.arange(1, 1000) / 200)
+        assert fine == pytest.approx(curve.auc()[0], abs=error)
+
+
 def test_the_populations_measures_are_the_means_of_its_readers():
     features, sds = np.array([1.1, 0.4, 0.9, -0.3, -0.6, 0.1]), np.array([0.35, 0.3, 0.45, 0.5])
     scores = special.ndtri(stats.qmc.Sobol(6, rng=1).random(2**15))

@@ -142,3 +142,27 @@ def test_the_command(capsys):
     assert f"AUC[standalone] {own:.3f}" in capsys.readouterr().out
     assert main(["fit", "roc", path, *flags, "--method", "mle"]) == 2
     assert "use bd.clone" in " ".join(capsys.readouterr().err.split())
+
+
+@pytest.mark.parametrize(
+    ("codes", "sizes"), [([0, 25, 50, 75], [4, 4]), ([0, 0, 1, 1], [4, 2]), ([1, 2, 2, 4], [4, 4])]
+)
+def test_short_scales_are_shared_only_if_the_modalities_use_much_the_same_values(codes, sizes):
+    data = ratings(60, 1)
+    recoded = np.array(codes)[data["rating"] - 1]
+    model = roc(data.assign(rating=data["rating"].where(data["modality"] == "A", recoded)))
+    for each in (
+        model.definition,
+        roc(model.definition.data, **model.definition.options).definition,
+    ):
+        assert each.scales.sizes.tolist() == sizes
+        assert each.scales.ordinal == (codes[0] == 1)
+
+
+@pytest.mark.parametrize("categories", [None, [1, 2, 3, 4]])
+def test_a_binary_test_beside_an_ordinal_one_is_warned_of(categories):
+    binary = np.where(DATA["rating"] > 2, 4, 1)
+    data = DATA.assign(rating=DATA["rating"].where(DATA["modality"] == "A", binary))
+    model = roc(data, categories=categories)
+    assert "'modality=B' have two values" in " ".join(model.definition.warnings)
+    assert "favours the finer one" in " ".join(bd.empirical(model).warnings)
