@@ -29,6 +29,8 @@ class Kind(StrEnum):
     SECOND_OPINION = auto()
     COVERAGE = auto()
     RECURRING_STUDIES = auto()
+    NOT_IDENTIFIED = auto()
+    DEPENDENCE = auto()
 
 
 class FitWarning(str):

@@ -177,7 +177,9 @@ def _converted(parameter: inspect.Parameter, texts: list[str]) -> Any:
 
 def read_prior(text: str) -> tuple[str, dict[str, Any]]:
     """Read NAME=Family(argument=number, ...) as data. Nothing is evaluated."""
-    name, _, written = text.partition("=")
+    # An element's name may hold the sign too, as in sensitivity[test=A]=Beta(...).
+    named = re.fullmatch(r"([^=\[]*\[.*\]\s*)=(\s*\w+\(.*)", text, re.DOTALL)
+    name, written = named.groups() if named else text.partition("=")[::2]
     with contextlib.suppress(SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         prior = _literal(ast.parse(written.strip(), mode="eval").body)
         if isinstance(prior, dict):

@@ -13,6 +13,7 @@ from ..priors.covariance import (
     UniformShrinkage,
     as_covariance_prior,
 )
+from ..priors.elements import described, gathered
 from ..priors.prior import Prior, as_prior, short
 from .model import Model
 from .parameters import Parameter
@@ -31,6 +32,7 @@ def checked_priors(
     parameters = {
         p.name: p for p in model.space.parameters if not model.space.in_covariance(p.name)
     }
+    given = gathered(parameters, given)
     for name in given:
         check_choice("name in priors", name, [*parameters, *([joint.name] if joint else [])])
     joint_prior = _joint(model, given.pop(joint.name, UniformShrinkage())) if joint else None
@@ -40,7 +42,7 @@ def checked_priors(
         if (shrinkage := as_covariance_prior(value)) is not None:
             priors[name] = _shrinkage(model, p, shrinkage)
             continue
-        prior = _hierarchical(name, value, is_graph) or as_prior(name, value)
+        prior = _hierarchical(name, value, is_graph) or described(p, as_prior(name, value))
         shape, whole = prior.dimensions()
         if shape not in ((), p.shape) or (whole and p.reported_range):
             wanted = f"one number or {p.size}" if p.labels else "one number"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from ..numerics.types import Array
+from ..priors.prior import Prior
 from .space import Params
 
 
@@ -13,6 +14,25 @@ class Identification:
     def __init__(self, options: Mapping[str, Any] | None = None) -> None:
         """``options`` are those that two models must share for one to contain the other."""
         self.options = dict(options or {})
+
+    def refusal(self) -> str | None:
+        """Why the likelihood has no one maximum, if that is known before any search for it."""
+        return None
+
+    def prior_warnings(self, priors: Mapping[str, Prior]) -> list[str]:
+        """Which of these priors a posterior rests on, because the data cannot replace them."""
+        return []
+
+    def label_constraints(self) -> Array | None:
+        """For classes that could swap names: rows c of (k, size + 1), with c @ (theta, 1) > 0.
+
+        The prior of ``bd.sample`` and ``bd.clone`` is confined to that region.
+        """
+        return None
+
+    def relabelled(self, theta: Array) -> Array:
+        """The point of equal likelihood at which the classes have their right names."""
+        return theta
 
     def separation(self) -> tuple[Array, str] | None:
         """A direction in theta along which the likelihood never falls, and its cause in words."""

@@ -95,6 +95,9 @@ class ParameterSpace:
     covariance: Covariance | None = None
     # Arrays of the whole table, which a graph and the two methods for it find among the params.
     constants: Mapping[str, Array] = {}
+    # Whether a graph takes every parameter as a vector of any length, even a scalar. The same
+    # machine code then serves all lengths, and is a little slower.
+    any_size = False
 
     def __init__(self, parameters: list[Parameter], fixed: dict[str, float] | None = None) -> None:
         """``fixed`` has entries that params may repeat, although they are not estimated."""

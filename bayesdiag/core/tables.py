@@ -1,7 +1,7 @@
 """A model's own tables, and the fit as they read it, whatever the engine."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -15,7 +15,8 @@ class Fitted:
     """A fit's estimate ``theta`` (size,) and ``draws`` of it (draws, size).
 
     The draws are a posterior's, or else from the estimate's normal approximation, whose covariance
-    is ``root @ root.T``. ``test`` is as ``Fit.test``.
+    is ``root @ root.T``. ``test`` is as ``Fit.test``. ``priors`` are those that the user gave, as a
+    factory takes them, with None for one that a fit cannot hold.
     """
 
     theta: Array
@@ -25,6 +26,7 @@ class Fitted:
     ci_prob: float
     test: Callable[[str, float, str], pd.Series]
     root: Array | None = None
+    priors: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def summary(self) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Draws from a model's prior, and a fit's memory of them."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -30,11 +31,25 @@ def _draw(variables: list[Any], draws: int, seed: int) -> list[Array]:
         raise DataError(f"The prior cannot be drawn from ({reason}). Use a proper one.") from None
 
 
-def prior_thetas(model: Any, draws: int, seed: int) -> Array:
-    """Rows of theta from a factory model's prior: shape (draws, size).
+def rightly_labelled(model: Any, draw: Callable[[int], Array], draws: int) -> Array:
+    """That many rows from ``draw(count)`` that meet any constraints on the classes' labels."""
+    if (rows := model.definition.identification.label_constraints()) is None:
+        return draw(draws)
+    for count in (3 * draws, 100 * draws):
+        x = draw(count)
+        kept = x[(x[:, : rows.shape[1] - 1] @ rows[:, :-1].T + rows[:, -1] > 0).all(axis=1)]
+        if len(kept) >= draws:
+            return kept[:draws]
+    raise DataError("The priors make the tests no better than chance. Check them.")
 
-    Where the parameters are independent, each is drawn at one go, which is ten times as fast.
-    """
+
+def prior_thetas(model: Any, draws: int, seed: int) -> Array:
+    """Rows of theta from a factory model's prior: shape (draws, size)."""
+    return rightly_labelled(model, lambda count: _unconfined_thetas(model, count, seed), draws)
+
+
+def _unconfined_thetas(model: Any, draws: int, seed: int) -> Array:
+    """Where the parameters are independent, each is drawn at one go, which is ten times as fast."""
     from pymc.distributions.shape_utils import change_dist_size
 
     if getattr(model, "potentials", None):

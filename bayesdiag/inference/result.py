@@ -52,8 +52,9 @@ class Result:
         summary = self.summary()
         misfits = model.lack_of_fit_warnings(summary["estimate"])
         self.warnings = with_kind(Kind.DATA, self.warnings) + with_kind(Kind.LACK_OF_FIT, misfits)
-        # If the same people count twice, every other doubt comes after that.
-        self.warnings.sort(key=lambda warning: kind_of(warning) != Kind.RECURRING_STUDIES)
+        # If the same people count twice, or the data cannot answer, other doubts come after that.
+        first = (Kind.RECURRING_STUDIES, Kind.NOT_IDENTIFIED)
+        self.warnings.sort(key=lambda warning: kind_of(warning) not in first)
         if isinstance(model, Model):
             self.warnings += second_opinion(model, summary, self.params)
         return self

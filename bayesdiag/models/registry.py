@@ -2,7 +2,8 @@
 
 from ..core.entry import ModelEntry
 from . import meta_analysis, multivariate
-from .reader_studies import crossed, paired
+from .meta_analysis import latent_class as meta_latent_class
+from .reader_studies import crossed, latent_class, paired
 
 ENTRIES: dict[str, ModelEntry] = {}
 
@@ -16,3 +17,5 @@ register(crossed.ENTRY)
 register(meta_analysis.ONE_TEST_ENTRY)
 register(meta_analysis.TWO_TESTS_ENTRY)
 register(multivariate.ENTRY)
+register(latent_class.ENTRY)
+register(meta_latent_class.ENTRY)

@@ -101,7 +101,8 @@ def as_fitted(
     else:
         raise DataError("This table needs a model as its factory made it, and bd.mle or bd.sample.")
     summary = partial(result.summary, ci_prob, ci_kind)
-    return Fitted(theta, draws, posterior, summary, ci_prob, result.test, root)
+    priors = {name: p["prior"] for name, p in result.record.priors.items() if not p["default"]}
+    return Fitted(theta, draws, posterior, summary, ci_prob, result.test, root, priors)
 
 
 def _normal_draws(space: ParameterSpace, theta: Array, covariance: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Priors for a covariance matrix.
+"""Priors for a covariance matrix, and ``beta`` for a rate.
 
 ``UniformShrinkage()`` and the like go in a factory's ``priors``. With a name first, as in
 ``UniformShrinkage("cov", A=A)``, each is a variable of your own PyMC model, and ``.dist(...)``
@@ -6,5 +6,6 @@ gives an unnamed one.
 """
 
 from .covariance import LKJ, HuangWand, InverseWishart, Jeffreys, UniformShrinkage
+from .stated import beta
 
-__all__ = ["LKJ", "HuangWand", "InverseWishart", "Jeffreys", "UniformShrinkage"]
+__all__ = ["LKJ", "HuangWand", "InverseWishart", "Jeffreys", "UniformShrinkage", "beta"]

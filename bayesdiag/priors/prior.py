@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError, check_choice, listed
+from .stated import STATEMENTS, beta_shapes
 
 _REQUIRED = object()
 # PyMC's name, then its arguments with their defaults.
@@ -109,8 +110,11 @@ def as_prior(name: str, given: Any) -> Prior:
 def _from_mapping(name: str, given: dict[str, Any]) -> Prior:
     family = given.pop("distribution", None)
     check_choice(f"distribution for {name!r}:", family, FAMILIES)
+    stated = STATEMENTS if family == "Beta" else ()
     for key in given:
-        check_choice(f"argument of {family} for {name!r}:", key, FAMILIES[family])
+        check_choice(f"argument of {family} for {name!r}:", key, [*FAMILIES[family], *stated])
+    if set(given) & set(stated):
+        given = beta_shapes(given, f"the prior for {name!r}")
     arguments = FAMILIES[family] | given
     if missing := [key for key, value in arguments.items() if value is _REQUIRED]:
         raise DataError(f"The {family} prior for {name!r} needs {listed(missing)}.")

@@ -91,6 +91,8 @@ def _parts(result: Result, ci_prob: float, ci_kind: str | None, rows: int | None
     """The display in order, with at most ``rows`` of the summary."""
     record, summary, percent = result.record, result.summary(ci_prob, ci_kind), level(ci_prob)
     lines = [*record.notes, *_method(result, summary, percent, ci_kind)]
+    if result.warns_of(Kind.NOT_IDENTIFIED):
+        lines.insert(0, "WARNING: these data cannot identify this model. Read its first warning.")
     if result.method == "bayes":
         lines += [f"Prior for {name}: {prior['words']}." for name, prior in record.priors.items()]
     parts: list[_Part] = [("title", record.title), *(("text", line) for line in lines)]

@@ -46,6 +46,9 @@ def gallery(view: View) -> Gallery:
     drawn, missing = {}, []
     with style.offscreen():
         for name, draw, suffix, subject in _planned(view):
+            if name + suffix in drawn:
+                # The model has drawn this check in its own way.
+                continue
             try:
                 drawn[name + suffix] = draw(view)
             except DataError as error:

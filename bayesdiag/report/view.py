@@ -163,7 +163,8 @@ class View:
         model = self.model
         if model is None or name in self.result.tables:
             return self.result.tables[name]
-        if name in ("predictive", "patterns", "prior_predictive"):
+        simulated = name == "patterns" and model.patterns() is not None
+        if simulated or name in ("predictive", "prior_predictive"):
             return self._predictive_check(model, name)
         if name == "influence" and not self.thorough:
             evaluations = _INFLUENCE_DRAWS if self.posterior else 120 * model.n_units

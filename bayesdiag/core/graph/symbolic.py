@@ -44,9 +44,12 @@ def differentiated(terms: Any, arguments: list[Any], further: Any = None) -> Any
 def params_graph(space: ParameterSpace, x: Any, constants: dict[str, Any]) -> dict[str, Any]:
     """Each parameter by name, from theta and the shared effects, with the space's constants."""
     params = dict(constants)
-    for p in space.parameters:
+    for i, p in enumerate(space.parameters):
         where = space.slices[p.name]
-        value = pt.specify_shape(x[where], p.size) if p.labels else x[where.start]
+        if space.any_size:
+            value = x[params["_ends"][i] : params["_ends"][i + 1]]
+        else:
+            value = pt.specify_shape(x[where], p.size) if p.labels else x[where.start]
         if p.reported_range is not None:
             lower, upper = space.bounds_graph(p.name, params)
             value = lower + (upper - lower) * value

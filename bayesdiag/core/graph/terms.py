@@ -39,9 +39,19 @@ def _key(
     code = code_digest([*functions, type(space)])
     parameters = [(p.name, p.shape, p.reported_range) for p in space.parameters]
     settings = {n: v for n, v in vars(space).items() if isinstance(v, bool | int | str)}
+    if space.any_size:
+        parameters = [(name, (), ends) for name, _, ends in parameters]
+        del settings["size"]
     sizes = [(effect.name, len(effect.components)) for effect in effects]
     shared = space.effects and space.effects.name
     return None if code is None else repr((code, parameters, settings, sizes, shared, more))
+
+
+def _constants(space: ParameterSpace) -> dict[str, Array]:
+    constants = dict(space.constants)
+    if space.any_size:
+        constants["_ends"] = np.cumsum([0, *(p.size for p in space.parameters)])
+    return constants
 
 
 class Block:
@@ -50,7 +60,7 @@ class Block:
     def __init__(self, observations: Observations, graph: Graph, space: ParameterSpace) -> None:
         self.observations, self.effects, self.space = observations, graph.effects, space
         arrays = {"_observed": observations.observed, **observations.data}
-        constants = dict(space.constants)
+        constants = _constants(space)
         if space.effects is not None:
             constants["_scales"] = space.effects.scales
         self.rows, self.constants = as_rows(arrays), np.append(end_to_end(constants), 0.0)
@@ -154,7 +164,7 @@ class Terms:
 
     def scale(self) -> Kernel:
         """sum(A * L(theta)), of theta and a flat A, where L scales all of a unit's effects."""
-        effects, constants = self.graph.effects, dict(self.space.constants)
+        effects, constants = self.graph.effects, _constants(self.space)
         layout, squares = layout_of(constants), self.graph.dimension(nested=False) ** 2
 
         def build() -> Any:

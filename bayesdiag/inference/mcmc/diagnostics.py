@@ -95,7 +95,7 @@ def posterior_warnings(
     Without its half-normal prior, the mean of a parameter t would move by about
     cov(t, -log prior(t)) / sd(t) posterior standard deviations, and over 0.5 earns a warning.
     """
-    warnings = Warnings()
+    warnings = Warnings(model.identification.prior_warnings(priors))
     if separated := model.identification.separation():
         moving = [name for name, where in model.space.slices.items() if separated[0][where].any()]
         warnings.add(

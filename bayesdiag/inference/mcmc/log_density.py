@@ -20,6 +20,7 @@ from ...numerics.compiled.slots import takes
 from ...numerics.transforms import constrain, constrain_slope, unconstrain
 from ...numerics.types import Array
 from ...priors.compiled import posterior_kernel, supports
+from ...priors.confined import confined
 from ...priors.joint import joint_kernel
 
 if TYPE_CHECKING:
@@ -106,6 +107,7 @@ class LogDensity:
             mask = np.repeat(same, [q.size for q in space.parameters])
             self.lower = np.where(mask, self.lower, graph.space.lower[:p])
             self.upper = np.where(mask, self.upper, graph.space.upper[:p])
+            self.kernel = self._labelled(self.kernel)
         else:
             self.kernel = self._with_priors(given.density.kernel)
             self.start = np.zeros(self.kernel.size - 2)
@@ -118,7 +120,12 @@ class LogDensity:
             self.start[: self.recentring.size] = 0.0
 
     def _with_priors(self, loglik: Kernel) -> Kernel:
-        return posterior_kernel(loglik, self.priors, self.lower, self.upper, self.joint)
+        kernel = posterior_kernel(loglik, self.priors, self.lower, self.upper, self.joint)
+        return self._labelled(kernel)
+
+    def _labelled(self, density: Kernel) -> Kernel:
+        rows = self.model.identification.label_constraints()
+        return density if rows is None else confined(density, rows, self.lower, self.upper)
 
     def _with_priors_in_python(self, loglik: PythonKernel) -> Kernel:
         """As ``_with_priors``, at weights of 1, for a likelihood that compiled code cannot call."""

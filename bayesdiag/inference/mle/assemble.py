@@ -8,7 +8,7 @@ from scipy import special
 
 from ...core.model import Model, ParametricModel
 from ...errors import listed
-from ...fit_warnings import Kind
+from ...fit_warnings import Kind, with_kind
 from ...numerics.types import Array
 from ..record import Record
 from ..result import Result
@@ -56,7 +56,6 @@ def assemble_result(
             estimates.table = pd.concat([table, extra])
     fields["params"] = fields.get("params") or estimated_params(model, wald.theta)
     fields["tables"] = {"covariance": wald.covariance, **fields.get("tables", {})}
-    for caution in model.identification.cautions(wald.theta):
-        wald.warnings.add(Kind.COVERAGE, caution)
+    wald.warnings += with_kind(Kind.COVERAGE, model.identification.cautions(wald.theta))
     fields["warnings"] = wald.warnings + model.warnings
     return Result(Record.of(given, model), method, estimates, **fields).checked_against(model)

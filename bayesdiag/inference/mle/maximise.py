@@ -46,6 +46,8 @@ def maximum_likelihood(
     model = _parametric_model(given)
     settings: dict[str, Any] = {"ci_kind": ci_kind}
     with computing():
+        if refusal := model.identification.refusal():
+            raise DataError(refusal)
         level, objective, optimum = working_optimum(model)
         final, loglik_error, shift = _refine_optimum(objective, level, optimum)
         wald = wald_summary(objective, final)
@@ -157,8 +159,11 @@ def best_of_starts(objective: Objective, optimum: Optimum) -> Optimum:
         objective.other_optima = optima
         best = max(optima, key=lambda other: other.value, default=optimum)
         if not best.value > optimum.value + 1e-3:
-            return optimum
+            break
         optimum = best
+    theta = objective.theta(optimum.w)
+    relabelled = objective.model.identification.relabelled(theta)
+    return optimum if relabelled is theta else objective.maximise(objective.w(relabelled))
 
 
 def _refine_optimum(

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 from ...core.factory import Portable
 from ...errors import DataError, check_choice, check_count, listed
 from ...inference.mcmc.nuts import Settings
+from ...inference.prior_draws import rightly_labelled
 from ...numerics.types import Array
 from ...runner import Runner
 from .. import checkpoints
@@ -190,7 +192,8 @@ def _prior_draws(model: Any, replicates: int, seed: int) -> Array:
         raise DataError("Calibration draws from the prior, which must be proper. Use another.")
     space = model.definition.space
     x = in_pymc(model).kernel_input[: space.size + space.n_effects]
-    return pm.draw(x, replicates, random_seed=seed, mode="FAST_COMPILE")
+    draw = partial(pm.draw, x, random_seed=seed, mode="FAST_COMPILE")
+    return rightly_labelled(model, draw, replicates)
 
 
 def _summary(ranks: pd.DataFrame) -> pd.DataFrame:

@@ -29,7 +29,7 @@ def alternatives(model: Model, config: ModelConfig) -> dict[str, ModelConfig]:
     sets: dict[str, dict[str, Any]] = {}
     for p in model.space.parameters:
         if not model.space.in_covariance(p.name):
-            for name, prior in _variants(model, p).items():
+            for name, prior in (_variants(model, p) | _of_rate(p, config)).items():
                 sets.setdefault(name, {})[p.name] = prior
     if (matrix := model.space.covariance) is not None:
         sets |= {name: {matrix.name: prior} for name, prior in _of_matrix(matrix).items()}
@@ -60,6 +60,18 @@ def _variants(model: Model, p: Parameter) -> Variants:
         # It falls away from a floor, and large values all give much the same model.
         return _stretched(p.prior, {f"smaller {p.entry}": 0.3})
     return _stretched(p.prior, {f"wider {p.entry}": 2.0})
+
+
+def _of_rate(p: Parameter, config: ModelConfig) -> Variants:
+    """The Beta prior in force, as if from half and from twice as many subjects."""
+    assert p.prior is not None
+    prior = config.priors.get(p.name, p.prior.record())
+    if p.role != "location" or not isinstance(prior, dict) or prior["distribution"] != "Beta":
+        return {}
+    return {
+        name: prior | {shape: factor * np.asarray(prior[shape]) for shape in ("alpha", "beta")}
+        for name, factor in {"weaker priors on rates": 0.5, "stronger priors on rates": 2.0}.items()
+    }
 
 
 def _of_scale(model: Model, p: Parameter, prior: Prior) -> Variants:

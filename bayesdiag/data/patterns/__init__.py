@@ -1,0 +1,1 @@
+"""Several tests of each subject, as counts of the patterns of their results."""

@@ -1,0 +1,1 @@
+"""What the latent-class models of one study and of a review share."""

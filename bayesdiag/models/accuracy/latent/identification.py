@@ -1,0 +1,132 @@
+"""Name the two classes, and search for the likelihood's several maxima."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....core.identification import Identification
+from ....core.model import Model
+from ....core.parameters import Parameter
+from ....core.space import Params
+from ....errors import listed
+from ....fit_warnings import FitWarning, Kind
+from ....numerics.types import Array
+from ....priors.prior import Prior
+
+# A prior keeps sensitivity + specificity - 1 above this, so that its soft edge ends short of 0.
+LEAST_YOUDEN = 0.05
+# A rival maximum is at most this far down in log-likelihood, and moves a rate by at least this.
+_RIVAL_DROP, _RIVAL_MOVE = 3.0, 0.05
+
+
+def vague_elements(p: Parameter, prior: Prior) -> list[str]:
+    """The rows whose prior is the default, or says no more than a few subjects would."""
+    if prior is p.prior:
+        return p.keys
+    if prior.family not in ("Beta", "Uniform"):
+        return []
+    given = prior.arguments
+    if prior.family == "Beta":
+        vague = given["alpha"] + given["beta"] <= 5
+    else:
+        vague = given["upper"] - given["lower"] > 0.6
+    return list(compress(p.keys, np.broadcast_to(vague, p.size)))
+
+
+class Peak(NamedTuple):
+    loglik: float
+    theta: Array
+
+
+class TwoClasses(Identification, ABC):
+    """Calling the diseased healthy, and the healthy diseased, *mirrors* the params.
+
+    Unless some truths are known, that leaves the likelihood as it was. The right names are those
+    under which the tests with the two ``rates`` do better than chance on average.
+    """
+
+    rates: tuple[str, str]
+    symmetric = True
+
+    def __init__(self, model: Model, options: Mapping[str, Any]) -> None:
+        super().__init__(options)
+        self.model, self.space = model, model.space
+
+    @abstractmethod
+    def mirrored(self, params: Params) -> Params:
+        """The entries that change. Each has a leading axis of draws."""
+
+    @abstractmethod
+    def starts(self) -> list[Array]:
+        """Points to search from, which are the same for the same data."""
+
+    @abstractmethod
+    def climb(self, theta: Array) -> Peak:
+        """The maximum that a search from theta reaches."""
+
+    def youden(self, params: Params) -> Array:
+        """The tests' mean of sensitivity + specificity - 1, for each draw."""
+        total = params[self.rates[0]] + params[self.rates[1]]
+        return total.reshape(len(total), -1).mean(axis=1) - 1
+
+    def fix_signs(self, params: Params) -> Params:
+        wrong = self.youden(params) < 0
+        if not self.symmetric or not wrong.any():
+            return params
+        swapped = self.mirrored(params)
+        return params | {n: np.where(wrong, x.T, params[n].T).T for n, x in swapped.items()}
+
+    def relabelled(self, theta: Array) -> Array:
+        params = self.space.params(theta[None])
+        fixed = self.fix_signs(params)
+        return theta if fixed is params else self.space.theta(fixed)
+
+    def youden_constraints(self, weights: Array) -> Array:
+        """That each row's weighted mean of the tests' Youden indices exceeds ``LEAST_YOUDEN``."""
+        rows = np.zeros((len(weights), self.space.size + 1))
+        for name in self.rates:
+            rows[:, self.space.slices[name]] = weights
+        rows[:, -1] = -1 - LEAST_YOUDEN
+        return rows
+
+    @cached_property
+    def peaks(self) -> list[Peak]:
+        """Where the search from each start ended, from the highest down."""
+        found = (self.climb(theta) for theta in self.starts())
+        named = [Peak(value, self.relabelled(theta)) for value, theta in found]
+        return sorted((p for p in named if np.isfinite(p.loglik)), key=lambda peak: -peak.loglik)
+
+    def other_starts(self, theta: Array) -> list[Array]:
+        """The three highest peaks that differ."""
+        by_height = {round(peak.loglik, 2): peak.theta for peak in reversed(self.peaks)}
+        return list(by_height.values())[:-4:-1]
+
+    def rival_warnings(self, own: Peak) -> list[str]:
+        """Of the highest other maximum that fits about as well as ``own``, with another answer."""
+        ours = self._answers(own.theta)
+        for peak in self.peaks:
+            # Equal heights are one maximum, or a ridge, of which the engines tell.
+            if peak.loglik < own.loglik - _RIVAL_DROP or abs(peak.loglik - own.loglik) < 2e-3:
+                continue
+            theirs = self._answers(peak.theta)
+            moves = {key: abs(theirs[key] - ours[key]) for key in ours}
+            moved = sorted((k for k in moves if moves[k] > _RIVAL_MOVE), key=lambda k: -moves[k])
+            if moved:
+                changes = (f"{key} is {theirs[key]:.2f} and not {ours[key]:.2f}" for key in moved)
+                warning = (
+                    f"The likelihood has a rival maximum, of {peak.loglik:.2f} beside "
+                    f"{own.loglik:.2f} for the one nearest to this fit. There "
+                    f"{listed(changes, 3, quote=False)}. The intervals may not reach it. Report "
+                    "both, or decide between them with priors or some verified subjects."
+                )
+                return [FitWarning(warning, Kind.SEVERAL_MAXIMA)]
+        return []
+
+    def _answers(self, theta: Array) -> dict[str, float]:
+        names = ("prevalence", "sensitivity", "specificity", *self.rates)
+        rows = self.model.quantities(self.model.params_at(theta))
+        return {row.key: float(row.values[0]) for row in rows if row.name in names}

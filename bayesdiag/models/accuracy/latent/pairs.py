@@ -1,0 +1,12 @@
+"""How far two tests agree."""
+
+import numpy as np
+
+from ....numerics.types import Array
+
+
+def phi(tables: Array) -> Array:
+    """The correlation of two results, from 2 × 2 tables on the last axes."""
+    cross = tables[..., 0, 0] * tables[..., 1, 1] - tables[..., 0, 1] * tables[..., 1, 0]
+    margins = tables.sum(axis=-1).prod(axis=-1) * tables.sum(axis=-2).prod(axis=-1)
+    return cross / np.sqrt(np.where(margins > 0, margins, np.nan))

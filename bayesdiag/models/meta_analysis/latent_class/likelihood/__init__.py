@@ -1,0 +1,1 @@
+"""The parameters, graph and likelihood. Machine code is made anew when this folder changes."""

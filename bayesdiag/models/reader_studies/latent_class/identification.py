@@ -1,0 +1,201 @@
+"""Whether a design's patterns can determine the parameters, and the search for the maximum."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from ....core.model import Model
+from ....core.space import Params
+from ....data.patterns.counts import PatternCounts
+from ....errors import listed
+from ....fit_warnings import FitWarning, Kind
+from ....numerics.types import Array
+from ....priors.prior import Prior
+from ...accuracy.latent.identification import Peak, TwoClasses, vague_elements
+from .likelihood.patterns import PatternLikelihood
+from .simulate import simulated, verified_like
+
+# This many verified sites name the classes, with no need of a constraint.
+_ENOUGH_VERIFIED = 10
+# Populations count as alike unless their difference has a p-value below this.
+_DIFFER = 0.01
+_STEP = 1e-5
+_REMEDY = "a further test, a population of another prevalence, or some verified subjects"
+
+
+class Shortfall(NamedTuple):
+    """Why the data fall short, and the directions in theta (size, k) that they leave open."""
+
+    reason: str
+    flat: Array
+
+
+def flat_directions(likelihood: PatternLikelihood, prevalence: Array) -> Array:
+    """The null space of the Jacobian of the patterns' probabilities, at a point of no special kind.
+
+    Counting degrees of freedom is not enough (Jones et al. 2010). The patterns are those of a large
+    simulated table, as there may be too many to list.
+    """
+    space, rng, design = likelihood.space, np.random.default_rng(0), likelihood.patterns
+    theta = rng.uniform(0.6, 0.85, space.size)
+    theta[space.slices["prevalence"]] = prevalence
+    strata = design.strata()
+    size = max(4000 // (strata.max() + 1), 4)
+    even = np.ceil(size * design.count / np.bincount(strata, design.count)[strata]).astype(int)
+    params = next(space.each_draw(theta[None]))
+    complete = simulated(likelihood.structure, replace(design, count=even), params, rng)
+    possible = PatternLikelihood(likelihood.structure, verified_like(design, complete, rng))
+    moves = _STEP * np.eye(space.size)
+    scores = possible.log_probabilities(theta + moves) - possible.log_probabilities(theta - moves)
+    return linalg.null_space(np.linalg.qr(scores.T, mode="r"), rcond=1e-7)
+
+
+def climb(likelihood: PatternLikelihood, theta: Array) -> Peak:
+    """In w, where theta = lower + width sin(w)^2, a maximum on a bound is like any other."""
+    (lower, upper), n = likelihood.space.search_bounds, likelihood.patterns.count.sum()
+    width, kernel = upper - lower, likelihood.compiled
+
+    def descent(w: Array) -> tuple[float, Array]:
+        value, gradient = kernel(lower + width * np.sin(w) ** 2)
+        return -value / n, -gradient * width * np.sin(2 * w) / n
+
+    start = np.arcsin(np.sqrt(np.clip((theta - lower) / width, 1e-3, 1 - 1e-3)))
+    options = {"ftol": 1e-13, "gtol": 1e-8, "maxcor": 20}
+    found = optimize.minimize(descent, start, jac=True, method="L-BFGS-B", options=options)
+    theta = lower + width * np.sin(found.x) ** 2
+    return Peak(likelihood.marginal_loglik(2)(theta).value, theta)
+
+
+class StudyIdentification(TwoClasses):
+    rates = ("sensitivity", "specificity")
+
+    def __init__(self, model: Model, likelihood: PatternLikelihood) -> None:
+        structure, self.likelihood = likelihood.structure, likelihood
+        super().__init__(model, {"dependence": structure.dependence})
+        self.patterns: PatternCounts = likelihood.patterns
+        self.symmetric = not self.patterns.verified
+
+    def mirrored(self, params: Params) -> Params:
+        swapped = {"prevalence": 1 - params["prevalence"]}
+        swapped |= {a: 1 - params[b] for a, b in (self.rates, self.rates[::-1])}
+        by_class = [n for n in ("loading", "covariance_share") if np.ndim(params.get(n)) == 2]
+        return swapped | {name: params[name][:, ::-1] for name in by_class}
+
+    def label_constraints(self) -> Array | None:
+        if self.patterns.verified >= _ENOUGH_VERIFIED:
+            return None
+        tests = self.space["sensitivity"].size
+        return self.youden_constraints(np.full((1, tests), 1 / tests))
+
+    def obstacles_to_nesting(self, smaller: Any) -> list[str]:
+        pair = smaller.options["dependence"], self.options["dependence"]
+        return (
+            [] if pair[0] in ("none", pair[1]) or pair == ("shared", "by_class") else ["dependence"]
+        )
+
+    def starts(self) -> list[Array]:
+        rng, space = np.random.default_rng(0), self.space
+        # Dependence brings most of the local maxima.
+        count = 12 if self.options["dependence"] == "none" else 32
+        ranges = {"prevalence": (0.03, 0.97), "covariance_share": (0.05, 0.95)}
+        ranges |= dict.fromkeys(self.rates, (0.4, 0.98))
+        drawn = [
+            rng.uniform(*ranges.get(p.name, (0.1, 1.5)), (count - 1, p.size))
+            for p in space.parameters
+        ]
+        return [space.start, *np.hstack(drawn)]
+
+    def climb(self, theta: Array) -> Peak:
+        return climb(self.likelihood, theta)
+
+    @cached_property
+    def flat(self) -> Array:
+        """What the design leaves open, whatever its results."""
+        populations = self.space["prevalence"].size
+        return flat_directions(self.likelihood, np.linspace(0.3, 0.7, populations))
+
+    @cached_property
+    def shortfall(self) -> Shortfall | None:
+        size, lost = self.space.size, self.flat.shape[1]
+        if not lost:
+            return self._alike_populations()
+        reason = (
+            f"the design determines only {size - lost} combinations of this model's {size} "
+            "parameters, however many subjects it has"
+        )
+        return Shortfall(reason, self.flat)
+
+    def _alike_populations(self) -> Shortfall | None:
+        """Where all rests on prevalences that differ, test that they do by the likelihood ratio.
+
+        Its degrees of freedom are the rank that the Jacobian loses when the populations are pooled.
+        """
+        structure, populations = self.likelihood.structure, self.space["prevalence"].size
+        if populations == 1:
+            return None
+        patterns = replace(self.patterns, population=0 * self.patterns.population).merged()
+        pooled = PatternLikelihood(replace(structure, populations=("",)), patterns)
+        if not (lost := (flat := flat_directions(pooled, np.array([0.4]))).shape[1]):
+            return None
+        gain = self.peaks[0].loglik - climb(pooled, pooled.space.start).loglik
+        p_value = special.chdtrc(populations - 1 + lost, max(2 * gain, 0.0))
+        if p_value < _DIFFER:
+            return None
+        reason = (
+            "this design needs populations that differ in prevalence, and these differ no more "
+            f"than chance could make them (p = {p_value:.2f})"
+        )
+        return Shortfall(reason, np.vstack([flat[[0] * (populations - 1)], flat]))
+
+    def _open_places(self, flat: Array) -> Array:
+        return np.flatnonzero(np.linalg.norm(flat, axis=1) > 1e-4)
+
+    @cached_property
+    def _keys(self) -> Array:
+        return np.array([key for p in self.space.parameters for key in p.keys], object)
+
+    def refusal(self) -> str | None:
+        if self.shortfall is None:
+            return None
+        reason, flat = self.shortfall
+        simpler = "" if self.options["dependence"] == "none" else "Try dependence='none'. Or "
+        return (
+            f"Maximum likelihood is not identified: {reason}. So "
+            f"{listed(self._keys[self._open_places(flat)], 8)} have no one estimate. {simpler}"
+            f"{'use' if simpler else 'Use'} bd.sample with informative priors for at least "
+            f"{flat.shape[1]} of them, or add {_REMEDY}."
+        )
+
+    def cautions(self, theta: Array) -> list[str]:
+        """Only cloning gets this far with a shortfall."""
+        if self.shortfall is None:
+            return []
+        warning = f"The model is not identified: {self.shortfall.reason}. Do not report this fit."
+        return [FitWarning(warning, Kind.NOT_IDENTIFIED)]
+
+    def prior_warnings(self, priors: Mapping[str, Prior]) -> list[str]:
+        if self.shortfall is None:
+            return []
+        (reason, flat), places = self.shortfall, self._open_places(self.shortfall.flat)
+        open_keys = [k for p in self.space.parameters for k in vague_elements(p, priors[p.name])]
+        informed = [i for i in places if self._keys[i] not in open_keys]
+        vague = listed(self._keys[np.setdiff1d(places, informed)], 8)
+        settled = np.linalg.matrix_rank(flat[informed], 1e-4) if informed else 0
+        if lacking := flat.shape[1] - settled:
+            warning = (
+                f"The model is not identified: {reason}. So the posterior rests on vague or "
+                f"default priors, those of {vague}, and more subjects would not change that. Do "
+                f"not report it. Give informative priors for at least {lacking} of those, or add "
+                f"{_REMEDY}."
+            )
+            return [FitWarning(warning, Kind.NOT_IDENTIFIED)]
+        warning = (
+            f"The posterior rests on your priors for {listed(self._keys[informed], 8)}, because "
+            f"{reason}. Report those priors with their sources, and try others with "
+            "bd.prior_sensitivity."
+        )
+        return [FitWarning(warning, Kind.PRIOR)]

@@ -1,0 +1,130 @@
+"""The tables of a latent-class fit: patterns, residual correlations, and other dependence."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ....core.entry import ModelEntry
+from ....core.tables import Fitted, Table
+from ....data.patterns.counts import MISSING, PatternCounts
+from ....numerics.types import Array
+from ...accuracy.latent.alternatives import own_rows, refitted, side_by_side
+from ...accuracy.latent.pairs import phi
+from . import checks
+from .model import LatentClassModel
+
+_DRAWS = 1000
+# Up to this many tests, patterns that nobody had are listed too; and a report lists this many.
+_MAX_LISTED_TESTS, _MAX_REPORTED = 6, 130
+
+
+def latent_tables(model: LatentClassModel, entry: ModelEntry) -> dict[str, Table]:
+    of_patterns = (
+        "Each pattern of results: its observed and expected counts, and its probability of the "
+        "condition with a {level} interval. The signs follow the order of the tests, and a dot is "
+        "a missing result"
+    )
+    of_pairs = (
+        "Each pair of tests: the observed correlation of their results, the model's, and the "
+        "residual with its {level} range in tables that the model simulates"
+    )
+    of_models = "The answer under each kind of dependence, with {level} intervals"
+    few = len(_listed_patterns(model)) <= _MAX_REPORTED
+    tables = {"patterns": Table(patterns, of_patterns if few else None)}
+    if len(model.study.tests) > 1:
+        others = {"dependence": Table(partial(dependence, entry), of_models, "summary")}
+        few = len(checks.pairs_of(model.structure)) <= _MAX_REPORTED
+        tables = others | tables | {"residuals": Table(residuals, of_pairs if few else None)}
+    return tables
+
+
+def _thinned(fitted: Fitted, count: int = _DRAWS) -> Array:
+    return fitted.draws[:: max(len(fitted.draws) // count, 1)]
+
+
+def _quantiles(values: Array, ci_prob: float) -> Array:
+    return np.quantile(values, [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
+
+
+def _listed_patterns(model: LatentClassModel) -> PatternCounts:
+    """The patterns of one site's results, whatever its truth."""
+    sites = model.study.patterns.by_site().with_truth(MISSING)
+    tests, extra = len(model.study.tests), []
+    complete = (sites.results != MISSING).all(axis=(1, 2))
+    if tests <= _MAX_LISTED_TESTS:
+        every = np.indices((2,) * tests).reshape(tests, -1).T
+        extra = [
+            [g, *row, MISSING, 0] for g in np.unique(sites.population[complete]) for row in every
+        ]
+    both = PatternCounts.unpacked(np.append(sites.packed(), np.array(extra, int)), sites)
+    codes, first = both.codes()
+    count = np.bincount(codes, both.count).astype(int)
+    return PatternCounts(both.population[first], both.values[first], count)
+
+
+def patterns(model: LatentClassModel, fitted: Fitted) -> pd.DataFrame:
+    """P(condition | pattern) = P(pattern, condition) / P(pattern), at each draw."""
+    listed, likelihood = _listed_patterns(model), model.likelihood
+    thetas = np.vstack([fitted.theta, _thinned(fitted)])
+    expected = checks.expected_counts(likelihood, listed, thetas)
+    diseased, healthy = (
+        checks.probabilities(likelihood, listed.with_truth(d), thetas) for d in (1, 0)
+    )
+    with np.errstate(invalid="ignore"):
+        chance = diseased / (diseased + healthy)
+    median, lower, upper = _quantiles(chance[1:], fitted.ci_prob)
+    if not fitted.posterior and (fitted.summary["verdict"] != "estimable").any():
+        # The estimate's normal approximation does not hold on a boundary.
+        lower = upper = np.full(len(listed), np.nan)
+    columns = {
+        "observed": listed.count,
+        "expected": expected[1:].mean(axis=0) if fitted.posterior else expected[0],
+        "probability": median if fitted.posterior else chance[0],
+        "lower": lower,
+        "upper": upper,
+    }
+    signs = [" ".join("-+."[x] for x in row) for row in listed.results[:, 0]]
+    index = pd.Index(signs, name=f"pattern ({', '.join(model.study.tests)})")
+    if len(names := model.study.populations) > 1:
+        populations = pd.Index([names[g] for g in listed.population], name="population")
+        index = pd.MultiIndex.from_arrays([populations, index])
+    return pd.DataFrame(columns, index)
+
+
+def residuals(model: LatentClassModel, fitted: Fitted) -> pd.DataFrame:
+    """Observed less expected correlations, beside the spread that chance alone gives them."""
+    tests, likelihood, rng = model.study.tests, model.likelihood, np.random.default_rng(0)
+    thetas = _thinned(fitted, 300) if fitted.posterior else fitted.theta[None]
+    expected = phi(checks.expected_pairs(likelihood, thetas))
+    observed = phi(checks.observed_pairs(likelihood.patterns).sum(axis=0))
+    chance = []
+    for params in model.space.each_draw(
+        np.resize(thetas, (max(len(thetas), 300), thetas.shape[1]))
+    ):
+        tables = checks.observed_pairs(model.unpacked(model.simulate(params, rng)))
+        chance.append(np.nan_to_num(phi(tables.sum(axis=0))))
+    centre = np.median(expected, axis=0)
+    _, lower, upper = _quantiles(np.array(chance) - centre, fitted.ci_prob)
+    columns = {"observed": observed, "expected": centre, "residual": observed - centre}
+    names = [(tests[i], tests[j]) for i, j in checks.pairs_of(model.structure)]
+    index = pd.MultiIndex.from_tuples(names, names=["first", "second"])
+    return pd.DataFrame(columns | {"lower": lower, "upper": upper}, index)
+
+
+def dependence(entry: ModelEntry, model: LatentClassModel, fitted: Fitted) -> pd.DataFrame:
+    structure, keys, parts = model.structure, model.headlines, {}
+    kinds = ["none", "shared", "by_class"]
+    if len(structure.dependent) == 2 and not structure.has_sites:
+        kinds.append("covariance")
+    for kind in kinds:
+        if kind == structure.dependence:
+            parts[kind] = own_rows(fitted, keys)
+            continue
+        other = LatentClassModel(model.study, model.options | {"dependence": kind})
+        priors = dict(fitted.priors)
+        # A prior for each class's loading cannot serve for a single one.
+        if any(np.ndim(value) for value in (priors.get("loading") or {}).values()):
+            del priors["loading"]
+        parts[kind] = refitted(entry, other, priors, fitted, keys)
+    return side_by_side(parts)
