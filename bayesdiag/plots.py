@@ -12,10 +12,13 @@ from .api.fits import predictive_check
 from .fit import Fit, result_of
 from .models.accuracy import figures as of_accuracy
 from .models.accuracy.fagan import fagan as draw_fagan
+from .models.accuracy.latent import figures as of_latent
 from .models.meta_analysis import figures as of_reviews
+from .models.meta_analysis.latent_class import figures as of_latent_reviews
 from .models.meta_analysis.network.figure import network as draw_network
 from .models.multivariate import figures as of_outcomes
 from .models.reader_studies import figures as of_readers
+from .models.reader_studies.latent_class import figures as of_latent_studies
 from .models.reader_studies.paired import figures as of_pairs
 from .report.figures import Drawn, checks, likelihood, posterior
 from .report.figures.influence import influence as draw_influence
@@ -28,6 +31,7 @@ __all__ = [
     "clone_estimates",
     "clone_variances",
     "correlations",
+    "dependence",
     "efficiency",
     "energy",
     "fagan",
@@ -35,6 +39,7 @@ __all__ = [
     "funnel",
     "influence",
     "joint_sroc",
+    "latent_roc",
     "network",
     "patterns",
     "per_thousand",
@@ -45,6 +50,7 @@ __all__ = [
     "ranks",
     "readers",
     "replicates",
+    "residuals",
     "risk_of_bias",
     "sroc",
     "trajectories",
@@ -55,6 +61,10 @@ __all__ = [
 @styled
 def _draw(draw: Callable[..., Drawn], fit: Fit, *args: Any, ci_prob: float = 0.95) -> Figure:
     return draw(View(result_of(fit), ci_prob), *args).figure
+
+
+def _is_of(fit: Fit, factory: str) -> bool:
+    return result_of(fit).record.name == factory
 
 
 def sroc(fit: Fit, *, ax: Any = None, curves: bool | None = None, ci_prob: float = 0.95) -> Figure:
@@ -104,7 +114,7 @@ def forest(fit: Fit, *, ax: Any = None, test: str | None = None, ci_prob: float 
     Parameters
     ----------
     fit : Fit
-        Of ``meta`` or ``meta_two_tests``.
+        Of ``meta``, ``meta_two_tests`` or ``meta_latent_class``.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
     test : str, optional
@@ -127,6 +137,8 @@ def forest(fit: Fit, *, ax: Any = None, test: str | None = None, ci_prob: float 
     >>> plt.close(figure)
 
     """
+    if _is_of(fit, "meta_latent_class"):
+        return _draw(of_latent_reviews.forest, fit, ax, ci_prob=ci_prob)
     return _draw(of_reviews.forest.forest, fit, ax, test, ci_prob=ci_prob)
 
 
@@ -534,7 +546,7 @@ def patterns(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     Parameters
     ----------
     fit : Fit
-        Of a model with patterns of results, such as ``paired``.
+        Of a model with patterns of results, such as ``paired`` or ``latent_class``.
     ax : list of matplotlib.axes.Axes, optional
         Axes for each disease status. By default a new figure is made.
     ci_prob : float, default 0.95
@@ -555,7 +567,87 @@ def patterns(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     >>> plt.close(figure)
 
     """
-    return _draw(checks.patterns, fit, ax, ci_prob=ci_prob)
+    draw = of_latent_studies.patterns if _is_of(fit, "latent_class") else checks.patterns
+    return _draw(draw, fit, ax, ci_prob=ci_prob)
+
+
+def latent_roc(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """Tests in ROC space, against a latent condition. A review's has its uncorrected summary too.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``latent_class`` or ``meta_latent_class``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> counts = pd.read_csv("models/tuberculin.csv")
+    >>> fit = bd.mle(bd.models.latent_class(counts, population="population"), progressbar=False)
+    >>> import matplotlib.pyplot as plt
+    >>> plt.close(bd.plots.latent_roc(fit))
+    """
+    of_model: Any = of_latent_reviews if _is_of(fit, "meta_latent_class") else of_latent_studies
+    return _draw(of_model.latent_roc, fit, ax, ci_prob=ci_prob)
+
+
+def dependence(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """The answer under each kind of dependence between the tests. It fits those other models.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``latent_class`` or ``meta_latent_class``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> counts = pd.read_csv("models/tuberculin.csv")
+    >>> fit = bd.mle(bd.models.latent_class(counts, population="population"), progressbar=False)
+    >>> import matplotlib.pyplot as plt
+    >>> plt.close(bd.plots.dependence(fit))
+    """
+    return _draw(of_latent.dependence, fit, ax, ci_prob=ci_prob)
+
+
+def residuals(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """Each pair of tests' observed correlation, less the model's.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``latent_class``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> counts = pd.read_csv("models/tuberculin.csv")
+    >>> fit = bd.mle(bd.models.latent_class(counts, population="population"), progressbar=False)
+    >>> import matplotlib.pyplot as plt
+    >>> plt.close(bd.plots.residuals(fit))
+    """
+    return _draw(of_latent_studies.residuals, fit, ax, ci_prob=ci_prob)
 
 
 def correlations(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:

@@ -37,6 +37,16 @@ RELEASED = {
         "data, outcomes=None, families='normal'",
         "links=None, observer=None, agreement_by=None, positive=None, priors=None",
     ),
+    "models.latent_class": (
+        "data, tests=None, population=None, truth=None, site=None, dependence='none'",
+        "dependent=None, subject=None, test=None, result=None, count=None, positive=None, "
+        "threshold=None, diseased=None, prevalence=None, priors=None",
+    ),
+    "models.meta_latent_class": (
+        "data, reference_test=None, dependence='none', study_prevalence='logit_normal'",
+        REVIEW,
+    ),
+    "priors.beta": ("", "range=None, mode=None, above=None, below=None, probability=None"),
     "priors.UniformShrinkage.__init__": ("self, A=None", "n=None"),
     "priors.InverseWishart.__init__": ("self, nu=None, scale=None", "n=None"),
     "priors.Jeffreys.__init__": ("self", "n=None"),

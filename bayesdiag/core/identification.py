@@ -23,10 +23,15 @@ class Identification:
         """Which of these priors a posterior rests on, because the data cannot replace them."""
         return []
 
-    def label_constraints(self) -> Array | None:
+    def sampling_start(self) -> Array | None:
+        """A theta to start NUTS from, if the parameters' own starts might lead to a poor mode."""
+        return None
+
+    def label_constraints(self, priors: Mapping[str, Prior] | None) -> Array | None:
         """For classes that could swap names: rows c of (k, size + 1), with c @ (theta, 1) > 0.
 
-        The prior of ``bd.sample`` and ``bd.clone`` is confined to that region.
+        The prior is confined to that region. None will do if ``priors`` are given, and are such
+        that ``fix_signs`` can put the draws right afterwards.
         """
         return None
 

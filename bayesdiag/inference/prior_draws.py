@@ -33,7 +33,7 @@ def _draw(variables: list[Any], draws: int, seed: int) -> list[Array]:
 
 def rightly_labelled(model: Any, draw: Callable[[int], Array], draws: int) -> Array:
     """That many rows from ``draw(count)`` that meet any constraints on the classes' labels."""
-    if (rows := model.definition.identification.label_constraints()) is None:
+    if (rows := model.definition.identification.label_constraints(model.priors)) is None:
         return draw(draws)
     for count in (3 * draws, 100 * draws):
         x = draw(count)

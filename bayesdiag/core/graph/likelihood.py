@@ -43,7 +43,7 @@ class DerivedLikelihood(Likelihood):
 
     def __reduce__(self) -> tuple[object, ...]:
         # Machine code stays behind, and is found again in the cache.
-        return DerivedLikelihood, (self.graph, self.space, self.kernel, self.left_out)
+        return type(self), (self.graph, self.space, self.kernel, self.left_out)
 
     @cached_property
     def terms(self) -> Terms:

@@ -68,6 +68,8 @@ class LogDensity:
     model: ParametricModel
 
     def __init__(self, given: Any, latent: Sequence[str] = (), keep_latents: bool = False) -> None:
+        # Cloning, which keeps the latents, averages theta itself, so its labels must never switch.
+        self.cloning = keep_latents
         self.factory_model: Model | None = None
         self.graph: PyMCModel | None = None
         self.recentring: Recentring | None = None
@@ -88,6 +90,8 @@ class LogDensity:
     def _of_factory(self, given: ModelWithPriors) -> None:
         self.model = self.factory_model = model = given.definition
         space, p, self.thin = model.space, model.space.size, given.density.thin
+        priors = None if self.cloning else given.priors
+        self.constraints = model.identification.label_constraints(priors)
         # Priors on positions stand in for those that the compiled density cannot take.
         self.priors: list[tuple[Any, int]] = [
             (given.priors[q.name] if _compilable(given, q) else q.prior, q.size)
@@ -111,8 +115,10 @@ class LogDensity:
         else:
             self.kernel = self._with_priors(given.density.kernel)
             self.start = np.zeros(self.kernel.size - 2)
-        inside = (space.start > self.lower) & (space.start < self.upper)
-        self.start[:p] = np.where(inside, unconstrain(space.start, self.lower, self.upper), 0.0)
+        if (start := model.identification.sampling_start()) is None:
+            start = space.start
+        inside = (start > self.lower) & (start < self.upper)
+        self.start[:p] = np.where(inside, unconstrain(start, self.lower, self.upper), 0.0)
         self.kernel = model.likelihood.standardised(self.kernel, self.size, self.lower, self.upper)
         self.recentring = model.likelihood.recentring(given.priors, self.lower, self.upper)
         if self.recentring is not None:
@@ -124,7 +130,7 @@ class LogDensity:
         return self._labelled(kernel)
 
     def _labelled(self, density: Kernel) -> Kernel:
-        rows = self.model.identification.label_constraints()
+        rows = self.constraints
         return density if rows is None else confined(density, rows, self.lower, self.upper)
 
     def _with_priors_in_python(self, loglik: PythonKernel) -> Kernel:

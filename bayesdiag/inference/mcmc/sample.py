@@ -1,5 +1,6 @@
 """The posterior, by NUTS."""
 
+from dataclasses import replace
 from typing import Any
 from warnings import warn
 
@@ -29,6 +30,8 @@ def sample_posterior(given: Any, settings: Settings, seed: int) -> Result:
                 "hours. bd.mle integrates them out, and with this much data gives much the same.",
                 stacklevel=4,
             )
+        if settings.target_accept is None and density.factory_model is not None:
+            settings = replace(settings, target_accept=given.density.target_accept)
         run, settings = run_posterior(density, settings, seed)
         theta, variables = density.decode(run.draws)
         rows = density.quantities(variables)

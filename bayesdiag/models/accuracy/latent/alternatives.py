@@ -22,9 +22,9 @@ from ....runner import Runner
 
 COLUMNS = ["estimate", "lower", "upper"]
 THIS_FIT = "this fit"
+# Shorter than a fit's own run: two decimals are enough here.
+_NUTS = Settings(1000, 400, 4, None, 0.95, False)
 _REMARKS = {
-    Kind.R_HAT: "chains disagree",
-    Kind.DIVERGENCES: "divergences",
     Kind.NOT_CONVERGED: "not converged",
     Kind.NOT_IDENTIFIED: "rests on default priors",
     Kind.SEVERAL_MAXIMA: "has a rival maximum",
@@ -42,7 +42,7 @@ def refitted(
         raise DataError(f"A fit cannot hold your prior for {unknown[0]!r}, so fit each model.")
     given, result = ModelWithPriors(entry, model, kept), None
     if fitted.posterior:
-        result = sample_posterior(given, Settings(1000, 400, 4, None, None, False), 0)
+        result = sample_posterior(given, _NUTS, 0)
     elif model.identification.refusal() is None:
         result = maximum_likelihood(given, None, 0, None, Runner(1, None, False), keys)
     if result is None:
@@ -51,7 +51,12 @@ def refitted(
 
 
 def _remark(result: Result) -> str:
-    return "; ".join(words for kind, words in _REMARKS.items() if result.warns_of(kind))
+    remarks = [words for kind, words in _REMARKS.items() if result.warns_of(kind)]
+    if result.method == "bayes":
+        divergent = result.diagnostics["divergences"] / (_NUTS.chains * _NUTS.draws)
+        if result.summary()["r_hat"].max() > 1.05 or divergent > 0.01:
+            remarks.append("mixed poorly")
+    return "; ".join(remarks)
 
 
 def own_rows(fitted: Fitted, keys: Sequence[str]) -> pd.DataFrame:

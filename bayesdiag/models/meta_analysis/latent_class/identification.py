@@ -31,7 +31,7 @@ class ReviewIdentification(TwoClasses):
             swapped["covariance_share"] = params["covariance_share"][:, ::-1]
         return swapped
 
-    def label_constraints(self) -> Array:
+    def label_constraints(self, priors: Mapping[str, Prior] | None) -> Array:
         """Every reference is better than chance."""
         return self.youden_constraints(np.eye(self.space[self.rates[0]].size))
 
@@ -50,6 +50,11 @@ class ReviewIdentification(TwoClasses):
         return Peak(self.model.likelihood.marginal_loglik(2)(theta).value, theta)
 
     def refusal(self) -> str | None:
+        if "covariance_share" in self.space.slices:
+            return (
+                "Maximum likelihood cannot tell a covariance from the reference's own errors, "
+                f"since {_WHY}. Use bd.sample, with priors for the reference's rates."
+            )
         numbers, size = 3 * self.model.n_units, self.space.size
         if numbers > size:
             return None

@@ -19,6 +19,7 @@ from ...accuracy.measures import accuracy, checked_prevalence, per_thousand, rat
 from .identification import ReviewIdentification
 from .likelihood.graph import cells, graph_of
 from .parameters import REFERENCE_RATES, space_of
+from .sampling import ReviewLikelihood
 
 
 class ReviewLatentModel(AccuracyModel):
@@ -54,6 +55,10 @@ class ReviewLatentModel(AccuracyModel):
 
     def graph(self) -> Graph:
         return graph_of(self.counts, self.references.codes, self.studies.labels)
+
+    @cached_property
+    def likelihood(self) -> ReviewLikelihood:
+        return ReviewLikelihood(self.graph(), self.space, None, self.left_out)
 
     @cached_property
     def identification(self) -> ReviewIdentification:

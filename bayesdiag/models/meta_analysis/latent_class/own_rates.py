@@ -14,7 +14,7 @@ def study_effects(
     params: Params, counts: Array, reference: Array, draws: int, rng: np.random.Generator
 ) -> Array:
     """Shape (draws, studies, 3), by importance resampling from a t distribution about each mode."""
-    mode, precision = _modes(params, counts, reference)
+    mode, precision = study_modes(params, counts, reference)
     shape = (_PROPOSALS + 4 * draws, len(counts))
     t = rng.standard_normal((*shape, 3)) / np.sqrt(rng.chisquare(_TAIL, (*shape, 1)) / _TAIL)
     root = np.linalg.cholesky(np.linalg.inv(precision))
@@ -30,7 +30,7 @@ def _log_posterior(params: Params, counts: Array, reference: Array, z: Array) ->
     return special.xlogy(counts, cells(params, z, reference)).sum(-1) - 0.5 * (z**2).sum(-1)
 
 
-def _modes(params: Params, counts: Array, reference: Array) -> tuple[Array, Array]:
+def study_modes(params: Params, counts: Array, reference: Array) -> tuple[Array, Array]:
     """By Fisher scoring. With J = dp/dz, a multinomial's information is n J' diag(1 / p) J."""
     z, moves = np.zeros((len(counts), 3)), _STEP * np.eye(3)[:, None]
     lengths = np.array([1.0, 0.3, 0.1, 0.01, 0.0])[:, None, None]

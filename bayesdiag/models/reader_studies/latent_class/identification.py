@@ -70,8 +70,23 @@ def climb(likelihood: PatternLikelihood, theta: Array) -> Peak:
     return Peak(likelihood.marginal_loglik(2)(theta).value, theta)
 
 
+def _are_symmetric(priors: Mapping[str, Prior]) -> bool:
+    """Whether the priors are the same for the classes' other names."""
+    opposite = {"prevalence": "prevalence", "sensitivity": "specificity"}
+    for name, other in opposite.items():
+        if {priors[name].family, priors[other].family} != {"Beta"}:
+            return False
+        ours, theirs = priors[name].arguments, priors[other].arguments
+        if np.any(ours["alpha"] != theirs["beta"]) or np.any(ours["beta"] != theirs["alpha"]):
+            return False
+    by_class = [priors[name] for name in ("loading", "covariance_share") if name in priors]
+    return all(prior.other is None and prior.dimensions()[0] == () for prior in by_class)
+
+
 class StudyIdentification(TwoClasses):
     rates = ("sensitivity", "specificity")
+    # Of the starts, so that a table always gives the same maximum.
+    seed = 0
 
     def __init__(self, model: Model, likelihood: PatternLikelihood) -> None:
         structure, self.likelihood = likelihood.structure, likelihood
@@ -85,8 +100,17 @@ class StudyIdentification(TwoClasses):
         by_class = [n for n in ("loading", "covariance_share") if np.ndim(params.get(n)) == 2]
         return swapped | {name: params[name][:, ::-1] for name in by_class}
 
-    def label_constraints(self) -> Array | None:
-        if self.patterns.verified >= _ENOUGH_VERIFIED:
+    @property
+    def named_by_truth(self) -> bool:
+        return self.patterns.verified >= _ENOUGH_VERIFIED
+
+    def sampling_start(self) -> Array | None:
+        """Verified truths leave a lower peak at the mirror, which would trap a chain."""
+        return 0.02 + 0.96 * self.peaks[0].theta if self.named_by_truth else None
+
+    def label_constraints(self, priors: Mapping[str, Prior] | None) -> Array | None:
+        """Relabelling is better where it is exact: a constraint can cut a posterior in two."""
+        if self.named_by_truth or (self.symmetric and priors and _are_symmetric(priors)):
             return None
         tests = self.space["sensitivity"].size
         return self.youden_constraints(np.full((1, tests), 1 / tests))
@@ -98,7 +122,7 @@ class StudyIdentification(TwoClasses):
         )
 
     def starts(self) -> list[Array]:
-        rng, space = np.random.default_rng(0), self.space
+        rng, space = np.random.default_rng(self.seed), self.space
         # Dependence brings most of the local maxima.
         count = 12 if self.options["dependence"] == "none" else 32
         ranges = {"prevalence": (0.03, 0.97), "covariance_share": (0.05, 0.95)}
@@ -159,15 +183,19 @@ class StudyIdentification(TwoClasses):
         return np.array([key for p in self.space.parameters for key in p.keys], object)
 
     def refusal(self) -> str | None:
-        if self.shortfall is None:
+        # Counting settles the commonest cases, with nothing to compile.
+        _, sites, width = self.patterns.values.shape
+        df, size = self.space["prevalence"].size * (2 ** (sites * (width - 1)) - 1), self.space.size
+        if self.symmetric and df < size:
+            reason = f"the patterns have {df} degrees of freedom, and the model {size} parameters"
+        elif self.shortfall is not None:
+            reason = self.shortfall.reason
+        else:
             return None
-        reason, flat = self.shortfall
-        simpler = "" if self.options["dependence"] == "none" else "Try dependence='none'. Or "
+        simpler = "" if self.options["dependence"] == "none" else " Or try dependence='none'."
         return (
-            f"Maximum likelihood is not identified: {reason}. So "
-            f"{listed(self._keys[self._open_places(flat)], 8)} have no one estimate. {simpler}"
-            f"{'use' if simpler else 'Use'} bd.sample with informative priors for at least "
-            f"{flat.shape[1]} of them, or add {_REMEDY}."
+            f"Maximum likelihood is not identified: {reason}. Use bd.sample with informative "
+            f"priors, or add {_REMEDY}.{simpler}"
         )
 
     def cautions(self, theta: Array) -> list[str]:
@@ -184,18 +212,20 @@ class StudyIdentification(TwoClasses):
         open_keys = [k for p in self.space.parameters for k in vague_elements(p, priors[p.name])]
         informed = [i for i in places if self._keys[i] not in open_keys]
         vague = listed(self._keys[np.setdiff1d(places, informed)], 8)
-        settled = np.linalg.matrix_rank(flat[informed], 1e-4) if informed else 0
-        if lacking := flat.shape[1] - settled:
+        left = flat @ linalg.null_space(flat[informed], rcond=1e-4) if informed else flat
+        # What is then left open may be the dependence alone, which leaves the answer as it is.
+        if np.linalg.norm(left[: self.space.slices["specificity"].stop]) > 1e-4:
             warning = (
                 f"The model is not identified: {reason}. So the posterior rests on vague or "
                 f"default priors, those of {vague}, and more subjects would not change that. Do "
-                f"not report it. Give informative priors for at least {lacking} of those, or add "
-                f"{_REMEDY}."
+                f"not report it. Give informative priors for at least {left.shape[1]} of those, "
+                f"or add {_REMEDY}."
             )
             return [FitWarning(warning, Kind.NOT_IDENTIFIED)]
+        also = ", and on those of the dependence" if self.options["dependence"] != "none" else ""
         warning = (
-            f"The posterior rests on your priors for {listed(self._keys[informed], 8)}, because "
-            f"{reason}. Report those priors with their sources, and try others with "
+            f"The posterior rests on the priors of {listed(self._keys[informed], 8)}{also}, "
+            f"because {reason}. Report those priors with their sources, and try others with "
             "bd.prior_sensitivity."
         )
         return [FitWarning(warning, Kind.PRIOR)]

@@ -67,9 +67,9 @@ def _methods(model: LatentClassModel) -> str:
             " A verified subject was assigned to its known class, and verification was taken to "
             "depend on recorded results alone (Begg and Greenes 1983)."
         )
-    if model.identification.label_constraints() is not None:
+    if not model.identification.named_by_truth:
         text += (
-            " The diseased class was that for which the tests' mean Youden index is positive, and "
-            f"any prior was confined to a mean above {LEAST_YOUDEN:g}."
+            " The diseased class was that for which the tests' mean Youden index is positive; any "
+            f"prior that favours one naming was confined to a mean above {LEAST_YOUDEN:g}."
         )
     return text
