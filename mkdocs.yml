@@ -45,6 +45,7 @@ nav:
       - meta: meta.md
       - Comparing tests: comparing-tests.md
       - meta_two_tests: meta-two-tests.md
+      - No perfect reference: latent-class.md
       - mglmm: mglmm.md
       - Priors: priors.md
       - In PyMC: graph.md

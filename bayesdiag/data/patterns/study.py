@@ -106,7 +106,8 @@ class PatternStudy:
         names = self.options["tests"]
         self.tests = [str(name) for name in names]
         self._refuse_repeats(data, site, "a row")
-        results, codings = np.empty((len(data), len(names)), np.int8), {}
+        results = np.empty((len(data), len(names)), np.int8)
+        codings: dict[str, list[object]] = {}
         for j, name in enumerate(names):
             results[site, j], note = self._results(data[name])
             coding = note.removeprefix(f"In column {name!r}, ")

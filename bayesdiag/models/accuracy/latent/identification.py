@@ -64,6 +64,10 @@ class TwoClasses(Identification, ABC):
     def starts(self) -> list[Array]:
         """Points to search from, which are the same for the same data."""
 
+    def starts_near(self, best: Array) -> list[Array]:
+        """Further points, given the best that those reached."""
+        return []
+
     @abstractmethod
     def climb(self, theta: Array) -> Peak:
         """The maximum that a search from theta reaches."""
@@ -96,9 +100,13 @@ class TwoClasses(Identification, ABC):
     @cached_property
     def peaks(self) -> list[Peak]:
         """Where the search from each start ended, from the highest down."""
-        found = (self.climb(theta) for theta in self.starts())
-        named = [Peak(value, self.relabelled(theta)) for value, theta in found]
-        return sorted((p for p in named if np.isfinite(p.loglik)), key=lambda peak: -peak.loglik)
+        first = self._climbed(self.starts())
+        second = self._climbed(self.starts_near(max(first, key=lambda peak: peak.loglik).theta))
+        return sorted(first + second, key=lambda peak: -peak.loglik)
+
+    def _climbed(self, starts: list[Array]) -> list[Peak]:
+        found = [Peak(value, self.relabelled(theta)) for value, theta in map(self.climb, starts)]
+        return [peak._replace(loglik=np.fmax(peak.loglik, -np.inf)) for peak in found]
 
     def other_starts(self, theta: Array) -> list[Array]:
         """The three highest peaks that differ."""
@@ -109,9 +117,8 @@ class TwoClasses(Identification, ABC):
         """Of the highest other maximum that fits about as well as ``own``, with another answer."""
         ours = self._answers(own.theta)
         for peak in self.peaks:
-            # Equal heights are one maximum, or a ridge, of which the engines tell.
-            if peak.loglik < own.loglik - _RIVAL_DROP or abs(peak.loglik - own.loglik) < 2e-3:
-                continue
+            if peak.loglik < own.loglik - _RIVAL_DROP:
+                break
             theirs = self._answers(peak.theta)
             moves = {key: abs(theirs[key] - ours[key]) for key in ours}
             moved = sorted((k for k in moves if moves[k] > _RIVAL_MOVE), key=lambda k: -moves[k])

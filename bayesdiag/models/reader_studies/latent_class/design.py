@@ -55,7 +55,8 @@ class LatentDesign(StudyDesign):
     def table(self, design: Options, options: Options, rng: np.random.Generator) -> pd.DataFrame:
         """Half are positive on every test and half on none, each with its share verified."""
         cells = list(product(range(1, design["populations"] + 1), (1, 0)))
-        sizes, rows = (design["subjects"] + np.arange(len(cells))) // len(cells), []
+        sizes = (design["subjects"] + np.arange(len(cells))) // len(cells)
+        rows: list[dict[str, Any]] = []
         for (population, result), size in zip(cells, sizes, strict=True):
             known = round(size * design["verified_positive" if result else "verified_negative"])
             for truth, count in ((result, known), (np.nan, size - known)):

@@ -39,7 +39,7 @@ def patterns(view: View, ax: Any = None) -> Drawn:
     commonest = np.argsort(-whole_table["observed"].to_numpy(), kind="stable")[:_MAX_PATTERNS]
     table = whole_table.iloc[np.sort(commonest)]
     chances = table[["probability", "lower", "upper"]].to_numpy(float)
-    signs = [text.replace("-", "−") for text in table.index.get_level_values(-1)]
+    signs = [text.replace("0", "−").replace("1", "+") for text in table.index.get_level_values(-1)]
     columns: list[Any] = [
         Words("Pattern", signs, "left", 40),
         Words("Observed", [f"{x:,}" for x in table["observed"]]),

@@ -97,7 +97,7 @@ class StudyIdentification(TwoClasses):
     def mirrored(self, params: Params) -> Params:
         swapped = {"prevalence": 1 - params["prevalence"]}
         swapped |= {a: 1 - params[b] for a, b in (self.rates, self.rates[::-1])}
-        by_class = [n for n in ("loading", "covariance_share") if np.ndim(params.get(n)) == 2]
+        by_class = [n for n in ("loading", "covariance_share") if np.ndim(params.get(n, 0)) == 2]
         return swapped | {name: params[name][:, ::-1] for name in by_class}
 
     @property
@@ -132,6 +132,14 @@ class StudyIdentification(TwoClasses):
             for p in space.parameters
         ]
         return [space.start, *np.hstack(drawn)]
+
+    def starts_near(self, best: Array) -> list[Array]:
+        """Under dependence, a higher maximum often lies where one test is all but perfect."""
+        if self.options["dependence"] == "none":
+            return []
+        places = np.r_[tuple(self.space.slices[name] for name in self.rates)]
+        highest = places[np.argsort(-best[places])[:12]]
+        return [np.where(np.arange(len(best)) == i, 1.0, best) for i in highest]
 
     def climb(self, theta: Array) -> Peak:
         return climb(self.likelihood, theta)

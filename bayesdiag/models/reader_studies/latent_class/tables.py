@@ -22,8 +22,8 @@ _MAX_LISTED_TESTS, _MAX_REPORTED = 6, 130
 def latent_tables(model: LatentClassModel, entry: ModelEntry) -> dict[str, Table]:
     of_patterns = (
         "Each pattern of results: its observed and expected counts, and its probability of the "
-        "condition with a {level} interval. The signs follow the order of the tests, and a dot is "
-        "a missing result"
+        "condition with a {level} interval. In a pattern, 1 is a positive result, and a dot is "
+        "a missing one"
     )
     of_pairs = (
         "Each pair of tests: the observed correlation of their results, the model's, and the "
@@ -84,7 +84,7 @@ def patterns(model: LatentClassModel, fitted: Fitted) -> pd.DataFrame:
         "lower": lower,
         "upper": upper,
     }
-    signs = [" ".join("-+."[x] for x in row) for row in listed.results[:, 0]]
+    signs = [" ".join("01."[x] for x in row) for row in listed.results[:, 0]]
     index = pd.Index(signs, name=f"pattern ({', '.join(model.study.tests)})")
     if len(names := model.study.populations) > 1:
         populations = pd.Index([names[g] for g in listed.population], name="population")

@@ -55,7 +55,7 @@ def test_hui_and_walters_maximum_and_its_tables():
     table = fit.table("patterns")
     np.testing.assert_allclose(table["expected"], table["observed"], atol=0.01)
     ill, well = 0.0268 * 0.9661 * (1 - 0.9688), 0.9732 * (1 - 0.9933) * 0.9841
-    assert table.loc[("1", "+ -"), "probability"] == pytest.approx(ill / (ill + well), abs=2e-3)
+    assert table.loc[("1", "1 0"), "probability"] == pytest.approx(ill / (ill + well), abs=2e-3)
     assert fit.table("residuals")["residual"].abs().max() < 1e-4
     assert set(fit.table("dependence")["remark"]) == {"this fit", "not identified"}
     assert kinds(fit) == ["dependence"]
@@ -191,7 +191,6 @@ def test_misfit_a_rival_maximum_and_a_backward_test_are_told():
     # Three tests follow one trait, and three follow another.
     first = subjects(1, 300, 0.5, [0.9] * 3, [0.9] * 3)[0]
     both = first.join(first.sample(frac=1, random_state=0, ignore_index=True).add_suffix("2"))
-    both.iloc[0, :3] = 1 - both.iloc[0, :3]
     assert "several_maxima" in kinds(bd.mle(latent_class(both), **WALD))
 
 
