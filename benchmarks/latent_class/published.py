@@ -1,6 +1,6 @@
 """The latent-class models beside reference values on public data.
 
-python benchmarks/latent_class/published.py FOLDER
+python benchmarks/latent_class/published.py FOLDER [PART ...]
 """
 
 import json
@@ -119,8 +119,8 @@ def posteriors():
 
 if __name__ == "__main__":
     missed = False
-    for part in (paired_organs, maxima, posteriors, seeds):
-        for what, difference, allowed in part():
+    for part in sys.argv[2:] or ["paired_organs", "maxima", "posteriors", "seeds"]:
+        for what, difference, allowed in globals()[part]():
             missed |= not difference <= allowed
             print(f"{what:62} {difference:9.2g}  (allowed {allowed:g})", flush=True)
     sys.exit(missed)

@@ -105,7 +105,8 @@ def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = No
         density = counts / len(prior) / np.diff(edges)
         outline = {"color": style.VERMILION, "lw": 1.4, "clip_on": False, "zorder": 3}
         steps = plot.stairs(density, edges, baseline=None, **outline)
-        plot.set(yticks=[], xlim=(low, high), ylim=(0, None), title=style.literal(key, 30))
+        title = style.literal(key.replace("[", " [", 1) if len(key) > 30 else key, 30)
+        plot.set(yticks=[], xlim=(low, high), ylim=(0, None), title=title)
         plot.spines["left"].set_visible(False)
         plot.locator_params(axis="x", nbins=4)
     style.legend_below(plots[0], [(steps, "Prior"), (filled, "Posterior")], ax is None)

@@ -50,7 +50,8 @@ class Ranks:
             if not np.isnan([value, *draws]).any():
                 # Ties are broken at random, which keeps the ranks of a rounded value uniform.
                 ranks[key] = int((draws < value).sum() + rng.integers((draws == value).sum() + 1))
-        by_chain = theta.T.reshape(theta.shape[1], self.settings.chains, -1)
+        named = np.array([model.definition.identification.relabelled(row) for row in theta])
+        by_chain = named.T.reshape(theta.shape[1], self.settings.chains, -1)
         r_hat = diagnostics.convergence(list(map(str, range(len(by_chain)))), by_chain)["r_hat"]
         divergences = int(run.statistics["diverging"].sum())
         return {"ranks": ranks, "converged": has_mixed(r_hat, divergences, len(theta))}

@@ -12,7 +12,7 @@ from ....report.figures.forest_layout import ForestLayout, Plot, Words, in_pages
 from ....report.view import View, with_limits
 from .alternatives import COLUMNS, THIS_FIT
 
-_PANELS = 12
+_PANELS = 18
 
 
 def dependence(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
@@ -23,8 +23,9 @@ def dependence(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
         remark if np.isnan(row[0]) and remark == "not identified" else with_limits(row)
         for row, remark in zip(values, table["remark"], strict=True)
     ]
+    names = [key.replace("[", " [", 1) for key in measures]
     columns = (
-        Words("Measure", np.where(measures.duplicated(), "", measures).tolist(), "left", 30),
+        Words("Measure", np.where(measures.duplicated(), "", names).tolist(), "left", 30),
         Words("Model", list(models), "left", 26),
         Words("Estimate", words),
         Plot("", 1.5),

@@ -17,8 +17,10 @@ from .likelihood.graph import cells
 from .own_rates import study_modes
 
 _STEP = 1e-6
-# A mixture's likelihood levels off far from its mode, so its curvature there overstates the rest.
-_TRUSTED = 0.5
+# The reference's errors can explain all of a test's, so the likelihood of a rate levels off towards
+# 1, and its curvature misleads. These variances, added to the effects' own, distrust it: partly for
+# sensitivity, wholly for specificity, which is the higher as a rule, and not at all for prevalence.
+_DISTRUST = np.array([0.3, 1e6, 0.0])
 
 
 class ReviewLikelihood(DerivedLikelihood):
@@ -63,6 +65,7 @@ class ReviewLikelihood(DerivedLikelihood):
         score = np.einsum("sca,sc->sa", by_b, counts / p)
         constant = score + np.einsum("sab,sb->sa", information, b) - slopes @ theta
         used = np.flatnonzero(np.arange(len(counts)) != self.left_out)
-        quadratic = _TRUSTED * information, _TRUSTED * np.dstack([slopes, constant])
+        shrink = np.linalg.inv(np.eye(3) + information * _DISTRUST)
+        quadratic = shrink @ information, shrink @ np.dstack([slopes, constant])
         change = Standardisation(scale, self.terms.places(used), used, *quadratic)
         return change.around(density, first, lower, upper)
