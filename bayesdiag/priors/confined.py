@@ -9,12 +9,22 @@ import math
 
 from ..numerics.compiled.kernel import Kernel, call
 from ..numerics.compiled.memory import floats, inner, vector
+from ..numerics.compiled.slots import Slots, require, takes
 from ..numerics.transforms import constrain_one
 from ..numerics.types import Array
 
 STEEPNESS = 150.0
 
 
+def _check(slots: Slots) -> None:
+    slots.kernel(0, slots.size)
+    p = slots.floats(2).size
+    require(p + 2 <= slots.size, "the parameters and two weights are within the argument")
+    slots.floats(1, width=p + 1)
+    slots.floats(3, p)
+
+
+@takes(_check)
 def _entry(handle: int, x_address: int, gradient_address: int) -> float:
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     rows, lower, upper = floats(handle, 1), floats(handle, 2), floats(handle, 3)

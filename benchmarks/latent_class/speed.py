@@ -30,7 +30,7 @@ from bayesdiag.numerics.quadrature.rules import hermite
 sys.path.insert(0, str(Path(__file__).parents[1] / "speed"))
 from jags_script import run_jags
 
-DRAWS, TUNE, SEEDS = 5000, 500, (1, 2, 3)
+DRAWS, TUNE, SEEDS = 4000, 500, (1, 2, 3)
 # The references' Beta priors, in the order of their names.
 SHAPES = np.array([[9.2, 50.4, 6.678], [13.8, 12.6, 8.162]])
 STUDY_IN_JAGS = """model {

@@ -9,7 +9,7 @@ import bayesdiag as bd
 from bayesdiag.core.factory import rebuild, without_pymc
 from bayesdiag.inference.mcmc.log_density import LogDensity
 from bayesdiag.models.meta_analysis.latent_class import ENTRY
-from bayesdiag.models.meta_analysis.latent_class.likelihood.graph import cells
+from bayesdiag.models.meta_analysis.latent_class.graph import cells
 from bayesdiag.models.meta_analysis.latent_class.own_rates import study_effects
 
 from ...tables_for_tests import QUIET, ROOT, differenced

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ...._turns import in_turn
 from ....core.entry import ModelEntry
 from ....core.tables import Table
 from ....core.text import ReportText
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+@in_turn()
 def meta_latent_class(
     data: pd.DataFrame,
     reference_test: str | None = None,

@@ -14,7 +14,7 @@ from ...accuracy.base import RATES
 from ...accuracy.figures import in_practice
 from ...accuracy.latent.alternatives import COLUMNS
 from ...accuracy.latent.figures import honesty_figures
-from .likelihood.graph import EFFECTS
+from .graph import EFFECTS
 from .model import ReviewLatentModel
 
 

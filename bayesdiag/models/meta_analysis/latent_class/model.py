@@ -16,8 +16,8 @@ from ....fit_warnings import FitWarning, Kind
 from ....numerics.types import Array
 from ...accuracy.base import RATES, AccuracyModel
 from ...accuracy.measures import accuracy, checked_prevalence, per_thousand, ratios
+from .graph import cells, graph_of
 from .identification import ReviewIdentification
-from .likelihood.graph import cells, graph_of
 from .parameters import REFERENCE_RATES, space_of
 from .sampling import ReviewLikelihood
 

@@ -5,7 +5,7 @@ from scipy import special
 
 from ....core.space import Params
 from ....numerics.types import Array
-from .likelihood.graph import cells
+from .graph import cells
 
 _STEP, _PROPOSALS, _TAIL = 1e-5, 256, 4.0
 

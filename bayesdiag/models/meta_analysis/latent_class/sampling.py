@@ -13,7 +13,7 @@ from ....core.graph.standardise import Standardisation
 from ....core.likelihood import SamplingDensity
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.types import Array
-from .likelihood.graph import cells
+from .graph import cells
 from .own_rates import study_modes
 
 _STEP = 1e-6

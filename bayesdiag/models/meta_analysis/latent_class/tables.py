@@ -15,7 +15,7 @@ from ...accuracy.base import RATES
 from ...accuracy.latent.alternatives import COLUMNS, own_rows, refitted, side_by_side
 from ...accuracy.latent.pairs import phi
 from .. import ONE_TEST_ENTRY
-from .likelihood.graph import EFFECTS, cells, study_rates
+from .graph import EFFECTS, cells, study_rates
 from .model import ReviewLatentModel
 from .own_rates import study_effects
 from .parameters import REFERENCE_RATES

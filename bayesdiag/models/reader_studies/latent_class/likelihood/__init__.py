@@ -1,1 +1,1 @@
-"""The parameters, graph and likelihood. Machine code is made anew when this folder changes."""
+"""The parameters, the graph, and the likelihood that it gives."""

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .....core.graph.definition import Graph, Observations, RandomEffect
-from .....data.study_counts import ONE_TEST
-from .....numerics.types import Array
+from ....core.graph.definition import Graph, Observations, RandomEffect
+from ....data.study_counts import ONE_TEST
+from ....numerics.types import Array
 
 EFFECTS = ("sensitivity", "specificity", "prevalence")
 

@@ -1,1 +1,0 @@
-"""The parameters, graph and likelihood. Machine code is made anew when this folder changes."""
