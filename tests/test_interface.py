@@ -110,6 +110,7 @@ FIGURES = {
         "ci_prob=0.95",
     ),
     **dict.fromkeys(["correlations", "agreement", "replicates", "trajectories"], "ci_prob=0.95"),
+    **dict.fromkeys(["latent_roc", "dependence", "residuals"], "ci_prob=0.95"),
 }
 RELEASED |= {f"plots.{name}": ("fit", f"ax=None, {more}") for name, more in FIGURES.items()}
 
@@ -150,7 +151,7 @@ def test_what_a_study_offers():
 
 def test_nothing_is_public_by_accident():
     public = {*bd.__all__, *(f"models.{name}" for name in bd.models.__all__)}
-    public |= {f"priors.{name}.__init__" for name in bd.priors.__all__}
+    public |= {f"priors.{n}" if n.islower() else f"priors.{n}.__init__" for n in bd.priors.__all__}
     public |= {f"plots.{name}" for name in bd.plots.__all__}
     assert public - {"DataError", "Fit", "models", "plots", "priors"} == {
         n for n in RELEASED if "Fit." not in n

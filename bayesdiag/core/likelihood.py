@@ -31,14 +31,14 @@ class SamplingDensity:
 
     ``latents`` gives the name and size of each standard normal vector that is sampled although
     it could be integrated out. Fits do not keep these. ``thin`` is the number of transitions for
-    each draw of a full-length run, where one would not mix well enough. ``target_accept`` is for
-    a posterior that is known to diverge at the usual first try.
+    each draw of a full-length run, where one would not mix well enough. ``target_accepts`` are
+    tried in turn, for a posterior that is known to diverge at the usual ones.
     """
 
     kernel: Kernel
     latents: dict[str, int] = field(default_factory=dict)
     thin: int = 1
-    target_accept: float | None = None
+    target_accepts: tuple[float, ...] = ()
 
 
 class PairwiseLikelihood(Protocol):

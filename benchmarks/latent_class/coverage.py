@@ -73,7 +73,7 @@ def review(rng, seed):
     priors["reference_specificity"] = bd.priors.beta(range=[0.9, 1.0])
     true = {"sensitivity": 0.8, "specificity": 0.9}
     model = bd.models.meta_latent_class(table, priors=priors)
-    yield "corrected", bd.sample(model, seed=seed, **NUTS), true
+    yield "corrected", bd.sample(model, seed=seed, target_accept=0.95, **NUTS), true
     yield "uncorrected", bd.sample(bd.models.meta(table), seed=seed, **NUTS), true
 
 

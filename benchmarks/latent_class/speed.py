@@ -151,7 +151,7 @@ def compare(name, model, plain, kept, jags):
     with plain:
         pm.Deterministic("kept", pt.concatenate([pt.atleast_1d(x) for x in kept]))
     compiled = nutpie.compile_pymc_model(plain, var_names=["kept"])
-    accept = model.density.target_accept or 0.9
+    accept = (*model.density.target_accepts, 0.9)[0]
     whole_call(model, 0)
     runners = {
         f"bayesdiag, {accept}": partial(ours, model, accept),

@@ -26,7 +26,8 @@ def settle_columns(table: Table, options: dict[str, Any]) -> None:
             raise DataError(f"A column must be named by its heading, not by {name!r}.")
     table.claim_all(_named(options))
     _guess(table, options, "subject")
-    _guess(table, options, "count")
+    if options["count"] is None:
+        _guess_count(table, options)
     if tests is None:
         _find_long(table, options)
     if tests is None and options["test"] is None:
@@ -55,6 +56,20 @@ def _role_of(name: object) -> str | None:
 def _guess(table: Table, options: dict[str, Any], role: str) -> None:
     if options[role] is None:
         options[role] = names.find(role, _spare(table, options), role, f"Name one with {role}=.")
+
+
+def _guess_count(table: Table, options: dict[str, Any]) -> None:
+    _guess(table, options, "count")
+    if (name := options["count"]) is None:
+        return
+    values = columns.column(table.data, name, "count=")
+    running = values.dtype.kind in "iuf" and (values.sort_values().diff()[1:] == 1).all()
+    if running and len(values) > 2 and names.plain(name) != "count":
+        raise DataError(
+            f"Column {name!r} may number the subjects, or count those with each pattern. Give "
+            f"subject={name!r} or count={name!r}."
+        )
+    table.note(f"Each pattern stands for as many subjects as column {name!r} gives.")
 
 
 def _find_long(table: Table, options: dict[str, Any]) -> None:

@@ -16,6 +16,7 @@ from .layout import settle_columns
 
 # The probability of a pattern of more readings could underflow.
 _MAX_READINGS = 250
+_STRAY = 2
 
 
 class PatternStudy:
@@ -35,6 +36,7 @@ class PatternStudy:
                 raise DataError("The table has no rows. Check the file, and any condition.")
             self.patterns = self._read(table.data)
         self._check()
+        self.warnings += self._strays()
         self.notes = [self._counts(), *self.notes, *table.notes]
         self._settle_options()
 
@@ -200,13 +202,33 @@ class PatternStudy:
                     "classes apart. Check its coding."
                 )
 
+    def _strays(self) -> list[str]:
+        """A slip in one cell makes a test or a population of its own."""
+        patterns = self.patterns
+        read = patterns.count @ (patterns.results != MISSING).sum(axis=1)
+        sizes = {"test": dict(zip(self.tests, read, strict=True))}
+        if len(self.populations) > 1:
+            subjects = np.bincount(patterns.population, patterns.count)
+            sizes["population"] = dict(zip(self.populations, subjects, strict=True))
+        warnings = []
+        for role, each in sizes.items():
+            marks = [name for name in each if name.strip().casefold() in columns.MISSING]
+            if strays := [name for name, n in each.items() if n <= _STRAY or name in marks]:
+                warnings.append(
+                    f"{listed(strays)} counts as a {role} of its own, but may be a slip: it reads "
+                    f"as missing, or has at most {_STRAY} subjects. Check the table."
+                )
+        return warnings
+
     def _counts(self) -> str:
         patterns, sites = self.patterns, self.patterns.by_site()
         words = f"{patterns.count.sum():,} subjects"
         if self.options["site"] is not None:
             words += f" ({sites.count.sum():,} sites)"
         if len(self.populations) > 1:
-            words += f" in {len(self.populations)} populations"
+            sizes = np.bincount(patterns.population, patterns.count)
+            each = (f"{name}: {n:,.0f}" for name, n in zip(self.populations, sizes, strict=True))
+            words += f" in {len(self.populations)} populations ({listed(each, 8, quote=False)})"
         words += f", with {len(self.tests)} test{'s' if len(self.tests) > 1 else ''}."
         if absent := int(sites.count @ (sites.results == MISSING).sum(axis=(1, 2))):
             words += f" Missing results: {absent:,}; all the others are used."

@@ -38,7 +38,7 @@ class ReviewLikelihood(DerivedLikelihood):
     def sampling_density(self) -> SamplingDensity:
         # The covariances bend the posterior, and halve the effective sample size.
         thin = 2 if "covariance_share" in self.space.slices else 1
-        return replace(super().sampling_density(), thin=thin, target_accept=0.97)
+        return replace(super().sampling_density(), thin=thin, target_accepts=(0.97, 0.995))
 
     def standardised(self, density: Kernel, first: int, lower: Array, upper: Array) -> Kernel:
         """By Fisher's information, with the cells' probabilities p taken as linear at the start.

@@ -52,6 +52,8 @@ def test_nothing_is_dropped_or_guessed_in_silence():
     assert "give truth='truth'" in notes
     assert "Each of these columns is a test: 'A', 'B'" in " ".join(built(table[["A", "B"]]).notes)
     assert "same result for everyone" in built(table[["A", "B"]].assign(C=0)).warnings[0]
+    unknown = TUBERCULIN.assign(population=["n/a", *"1112222"])
+    assert "'n/a' counts as a population" in built(unknown, population="population").warnings[0]
 
 
 LONG = pd.DataFrame({"subject": [1, 1, 2, 2], "test": list("ABAB"), "result": [1, 0, 1, 1]})
@@ -77,6 +79,7 @@ LONG = pd.DataFrame({"subject": [1, 1, 2, 2], "test": list("ABAB"), "result": [1
         (LONG.assign(reader=[1, 2, 1, 2]), {}, "'test', 'reader' could each say"),
         (LONG.assign(eye=1), {"site": "eye"}, "No subject has two sites"),
         (LONG.assign(test=["count", "B"] * 2), {}, "A test is called 'count'"),
+        (pd.DataFrame({"N": [1, 2, 3], "A": 1, "B": 0}), {}, "'N' may number the subjects"),
         (LONG.drop(columns="subject"), {}, "needs a column of subjects"),
         (LONG, {"dependence": "random"}, "Unknown dependence"),
         (LONG, {"dependence": "shared", "dependent": ["A"]}, "two or more different tests"),
