@@ -43,6 +43,16 @@ RELEASED = {
         "data, outcomes=None, families='normal'",
         "links=None, observer=None, agreement_by=None, positive=None, priors=None",
     ),
+    "models.latent_class": (
+        "data, tests=None, population=None, truth=None, site=None, dependence='none'",
+        "dependent=None, subject=None, test=None, result=None, count=None, positive=None, "
+        "threshold=None, diseased=None, prevalence=None, priors=None",
+    ),
+    "models.meta_latent_class": (
+        "data, reference_test=None, dependence='none', study_prevalence='logit_normal'",
+        REVIEW,
+    ),
+    "priors.beta": ("", "range=None, mode=None, above=None, below=None, probability=None"),
     "priors.UniformShrinkage.__init__": ("self, A=None", "n=None"),
     "priors.InverseWishart.__init__": ("self, nu=None, scale=None", "n=None"),
     "priors.Jeffreys.__init__": ("self", "n=None"),
@@ -109,6 +119,7 @@ FIGURES = {
         "ci_prob=0.95",
     ),
     **dict.fromkeys(["correlations", "agreement", "replicates", "trajectories"], "ci_prob=0.95"),
+    **dict.fromkeys(["latent_roc", "dependence", "residuals"], "ci_prob=0.95"),
 }
 RELEASED |= {f"plots.{name}": ("fit", f"ax=None, {more}") for name, more in FIGURES.items()}
 
@@ -149,7 +160,7 @@ def test_what_a_study_offers():
 
 def test_nothing_is_public_by_accident():
     public = {*bd.__all__, *(f"models.{name}" for name in bd.models.__all__)}
-    public |= {f"priors.{name}.__init__" for name in bd.priors.__all__}
+    public |= {f"priors.{n}" if n.islower() else f"priors.{n}.__init__" for n in bd.priors.__all__}
     public |= {f"plots.{name}" for name in bd.plots.__all__}
     assert public - {"DataError", "Fit", "models", "plots", "priors"} == {
         n for n in RELEASED if "Fit." not in n

@@ -1,7 +1,7 @@
 """A model's own tables, and the fit as they read it, whatever the engine."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -16,7 +16,8 @@ class Fitted:
 
     The draws are a posterior's, or else from the estimate's normal approximation, whose covariance
     is ``root @ root.T``. ``test`` is as ``Fit.test``. A posterior also has the standard normal
-    effects that units share, as ``shared`` (draws, effects).
+    effects that units share, as ``shared`` (draws, effects). ``priors`` are those that the user
+    gave, as a factory takes them, with None for one that a fit cannot hold.
     """
 
     theta: Array
@@ -27,6 +28,7 @@ class Fitted:
     test: Callable[[str, float, str], pd.Series]
     root: Array | None = None
     shared: Array | None = None
+    priors: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def summary(self) -> pd.DataFrame:

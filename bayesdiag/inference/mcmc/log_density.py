@@ -20,6 +20,7 @@ from ...numerics.compiled.slots import takes
 from ...numerics.transforms import constrain, constrain_slope, unconstrain
 from ...numerics.types import Array
 from ...priors.compiled import posterior_kernel, supports
+from ...priors.confined import confined
 from ...priors.joint import joint_kernel
 
 if TYPE_CHECKING:
@@ -67,6 +68,8 @@ class LogDensity:
     model: ParametricModel
 
     def __init__(self, given: Any, latent: Sequence[str] = (), keep_latents: bool = False) -> None:
+        # Cloning, which keeps the latents, averages theta itself, so its labels must never switch.
+        self.cloning = keep_latents
         self.factory_model: Model | None = None
         self.graph: PyMCModel | None = None
         self.recentring: Recentring | None = None
@@ -87,6 +90,8 @@ class LogDensity:
     def _of_factory(self, given: ModelWithPriors) -> None:
         self.model = self.factory_model = model = given.definition
         space, p, self.thin = model.space, model.space.size, given.density.thin
+        priors = None if self.cloning else given.priors
+        self.constraints = model.identification.label_constraints(priors)
         # Priors on positions stand in for those that the compiled density cannot take.
         self.priors: list[tuple[Any, int]] = [
             (given.priors[q.name] if _compilable(given, q) else q.prior, q.size)
@@ -106,11 +111,14 @@ class LogDensity:
             mask = np.repeat(same, [q.size for q in space.parameters])
             self.lower = np.where(mask, self.lower, graph.space.lower[:p])
             self.upper = np.where(mask, self.upper, graph.space.upper[:p])
+            self.kernel = self._labelled(self.kernel)
         else:
             self.kernel = self._with_priors(given.density.kernel)
             self.start = np.zeros(self.kernel.size - 2)
-        inside = (space.start > self.lower) & (space.start < self.upper)
-        self.start[:p] = np.where(inside, unconstrain(space.start, self.lower, self.upper), 0.0)
+        if (start := model.identification.sampling_start()) is None:
+            start = space.start
+        inside = (start > self.lower) & (start < self.upper)
+        self.start[:p] = np.where(inside, unconstrain(start, self.lower, self.upper), 0.0)
         self.kernel = model.likelihood.standardised(self.kernel, self.size, self.lower, self.upper)
         self.recentring = model.likelihood.recentring(given.priors, self.lower, self.upper)
         if self.recentring is not None:
@@ -118,7 +126,12 @@ class LogDensity:
             self.start[: self.recentring.size] = 0.0
 
     def _with_priors(self, loglik: Kernel) -> Kernel:
-        return posterior_kernel(loglik, self.priors, self.lower, self.upper, self.joint)
+        kernel = posterior_kernel(loglik, self.priors, self.lower, self.upper, self.joint)
+        return self._labelled(kernel)
+
+    def _labelled(self, density: Kernel) -> Kernel:
+        rows = self.constraints
+        return density if rows is None else confined(density, rows, self.lower, self.upper)
 
     def _with_priors_in_python(self, loglik: PythonKernel) -> Kernel:
         """As ``_with_priors``, at weights of 1, for a likelihood that compiled code cannot call."""

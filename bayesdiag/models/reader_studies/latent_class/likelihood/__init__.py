@@ -1,0 +1,1 @@
+"""The parameters, the graph, and the likelihood that it gives."""
