@@ -78,6 +78,8 @@ class Model(ParametricModel):
     unit = "subject"
     unit_labels: Sequence[str] = ()
     left_out: int | None = None
+    # What the likelihood is the probability of. Fits that differ in this cannot be compared.
+    outcome = "the results"
 
     def graph(self) -> Graph:
         """The model in PyMC. A ``DataError`` says which option has no such form, and why."""

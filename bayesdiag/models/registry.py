@@ -2,6 +2,7 @@
 
 from ..core.entry import ModelEntry
 from . import meta_analysis, multivariate
+from .meta_analysis import hsroc_regression, non_evaluable, thresholds
 from .reader_studies import crossed, paired
 
 ENTRIES: dict[str, ModelEntry] = {}
@@ -15,4 +16,7 @@ register(paired.ENTRY)
 register(crossed.ENTRY)
 register(meta_analysis.ONE_TEST_ENTRY)
 register(meta_analysis.TWO_TESTS_ENTRY)
+register(thresholds.ENTRY)
+register(hsroc_regression.ENTRY)
+register(non_evaluable.ENTRY)
 register(multivariate.ENTRY)

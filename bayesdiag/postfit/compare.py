@@ -11,7 +11,7 @@ from ..errors import DataError, listed
 from ..inference.checks import failed_checks
 from ..inference.result import Result
 from .loo import ELPD_TOLERANCE, loo, loo_units
-from .lr_test import likelihood_ratio_test
+from .lr_test import check_same_outcome, likelihood_ratio_test
 
 _NO_TEST = {"against": "", "statistic": np.nan, "df": np.nan, "p_value": np.nan, "method": ""}
 
@@ -29,6 +29,7 @@ def rank_fits(fits: Mapping[str, Result], progressbar: bool) -> pd.DataFrame:
         raise DataError(f"There is no log-likelihood in {listed(lacking)}. Fit with bd.mle.")
     (first, base), *others = fits.items()
     for name, fit in others:
+        check_same_outcome(base.record, fit.record)
         if reason := _difference(base, fit):
             raise DataError(
                 f"{first!r} and {name!r} are fits of different data: {reason}. Fit both to the "

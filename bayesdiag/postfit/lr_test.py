@@ -29,6 +29,7 @@ def likelihood_ratio_test(
     if null.loglik is None or alternative.loglik is None:
         raise DataError(NO_LOGLIK)
     small, large = null.record, alternative.record
+    check_same_outcome(small, large)
     if not np.array_equal(np.sort(small.observed), np.sort(large.observed)):
         raise DataError(
             "The two fits are of different data. Fit both to the same rows, coded alike."
@@ -66,6 +67,14 @@ def likelihood_ratio_test(
         method = "boundary mixture, conservative" if on_boundary > 1 else "boundary mixture"
     test = {"statistic": statistic, "df": df, "p_value": float(p_value), "method": method + remark}
     return pd.Series(test)
+
+
+def check_same_outcome(first: Record, second: Record) -> None:
+    if first.from_factory and second.from_factory and first.model.outcome != second.model.outcome:
+        raise DataError(
+            f"One likelihood is of {first.model.outcome}, and the other of {second.model.outcome}, "
+            "so they cannot be compared. Choose the model by the question that it answers."
+        )
 
 
 def _with_same_effects(small: Record, large: Record) -> Result | None:

@@ -27,12 +27,17 @@ class RandomEffect:
     ``scale(params)`` gives what the distribution multiplies the effect by: a standard deviation,
     one for each component, or a Cholesky factor. It changes no result, and may be rough or left
     out, but makes sampling many times quicker where units have much data.
+
+    ``outer`` counts the first components, where the data pin the others to a curve in those, as
+    they pin a location given its log scale. Quadrature then follows the curve. It serves a unit's
+    first effect, in up to four dimensions in all.
     """
 
     name: str
     components: Sequence[str] = ()
     nested: bool = False
     scale: Callable[[dict[str, Any]], Any] | None = None
+    outer: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "components", tuple(self.components))
@@ -90,6 +95,8 @@ class Graph:
 
     ``units`` are the units' labels, and ``groups`` those of any groups. ``measures(params)`` gives
     the headline measures as scalar tensors, by their keys in a summary, for ``pm.Deterministic``.
+    ``owners`` has the unit of each element of the model's ``observed``, if that is anything but
+    the observations end to end.
     """
 
     units: Sequence[str]
@@ -97,6 +104,7 @@ class Graph:
     effects: Sequence[RandomEffect] = ()
     measures: Callable[[dict[str, Any]], dict[str, Any]] | None = None
     groups: Sequence[str] = ()
+    owners: Array | None = None
 
     def __post_init__(self) -> None:
         if list(self.effects) != sorted(self.effects, key=lambda effect: effect.nested):

@@ -15,7 +15,7 @@ from ...numerics.types import Array
 from ..likelihood import Likelihood, LogLik, LooUnits, PairwiseLikelihood, SamplingDensity
 from ..space import ParameterSpace
 from .definition import Graph
-from .marginalise import LEVELS, Batch, integrated, modes_of, rule_for, summed
+from .marginalise import LEVELS, Batch, draws_of, integrated, modes_of, rule_for, summed
 from .python_kernel import PythonKernel
 from .standardise import Standardisation, quadratic_approximation
 from .terms import Terms
@@ -35,6 +35,7 @@ class DerivedLikelihood(Likelihood):
     ) -> None:
         self.graph, self.space, self.kernel, self.left_out = graph, space, kernel, left_out
         self.dimensions = graph.dimension(nested=False), graph.dimension(nested=True)
+        self.outer = graph.effects[0].outer if self.dimensions[0] else 0
         self.unit = np.concatenate([each.unit for each in graph.observations]).astype(np.int64)
         if space.effects or any(rule_for(d, 0).parts > 1 for d in self.dimensions if d):
             self.loglik_tolerance = 0.02
@@ -104,7 +105,7 @@ class DerivedLikelihood(Likelihood):
         integrand = self.terms.at(x)
         if groups is not None:
             integrand = integrated(summed(integrand, groups), self.dimensions[1], level)
-        integrand = integrated(summed(integrand, units), self.dimensions[0], level)
+        integrand = integrated(summed(integrand, units), self.dimensions[0], level, self.outer)
         chunk = np.cumsum(self._costs(level)) // _CHUNK
         for chosen in np.split(np.arange(len(chunk)), 1 + np.flatnonzero(np.diff(chunk))):
             with np.errstate(all="ignore"):
@@ -142,6 +143,14 @@ class DerivedLikelihood(Likelihood):
     def pointwise_loglik(self, theta: Array, level: int) -> Array:
         return self._by_unit(theta, level)[self._sets[2]]
 
+    def effects_given_data(self, theta: Array, size: int, rng: np.random.Generator) -> Array:
+        """Draws (size, units, effects), where every unit has data and no effect is nested."""
+        _, units, column = self._sets
+        integrand = summed(self.terms.at(theta), units)
+        with np.errstate(all="ignore"):
+            draws = draws_of(integrand, len(units), self.dimensions[0], self.outer, size, rng)
+        return draws[:, column]
+
     def loo_units(self) -> LooUnits:
         def log_likelihood(x: Array, level: int) -> Array:
             return np.array([self._by_unit(row, level) for row in x])
@@ -151,6 +160,7 @@ class DerivedLikelihood(Likelihood):
         if self.kernel and (described := self.kernel.loo_units()):
             return replace(described, column=column, log_likelihood=log_likelihood)
         owners = [np.repeat(each.unit, each.observed[0].size) for each in self.graph.observations]
+        owners = owners if self.graph.owners is None else [self.graph.owners]
         whole = all(each.observed.dtype.kind != "f" for each in self.graph.observations)
         kind = "a count" if whole else "a measurement"
         return LooUnits(

@@ -70,7 +70,7 @@ def summed(integrand: Integrand, sets: Sets) -> Integrand:
     return evaluate
 
 
-def integrated(integrand: Integrand, dimension: int, level: int) -> Integrand:
+def integrated(integrand: Integrand, dimension: int, level: int, outer: int = 0) -> Integrand:
     """Integrate out the last ``dimension`` effects v, by adaptive quadrature.
 
     With the mode m of p(y | v) phi(v), minus its log's Hessian H, and nodes u_q of weight w_q::
@@ -79,6 +79,7 @@ def integrated(integrand: Integrand, dimension: int, level: int) -> Integrand:
         L ~= |H|^(-1/2) sum_q w_q p(y | v_q) phi(v_q) / phi(u_q)
 
     A gradient of log L is the posterior mean of that of log p(y | v), which is Fisher's identity.
+    With ``outer`` effects, the nodes bend as in ``_nodes``.
     """
     if not dimension:
         return integrand
@@ -89,9 +90,9 @@ def integrated(integrand: Integrand, dimension: int, level: int) -> Integrand:
         m, k = z.shape
 
         joint = partial(_joint, integrand, chosen, z)
-        mode, root, log_det = _modes(joint, m, dimension)
-        batch, terms, d_v = joint(np.arange(m), mode[:, None] + rule.points @ root)
-        terms += rule.log_weights
+        v, root, log_det = _nodes(integrand, chosen, z, rule.points, outer)
+        batch, terms, d_v = joint(np.arange(m), v)
+        terms += rule.log_weights + log_det
         top = np.fmax(terms.max(axis=1, keepdims=True), -1e300)
         weights = np.exp(terms - top)
         total = weights.sum(axis=1, keepdims=True)
@@ -104,7 +105,7 @@ def integrated(integrand: Integrand, dimension: int, level: int) -> Integrand:
             errors = own if errors is None else errors + own
             weights = _calibrated(weights, rule.points, _finite(d_v) @ root)
         d_z = np.einsum("mq,mqk->mk", weights, _finite(batch.d_z[:, :k]).reshape(m, nodes, k))
-        values = (top + np.log(total))[:, 0] + log_det
+        values = (top + np.log(total))[:, 0]
         return Batch(values, d_z, lambda w: batch.d_x((w[:, None] * weights).ravel()), errors)
 
     return evaluate
@@ -113,6 +114,51 @@ def integrated(integrand: Integrand, dimension: int, level: int) -> Integrand:
 def modes_of(integrand: Integrand, m: int, dimension: int) -> Array:
     """The posterior modes of all m problems' effects: shape (m, dimension)."""
     return _modes(partial(_joint, integrand, np.arange(m), np.zeros((m, 0))), m, dimension)[0]
+
+
+def draws_of(
+    integrand: Integrand, m: int, dimension: int, outer: int, size: int, rng: np.random.Generator
+) -> Array:
+    """Draws of all m problems' effects given their data: shape (size, m, dimension).
+
+    They are resampled by importance from random nodes, whose t distribution has the heavier tails.
+    """
+    rows, none = np.arange(m), np.zeros((m, 0))
+    points = rng.standard_t(6, (4 * size, dimension))
+    # Each value of the outer effects costs a search, so several nodes share one.
+    points[:, :outer] = points[np.arange(len(points)) // 8, :outer]
+    v, _, log_det = _nodes(integrand, rows, none, points, outer)
+    log_weights = _joint(integrand, rows, none, rows, v)[1] + log_det
+    log_weights += 3.5 * np.log1p(points**2 / 6).sum(axis=1)
+    # The largest of log weights plus Gumbel noise is a draw in proportion to the weights.
+    return v[rows, np.argmax(log_weights + rng.gumbel(size=(size, *log_weights.shape)), axis=2)]
+
+
+def _nodes(
+    integrand: Integrand, chosen: Array, z: Array, points: Array, outer: int
+) -> tuple[Array, Array, Array]:
+    """Where standard ``points`` go, (m, nodes, dimension), H^(-1/2), and the log Jacobians.
+
+    Nodes on straight axes fall off a posterior that is a curved ridge. So the first ``outer``
+    effects o take theirs from the normal approximation's margin, and the others are centred and
+    scaled anew at each of those::
+
+        o_q = m_o + chol((H^-1)_oo) u_q,o        v_q = m(o_q) + H(o_q)^(-1/2) u_q,v
+    """
+    m, dimension = len(chosen), points.shape[1]
+    mode, root, log_det = _modes(partial(_joint, integrand, chosen, z), m, dimension)
+    if not outer:
+        return mode[:, None] + points @ root, root, log_det[:, None]
+    firsts, place = np.unique(points[:, :outer], axis=0, return_inverse=True)
+    factor = np.linalg.cholesky(root @ root + 1e-12 * np.eye(dimension))[:, :, :outer]
+    straight = (mode[:, None] + firsts @ factor.swapaxes(1, 2)).reshape(-1, dimension)
+    rows = np.repeat(np.arange(m), len(firsts))
+    given = partial(_joint, integrand, chosen[rows], np.hstack([z[rows], straight[:, :outer]]))
+    centre, own, own_log_det = _modes(given, len(rows), dimension - outer, straight[:, outer:])
+    at = np.arange(m)[:, None] * len(firsts) + place.ravel()
+    inner = centre[at] + np.einsum("qa,mqab->mqb", points[:, outer:], own[at])
+    log_det = np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
+    return np.dstack([straight[at, :outer], inner]), root, log_det + own_log_det[at]
 
 
 def _joint(
@@ -130,11 +176,15 @@ def _finite(values: Array) -> Array:
 
 
 def _modes(
-    joint: Callable[..., tuple[Batch, Array, Array]], m: int, dimension: int
+    joint: Callable[..., tuple[Batch, Array, Array]],
+    m: int,
+    dimension: int,
+    start: Array | float = 0,
 ) -> tuple[Array, Array, Array]:
     """Each problem's mode, H^(-1/2) and the log of its determinant, by Newton's method."""
     offsets = np.vstack([np.zeros(dimension), _STEP * np.eye(dimension)])
     mode, step, gradient = np.zeros((3, m, dimension))
+    mode += start
     height, log_det = np.full(m, -np.inf), np.zeros(m)
     root, rows = np.tile(np.eye(dimension), (m, 1, 1)), np.arange(m)
     for _ in range(200):

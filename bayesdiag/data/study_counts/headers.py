@@ -47,6 +47,7 @@ ARM = (
     "|stratum|specimen|sampletype|reader|population)(name|type|value|id)?|(cutoff|threshold).*"
     "|group|arm|analysis"
 )
+CUTOFF = "(.*(cutoffs?|cutpoints?|thresholds?)(value)?)|(cutoff|cutpoint|threshold).*"
 COVARIATE = (
     ".*(country|region|continent|setting|design|language|sex|gender|standard|quality|bias).*"
     "|(mean|median)?age.*"

@@ -1,7 +1,7 @@
 """A review's table, read and checked."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import compress
 
@@ -33,6 +33,8 @@ class Studies:
         Whether the model lets a study's rows share effects across the ``recurring`` factors.
     columns : dict, optional
         The column of each count that is not found by its name.
+    further : list
+        Other columns that the model reads, and that therefore name no study.
 
     Attributes
     ----------
@@ -48,6 +50,12 @@ class Studies:
         Those of ``GROUPS`` in which some study has subjects.
     table, present, used
         The whole table, which of its rows are kept, and the columns that rebuild this object.
+    reported : array
+        For each row of the whole table and each group, whether it gives the counts.
+    located : pandas.DataFrame
+        The rows that are kept, with an index that names their studies for messages.
+    repeats : str
+        Of any rows of one study that no factor links: which they are, and how to select them.
     """
 
     def __init__(
@@ -59,6 +67,7 @@ class Studies:
         incomplete: str = "refuse",
         linked: bool = False,
         columns: Mapping[str, str] | None = None,
+        further: Collection[object] = (),
     ) -> None:
         check_choice("incomplete", incomplete, ["refuse", "skip"])
         table = Table(data)
@@ -67,7 +76,7 @@ class Studies:
         self.table, self.cells = table.claim_all([study, *mentioned(formula)]), cells
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.recurring_note = ""
+        self.recurring_note, self.repeats, self._further = "", "", further
         with table.explained():
             self._read(study, formula, columns, incomplete == "skip", linked)
         self.notes += table.notes
@@ -80,9 +89,9 @@ class Studies:
         skip: bool,
         linked: bool,
     ) -> None:
-        naming = identity.by_header(self.table, study, mentioned(formula))
+        naming = identity.by_header(self.table, study, [*mentioned(formula), *self._further])
         read = Counts(self.table, self._located(naming).index, self.cells, given, skip)
-        self.columns, self._reported = read.columns, read.reported
+        self.columns, self.reported = read.columns, read.reported
         self.notes += read.notes
         self.warnings += read.warnings
         parsed = self._parse(formula)
@@ -94,8 +103,8 @@ class Studies:
         about = self.table.drop(columns=[*self.columns, *read.given])
         sizes = read.values.sum(axis=2)
         if not naming.columns:
-            naming = identity.by_content(about, sizes, parsed.variables)
-        located = self._keep_rows(self._located(naming), parsed, sizes, skip)
+            naming = identity.by_content(about, sizes, [*parsed.variables, *self._further])
+        self.located = located = self._keep_rows(self._located(naming), parsed, sizes, skip)
         names = np.array(naming.names(self.table), object)[self.present].tolist()
         if len(names) < 2:
             raise DataError(
@@ -123,6 +132,7 @@ class Studies:
         )
         self._describe()
         wanted = [*naming.columns, *telling, *self.columns, *read.given, *parsed.variables]
+        wanted += self._further
         shown = (headers.CODED, headers.DESCRIPTIVE)
         self.used = [
             c for c in self.table if c in wanted or any(p.fullmatch(str(c)) for p in shown)
@@ -142,8 +152,8 @@ class Studies:
         table = self.table.copy()
         whole = np.zeros((len(table), *self.counts.shape[1:]), np.int64)
         whole[self.present] = counts.reshape(self.counts.shape)
-        if not self._reported.all():
-            whole = np.where(self._reported[..., None], whole, np.nan)
+        if not self.reported.all():
+            whole = np.where(self.reported[..., None], whole, np.nan)
         for name, values in zip(self.columns, whole.reshape(len(table), -1).T, strict=True):
             table[name] = values
         for g, name in self._rates.items():
@@ -163,7 +173,7 @@ class Studies:
         self, located: pd.DataFrame, formula: Formula, sizes: Array, skip: bool
     ) -> pd.DataFrame:
         """Set aside the rows with no subjects and, if asked, those with no covariate."""
-        lacking = {"the counts": ~self._reported.all(axis=1) & (sizes.sum(axis=1) == 0)}
+        lacking = {"the counts": ~self.reported.all(axis=1) & (sizes.sum(axis=1) == 0)}
         for name in formula.variables if skip else ():
             cells = columns.column(located, name, "the formula")
             values, missing = unreported.covariate(cells, name in formula.categorical)
@@ -182,7 +192,7 @@ class Studies:
                 "subjects is set aside, and not counted. Correct it, or remove it."
             )
         self.present = ~(aside | empty)
-        for group, rate, reported in zip(GROUPS, RATES[::-1], self._reported.T, strict=True):
+        for group, rate, reported in zip(GROUPS, RATES[::-1], self.reported.T, strict=True):
             if (rows := self.present & ~reported).any():
                 self.notes.append(
                     f"For want of the counts of {group} subjects, these rows inform {rate} only: "
@@ -193,7 +203,7 @@ class Studies:
     def _check_groups(self) -> None:
         held = self.counts.sum(axis=2).T > 0
         self.groups = tuple(group for group, rows in zip(GROUPS, held, strict=True) if rows.any())
-        reported = self._reported[self.present].T
+        reported = self.reported[self.present].T
         for group, rate, rows, told in zip(GROUPS, RATES[::-1], held, reported, strict=True):
             lacking = list(compress(self.labels, ~rows))
             if not rows.any():
@@ -294,7 +304,13 @@ class Studies:
                 ' Rows share their study\'s effects under within_study="anova", with normal '
                 "margins and the normal copula."
             )
+        if self.cells == ONE_TEST and (cutoffs := named(located[apart], headers.CUTOFF)):
+            remedy += (
+                f" To use every cut-off, fit meta_thresholds with threshold={cutoffs[0]!r} "
+                "(bayesdiag fit meta-thresholds)."
+            )
         text = recurring.warning(located, self.study, key, apart, shared)
+        self.repeats = f"{text} {recurring.remedy(located, apart, None)}"
         self.warnings.insert(0, FitWarning(f"{text} {remedy}", Kind.RECURRING_STUDIES))
         # Notes are printed above the results, and warnings may come below them.
         differing = f", which differ in {listed(apart)}," if apart else ""

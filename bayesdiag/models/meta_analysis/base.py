@@ -1,7 +1,7 @@
-"""What the meta-analyses of one test and of two share."""
+"""What all reviews share, and what those of one test and of two do."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from ...core.graph.definition import Graph
 from ...core.identification import Identification
 from ...core.space import Params, row_key
 from ...core.statistics import Statistics, correlation, spread
+from ...data.study_counts import Studies
 from ...errors import check_choice
 from ...numerics.types import Array
 from ..accuracy.base import RATES, AccuracyModel
@@ -24,19 +25,23 @@ from .parameters import MetaSpace
 from .vine import Vine
 
 
-class MetaModel(AccuracyModel):
-    """A *rule* says which cells count as positive: one test's result, or two tests' combined.
+class ReviewModel(AccuracyModel):
+    """What the tables and figures of any review read, whatever its random effects.
 
+    A *rule* says which cells count as positive: one test's result, or two tests' combined.
     ``tests`` names the rules that are single tests. The only rule of a lone test is named "".
     """
 
     unit = "study"
-    space: MetaSpace
     tests: tuple[str, ...]
+    # The labels of the results that lead, and those of them that are the levels of a factor.
+    leads: Sequence[str] = ()
+    compared: Collection[str] = ()
+    # Ends the caption of a figure of the studies.
+    caveat = ""
 
-    def __init__(self, space: MetaSpace, options: dict[str, Any]) -> None:
-        self.studies = studies = space.studies
-        self.space, self.vine, self.options = space, space.vine, options
+    def __init__(self, studies: Studies, options: dict[str, Any]) -> None:
+        self.studies, self.options = studies, options
         self.data, self.observed = studies.table[studies.used], studies.counts.ravel()
         self.notes, self.warnings = list(studies.notes), list(studies.warnings)
         judged = read_judgements(self.data[studies.present])
@@ -49,18 +54,7 @@ class MetaModel(AccuracyModel):
     @property
     def counts(self) -> Array:
         """Shape (rows, 2, cells): the diseased, then the others."""
-        return self.observed.reshape(self.studies.counts.shape)
-
-    def graph(self) -> Graph:
-        return graph_of(self.counts, self.space)
-
-    @cached_property
-    def kernel_likelihood(self) -> MetaLikelihood:
-        return MetaLikelihood(self.counts, self.space)
-
-    @cached_property
-    def identification(self) -> Identification:
-        return MetaIdentification(self.counts, self.space, self.options)
+        return self.observed[: self.studies.counts.size].reshape(self.studies.counts.shape)
 
     def sample_prevalence(self) -> float:
         _, diseased, others = self.studies.people()
@@ -81,67 +75,17 @@ class MetaModel(AccuracyModel):
         ``cells`` has shape (..., 2, cells), and each result (..., 2), with the diseased first.
         """
 
-    @abstractmethod
-    def adjacent_rates(self) -> tuple[str, int, int] | None:
-        """A rule whose two rates are neighbours on the vine, and their variables."""
-
     def members(self, label: str) -> Array:
         """Which of the table's rows one of ``design_rows`` stands for."""
         return np.ones(len(self.counts), dtype=bool)
-
-    def rates(self, cells: Array, label: str = "") -> dict[str, Array]:
-        """What is reported of one study, from its cell probabilities."""
-        rates = {}
-        for rule, (positive, negative) in self.by_rule(cells).items():
-            rates[row_key("sensitivity", rule + label)] = positive[..., 0]
-            rates[row_key("specificity", rule + label)] = negative[..., 1]
-        return rates
 
     def two_by_two(self, counts: Array) -> dict[str, Array]:
         """Each test's rows of TP, FP, FN and TN. A single test has the name ""."""
         by_rule = self.by_rule(counts)
         return {test: np.hstack(by_rule[test]).astype(np.int64) for test in self.tests}
 
-    def simulate(self, params: Params, rng: np.random.Generator) -> Array:
-        theta = self.space.theta(params)
-        beta = theta[: self.space.location.size].reshape(self.vine.size, -1)
-        location, thetas = self.studies.matrix @ beta.T, np.tile(theta, (len(self.counts), 1))
-        _, spreads, tau = self.space.parts(thetas, self.design_rows()[""])
-        logits = self.vine.logits(location, spreads, tau, rng.standard_normal(location.shape))
-        return rng.multinomial(self.counts.sum(axis=2), self.vine.probabilities(logits)).ravel()
-
-    def shrunken_logits(
-        self, thetas: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
-        """Some rows at a time, to bound the memory, with their logits given the counts."""
-        for rows in np.array_split(np.arange(len(self.counts)), 1 + len(self.counts) // 50):
-            yield rows, self.kernel_likelihood.by_study.among(rows).logits(thetas, rng)
-
-    def information(self, name: str) -> Array | None:
-        if name != "sigma":
-            return None
-        totals = self.counts.sum(axis=0)
-        # A half keeps the rate of a cell that is always empty above 0.
-        pooled = np.maximum(totals, 0.5) / np.maximum(totals, 0.5).sum(axis=1, keepdims=True)
-        information = totals.sum(axis=1, keepdims=True) * pooled * (1 - pooled)
-        return information[:, :-1].ravel() / len(self.counts)
-
     def with_results(self, results: Array) -> pd.DataFrame:
         return self.studies.with_counts(results)
-
-    def varied(self, margins: str, copula: Any, order: Any) -> Self:
-        """The same studies under another vine, in the default form, which every vine has."""
-        sticks = self.options.get("sticks") if margins == "beta" else None
-        changed = {"margins": margins, "copula": copula, "order": order, "sticks": sticks}
-        changed["form"] = None
-        options = {name: changed.get(name, value) for name, value in self.options.items()}
-        vine = Vine(self.vine.names, margins, copula, order, sticks)
-        return type(self)(type(self.space)(self.studies, vine), options)
-
-    def drop_unit(self, unit: int) -> Self:
-        """A study with no subjects says nothing, and leaves the design and priors as they were."""
-        kept = self.studies.study.codes != unit
-        return self.with_observed((self.counts * kept[:, None, None]).ravel())
 
     def statistics(self) -> Statistics:
         return self._statistics
@@ -167,3 +111,82 @@ class MetaModel(AccuracyModel):
                 share = np.mean(counts[:, :2].sum(axis=1) / counts.sum(axis=1))
                 statistics[f"Share of {group} on whom the tests disagree"] = float(share)
         return statistics | {"Cells with a count of 0": float((cells[has_group.T] == 0).sum())}
+
+    def row_names(self) -> list[str]:
+        """What a forest plot calls each row, unless that leaves two alike."""
+        return [self.studies.study.names[code] for code in self.studies.study.codes]
+
+    def summary_points(self, label: str) -> dict[str, str]:
+        """The results that ROC space shows for one group of rows, with a name for each."""
+        return {label: f"Test {label}" if len(self.tests) > 1 else label or "Summary"}
+
+
+class MetaModel(ReviewModel):
+    """A review whose studies vary along a vine."""
+
+    space: MetaSpace
+
+    def __init__(self, space: MetaSpace, options: dict[str, Any]) -> None:
+        super().__init__(space.studies, options)
+        self.space, self.vine = space, space.vine
+
+    def graph(self) -> Graph:
+        return graph_of(self.counts, self.space)
+
+    @cached_property
+    def kernel_likelihood(self) -> MetaLikelihood:
+        return MetaLikelihood(self.counts, self.space)
+
+    @cached_property
+    def identification(self) -> Identification:
+        return MetaIdentification(self.counts, self.space, self.options)
+
+    @abstractmethod
+    def adjacent_rates(self) -> tuple[str, int, int] | None:
+        """A rule whose two rates are neighbours on the vine, and their variables."""
+
+    def rates(self, cells: Array, label: str = "") -> dict[str, Array]:
+        """What is reported of one study, from its cell probabilities."""
+        rates = {}
+        for rule, (positive, negative) in self.by_rule(cells).items():
+            rates[row_key("sensitivity", rule + label)] = positive[..., 0]
+            rates[row_key("specificity", rule + label)] = negative[..., 1]
+        return rates
+
+    def simulate(self, params: Params, rng: np.random.Generator) -> Array:
+        theta = self.space.theta(params)
+        beta = theta[: self.space.location.size].reshape(self.vine.size, -1)
+        location, thetas = self.studies.matrix @ beta.T, np.tile(theta, (len(self.counts), 1))
+        _, spreads, tau = self.space.parts(thetas, self.design_rows()[""])
+        logits = self.vine.logits(location, spreads, tau, rng.standard_normal(location.shape))
+        return rng.multinomial(self.counts.sum(axis=2), self.vine.probabilities(logits)).ravel()
+
+    def shrunken_logits(
+        self, thetas: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]]:
+        """Some rows at a time, to bound the memory, with their logits given the counts."""
+        for rows in np.array_split(np.arange(len(self.counts)), 1 + len(self.counts) // 50):
+            yield rows, self.kernel_likelihood.by_study.among(rows).logits(thetas, rng)
+
+    def information(self, name: str) -> Array | None:
+        if name != "sigma":
+            return None
+        totals = self.counts.sum(axis=0)
+        # A half keeps the rate of a cell that is always empty above 0.
+        pooled = np.maximum(totals, 0.5) / np.maximum(totals, 0.5).sum(axis=1, keepdims=True)
+        information = totals.sum(axis=1, keepdims=True) * pooled * (1 - pooled)
+        return information[:, :-1].ravel() / len(self.counts)
+
+    def varied(self, margins: str, copula: Any, order: Any) -> Self:
+        """The same studies under another vine, in the default form, which every vine has."""
+        sticks = self.options.get("sticks") if margins == "beta" else None
+        changed = {"margins": margins, "copula": copula, "order": order, "sticks": sticks}
+        changed["form"] = None
+        options = {name: changed.get(name, value) for name, value in self.options.items()}
+        vine = Vine(self.vine.names, margins, copula, order, sticks)
+        return type(self)(type(self.space)(self.studies, vine), options)
+
+    def drop_unit(self, unit: int) -> Self:
+        """A study with no subjects says nothing, and leaves the design and priors as they were."""
+        kept = self.studies.study.codes != unit
+        return self.with_observed((self.counts * kept[:, None, None]).ravel())

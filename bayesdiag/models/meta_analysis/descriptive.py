@@ -8,18 +8,18 @@ from ...core.tables import Fitted
 from ...errors import DataError
 from ...numerics.types import Array
 from ..accuracy.base import RATES
-from .base import MetaModel
+from .base import ReviewModel
 from .cochrane.quadas import read_judgements
 
 
-def by_test(model: MetaModel, parts: dict[str, dict[str, object]]) -> pd.DataFrame:
+def by_test(model: ReviewModel, parts: dict[str, dict[str, object]]) -> pd.DataFrame:
     """Columns for each test as one table, by study and, if there are two, by test."""
     index = pd.Index(model.studies.labels, name="study")
     tables = {test: pd.DataFrame(columns, index) for test, columns in parts.items()}
     return tables[""] if "" in tables else pd.concat(tables, names=["test"]).swaplevel()
 
 
-def counts(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
+def counts(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
     """Each study's table, and its own rates with Clopper and Pearson's exact intervals."""
     parts, tail = {}, (1 - fitted.ci_prob) / 2
     for test, table in model.two_by_two(model.counts).items():
@@ -41,7 +41,7 @@ def counts(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     return by_test(model, parts)
 
 
-def quality(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
+def quality(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
     """Risk of bias and concerns about applicability, as low, high or unclear, or else as typed."""
     table = read_judgements(model.data[model.studies.present]).table
     return table.set_axis(pd.Index(model.studies.labels, name="study"))
@@ -60,13 +60,13 @@ def _funnel(table: Array) -> tuple[Array, Array, Array]:
     return np.where(size > 0, log_dor, np.nan), size, corrected
 
 
-def funnel(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
+def funnel(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
     """Log odds ratios, which exist only if a half is added to tables with an empty cell."""
     names, tables = ("log_dor", "effective_size", "half_added"), model.two_by_two(model.counts)
     return by_test(model, {t: dict(zip(names, _funnel(tables[t]), strict=True)) for t in tables})
 
 
-def deeks(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
+def deeks(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
     """Deeks' test of funnel-plot asymmetry (Deeks et al. 2005).
 
     With y the log diagnostic odds ratios and w the effective sizes of k studies, fit::

@@ -10,21 +10,23 @@ import pandas as pd
 
 from ...core.design import Options, StudyDesign, check_apart, crossed, describe_units, resized_table
 from ...data.names import plain
+from ...data.study_counts import ONE_TEST
 from ...errors import DataError, check_count
 
 # The sizes of Paul et al. (2010), which Nikoloulopoulos uses: a mean of 150, and at least 30.
 _USUAL_SIZES = {"shape": 1.2, "rate": 0.01, "shift": 30}
 _GROUPS = ("diseased", "non_diseased")
+GROUP_SIZES = dict.fromkeys(_GROUPS, _USUAL_SIZES)
+NO_FACTORS: Options = {"within": {}, "between": {}, "covariates": []}
 
 
 class MetaDesign(StudyDesign):
     """Each group of a study has a fixed size, or one drawn from a shifted gamma distribution."""
 
-    _sizes = dict.fromkeys(_GROUPS, _USUAL_SIZES)
-    defaults: ClassVar = {"studies": 10, **_sizes, "within": {}, "between": {}, "covariates": []}
+    defaults: ClassVar[Options] = {"studies": 10, **GROUP_SIZES, **NO_FACTORS}
     min_counts: ClassVar = {"studies": 2}
 
-    def __init__(self, cells: tuple[str, ...]) -> None:
+    def __init__(self, cells: tuple[str, ...] = ONE_TEST) -> None:
         self.cells = np.reshape(cells, (2, -1))
 
     def checked(self, given: Mapping[str, Any]) -> Options:

@@ -43,6 +43,14 @@ def area(vine: Vine, location: Array, spread: Array) -> Array:
     return special.expit(line(vine, location, spread, LOGITS)[1]) @ _WEIGHTS / _WEIGHTS.sum()
 
 
+def area_under_line(intercept: Array, slope: Array) -> Array:
+    """The same for the curves logit Se = intercept - slope logit Sp, each of shape (draws,)."""
+    # Mirrored in the antidiagonal, a steep curve is a gentle one with the same area.
+    steep = np.maximum(slope, 1.0)
+    logits = (intercept / steep)[:, None] - (slope / steep**2)[:, None] * LOGITS
+    return special.expit(logits) @ _WEIGHTS / _WEIGHTS.sum()
+
+
 def parameters(
     locations: dict[str | None, Array], sd: Array, rho: Array, of: str | None = None
 ) -> list[Quantity]:

@@ -40,7 +40,7 @@ def new_studies(model: MetaModel, draws: Array, point: Array, size: int) -> Arra
     return model.vine.probabilities(logits)
 
 
-def _intervals(values: Array, ci_prob: float) -> dict[str, Array]:
+def intervals(values: Array, ci_prob: float) -> dict[str, Array]:
     quantiles = np.quantile(values, [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
     return dict(zip(("estimate", "lower", "upper"), quantiles, strict=True))
 
@@ -54,7 +54,7 @@ def studies(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     for chosen, logits in model.shrunken_logits(draws, rng):
         for key, values in model.rates(model.vine.probabilities(logits)).items():
             columns = {"study": chosen, "measure": key, "observed": observed[key][chosen]}
-            parts.append(pd.DataFrame(columns | _intervals(values, fitted.ci_prob)))
+            parts.append(pd.DataFrame(columns | intervals(values, fitted.ci_prob)))
     table = pd.concat(parts).sort_values("study", kind="stable")
     if (unseen := table["observed"].isna()).any():
         table["remark"] = np.where(unseen, "a prediction: the study has no such subjects", "")
@@ -67,7 +67,7 @@ def prediction(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
     rows: dict[str, dict[str, Array]] = {}
     for label, point in model.design_rows().items():
         rates = model.rates(new_studies(model, fitted.draws, point, 2**16), label)
-        rows |= {key: _intervals(values, fitted.ci_prob) for key, values in rates.items()}
+        rows |= {key: intervals(values, fitted.ci_prob) for key, values in rates.items()}
     return pd.DataFrame(rows).T
 
 
@@ -79,7 +79,7 @@ def _roc_logits(model: MetaModel, cells: Array) -> dict[str, Array]:
     }
 
 
-def _coordinates(true: Array, false: Array, **labels: object) -> pd.DataFrame:
+def coordinates(true: Array, false: Array, **labels: object) -> pd.DataFrame:
     rates = {"false_positive_rate": special.expit(false), "sensitivity": special.expit(true)}
     return pd.DataFrame(labels | rates)
 
@@ -94,8 +94,8 @@ def regions(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
             group = rule + label or "overall"
             ellipse = outlines.ellipse(centres, fitted.ci_prob)
             contour = outlines.contour(new[rule], fitted.ci_prob)
-            parts.append(_coordinates(*ellipse.T, group=group, region="confidence"))
-            parts.append(_coordinates(*contour.T, group=group, region="prediction"))
+            parts.append(coordinates(*ellipse.T, group=group, region="confidence"))
+            parts.append(coordinates(*contour.T, group=group, region="prediction"))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -119,7 +119,7 @@ def curves(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
             span = positive[seen, 1].min(initial=1), positive[seen, 1].max(initial=0)
             for curve, quantile, true, false in lines:
                 names = {"group": rule + label or "overall", "curve": curve, "quantile": quantile}
-                part = _coordinates(true, false, **names).sort_values("false_positive_rate")
+                part = coordinates(true, false, **names).sort_values("false_positive_rate")
                 part = part if curve == "summary" else part.sort_index()
                 parts.append(part.assign(within_data=part["false_positive_rate"].between(*span)))
     return pd.concat(parts, ignore_index=True)

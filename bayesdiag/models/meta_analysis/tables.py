@@ -9,28 +9,38 @@ from ...errors import DataError
 from ...numerics import outlines
 from ..accuracy.base import RATES
 from . import descriptive, summaries
-from .base import MetaModel
+from .base import MetaModel, ReviewModel
 from .cochrane.findings import findings_table
 from .cochrane.quadas import quality_columns
 
 
-def meta_tables(model: MetaModel) -> dict[str, Table]:
-    new_study = "The true rates of a new study, with {level} prediction intervals"
+def descriptive_tables(model: ReviewModel) -> dict[str, Table]:
+    """Those that read no more of a fit than its summary."""
     counts = "Each study's counts and own rates, with exact {level} intervals"
-    shrunken = "Each study's shrunken estimates, with {level} intervals"
     tables = {
         "findings": findings_table(model),
-        "prediction": Table(summaries.prediction, new_study),
         "counts": Table(descriptive.counts, counts, "summary"),
-        "studies": Table(summaries.studies, shrunken),
-        "curves": Table(summaries.curves),
-        "regions": Table(summaries.regions),
-        "weights": Table(summaries.weights, "Each study's percentage weight", "estimate"),
     }
     if quality_columns(model.data):
         tables["quality"] = Table(descriptive.quality, "Risk of bias and applicability", "summary")
     tables["funnel"] = Table(descriptive.funnel, needs="summary")
     tables["deeks"] = Table(descriptive.deeks, "Deeks' test of funnel-plot asymmetry", "summary")
+    return tables
+
+
+def meta_tables(model: MetaModel) -> dict[str, Table]:
+    new_study = "The true rates of a new study, with {level} prediction intervals"
+    described = descriptive_tables(model)
+    shrunken = "Each study's shrunken estimates, with {level} intervals"
+    tables = {
+        "findings": described["findings"],
+        "prediction": Table(summaries.prediction, new_study),
+        "counts": described["counts"],
+        "studies": Table(summaries.studies, shrunken),
+        "curves": Table(summaries.curves),
+        "regions": Table(summaries.regions),
+        "weights": Table(summaries.weights, "Each study's percentage weight", "estimate"),
+    } | described
     if len(model.tests) == 2:
         tables["contours"] = Table(contours, needs="estimate")
         tables["comparison"] = Table(comparison, "Is test A better than B?", printed=True)

@@ -27,7 +27,7 @@ from .mixed.effects import Effects
 from .network.points import MAX_LEADS
 from .one_test import OneTestModel
 
-_WITHIN_STUDY = {
+WITHIN_STUDY = {
     "anova": (
         "A study's rows shared its effects, and each had independent effects of its own, as in "
         "the ANOVA model (Nyaga et al. 2018). Tests that a study lacked were taken to be missing "
@@ -36,8 +36,8 @@ _WITHIN_STUDY = {
     "shared": "A study's rows shared its effects, and had none of their own.",
     "unstructured": "The effects of a study's tests had an unstructured covariance.",
 }
-_RAW = " The counts were fitted as they stand, with no continuity correction."
-_REFERENCES = {
+RAW = " The counts were fitted as they stand, with no continuity correction."
+REFERENCES = {
     "Burke et al. 2018": (
         "Burke DL, Ensor J, Snell KIE, van der Windt D, Riley RD. Guidance for deriving and "
         "presenting percentage study weights in meta-analysis of test accuracy studies. Research "
@@ -120,14 +120,14 @@ def _one_test(model: OneTestModel, keys: Collection[str]) -> ReportText:
     if model.studies.design.levels:
         methods.append(f"The logits followed the formula {model.options['formula']}.")
     methods += _effects(effects)
-    methods += [_RAW.strip(), *([DEFINITION] if model.vine.gaussian and effects.varying else [])]
-    return ReportText(answers, " ".join(methods), _REFERENCES, _new_study_at_points)
+    methods += [RAW.strip(), *([DEFINITION] if model.vine.gaussian and effects.varying else [])]
+    return ReportText(answers, " ".join(methods), REFERENCES, _new_study_at_points)
 
 
 def _at_point(model: OneTestModel, keys: Collection[str], label: str) -> list[ResultSentence | str]:
     studies, diseased, others = model.studies.people(model.members(label))
     evidence = f"{studies:,} {'study' if studies == 1 else 'studies'}, {diseased + others:,} people"
-    where = f"Where {_in_words(label)}{f' ({evidence})' if model.points.factor else ''}, "
+    where = f"Where {in_words(label)}{f' ({evidence})' if model.points.factor else ''}, "
     answers = rate_answers(keys, label, where)
     if len(model.points.leads) > MAX_LEADS:
         return [*answers]
@@ -135,12 +135,12 @@ def _at_point(model: OneTestModel, keys: Collection[str], label: str) -> list[Re
     return [*cards, *consequence_answers(keys, label, model.prevalences)]
 
 
-def _in_words(label: str) -> str:
+def in_words(label: str) -> str:
     return re.sub(r"(^|, )([^=,]+)=", lambda m: f"{' and ' if m[1] else ''}{m[2]} is ", label)
 
 
 def _effects(effects: Effects) -> list[str]:
-    sentences = [_WITHIN_STUDY[effects.within]] if effects.linked else []
+    sentences = [WITHIN_STUDY[effects.within]] if effects.linked else []
     if effects.by is not None and effects.within != "unstructured":
         which = (
             "of a row's own effects" if effects.by_level == "sigma_within" else "between studies"
@@ -166,10 +166,10 @@ def _two_tests(model: MetaModel, keys: Collection[str]) -> ReportText:
         name += _distribution(model)
     pooled = f"pooled over {model.n_units:,} studies with {name}"
     methods = f"The cross-classified results of both tests were {pooled}."
-    return ReportText(answers, methods + _RAW, _REFERENCES, _new_study)
+    return ReportText(answers, methods + RAW, REFERENCES, _new_study)
 
 
-def _expected(table: pd.DataFrame, keys: Sequence[str], names: Sequence[str]) -> str:
+def expected_rates(table: pd.DataFrame, keys: Sequence[str], names: Sequence[str]) -> str:
     limits = [
         f"{name} from {percent(table.at[key, 'lower'])} to {percent(table.at[key, 'upper'])}"
         for key, name in zip(keys, names, strict=True)
@@ -182,7 +182,7 @@ def _new_study(view: View) -> str:
     if table is None or not (keys := [key for key in view.headlines if key in table.index]):
         return ""
     names = [key.replace("[", " of test ").rstrip("]") for key in keys]
-    return _varies(view, f"A new study can expect a true {_expected(table, keys, names)}")
+    return varies(view, f"A new study can expect a true {expected_rates(table, keys, names)}")
 
 
 def _new_study_at_points(view: View) -> str:
@@ -198,11 +198,11 @@ def _new_study_at_points(view: View) -> str:
             text += " Ask for the table 'comparative' to check them on comparative studies alone."
         return text
     sentences = [
-        f"Where {_in_words(label)}, a new study can expect a true "
-        + _expected(table, [row_key(rate, label) for rate in rates], rates)
+        f"Where {in_words(label)}, a new study can expect a true "
+        + expected_rates(table, [row_key(rate, label) for rate in rates], rates)
         for label in leads
     ]
-    return _varies(view, ". ".join(sentences))
+    return varies(view, ". ".join(sentences))
 
 
 def _best(view: View) -> str:
@@ -216,7 +216,7 @@ def _best(view: View) -> str:
     return f"Likeliest to rank first, with the probability that it does: {'; '.join(best)}. "
 
 
-def _varies(view: View, expected: str) -> str:
+def varies(view: View, expected: str) -> str:
     text = (
         f"Accuracy can differ from one setting to another. {expected} ({view.level} prediction "
         "intervals)."

@@ -7,17 +7,18 @@ from ....core.space import row_key
 from ....core.tables import Fitted, Table
 from ....report.formatting import DECIMALS
 from ...accuracy.base import RATES
-from ..base import MetaModel
+from ..base import ReviewModel
 
 _ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 
 
-def result_labels(model: MetaModel) -> list[str]:
+def result_labels(model: ReviewModel) -> list[str]:
     """The tests, levels or values of ``at`` that lead the results, or else "" for the only one."""
-    return list(dict.fromkeys(key.partition("[")[2][:-1] for key in model.headlines))
+    parts = (key.partition("[") for key in model.headlines)
+    return list(dict.fromkeys(rest[:-1] for name, _, rest in parts if name in RATES))
 
 
-def findings_table(model: MetaModel) -> Table:
+def findings_table(model: ReviewModel) -> Table:
     caption = (
         "Summary of findings, with {level} intervals. A study and its people count once in a line"
     )
@@ -31,7 +32,7 @@ def findings_table(model: MetaModel) -> Table:
     return Table(findings, caption, "summary")
 
 
-def findings(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
+def findings(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
     """At prevalence p, TP = 1000 p Se and TN = 1000 (1 - p) Sp, and FN and FP are the rest.
 
     Each count is linear in one rate, so the rate's limits carry over exactly.

@@ -13,8 +13,7 @@ from ....report.figures import Drawn
 from ....report.figures.forest_layout import ForestLayout, Marks, Plot, Words, ranges
 from ....report.view import View, with_limits
 from ...accuracy.base import RATES
-from ..base import MetaModel
-from ..one_test import OneTestModel
+from ..base import ReviewModel
 
 _LIMITS = ["estimate", "lower", "upper"]
 _CELLS = {"": ("TP", "FP", "FN", "TN"), "sensitivity": ("TP", "FN"), "specificity": ("FP", "TN")}
@@ -28,19 +27,19 @@ def of_test(table: pd.DataFrame, test: str) -> pd.DataFrame:
     return table.xs(test, level="test") if test else table
 
 
-def groups_of(model: MetaModel) -> pd.Series:
+def groups_of(model: ReviewModel) -> pd.Series:
     """By row, the label in the summary of its level of the leading factor; "" if there is none."""
     groups = pd.Series("", model.studies.labels)
-    for label in model.points.compared.values() if isinstance(model, OneTestModel) else ():
+    for label in model.compared:
         groups[model.members(label)] = label
     return groups
 
 
-def _rows(model: MetaModel, test: str, part: slice) -> list[tuple[str, str, str]]:
+def _rows(model: ReviewModel, test: str, part: slice) -> list[tuple[str, str, str]]:
     """Each row's kind, its study or label in the summary, and its name."""
-    groups, study = groups_of(model), model.studies.study
+    groups = groups_of(model)
     # Under its level's heading, a row needs no number to tell it from its study's others.
-    names = pd.Series(np.array(study.names, object)[study.codes], groups.index)
+    names = pd.Series(model.row_names(), groups.index)
     names = names.where(~pd.concat([groups, names], axis=1).duplicated(keep=False), names.index)
     order = groups.sort_values(kind="stable")
     rows, shown = [], order.iloc[part]
@@ -52,7 +51,7 @@ def _rows(model: MetaModel, test: str, part: slice) -> list[tuple[str, str, str]
             rows += [("pooled", group, "Summary"), ("new", group, "A new study")]
     # A blend of levels describes no study, so it is not drawn.
     if order.index[-1] in shown.index and not groups.iloc[0]:
-        for label in model.points.leads if isinstance(model, OneTestModel) else [test]:
+        for label in model.leads or [test]:
             name = f"At {label}" if label != test else "Summary"
             rows += [("pooled", label, name), ("new", label, "A new study")]
     return rows
@@ -74,7 +73,7 @@ def _marks(view: View, rows: list[tuple[str, str, str]]) -> tuple[list[Marks], s
 
 
 def forest(view: View, ax: Any = None, test: str | None = None, part: slice = slice(None)) -> Drawn:
-    model = view.require(MetaModel, "counts")
+    model = view.require(ReviewModel, "counts")
     check_choice("test", test := test or model.tests[0], model.tests)
     rates = [rate for rate in RATES if view.labels(rate)]
     counts = of_test(view.table("counts"), test)
@@ -109,7 +108,7 @@ def forest(view: View, ax: Any = None, test: str | None = None, part: slice = sl
     y, apart = layout.y[kinds == "study"], 0.0 if shrunken is None else 0.035
     for rate, limits, plot in zip(rates, values, layout.plots, strict=True):
         plot.set(xlim=(0, 1), xticks=[0, 0.5, 1])
-        if not model.studies.design.factors():
+        if not model.studies.design.factors() and test in view.labels(rate):
             plot.axvline(view.row(rate, test)[0], color=style.VERMILION, lw=0.7, ls=":")
         ranges(plot, y - apart, limits[kinds == "study"], 0.8, **_RAW)
         if shrunken is not None:
@@ -128,4 +127,4 @@ def forest(view: View, ax: Any = None, test: str | None = None, part: slice = sl
     if "pooled" in kinds:
         also = "" if new is None else f", and a new study its {view.level} prediction interval"
         caption += f" The summary has its {view.interval}{also}."
-    return Drawn(layout.figure, caption + marks_caption)
+    return Drawn(layout.figure, caption + marks_caption + model.caveat)

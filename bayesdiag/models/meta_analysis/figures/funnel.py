@@ -8,12 +8,12 @@ from ....report import style
 from ....report.figures import Drawn
 from ....report.formatting import p_value
 from ....report.view import View
-from ..base import MetaModel
+from ..base import ReviewModel
 from .forest import of_test
 
 
 def funnel(view: View, ax: Any = None) -> Drawn:
-    model = view.require(MetaModel, "funnel")
+    model = view.require(ReviewModel, "funnel")
     tests, studies_counted = model.tests, len(model.studies.study)
     table, lines = view.table("funnel"), view.optional("deeks")
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 3.4))

@@ -9,7 +9,7 @@ from ....errors import DataError
 from ....report import style
 from ....report.figures import Drawn
 from ....report.view import View
-from ..base import MetaModel
+from ..base import ReviewModel
 from ..cochrane.quadas import JUDGEMENTS, read_judgements
 
 _PARTS = {"rob": "Risk of bias", "ac": "Concerns about applicability"}
@@ -26,7 +26,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
 
 
 def risk_of_bias(view: View, ax: Any = None) -> Drawn:
-    model = view.require(MetaModel, "counts")
+    model = view.require(ReviewModel, "counts")
     judged = read_judgements(model.data[model.studies.present])
     if judged.table.columns.empty:
         raise DataError(

@@ -14,7 +14,7 @@ from ....report.view import View
 from ...accuracy import roc_space
 from ...accuracy.base import RATES
 from ...accuracy.roc_space import XY, Entries
-from ..base import MetaModel
+from ..base import ReviewModel
 from ..network.points import MAX_LEADS
 from .forest import groups_of, of_test
 
@@ -25,6 +25,9 @@ def _curves(ax: Axes, curves: pd.DataFrame, label: str, colour: str, quantiles: 
     if len(line := curves[curves["curve"] == "summary"]) > 1:
         (drawn,) = ax.plot(*line[XY].to_numpy().T, color=colour, lw=1.6)
         entries.append((drawn, "Summary ROC curve"))
+        if "lower" in line:
+            band = line[[XY[0], "lower", "upper"]].to_numpy().T
+            ax.fill_between(*band, color=colour, alpha=0.1, lw=0)
     given = curves[curves["curve"] == "sensitivity given specificity"]
     if quantiles and len(given):
         for _, line in given.groupby("quantile"):
@@ -33,7 +36,7 @@ def _curves(ax: Axes, curves: pd.DataFrame, label: str, colour: str, quantiles: 
     return entries
 
 
-def _join(plot: Axes, model: MetaModel, studies: pd.DataFrame) -> bool:
+def _join(plot: Axes, model: ReviewModel, studies: pd.DataFrame) -> bool:
     """A line through each study's points, from left to right. Says whether there is any."""
     codes = np.tile(model.studies.study.codes, len(model.tests))
     paths = [path.dropna().sort_values(XY).to_numpy() for _, path in studies[XY].groupby(codes)]
@@ -55,7 +58,7 @@ def _brief_summary(view: View, ax: Axes, label: str, look: dict[str, Any]) -> tu
 
 
 def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
-    model = view.require(MetaModel, "counts")
+    model = view.require(ReviewModel, "counts")
     if len(model.studies.groups) == 1:
         raise DataError("ROC space needs both rates, but this table has one. Use the forest plot.")
     tests, levels = model.tests, groups_of(model)
@@ -79,13 +82,17 @@ def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
         x, y = group[XY].to_numpy().T
         plot.scatter(x, y, group["area"], marker=look["marker"], lw=0.7, zorder=2, **tints)
         look = {"color": style.VERMILION, "marker": "D"} if alone else look
-        name = f"Test {label}" if len(tests) > 1 else label or "Summary"
-        if many:
-            entries.append(_brief_summary(view, plot, label, look))
-        else:
-            entries.append(roc_space.draw_summary(view, plot, label, name, look))
-        if lines is not None:
-            drawn |= {text: h for h, text in _curves(plot, lines, label, look["color"], alone)}
+        for k, (point, name) in enumerate(model.summary_points(label).items()):
+            own = style.look(k + 1) if k else look
+            if many:
+                entries.append(_brief_summary(view, plot, point, own))
+            else:
+                entries.append(roc_space.draw_summary(view, plot, point, name, own))
+            # A point may have a curve of its own, or lie on its group's.
+            for group_name in dict.fromkeys([point, *([] if k else [label])]):
+                if lines is not None:
+                    shown = _curves(plot, lines, group_name, own["color"], alone)
+                    drawn |= {text: handle for handle, text in shown}
     roc_space.frame_roc_space(plot)
     colour = style.VERMILION if alone else style.GREY
     outlined = view.optional("regions") is not None
@@ -111,6 +118,9 @@ def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
         caption += " A study's area follows its share of the information (Burke et al. 2018)."
     if drawn:
         caption += " Curves span the false positive rates that were seen."
+    if drawn and lines is not None and "lower" in lines:
+        caption += f" A pale band joins the {view.interval}s of a curve's sensitivity."
     if any("quantile" in text for text in drawn):
         caption += " Dotted ones are quantiles of a study's sensitivity given its specificity."
+    caption += model.caveat
     return Drawn(figure, caption + roc_space.absent_note(counts[list(RATES)], "Studies"))

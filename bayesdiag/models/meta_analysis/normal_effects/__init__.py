@@ -1,0 +1,1 @@
+"""What the reviews that are written as graphs share: binomial counts, and normal effects."""

@@ -1,0 +1,65 @@
+"""Separation, correlations that mean nothing, and further starts."""
+
+from collections.abc import Mapping
+from itertools import compress
+from typing import Any, Self
+
+import numpy as np
+from scipy import linalg
+
+from ....core.identification import Identification
+from ....numerics.separation import separating
+from ....numerics.types import Array
+from ..identification import NEEDS_VARIATION
+from .space import EffectsSpace
+
+
+class EffectsIdentification(Identification):
+    """``contrasts`` are the model's, and ``empty`` names the cells that are 0 in every study."""
+
+    def __init__(
+        self, space: EffectsSpace, contrasts: Array, empty: list[str], options: Mapping[str, Any]
+    ) -> None:
+        super().__init__(options)
+        self.space, self.contrasts, self.empty = space, np.unique(contrasts, axis=0), empty
+
+    def separation(self) -> tuple[Array, str] | None:
+        size, parameters = self.contrasts.shape[1], self.space.parameters
+        scales = [p.scale if np.ndim(p.scale) else np.eye(p.size) for p in parameters]
+        basis = linalg.block_diag(*scales)[:size, :size]
+        direction, freed = separating(self.contrasts @ basis)
+        if not freed.any():
+            return None
+        moved = basis @ direction
+        moved[np.abs(moved) < 1e-7 * np.linalg.norm(basis, axis=1)] = 0.0
+        cause = f"every study has a count of 0 for {' and '.join(self.empty)}"
+        if not self.empty:
+            keys = " and ".join(compress((k for p in parameters for k in p.keys), moved != 0))
+            cause = f"the studies that decide {keys} all have a count of 0 in one cell"
+        return np.append(moved, np.zeros(self.space.size - size)), cause
+
+    def unidentified(self, theta: Array) -> dict[str, str]:
+        space = self.space
+        if "rho_partial" not in space.slices:
+            return {}
+        constant = np.concatenate([theta[space.slices[name]] for name in space.sds]) == 0
+        lost = np.logical_or.outer(constant, constant)[np.triu_indices(len(constant), 1)]
+        return dict.fromkeys(compress(space["rho_partial"].keys, lost), NEEDS_VARIATION)
+
+    def other_starts(self, theta: Array) -> list[Array]:
+        """A variance that reaches 0 early strands its correlations, so start them afresh."""
+        space, start = self.space, theta.copy()
+        if "rho_partial" not in space.slices:
+            return []
+        for name in space.sds:
+            start[space.slices[name]] = np.maximum(theta[space.slices[name]], space[name].start)
+        start[space.slices["rho_partial"]] = 0.5
+        return [start]
+
+    def obstacles_to_nesting(self, smaller: Self) -> list[str]:
+        obstacles = []
+        if not set(smaller.space.components) <= set(self.space.components):
+            obstacles.append("structure")
+        if self.options.get("direction") != smaller.options.get("direction"):
+            obstacles.append("direction")
+        return obstacles
