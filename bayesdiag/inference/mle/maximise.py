@@ -171,10 +171,13 @@ def _refine_optimum(
     coarser level's error, so it overstates what remains.
     """
     model = working.model
-    last, _, error = model.likelihood.refine(working.theta(optimum.w), TOLERANCE, level)
+    last, before, error = model.likelihood.refine(working.theta(optimum.w), TOLERANCE, level)
     objective, metric = Objective.at_level(model, last), positive_definite(optimum.curvature)
     final = objective.maximise(optimum.w, metric, tolerance=1e-6)
     shift = float(np.sqrt((final.w - optimum.w) @ metric @ (final.w - optimum.w)))
+    if shift > 0.2:
+        # Along a flat, curved ridge H overstates the move, and the rise in log L measures it.
+        shift = min(shift, float(np.sqrt(2 * (abs(final.value - before) + error))))
     value = final.value
     if objective.ends(final.w).any():
         exact = objective.loglik(objective.on_bounds(final.w)).value

@@ -47,14 +47,18 @@ class EffectsIdentification(Identification):
         return dict.fromkeys(compress(space["rho_partial"].keys, lost), NEEDS_VARIATION)
 
     def other_starts(self, theta: Array) -> list[Array]:
-        """A variance that reaches 0 early strands its correlations, so start them afresh."""
-        space, start = self.space, theta.copy()
+        """A variance at 0, or a partial correlation at 1 or -1, strands the later partials."""
+        space, starts = self.space, np.tile(theta, (3, 1))
         if "rho_partial" not in space.slices:
             return []
         for name in space.sds:
-            start[space.slices[name]] = np.maximum(theta[space.slices[name]], space[name].start)
-        start[space.slices["rho_partial"]] = 0.5
-        return [start]
+            least = 0.5 * np.asarray(space[name].start)
+            starts[:, space.slices[name]] = np.maximum(theta[space.slices[name]], least)
+        # With no correlation; and near this maximum, with each sign of the last partial.
+        partials = starts[:, space.slices["rho_partial"]]
+        partials[0], partials[1:] = 0.5, 0.5 + 0.8 * (partials[1:] - 0.5)
+        partials[1:, -1] = 0.1, 0.9
+        return list(starts)
 
     def obstacles_to_nesting(self, smaller: Self) -> list[str]:
         obstacles = []

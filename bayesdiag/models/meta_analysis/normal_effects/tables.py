@@ -1,12 +1,12 @@
 """Each study, a new study, and curves and regions. Fixed seeds make them alike every time."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ....core.graph.likelihood import DerivedLikelihood
 from ....core.space import row_key
 from ....core.tables import Fitted, Table
 from ....numerics import outlines
@@ -57,11 +57,11 @@ def prediction(model: NormalEffectsModel, fitted: Fitted) -> pd.DataFrame:
 
 def studies(model: NormalEffectsModel, fitted: Fitted) -> pd.DataFrame:
     """Each row's own rates, and its true ones given its study's counts."""
-    assert isinstance(model.likelihood, DerivedLikelihood)
+    likelihood: Any = model.likelihood
     rng, logits = np.random.default_rng(0), []
     for theta in fitted.draws[np.linspace(0, len(fitted.draws) - 1, _THETAS).astype(int)]:
         params = model.space.params(theta[None])
-        z = model.likelihood.effects_given_data(theta, _DRAWS_EACH, rng)[:, model.cluster]
+        z = likelihood.effects_given_data(theta, _DRAWS_EACH, rng)[:, model.cluster]
         logits.append(model.logits_at(params, model.row_data, model.space.scaled(params, z)))
     shrunken, parts = model.rates(np.concatenate(logits)), {}
     for key, own in model.own_rates().items():

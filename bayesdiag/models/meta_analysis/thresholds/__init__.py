@@ -26,6 +26,7 @@ def meta_thresholds(
     prevalence: float | Sequence[float] | None = None,
     incomplete: str = "refuse",
     columns: Mapping[str, str] | None = None,
+    form: str | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> "pm.Model":
     """Build a meta-analysis of a test that studies report at many thresholds.
@@ -61,6 +62,9 @@ def meta_thresholds(
         refuse, or skip to set aside the counts and thresholds that a study did not report.
     columns : dict, optional
         The column of each count that is not found by its name, such as {"TP": "hits"}.
+    form : str, optional
+        graph, for an ordinary PyMC model, which PyMC's own functions can read and change. The
+        default is a compiled form of the same model, which is quicker.
     priors : dict, optional
         PyMC distributions by parameter. Print the model to see the defaults.
 
@@ -82,8 +86,8 @@ def meta_thresholds(
     Examples
     --------
     >>> model = bd.models.meta_thresholds(pd.read_csv("models/thresholds-simulated.csv"), at=30)
-    >>> [variable.name for variable in model.deterministics][-2:]
-    ['sensitivity[threshold=30]', 'specificity[threshold=30]']
+    >>> [variable.name for variable in model.free_RVs][:4]
+    ['mu', 'log_scale', 'sigma_scale', 'sigma']
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from ..normal_effects.model import (
 )
 from ..normal_effects.space import EffectsSpace, means, spreads
 from ..parameters import LOCATION_SD
+from .likelihood import ThresholdsLikelihood
 from .logits import SIGNS, chain_logits, rate_logits
 from .table import Thresholds
 
@@ -84,10 +86,7 @@ class ThresholdsModel(NormalEffectsModel):
         """Thresholds of any shape, as the formulas take them."""
         c, centre = np.asarray(thresholds, float)[..., None], self.options["centre"]
         x = c - centre if self.options["transform"] == "identity" else np.log(c / centre)
-        return {
-            "x": x,
-            "sign": np.full(x.shape, 1.0 if self.options["direction"] == "high" else -1),
-        }
+        return {"x": x, "sign": np.full(x.shape, self.table.sign)}
 
     def _space(self) -> EffectsSpace:
         """The prior of the scales follows the thresholds' spread, and so their units."""
@@ -148,6 +147,11 @@ class ThresholdsModel(NormalEffectsModel):
         positives, previous = self.counts[:, [0, 1], [0, 1]], self.table.previous
         trials = np.where(previous < 0, self.counts.sum(axis=2), positives[previous, [0, 1]])
         return chain_logits, positives, trials, ("TP", "FP")
+
+    @cached_property
+    def kernel_likelihood(self) -> ThresholdsLikelihood:
+        x = self.row_data["x"][:, 0]
+        return ThresholdsLikelihood(self.table, self.space, x, *self.binomials()[1:3])
 
     def contrasts(self) -> Array:
         return binomial_contrasts(np.eye(2), self.counts[..., 0], self.counts.sum(axis=2))

@@ -43,7 +43,7 @@ class Thresholds:
         # A wide table has only now been made long.
         self.name = _sole(studies.table, options["threshold"])
         self.values = self._read(studies.located[self.name], options["transform"])
-        sign = 1 if options["direction"] == "high" else -1
+        self.sign = sign = 1.0 if options["direction"] == "high" else -1.0
         self.order = np.lexsort((sign * self.values, studies.study.codes))
         self.previous = np.full((len(self.values), 2), -1)
         for g, sizes in enumerate(studies.counts.sum(axis=2).T):
