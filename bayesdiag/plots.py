@@ -14,6 +14,7 @@ from .models.accuracy import figures as of_accuracy
 from .models.accuracy.fagan import fagan as draw_fagan
 from .models.meta_analysis import figures as of_reviews
 from .models.meta_analysis.network.figure import network as draw_network
+from .models.meta_analysis.thresholds.output import thresholds as draw_thresholds
 from .models.multivariate import figures as of_outcomes
 from .models.reader_studies import figures as of_readers
 from .models.reader_studies.paired import figures as of_pairs
@@ -47,6 +48,7 @@ __all__ = [
     "replicates",
     "risk_of_bias",
     "sroc",
+    "thresholds",
     "trajectories",
     "variance_shares",
 ]
@@ -63,7 +65,7 @@ def sroc(fit: Fit, *, ax: Any = None, curves: bool | None = None, ci_prob: float
     Parameters
     ----------
     fit : Fit
-        Of ``meta`` or ``meta_two_tests``.
+        Of ``meta``, or of another model of a review.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
     curves : bool, optional
@@ -104,7 +106,7 @@ def forest(fit: Fit, *, ax: Any = None, test: str | None = None, ci_prob: float 
     Parameters
     ----------
     fit : Fit
-        Of ``meta`` or ``meta_two_tests``.
+        Of ``meta``, or of another model of a review.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
     test : str, optional
@@ -128,6 +130,36 @@ def forest(fit: Fit, *, ax: Any = None, test: str | None = None, ci_prob: float 
 
     """
     return _draw(of_reviews.forest.forest, fit, ax, test, ci_prob=ci_prob)
+
+
+def thresholds(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """Sensitivity and specificity against the threshold, with bands and each study's own rates.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``meta_thresholds``.
+    ax : two matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the bands.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> data = bd.read_table("models/thresholds-simulated.csv")
+    >>> model = bd.models.meta_thresholds(data, structure="location")
+    >>> figure = bd.plots.thresholds(bd.mle(model, ci_kind="wald", progressbar=False))
+    >>> [plot.get_ylabel() for plot in figure.axes]
+    ['Sensitivity', 'Specificity']
+    >>> plt.close(figure)
+
+    """
+    return _draw(draw_thresholds, fit, ax, ci_prob=ci_prob)
 
 
 def joint_sroc(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
@@ -229,7 +261,7 @@ def influence(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     Parameters
     ----------
     fit : Fit
-        Of ``meta`` or ``meta_two_tests``.
+        Of ``meta``, or of another model of a review.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
     ci_prob : float, default 0.95
@@ -259,7 +291,7 @@ def funnel(fit: Fit, *, ax: Any = None) -> Figure:
     Parameters
     ----------
     fit : Fit
-        Of ``meta`` or ``meta_two_tests``.
+        Of ``meta``, or of another model of a review.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
 

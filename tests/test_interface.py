@@ -33,6 +33,15 @@ RELEASED = {
         "data, margins='normal', copula='normal', order=None, sticks=None",
         REVIEW,
     ),
+    "models.meta_thresholds": (
+        "data, threshold='threshold', structure='full', transform='log', direction='high', at=None",
+        f"{REVIEW}, weight=0.5, centre=None, form=None",
+    ),
+    "models.meta_hsroc": (
+        "data, accuracy='~ 1', threshold='~ 1', shape='~ 1'",
+        f"{REVIEW}, specificity=None, structure='full', within_study='auto', at=None",
+    ),
+    "models.meta_non_evaluable": ("data, structure='quadrivariate'", REVIEW),
     "models.mglmm": (
         "data, outcomes=None, families='normal'",
         "links=None, observer=None, agreement_by=None, positive=None, priors=None",
@@ -90,6 +99,7 @@ FIGURES = {
     "per_thousand": "ci_prob=0.95, prevalence=None, test",
     "fagan": "ci_prob=0.95, prevalence=None, test=None",
     "joint_sroc": "ci_prob=0.95",
+    "thresholds": "ci_prob=0.95",
     "profiles": "ci_prob=0.95, names=None",
     **dict.fromkeys(["funnel", "efficiency", "energy", "risk_of_bias", "network"], ""),
     **dict.fromkeys(

@@ -123,7 +123,8 @@ class Studies:
         self.recurring = [
             name for name in factors if varies_within(self.study.codes, factors[name].codes).any()
         ]
-        arms = (identity.codes(located[c]) for c in [*self.recurring, *named(about, headers.ARM)])
+        apart = [*self.recurring, *named(about, headers.ARM), *self._further]
+        arms = (identity.codes(located[c]) for c in apart)
         rows = distinct(pd.factorize(np.array(names))[0], *arms, *flat.T)[0]
         self.warnings += totals.copies(located, rows)
         self._check_naming(about, naming, names)

@@ -209,8 +209,8 @@ class HsrocModel(NormalEffectsModel):
         points = (accuracy(self.positive_rates(params, label), None) for label in (first, second))
         for a, b in zip(*points, strict=True):
             yield Quantity(f"{a.name}_difference", minus, b.values - a.values, -1.0, 1.0)
-        shapes = (self.point_data[label].get("shape", 0.0) for label in (first, second))
-        if parallel := np.allclose(*shapes):
+        shapes = [self.point_data[label].get("shape", 0.0) for label in (first, second)]
+        if parallel := np.allclose(shapes[0], shapes[1]):
             log_ratio = self.line(params, second)[0] - self.line(params, first)[0]
             yield Quantity("rdor", over, _exp(log_ratio), 0.0)
         for specificity in self.specificities:
@@ -247,7 +247,7 @@ class HsrocModel(NormalEffectsModel):
 
 class HsrocIdentification(EffectsIdentification):
     def __init__(self, model: HsrocModel) -> None:
-        super().__init__(model.space, model.contrasts(), model.empty_cells(), model.options)
+        super().__init__(model)
         self.designs = model.designs
 
     def options_for_null(self, smaller: Self) -> dict[str, Any]:

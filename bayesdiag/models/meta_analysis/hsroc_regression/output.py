@@ -52,7 +52,7 @@ def text(model: HsrocModel, keys: Collection[str]) -> ReportText:
     for specificity in model.specificities if len(model.leads) <= MAX_LEADS else ():
         for label in model.leads:
             where = f" where {in_words(label)}" if label else ""
-            lead = f"At a specificity of {100 * specificity:g}%, the curve{where} has a sensitivity of "
+            lead = f"At a specificity of {100 * specificity:g}%, the sensitivity{where} is "
             key = row_key("sensitivity_at", at_specificity(label, specificity))
             on_curves.append(ResultSentence(key, lead))
     for factor, end, labels in model.points.families:

@@ -6,6 +6,7 @@ trivariate      e = logit Se, logit Sp, logit prevalence
                 TP + FN + NEP ~ Bin(everyone, expit(e_3))
 """
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from itertools import permutations
 from typing import Any
@@ -56,7 +57,7 @@ class NonEvaluableModel(NormalEffectsModel):
         names, rough = [*RATES, *self.further], self.rough_effects()
         mu = means("mu", names, rough.mean(axis=0), LOCATION_SD)
         sigma = spreads("sigma", names, 2.0, np.clip(0.8 * rough.std(axis=0), 0.3, 2.0))
-        self.space = EffectsSpace([mu], [sigma], "meta")
+        self.space = EffectsSpace([mu], [sigma], "meta, on the evaluable results,")
         self.warn_of_repeats("")
         if table.names:
             nep, nen = table.counts.sum(axis=0)
@@ -71,7 +72,8 @@ class NonEvaluableModel(NormalEffectsModel):
             if 0 < total < self.n_units:
                 self.warnings.append(
                     f"The {self.n_units} studies have only {total} {cell} between them, so the "
-                    "correlations are weakly determined. Do not interpret them, and prefer bd.sample."
+                    "correlations are weakly determined. Do not interpret them, and prefer "
+                    "bd.sample."
                 )
 
     @property
@@ -87,8 +89,9 @@ class NonEvaluableModel(NormalEffectsModel):
     def owner_rows(self) -> Array:
         return np.append(super().owner_rows, np.repeat(np.arange(len(self.counts)), 2))
 
+    @abstractmethod
     def further_binomials(self) -> tuple[Array, Array]:
-        raise NotImplementedError
+        """Their successes and trials."""
 
     def binomials(self) -> tuple[Logits, Array, Array, tuple[str, ...]]:
         (logits, y, n, names), (successes, trials) = super().binomials(), self.further_binomials()
@@ -115,16 +118,21 @@ class NonEvaluableModel(NormalEffectsModel):
         return np.append(np.stack([correct, evaluable - correct], axis=2), non_evaluable)
 
     def statistics(self) -> Statistics:
+        """A simulated table may lack a group, and then has NaN for that group's statistics."""
+
         def compute(observed: Array) -> dict[str, float]:
             statistics = self._statistics(observed[: self.counts.size])
             successes, trials = self.with_observed(observed).further_binomials()
             for name, y, n in zip(self.successes, successes.T, trials.T, strict=True):
                 logits = empirical_logits(y, n)[n > 0]
-                statistics[f"Mean logit share {name}"] = float(logits.mean())
+                statistics[f"Mean logit share {name}"] = float(logits.mean()) if n.any() else np.nan
                 statistics[f"SD of logit share {name} between studies"] = spread(logits)
             return statistics
 
-        return compute
+        unknown = dict.fromkeys(compute(self.observed), np.nan)
+        return lambda observed: {
+            k: v for k, v in (unknown | compute(observed)).items() if k in unknown
+        }
 
     def each_measure(self, params: Params) -> Iterator[Quantity]:
         yield from self.accuracy_rows(params, "")

@@ -12,11 +12,13 @@ from ....data.study_counts import GROUPS
 from ....report.view import View
 from ...accuracy.base import RATES
 from ...accuracy.text import consequence_answers, rate_answers
+from .. import descriptive
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import shared_tables
 from ..normal_effects.text import Paragraphs, new_study
 from ..text import RAW, REFERENCES
 from .model import INTENTION, POOLED, NonEvaluableModel, QuadrivariateModel
+from .table import CELLS
 
 figures = shared_figures
 _REFERENCES = REFERENCES | {
@@ -35,12 +37,24 @@ _REFERENCES = REFERENCES | {
 
 def tables(model: NonEvaluableModel) -> dict[str, Table]:
     shared = shared_tables(model)
+    if model.table.names:
+        shared["counts"] = replace(shared["counts"], compute=counts)
     if not isinstance(model, QuadrivariateModel):
         return shared
     note = ". The overall line is among the evaluable; the other counts the rest as FN or FP"
     shared["findings"] = replace(shared["findings"], caption=f"{shared['findings'].caption}{note}")
     caption = "Among the evaluable, and by intention to diagnose"
     return {"rates": Table(rates, caption, "summary", printed=True)} | shared
+
+
+def counts(model: NonEvaluableModel, fitted: Fitted) -> pd.DataFrame:
+    table = descriptive.counts(model, fitted)
+    for g, cell in enumerate(CELLS):
+        known = pd.Series(model.non_evaluable[:, g], dtype="Int64").where(
+            model.table.reported[:, g]
+        )
+        table.insert(4 + g, cell, known.array if known.hasnans else known.to_numpy(int))
+    return table
 
 
 def rates(model: NonEvaluableModel, fitted: Fitted) -> pd.DataFrame:

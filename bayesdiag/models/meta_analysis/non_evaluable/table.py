@@ -47,8 +47,14 @@ class NonEvaluable:
             raise DataError("columns names one column twice. Give each count its own column.")
         if self.names and (derived := [c for c in studies.columns if c not in table]):
             raise DataError(
-                f"The table has no column for {listed(derived)}, and totals or rates may or may not "
-                "include the non-evaluable. Give all six counts."
+                f"The table has no column for {listed(derived)}, and totals or rates may or may "
+                "not include the non-evaluable. Give all six counts."
+            )
+        aside = studies.table.loc[~studies.present & studies.reported.all(axis=1), self.names]
+        if (lost := (aside.apply(pd.to_numeric, errors="coerce") > 0).any(axis=1)).any():
+            raise DataError(
+                f"No result is evaluable in {columns.rows(aside, lost)}. Check the counts, or "
+                "report that study apart from the others."
             )
         self.counts = np.zeros((len(studies.labels), 2), np.int64)
         self.reported = np.ones(self.counts.shape, bool)

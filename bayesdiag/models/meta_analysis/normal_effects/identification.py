@@ -1,6 +1,5 @@
 """Separation, correlations that mean nothing, and further starts."""
 
-from collections.abc import Mapping
 from itertools import compress
 from typing import Any, Self
 
@@ -13,15 +12,23 @@ from ....numerics.types import Array
 from ..identification import NEEDS_VARIATION
 from .space import EffectsSpace
 
+_ENOUGH = 15
+
 
 class EffectsIdentification(Identification):
-    """``contrasts`` are the model's, and ``empty`` names the cells that are 0 in every study."""
+    def __init__(self, model: Any) -> None:
+        super().__init__(model.options)
+        self.space: EffectsSpace = model.space
+        self.contrasts, self.empty = np.unique(model.contrasts(), axis=0), model.empty_cells()
+        self.studies = len(model.studies.study)
 
-    def __init__(
-        self, space: EffectsSpace, contrasts: Array, empty: list[str], options: Mapping[str, Any]
-    ) -> None:
-        super().__init__(options)
-        self.space, self.contrasts, self.empty = space, np.unique(contrasts, axis=0), empty
+    def cautions(self, theta: Array) -> list[str]:
+        if self.studies >= _ENOUGH:
+            return []
+        return [
+            f"With {self.studies} studies, maximum likelihood tends to put the variation between "
+            "them too low, and its intervals may cover too seldom. Prefer bd.sample."
+        ]
 
     def separation(self) -> tuple[Array, str] | None:
         size, parameters = self.contrasts.shape[1], self.space.parameters

@@ -128,7 +128,7 @@ class NormalEffectsModel(ReviewModel):
 
     @cached_property
     def identification(self) -> Identification:
-        return EffectsIdentification(self.space, self.contrasts(), self.empty_cells(), self.options)
+        return EffectsIdentification(self)
 
     @abstractmethod
     def contrasts(self) -> Array:
@@ -167,13 +167,13 @@ class NormalEffectsModel(ReviewModel):
         """Those of a new study's single row, from standard normal z (draws, 2 dimension)."""
         shared, own = np.split(z[:, None], 2, axis=2)
         within = params["sigma_within"][:, None] if "sigma_within" in params else 0.0
-        return self.space.scaled(params, shared) + within * own
+        return self.space.effects_of(params, shared) + within * own
 
     def simulated_logits(self, params: Params, rng: np.random.Generator) -> Array:
         """Of new studies in the table's rows, from one draw of params: shape (rows, k)."""
         params = self.space.params(self.space.theta(params)[None])
         z = rng.standard_normal((1, self.n_units, self.space.dimension))
-        b = self.space.scaled(params, z)[:, self.cluster]
+        b = self.space.effects_of(params, z)[:, self.cluster]
         if "sigma_within" in params:
             b += params["sigma_within"] * rng.standard_normal(b.shape)
         return self.logits_at(params, self.row_data, b)[0]

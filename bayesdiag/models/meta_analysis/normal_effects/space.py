@@ -62,7 +62,7 @@ class EffectsSpace(ParameterSpace):
             parameters.append(partial_correlations(pairs, self.dimension, simpler))
         super().__init__(parameters if within is None else [*parameters, within])
 
-    def scaled(self, params: Params, z: Array) -> Array:
+    def effects_of(self, params: Params, z: Array) -> Array:
         """The effects b of standard normal z, both of shape (draws, studies, dimension)."""
         return z @ root(self.sds, self.dimension, params, np).mT
 

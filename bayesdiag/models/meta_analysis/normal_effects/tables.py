@@ -44,7 +44,7 @@ def new_studies(model: NormalEffectsModel, thetas: Array, data: Data, size: int)
 
 
 def _new_rates(model: NormalEffectsModel, fitted: Fitted) -> dict[str, Array]:
-    rates = {}
+    rates: dict[str, Array] = {}
     for label, data in model.point_data.items():
         rates |= model.rates(new_studies(model, fitted.draws, data, 2**16)[:, 0], label)
     return rates
@@ -62,7 +62,7 @@ def studies(model: NormalEffectsModel, fitted: Fitted) -> pd.DataFrame:
     for theta in fitted.draws[np.linspace(0, len(fitted.draws) - 1, _THETAS).astype(int)]:
         params = model.space.params(theta[None])
         z = likelihood.effects_given_data(theta, _DRAWS_EACH, rng)[:, model.cluster]
-        logits.append(model.logits_at(params, model.row_data, model.space.scaled(params, z)))
+        logits.append(model.logits_at(params, model.row_data, model.space.effects_of(params, z)))
     shrunken, parts = model.rates(np.concatenate(logits)), {}
     for key, own in model.own_rates().items():
         columns = {"observed": own} | intervals(shrunken[key], fitted.ci_prob)
@@ -75,7 +75,8 @@ def studies(model: NormalEffectsModel, fitted: Fitted) -> pd.DataFrame:
 
 def regions(model: NormalEffectsModel, fitted: Fitted) -> pd.DataFrame:
     """Closed outlines: for each summary point, and for a new study's true rates."""
-    params, typical, parts = model.space.params(fitted.draws), {}, []
+    params, parts = model.space.params(fitted.draws), []
+    typical: dict[str, Array] = {}
     for label, data in model.point_data.items():
         typical |= model.rates(model.logits_at(params, data)[:, 0], label)
     kinds = {

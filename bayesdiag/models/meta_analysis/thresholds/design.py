@@ -14,7 +14,7 @@ from ..design import GROUP_SIZES, NO_FACTORS, MetaDesign
 
 
 class ThresholdsDesign(MetaDesign):
-    """There are ``thresholds`` from ``lowest`` to ``highest``, and a study has 1 to ``per_study``."""
+    """Of ``thresholds`` from ``lowest`` to ``highest``, a study has 1 to ``per_study``."""
 
     _thresholds: ClassVar = {"lowest": 10, "highest": 80, "thresholds": 7, "per_study": 5}
     defaults: ClassVar = {"studies": 20, **GROUP_SIZES, **_thresholds}

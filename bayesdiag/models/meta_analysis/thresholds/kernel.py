@@ -1,4 +1,4 @@
-"""The likelihood of ``logits.py`` by hand, whose integral is some fifty times the quicker.
+"""The likelihood of ``logits.py`` by hand, whose integral is some forty times the quicker.
 
 A *chain* is one group of one study. With a_k the logit of a positive result at its k-th threshold,
 p = expit(a), and y_k subjects between thresholds k - 1 and k::
@@ -103,7 +103,7 @@ def _gather(weight: float, d: Array, z: Array, d_full: Array, d_root: Array) -> 
 def _newton(
     h00: float, h01: float, h11: float, g0: float, g1: float, C: Array
 ) -> tuple[float, float]:
-    """H^-1 g. Writes C = (c00, c01, c11), upper triangular with C C' = H^-1, kept from being flat."""
+    """H^-1 g, with H kept from being flat. Writes the upper triangle of C, where C C' = H^-1."""
     C[0] = 1 / math.sqrt(max(h00, 0.25))
     C[2] = 1 / math.sqrt(max(h11 - (h01 * C[0]) ** 2, 0.25))
     C[1] = -h01 * C[0] ** 2 * C[2]

@@ -1,4 +1,4 @@
-"""The model's formulas, for NumPy and PyTensor alike.
+"""The model's formulas. ``xp`` is NumPy or PyTensor.
 
 With c the threshold and c0 the centre, x is log(c / c0) or c - c0. Then h(c) = x, or under Box-Cox
 (exp(power x) - 1) / power; it changes sign if low values are positive. For study i::

@@ -14,6 +14,7 @@ from ....core.space import Params, Quantity, row_key
 from ....data.study_counts import GROUPS
 from ....errors import DataError, check_choice, check_probability, listed
 from ....fit_warnings import FitWarning, Kind
+from ....inference.mle.objective import Objective
 from ....numerics.types import Array
 from ....priors.prior import Prior
 from ...accuracy.base import RATES
@@ -107,7 +108,7 @@ class ThresholdsModel(NormalEffectsModel):
         sds, structure = [spreads("sigma", RATES, 2.0, 0.7)], self.options["structure"]
         if structure != "location":
             sds.insert(0, spreads("sigma_scale", GROUPS, 0.5, 0.2))
-        simpler = {"full": "structure='location'", "location": "meta at one threshold"}
+        simpler = {"full": "structure='location'", "location": "meta, at one threshold,"}
         return EffectsSpace(others, sds, simpler.get(structure))
 
     def _describe(self) -> None:
@@ -182,16 +183,23 @@ class ThresholdsModel(NormalEffectsModel):
     def optimum(self, params: Params) -> tuple[Array, Array]:
         """For each draw, the best of the thresholds within the studies' range, and its rates.
 
-        The criterion may have two peaks, so a grid finds the higher, and finer grids close in.
+        The criterion may have two peaks, so a grid finds the higher, and finer grids close in. A
+        parabola ends the search, so that the result is smooth enough to differentiate.
         """
         weights = np.array([self.options["weight"], 1 - self.options["weight"]])
-        c, rows = np.tile(self.grid(49), (len(params["mu"]), 1)), np.arange(len(params["mu"]))
-        for _ in range(9):
-            rates = special.expit(self.logits_at(params, self.data_at(c)))
-            best = np.argmax(rates @ weights, axis=1)
-            chosen, ends = c[rows, best], np.clip([best - 1, best + 1], 0, c.shape[1] - 1)
-            c = np.linspace(*c[rows, ends], 9, axis=1)
-        return chosen, rates[rows, best]
+        rows = np.arange(len(params["mu"]))
+        finer = np.tile(self.grid(49), (len(rows), 1))
+        for _ in range(5):
+            c = finer
+            errors = special.expit(-self.logits_at(params, self.data_at(c))) @ weights
+            best = np.argmin(errors, axis=1)
+            near = np.clip([best - 1, best, best + 1], 0, c.shape[1] - 1)
+            finer = np.linspace(c[rows, near[0]], c[rows, near[2]], 9, axis=1)
+        left, middle, right = errors[rows, near]
+        offset = (left - right) / np.maximum(2 * (left - 2 * middle + right), 1e-300)
+        inside = (best > 0) & (best < c.shape[1] - 1)
+        chosen = c[rows, best] + np.where(inside, offset, 0.0) * (c[:, 1] - c[:, 0])
+        return chosen, special.expit(self.logits_at(params, self.data_at(chosen[:, None]))[:, 0])
 
     def each_measure(self, params: Params) -> Iterator[Quantity]:
         for label in self.leads:
@@ -215,4 +223,22 @@ class ThresholdsModel(NormalEffectsModel):
                 "The area under the curve is below a half, so the test does worse than chance. "
                 "Check the names of the counts, and direction=."
             )
-        return warnings
+        return warnings + self._wrong_transform()
+
+    def _wrong_transform(self) -> list[str]:
+        """A likelihood-ratio test of the transform: the log has the power 0, and the identity 1."""
+        transform, least = self.options["transform"], min(self.range[0], self.options["centre"])
+        if transform == "boxcox" or least <= 0:
+            return []
+        options = self.options | {"transform": "boxcox", "at": None, "form": None}
+        objective = Objective.at_level(ThresholdsModel(self.data, options), 0)
+        i = objective.keys.index("power")
+        held = objective.maximise(tolerance=0.01, held={i: float(transform == "identity")})
+        free = objective.maximise(held.w, tolerance=0.01)
+        if not (p_value := special.chdtrc(1, max(2 * (free.value - held.value), 0))) < 0.01:
+            return []
+        return [
+            f"transform={transform!r} does not suit these counts: a Box-Cox power of "
+            f"{free.w[i]:.2f} fits better (p = {p_value:.1g}). The rates and the optimal threshold "
+            "may be biased, most of all at extreme thresholds. Use transform='boxcox'."
+        ]

@@ -31,7 +31,8 @@ _REFERENCES = REFERENCES | {
     ),
     "Jones et al. 2019": (
         "Jones HE, Gatsonis CA, Trikalinos TA, Welton NJ, Ades AE. Quantifying how diagnostic test "
-        "accuracy depends on threshold in a meta-analysis. Statistics in Medicine 2019;38:4789-4803."
+        "accuracy depends on threshold in a meta-analysis. Statistics in Medicine "
+        "2019;38:4789-4803."
     ),
 }
 _MARKERS = {
@@ -42,7 +43,7 @@ _MARKERS = {
 _STRUCTURES = {
     "full": "locations and log scales were jointly normal across studies (Jones et al. 2019)",
     "independent": "locations and log scales were normal and independent (Jones et al. 2019)",
-    "location": "locations were jointly normal across studies, with fixed scales (Hoyer et al. 2018)",
+    "location": "locations alone varied, jointly normal across studies (Hoyer et al. 2018)",
 }
 
 
@@ -55,15 +56,18 @@ def by_threshold(model: ThresholdsModel, fitted: Fitted) -> pd.DataFrame:
     """Both rates at each threshold of a study, of ``at`` and of a grid, with both kinds of band."""
     given = np.union1d(model.table.values, model.options["at"])
     thresholds = np.union1d(given, [float(f"{c:.4g}") for c in model.grid(41)[1:-1]])
-    data, columns = model.data_at(thresholds), {}
+    data = model.data_at(thresholds)
     typical = model.logits_at(model.space.params(np.vstack([fitted.theta, fitted.draws])), data)
     band = intervals(typical[1:], fitted.ci_prob)
     new = intervals(new_studies(model, fitted.draws, data, 2**14), fitted.ci_prob)
     logits = {"": band["estimate"] if fitted.posterior else typical[0]}
     for prefix, limits in (("_", band), ("_prediction_", new)):
         logits |= {prefix + end: limits[end] for end in ("lower", "upper")}
-    for j, rate in enumerate(RATES):
-        columns |= {rate + end: special.expit(values[:, j]) for end, values in logits.items()}
+    columns = {
+        rate + end: special.expit(values[:, j])
+        for j, rate in enumerate(RATES)
+        for end, values in logits.items()
+    }
     return pd.DataFrame(columns, pd.Index(thresholds, name="threshold"))
 
 

@@ -126,9 +126,9 @@ class Thresholds:
             )
         if drift.any():
             self.warnings.append(
-                f"TP + FN or FP + TN differs by up to {drift.max()} from that at the study's laxest "
-                f"threshold, in {columns.rows(where, drift.any(axis=1))}. TP and FP are kept, and "
-                "FN and TN are changed to agree. Check these counts against the paper."
+                f"TP + FN or FP + TN differs by up to {drift.max()} from that at the study's "
+                f"laxest threshold, in {columns.rows(where, drift.any(axis=1))}. TP and FP are "
+                "kept, and FN and TN are changed to agree. Check them against the paper."
             )
         counts[:, [0, 1], [1, 0]] += sizes - given
         return counts
