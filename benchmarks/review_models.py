@@ -17,6 +17,8 @@ import bayesdiag as bd
 from bayesdiag.core.factory import without_pymc
 
 QUIET = {"progressbar": False}
+# The fits whose default posteriors are checked too.
+DEFAULTS = ("full", "boxcox", "variate", "all_studies", "accuracy_threshold", "symmetric")
 RATES = ("sensitivity", "specificity")
 
 
@@ -75,7 +77,9 @@ def references(folder):
             gaps = [(ours - hsroc_rates(expected, ("Lambda", "Theta", "beta"))).ravel()]
         line = f"{key:46} loglik {fit.loglik:.4f}, off by {fit.loglik - stored[key]['loglik']:+.4f}"
         line += f"; rates by {np.abs(np.concatenate(gaps)).max():.5f}"
-        print(f"{line}; {sampler_checks(bd.sample(model, seed=1, cores=1, **QUIET))}", flush=True)
+        if key.endswith(DEFAULTS):
+            line += f"; {sampler_checks(bd.sample(model, seed=1, cores=1, **QUIET))}"
+        print(line, flush=True)
 
 
 def sampler_checks(fit):
@@ -106,7 +110,7 @@ def sizes(rng, studies):
 
 
 def heavy(rng, shape):
-    """Effects with sd 1 that are t on 5 degrees of freedom, where the models take them as normal."""
+    """Effects with sd 1 that are t on 5 degrees of freedom, and so not normal."""
     return rng.standard_t(5, shape) * np.sqrt(3 / 5)
 
 

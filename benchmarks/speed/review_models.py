@@ -1,4 +1,4 @@
-"""python benchmarks/speed/review_models.py FOLDER: effective draws per CPU second, for three reviews.
+"""python benchmarks/speed/review_models.py FOLDER: effective draws per CPU second.
 
 FOLDER holds feno.csv, rheumatoid_factor.csv and coronary_ct.csv. Each peer has the same data and
 priors. The figure is the least bulk effective sample size among the means and standard deviations,

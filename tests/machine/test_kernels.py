@@ -34,6 +34,7 @@ MODELS = {
     ),
     "meta": lambda: bd.models.meta(table("thrombosis").head(6)),
     "mixed": lambda: bd.models.meta(table("thrombosis"), structure="uncorrelated"),
+    "thresholds": lambda: bd.models.meta_thresholds(table("thresholds-simulated").head(20)),
     "mglmm": visits,
 }
 

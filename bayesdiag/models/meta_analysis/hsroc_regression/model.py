@@ -1,8 +1,4 @@
-"""Rutter and Gatsonis's model. For a row with covariates x, in study i::
-
-logit Se = (alpha / 2 + theta) exp(-beta / 2)      alpha = x'accuracy + a_i
-logit Sp = (alpha / 2 - theta) exp(beta / 2)       theta = x'threshold + t_i,  beta = x'shape
-"""
+"""The parameters and measures of ``meta_hsroc``. Its formulas are in ``logits.py``."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -35,28 +31,14 @@ from ..normal_effects.model import (
     empirical_logits,
 )
 from ..normal_effects.space import EffectsSpace, spreads
+from .logits import PARTS, predictor, rate_logits
 
-PARTS = ("accuracy", "threshold", "shape")
 # Accuracy is the sum of the logits and threshold half their difference, so the first two are near
 # to what meta's priors imply. A shape of 2 makes one logit vary seven times as much as the other.
 _PRIOR_SD = {"accuracy": 4.0, "threshold": 2.0, "shape": 1.0}
 _SPREAD = {"accuracy": 3.0, "threshold": 1.5}
 _VARYING = {"full": PARTS[:2], "fixed_accuracy": PARTS[1:2], "fixed_threshold": PARTS[:1]}
 _FEW_FOR_SHAPE = 10
-
-
-def _predictor(name: str, params: Any, data: Any) -> Any:
-    return (params[name] * data[name]).sum(axis=-1) if name in params else 0.0
-
-
-def _logits(varying: tuple[str, ...], params: Any, b: Any, data: Any, xp: Any) -> Any:
-    alpha, theta, beta = (_predictor(name, params, data) for name in PARTS)
-    if "accuracy" in varying:
-        alpha = alpha + b[..., 0]
-    if "threshold" in varying:
-        theta = theta + b[..., -1]
-    stretch = xp.exp(beta / 2) if "shape" in params else 1.0
-    return xp.stack([(alpha / 2 + theta) / stretch, (alpha / 2 - theta) * stretch], axis=-1)
 
 
 class HsrocModel(NormalEffectsModel):
@@ -87,7 +69,7 @@ class HsrocModel(NormalEffectsModel):
         self.compared = list(points.compared.values())
         self.headlines = tuple(row_key(rate, label) for label in self.leads for rate in RATES)
         self._set_designs(formulas)
-        self.logits = partial(_logits, _VARYING[options["structure"]])
+        self.logits = partial(rate_logits, _VARYING[options["structure"]])
         self.space = self._space(linked)
         self._describe(linked)
 
@@ -176,7 +158,7 @@ class HsrocModel(NormalEffectsModel):
     def predictors(self, params: Params, label: str) -> list[Array]:
         """Lambda, Theta and beta at one point."""
         zero = np.zeros(len(params["accuracy"]))
-        return [zero + _predictor(name, params, self.point_data[label]) for name in PARTS]
+        return [zero + predictor(name, params, self.point_data[label]) for name in PARTS]
 
     def line(self, params: Params, label: str) -> tuple[Array, Array]:
         mean_accuracy, _, beta = self.predictors(params, label)

@@ -15,7 +15,8 @@ from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import curves, shared_tables
 from ..normal_effects.text import lead_answers, new_study
 from ..text import RAW, REFERENCES, WITHIN_STUDY, in_words
-from .model import PARTS, HsrocModel, at_specificity
+from .logits import PARTS
+from .model import HsrocModel, at_specificity
 
 figures = shared_figures
 _REFERENCES = REFERENCES | {

@@ -1,10 +1,4 @@
-"""Both models add binomials to those of TP and TN among the evaluable, with normal effects e::
-
-quadrivariate   e = log(TP / FN), log(TN / FP), log(NEP / FN), log(NEN / FP), of probabilities
-                NEP ~ Bin(TP + FN + NEP, expit(e_3 - log(1 + exp(e_1)))), and NEN likewise
-trivariate      e = logit Se, logit Sp, logit prevalence
-                TP + FN + NEP ~ Bin(everyone, expit(e_3))
-"""
+"""The parameters and measures of ``meta_non_evaluable``. Its formulas are in ``logits.py``."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -22,21 +16,14 @@ from ....data.study_counts import GROUPS
 from ....errors import check_choice
 from ....numerics.types import Array
 from ...accuracy.base import RATES
-from ..normal_effects.model import Logits, NormalEffectsModel, binomial_contrasts, empirical_logits
+from ..normal_effects.graph import Logits
+from ..normal_effects.model import NormalEffectsModel, binomial_contrasts, empirical_logits
 from ..normal_effects.space import EffectsSpace, means, spreads
 from ..parameters import LOCATION_SD
+from .logits import quadrivariate, trivariate
 from .table import CELLS, MEANING, NonEvaluable
 
 INTENTION, POOLED = "intention to diagnose", "pooled prevalence"
-
-
-def _trivariate(params: Any, b: Any, data: Any, xp: Any) -> Any:
-    return params["mu"] + b
-
-
-def _quadrivariate(params: Any, b: Any, data: Any, xp: Any) -> Any:
-    e = params["mu"] + b
-    return xp.concatenate([e[..., :2], e[..., 2:] - xp.logaddexp(0.0, e[..., :2])], axis=-1)
 
 
 class NonEvaluableModel(NormalEffectsModel):
@@ -148,7 +135,7 @@ class QuadrivariateModel(NonEvaluableModel):
     outcome = "every result, evaluable or not"
 
     def __init__(self, table: NonEvaluable, options: dict[str, Any]) -> None:
-        super().__init__(table, options, _quadrivariate)
+        super().__init__(table, options, quadrivariate)
         self.notes.append(
             "Rows with no label, and any predictive values, are among the evaluable. Intention to "
             "diagnose counts a non-evaluable result as wrong. For the prevalence, use "
@@ -203,7 +190,7 @@ class TrivariateModel(NonEvaluableModel):
     outcome = "the disease status and the evaluable results"
 
     def __init__(self, table: NonEvaluable, options: dict[str, Any]) -> None:
-        super().__init__(table, options, _trivariate)
+        super().__init__(table, options, trivariate)
         if table.names:
             self.notes.append(
                 "Rates are among the evaluable, and hold for all if a non-evaluable result says "

@@ -2,7 +2,7 @@
 
 import numbers
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import chain
 from typing import Any, Self
@@ -20,30 +20,9 @@ from ....numerics.types import Array
 from ...accuracy.base import RATES
 from ...accuracy.measures import accuracy, per_thousand, ratios
 from ..base import ReviewModel
+from .graph import Data, Logits, distribution, root, typical_rates
 from .identification import EffectsIdentification
-from .space import EffectsSpace, root
-
-Data = dict[str, Array]
-# (params, effects b, data, xp) to logits, whose last axis begins with those of sensitivity and
-# specificity. ``xp`` is NumPy or PyTensor, and leading axes broadcast.
-Logits = Callable[[Any, Any, Any, Any], Any]
-
-
-def _binomials(logits: Logits, scale: Any, params: Any, effects: Any, data: Any) -> Any:
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    b = effects["study"] @ scale(params).T
-    if "row" in effects:
-        b += params["sigma_within"] * effects["row"]
-    return pm.Binomial.dist(data["n"], logit_p=logits(params, b, data, pt))
-
-
-def _measures(logits: Logits, size: int, points: dict[str, Data], params: Any) -> dict[str, Any]:
-    import pytensor.tensor as pt
-
-    at = {label: logits(params, np.zeros((1, size)), data, pt) for label, data in points.items()}
-    return {row_key(RATES[j], label): pt.sigmoid(at[label][0, j]) for label in at for j in (0, 1)}
+from .space import EffectsSpace
 
 
 def checked_numbers(name: str, given: Any, lower: float, upper: float = np.inf) -> list[float]:
@@ -117,12 +96,10 @@ class NormalEffectsModel(ReviewModel):
         effects = [RandomEffect("study", space.components, scale=scale, outer=self.outer)]
         if "sigma_within" in space.slices:
             effects.append(RandomEffect("row", space.components, nested=True))
-        distribution, data = partial(_binomials, logits, scale), self.row_data | {"n": trials}
-        result = Observations(
-            "result", distribution, successes, self.cluster, data, {}, rows, names
-        )
+        binomials, data = partial(distribution, logits, scale), self.row_data | {"n": trials}
+        result = Observations("result", binomials, successes, self.cluster, data, {}, rows, names)
         leads = {label: self.point_data[label] for label in self.leads}
-        measures = partial(_measures, self.logits, space.dimension, leads)
+        measures = partial(typical_rates, self.logits, space.dimension, leads)
         owners = self.cluster[self.owner_rows]
         return Graph(self.unit_labels, [result], effects, measures, self.studies.labels, owners)
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from ....core.parameters import Parameter, standard_deviation
 from ....core.space import ParameterSpace, Params
-from ....numerics.correlations import correlations_of, factor_of
+from ....numerics.correlations import correlations_of
 from ....numerics.types import Array
 from ....priors.prior import Prior
 from ..parameters import checked_partials, partial_correlations
+from .graph import root
 
 _NO_VARIATION = "the studies differ no more than chance would make them, so this variance is 0"
 
@@ -26,18 +27,6 @@ def spreads(name: str, labels: Sequence[str], prior_scale: Any, start: Any) -> P
     """Standard deviations between studies, with half-normal priors."""
     sd = standard_deviation(name, list(labels), prior_scale, 1.0)
     return replace(sd, start=start, bound_reasons=(_NO_VARIATION, "the studies differ hugely"))
-
-
-def root(names: tuple[str, ...], size: int, params: Any, xp: Any = None) -> Any:
-    """L from the sds in ``names``: (draws, size, size) for NumPy, or (size, size) for PyTensor."""
-    if xp is None:
-        import pytensor.tensor as xp  # type: ignore[no-redef]
-
-    sd = xp.concatenate([params[name] for name in names], axis=-1)
-    if "rho_partial" not in params:
-        return sd[..., None] * np.eye(size)
-    factor = factor_of(params["rho_partial"], size, xp)
-    return sd[..., None] * (factor if sd.ndim == 2 else factor[0])
 
 
 class EffectsSpace(ParameterSpace):

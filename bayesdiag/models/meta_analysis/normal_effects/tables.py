@@ -16,7 +16,8 @@ from ...accuracy.base import RATES
 from ..cochrane.findings import result_labels
 from ..summaries import coordinates, intervals
 from ..tables import descriptive_tables
-from .model import Data, NormalEffectsModel
+from .graph import Data
+from .model import NormalEffectsModel
 
 _THETAS, _DRAWS_EACH = 80, 32
 

@@ -15,12 +15,34 @@ import numpy as np
 
 from ....numerics.compiled.jit import inline, jit
 from ....numerics.compiled.memory import floats, ints, scratch, vector
+from ....numerics.compiled.slots import Slots, require, takes
 from ....numerics.covariance import root_and_adjoint
 from ....numerics.types import Array
 
 # PLACES has where each of ``full`` is in theta, or -1; SIZES has those of theta and of z.
 PLACES, SIZES, STARTS, X, COUNTS, OUTER, INNER, VALUES = range(8)
 _STEP = 0.02
+
+
+def _check(slots: Slots) -> tuple[int, int, int]:
+    (p, size), x, n = slots.counts(SIZES, 2), slots.floats(X), slots.floats(VALUES).size
+    require(size in (2, 4) and p <= slots.size, "a study has two or four effects")
+    slots.ints(PLACES, 15, below=p, lowest=-1)
+    slots.starts(STARTS, x.size - 1, 2 * n + 1)
+    slots.floats(COUNTS, 2 * (x.size - 1))
+    slots.floats(OUTER, width=3)
+    slots.floats(INNER, width=3)
+    return p, size, n
+
+
+def _check_sampled(slots: Slots) -> None:
+    p, size, n = _check(slots)
+    slots.argument(p + size * n)
+
+
+def _check_scale(slots: Slots) -> None:
+    p, size, _ = _check(slots)
+    slots.argument(p + size * size)
 
 
 @jit
@@ -156,6 +178,7 @@ def _outer_mode(handle: int, i: int, full: Array, L: Array, h: Array, z: Array, 
     return height
 
 
+@takes(_check)
 def marginal(handle: int, x_address: int, gradient_address: int) -> float:
     """Quadrature over the scales' effects, and at each node over the locations' given those.
 
@@ -189,8 +212,8 @@ def marginal(handle: int, x_address: int, gradient_address: int) -> float:
                 )
                 integral += weight
                 _gather(weight, d, z, own_full, own_root)
-        values[i] = top + math.log(integral * C[0] * C[2])
-        total += values[i]
+        values[i] = term = top + math.log(integral * C[0] * C[2])
+        total += term
         for a in range(5):
             d_full[a] += own_full[a] / integral
         for a in range(16):
@@ -199,6 +222,7 @@ def marginal(handle: int, x_address: int, gradient_address: int) -> float:
     return total if math.isfinite(total) else -np.inf
 
 
+@takes(_check_sampled)
 def sampled(handle: int, x_address: int, gradient_address: int) -> float:
     """Of theta and every study's z. Writes each study's term to VALUES."""
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
@@ -213,8 +237,8 @@ def sampled(handle: int, x_address: int, gradient_address: int) -> float:
         first = p + size * (i + 1) - 4
         for b in range(4 - size, 4):
             z[b] = x[first + b]
-        values[i] = _gaps(handle, i, full, L, h, z, d) + _rest(handle, i, full, L, h, z, d)
-        total += values[i]
+        values[i] = term = _gaps(handle, i, full, L, h, z, d) + _rest(handle, i, full, L, h, z, d)
+        total += term
         _gather(1.0, d, z, d_full, d_root)
         for b in range(4 - size, 4):
             for a in range(b, 4):
@@ -223,6 +247,7 @@ def sampled(handle: int, x_address: int, gradient_address: int) -> float:
     return total
 
 
+@takes(_check_scale)
 def scale(handle: int, x_address: int, gradient_address: int) -> float:
     """sum(A * L), of theta and a flat A, as ``Standardisation`` asks."""
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)

@@ -19,9 +19,8 @@ from ....numerics.types import Array
 from ....priors.prior import Prior
 from ...accuracy.base import RATES
 from ..hsroc import area_under_line
+from ..normal_effects.graph import Data, Logits
 from ..normal_effects.model import (
-    Data,
-    Logits,
     NormalEffectsModel,
     binomial_contrasts,
     checked_numbers,
