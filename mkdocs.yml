@@ -45,6 +45,9 @@ nav:
       - meta: meta.md
       - Comparing tests: comparing-tests.md
       - meta_two_tests: meta-two-tests.md
+      - meta_thresholds: meta-thresholds.md
+      - meta_hsroc: meta-hsroc.md
+      - meta_non_evaluable: meta-non-evaluable.md
       - mglmm: mglmm.md
       - Priors: priors.md
       - In PyMC: graph.md

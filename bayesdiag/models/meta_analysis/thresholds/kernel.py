@@ -24,7 +24,7 @@ PLACES, SIZES, STARTS, X, COUNTS, OUTER, INNER, VALUES = range(8)
 _STEP = 0.02
 
 
-def _check(slots: Slots) -> tuple[int, int, int]:
+def check_table(slots: Slots) -> tuple[int, int, int]:
     (p, size), x, n = slots.counts(SIZES, 2), slots.floats(X), slots.floats(VALUES).size
     require(size in (2, 4) and p <= slots.size, "a study has two or four effects")
     slots.ints(PLACES, 15, below=p, lowest=-1)
@@ -36,17 +36,12 @@ def _check(slots: Slots) -> tuple[int, int, int]:
 
 
 def _check_sampled(slots: Slots) -> None:
-    p, size, n = _check(slots)
+    p, size, n = check_table(slots)
     slots.argument(p + size * n)
 
 
-def _check_scale(slots: Slots) -> None:
-    p, size, _ = _check(slots)
-    slots.argument(p + size * size)
-
-
 @jit
-def _expanded(handle: int, theta: Array) -> tuple[Array, Array, Array]:
+def expanded(handle: int, theta: Array) -> tuple[Array, Array, Array]:
     """``full``, L, and for each threshold h and its derivative in the power."""
     places, x, full = ints(handle, PLACES), floats(handle, X), np.zeros(15)
     for i in range(15):
@@ -64,7 +59,7 @@ def _expanded(handle: int, theta: Array) -> tuple[Array, Array, Array]:
 
 
 @jit
-def _to_theta(handle: int, full: Array, d_full: Array, d_root: Array, gradient: Array) -> None:
+def to_theta(handle: int, full: Array, d_full: Array, d_root: Array, gradient: Array) -> None:
     root_and_adjoint(full, 5, 4, d_root, d_full)
     for i, place in enumerate(ints(handle, PLACES)):
         if place >= 0:
@@ -178,13 +173,13 @@ def _outer_mode(handle: int, i: int, full: Array, L: Array, h: Array, z: Array, 
     return height
 
 
-@takes(_check)
+@takes(check_table)
 def marginal(handle: int, x_address: int, gradient_address: int) -> float:
     """Quadrature over the scales' effects, and at each node over the locations' given those.
 
     Each rule is rows of a node (2) and its log weight over phi. The gradient is Fisher's.
     """
-    full, L, h = _expanded(handle, vector(handle, x_address))
+    full, L, h = expanded(handle, vector(handle, x_address))
     outer, inner, values = floats(handle, OUTER), floats(handle, INNER), floats(handle, VALUES)
     mode, centre, z, C, D = np.zeros(4), np.zeros(4), np.zeros(4), np.zeros(3), np.zeros(3)
     gaps, d, d_full, d_root = np.zeros(9), np.zeros(9), np.zeros(15), np.zeros((4, 4))
@@ -218,7 +213,7 @@ def marginal(handle: int, x_address: int, gradient_address: int) -> float:
             d_full[a] += own_full[a] / integral
         for a in range(16):
             d_root[a // 4, a % 4] += own_root[a // 4, a % 4] / integral
-    _to_theta(handle, full, d_full, d_root, vector(handle, gradient_address))
+    to_theta(handle, full, d_full, d_root, vector(handle, gradient_address))
     return total if math.isfinite(total) else -np.inf
 
 
@@ -227,7 +222,7 @@ def sampled(handle: int, x_address: int, gradient_address: int) -> float:
     """Of theta and every study's z. Writes each study's term to VALUES."""
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     (full, L, h), values, (p, size) = (
-        _expanded(handle, x),
+        expanded(handle, x),
         floats(handle, VALUES),
         ints(handle, SIZES)[:2],
     )
@@ -243,18 +238,5 @@ def sampled(handle: int, x_address: int, gradient_address: int) -> float:
         for b in range(4 - size, 4):
             for a in range(b, 4):
                 gradient[first + b] += L[a, b] * d[a]
-    _to_theta(handle, full, d_full, d_root, gradient)
-    return total
-
-
-@takes(_check_scale)
-def scale(handle: int, x_address: int, gradient_address: int) -> float:
-    """sum(A * L), of theta and a flat A, as ``Standardisation`` asks."""
-    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
-    (full, L, _), (p, size) = _expanded(handle, x), ints(handle, SIZES)[:2]
-    A, total = np.zeros((4, 4)), 0.0
-    for j in range(size * size):
-        a, b = 4 - size + j // size, 4 - size + j % size
-        A[a, b], gradient[p + j], total = x[p + j], L[a, b], total + x[p + j] * L[a, b]
-    _to_theta(handle, full, np.zeros(15), A, gradient)
+    to_theta(handle, full, d_full, d_root, gradient)
     return total

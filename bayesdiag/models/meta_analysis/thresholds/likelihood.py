@@ -1,13 +1,11 @@
 """The kernels, bound to a table, in the forms that the engines ask for."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ....core.graph.marginalise import Batch, draws_of, modes_of
-from ....core.graph.standardise import Standardisation, quadratic_approximation
+from ....core.graph.marginalise import Batch, draws_of
 from ....core.likelihood import Likelihood, LogLik, LooUnits, SamplingDensity
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.quadrature.effects import Evaluation
@@ -16,6 +14,7 @@ from ....numerics.types import Array
 from ..likelihood.meta import study_units
 from ..normal_effects.space import EffectsSpace
 from . import kernel
+from .straightened import rough_chain, straightened
 from .table import Thresholds
 
 _NODES = (4, 5, 7, 9, 12, 17)
@@ -44,11 +43,12 @@ class ThresholdsLikelihood(Likelihood):
         order = np.argsort(2 * study[table.order[row]] + g, kind="stable")
         row, g = table.order[row[order]], g[order]
         starts = np.searchsorted(2 * study[row] + g, np.arange(2 * self.n + 1))
-        below, above = (trials - positives)[row, g], positives[row, g]
+        self._positives, self._trials = positives[row, g], trials[row, g]
+        below, above = self._trials - self._positives, self._positives.copy()
         follows = table.previous[row[1:], g[1:]] >= 0
         above[:-1][follows] = below[1:][follows]
         counts = np.column_stack([below, above]).astype(float)
-        self._data = (
+        self._data: tuple[Any, ...] = (
             places,
             [space.size, space.dimension],
             starts,
@@ -113,18 +113,12 @@ class ThresholdsLikelihood(Likelihood):
             return draws_of(self._integrand(theta), self.n, d, d - 2, size, rng)
 
     def standardised(self, density: Kernel, first: int, lower: Array, upper: Array) -> Kernel:
-        return self._standardisation.around(density, first, lower, upper)
-
-    @cached_property
-    def _standardisation(self) -> Standardisation:
-        d, studies = self.space.dimension, np.arange(self.n)
-        scale = self._kernel(kernel.scale, d * d)
-        with np.errstate(all="ignore"):
-            modes = modes_of(self._integrand(self.space.start), self.n, d)
-            approximation = quadratic_approximation(
-                lambda theta, z: self._integrand(theta)(studies, z).d_z,
-                scale,
-                self.space.start,
-                modes,
-            )
-        return Standardisation(scale, np.arange(self.n * d).reshape(-1, d), studies, *approximation)
+        starts, x = self._data[kernel.STARTS], self._data[kernel.X]
+        slopes = np.exp(-self.space["log_scale"].start)
+        chains, shares = np.zeros((2 * self.n, 5)), np.zeros(len(x) - 1)
+        for chain, at in enumerate(map(slice, starts, starts[1:])):
+            if at.stop > at.start:
+                counts = self._positives[at], self._trials[at.start]
+                chains[chain], shares[at] = rough_chain(x[-1] * x[at], *counts, slopes[chain % 2])
+        more = density, [first], np.array([lower, upper], float), chains, shares
+        return Kernel(straightened, density.size, *self._kernel(kernel.marginal).data, *more)

@@ -36,6 +36,7 @@ OPTIMAL = "optimal threshold"
 
 
 class ThresholdsModel(NormalEffectsModel):
+    outcome = "the numbers of subjects between thresholds"
     caveat = " A study has a row, and a point, for each of its thresholds."
 
     def __init__(self, data: pd.DataFrame, options: dict[str, Any]) -> None:

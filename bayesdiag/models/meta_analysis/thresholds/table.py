@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ....data import columns
+from ....data.grouping import varies_within
 from ....data.names import Table, find
-from ....data.study_counts import ONE_TEST, Studies, headers, incomplete
+from ....data.study_counts import ONE_TEST, Studies, headers, identity, incomplete
 from ....errors import DataError, listed
+from ....fit_warnings import FitWarning, Kind
 from ....numerics.types import Array
 
 # A group's size may differ between a study's rows by this many subjects, or by this share.
@@ -51,6 +53,7 @@ class Thresholds:
             follows = np.diff(studies.study.codes[chain]) == 0
             self.previous[chain[1:][follows], g] = chain[:-1][follows]
         self._refuse_rises(options["direction"])
+        self._warn_of_other_tests()
         self.counts = self._with_settled_sizes()
         names = [studies.study.names[code] for code in studies.study.codes]
         studies.labels = [f"{n}, at {x:.10g}" for n, x in zip(names, self.values, strict=True)]
@@ -109,6 +112,18 @@ class Thresholds:
             f"Positive results cannot become more as the threshold {moves}, but TP or FP does in "
             f"{columns.rows(self.studies.located, rows)}. {remedy}"
         )
+
+    def _warn_of_other_tests(self) -> None:
+        located, study = self.studies.located, self.studies.study.codes
+        cutoffs = [self.name, *headers.named(located, headers.CUTOFF)]
+        for name in headers.named(located.drop(columns=cutoffs), headers.ARM):
+            if (rows := varies_within(study, identity.codes(located[name]))).any():
+                text = (
+                    f"Column {name!r} differs within a study, in {columns.rows(located, rows)}, "
+                    "but those rows are fitted as one marker in the same people. If they are not, "
+                    "select one kind (--where), or split the analysis (--by)."
+                )
+                self.warnings.append(FitWarning(text, Kind.RECURRING_STUDIES))
 
     def _with_settled_sizes(self) -> Array:
         """Keep TP and FP, and take each group's size from the first row of its chain."""

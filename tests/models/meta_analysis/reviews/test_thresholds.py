@@ -9,6 +9,10 @@ from scipy import integrate, optimize, special
 
 import bayesdiag as bd
 from bayesdiag.core.graph.marginalise import integrated
+from bayesdiag.inference.mcmc.log_density import LogDensity
+from bayesdiag.numerics.compiled.kernel import Kernel
+from bayesdiag.numerics.compiled.memory import floats, vector
+from bayesdiag.numerics.compiled.slots import takes
 
 from ....tables_for_tests import QUIET, differenced, shared
 from . import oracles
@@ -82,6 +86,36 @@ def test_the_kernel_and_the_graph_are_the_multinomials_given_the_effects():
     constant = model.definition.kernel_likelihood._constants.sum()
     assert kernel(x)[0] + constant == pytest.approx(expected, abs=1e-8)
     np.testing.assert_allclose(kernel(x)[1], differenced(lambda x: kernel(x)[0], x), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options", [{"transform": "boxcox", "direction": "low"}, {"structure": "location"}]
+)
+def test_the_samplers_variables_have_the_right_jacobian_and_gradient(options):
+    table = SMALL.assign(threshold=900 / SMALL["threshold"]) if "direction" in options else SMALL
+    model = build(table, **options)
+    density, rng = LogDensity(model), np.random.default_rng(6)
+    p, ends = density.size, (density.lower, density.upper)
+    x = np.append(density.start + rng.normal(0, 0.3, len(density.start)), [1.0, 1.0])
+    expected = differenced(lambda x: density.kernel(x)[0], x)
+    np.testing.assert_allclose(density.kernel(x)[1][:-2], expected[:-2], atol=1e-4)
+    # Around a density that only records its argument, the value is the log Jacobian alone.
+    recorder = Kernel(records, len(x), np.zeros(len(x)))
+    wrapped = model.definition.likelihood.standardised(recorder, p, *ends)
+
+    def effects(e):
+        wrapped(np.concatenate([x[:p], e, x[-2:]]))
+        return recorder.data[0][p:-2].copy()
+
+    assert wrapped(x)[0] == pytest.approx(np.linalg.slogdet(differenced(effects, x[p:-2]))[1])
+
+
+@takes(lambda slots: slots.floats(0, slots.size))
+def records(handle, x_address, gradient_address):
+    x, kept = vector(handle, x_address), floats(handle, 0)
+    for i in range(x.size):
+        kept[i] = x[i]
+    return 0.0
 
 
 def large_studies():
@@ -213,6 +247,12 @@ def test_drifting_totals_keep_the_positives_and_warn():
     drifted = build(changed(1, FN=7), centre=30)
     assert any("up to 1" in w and "row 1 (study '1')" in w for w in drifted.definition.warnings)
     assert bd.log_likelihood(drifted, PARAMS) == bd.log_likelihood(build(TABLE, centre=30), PARAMS)
+
+
+def test_rows_of_different_tests_are_a_warning():
+    warning = build(TABLE.assign(assay=["X", *["Y"] * 71])).definition.warnings[0]
+    assert warning.kind == "recurring_studies"
+    assert "'assay' differs within a study, in rows 0 (study '1')" in warning
 
 
 def test_what_was_not_reported_is_skipped_by_name():
