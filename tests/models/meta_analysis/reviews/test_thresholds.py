@@ -338,6 +338,6 @@ def test_the_derived_likelihood_is_the_kernels():
         values = []
         for form in (None, "graph"):
             model = build(table, centre=30, form=form)
-            values.append(model.definition.likelihood.marginal_loglik(3)(theta_of(model, PARAMS)))
+            values.append(model.definition.likelihood.marginal_loglik(4)(theta_of(model, PARAMS)))
         assert values[0].value == pytest.approx(values[1].value, abs=1e-3)
         np.testing.assert_allclose(values[0].gradient, values[1].gradient, atol=5e-3)
