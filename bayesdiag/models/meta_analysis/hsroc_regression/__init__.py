@@ -7,6 +7,7 @@ import pandas as pd
 
 from ....core.entry import ModelEntry
 from ..design import MetaDesign
+from ..normal_effects import on_first_use
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -97,24 +98,10 @@ def _output() -> Any:
     return output
 
 
-def _tables(model: Any) -> Any:
-    return _output().tables(model)
-
-
-def _figures(view: Any) -> Any:
-    return _output().figures(view)
-
-
-def _text(model: Any, keys: Any) -> Any:
-    return _output().text(model, keys)
-
-
 ENTRY = ModelEntry(
     "meta_hsroc",
     meta_hsroc,
     MetaDesign(),
-    _tables,
-    _figures,
-    _text,
+    **on_first_use(_output),
     examples=['studies.csv --accuracy "~ method" --threshold "~ method" --specificity 0.9'],
 )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ....core.entry import ModelEntry
+from ..normal_effects import on_first_use
 from .design import ThresholdsDesign
 
 if TYPE_CHECKING:
@@ -103,24 +104,10 @@ def _output() -> Any:
     return output
 
 
-def _tables(model: Any) -> Any:
-    return _output().tables(model)
-
-
-def _figures(view: Any) -> Any:
-    return _output().figures(view)
-
-
-def _text(model: Any, keys: Any) -> Any:
-    return _output().text(model, keys)
-
-
 ENTRY = ModelEntry(
     "meta_thresholds",
     meta_thresholds,
     ThresholdsDesign(),
-    _tables,
-    _figures,
-    _text,
+    **on_first_use(_output),
     examples=["cutoffs.csv --at 25,50 --prevalence 0.1"],
 )
