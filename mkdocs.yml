@@ -46,6 +46,9 @@ nav:
       - meta: meta.md
       - Comparing tests: comparing-tests.md
       - meta_two_tests: meta-two-tests.md
+      - meta_thresholds: meta-thresholds.md
+      - meta_hsroc: meta-hsroc.md
+      - meta_non_evaluable: meta-non-evaluable.md
       - No perfect reference: latent-class.md
       - mglmm: mglmm.md
       - Priors: priors.md

@@ -16,6 +16,7 @@ from .models.accuracy.latent import figures as of_latent
 from .models.meta_analysis import figures as of_reviews
 from .models.meta_analysis.latent_class import figures as of_latent_reviews
 from .models.meta_analysis.network.figure import network as draw_network
+from .models.meta_analysis.thresholds.output import thresholds as draw_thresholds
 from .models.multivariate import figures as of_outcomes
 from .models.reader_studies import figures as of_readers
 from .models.reader_studies.latent_class import figures as of_latent_studies
@@ -58,6 +59,7 @@ __all__ = [
     "roc_curves",
     "sroc",
     "standalone_curve",
+    "thresholds",
     "trajectories",
     "variance_shares",
 ]
@@ -78,7 +80,7 @@ def sroc(fit: Fit, *, ax: Any = None, curves: bool | None = None, ci_prob: float
     Parameters
     ----------
     fit : Fit
-        Of ``meta`` or ``meta_two_tests``.
+        Of ``meta``, or of another model of a review.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
     curves : bool, optional
@@ -119,7 +121,7 @@ def forest(fit: Fit, *, ax: Any = None, test: str | None = None, ci_prob: float 
     Parameters
     ----------
     fit : Fit
-        Of ``meta``, ``meta_two_tests`` or ``meta_latent_class``.
+        Of ``meta``, or of another model of a review.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
     test : str, optional
@@ -145,6 +147,36 @@ def forest(fit: Fit, *, ax: Any = None, test: str | None = None, ci_prob: float 
     if _is_of(fit, "meta_latent_class"):
         return _draw(of_latent_reviews.forest, fit, ax, ci_prob=ci_prob)
     return _draw(of_reviews.forest.forest, fit, ax, test, ci_prob=ci_prob)
+
+
+def thresholds(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """Sensitivity and specificity against the threshold, with bands and each study's own rates.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``meta_thresholds``.
+    ax : two matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the bands.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> data = bd.read_table("models/thresholds-simulated.csv")
+    >>> model = bd.models.meta_thresholds(data, structure="location")
+    >>> figure = bd.plots.thresholds(bd.mle(model, ci_kind="wald", progressbar=False))
+    >>> [plot.get_ylabel() for plot in figure.axes]
+    ['Sensitivity', 'Specificity']
+    >>> plt.close(figure)
+
+    """
+    return _draw(draw_thresholds, fit, ax, ci_prob=ci_prob)
 
 
 def joint_sroc(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
@@ -246,7 +278,7 @@ def influence(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     Parameters
     ----------
     fit : Fit
-        Of ``meta`` or ``meta_two_tests``.
+        Of ``meta``, or of another model of a review.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
     ci_prob : float, default 0.95
@@ -276,7 +308,7 @@ def funnel(fit: Fit, *, ax: Any = None) -> Figure:
     Parameters
     ----------
     fit : Fit
-        Of ``meta`` or ``meta_two_tests``.
+        Of ``meta``, or of another model of a review.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
 
