@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ...._turns import in_turn
 from ....core.entry import ModelEntry
 from ..design import MetaDesign
 from ..normal_effects import on_first_use
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+@in_turn()
 def meta_hsroc(
     data: pd.DataFrame,
     accuracy: str = "~ 1",

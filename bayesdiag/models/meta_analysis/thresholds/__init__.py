@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ...._turns import in_turn
 from ....core.entry import ModelEntry
 from ..normal_effects import on_first_use
 from .design import ThresholdsDesign
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+@in_turn()
 def meta_thresholds(
     data: pd.DataFrame,
     threshold: str = "threshold",
