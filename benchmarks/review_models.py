@@ -1,7 +1,8 @@
-"""python benchmarks/review_models.py references FOLDER | coverage [REPLICATES] | ridge
+"""python benchmarks/review_models.py references FOLDER | coverage [N] | few [N] | ridge
 
 references  Fits of FOLDER's public tables beside independent ones, and their default posteriors
-coverage    Of 95% intervals, on simulated reviews that the models did not generate
+coverage    Of 95% intervals, on N simulated reviews that the models did not generate
+few         The same for maximum likelihood and the posterior, with 8 and 14 studies of two kits
 ridge       The likelihood and posterior where studies of 10,000 report one threshold each
 """
 
@@ -17,6 +18,7 @@ import bayesdiag as bd
 from bayesdiag.core.factory import without_pymc
 
 QUIET = {"progressbar": False}
+SHORT = {"chains": 1, "draws": 500, "tune": 250, "target_accept": 0.9, "cores": 1}
 # The fits whose default posteriors are checked too.
 DEFAULTS = ("full", "boxcox", "variate", "all_studies", "accuracy_threshold", "symmetric")
 RATES = ("sensitivity", "specificity")
@@ -150,10 +152,10 @@ def gamma(rng):
     return markers(rng, distribution)
 
 
-def two_kits(rng):
-    """Twenty studies of two kits, with heavy tails in both effects."""
-    n, kit = sizes(rng, 20), np.arange(20) % 2
-    alpha, theta = 2.8 + kit + 0.8 * heavy(rng, 20), -0.4 * kit + 0.6 * heavy(rng, 20)
+def two_kits(rng, studies=20):
+    """Studies of two kits, with heavy tails in both effects."""
+    n, kit = sizes(rng, studies), np.arange(studies) % 2
+    alpha, theta = 2.8 + kit + 0.8 * heavy(rng, studies), -0.4 * kit + 0.6 * heavy(rng, studies)
     tp = rng.binomial(n[:, 0], special.expit((alpha / 2 + theta) * np.exp(-0.15)))
     tn = rng.binomial(n[:, 1], special.expit((alpha / 2 - theta) * np.exp(0.15)))
     table = pd.DataFrame({"TP": tp, "FN": n[:, 0] - tp, "TN": tn, "FP": n[:, 1] - tn})
@@ -180,14 +182,13 @@ def unclear_results(rng):
 
 
 def coverage(replicates=100, *names):
-    short = {"chains": 1, "draws": 500, "tune": 250, "target_accept": 0.9, "cores": 1}
     for simulate in (log_normal, gamma, two_kits, unclear_results):
         if names and simulate.__name__ not in names:
             continue
         covered, errors, warned = [], [], []
         for seed in range(int(replicates)):
             model, truth = simulate(np.random.default_rng(seed))
-            fit, truth = bd.sample(model, seed=seed, **short, **QUIET), pd.Series(truth)
+            fit, truth = bd.sample(model, seed=seed, **SHORT, **QUIET), pd.Series(truth)
             rows = fit.summary().loc[truth.index]
             covered.append(truth.between(rows["lower"], rows["upper"]))
             errors.append(rows["estimate"] - truth)
@@ -197,8 +198,24 @@ def coverage(replicates=100, *names):
         print(pd.DataFrame(table).round(3), flush=True)
 
 
+def few(replicates=100):
+    """A row with no interval counts as a miss."""
+    for studies in (8, 14):
+        covered = {"mle, wald": [], "sample": []}
+        for seed in range(int(replicates)):
+            model, truth = two_kits(np.random.default_rng(seed), studies)
+            truth = pd.Series(truth | {"sensitivity[kit=A]": special.expit(1.4 * np.exp(-0.15))})
+            wald = bd.mle(model, ci_kind="wald", **QUIET)
+            fits = wald, bd.sample(model, seed=seed, **SHORT, **QUIET)
+            for results, fit in zip(covered.values(), fits, strict=True):
+                rows = fit.summary().loc[truth.index]
+                results.append(truth.between(rows["lower"], rows["upper"]))
+        table = {name: pd.DataFrame(results).mean() for name, results in covered.items()}
+        print(f"{studies} studies, {replicates} times\n{pd.DataFrame(table).round(3)}", flush=True)
+
+
 if __name__ == "__main__":
-    commands = {"references": references, "coverage": coverage, "ridge": ridge}
+    commands = {"references": references, "coverage": coverage, "few": few, "ridge": ridge}
     if len(sys.argv) < 2 or sys.argv[1] not in commands:
         sys.exit(__doc__)
     with without_pymc():

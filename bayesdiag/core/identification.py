@@ -10,6 +10,9 @@ from .space import Params
 class Identification:
     """The defaults are for a likelihood with one finite maximum."""
 
+    # Whether maxima may lie on a flat, curved ridge, along which the Hessian overstates a move.
+    curved_ridges = False
+
     def __init__(self, options: Mapping[str, Any] | None = None) -> None:
         """``options`` are those that two models must share for one to contain the other."""
         self.options = dict(options or {})

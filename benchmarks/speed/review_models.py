@@ -81,7 +81,8 @@ def hsroc(folder):
     with pm.Model() as plain:
         mu, sd = pm.Normal("mu", 0, [4, 2, 1]), pm.HalfNormal("sd", [3, 1.5])
         # Centred, which is the quicker form for studies of this size.
-        alpha, theta = pm.Normal("e", mu[:2], sd, shape=y.shape).T
+        e = pm.Normal("e", mu[:2], sd, shape=y.shape)
+        alpha, theta = e[:, 0], e[:, 1]
         logits = (alpha / 2 + theta) * pt.exp(-mu[2] / 2), (alpha / 2 - theta) * pt.exp(mu[2] / 2)
         pm.Binomial("y", n, logit_p=pt.stack(logits, axis=1), observed=y)
     code = """

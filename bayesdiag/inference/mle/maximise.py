@@ -175,8 +175,9 @@ def _refine_optimum(
     objective, metric = Objective.at_level(model, last), positive_definite(optimum.curvature)
     final = objective.maximise(optimum.w, metric, tolerance=1e-6)
     shift = float(np.sqrt((final.w - optimum.w) @ metric @ (final.w - optimum.w)))
-    if shift > 0.2:
-        # Along a flat, curved ridge H overstates the move, and the rise in log L measures it.
+    if shift > 0.2 and model.identification.curved_ridges:
+        # There the rise in log L measures the move. Elsewhere a small rise after a long move means
+        # that the coarser level had the curvature wrong, and so the standard errors.
         shift = min(shift, float(np.sqrt(2 * (abs(final.value - before) + error))))
     value = final.value
     if objective.ends(final.w).any():

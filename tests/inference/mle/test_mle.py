@@ -5,7 +5,11 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayesdiag as bd
+from bayesdiag.core.from_pymc import PyMCModel
 from bayesdiag.fit import result_of
+from bayesdiag.inference.mle.maximise import _refine_optimum
+from bayesdiag.inference.mle.objective import Objective
+from bayesdiag.numerics.quadrature.effects import Evaluation
 
 from ...models.reader_studies.oracles import paired_cell
 from ...tables_for_tests import QUIET, design, microaneurysms, simulated, thesis
@@ -225,3 +229,23 @@ def test_a_maximum_on_a_corner_of_prentices_bounds_is_estimable():
     expected = [*[1 / (1 + np.exp(-best.x))] * 2, -np.exp(-best.x)]
     assert summary["estimate"].tolist() == pytest.approx(expected, abs=1e-3)
     assert summary["verdict"].tolist() == ["estimable", "estimable", "on a boundary"]
+
+
+@pytest.mark.parametrize(("curved_ridges", "expected"), [(False, 1.0), (True, 0.1)])
+def test_a_coarse_rules_false_curvature_counts_as_an_error(curved_ridges, expected, monkeypatch):
+    """That rule gives 0 with a standard error of 1, where the finer ones give 1, with 10."""
+
+    def at_level(_, level):
+        centre, se = (1.0, 10.0) if level else (0.0, 1.0)
+        return lambda x: Evaluation(-(((x[0] - centre) / se) ** 2) / 2, (centre - x) / se**2)
+
+    with pm.Model() as given:
+        pm.Normal("y", pm.Flat("mean"), observed=0.0)
+    model = PyMCModel(given)
+    assert not model.identification.curved_ridges
+    monkeypatch.setattr(type(model.identification), "curved_ridges", curved_ridges)
+    monkeypatch.setattr(type(model.likelihood), "n_levels", 3)
+    monkeypatch.setattr(type(model.likelihood), "marginal_loglik", at_level)
+    coarse = Objective.at_level(model, 0)
+    shift = _refine_optimum(coarse, 0, coarse.with_hessian(coarse.maximise()))[2]
+    assert shift == pytest.approx(expected, rel=0.02)

@@ -1,7 +1,8 @@
 """The tables, figures and sentences of ``meta_non_evaluable``."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -9,10 +10,12 @@ from ....core.space import row_key
 from ....core.tables import Fitted, Table
 from ....core.text import ReportText, ResultSentence
 from ....data.study_counts import GROUPS
+from ....report.figures import Drawn, PlannedFigure
 from ....report.view import View
 from ...accuracy.base import RATES
 from ...accuracy.text import consequence_answers, rate_answers
 from .. import descriptive
+from ..cochrane import findings as cochrane
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import shared_tables
 from ..normal_effects.text import Paragraphs, new_study
@@ -20,7 +23,8 @@ from ..text import RAW, REFERENCES
 from .model import INTENTION, POOLED, NonEvaluableModel, QuadrivariateModel
 from .table import CELLS
 
-figures = shared_figures
+# The figures that would not otherwise say whom they are of.
+_UNLABELLED = ("per_thousand", "fagan", "predictive_values", "funnel")
 _REFERENCES = REFERENCES | {
     "Ma et al. 2014": (
         "Ma X, Suri MFK, Chu H. A trivariate meta-analysis of diagnostic studies accounting for "
@@ -42,9 +46,20 @@ def tables(model: NonEvaluableModel) -> dict[str, Table]:
     if not isinstance(model, QuadrivariateModel):
         return shared
     note = ". The overall line is among the evaluable; the other counts the rest as FN or FP"
-    shared["findings"] = replace(shared["findings"], caption=f"{shared['findings'].caption}{note}")
+    caption = f"{shared['findings'].caption}{note}"
+    shared["findings"] = replace(shared["findings"], compute=findings, caption=caption)
     caption = "Among the evaluable, and by intention to diagnose"
     return {"rates": Table(rates, caption, "summary", printed=True)} | shared
+
+
+def findings(model: NonEvaluableModel, fitted: Fitted) -> pd.DataFrame:
+    """Intention to diagnose is of everyone, in the groups whose non-evaluable were reported."""
+    table, sizes = cochrane.findings(model, fitted), pd.DataFrame(model.sizes)
+    largest = sizes.groupby(model.studies.study.codes).max().to_numpy()
+    evidence = largest.any(axis=1).sum(), largest.sum(), largest[:, 0].sum()
+    for name, number in zip(("studies", "people", "diseased"), evidence, strict=True):
+        table.loc[INTENTION, name] = number
+    return table
 
 
 def counts(model: NonEvaluableModel, fitted: Fitted) -> pd.DataFrame:
@@ -65,6 +80,19 @@ def rates(model: NonEvaluableModel, fitted: Fitted) -> pd.DataFrame:
         rows[group, "share non-evaluable"] = row_key("non_evaluable", group)
     table = fitted.summary.loc[list(rows.values()), ["estimate", "lower", "upper"]]
     return table.set_axis(pd.MultiIndex.from_tuples(list(rows), names=["group", "measure"]))
+
+
+def figures(view: View) -> Iterator[PlannedFigure]:
+    some = view.require(NonEvaluableModel, "counts").table.names
+    for figure in shared_figures(view):
+        if some and figure.name in _UNLABELLED:
+            figure = figure._replace(draw=partial(_of_the_evaluable, figure.draw))
+        yield figure
+
+
+def _of_the_evaluable(draw: Callable[..., Drawn], view: View) -> Drawn:
+    figure, caption = draw(view)
+    return Drawn(figure, f"{caption} This is only of people whose result is evaluable.")
 
 
 def _cards(keys: Collection[str], label: str, lead: str, title: str) -> list[ResultSentence]:

@@ -21,6 +21,8 @@ class EffectsIdentification(Identification):
         self.space: EffectsSpace = model.space
         self.contrasts, self.empty = np.unique(model.contrasts(), axis=0), model.empty_cells()
         self.studies = len(model.studies.study)
+        # Nearly singular correlation matrices leave their later partial correlations almost free.
+        self.curved_ridges = self.space.dimension > 2 and "rho_partial" in self.space.slices
 
     def cautions(self, theta: Array) -> list[str]:
         if self.studies >= _ENOUGH:

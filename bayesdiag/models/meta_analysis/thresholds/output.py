@@ -35,6 +35,10 @@ _REFERENCES = REFERENCES | {
         "2019;38:4789-4803."
     ),
 }
+_SETTLED = (
+    " Where a group's size differed between a study's thresholds, that at its laxest threshold was "
+    "used, and the numbers of positive results were kept. There was no continuity correction."
+)
 _MARKERS = {
     "log": "log of the marker",
     "boxcox": "marker's Box-Cox transform",
@@ -126,9 +130,11 @@ def text(model: ThresholdsModel, keys: Collection[str]) -> ReportText:
     answers.append([best, *rate_answers(keys, OPTIMAL, "At the optimum, "), area])
     methods = (
         f"All {len(model.counts):,} thresholds of {model.n_units:,} studies were pooled by the "
-        "multinomial likelihood of the numbers between successive thresholds. In each study and "
-        f"group the {_MARKERS[options['transform']]} was logistic, and the "
+        "multinomial likelihood of the numbers between successive thresholds. Results at or "
+        f"{'above' if options['direction'] == 'high' else 'below'} a threshold were positive. In "
+        f"each study and group the {_MARKERS[options['transform']]} was logistic, and the "
         f"{_STRUCTURES[options['structure']]}. The optimal threshold maximised {aim} in a typical "
         "study, within the thresholds reported."
     )
-    return ReportText(answers, methods + RAW, _REFERENCES, new_study)
+    raw = RAW if (model.table.counts == model.studies.counts).all() else _SETTLED
+    return ReportText(answers, methods + raw, _REFERENCES, new_study)

@@ -144,4 +144,18 @@ def test_a_fit_has_its_gradient_file_tables_and_report(tmp_path):
     np.testing.assert_allclose(loglik(theta).gradient, expected, atol=5e-3)
     fit = bd.sample(model, **SHORT)
     check_whole_fit(fit, tmp_path, ["By intention to diagnose", "among the evaluable"])
+    assert (tmp_path / "report.html").read_text("utf-8").count("whose result is evaluable") == 4
     assert fit.table("counts")["NEN"].tolist() == TABLE["NEN"].tolist()
+
+
+@pytest.mark.slow
+def test_the_findings_by_intention_to_diagnose_count_the_non_evaluable():
+    table = TABLE.astype({"NEP": float, "NEN": float})
+    table.loc[0, ["NEP", "NEN"]] = np.nan
+    fit = bd.sample(build(table, incomplete="skip", prevalence=[0.1, 0.2]), **SHORT)
+    lines = fit.table("findings")[["studies", "people", "diseased"]].to_numpy().tolist()
+    every, known = TABLE.sum(), TABLE[1:].sum()
+    evaluable = [24, every[["TP", "FN", "FP", "TN"]].sum(), every[["TP", "FN"]].sum()]
+    diseased = known[["TP", "FN", "NEP"]].sum()
+    everyone = [23, diseased + known[["TN", "FP", "NEN"]].sum(), diseased]
+    assert lines == [evaluable] * 2 + [everyone] * 2

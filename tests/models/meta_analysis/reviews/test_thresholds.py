@@ -10,6 +10,7 @@ from scipy import integrate, optimize, special
 import bayesdiag as bd
 from bayesdiag.core.graph.marginalise import integrated
 from bayesdiag.inference.mcmc.log_density import LogDensity
+from bayesdiag.models.meta_analysis.thresholds import output
 from bayesdiag.numerics.compiled.kernel import Kernel
 from bayesdiag.numerics.compiled.memory import floats, vector
 from bayesdiag.numerics.compiled.slots import takes
@@ -247,6 +248,19 @@ def test_drifting_totals_keep_the_positives_and_warn():
     drifted = build(changed(1, FN=7), centre=30)
     assert any("up to 1" in w and "row 1 (study '1')" in w for w in drifted.definition.warnings)
     assert bd.log_likelihood(drifted, PARAMS) == bd.log_likelihood(build(TABLE, centre=30), PARAMS)
+
+
+def test_the_methods_give_the_direction_and_admit_to_changed_counts():
+    def methods(table, **options):
+        model = build(table, **options).definition
+        return output.text(model, model.headlines).methods
+
+    assert "at or above" in methods(TABLE)
+    assert "as they stand" in methods(TABLE)
+    assert "at or below" in methods(TABLE.assign(threshold=1 / TABLE["threshold"]), direction="low")
+    drifted = methods(changed(1, FN=7))
+    assert "laxest threshold" in drifted
+    assert "as they stand" not in drifted
 
 
 def test_rows_of_different_tests_are_a_warning():
