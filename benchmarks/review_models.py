@@ -198,9 +198,9 @@ def coverage(replicates=100, *names):
         print(pd.DataFrame(table).round(3), flush=True)
 
 
-def few(replicates=100):
+def few(replicates=100, *numbers):
     """A row with no interval counts as a miss."""
-    for studies in (8, 14):
+    for studies in map(int, numbers or (8, 14)):
         covered = {"mle, wald": [], "sample": []}
         for seed in range(int(replicates)):
             model, truth = two_kits(np.random.default_rng(seed), studies)
