@@ -116,7 +116,7 @@ def heavy(rng, shape):
     return rng.standard_t(5, shape) * np.sqrt(3 / 5)
 
 
-def markers(rng, distribution):
+def markers(rng, distribution, transform="log"):
     """Subjects' own markers, cut at 1 to 6 thresholds in each of 15 studies."""
     rows, (places, spreads) = [], np.array([[45.0, 16.0], [0.8, 0.65]])
     for study, n in enumerate(sizes(rng, 15)):
@@ -138,18 +138,22 @@ def markers(rng, distribution):
         "specificity[threshold=50]": others.cdf(50),
     }
     truth["optimal_threshold"] = grid[np.argmax(diseased.sf(grid) + others.cdf(grid))]
-    return bd.models.meta_thresholds(table, at=[25, 50]), truth
+    return bd.models.meta_thresholds(table, transform=transform, at=[25, 50]), truth
 
 
 def log_normal(rng):
     return markers(rng, lambda median, spread: stats.lognorm(spread, scale=median))
 
 
-def gamma(rng):
+def gamma(rng, transform="log"):
     def distribution(median, spread):
         return stats.gamma(spread**-2, scale=median / stats.gamma(spread**-2).median())
 
-    return markers(rng, distribution)
+    return markers(rng, distribution, transform)
+
+
+def gamma_boxcox(rng):
+    return gamma(rng, "boxcox")
 
 
 def two_kits(rng, studies=20):
@@ -182,7 +186,7 @@ def unclear_results(rng):
 
 
 def coverage(replicates=100, *names):
-    for simulate in (log_normal, gamma, two_kits, unclear_results):
+    for simulate in (log_normal, gamma, gamma_boxcox, two_kits, unclear_results):
         if names and simulate.__name__ not in names:
             continue
         covered, errors, warned = [], [], []
