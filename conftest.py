@@ -15,3 +15,11 @@ def _example_names(request, doctest_namespace, monkeypatch):
         monkeypatch.chdir(request.config.rootpath)
         tmp_path = request.getfixturevalue("tmp_path")
         doctest_namespace.update(bd=bd, np=np, pd=pd, pm=pm, tmp_path=tmp_path)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        # Its example compiles the model under every kind of dependence.
+        if item.name == "bayesdiag.plots.dependence":
+            item.add_marker(pytest.mark.slow)

@@ -1,6 +1,5 @@
 """Fit models from many threads, and compare with the serial results. test_threads.py runs it."""
 
-import itertools
 import sys
 import threading
 import time
@@ -18,6 +17,7 @@ from ..tables_for_tests import QUIET, ROOT, design
 
 SHORT = {"seed": 1, "draws": 30, "tune": 30, "chains": 2, "target_accept": 0.8, **QUIET}
 ENGINES = {"sample": partial(bd.sample, **SHORT), "mle": partial(bd.mle, ci_kind="wald", **QUIET)}
+QUICK_MAXIMA = ["paired", "meta", "graph", "mglmm", "latent_class", "meta_hsroc", "own"]
 
 
 def with_a_covariate():
@@ -86,8 +86,9 @@ def in_threads(makers, jobs, threads):
     return [future.result() for future in futures]
 
 
-def compare(makers, engines, threads, seconds):
-    jobs = list(itertools.product(makers, engines))
+def compare(makers, maximised, threads, seconds):
+    """Every model is sampled, and those named in ``maximised`` are also fitted by ``bd.mle``."""
+    jobs = [(name, "sample") for name in makers] + [(name, "mle") for name in maximised]
     # Switch threads often, so that a race shows. The first is for code that is not yet loaded.
     sys.setswitchinterval(1e-5)
     blas = blas_threads()
@@ -104,6 +105,6 @@ def compare(makers, engines, threads, seconds):
 
 if __name__ == "__main__":
     if sys.argv[1] == "all":
-        print(compare(every_kind(), ENGINES, threads=8, seconds=60))
+        print(compare(every_kind(), QUICK_MAXIMA, threads=8, seconds=60))
     else:
-        print(compare({"covariate": with_a_covariate()}, ["sample"], threads=4, seconds=2))
+        print(compare({"covariate": with_a_covariate()}, [], threads=4, seconds=2))

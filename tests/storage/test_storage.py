@@ -132,7 +132,14 @@ def test_the_current_format_has_a_saved_file():
     assert list(SAVED.glob(f"format{FORMAT_VERSION}-*.nc"))
 
 
-@pytest.mark.parametrize("name", bd.models.__all__)
+# No quick test compiles this one's graph.
+EACH = [
+    pytest.param(n, marks=pytest.mark.slow) if n == "meta_latent_class" else n
+    for n in bd.models.__all__
+]
+
+
+@pytest.mark.parametrize("name", EACH)
 def test_each_model_has_a_saved_fit_whose_likelihood_is_still_the_same(name):
     fit = bd.load(min((SAVED / ("." if name == "paired" else name)).glob("format*-mle.nc")))
     assert result_of(fit).record.name == name
