@@ -38,6 +38,10 @@ class Identification:
         """
         return None
 
+    def label_warnings(self, priors: Mapping[str, Prior], theta: Array) -> list[str]:
+        """Whether the rule that names the classes has shaped these draws, of (draws, size)."""
+        return []
+
     def relabelled(self, theta: Array) -> Array:
         """The point of equal likelihood at which the classes have their right names."""
         return theta

@@ -96,6 +96,7 @@ def posterior_warnings(
     cov(t, -log prior(t)) / sd(t) posterior standard deviations, and over 0.5 earns a warning.
     """
     warnings = Warnings(model.identification.prior_warnings(priors))
+    warnings += model.identification.label_warnings(priors, theta)
     if separated := model.identification.separation():
         moving = [name for name, where in model.space.slices.items() if separated[0][where].any()]
         warnings.add(

@@ -74,6 +74,7 @@ class LogDensity:
         self.graph: PyMCModel | None = None
         self.recentring: Recentring | None = None
         self.thin = 1
+        self.target_accepts: tuple[float, ...] = ()
         if isinstance(given, ModelWithPriors):
             self._of_factory(given)
         else:
@@ -90,6 +91,7 @@ class LogDensity:
     def _of_factory(self, given: ModelWithPriors) -> None:
         self.model = self.factory_model = model = given.definition
         space, p, self.thin = model.space, model.space.size, given.density.thin
+        self.target_accepts = given.density.target_accepts
         priors = None if self.cloning else given.priors
         self.constraints = model.identification.label_constraints(priors)
         # Priors on positions stand in for those that the compiled density cannot take.

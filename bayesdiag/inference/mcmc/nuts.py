@@ -138,13 +138,14 @@ def run_posterior(density: LogDensity, settings: Settings, seed: int) -> tuple[R
     """The draws, and the settings that made them.
 
     Unless it is given, ``target_accept`` is 0.9, then 0.97 after a divergence. In many dimensions
-    the steps are small anyway and 0.9 would double the trajectories, so it starts at 0.8.
+    the steps are small anyway and 0.9 would double the trajectories, so it starts at 0.8. A
+    model may have its own values to try.
     """
     whitening = Whitening.at_mode(density)
     # Whoever shortens a run wants it quick.
     thin = density.thin if settings.chains * settings.draws >= _FULL_RUN else 1
-    first = 0.8 if len(density.start) > 50 else 0.9
-    for accept in [settings.target_accept] if settings.target_accept else [first, 0.97]:
+    accepts = density.target_accepts or (0.8 if len(density.start) > 50 else 0.9, 0.97)
+    for accept in (settings.target_accept,) if settings.target_accept else accepts:
         settings = replace(settings, target_accept=accept)
         run = run_nuts(density, whitening, replace(settings, draws=thin * settings.draws), seed)
         if not run.statistics["diverging"].any():

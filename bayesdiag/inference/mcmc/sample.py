@@ -1,6 +1,5 @@
 """The posterior, by NUTS."""
 
-from dataclasses import replace
 from typing import Any
 from warnings import warn
 
@@ -30,11 +29,7 @@ def sample_posterior(given: Any, settings: Settings, seed: int) -> Result:
                 "hours. bd.mle integrates them out, and with this much data gives much the same.",
                 stacklevel=4,
             )
-        own = given.density.target_accepts if density.factory_model is not None else ()
-        for accept in own if own and not settings.target_accept else [settings.target_accept]:
-            run, settings = run_posterior(density, replace(settings, target_accept=accept), seed)
-            if not run.statistics["diverging"].any():
-                break
+        run, settings = run_posterior(density, settings, seed)
         theta, variables = density.decode(run.draws)
         rows = density.quantities(variables)
 

@@ -7,6 +7,7 @@ from scipy import special, stats
 
 import bayesdiag as bd
 from bayesdiag.core.factory import rebuild, without_pymc
+from bayesdiag.inference.mcmc import nuts
 from bayesdiag.inference.mcmc.log_density import LogDensity
 from bayesdiag.models.meta_analysis.latent_class import ENTRY
 from bayesdiag.models.meta_analysis.latent_class.graph import cells
@@ -116,6 +117,32 @@ def test_what_a_review_cannot_identify():
     assert warning.kind == "not_identified"
     assert "sensitivity[reference=biopsy]" in warning
     assert "sensitivity[reference=culture]" not in warning
+
+
+def test_one_reference_near_chance_is_told():
+    model = built(SMALL)
+    space, warnings = model.definition.space, model.definition.identification.label_warnings
+    theta = np.tile(space.theta(space.checked(PARAMS | LOGIT_NORMAL)), (100, 1))
+    assert warnings(model.priors, theta) == []
+    theta[:7, space.slices["reference_sensitivity"].start] = 0.17
+    assert "in 7% of the draws, a reference's Youden" in warnings(model.priors, theta)[0]
+
+
+@pytest.mark.slow
+def test_a_review_tries_its_own_steps_in_turn(monkeypatch):
+    tried, run_nuts = [], nuts.run_nuts
+
+    def diverging(density, whitening, settings, seed):
+        tried.append(settings.target_accept)
+        run = run_nuts(density, whitening, settings, seed)
+        run.statistics["diverging"][0, 0] = True
+        return run
+
+    monkeypatch.setattr(nuts, "run_nuts", diverging)
+    density = LogDensity(built(SMALL))
+    for given in (None, 0.8):
+        nuts.run_posterior(density, nuts.Settings(10, 10, 1, 1, given, False), 1)
+    assert tried == [0.97, 0.995, 0.8]
 
 
 @pytest.mark.slow

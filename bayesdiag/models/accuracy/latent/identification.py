@@ -19,6 +19,8 @@ from ....priors.prior import Prior
 
 # A prior keeps sensitivity + specificity - 1 above this, so that its soft edge ends short of 0.
 LEAST_YOUDEN = 0.05
+# That rule shapes a posterior of which more than this share has a Youden index below this.
+_LEANING_SHARE, _NEAR_CHANCE = 0.01, 0.1
 # A rival maximum is at most this far down in log-likelihood, and moves a rate by at least this.
 _RIVAL_DROP, _RIVAL_MOVE = 3.0, 0.05
 
@@ -50,6 +52,8 @@ class TwoClasses(Identification, ABC):
     """
 
     rates: tuple[str, str]
+    # Whose Youden index names the classes, in a warning's words.
+    namers: str
     symmetric = True
 
     def __init__(self, model: Model, options: Mapping[str, Any]) -> None:
@@ -96,6 +100,25 @@ class TwoClasses(Identification, ABC):
             rows[:, self.space.slices[name]] = weights
         rows[:, -1] = -1 - LEAST_YOUDEN
         return rows
+
+    def label_warnings(self, priors: Mapping[str, Prior], theta: Array) -> list[str]:
+        """A constraint cuts off the draws that are near chance, and relabelling folds them over."""
+        if (rows := self.label_constraints(None)) is None:
+            return []
+        youden = theta @ rows[:, :-1].T - 1
+        rule = f"keeps it above {LEAST_YOUDEN:g}"
+        if self.label_constraints(priors) is None:
+            youden, rule = np.abs(youden), "swaps the names wherever it would be negative"
+        if (share := np.mean(youden.min(axis=1) < _NEAR_CHANCE)) <= _LEANING_SHARE:
+            return []
+        warning = (
+            f"The data hardly tell the two classes apart: in {share:.0%} of the draws, "
+            f"{self.namers} (sensitivity + specificity - 1) is under {_NEAR_CHANCE:g}. The rule "
+            f"that names the classes {rule}, which raises those rates and moves the others. So "
+            "this fit cannot show that they are better than chance. Check the coding of the "
+            "results, and report the rule with the answer."
+        )
+        return [FitWarning(warning, Kind.BOUNDARY)]
 
     @cached_property
     def peaks(self) -> list[Peak]:

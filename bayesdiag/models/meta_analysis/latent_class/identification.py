@@ -21,6 +21,7 @@ _WHY = "each study's table has three free numbers, and the study has three rates
 
 class ReviewIdentification(TwoClasses):
     rates = REFERENCE_RATES
+    namers = "a reference's Youden index"
 
     def mirrored(self, params: Params) -> Params:
         swapped = {"mu": -params["mu"][:, ::-1], "sigma": params["sigma"][:, ::-1]}

@@ -23,8 +23,11 @@ from .simulate import simulated, verified_like
 _ENOUGH_VERIFIED = 10
 # Populations count as alike unless their difference has a p-value below this.
 _DIFFER = 0.01
+# Too few verified subjects to name the classes are told of if they favour the other names by this
+# much in log-likelihood.
+_CONTRADICTION = 2.0
 _STEP = 1e-5
-_REMEDY = "a further test, a population of another prevalence, or some verified subjects"
+_REMEDY = "a further test, a population of another prevalence, or verified subjects of every result"
 
 
 class Shortfall(NamedTuple):
@@ -85,6 +88,7 @@ def _are_symmetric(priors: Mapping[str, Prior]) -> bool:
 
 class StudyIdentification(TwoClasses):
     rates = ("sensitivity", "specificity")
+    namers = "the tests' mean Youden index"
     # Of the starts, so that a table always gives the same maximum.
     seed = 0
 
@@ -103,6 +107,24 @@ class StudyIdentification(TwoClasses):
     @property
     def named_by_truth(self) -> bool:
         return self.patterns.verified >= _ENOUGH_VERIFIED
+
+    def mirror(self, theta: Array) -> Array:
+        params = self.space.params(theta[None])
+        return self.space.theta(params | self.mirrored(params))
+
+    def contradiction_warnings(self, own: Peak) -> list[str]:
+        """Where the few verified subjects would give the classes the other names."""
+        if self.symmetric or self.named_by_truth:
+            return []
+        gain = self.likelihood.marginal_loglik(2)(self.mirror(own.theta)).value - own.loglik
+        if gain < _CONTRADICTION:
+            return []
+        warning = (
+            f"The verified subjects contradict the tests: with the classes' names swapped, the "
+            f"log-likelihood is {gain:.1f} higher. Fewer than {_ENOUGH_VERIFIED} are verified, so "
+            "the names still follow the tests. Check the coding of the truth and of the results."
+        )
+        return [FitWarning(warning, Kind.DATA)]
 
     def sampling_start(self) -> Array | None:
         """Verified truths leave a lower peak at the mirror, which would trap a chain."""
@@ -134,12 +156,16 @@ class StudyIdentification(TwoClasses):
         return [space.start, *np.hstack(drawn)]
 
     def starts_near(self, best: Array) -> list[Array]:
-        """Under dependence, a higher maximum often lies where one test is all but perfect."""
+        """Under dependence, a higher maximum often lies where one test is all but perfect.
+
+        Where the truth names the classes, it may lie at the mirror, far from every other start.
+        """
+        mirror = [self.mirror(best)] if self.named_by_truth else []
         if self.options["dependence"] == "none":
-            return []
+            return mirror
         places = np.r_[tuple(self.space.slices[name] for name in self.rates)]
         highest = places[np.argsort(-best[places])[:12]]
-        return [np.where(np.arange(len(best)) == i, 1.0, best) for i in highest]
+        return mirror + [np.where(np.arange(len(best)) == i, 1.0, best) for i in highest]
 
     def climb(self, theta: Array) -> Peak:
         return climb(self.likelihood, theta)

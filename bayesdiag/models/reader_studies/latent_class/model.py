@@ -136,7 +136,7 @@ class LatentClassModel(AccuracyModel):
             return warnings + self._untested()
         # The maximum is tested, and not the estimates, so that priors are not taken for misfit.
         own = identification.climb(np.where(np.isnan(theta), self.space.start, theta))
-        warnings += identification.rival_warnings(own)
+        warnings += identification.contradiction_warnings(own) + identification.rival_warnings(own)
         if (finding := checks.misfit(self.likelihood, own.theta)) is None:
             return warnings + self._untested()
         gaps = (self.study.patterns.by_site().results == MISSING).any()
@@ -160,10 +160,17 @@ class LatentClassModel(AccuracyModel):
         return [FitWarning(warning, Kind.DATA)]
 
     def _untested(self) -> list[str]:
-        """Under four tests of a subject fit any dependence about as well as none."""
+        """Under four tests of a subject fit any dependence about as well as none.
+
+        Verified subjects make up for that, unless those with no positive result are passed over:
+        the number of missed cases then comes from the assumption alone.
+        """
         patterns = self.likelihood.patterns
         together = (patterns.results != MISSING).sum(axis=2).max()
-        known = patterns.verified >= 0.1 * patterns.by_site().count.sum()
+        sites = patterns.by_site()
+        negatives = sites.count * (sites.results[:, 0] != 1).all(axis=1)
+        known = patterns.verified >= 0.1 * sites.count.sum()
+        known &= negatives @ (sites.truth[:, 0] != MISSING) >= min(10, negatives.sum())
         if self.structure.dependence != "none" or together >= 4 or together == 1 or known:
             return []
         warning = (

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ....core.entry import ModelEntry
 from ....core.tables import Fitted, Table
@@ -15,6 +16,8 @@ from . import checks
 from .model import LatentClassModel
 
 _DRAWS = 1000
+# For derivatives, in standard errors.
+_STEP = 1e-5
 # Up to this many tests, patterns that nobody had are listed too; and a report lists this many.
 _MAX_LISTED_TESTS, _MAX_REPORTED = 6, 130
 
@@ -63,26 +66,40 @@ def _listed_patterns(model: LatentClassModel) -> PatternCounts:
     return PatternCounts(both.population[first], both.values[first], count)
 
 
+def _about_the_estimate(model: LatentClassModel, fitted: Fitted) -> Array:
+    """The estimate, then a small step along each column of its covariance's root."""
+    assert fitted.root is not None
+    steps = np.clip(fitted.theta + _STEP * fitted.root.T, *model.space.search_bounds)
+    return np.vstack([fitted.theta, steps])
+
+
+def _delta_method(values: Array, fitted: Fitted) -> Array:
+    """Estimates and their limits, from rows of values at ``_about_the_estimate``."""
+    half = special.ndtri((1 + fitted.ci_prob) / 2) * np.linalg.norm(values[1:] - values[0], axis=0)
+    if (fitted.summary["verdict"] != "estimable").any():
+        # The estimate's normal approximation does not hold on a boundary.
+        half = np.full_like(half, np.nan)
+    return np.array([values[0], values[0] - half / _STEP, values[0] + half / _STEP])
+
+
 def patterns(model: LatentClassModel, fitted: Fitted) -> pd.DataFrame:
     """P(condition | pattern) = P(pattern, condition) / P(pattern), at each draw."""
     listed, likelihood = _listed_patterns(model), model.likelihood
-    thetas = np.vstack([fitted.theta, _thinned(fitted)])
+    thetas = _thinned(fitted) if fitted.posterior else _about_the_estimate(model, fitted)
     expected = checks.expected_counts(likelihood, listed, thetas)
     diseased, healthy = (
         checks.probabilities(likelihood, listed.with_truth(d), thetas) for d in (1, 0)
     )
-    with np.errstate(invalid="ignore"):
-        chance = diseased / (diseased + healthy)
-    median, lower, upper = _quantiles(chance[1:], fitted.ci_prob)
-    if not fitted.posterior and (fitted.summary["verdict"] != "estimable").any():
-        # The estimate's normal approximation does not hold on a boundary.
-        lower = upper = np.full(len(listed), np.nan)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        log_odds = np.log(diseased) - np.log(healthy)
+        if fitted.posterior:
+            chances = _quantiles(special.expit(log_odds), fitted.ci_prob)
+        else:
+            chances = special.expit(_delta_method(log_odds, fitted))
     columns = {
         "observed": listed.count,
-        "expected": expected[1:].mean(axis=0) if fitted.posterior else expected[0],
-        "probability": median if fitted.posterior else chance[0],
-        "lower": lower,
-        "upper": upper,
+        "expected": expected.mean(axis=0) if fitted.posterior else expected[0],
+        **dict(zip(("probability", "lower", "upper"), chances, strict=True)),
     }
     signs = [" ".join("01."[x] for x in row) for row in listed.results[:, 0]]
     index = pd.Index(signs, name=f"pattern ({', '.join(model.study.tests)})")

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayesdiag as bd
 from bayesdiag import cli
@@ -83,6 +83,12 @@ def test_one_test_with_some_verified_is_begg_and_greenes():
     found, missed = 100 * 60 / 90, 400 * 4 / 80
     assert fit.params["sensitivity"] == pytest.approx(found / (found + missed), abs=1e-5)
     assert fit.params["prevalence"] == pytest.approx((found + missed) / 500, abs=1e-5)
+    # The chance of the condition is a binomial's, whose log odds have Woolf's standard error.
+    for pattern, ill, well in (("1", 60, 30), ("0", 4, 76)):
+        half = 1.959964 * np.sqrt(1 / ill + 1 / well)
+        wanted = special.expit(np.log(ill / well) + half * np.array([0, -1, 1]))
+        row = fit.table("patterns").loc[pattern, ["probability", "lower", "upper"]]
+        np.testing.assert_allclose(row, wanted, rtol=1e-3)
     # With no negative verified, nothing says how many were missed.
     unverified = pd.DataFrame(counts).drop([3, 4])
     with pytest.raises(bd.DataError, match="only 2 combinations of this model's 3"):
@@ -142,6 +148,9 @@ def test_the_classes_keep_their_names(shapes):
     draws = fit.idata["posterior"]
     youden = (draws["sensitivity"].to_numpy() + draws["specificity"].to_numpy()).mean(axis=2) - 1
     assert 0 < youden.min() < 0.06
+    (warning,) = [warning for warning in fit.warnings if "hardly tell" in warning]
+    assert f"in {np.mean(youden < 0.1):.0%} of the draws" in warning
+    assert ("swaps the names" if shapes == (1, 1) else "keeps it above 0.05") in warning
     assert fit.diagnostics["divergences"] == 0
 
     # The same posterior, by weighting draws from the prior on the right side.
@@ -169,6 +178,35 @@ def test_verified_subjects_name_the_classes_even_if_every_test_is_backwards():
     fit = bd.sample(latent_class(table, truth="truth"), **NUTS | {"draws": 300})
     assert fit.params["prevalence"] == pytest.approx(0.3, abs=0.05)
     assert any("may be backwards" in warning for warning in fit.warnings)
+
+
+def _verified_backwards(each):
+    """Three good tests, and this many subjects of each class whose truth is coded backwards."""
+    table = pd.DataFrame(np.indices((2, 2, 2)).reshape(3, -1).T, columns=list("ABC"))
+    table["count"] = [1000, 100, 100, 50, 100, 50, 50, 600]
+    known = pd.DataFrame({**dict.fromkeys("ABC", (0, 1)), "count": each, "truth": [1, 0]})
+    return latent_class(pd.concat([table, known], ignore_index=True), truth="truth")
+
+
+def test_a_few_verified_subjects_who_contradict_the_tests_are_told():
+    model = _verified_backwards(4)
+    for fit in (bd.mle(model, **WALD), bd.sample(model, **NUTS | {"draws": 200})):
+        assert fit.params["sensitivity"].min() > 0.8
+        assert any("verified subjects contradict" in warning for warning in fit.warnings)
+
+
+def test_enough_verified_subjects_reach_the_maximum_at_the_mirror():
+    model = _verified_backwards(5)
+    fit = bd.mle(model, **WALD)
+    assert fit.params["sensitivity"].max() < 0.2
+    assert bd.sample(model, **NUTS | {"draws": 200}).params["sensitivity"].max() < 0.2
+
+
+def test_verifying_only_the_positives_leaves_independence_unchecked():
+    rows = [[0, 1, 1, 15], [0, 1, 0, 10], [1, 0, 1, 12], [1, 0, 0, 20], [1, 1, 1, 50], [1, 1, 0, 3]]
+    for more, wanted in (([], ["dependence"]), ([[0, 0, 1, 1], [0, 0, 0, 39]], [])):
+        table = pd.DataFrame([*rows, [0, 0, None, 200], *more], columns=["A", "B", "truth", "n"])
+        assert kinds(bd.mle(latent_class(table, truth="truth"), **WALD)) == wanted
 
 
 def test_a_search_that_starts_in_the_mirror_comes_back():
