@@ -45,7 +45,11 @@ def sampler_diagnostics(statistics: Any) -> dict[str, Any]:
 
 
 def sampler_warnings(
-    table: pd.DataFrame, diagnostics: dict[str, Any], max_r_hat: float = 1.01, min_ess: int = 400
+    table: pd.DataFrame,
+    diagnostics: dict[str, Any],
+    max_r_hat: float = 1.01,
+    min_ess: int = 400,
+    target_accept: float | None = None,
 ) -> Warnings:
     warnings = Warnings()
     unmixed = table["r_hat"][table["r_hat"] > max_r_hat].sort_values(ascending=False)
@@ -64,11 +68,12 @@ def sampler_warnings(
             f"{few.iloc[0]:.0f}), so their intervals are noisy. Raise draws.",
         )
     if diagnostics["divergences"]:
+        small = target_accept is not None and target_accept >= 0.99
+        advice = "Use" if small else "Raise target_accept to 0.99; if they remain, use"
         warnings.add(
             Kind.DIVERGENCES,
             f"The sampler had {diagnostics['divergences']} divergent transitions, so it may have "
-            "missed part of the posterior. Raise target_accept to 0.99; if they remain, use "
-            "tighter priors or a simpler model.",
+            f"missed part of the posterior. {advice} tighter priors or a simpler model.",
         )
     if diagnostics["bfmi"] < MIN_BFMI:
         warnings.add(

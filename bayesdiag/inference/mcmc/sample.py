@@ -36,7 +36,7 @@ def sample_posterior(given: Any, settings: Settings, seed: int) -> Result:
     values = np.array([row.values for row in rows]).reshape(len(rows), settings.chains, -1)
     table = convergence([row.key for row in rows], values)
     diagnostics = sampler_diagnostics(run.statistics)
-    warnings = sampler_warnings(table, diagnostics)
+    warnings = sampler_warnings(table, diagnostics, target_accept=settings.target_accept)
     warnings += density.model.warnings
     if density.factory_model is not None:
         x = None if given.density.latents else np.hstack([theta, run.draws[:, density.size :]])

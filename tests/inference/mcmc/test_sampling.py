@@ -224,3 +224,11 @@ def test_a_model_can_be_sent_to_another_process(tmp_path):
     code += f"; print(bd.sample(model, **{call}).params['tau'])"
     found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
     assert float(found) == expected
+
+
+def test_steps_that_are_small_already_are_not_to_be_made_larger():
+    table = diagnostics.convergence(["x"], np.random.default_rng(0).normal(size=(1, 4, 1000)))
+    found = {"divergences": 3, "bfmi": 1.0, "at_depth_limit": 0.0}
+    for accept, advised in ((0.97, True), (0.995, False)):
+        (warning,) = diagnostics.sampler_warnings(table, found, target_accept=accept)
+        assert ("Raise target_accept to 0.99" in warning) == advised

@@ -80,6 +80,7 @@ def test_each_studys_own_effects():
 
 def test_other_programs_tables():
     usual = built(REVIEW).definition
+    assert f"of {(REVIEW['TP'] + REVIEW['FN']).sum():,} reference-positive and" in usual.notes[0]
     coded = REVIEW.assign(reference=pd.factorize(REVIEW["reference"], sort=True)[0] + 1)
     theirs = {"TP": "y11", "FN": "y01", "FP": "y10", "TN": "y00", "reference": "reference.cat"}
     model = built(coded.rename(columns=theirs)).definition

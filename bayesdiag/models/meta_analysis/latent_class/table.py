@@ -24,6 +24,10 @@ def read_review(data: pd.DataFrame, options: dict[str, Any]) -> tuple[Studies, L
         options["columns"] = {cell: plain[name] for cell, name in _CELLS.items()}
     given = {name: options[name] for name in ("study", "incomplete", "columns")}
     studies = Studies(data, ONE_TEST, **given)
+    # Here the reference does not say who is diseased.
+    studies.notes[:] = [
+        n.replace(" diseased and ", " reference-positive and ") for n in studies.notes
+    ]
     kept = studies.table[studies.present]
     if (blank := kept[studies.columns].isna().any(axis=1).to_numpy()).any():
         raise DataError(
