@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ....core.graph.likelihood import DerivedLikelihood
+from ....core.graph.python_kernel import PythonKernel
 from ....core.graph.standardise import Standardisation
 from ....core.likelihood import SamplingDensity
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.types import Array
-from ...accuracy.latent.start import about_the_start
 from .graph import cells
 from .own_rates import study_modes
 
@@ -25,7 +25,15 @@ _DISTRUST = np.array([0.3, 1e6, 0.0])
 
 class ReviewLikelihood(DerivedLikelihood):
     def rough_loglik(self) -> Kernel:
-        return about_the_start(self.space)
+        """A wide normal about the start. It only places the chains, and warm-up does the rest."""
+        start = self.space.start
+        sd = np.concatenate([np.full(p.size, p.scale) for p in self.space.parameters])
+
+        def loglik(theta: Array) -> tuple[float, Array]:
+            z = (theta - start) / sd
+            return -0.5 * z @ z, -z / sd
+
+        return PythonKernel(loglik, len(start))
 
     def sampling_density(self) -> SamplingDensity:
         # The covariances bend the posterior, and halve the effective sample size.

@@ -12,7 +12,6 @@ from .....data.patterns.counts import PatternCounts
 from .....numerics.compiled.kernel import Kernel
 from .....numerics.quadrature.effects import Evaluation
 from .....numerics.types import Array
-from ....accuracy.latent.start import about_the_start
 from .graph import graph_of
 from .space import LatentSpace, Structure
 
@@ -47,12 +46,6 @@ class PatternLikelihood(DerivedLikelihood):
 
     def conditional_loglik(self, resolution: float = 1.0) -> Kernel:
         return self.at(0 if resolution <= 1 else 2).compiled
-
-    def rough_loglik(self) -> Kernel:
-        # A random effect can stand in for the classes, which gives modes of very different shapes.
-        if self.structure.has_effect and not self.patterns.verified:
-            return about_the_start(self.space)
-        return self.compiled
 
     def marginal_loglik(self, level: int) -> LogLik:
         kernel = self.at(level).compiled
