@@ -27,7 +27,7 @@ def kinds(fit):
 
 @pytest.fixture(scope="module")
 def joseph():
-    return bd.sample(latent_class(STRONGYLOIDES, priors=JOSEPH), **NUTS)
+    return bd.sample(latent_class(STRONGYLOIDES, priors=JOSEPH), **NUTS | {"draws": 4000})
 
 
 @pytest.mark.parametrize("count", [1, 2, 4, 9])
