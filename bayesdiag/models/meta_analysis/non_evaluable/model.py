@@ -50,7 +50,7 @@ class NonEvaluableModel(NormalEffectsModel):
             nep, nen = table.counts.sum(axis=0)
             self.notes.insert(1, f"Another {nep:,} diseased and {nen:,} other subjects were "
                 f"non-evaluable. {MEANING}.")  # fmt: skip
-        if (blank := ~table.reported.all(axis=1)).any():
+        if (blank := np.asarray(~table.reported.all(axis=1))).any():
             self.notes.append(
                 f"For want of NEP or NEN, {columns.rows(self.studies.located, blank)} can give "
                 "only the rates among the evaluable."
@@ -154,7 +154,7 @@ class QuadrivariateModel(NonEvaluableModel):
         rows = []
         for g in (0, 1):
             cells = np.eye(4)[g], np.zeros(4), np.eye(4)[2 + g]
-            seen = [*self.counts[:, g].any(axis=0), self.non_evaluable[:, g].any()]
+            seen = [*np.asarray(self.counts[:, g].any(axis=0)), self.non_evaluable[:, g].any()]
             rows += [cells[a] - cells[b] for a, b in permutations(range(3), 2) if seen[a]]
         return np.array(rows)
 

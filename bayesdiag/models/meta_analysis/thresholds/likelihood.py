@@ -78,7 +78,7 @@ class ThresholdsLikelihood(Likelihood):
 
     def pointwise_loglik(self, theta: Array, level: int) -> Array:
         (integral := self._kernel(kernel.marginal, level=level))(theta)
-        return integral.data[kernel.VALUES] + self._constants
+        return np.asarray(integral.data[kernel.VALUES]) + self._constants
 
     def loo_units(self) -> LooUnits:
         return study_units(self.studies, self.pointwise_loglik)

@@ -102,7 +102,7 @@ class Thresholds:
         change = np.where(self.previous < 0, 0, positives - positives[self.previous, [0, 1]])
         if not (change > 0).any():
             return
-        rows = (change > 0).any(axis=1)
+        rows = np.asarray((change > 0).any(axis=1))
         rows[self.previous[change > 0]] = True
         moves, other = ("rises", "low") if direction == "high" else ("falls", "high")
         remedy = "Correct the counts, or give samples of different people different names."
