@@ -132,11 +132,9 @@ def test_the_current_format_has_a_saved_file():
     assert list(SAVED.glob(f"format{FORMAT_VERSION}-*.nc"))
 
 
-# No quick test compiles this one's graph.
-EACH = [
-    pytest.param(n, marks=pytest.mark.slow) if n == "meta_latent_class" else n
-    for n in bd.models.__all__
-]
+# No quick test compiles these graphs.
+COSTLY = ("meta_latent_class", "meta_hsroc", "meta_non_evaluable")
+EACH = [pytest.param(n, marks=pytest.mark.slow) if n in COSTLY else n for n in bd.models.__all__]
 
 
 @pytest.mark.parametrize("name", EACH)
