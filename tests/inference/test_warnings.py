@@ -3,12 +3,14 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import bayesdiag as bd
+from bayesdiag.inference.mcmc.diagnostics import posterior_warnings
 from bayesdiag.inference.mle import bootstrap, maximise
 
-from ..tables_for_tests import QUIET, microaneurysms
+from ..tables_for_tests import QUIET, design, microaneurysms
 
 FAILED = "This fit failed its diagnostics"
 
@@ -42,3 +44,11 @@ def test_warnings_are_a_list_of_strings_to_their_users():
     assert type(warnings) is list
     assert json.loads(json.dumps(warnings)) == warnings == [str(text) for text in warnings]
     assert "rho is on its upper bound" in "".join(warnings)
+
+
+def test_a_chain_that_never_moved_says_nothing_about_a_prior():
+    model = bd.models.paired(design(12))
+    stuck = np.full((8, model.definition.space.size), 0.5)
+    assert "HalfNormal" in {prior.family for prior in model.priors.values()}
+    kinds = [each.kind for each in posterior_warnings(model.definition, model.priors, stuck, None)]
+    assert "prior" not in kinds

@@ -125,7 +125,8 @@ def posterior_warnings(
                             f"The posterior of {key} presses against its {end} bound: {reason}. "
                             "Report that the bound limits it.",
                         )
-            elif prior.family == "HalfNormal":
+            # A chain that never moved says nothing about the prior, and has its own warning.
+            elif prior.family == "HalfNormal" and np.ptp(draws) > 0:
                 scale = np.broadcast_to(prior.arguments["sigma"], p.size)[i]
                 shift = np.cov(draws, 0.5 * (draws / scale) ** 2)[0, 1] / draws.std()
                 if shift > 0.5:

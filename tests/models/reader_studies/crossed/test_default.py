@@ -151,6 +151,7 @@ def test_a_factor_is_tested_with_its_random_effects_in_both_models(small):
 def test_the_flag(flag, effects, capsys):
     table = str(ROOT / "models" / "readers-simulated.csv")
     settings = ["--chains", "1", "--draws", "10", "--tune", "10", "--target-accept", "0.5"]
+    settings += ["--seed", "1"]
     main(["fit", "readers", table, "--formula", FORMULA, "--interactions", flag, *settings])
     assert f"Random effects: {effects}" in " ".join(capsys.readouterr().out.split())
 
