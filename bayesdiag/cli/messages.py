@@ -23,10 +23,13 @@ def as_messages() -> Iterator[list[warnings.WarningMessage]]:
 
 
 @contextmanager
-def files_first(writes: Iterable[Callable[[], object]]) -> Iterator[None]:
-    """Write each file before the block prints. One that fails costs no other, nor the printing."""
+def files_first(writes: Iterable[Callable[[], object]]) -> Iterator[list[warnings.WarningMessage]]:
+    """Write each file before the block prints. One that fails costs no other, nor the printing.
+
+    Gives the warnings, as ``as_messages`` does.
+    """
     problems = []
-    with as_messages():
+    with as_messages() as caught:
         for write in writes:
             try:
                 write()
@@ -35,7 +38,7 @@ def files_first(writes: Iterable[Callable[[], object]]) -> Iterator[None]:
             except DataError as error:
                 problems.append(str(error))
         try:
-            yield
+            yield caught
         except DataError as error:
             problems.append(str(error))
     if problems:

@@ -192,3 +192,10 @@ def test_a_groups_access_does_not_pass_to_another_group(fit, tmp_path, monkeypat
     monkeypatch.setattr(os, "chown", lambda *_: None)
     fit.save(path)
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
+
+
+def test_a_warning_from_writing_a_comparison_counts_under_strict(capsys, tmp_path):
+    source = SAVED.with_name("format2-mle.nc")
+    for name, code in (("b", 0), ("=b", 3)):
+        fits = [shutil.copy(source, tmp_path / f"{each}.nc") for each in ("a", name)]
+        assert run(capsys, "compare", *fits, "--output", tmp_path / "t.csv", "--strict")[0] == code

@@ -47,7 +47,7 @@ def perform(given: argparse.Namespace) -> int:
     with as_messages() as warnings:
         table = compare(fits, progressbar=not given.quiet)
         writes = [partial(export.write_tables, table, given.output)] if given.output else []
-        with files_first(writes):
+        with files_first(writes) as of_writing:
             if given.json:
                 rows = json.loads(table.to_json(orient="index", double_precision=15))
                 messages = [str(warning.message) for warning in warnings]
@@ -55,4 +55,4 @@ def perform(given: argparse.Namespace) -> int:
             else:
                 guide = _GUIDES["elpd" if "elpd" in table else "aic"]
                 print(guide, formatted(table).to_string(), sep="\n\n")
-    return 3 if given.strict and warnings else 0
+    return 3 if given.strict and (warnings or of_writing) else 0
