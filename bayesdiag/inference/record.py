@@ -100,10 +100,14 @@ class Record:
         return model
 
     @property
+    def given_priors(self) -> dict[str, Any]:
+        """The user's own, as a factory takes them; None for one that a fit cannot hold."""
+        return {name: p["prior"] for name, p in self.priors.items() if not p["default"]}
+
+    @property
     def describes_priors(self) -> bool:
         """Whether this is enough to build the model again, with its priors."""
-        given = [prior["prior"] for prior in self.priors.values() if not prior["default"]]
-        return self.from_factory and self.unchanged and None not in given
+        return self.from_factory and self.unchanged and None not in self.given_priors.values()
 
     def with_priors(self, model: Model) -> ModelWithPriors:
         """The fit's priors, on its own model or on a like one."""
@@ -112,8 +116,7 @@ class Record:
                 "This fit's model has additions or priors that a fit cannot hold. Give the model "
                 "itself."
             )
-        priors = {name: p["prior"] for name, p in self.priors.items() if not p["default"]}
-        return ModelWithPriors(self.entry, model, priors)
+        return ModelWithPriors(self.entry, model, self.given_priors)
 
 
 def edited(problem: str) -> DataError:

@@ -101,7 +101,7 @@ def as_fitted(
     else:
         raise DataError("This table needs a model as its factory made it, and bd.mle or bd.sample.")
     summary = partial(result.summary, ci_prob, ci_kind)
-    priors = {name: p["prior"] for name, p in result.record.priors.items() if not p["default"]}
+    priors = result.record.given_priors
     return Fitted(theta, draws, posterior, summary, ci_prob, result.test, root, shared, priors)
 
 
