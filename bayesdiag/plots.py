@@ -31,6 +31,7 @@ __all__ = [
     "accuracy",
     "agreement",
     "auc_differences",
+    "bland_altman",
     "clone_estimates",
     "clone_variances",
     "correlations",
@@ -43,6 +44,7 @@ __all__ = [
     "influence",
     "joint_sroc",
     "latent_roc",
+    "method_against_method",
     "network",
     "patterns",
     "per_thousand",
@@ -875,6 +877,74 @@ def agreement(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
 
     """
     return _draw(of_outcomes.agreement, fit, ax, ci_prob=ci_prob)
+
+
+def bland_altman(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
+    """For ``mglmm``: two methods' differences against their means, with the limits of agreement.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``mglmm``, with methods on one scale.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, or one for each pair of methods. By default a new figure is made.
+    ci_prob : float, default 0.95
+        The probability of the bands about the bias and the limits.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Bland JM, Altman DG. Statistical methods for assessing agreement between two methods of clinical
+    measurement. Lancet 1986;1:307-310.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> data = bd.read_table("models/two-devices-simulated.csv")
+    >>> model = bd.models.mglmm(data, "systolic ~ (1 | patient)", observer="device", visit="visit")
+    >>> figure = bd.plots.bland_altman(bd.mle(model, ci_kind="wald", progressbar=False))
+    >>> figure.axes[0].get_ylabel()
+    'cuff minus wrist'
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_outcomes.bland_altman, fit, ax, ci_prob=ci_prob)
+
+
+def method_against_method(fit: Fit, *, ax: Any = None) -> Figure:
+    """For ``mglmm``: one method's readings against another's, with the line of equality.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ``mglmm``, with methods on one scale.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, or one for each pair of methods. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    References
+    ----------
+    Bland JM, Altman DG. Statistical methods for assessing agreement between two methods of clinical
+    measurement. Lancet 1986;1:307-310.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> data = bd.read_table("models/two-devices-simulated.csv")
+    >>> model = bd.models.mglmm(data, "systolic ~ (1 | patient)", observer="device", visit="visit")
+    >>> figure = bd.plots.method_against_method(bd.mle(model, ci_kind="wald", progressbar=False))
+    >>> figure.axes[0].get_ylabel()
+    'cuff'
+    >>> plt.close(figure)
+
+    """
+    return _draw(of_outcomes.method_against_method, fit, ax)
 
 
 def replicates(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:

@@ -129,6 +129,8 @@ FIGURES = {
         "ci_prob=0.95",
     ),
     **dict.fromkeys(["correlations", "agreement", "replicates", "trajectories"], "ci_prob=0.95"),
+    "bland_altman": "ci_prob=0.95",
+    "method_against_method": "",
     **dict.fromkeys(["latent_roc", "dependence", "residuals"], "ci_prob=0.95"),
 }
 RELEASED |= {f"plots.{name}": ("fit", f"ax=None, {more}") for name, more in FIGURES.items()}

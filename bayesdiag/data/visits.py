@@ -1,7 +1,7 @@
 """A checked table of visits with several outcomes, wide or long."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..numerics.types import Array
 from . import columns, limits
 from .formula.design_matrix import Design, evaluate_offset
 from .formula.parser import MixedFormula, mentioned, parse_mixed
+from .grouping import distinct
 from .names import Table
 
 
@@ -29,7 +30,10 @@ class Rows:
 
 
 class Outcome:
-    """The readings of one outcome that are present. ``where`` is their places in the table."""
+    """The readings of one outcome that are present. ``where`` is their places in the table.
+
+    ``origins`` is subtracted from the random terms, so that the intercept lies among the data.
+    """
 
     def __init__(
         self,
@@ -68,11 +72,18 @@ class Outcome:
             )
         self.fixed, self.random = Design(formula.fixed, kept), Design(formula.random, kept)
         fixed, random = (design.matrix[design.row] for design in (self.fixed, self.random))
+        self.origins = np.zeros(random.shape[1])
         self.rows = Rows(fixed, random, *self._offset_and_trials(kept))
+        self.uncorrelated = formula.uncorrelated and random.shape[1] > 1
+
+    def measure_from(self, origins: Array) -> None:
+        self.rows = replace(self.rows, random=self.rows.random + self.origins - origins)
+        self.origins = origins
 
     def on(self, data: pd.DataFrame) -> Rows:
         """The terms on new rows."""
-        return Rows(self.fixed.on(data), self.random.on(data), *self._offset_and_trials(data))
+        random = self.random.on(data) - self.origins
+        return Rows(self.fixed.on(data), random, *self._offset_and_trials(data))
 
     def _offset_and_trials(self, data: pd.DataFrame) -> tuple[Array, Array]:
         offset, trials = np.zeros(len(data)), np.ones(len(data))
@@ -94,7 +105,12 @@ class Visits:
     """Each outcome's formula, and which rows of the table belong to it."""
 
     def __init__(
-        self, data: pd.DataFrame, outcomes: Any, observer: str | None, by: str | None = None
+        self,
+        data: pd.DataFrame,
+        outcomes: Any,
+        observer: str | None,
+        by: str | None = None,
+        visit: str | None = None,
     ) -> None:
         table = Table(data)
         if not outcomes or not isinstance(outcomes, str | Mapping):
@@ -103,7 +119,12 @@ class Visits:
                 "{'bili': 'log(bili) ~ years + (1 | id)'}."
             )
         sources = [outcomes] if isinstance(outcomes, str) else outcomes.values()
-        self._wanted = [observer, by, *(name for text in sources for name in mentioned(text))]
+        self._wanted = [
+            observer,
+            by,
+            visit,
+            *(name for text in sources for name in mentioned(text)),
+        ]
         self.table = data = table.claim_all(self._wanted)
         self.observer, self.notes, names = observer, table.notes, list(data.columns)
         self.warnings: list[str] = []
@@ -124,7 +145,7 @@ class Visits:
         groups = list(dict.fromkeys(formula.group for formula in self.formulas.values()))
         if len(groups) > 1:
             raise DataError(f"All outcomes must share one subject column, not {listed(groups)}.")
-        self.group = groups[0]
+        self.group, self.visit = groups[0], visit
         responses = [formula.response.column for formula in self.formulas.values()]
         if observer is None and len(set(responses)) < len(responses):
             raise DataError(
@@ -134,6 +155,13 @@ class Visits:
         for formula in self.formulas.values():
             if formula.response.column in formula.columns[1:]:
                 raise DataError(f"The formula {formula.source!r} has its response on both sides.")
+        if visit is not None:
+            columns.column(data, visit, "visit=")
+            if visit in (self.group, observer, *responses):
+                raise DataError(
+                    f"visit={visit!r} names the subjects, the observers or a response. Name the "
+                    "column that says at which of a subject's visits each reading was taken."
+                )
 
     def matched(self, data: pd.DataFrame) -> pd.DataFrame:
         """Another table, with its columns spelled as the formulas spell them."""
@@ -171,6 +199,19 @@ class Visits:
         if not pd.api.types.is_numeric_dtype(self.table[self.group].dtype):
             self.warnings += columns.lookalikes(self.group, labels)
         return labels.names, [labels.codes[np.searchsorted(used, o.where)] for o in outcomes]
+
+    def occasions(
+        self, name: str, outcomes: list[Outcome], subjects: list[Array]
+    ) -> tuple[list[Array], Array]:
+        """Number each subject's values of a column, subject after subject.
+
+        Returns the number of each outcome's readings, and a row of the table for each number.
+        """
+        where = np.concatenate([outcome.where for outcome in outcomes])
+        used, places = np.unique(where, return_inverse=True)
+        levels = columns.labels(self.table[name].iloc[used])
+        codes, examples = distinct(np.concatenate(subjects), levels.codes[places])
+        return np.split(codes, np.cumsum([len(each) for each in subjects])[:-1]), where[examples]
 
     def with_readings(
         self, outcomes: list[Outcome], readings: list[Array], binary: list[bool]

@@ -18,12 +18,11 @@ def summary_rows(model: Model) -> list[Quantity]:
 
 
 def headlines_of(model: Model, rows: list[Quantity], targets: Collection[str]) -> list[str]:
-    """Accuracy and its differences, or else agreement; and whatever has a target."""
-    if not model.headlines:
-        return [row.key for row in rows if row.key in targets or row.name.endswith("_cc")]
+    """The headlines and their differences, correlations of readings, and whatever has a target."""
     names = {f"{key.partition('[')[0]}_difference" for key in model.headlines}
     differences = [row.key for row in rows if row.name in names and not row.conditional]
-    return [row.key for row in rows if row.key in (*model.headlines, *targets, *differences)]
+    chosen = {*model.headlines, *targets, *differences}
+    return [row.key for row in rows if row.key in chosen or row.name.endswith("_cc")]
 
 
 def check_ranges(rows: list[Quantity], targets: dict[str, float]) -> None:

@@ -4,7 +4,7 @@
 
     formula    [column] "~" terms
     mixed      response ["|" "trials(" column ")"] "~" part {"+" part}
-    part       terms, or "offset(" terms ")", or "(" terms "|" column ")"
+    part       terms, or "offset(" terms ")", or "(" terms ("|" or "||") column ")"
     response   column, or "log(" column ["+" number] ")", likewise log2 and log10
     column     a name, or any text in backticks
 
@@ -112,7 +112,10 @@ class Response:
 
 @dataclass(frozen=True)
 class MixedFormula:
-    """``response | trials(trials) ~ fixed + offset(...) + (random | group)``."""
+    """``response | trials(trials) ~ fixed + offset(...) + (random | group)``.
+
+    ``uncorrelated`` says that the bar was doubled.
+    """
 
     source: str
     response: Response
@@ -121,6 +124,7 @@ class MixedFormula:
     offsets: list[Formula]
     random: Formula
     group: str
+    uncorrelated: bool
 
     @property
     def columns(self) -> list[str]:
@@ -235,7 +239,9 @@ def parse_mixed(source: object, names: Collection[object]) -> MixedFormula:
             offsets.append(parse(f"~ 0 + I({source[start:end]})", names, one_sided=True))
         elif "|" in texts[first:last]:
             bar = texts.index("|", first)
-            randoms.append((source[start : tokens[bar].start], tokens[bar + 1 : last]))
+            double = texts[bar + 1] == "|"
+            group = tokens[bar + 1 + double : last]
+            randoms.append((source[start : tokens[bar].start], group, double))
         else:
             continue
         if texts[first - 1] not in ("~", "+") or tokens[last].following not in ("", "+", "-"):
@@ -243,17 +249,38 @@ def parse_mixed(source: object, names: Collection[object]) -> MixedFormula:
                 f"In {source!r}, join the random term and any offset to the rest with +."
             )
         rest, resume = rest + source[resume : tokens[first - 1].start], tokens[last].end
-    if [[token.is_column for token in group] for _, group in randoms] != [[True]]:
-        raise DataError(
-            f"The formula {source!r} needs one random term, with one bar and the subject's column "
-            f"after it, as in {_MIXED_EXAMPLE}."
-        )
-    effects, (group,) = randoms[0]
+    _check_groups(source, [group for _, group, _ in randoms])
+    effects, (group,), double = randoms[0]
     rest = (rest + source[resume:]).strip().removeprefix("+").strip()
     response, trials = _left_side(source, tokens[:tilde], names)
     fixed = parse(f"~ {rest or 1}", names, one_sided=True)
     random = parse(f"~ {effects}", names, one_sided=True)
-    return MixedFormula(source, response, trials, fixed, offsets, random, _column(group, names))
+    subject = _column(group, names)
+    return MixedFormula(source, response, trials, fixed, offsets, random, subject, double)
+
+
+def _check_groups(source: str, groups: list[list[Token]]) -> None:
+    """``groups`` has what follows the bar in each random term. One column must."""
+    if [[token.is_column for token in group] for group in groups] == [[True]]:
+        return
+    columns = list(dict.fromkeys(t.text for group in groups for t in group if t.is_column))
+    advice = f"Write one like {_MIXED_EXAMPLE}."
+    if len(columns) == 1 and len(groups) > 1:
+        advice = (
+            f"Join the terms, as in (1 + x | {columns[0]}), or as in (1 + x || {columns[0]}) if "
+            "they are to be uncorrelated."
+        )
+    elif len(columns) > 1:
+        advice = (
+            "For visits, eyes or other groups within a subject, keep (1 | subject) and name their "
+            "column with visit=. For methods or observers, name theirs with observer=. For a few "
+            "centres, add C(centre) to the fixed terms. For readers who stand for a population, "
+            "use the readers or roc model."
+        )
+    raise DataError(
+        f"The formula {source!r} needs one random term, with the subject's column after its bar. "
+        f"{advice}"
+    )
 
 
 def _outer_brackets(depths: list[int], after: int) -> list[tuple[int, int]]:

@@ -24,6 +24,8 @@ def mglmm(
     *,
     links: str | Mapping[Any, str] | None = None,
     observer: str | None = None,
+    visit: str | None = None,
+    scales: str | None = None,
     agreement_by: str | None = None,
     positive: str | float | Mapping[Any, Any] | None = None,
     form: str | None = None,
@@ -49,6 +51,13 @@ def mglmm(
         and, for the other families, log.
     observer : str, optional
         For a long table, the column that says which outcome each row is a reading of.
+    visit : str, optional
+        The column that says at which of a subject's visits, or in which eye, each reading was
+        taken. Readings taken together then share an effect, whose sd is sd_visit.
+    scales : str, optional
+        same, if the outcomes are methods that measure one thing in the same units: the fit then
+        has their concordance, bias and limits of agreement. Otherwise different. The default is
+        same for observers with one response and family.
     agreement_by : str, optional
         A column at each of whose levels agreement is also reported.
     positive : value or dict, optional
@@ -57,19 +66,22 @@ def mglmm(
         graph, for an ordinary PyMC model, which PyMC's own functions can read and change. The
         default is a compiled form of the same model, which is quicker.
     priors : dict, optional
-        For D, one from bayesdiag.priors; for beta and dispersion, PyMC distributions. Print the
-        model to see the defaults.
+        For D, one from bayesdiag.priors; for beta, dispersion and sd_visit, PyMC distributions.
+        Print the model to see the defaults.
 
     Returns
     -------
     pymc.Model
-        Not yet fitted. Its params are ``beta`` (the outcomes in order), ``D``, and ``dispersion``
-        (of the outcomes that have one).
+        Not yet fitted. Its params are ``beta`` (the outcomes in order), ``D``, ``dispersion`` (of
+        the outcomes that have one), and with visit, ``sd_visit``.
 
     References
     ----------
     Chen HC (2013). Inference for clustered mixed outcomes from a multivariate generalized linear
     mixed model. Doctoral dissertation, Texas A&M University.
+
+    Carstensen B, Simpson J, Gurrin LC (2008). Statistical models for assessing agreement in method
+    comparison studies with replicate measurements. International Journal of Biostatistics 4:16.
 
     Examples
     --------
@@ -82,7 +94,7 @@ def mglmm(
     ['intra_cc[count]', 'intra_cc[size]', 'inter_cc[count, size]', 'total_cc[count, size]']
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "priors")}
-    visits = Visits(data, outcomes, observer, agreement_by)
+    visits = Visits(data, outcomes, observer, agreement_by, visit)
 
     from ...core.factory import as_model
     from .model import MultivariateModel
@@ -114,6 +126,6 @@ def _text(model: Any, keys: Collection[str]) -> ReportText:
 
 _EXAMPLES = [
     'visits.csv --outcomes "log(bili) ~ years + (1 + years | id)"',
-    'pressures.csv --observer device --outcomes "systolic ~ 1 + (1 | id)"',
+    'pressures.csv --observer device --visit visit --outcomes "systolic ~ 1 + (1 | id)"',
 ]
 ENTRY = ModelEntry("mglmm", mglmm, MultivariateDesign(), _tables, _figures, _text, _EXAMPLES)

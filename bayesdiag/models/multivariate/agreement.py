@@ -7,6 +7,9 @@ signal_a = Var(mu_a) and noise_a = E Var(y_a | effects), and let T_a count the r
     total_ab = Cov(mu_a, mu_b) / sqrt((signal_a + noise_a) (signal_b + noise_b))
     inter_ab = Cov(mu_a, mu_b) / sqrt((signal_a + noise_a / T_a) (signal_b + noise_b / T_b))
 
+An effect of visits is noise between visits. It adds to the covariance of two readings at one visit,
+so to that of ``total``, and a 1 / T share of it to that of ``inter``.
+
 An extended coefficient, for three or more outcomes, is the sum of these numerators over all pairs
 divided by the sum of their denominators. Every moment has shape (draws,).
 """
@@ -28,27 +31,37 @@ Ratios = dict[tuple[int, int], tuple[Array, Array]]
 
 @dataclass(frozen=True)
 class Stratum:
-    """Some of one outcome's readings, with equal rows merged."""
+    """Some of one outcome's readings, with equal rows merged.
+
+    ``visits`` counts the readings at each visit, if those have an effect. It is scaled so that its
+    product with another stratum's is the share of that effect in their means' covariance.
+    """
 
     part: Submodel
     rows: Rows
     weights: Array
     replicates: float
+    visits: Array
 
     @classmethod
     def of(cls, part: Submodel, chosen: Array | slice) -> "Stratum":
-        rows, terms = part.rows, part.rows.fixed.shape[1]
-        table = np.column_stack([rows.fixed, rows.random, rows.offset, rows.trials])[chosen]
-        table, counts = np.unique(table, axis=0, return_counts=True)
-        merged = Rows(table[:, :terms], table[:, terms:-2], table[:, -2], table[:, -1])
-        subjects = len(np.unique(part.subject[chosen]))
-        return cls(part, merged, counts / counts.sum(), counts.sum() / subjects)
+        subject, visits = part.subject[chosen], np.zeros(0)
+        subjects = len(np.unique(subject))
+        if part.visit is not None:
+            visits = np.bincount(part.visit[chosen]) * np.sqrt(subjects) / len(subject)
+        return cls(part, *merged(part.rows, chosen), len(subject) / subjects, visits)
+
+    def overlap(self, other: "Stratum") -> float:
+        """That share: 1 / T if each has one reading at each of the same T visits."""
+        both = min(len(self.visits), len(other.visits))
+        return float(self.visits[:both] @ other.visits[:both])
 
     def typical(self, params: Params) -> Reading:
         """A reading with the mean of these, at their mean random terms."""
         part, rows, link = self.part, self.rows, self.part.family.link
         beta, block = params["beta"][:, part.beta], params["D"][:, part.effects, part.effects]
         z, mean = self.weights @ rows.random, np.zeros(len(beta))
+        of_visit = part.visit_sd(params) ** 2
         if link == "identity":
             mean = beta @ (self.weights @ rows.fixed) + self.weights @ rows.offset
         else:
@@ -58,15 +71,33 @@ class Stratum:
                 squares = rows.random[at, :, None] * rows.random[at, None, :]
                 variance = block.reshape(len(beta), -1) @ squares.reshape(len(at), len(z) ** 2).T
                 eta = beta @ rows.fixed[at].T + rows.offset[at]
-                mean += mean_of(link, eta, variance) @ self.weights[at]
-        eta = predictor_of(link, mean, block @ z @ z)
+                mean += mean_of(link, eta, variance + of_visit[:, None]) @ self.weights[at]
+        eta = predictor_of(link, mean, block @ z @ z + of_visit)
         return reading(part, params, eta, z, 1 / float(self.weights @ (1 / rows.trials)))
+
+
+def merged(rows: Rows, chosen: Array | slice) -> tuple[Rows, Array]:
+    """The distinct rows among those chosen, and the share that each has."""
+    terms = rows.fixed.shape[1]
+    table = np.column_stack([rows.fixed, rows.random, rows.offset, rows.trials])[chosen]
+    table, counts = np.unique(table, axis=0, return_counts=True)
+    distinct = Rows(table[:, :terms], table[:, terms:-2], table[:, -2], table[:, -1])
+    return distinct, counts / counts.sum()
 
 
 def reading(part: Submodel, params: Params, eta: Array, z: Array, trials: float) -> Reading:
     weights = np.zeros(params["D"].shape[1])
     weights[part.effects] = z
-    return Reading(part.family, eta, weights, part.dispersion(params["dispersion"]), trials)
+    phi = part.dispersion(params["dispersion"])
+    return Reading(part.family, eta, weights, phi, trials, part.visit_sd(params))
+
+
+def readings_at(part: Submodel, rows: Rows, params: Params) -> list[Reading]:
+    """One for each of these rows."""
+    eta = params["beta"][:, part.beta] @ rows.fixed.T + rows.offset
+    return [
+        reading(part, params, *each) for each in zip(eta.T, rows.random, rows.trials, strict=True)
+    ]
 
 
 def replicated(part: Submodel) -> bool:
@@ -93,27 +124,39 @@ def overall(
 ) -> list[Quantity]:
     """The coefficients with each outcome's overall mean in place of a subject's own.
 
-    A column of ``replicates`` gives the inter coefficients a row for each.
+    A column of ``replicates`` gives the inter coefficients a row for each, with a visit for each
+    replicate.
     """
     matrices, rows, suffix = params["D"], [], [level] if level else []
     readings = [stratum.typical(params) for stratum in strata]
     names = [stratum.part.name for stratum in strata]
-    signals = [covariance(each, each, matrices) for each in readings]
-    noises = [noise(each, matrices) for each in readings]
     known = [replicated(stratum.part) for stratum in strata]
     counts = [stratum.replicates if replicates is None else replicates for stratum in strata]
+
+    def shared(a: int, b: int) -> tuple[Array, Array, Array]:
+        """The covariance at two visits, at one, and between a subject's means."""
+        apart = covariance(readings[a], readings[b], matrices)
+        if strata[a].part.visit is None:
+            return apart, apart, apart
+        together = covariance(readings[a], readings[b], matrices, True)
+        share = strata[a].overlap(strata[b]) if replicates is None else 1 / replicates
+        return apart, together, apart + share * (together - apart)
+
     inter: Ratios = {}
     total: Ratios = {}
+    single, means = [], []
     with np.errstate(over="ignore", invalid="ignore"):
-        for i in np.flatnonzero(known):
-            rows.append(_row("intra_cc", [names[i], *suffix], signals[i], signals[i] + noises[i]))
-        single = [np.sqrt(s + n) for s, n in zip(signals, noises, strict=True)]
-        means = [np.sqrt(s + n / t) for s, n, t in zip(signals, noises, counts, strict=True)]
+        for i, each in enumerate(readings):
+            (signal, together, of_means), own = shared(i, i), noise(each, matrices)
+            single.append(np.sqrt(together + own))
+            means.append(np.sqrt(of_means + own / counts[i]))
+            if known[i]:
+                rows.append(_row("intra_cc", [names[i], *suffix], signal, together + own))
         for a, b in combinations(range(len(strata)), 2):
-            shared = covariance(readings[a], readings[b], matrices)
-            total[a, b] = shared, single[a] * single[b]
+            _, together, of_means = shared(a, b)
+            total[a, b] = together, single[a] * single[b]
             if known[a] or known[b]:
-                inter[a, b] = shared * np.ones_like(means[a]), means[a] * means[b]
+                inter[a, b] = of_means * np.ones_like(means[a]), means[a] * means[b]
     rows += _pairwise("inter_cc", inter, suffix, names)
     return rows + _pairwise("total_cc", total, suffix, names)
 
@@ -128,17 +171,14 @@ def conditional(
     """
     matrices, rows, times = params["D"], [], range(len(visits))
 
-    def at_visits(part: Submodel, at: Rows) -> list[Reading]:
-        eta = [params["beta"][:, part.beta] @ at.fixed[t] + at.offset[t] for t in times]
-        return [reading(part, params, eta[t], at.random[t], at.trials[t]) for t in times]
-
     def shared(a: int, b: int) -> Array:
-        return np.array([[covariance(x, y, matrices) for y in readings[b]] for x in readings[a]])
+        x, y = readings[a], readings[b]
+        return np.array([[covariance(x[s], y[t], matrices, s == t) for t in times] for s in times])
 
     def label(s: int, t: int) -> list[str]:
         return [f"rows {visits[s]} and {visits[t]}"] if len(visits) > 1 else []
 
-    readings = list(map(at_visits, parts, terms))
+    readings = [readings_at(part, at, params) for part, at in zip(parts, terms, strict=True)]
     names, known = [part.name for part in parts], [replicated(part) for part in parts]
     single, means = [], []
     for a, name in enumerate(names):
@@ -147,7 +187,8 @@ def conditional(
         means.append(np.sqrt(signal.sum(axis=(0, 1)) + noises.sum(axis=0)))
         if known[a]:
             for s, t in list(combinations(times, 2)) or [(0, 0)]:
-                rows.append(_row("intra_cc", [name, *label(s, t)], signal[s, t], sd[s] * sd[t]))
+                apart = covariance(readings[a][s], readings[a][t], matrices)
+                rows.append(_row("intra_cc", [name, *label(s, t)], apart, sd[s] * sd[t]))
     between = {(a, b): shared(a, b) for a, b in combinations(range(len(parts)), 2)}
     if len(visits) > 1:
         pairs = [(a, b) for a, b in between if known[a] and known[b]]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ...core.space import Params
 from ...data.limits import COUNT
 from ...data.visits import Outcome, Rows
 from ...errors import DataError, check_choice, listed
@@ -140,7 +141,8 @@ class Submodel:
 
     ``rows`` has those terms and ``subject`` the subject's number, for each reading. ``beta`` and
     ``effects`` are its slices of all the coefficients and of a subject's effects b. ``phi`` is its
-    place among the dispersions, or -1.
+    place among the dispersions, or -1. If visits have an effect, ``visit`` numbers each reading's,
+    subject after subject, and ``relative`` says that sd_visit counts this outcome's residual sds.
     """
 
     outcome: Outcome
@@ -151,10 +153,40 @@ class Submodel:
     beta: slice
     effects: slice
     phi: int
+    visit: Array | None = None
+    relative: bool = False
 
     def dispersion(self, values: Array) -> Array:
         """This outcome's, from an array whose last axis has them all; 1 if it has none."""
         return values[..., self.phi] if self.phi >= 0 else np.ones(values.shape[:-1])
+
+    def loading(self, sd_visit: Any, dispersions: Any) -> Any:
+        """The sd that a visit adds to this outcome's predictor. Tensors will do too."""
+        return sd_visit * dispersions[..., self.phi] if self.relative else sd_visit
+
+    def visit_sd(self, params: Params) -> Array:
+        """That loading, for one draw of params or many; 0 if visits have no effect."""
+        if self.visit is None:
+            return np.zeros(params["beta"].shape[:-1])
+        return self.loading(params["sd_visit"], params["dispersion"])
+
+
+def blocks_of(parts: list[Submodel]) -> Array:
+    """A number for each random effect. Those with different numbers are independent.
+
+    Under ``||`` an effect is correlated only with the same term's effects in other outcomes.
+    """
+    terms = [term for part in parts for term in part.outcome.random.terms]
+    if not any(part.outcome.uncorrelated for part in parts):
+        return np.zeros(len(terms), dtype=int)
+    return np.unique(terms, return_inverse=True)[1]
+
+
+def correlated(parts: list[Submodel]) -> Array:
+    """For each pair of effects in D's upper triangle, whether theta holds their correlation."""
+    blocks = blocks_of(parts)
+    first, second = np.triu_indices(len(blocks), 1)
+    return blocks[first] == blocks[second]
 
 
 def by_outcome(parts: list[Submodel], values: Array) -> list[Array]:

@@ -14,9 +14,11 @@ from ...report import style
 from ...report.figures import Drawn, PlannedFigure
 from ...report.figures.forest_layout import ForestLayout, Plot, Words, in_pages, ranges
 from ...report.view import View, with_limits
+from .differences import bland_altman, method_against_method
 from .model import MultivariateModel
 
 _COEFFICIENTS = ("intra_cc", "inter_cc", "total_cc", "extended_inter_cc", "extended_total_cc")
+_CONCORDANCES = ("ccc", "extended_ccc")
 _MAX_LINES, _BINS = 60, 10
 
 
@@ -48,7 +50,7 @@ def correlations(view: View, ax: Any = None) -> Drawn:
 
 
 def agreement_rows(view: View) -> list[str]:
-    return [key for key in view.summary.index if key.split("[")[0] in _COEFFICIENTS]
+    return [key for key in view.summary.index if key.split("[")[0] in _COEFFICIENTS + _CONCORDANCES]
 
 
 def agreement(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
@@ -61,11 +63,14 @@ def agreement(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
     ranges(plot, layout.y, values)
     plot.axvline(0, color=style.GREY, lw=0.7)
     plot.set_xlim(-1 if (values < 0).any() else 0, 1)
+    concordance = ""
+    if any(key.startswith(_CONCORDANCES) for key in keys):
+        concordance = " The concordance (ccc) is total, lowered for any bias."
     return Drawn(
         layout.figure,
         f"Agreement on the scale of the readings, with {view.interval}s. Intra is between two "
         "readings of one outcome, total between single readings of two, and inter between a "
-        "subject's means of two.",
+        f"subject's means of two.{concordance}",
     )
 
 
@@ -129,6 +134,9 @@ def trajectories(view: View, ax: Any = None) -> Drawn:
 
 def planned(view: View) -> Iterator[PlannedFigure]:
     """In a report's order."""
+    if "paired_readings" in view.available_tables and view.labels("bias"):
+        yield PlannedFigure("bland_altman", bland_altman)
+        yield PlannedFigure("method_against_method", method_against_method)
     yield PlannedFigure("trajectories", trajectories)
     if "correlations" in view.available_tables:
         yield PlannedFigure("correlations", correlations)

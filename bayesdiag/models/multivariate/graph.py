@@ -4,6 +4,9 @@ Subject i has d independent standard normal effects z_i. With D = L L', where L 
 the Cholesky factor of the correlations, reading t of outcome a follows its family (Chen 2013)::
 
     b_i = L z_i,    link_a(mu_ait) = x_ait' beta_a + w_ait' b_ai + offset_ait
+
+With an effect of visits, each of a subject's visits has a standard normal v, and its readings gain
+sd_visit v, times the dispersion for an outcome whose loading is relative.
 """
 
 import re
@@ -16,7 +19,7 @@ from ...core.graph.definition import Graph, Observations, RandomEffect
 from ...numerics.correlations import factor_of
 from ...numerics.types import Array
 from .agreement import Stratum
-from .families import Submodel
+from .families import Submodel, correlated
 
 
 def outcome(
@@ -26,24 +29,31 @@ def outcome(
     family: str,
     link: str,
     d: int,
+    free: tuple[bool, ...],
+    relative: bool,
     fixed: tuple[int, int],
     random: tuple[int, int],
     dispersion: int,
 ) -> Any:
     """One outcome's readings. The last three are its places in beta, in b and in dispersion."""
-    b = effects["subject"] @ _factor(params, d)[slice(*random)].T
+    b = effects["subject"] @ _factor(params, d, free)[slice(*random)].T
     eta = data["x"] @ params["beta"][slice(*fixed)] + (data["w"] * b).sum(axis=1) + data["offset"]
     phi = params["dispersion"][dispersion] if dispersion >= 0 else None
+    if "visit" in effects:
+        eta += effects["visit"] * params["sd_visit"] * (phi if relative else 1.0)
     return _distribution(family, link, eta, phi, data["trials"])
 
 
-def _factor(params: Any, d: int) -> Any:
-    """L, of shape (d, d)."""
+def _factor(params: Any, d: int, free: tuple[bool, ...]) -> Any:
+    """L, of shape (d, d). ``free`` marks the partial correlations that are not held at 0."""
     import pytensor.tensor as pt
 
-    if d == 1:
-        return params["sd"][:, None]
-    return params["sd"][:, None] * factor_of(params["corr_partial"], d, pt)[0]
+    if not any(free):
+        return params["sd"][:, None] * np.eye(d)
+    partials = params["corr_partial"]
+    if not all(free):
+        partials = partials @ np.eye(len(free))[list(free)]
+    return params["sd"][:, None] * factor_of(partials, d, pt)[0]
 
 
 def _distribution(family: str, link: str, eta: Any, phi: Any, trials: Any) -> Any:
@@ -83,20 +93,31 @@ def _names(parts: list[Submodel]) -> list[str]:
     return [f"{word}_observed" for word in words]
 
 
-def _measures(strata: list[Stratum], params: dict[str, Any]) -> dict[str, Any]:
-    from .graph_agreement import overall
+def _measures(
+    strata: list[Stratum], methods: list[Stratum], free: tuple[bool, ...], params: dict[str, Any]
+) -> dict[str, Any]:
+    from .graph_agreement import comparison, overall
 
-    factor = _factor(params, strata[-1].part.effects.stop)
-    rows = overall(strata, params, factor @ factor.T)
+    factor = _factor(params, strata[-1].part.effects.stop, free)
+    matrix = factor @ factor.T
+    rows = overall(strata, params, matrix) | comparison(methods, params, matrix)
     # A netCDF name cannot hold a slash.
     return {key.replace("/", "_"): value for key, value in rows.items()}
 
 
 def graph_of(
-    strata: list[Stratum], readings: list[Array], subjects: list[str], effects: list[str]
+    strata: list[Stratum],
+    methods: list[Stratum],
+    readings: list[Array],
+    subjects: list[str],
+    effects: list[str],
 ) -> Graph:
-    """``strata`` has all the readings of each outcome, and ``effects`` the labels of b."""
+    """``strata`` has all the readings of each outcome, and ``effects`` the labels of b.
+
+    ``methods`` has the outcomes at common covariates if they are on one scale, and is else empty.
+    """
     parts, observations = [stratum.part for stratum in strata], []
+    free = tuple(correlated(parts).tolist())
     for name, part, y in zip(_names(parts), parts, readings, strict=True):
         rows, family = part.rows, part.family
         data = {"x": rows.fixed, "w": rows.random, "offset": rows.offset}
@@ -106,11 +127,20 @@ def graph_of(
             "family": family.name,
             "link": family.link,
             "d": len(effects),
+            "free": free,
+            "relative": part.relative,
             "fixed": (part.beta.start, part.beta.stop),
             "random": (part.effects.start, part.effects.stop),
             "dispersion": part.phi,
         }
         y = y.astype(np.int64 if family.bounded or family.counts else float)
-        observations.append(Observations(name, outcome, y, part.subject, data, structure))
-    subject = RandomEffect("subject", tuple(effects), scale=partial(_factor, d=len(effects)))
-    return Graph(subjects, observations, [subject], partial(_measures, strata))
+        observations.append(
+            Observations(name, outcome, y, part.subject, data, structure, part.visit)
+        )
+    scale = partial(_factor, d=len(effects), free=free)
+    random, visits = [RandomEffect("subject", tuple(effects), scale=scale)], []
+    if parts[0].visit is not None:
+        random.append(RandomEffect("visit", nested=True))
+        count = max(int(np.max(part.visit)) for part in parts if part.visit is not None) + 1
+        visits = [str(number) for number in range(count)]
+    return Graph(subjects, observations, random, partial(_measures, strata, methods, free), visits)

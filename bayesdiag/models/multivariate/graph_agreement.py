@@ -1,4 +1,4 @@
-"""The overall coefficients of ``agreement``, with the formulas of ``moments``, in PyTensor.
+"""The overall coefficients of ``agreement`` and ``concordance``, by ``moments``, in PyTensor.
 
 Under a binary link the mean is sum_k w_k Phi(eta / s_k): one term for the probit, and a mixture for
 the logit. So every moment is a sum of normal probabilities in one or two dimensions.
@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 
 from ...core.space import row_key
 from .agreement import Stratum, replicated
+from .concordance import limits_of_agreement
 from .moments import logistic_as_normals
 
 _LINKS = ("identity", "log", "logit", "probit")
@@ -66,31 +67,36 @@ class _Typical:
         self.phi = params["dispersion"][part.phi] if part.phi >= 0 else 1.0
         self.trials = 1 / (weights @ (1 / rows.trials))
         self.effects, self.w = part.effects, weights @ rows.random
+        self.visit_sd = 0.0
+        if part.visit is not None:
+            self.visit_sd = part.loading(params["sd_visit"], params.get("dispersion"))
         eta = pt.dot(rows.fixed, params["beta"][part.beta]) + rows.offset
         variances = (pt.dot(rows.random, matrix[part.effects, part.effects]) * rows.random).sum(1)
-        self.mean, self.variance = (_mean(self.link, eta, variances) * weights).sum(), self.c(self)
+        self.mean = (_mean(self.link, eta, variances + self.visit_sd**2) * weights).sum()
+        self.variance = self.c(self, True)
         self.eta = _predictor(self.link, self.mean, self.variance)
 
-    def c(self, other: "_Typical") -> Any:
-        """The covariance of the two predictors."""
-        return (self.matrix[self.effects, other.effects] * np.outer(self.w, other.w)).sum()
+    def c(self, other: "_Typical", together: bool) -> Any:
+        """The covariance of the two predictors, at one visit or at two."""
+        shared = (self.matrix[self.effects, other.effects] * np.outer(self.w, other.w)).sum()
+        return shared + self.visit_sd * other.visit_sd if together else shared
 
     def noise(self, signal: Any) -> Any:
-        """E Var(y | b), from the variance of the mean."""
+        """E Var(y | effects), from the variance of the mean."""
         if self.family.name == "normal":
             return self.phi**2
         powers = [self.mean, self.mean**2 + signal, _mean("log", 3 * self.eta, 9 * self.variance)]
         return self.family.variance(powers, self.phi, self.trials)
 
 
-def _covariance(a: _Typical, b: _Typical) -> Any:
+def _covariance(a: _Typical, b: _Typical, together: bool) -> Any:
     """Of two readings' means. Two binary links take Plackett's (1954) integral::
 
     Phi_2(h, k; rho) - Phi(h) Phi(k)
         = Integral_0^asin(rho) exp(-(h^2 + k^2 - 2 h k sin t) / (2 cos^2 t)) dt / (2 pi)
     """
     a, b = sorted((a, b), key=lambda reading: _LINKS.index(reading.link))
-    c = a.c(b)
+    c = a.c(b, together)
     if a.link == "identity":
         return c * _slope(b.link, b.eta, b.variance)
     if b.link == "log":
@@ -109,20 +115,49 @@ def overall(strata: list[Stratum], params: dict[str, Any], matrix: Any) -> dict[
     """The intra, inter, total and extended coefficients by their keys. ``matrix`` is D."""
     readings = [_Typical(stratum, params, matrix) for stratum in strata]
     names, known = [s.part.name for s in strata], [replicated(s.part) for s in strata]
+
+    def covariances(a: int, b: int) -> tuple[Any, Any, Any]:
+        """At two visits, at one, and between a subject's means."""
+        apart = _covariance(readings[a], readings[b], False)
+        if strata[a].part.visit is None:
+            return apart, apart, apart
+        together = _covariance(readings[a], readings[b], True)
+        return apart, together, apart + strata[a].overlap(strata[b]) * (together - apart)
+
     rows, single, means = {}, [], []
     for i, reading in enumerate(readings):
-        noise = reading.noise(signal := _covariance(reading, reading))
-        single.append(signal + noise)
-        means.append(signal + noise / strata[i].replicates)
+        signal, together, of_means = covariances(i, i)
+        noise = reading.noise(together)
+        single.append(together + noise)
+        means.append(of_means + noise / strata[i].replicates)
         if known[i]:
             rows[row_key("intra_cc", names[i])] = signal / single[i]
-    pairs = list(combinations(range(len(strata)), 2))
-    shared = {(a, b): _covariance(readings[a], readings[b]) for a, b in pairs}
-    inter = {(a, b): pt.sqrt(means[a] * means[b]) for a, b in pairs if known[a] or known[b]}
-    total = {(a, b): pt.sqrt(single[a] * single[b]) for a, b in pairs}
-    for name, spreads in (("inter_cc", inter), ("total_cc", total)):
-        for (a, b), spread in spreads.items():
-            rows[row_key(name, f"{names[a]}, {names[b]}")] = shared[a, b] / spread
-        if len(names) > 2 and len(spreads) == len(pairs):
-            rows[f"extended_{name}"] = sum(shared.values()) / sum(spreads.values())
+    pairs, inter, total = list(combinations(range(len(strata)), 2)), {}, {}
+    for a, b in pairs:
+        _, together, of_means = covariances(a, b)
+        total[a, b] = together, pt.sqrt(single[a] * single[b])
+        if known[a] or known[b]:
+            inter[a, b] = of_means, pt.sqrt(means[a] * means[b])
+    for name, ratios in (("inter_cc", inter), ("total_cc", total)):
+        for (a, b), (top, bottom) in ratios.items():
+            rows[row_key(name, f"{names[a]}, {names[b]}")] = top / bottom
+        if len(names) > 2 and len(ratios) == len(pairs):
+            tops, bottoms = zip(*ratios.values(), strict=True)
+            rows[f"extended_{name}"] = sum(tops) / sum(bottoms)
+    return rows
+
+
+def comparison(methods: list[Stratum], params: dict[str, Any], matrix: Any) -> dict[str, Any]:
+    """The concordance, the bias and any limits of agreement, for each pair of methods."""
+    readings, rows = {s.part.name: _Typical(s, params, matrix) for s in methods}, {}
+    for (a, x), (b, y) in combinations(readings.items(), 2):
+        signals, shared = (
+            [_covariance(each, each, True) for each in (x, y)],
+            _covariance(x, y, True),
+        )
+        variances, bias = sum(signals) + x.noise(signals[0]) + y.noise(signals[1]), x.mean - y.mean
+        rows[f"ccc[{a}, {b}]"], rows[f"bias[{a} - {b}]"] = 2 * shared / (variances + bias**2), bias
+        if x.link == "identity":
+            lower, upper, _ = limits_of_agreement(bias, variances, shared)
+            rows[f"loa_lower[{a} - {b}]"], rows[f"loa_upper[{a} - {b}]"] = lower, upper
     return rows

@@ -1,7 +1,6 @@
 """Nesting, local maxima, unidentified parameters and separation in ``mglmm``."""
 
 from functools import cached_property
-from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -18,10 +17,14 @@ from .parameters import MultivariateSpace
 
 class MultivariateIdentification(Identification):
     def __init__(
-        self, parts: list[Submodel], readings: list[Array], space: MultivariateSpace
+        self,
+        parts: list[Submodel],
+        readings: list[Array],
+        space: MultivariateSpace,
+        visit: str | None,
     ) -> None:
         super().__init__()
-        self.parts, self.readings, self.space = parts, readings, space
+        self.parts, self.readings, self.space, self.visit = parts, readings, space, visit
 
     def obstacles_to_nesting(self, smaller: Self) -> list[str]:
         wider = {"exponential": "gamma", "poisson": "negative_binomial"}
@@ -29,24 +32,29 @@ class MultivariateIdentification(Identification):
             ours.family in (theirs.family, Family(wider.get(theirs.family.name, ""), "log"))
             for ours, theirs in zip(self.parts, smaller.parts, strict=True)
         )
-        return [] if nested else ["families"]
+        obstacles = [] if nested else ["families"]
+        if smaller.parts[0].visit is not None and self.parts[0].visit is not None:
+            scales = [[part.relative for part in each.parts] for each in (self, smaller)]
+            if smaller.visit != self.visit or scales[0] != scales[1]:
+                obstacles.append("visit")
+        return obstacles
 
     def other_starts(self, theta: Array) -> list[Array]:
         """An sd that reaches 0 hides the gain that the other sign of its correlations may give."""
         small = theta[self.space.slices["sd"]] < 0.01 * self.space["sd"].start
-        if self.space.d == 1 or not small.any():
+        if not self.space.free.any() or not small.any():
             return []
         params, starts = next(self.space.each_draw(theta[None])), []
         del params["D"]
         params["sd"] = np.where(small, 0.3 * self.space["sd"].start, params["sd"])
         for sign in (1.0, -1.0):
-            flips = np.outer(*[np.where(small, sign, 1.0)] * 2)[np.triu_indices(self.space.d, 1)]
+            flips = np.outer(*[np.where(small, sign, 1.0)] * 2)[self.space.pairs]
             starts.append(self.space.theta(params | {"corr": 0.9 * flips * params["corr"]}))
         return starts
 
     def unidentified(self, theta: Array) -> dict[str, str]:
         labels, constant = self.space.labels, theta[self.space.slices["sd"]] == 0
-        indices = combinations(range(self.space.d), 2)
+        indices = zip(*self.space.pairs, strict=True)
         pairs = {(a, b): f"corr[{labels[a]}, {labels[b]}]" for a, b in indices}
         keys = [key for (a, b), key in pairs.items() if constant[a] or constant[b]]
         reasons = dict.fromkeys(keys, "a correlation needs two effects that both vary")

@@ -1,7 +1,7 @@
 """The scale of each parameter, its default prior, and a quick fit that the rest starts from."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 from scipy import linalg, special
@@ -10,7 +10,7 @@ from ...core.parameters import RESIDUAL_SD, Parameter, coefficients, start_of
 from ...numerics import optimise
 from ...numerics.types import Array
 from ...priors.prior import Prior
-from .families import Submodel
+from .families import Submodel, blocks_of, correlated
 from .likelihood.multivariate import MultivariateLikelihood
 
 _SINGULAR = "D is singular, so the data support fewer random effects than the model has"
@@ -89,6 +89,22 @@ def _sds(names: list[str], units: Array) -> Parameter:
     )
 
 
+def _sd_visit(parts: list[Submodel]) -> Parameter:
+    """Its prior has heavy tails, as visits can differ by many times a device's own noise."""
+    unit = float(np.mean([1.0 if part.relative else link_unit(part) for part in parts]))
+    return Parameter(
+        "sd_visit",
+        lower=0.0,
+        start=0.3 * unit,
+        prior=Prior("HalfStudentT", {"nu": 3.0, "sigma": unit}),
+        role="scale",
+        search_bounds=(1e-4 * unit, (300 if all(p.relative for p in parts) else 30) * unit),
+        search_transform="variance",
+        scale=unit,
+        bound_reasons=(_NO_VARIATION, "the readings of one visit almost always agree"),
+    )
+
+
 def _partial_correlations(pairs: list[str]) -> Parameter:
     """D is linear in the last partial correlation, and holds square roots of the others."""
     return Parameter(
@@ -112,18 +128,44 @@ def parameters_of(likelihood: MultivariateLikelihood) -> list[Parameter]:
     parts = likelihood.parts
     names = [f"{part.name}: {term}" for part in parts for term in part.outcome.random.terms]
     parameters = [_coefficients(parts), _sds(names, effect_units(parts))]
-    if pairs := [f"{a}, {b}" for a, b in combinations(names, 2)]:
+    if pairs := [f"{a}, {b}" for a, b in compress(combinations(names, 2), correlated(parts))]:
         parameters.append(_partial_correlations(pairs))
     if dispersed := [part for part in parts if part.phi >= 0]:
         parameters.append(_dispersion(dispersed))
+    if parts[0].visit is not None:
+        parameters.append(_sd_visit(parts))
     theta = _penalised_fit(parameters, likelihood)
     starts = np.split(theta, np.cumsum([p.size for p in parameters])[:-1])
-    parameters = [replace(p, start=start) for p, start in zip(parameters, starts, strict=True)]
+    named = {
+        p.name: replace(p, start=start.reshape(p.shape))
+        for p, start in zip(parameters, starts, strict=True)
+    }
     if dispersed:
         means = [part.outcome.y.mean() if part.family.counts else np.inf for part in dispersed]
-        scale = np.diag(np.minimum(starts[-1], np.add(means, 0.01)))
-        parameters[-1] = replace(parameters[-1], scale=scale)
-    return parameters
+        scale = np.diag(np.minimum(named["dispersion"].start, np.add(means, 0.01)))
+        named["dispersion"] = replace(named["dispersion"], scale=scale)
+    if not correlated(parts).all():
+        for name, prior in _priors_of_blocks(list(named.values()), likelihood).items():
+            if name in named:
+                named[name] = replace(named[name], prior=prior)
+    return list(named.values())
+
+
+def _priors_of_blocks(
+    parameters: list[Parameter], likelihood: MultivariateLikelihood
+) -> dict[str, Prior]:
+    """For a D with zeros: uniform shrinkage for each sd, and each block's correlations uniform.
+
+    In a block of k effects, the partial correlations of effect r (from 0) with the later ones then
+    have the positions Beta(a, a), for a = (k - r) / 2 (Lewandowski et al. 2009).
+    """
+    blocks = blocks_of(likelihood.parts)
+    remaining = np.array([np.sum(blocks[i:] == block) for i, block in enumerate(blocks)])
+    shapes = remaining[np.triu_indices(len(blocks), 1)[0]][correlated(likelihood.parts)] / 2
+    return {
+        "sd": Prior("UniformShrinkage", {"A": np.diag(information(parameters, likelihood))}),
+        "corr_partial": Prior("Beta", {"alpha": shapes, "beta": shapes}),
+    }
 
 
 def glm(parameters: list[Parameter], likelihood: MultivariateLikelihood) -> Array:
@@ -131,10 +173,10 @@ def glm(parameters: list[Parameter], likelihood: MultivariateLikelihood) -> Arra
 
     With beta = centre + scale @ w, this maximises log L(beta, D = 0) - 0.005 w'w.
     """
-    beta, theta = parameters[0], start_of(parameters)
+    beta = parameters[0]
+    theta = start_of([replace(p, start=0.0) if p.role == "scale" else p for p in parameters])
     assert beta.prior is not None
     centre = beta.prior.arguments["mu"]
-    theta[beta.size : beta.size + likelihood.d] = 0.0
 
     def objective(w: Array) -> tuple[float, Array]:
         at = np.append(centre + beta.scale @ w, theta[beta.size :])
@@ -156,7 +198,7 @@ def _penalised_fit(parameters: list[Parameter], likelihood: MultivariateLikeliho
     A position is a partial correlation moved to (0, 1).
     """
     p, unit = likelihood.p, parameters[0].scale
-    start = np.concatenate([glm(parameters, likelihood), *(q.start for q in parameters[1:])])
+    start = np.append(glm(parameters, likelihood), start_of(parameters[1:]))
     position = np.concatenate([np.full(q.size, q.role == "correlation") for q in parameters[1:]])
 
     def theta_of(w: Array) -> Array:
@@ -182,9 +224,12 @@ def information(parameters: list[Parameter], likelihood: MultivariateLikelihood)
     dispersions would absorb the random effects, and make the prior far too wide.
     """
     beta, blocks = glm(parameters, likelihood), []
+    starts = {"dispersion": np.zeros(0)} | {p.name: p.start for p in parameters}
     for part in likelihood.parts:
-        rows, phi = part.rows, float(part.dispersion(parameters[-1].start))
+        rows, phi = part.rows, float(part.dispersion(starts["dispersion"]))
         eta = rows.fixed @ beta[part.beta] + rows.offset
         weights = part.family.information(eta, phi, rows.trials)
+        # A visit's effect is further noise on the predictor.
+        weights = weights / (1 + weights * part.visit_sd(starts) ** 2)
         blocks.append(rows.random.T @ (weights[:, None] * rows.random) / likelihood.n_subjects)
     return linalg.block_diag(*blocks)

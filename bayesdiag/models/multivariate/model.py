@@ -17,22 +17,24 @@ from ...data import columns
 from ...data.visits import Visits
 from ...errors import DataError
 from ...numerics.types import Array
-from . import agreement, initial_fit
+from . import agreement, concordance, initial_fit
 from .agreement import Stratum
-from .families import by_outcome
+from .families import blocks_of, by_outcome
 from .graph import graph_of
 from .identification import MultivariateIdentification
 from .likelihood.multivariate import MultivariateLikelihood
+from .likelihood.visits import likelihood_of
 from .parameters import MultivariateSpace
-from .structure import describe, parts_of, shared_noise
+from .shared_noise import shared_noise
+from .structure import describe, describe_methods, on_one_scale, parts_of
 
 # Of outcomes, whose correlations a predictive check compares.
 _MAX_PAIRS = 6
+_HEADLINES = ("ccc", "bias", "loa_lower", "loa_upper")
 
 
 class MultivariateModel(Model):
     space: MultivariateSpace
-    headlines = ()
 
     def __init__(self, visits: Visits, options: dict[str, Any]) -> None:
         self.visits, self.options = visits, options
@@ -41,14 +43,20 @@ class MultivariateModel(Model):
         by = options["agreement_by"]
         self.notes, self.warnings = describe(visits, self.parts, by, self.n_units)
         used = {name for formula in visits.formulas.values() for name in formula.columns}
-        used |= set(filter(None, [visits.observer, by]))
+        used |= set(filter(None, [visits.observer, by, visits.visit]))
         self.data = visits.table[[name for name in visits.table.columns if name in used]]
         self.strata = self._stratify(by)
+        self.methods = self._methods(by)
         self.observed = np.concatenate([part.outcome.y for part in self.parts])
-        likelihood = MultivariateLikelihood(self.parts, self.readings, self.subjects)
+        likelihood = likelihood_of(self.parts, self.readings, self.subjects)
         self.space = MultivariateSpace(likelihood)
-        eta, dispersions = likelihood.predictors(self.space.start), self.space.parameters[-1].start
-        self.warnings += shared_noise(visits, self.parts, eta, dispersions)
+        theta = self.space.start
+        start = self.space.params(theta[None])
+        self.headlines = self._headlines(start)
+        if visits.visit is not None:
+            theta = np.append(theta[:-1], 0.0)
+        eta = likelihood.predictors(theta)
+        self.warnings += shared_noise(visits, self.parts, eta, start["dispersion"][0])
 
     @property
     def readings(self) -> list[Array]:
@@ -56,15 +64,16 @@ class MultivariateModel(Model):
         return by_outcome(self.parts, self.observed)
 
     def graph(self) -> Graph:
-        return graph_of(self.strata[""], self.readings, self.subjects, self.space.labels)
+        strata, methods = self.strata[""], self.methods.get("", [])
+        return graph_of(strata, methods, self.readings, self.subjects, self.space.labels)
 
     @cached_property
     def kernel_likelihood(self) -> MultivariateLikelihood:
-        return MultivariateLikelihood(self.parts, self.readings, self.subjects, self.space.start)
+        return likelihood_of(self.parts, self.readings, self.subjects, self.space.start)
 
     @cached_property
     def identification(self) -> Identification:
-        return MultivariateIdentification(self.parts, self.readings, self.space)
+        return MultivariateIdentification(self.parts, self.readings, self.space, self.visits.visit)
 
     def _stratify(self, by: str | None) -> dict[str, list[Stratum]]:
         """Each outcome's readings: all of them under "", then those at each level of ``by``."""
@@ -83,14 +92,52 @@ class MultivariateModel(Model):
             strata[f"{by}={level}"] = list(map(Stratum.of, self.parts, chosen))
         return strata
 
+    def _methods(self, by: str | None) -> dict[str, list[Stratum]]:
+        """The strata at common covariates, if the outcomes are methods on one scale."""
+        one_scale = on_one_scale(self.visits, self.parts, self.options["scales"])
+        self.notes += describe_methods(self.parts, one_scale, self.options["scales"])
+        if not one_scale or len(self.parts) == 1:
+            return {}
+        if not any(concordance.has_covariates(part.rows) for part in self.parts):
+            return self.strata
+        used = np.unique(np.concatenate([part.outcome.where for part in self.parts]))
+        table = self.visits.table.iloc[used]
+        tables = [table]
+        if by is not None:
+            levels = columns.labels(table[by])
+            tables += [table[levels.codes == i] for i in range(len(levels))]
+        common = list(map(concordance.at_common_covariates, self.strata.values(), tables))
+        if None not in common:
+            return {level: strata or [] for level, strata in zip(self.strata, common, strict=True)}
+        self.warnings.append(
+            "The methods were not read at the same levels of the covariates, so each is taken at "
+            "its own, and their bias includes that difference. Compare them at chosen values with "
+            "fit.agreement(at=...)."
+        )
+        return self.strata
+
+    def _headlines(self, params: Params) -> tuple[str, ...]:
+        """Those of two or three methods, as ratios where there are such; else their summary."""
+        if not self.methods:
+            return ()
+        if len(self.parts) > 3:
+            return ("extended_ccc",)
+        readings = [stratum.typical(params) for stratum in self.methods[""]]
+        rows = concordance.comparison(self.parts, readings, params, [])
+        names = {row.name for row in rows}
+        wanted = {f"{name}_ratio" if f"{name}_ratio" in names else name for name in _HEADLINES}
+        return tuple(row.key for row in rows if row.name in wanted)
+
     def information(self, name: str) -> Array | None:
-        if name != "D":
+        if name not in ("D", "sd"):
             return None
-        return initial_fit.information(self.space.parameters, self.kernel_likelihood)
+        matrix = initial_fit.information(self.space.parameters, self.kernel_likelihood)
+        return matrix if name == "D" else np.diag(matrix)
 
     def measures(self, params: Params) -> list[Quantity]:
         labels, rows = self.space.labels, []
-        for a, b in zip(*np.triu_indices(self.space.d), strict=True):
+        blocks = blocks_of(self.parts)
+        for a, b in zip(*np.nonzero(np.triu(blocks[:, None] == blocks)), strict=True):
             label, lower = f"{labels[a]}, {labels[b]}", 0.0 if a == b else -np.inf
             values, position = params["D"][:, a, b], int(a * self.space.d + b)
             rows.append(Quantity("D", label, values, lower, closed=True, position=position))
@@ -104,6 +151,14 @@ class MultivariateModel(Model):
         rows = []
         for level, strata in self.strata.items():
             rows += agreement.overall(strata, params, level, replicates)
+        # These are of single readings.
+        if replicates is None and self.methods:
+            for level, strata in self.methods.items():
+                readings = [stratum.typical(params) for stratum in strata]
+                rows += concordance.comparison(
+                    self.parts, readings, params, [level] if level else []
+                )
+            rows += concordance.repeatability(self.parts, params)
         return rows
 
     def statistics(self) -> Statistics:
@@ -142,10 +197,14 @@ class MultivariateModel(Model):
 
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
         effects, readings = self.drawn_effects(params, rng), []
+        visits = [part.visit for part in self.parts if part.visit is not None]
+        of_visits = rng.standard_normal(max(map(np.max, visits), default=-1) + 1)
         for part in self.parts:
             rows, phi = part.rows, part.dispersion(params["dispersion"])
             eta = rows.fixed @ params["beta"][part.beta] + rows.offset
             eta += (rows.random * effects[part.subject, part.effects]).sum(axis=1)
+            if part.visit is not None:
+                eta += part.visit_sd(params) * of_visits[part.visit]
             readings.append(part.family.draw(eta, phi, rows.trials, rng))
         return np.concatenate(readings)
 

@@ -1,7 +1,8 @@
 """Moments of readings over the random effects, for each draw of the parameters.
 
-A reading's predictor is eta + z'b with b ~ N(0, D), so its variance is v = z'Dz. ``matrices`` holds
-D, with shape (draws, d, d); z has shape (d,), and ``eta``, ``phi`` and each moment (draws,).
+A reading's predictor is eta + z'b with b ~ N(0, D), plus any effect of its visit, whose sd is
+lambda. So its variance is v = z'Dz + lambda^2. ``matrices`` holds D, with shape (draws, d, d); z
+has shape (d,), and ``eta``, ``phi``, lambda and each moment (draws,).
 """
 
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ class Reading:
     z: Array
     phi: Array
     trials: float
+    visit_sd: Array
 
 
 def mean_of(link: str, eta: Array, variance: Array) -> Array:
@@ -74,15 +76,16 @@ def predictor_of(link: str, mean: Array, variance: Array) -> Array:
         return eta
 
 
-def spread(a: Reading, b: Reading, matrices: Array) -> Array:
-    """The covariance of two predictors."""
-    return matrices @ b.z @ a.z
+def spread(a: Reading, b: Reading, matrices: Array, together: bool) -> Array:
+    """The covariance of two predictors, at one visit or at two."""
+    shared = matrices @ b.z @ a.z
+    return shared + a.visit_sd * b.visit_sd if together else shared
 
 
-def covariance(a: Reading, b: Reading, matrices: Array) -> Array:
+def covariance(a: Reading, b: Reading, matrices: Array, together: bool = False) -> Array:
     """The covariance of two readings' means, which is that of the readings if they are two.
 
-    With c = z_a' D z_b, and m(eta) the expected mean that ``mean_of`` gives, by the two links::
+    With c the predictors' covariance, and m(eta) as ``mean_of`` gives it, by the two links::
 
         identity, any    c m_b'(eta_b)                      by Stein's lemma
         log, log         m_a m_b (exp(c) - 1)
@@ -92,7 +95,8 @@ def covariance(a: Reading, b: Reading, matrices: Array) -> Array:
     order = ["identity", "log", "logit", "probit"]
     a, b = sorted((a, b), key=lambda reading: order.index(reading.family.link))
     first, second = a.family.link, b.family.link
-    var_a, var_b, shared = spread(a, a, matrices), spread(b, b, matrices), spread(a, b, matrices)
+    var_a, var_b = spread(a, a, matrices, True), spread(b, b, matrices, True)
+    shared = spread(a, b, matrices, together)
     mean_a, mean_b = mean_of(first, a.eta, var_a), mean_of(second, b.eta, var_b)
     with np.errstate(over="ignore", invalid="ignore"):
         if first == "identity":
@@ -112,11 +116,11 @@ def covariance(a: Reading, b: Reading, matrices: Array) -> Array:
 
 
 def noise(reading: Reading, matrices: Array) -> Array:
-    """E Var(y | b), the expected variance of a reading about its subject's mean."""
-    variance, link = spread(reading, reading, matrices), reading.family.link
+    """E Var(y | effects), the expected variance of a reading about its own mean."""
+    variance, link = spread(reading, reading, matrices, True), reading.family.link
     first = mean_of(link, reading.eta, variance)
     with np.errstate(over="ignore", invalid="ignore"):
-        second = first**2 + covariance(reading, reading, matrices)
+        second = first**2 + covariance(reading, reading, matrices, True)
         # Only the inverse Gaussian needs the third power, and its link is the log.
         third = mean_of("log", 3 * reading.eta, 9 * variance)
         return reading.family.variance([first, second, third], reading.phi, reading.trials)

@@ -11,36 +11,50 @@ from ...errors import DataError, check_choice, listed
 from ...numerics.correlations import matrix_of
 from ...numerics.covariance import correlation_matrices, positions_of
 from ...numerics.types import Array
+from .families import correlated
 from .initial_fit import effect_units, parameters_of
 from .likelihood.multivariate import MultivariateLikelihood
 
 
 class MultivariateSpace(ParameterSpace):
-    """A subject has ``d`` random effects, which ``labels`` names."""
+    """A subject has ``d`` random effects, which ``labels`` names.
+
+    ``free`` marks the pairs in D's upper triangle that may be correlated. Unless all may, D has no
+    joint prior, and its sds and correlations have their own.
+    """
 
     def __init__(self, likelihood: MultivariateLikelihood) -> None:
         super().__init__(parameters_of(likelihood))
         self.d, self.labels = likelihood.d, self["sd"].labels or []
-        names: list[str] = [name for name in ("sd", "corr_partial") if name in self.slices]
-        self.covariance = Covariance("D", self.labels, names, effect_units(likelihood.parts))
+        self.free = correlated(likelihood.parts)
+        self.pairs = tuple(index[self.free] for index in np.triu_indices(self.d, 1))
+        self.axes = {"D": {"D_row": self.labels, "D_column": self.labels}}
+        self._entries = ["beta", "D", "dispersion"]
+        if "sd_visit" in self.slices:
+            self._entries.append("sd_visit")
+        if self.free.all():
+            names: list[str] = [name for name in ("sd", "corr_partial") if name in self.slices]
+            self.covariance = Covariance("D", self.labels, names, effect_units(likelihood.parts))
 
     def params(self, x: Array) -> Params:
         params = super().params(x)
-        matrices = correlation_matrices(params.get("corr", x[:, :0]), self.d)
-        if self.d > 1:
-            params["corr"] = matrices[:, *np.triu_indices(self.d, 1)]
+        positions = np.full((len(x), len(self.free)), 0.5)
+        positions[:, self.free] = params.get("corr", x[:, :0])
+        matrices = correlation_matrices(positions, self.d)
+        if self.free.any():
+            params["corr"] = matrices[:, *self.pairs]
         params["D"] = matrices * params["sd"][:, :, None] * params["sd"][:, None, :]
         return {"dispersion": x[:, :0]} | params
 
     def free_params(self, params: Params) -> Params:
-        return {name: params[name] for name in ("beta", "D", "dispersion")}
+        return {name: params[name] for name in self._entries}
 
     def checked(self, given: Mapping[str, Any]) -> Params:
         if not isinstance(given, Mapping):
             raise DataError(f"params must be a dictionary like fit.params, not {given!r}.")
         needed = ["beta", "D", "dispersion"] if "dispersion" in self.slices else ["beta", "D"]
         for name in given:
-            check_choice("entry of params", name, ["beta", "D", "dispersion"])
+            check_choice("entry of params", name, self._entries)
         if missing := [name for name in needed if name not in given]:
             raise DataError(f"params lacks {listed(missing)}. This model takes {listed(needed)}.")
         params = {"beta": self["beta"].checked(given["beta"]), "dispersion": np.zeros(0)}
@@ -54,7 +68,12 @@ class MultivariateSpace(ParameterSpace):
                 raise DataError("params['dispersion'] must be above 0.")
         elif phi is not None and np.size(phi):
             raise DataError("No family in this model has a dispersion. Remove it from params.")
-        return params | {"D": self._checked_matrix(given["D"])}
+        if "sd_visit" in self.slices:
+            params["sd_visit"] = self["sd_visit"].checked(given.get("sd_visit", 0.0))
+        params["D"] = self._checked_matrix(given["D"])
+        if params["D"][np.triu_indices(self.d, 1)][~self.free].any():
+            raise DataError("Under ||, params['D'] must be 0 between effects of different terms.")
+        return params
 
     def _checked_matrix(self, given: Any) -> Array:
         try:
@@ -78,6 +97,9 @@ class MultivariateSpace(ParameterSpace):
             correlation = matrix / np.maximum(np.outer(sd, sd), 1e-300)
             np.fill_diagonal(correlation, 1.0)
         else:
-            sd, correlation = params["sd"], matrix_of(params.get("corr", np.zeros(0)), self.d)
-        positions = positions_of(correlation)
-        return np.concatenate([params["beta"], sd, positions, params.get("dispersion", [])])
+            upper = np.zeros(len(self.free))
+            upper[self.free] = params.get("corr", [])
+            sd, correlation = params["sd"], matrix_of(upper, self.d)
+        positions = positions_of(correlation)[self.free]
+        rest = [np.ravel(params.get(name, [])) for name in self._entries[2:]]
+        return np.concatenate([params["beta"], sd, positions, *rest])

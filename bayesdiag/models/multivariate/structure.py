@@ -1,19 +1,17 @@
 """Settle the ``mglmm`` options against the table, and say how it was understood."""
 
-from itertools import combinations
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...data import columns
 from ...data.grouping import varies_within
 from ...data.visits import Outcome, Visits
-from ...errors import DataError
-from ...fit_warnings import Kind, Warnings
-from ...numerics.types import Array
+from ...errors import DataError, check_choice, listed
 from .agreement import replicated
-from .families import Family, Submodel, by_outcome
+from .concordance import has_covariates
+from .families import Family, Submodel
 
 # D then has 78 free entries, and the integral over a subject's effects is coarse.
 MAX_EFFECTS = 12
@@ -35,8 +33,9 @@ def parts_of(visits: Visits, options: dict[str, Any]) -> tuple[list[Submodel], l
             )
         outcome = Outcome(name, formula, visits.table, owners[name], binary, positive)
         _check_readings(outcome, family)
-        _check_slopes(outcome)
         outcomes.append(outcome)
+    _check_bars(outcomes)
+    _centre_far_slopes(outcomes)
     labels, subjects = visits.subjects(outcomes)
     parts, p, d, phi = [], 0, 0, 0
     for outcome, family, subject in zip(outcomes, families, subjects, strict=True):
@@ -50,7 +49,48 @@ def parts_of(visits: Visits, options: dict[str, Any]) -> tuple[list[Submodel], l
             f"The formulas have {d} random effects in all, but the limit is {MAX_EFFECTS}. "
             "Remove some slopes or outcomes."
         )
-    return parts, labels
+    return _with_visits(visits, parts, on_one_scale(visits, parts, options["scales"])), labels
+
+
+def on_one_scale(visits: Visits, parts: list[Submodel], scales: str | None) -> bool:
+    """Whether the outcomes measure one thing in the same units, as two methods do."""
+    check_choice("scales", scales, [None, "same", "different"])
+    responses = [part.outcome.formula.response for part in parts]
+    alike = len({(p.family, r.base, r.shift) for p, r in zip(parts, responses, strict=True)}) == 1
+    if scales == "same" and not alike:
+        raise DataError(
+            "scales='same' needs one family and link for all outcomes, and the same logarithm of "
+            "each or of none. Make them alike, or leave scales out."
+        )
+    if scales is not None and len(parts) > 1:
+        return scales == "same"
+    return alike and len({response.column for response in responses}) == 1
+
+
+def _with_visits(visits: Visits, parts: list[Submodel], one_scale: bool) -> list[Submodel]:
+    """Give each reading its visit, provided that the table can show an effect of visits."""
+    if (name := visits.visit) is None:
+        return parts
+    outcomes, subjects = [part.outcome for part in parts], [part.subject for part in parts]
+    codes, examples = visits.occasions(name, outcomes, subjects)
+    if len(examples) == np.concatenate(subjects).max() + 1:
+        raise DataError(
+            f"No subject has more than one value of {name!r}, so a visit's effect cannot be told "
+            "from the subject's. Leave visit out: the subject's effects then hold both."
+        )
+    # A count's variance is fixed by its mean, so even one reading shows a visit's effect.
+    own_noise = all(part.family.dispersion or part.family.name == "bernoulli" for part in parts)
+    if len(examples) == sum(map(len, codes)) and own_noise:
+        raise DataError(
+            f"No two readings of a subject have the same {name!r}, so a visit's effect cannot be "
+            "told from the readings' own noise. Give readings that were taken together the same "
+            "value, or leave visit out."
+        )
+    visits.warnings += columns.lookalikes(name, columns.labels(visits.table[name].iloc[examples]))
+    return [
+        replace(part, visit=visit, relative=part.family.link == "identity" and not one_scale)
+        for part, visit in zip(parts, codes, strict=True)
+    ]
 
 
 def _check_readings(outcome: Outcome, family: Family) -> None:
@@ -69,17 +109,39 @@ def _check_readings(outcome: Outcome, family: Family) -> None:
         )
 
 
-def _check_slopes(outcome: Outcome) -> None:
-    """Far from the data, the intercept's correlation with a slope is too near 1 to compute with."""
-    z = outcome.rows.random
-    far = (np.ptp(z, axis=0) > 0) & (np.abs(z.mean(axis=0)) > 10 * z.std(axis=0))
-    if z.shape[1] > 1 and far.any():
-        term, mean = outcome.random.terms[np.argmax(far)], z[:, np.argmax(far)].mean()
+def _check_bars(outcomes: list[Outcome]) -> None:
+    several = [outcome for outcome in outcomes if len(outcome.random.terms) > 1]
+    if len({outcome.uncorrelated for outcome in several}) > 1:
         raise DataError(
-            f"The random term {term!r} of {outcome.name!r} is far from 0, where the random "
-            f"intercept is measured. Centre it, as in I({term} - {mean:.4g}); the model is the "
-            "same."
+            f"The random terms of {listed(o.name for o in several if o.uncorrelated)} have ||, but "
+            f"those of {listed(o.name for o in several if not o.uncorrelated)} have |. Use the "
+            "same for every outcome that has a random slope."
         )
+
+
+def _centre_far_slopes(outcomes: list[Outcome]) -> None:
+    """Far from the data, the intercept's correlation with a slope is too near 1 to compute with.
+
+    So a term such as a calendar year is measured from a round number near its mean.
+    """
+    origins: dict[str, float] = {}
+    for outcome in outcomes:
+        terms, z = outcome.random.terms, outcome.rows.random
+        far = (np.ptp(z, axis=0) > 0) & (np.abs(z.mean(axis=0)) > 10 * z.std(axis=0))
+        if len(terms) == 1 or not far.any():
+            continue
+        for term, values in zip(np.array(terms)[far], z.T[far], strict=True):
+            digits = -int(np.floor(np.log10(values.std())))
+            origins.setdefault(term, round(float(values.mean()), digits))
+        # Neither a year and its square, nor a year with no intercept, can be mended so.
+        if "Intercept" not in terms or np.linalg.cond(np.atleast_2d(np.corrcoef(z.T[far]))) > 1e4:
+            term = terms[np.argmax(far)]
+            raise DataError(
+                f"The random term {term!r} of {outcome.name!r} is far from 0, and so nearly a "
+                "multiple of another. Centre its variable in each random term, as in "
+                f"I({term} - {origins[term]:.15g})."
+            )
+        outcome.measure_from(np.where(far, [origins.get(term, 0.0) for term in terms], 0.0))
 
 
 def describe(
@@ -87,6 +149,7 @@ def describe(
 ) -> tuple[list[str], list[str]]:
     """Notes and warnings."""
     notes, warnings = [f"{subjects:,} subjects, by column {visits.group!r}."], list(visits.warnings)
+    unreplicated = []
     for part in parts:
         outcome, family, counts = part.outcome, part.family, np.bincount(part.subject)
         meaning = f" Its dispersion is {family.dispersion}." if family.dispersion else ""
@@ -102,13 +165,27 @@ def describe(
                 f"{outcome.name!r} has no replicates, so its agreement with itself is not reported."
             )
         effects = len(outcome.random.terms)
-        for term, z in zip(outcome.random.terms, outcome.rows.random.T, strict=True):
+        columns_of_z = (outcome.random.terms, outcome.rows.random.T, outcome.origins)
+        for term, z, origin in zip(*columns_of_z, strict=True):
             if np.ptp(z) == 0:
                 continue
+            mean = f"{origin + z.mean():.{7 if origin else 4}g}"
             notes.append(
-                f"The overall _cc rows of {outcome.name!r} hold at {term} = {z.mean():.4g} only; "
+                f"The overall _cc rows of {outcome.name!r} hold at {term} = {mean} only; "
                 "fit.agreement(at=...) gives others."
             )
+            if origin:
+                centred = (
+                    f"{term} is far from 0, so the random intercept of {outcome.name!r}, with its "
+                    f"sd and corr, is that at {term} = {origin:.15g}."
+                )
+                if outcome.uncorrelated:
+                    warnings.append(
+                        f"{centred} Under || the results depend on that choice. Make your own, "
+                        f"as in I({term} - {origin:.15g}), or use |."
+                    )
+                else:
+                    notes.append(f"{centred} Nothing else depends on that choice.")
             codes = np.unique(z, return_inverse=True)[1]
             if effects > 1 and not varies_within(part.subject, codes).any():
                 warnings.append(
@@ -117,11 +194,14 @@ def describe(
                     "it from the brackets."
                 )
         if counts.max() <= effects and (family.dispersion or family.name == "bernoulli"):
-            warnings.append(
-                f"No subject has more readings of {outcome.name!r} than random effects "
-                f"({effects}), so the data can hardly separate those from the readings' own noise. "
-                "Do not report their sd and corr, or the dispersion. total_cc stands."
-            )
+            unreplicated.append(outcome.name)
+    if unreplicated:
+        warnings.append(
+            f"No subject has more readings of {listed(unreplicated, 12)} than random effects, so "
+            "the data can hardly separate those from the readings' own noise. Do not report their "
+            "sd and corr, or the dispersion. total_cc stands, as do any concordance, bias and "
+            "limits of agreement."
+        )
     for i, first in enumerate(parts):
         for second in parts[:i]:
             if not np.isin(first.subject, second.subject).any():
@@ -134,6 +214,13 @@ def describe(
         "sd, corr and D are of the random effects, on the links' scales. The _cc rows are "
         "correlations of readings, on the scale of each formula's response."
     )
+    if visits.visit is not None:
+        relative = [part.name for part in parts if part.relative]
+        but = f", but for {listed(relative, 12)} in residual sds" if relative else ""
+        notes.append(
+            f"A subject's readings with one value of {visits.visit!r} share an effect. sd_visit "
+            f"is on the links' scales{but}. intra_cc is between visits, and total_cc within one."
+        )
     if by is not None:
         shared = (
             f"The levels of {by!r} share D and the dispersions, so their agreement differs only "
@@ -145,28 +232,26 @@ def describe(
     return notes, warnings
 
 
-def shared_noise(
-    visits: Visits, parts: list[Submodel], eta: Array, dispersions: Array
-) -> list[str]:
-    """Warn where two outcomes' residuals at one visit are correlated, which the model denies."""
-    residuals, warnings = [], Warnings()
-    for part, predictor in zip(parts, by_outcome(parts, eta), strict=True):
-        mu, trials = part.family.mean(predictor), part.rows.trials
-        variance = part.family.variance([mu, mu**2, mu**3], part.dispersion(dispersions), trials)
-        pearson = pd.Series((part.outcome.y / trials - mu) / np.sqrt(variance + 1e-300)).clip(-4, 4)
-        by_subject = pearson.groupby(part.subject)
-        # A long table names no visits, so a subject's readings are paired in their order.
-        visit = part.outcome.where if visits.observer is None else by_subject.cumcount()
-        residuals.append((pearson - by_subject.transform("mean")).set_axis([part.subject, visit]))
-    for (a, first), (b, second) in combinations(zip(parts, residuals, strict=True), 2):
-        x, y = first.align(second, join="inner")
-        products, size = (x * y).groupby(level=0).sum(), np.sqrt((x @ x) * (y @ y))
-        if abs(products.sum()) > max(0.2 * size, 4 * np.linalg.norm(products)):
-            warnings.add(
-                Kind.LACK_OF_FIT,
-                f"Within subjects, readings of {a.name!r} and {b.name!r} at one "
-                f"visit have a correlation of {products.sum() / size:.2f} that the model does not "
-                "allow for. It leaves total_cc too near 0 for readings taken together, and can "
-                "inflate corr. Add what the visits share to the formulas, or report this limit.",
-            )
-    return warnings
+def describe_methods(parts: list[Submodel], one_scale: bool, scales: str | None) -> list[str]:
+    """Notes on the rows that compare methods, or on how to get them."""
+    if len(parts) == 1:
+        return []
+    if not one_scale:
+        if scales is None and all(part.family.link == "identity" for part in parts):
+            return [
+                "If the outcomes measure one thing in the same units, scales='same' adds their "
+                "concordance, bias and limits of agreement."
+            ]
+        return []
+    note = "The outcomes are taken as methods on one scale (if not, give scales='different'). "
+    note += "ccc is Lin's concordance, and bias a difference in means."
+    if parts[0].family.link == "identity":
+        note += (
+            " 95% of differences between single readings lie from loa_lower to loa_upper, and 90% "
+            "are smaller than tdi."
+        )
+        if shift := parts[0].outcome.formula.response.shift:
+            note += f" The _ratio rows are of the readings plus {shift:g}."
+    if any(has_covariates(part.rows) for part in parts):
+        note += " These hold at the mean of the covariates; fit.agreement(at=...) gives others."
+    return [note]

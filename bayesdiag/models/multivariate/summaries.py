@@ -4,7 +4,7 @@ import numbers
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import combinations
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,10 @@ from ...data import columns
 from ...errors import DataError, check_choice, check_probability, listed
 from ...inference.draws import check_finite
 from ...inference.result import Result
+from ...numerics.transforms import constrain, constrain_slope, unconstrain
 from ...numerics.types import Array
 from ...postfit.tables import as_fitted
-from . import agreement, trajectories
+from . import agreement, concordance, differences, trajectories
 from .model import MultivariateModel
 from .moments import mean_of
 
@@ -35,7 +36,9 @@ def multivariate_tables(model: MultivariateModel) -> dict[str, Table]:
         "readings": Table(trajectories.readings, needs="summary"),
         "trajectories": Table(trajectories.trajectories),
     }
-    if model.space.d > 1:
+    if model.methods:
+        tables["paired_readings"] = Table(differences.paired_readings, needs="summary")
+    if model.space.free.any():
         tables["correlations"] = Table(correlations, needs="summary")
     if len(model.parts) > 1 and all(map(agreement.replicated, model.parts)):
         tables["agreement_by_replicates"] = Table(by_replicates)
@@ -110,15 +113,20 @@ def predict(model: MultivariateModel, fitted: Fitted, data: Any) -> pd.DataFrame
     for o, part in enumerate(model.parts):
         name, b, family = part.name, part.effects, part.family
         phi = part.dispersion(params["dispersion"])[draw]
+        visit_sd = part.visit_sd(params)
         for k, i in enumerate(np.flatnonzero(owners[name])):
             rows, known = terms[name], subject[i] >= 0
             z, eta = rows.random[k], params["beta"][:, part.beta] @ rows.fixed[k] + rows.offset[k]
             if known:
                 eta = eta + means[:, subject[i], b] @ z
             variance = (covariances[:, subject[i]] if known else params["D"])[:, b, b] @ z @ z
-            expected = rows.trials[k] * mean_of(family.link, eta, variance)
+            expected = rows.trials[k] * mean_of(family.link, eta, variance + visit_sd**2)
             drawn = eta[draw] + np.sqrt(np.maximum(variance[draw], 0.0)) * scores
             mu = rows.trials[k] * family.mean(drawn)
+            if part.visit is not None:
+                # A row is a new visit, over whose effect the subject's expected value is averaged.
+                mu = rows.trials[k] * mean_of(family.link, drawn, visit_sd[draw] ** 2)
+                drawn = drawn + visit_sd[draw] * rng.standard_normal(_SIMULATIONS)
             y = family.draw(drawn, phi, rows.trials[k], rng)
             records[i, o] = [
                 expected[1:].mean() if fitted.posterior else expected[0],
@@ -164,21 +172,35 @@ def agreement_table(
         if at is None:
             count = None if replicates is None else float(replicates)
             return model.overall_agreement(params, count)
-        return agreement.conditional(model.parts, terms, [str(i) for i in at.index], params)
+        rows = agreement.conditional(model.parts, terms, [str(i) for i in at.index], params)
+        if model.methods:
+            readings = map(partial(agreement.readings_at, params=params), model.parts, terms)
+            for label, *row in zip(at.index, *readings, strict=True):
+                suffix = [f"row {label}"] if len(at) > 1 else []
+                rows += concordance.comparison(model.parts, row, params, suffix)
+        return rows
 
     scales = ", ".join(dict.fromkeys(part.outcome.formula.response.text for part in model.parts))
     scale, kind = f"readings ({scales})", ci_kind or kinds[0]
     if at is None and replicates is None and ci_kind is None:
-        table = fitted.summary.loc[[row.key for row in rows_at(fitted.theta[None])]]
-        kind = table["interval"].replace("wald", "fisher") if "interval" in table else kind
+        # A fit from an earlier release has no rows that compare methods.
+        rows = [row for row in rows_at(fitted.theta[None]) if row.key in fitted.summary.index]
+        table = fitted.summary.loc[[row.key for row in rows]]
+        if "interval" in table:
+            kind = table["interval"].where(table["interval"] != "wald", _wald_kinds(rows))
         return table[_ESTIMATES].assign(interval=kind, scale=scale)
     return _estimated(fitted, rows_at, kind).assign(scale=scale)
+
+
+def _wald_kinds(rows: list[Quantity]) -> list[str]:
+    return ["fisher" if (row.lower, row.upper) == (-1, 1) else "wald" for row in rows]
 
 
 def _estimated(
     fitted: Fitted, rows_at: Callable[[Array], list[Quantity]], kind: str
 ) -> pd.DataFrame:
-    """Correlations that are functions of theta, with their intervals."""
+    """Functions of theta, with intervals. Fisher's z is the logit over a correlation's range."""
+    kinds: str | list[str] = kind
     if fitted.posterior:
         rows = rows_at(fitted.draws)
         values = np.array([row.values for row in rows]).reshape(len(rows), len(fitted.draws))
@@ -193,16 +215,19 @@ def _estimated(
         half = special.ndtri((1 + fitted.ci_prob) / 2) * np.outer([-1, 1], se)
         limits = estimate + half
         if kind != "delta":
-            limits = np.tanh(np.arctanh(estimate) + half / (1 - estimate**2))
+            ends = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
+            centre, slope = unconstrain(estimate, *ends), constrain_slope(estimate, *ends)
+            limits = np.array([constrain(centre + side / slope, *ends) for side in half])
+            kinds = _wald_kinds(rows)
         if not fitted.summary["verdict"].isin(["estimable", "undecided"]).all():
-            se, limits, kind = se * np.nan, limits * np.nan, "none"
+            se, limits, kinds = se * np.nan, limits * np.nan, "none"
             warnings.warn(
                 "The maximum is on a boundary or a ridge, where these intervals do not hold. "
                 "Use bd.sample for them.",
                 stacklevel=4,
             )
     table = np.column_stack([estimate, se, *limits])
-    return pd.DataFrame(table, [row.key for row in rows], _ESTIMATES).assign(interval=kind)
+    return pd.DataFrame(table, [row.key for row in rows], _ESTIMATES).assign(interval=kinds)
 
 
 def by_replicates(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
@@ -221,6 +246,7 @@ def by_replicates(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
 
 def correlations(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
     """The summary's correlations between random effects, by the two effects' names."""
-    pairs = list(combinations(model.space.labels, 2))
+    labels = model.space.labels
+    pairs = [(labels[a], labels[b]) for a, b in zip(*model.space.pairs, strict=True)]
     table = fitted.summary.loc[model.space["corr_partial"].keys, ["estimate", "lower", "upper"]]
     return table.set_axis(pd.MultiIndex.from_tuples(pairs, names=["first", "second"]))

@@ -20,6 +20,23 @@ _REFERENCES = {
         "Chen HC. Inference for clustered mixed outcomes from a multivariate generalized linear "
         "mixed model. Doctoral dissertation, Texas A&M University, 2013."
     ),
+    "Bland and Altman 1986": (
+        "Bland JM, Altman DG. Statistical methods for assessing agreement between two methods of "
+        "clinical measurement. Lancet 1986;1:307-310."
+    ),
+    "Carstensen et al. 2008": (
+        "Carstensen B, Simpson J, Gurrin LC. Statistical models for assessing agreement in method "
+        "comparison studies with replicate measurements. International Journal of Biostatistics "
+        "2008;4:16."
+    ),
+    "Lin 1989": (
+        "Lin LI. A concordance correlation coefficient to evaluate reproducibility. Biometrics "
+        "1989;45:255-268."
+    ),
+    "Lin 2000": (
+        "Lin LI. Total deviation index for measuring individual agreement with applications in "
+        "laboratory performance and bioequivalence. Statistics in Medicine 2000;19:255-270."
+    ),
 }
 
 
@@ -29,33 +46,117 @@ def _correlation(key: str, of: str, title: str | None) -> ResultSentence:
 
 def report_text(model: MultivariateModel, keys: Collection[str]) -> ReportText:
     names, intra = [part.name for part in model.parts], []
-    few = len(names) <= _MAX_OUTCOMES
+    compared = [present(keys, paragraph) for paragraph in _comparison(model)]
+    few, large = len(names) <= _MAX_OUTCOMES, not any(compared)
+    apart, together = "in one subject", "in one subject"
+    if model.visits.visit is not None:
+        apart, together = "at different visits", "at one visit"
     for name in names:
-        of, title = f"Two readings of {name} in one subject", f"Within {name}" if few else None
-        intra.append(_correlation(f"intra_cc[{name}]", of, title))
+        title = f"Within {name}" if few and large else None
+        intra.append(_correlation(f"intra_cc[{name}]", f"Two readings of {name} {apart}", title))
     of = "Over all pairs of outcomes, single readings"
-    between = [_correlation("extended_total_cc", of, "Between outcomes")]
+    between = [_correlation("extended_total_cc", of, "Between outcomes" if large else None)]
     for a, b in combinations(names, 2) if few else ():
-        title = f"Between {a} and {b}" if len(names) == 2 else None
-        of = f"Single readings of {a} and {b} in one subject"
+        title = f"Between {a} and {b}" if len(names) == 2 and large else None
+        of = f"Single readings of {a} and {b} {together}"
         between.append(_correlation(f"total_cc[{a}, {b}]", of, title))
         means = "For the means of a subject's readings it is "
         between.append(ResultSentence(f"inter_cc[{a}, {b}]", means, unit="number"))
-    lead = f"These results are from {model.n_units:,} subjects."
-    answers = [[lead, *present(keys, intra)], present(keys, between), *_effects(model)]
+    first, *rest = [*filter(None, compared), present(keys, intra), present(keys, between)]
+    answers = [[f"These results are from {model.n_units:,} subjects.", *first], *rest]
+    return ReportText([*answers, *_effects(model)], _methods(model, not large), _REFERENCES)
+
+
+def _comparison(model: MultivariateModel) -> list[list[ResultSentence]]:
+    """A paragraph for each pair of methods, and one for their repeatability."""
+    if not model.methods:
+        return []
+    names = [f"{model.visits.observer} {part.name}" for part in model.parts]
+    # A bare number or letter would not read as a method's name.
+    if model.visits.observer is None or all(len(part.name) > 2 for part in model.parts):
+        names = [part.name for part in model.parts]
+    named = list(zip((part.name for part in model.parts), names, strict=True))
+    response = model.parts[0].outcome.formula.response
+    ratios = response.base is not None and model.parts[0].family.link == "identity"
+    overall = "Over all pairs of methods, the concordance correlation is "
+    paragraphs = [[ResultSentence("extended_ccc", overall, ".", "number", "Overall concordance")]]
+    for (a, first), (b, second) in combinations(named, 2) if len(named) <= _MAX_OUTCOMES else ():
+        if ratios:
+            pair, end, bias = f"{a} / {b}", "_ratio", f"Ratio, {first} / {second}"
+            average, limits = f"{first} reads ", f" times as high as {second}."
+            kind, within = "ratios", "the larger reading is at most "
+        else:
+            pair, end, bias = f"{a} - {b}", "", f"Bias, {first} − {second}"
+            average, limits = f"{first} minus {second} is ", "."
+            kind, within = "differences", "the two differ by at most "
+        sentences = [
+            (f"bias{end}[{pair}]", f"On average, {average}", limits, bias),
+            (
+                f"loa_lower{end}[{pair}]",
+                f"For single readings, 95% of the {kind} lie between the limits of agreement, ",
+                "",
+                "Lower limit of agreement",
+            ),
+            (f"loa_upper{end}[{pair}]", "and ", ".", "Upper limit of agreement"),
+            (
+                f"tdi{end}[{a}, {b}]",
+                f"In 90% of pairs, {within}",
+                " times the smaller." if ratios else ".",
+                None,
+            ),
+            (f"ccc[{a}, {b}]", "Their concordance correlation is ", ".", "Concordance"),
+        ]
+        paragraphs.append(
+            [
+                ResultSentence(key, before, after, "number", title if len(named) == 2 else None)
+                for key, before, after, title in sentences
+            ]
+        )
+    end, factor = ("_ratio", "a factor of ") if ratios else ("", "")
+    when = "in one subject" if model.visits.visit is None else "at one visit"
+    repeated = [
+        ResultSentence(
+            f"repeatability{end}[{label}]",
+            f"Of two readings by {name} {when}, 95% differ by less than {factor}",
+            unit="number",
+        )
+        for label, name in named
+    ]
+    return [*paragraphs, repeated]
+
+
+def _methods(model: MultivariateModel, compared: bool) -> str:
     outcomes = "; ".join(
         f"{part.name} ({part.family.name.replace('_', ' ')} family, {part.family.link} link, "
         f"{part.outcome.formula.source})"
         for part in model.parts
     )
-    kind = "multivariate generalized" if len(names) > 1 else "generalized"
-    methods = (
+    kind = "multivariate generalized" if len(model.parts) > 1 else "generalized"
+    structure = "with an unstructured covariance matrix"
+    if not model.space.free.all():
+        structure = "and independent between different terms"
+    text = (
         f"The outcomes were analysed with a {kind} linear mixed model (Chen 2013): {outcomes}. "
-        "Each subject's random effects were jointly normal, with an unstructured covariance "
-        "matrix. Correlation coefficients are on the scale of the readings, at each outcome's "
-        "overall mean and at the mean of its random terms."
+        f"Each subject's random effects were jointly normal, {structure}. "
     )
-    return ReportText(answers, methods, _REFERENCES)
+    if model.visits.visit is not None:
+        text += (
+            f"A subject's readings with the same {model.visits.visit} shared a further normal "
+            "effect (Carstensen et al. 2008). "
+        )
+    text += (
+        "Correlation coefficients are on the scale of the readings, at each outcome's overall mean "
+        "and at the mean of its random terms."
+    )
+    if compared:
+        measures = "the concordance correlation (Lin 1989) and the bias"
+        if model.parts[0].family.link == "identity":
+            measures = (
+                "the concordance correlation (Lin 1989), the bias, 95% limits of agreement (Bland "
+                "and Altman 1986) and the 90% total deviation index (Lin 2000)"
+            )
+        text += f" The model gave {measures}, for single readings at the covariates' means."
+    return text
 
 
 def _effects(model: MultivariateModel) -> list[list[ResultSentence | str]]:

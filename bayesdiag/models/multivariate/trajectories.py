@@ -11,16 +11,18 @@ from .model import MultivariateModel
 from .moments import mean_of
 
 _TIMES, _DRAWS, _SUBJECTS = 21, 400, 300
-ORDER = "reading number"
+ORDER, VISIT = "reading number", "visit number"
 
 
 def _time(part: Submodel) -> tuple[str, Array]:
-    """The first numeric variable that changes within subjects, or else the readings' order."""
+    """The first numeric variable that changes within subjects, or else a count."""
     for design in (part.outcome.random, part.outcome.fixed):
         for name, values in design.values.items():
             numeric = not isinstance(values.dtype, pd.CategoricalDtype)
             if numeric and varies_within(part.subject, design.levels[name].codes).any():
                 return name, values.to_numpy(float)
+    if part.visit is not None:
+        return VISIT, pd.Series(part.visit).groupby(part.subject).rank("dense").to_numpy(float)
     return ORDER, pd.Series(part.subject).groupby(part.subject).cumcount().to_numpy() + 1.0
 
 
@@ -48,7 +50,7 @@ def trajectories(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
         times = np.unique(time)
         times = times if len(times) <= _TIMES else np.linspace(times[0], times[-1], _TIMES)
         table = outcome.table.iloc[np.tile(first, len(times))]
-        if variable != ORDER:
+        if variable not in (ORDER, VISIT):
             table = table.assign(**{variable: np.repeat(times, len(first))})
         rows, means = outcome.on(table), []
         beta, block = params["beta"][:, part.beta], params["D"][:, part.effects, part.effects]
@@ -56,6 +58,7 @@ def trajectories(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
             terms, counts = np.unique(terms, axis=0, return_counts=True)
             x, z = terms[:, : beta.shape[1]], terms[:, beta.shape[1] : -1]
             eta, variance = beta @ x.T + terms[:, -1], np.einsum("ra,dab,rb->dr", z, block, z)
+            variance += part.visit_sd(params)[:, None] ** 2
             means.append(mean_of(part.family.link, eta, variance) @ counts / len(first))
         tails = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
         middle, lower, upper = np.quantile(np.array(means)[:, 1:], tails, axis=1)

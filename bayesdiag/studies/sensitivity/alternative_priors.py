@@ -21,6 +21,7 @@ _STRETCH = {
     "MvNormal": ("cov", 2),
     "Exponential": ("lam", -1),
     "Gamma": ("beta", -1),
+    "UniformShrinkage": ("A", -2),
 }
 
 
@@ -87,7 +88,7 @@ def _of_scale(model: Model, p: Parameter, prior: Prior) -> Variants:
     variants = _stretched(prior, {"narrower spreads": 0.5, "wider spreads": 2.0})
     if prior.family == "HalfNormal":
         variants["heavy-tailed spreads"] = _prior("HalfStudentT", nu=3, sigma=default["sigma"])
-    if model.information(p.name) is not None:
+    if prior.family != "UniformShrinkage" and model.information(p.name) is not None:
         variants["uniform shrinkage"] = _prior("UniformShrinkage")
     return variants
 

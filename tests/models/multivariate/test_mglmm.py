@@ -213,10 +213,8 @@ def test_a_random_slope_is_tested_by_the_boundary_mixture(mixed):
     ("outcomes", "options", "message"),
     [
         ("y ~ x", {}, "needs one random term"),
-        ("y ~ (1 + I(t + 2015) | id)", {}, "far from 0"),
         ("y ~ x^2 + (1 | id)", {}, r"write I\(x \*\* 2\)"),
         ("y ~ offset(scale(t)) + (1 | id)", {}, "depends on other rows"),
-        ("y ~ (1 + x || id)", {}, "needs one random term"),
         ("y ~ x * (1 | id)", {}, r"join the random term .* with \+"),
         ("y ~ (1 | idd)", {}, "Did you mean 'id'"),
         ("y ~ offset(print(1)) + (1 | id)", {}, "may call only"),

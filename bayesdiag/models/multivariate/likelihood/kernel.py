@@ -10,9 +10,9 @@ The argument is p coefficients, then D as in ``numerics.covariance``, then the d
 
 Slots: 0 sizes, 1 outcomes (outcomes, 6), 2 where each subject's readings start, 3 each reading's
 outcome, 4 the table (readings, width), 5 tallies for the dispersions (rows of an outcome, a value
-and a count), 6 the constant, and 7 a rule or an approximation. For ``sampled`` the readings run
-outcome after outcome, so that 2 is where each outcome's start and 3 is their subjects, and the
-table is transposed.
+and a count), 6 the constant, and 7 a rule. For ``given_effects`` the readings run outcome after
+outcome, so that 2 is where each outcome's start and 3 is their subjects, and the table is
+transposed.
 """
 
 import math
@@ -21,8 +21,8 @@ from functools import partial
 import numpy as np
 
 from ....numerics.compiled.jit import inline, jit
-from ....numerics.compiled.kernel import Entry, sized
-from ....numerics.compiled.memory import floats, ints, scratch, shaped, vector
+from ....numerics.compiled.kernel import Entry, call, sized
+from ....numerics.compiled.memory import floats, inner, ints, scratch, shaped, vector
 from ....numerics.compiled.slots import Slots, require, takes, within
 from ....numerics.compiled.small import add_scaled, dot, inverse_root, multiply
 from ....numerics.covariance import root_and_adjoint
@@ -36,7 +36,7 @@ Y, TRIALS, OFFSET, X = range(4)
 
 
 @jit
-def _dispersions(x: Array, gradient: Array, outcomes: Array, tallies: Array) -> tuple[Array, float]:
+def dispersions(x: Array, gradient: Array, outcomes: Array, tallies: Array) -> tuple[Array, float]:
     """Each outcome's dispersion, and the log-likelihood's part that depends on that alone."""
     phi, total = np.ones(len(outcomes)), 0.0
     for o in range(len(outcomes)):
@@ -52,7 +52,7 @@ def _dispersions(x: Array, gradient: Array, outcomes: Array, tallies: Array) -> 
 
 
 @inline
-def _fixed_predictor(x: Array, outcomes: Array, o: int, table: Array, j: int) -> float:
+def fixed_predictor(x: Array, outcomes: Array, o: int, table: Array, j: int) -> float:
     eta = table[j, OFFSET]
     for a in range(outcomes[o, TERMS]):
         eta += table[j, X + a] * x[outcomes[o, BETA] + a]
@@ -60,7 +60,7 @@ def _fixed_predictor(x: Array, outcomes: Array, o: int, table: Array, j: int) ->
 
 
 @inline
-def _apply(matrix: Array, v: Array, out: Array, flip: bool) -> None:
+def triangular(matrix: Array, v: Array, out: Array, flip: bool) -> None:
     """A lower triangle, or its transpose, times a vector."""
     for i in range(v.size):
         total = 0.0
@@ -108,8 +108,8 @@ def _mode(readings: Array, loads: Array, n: int, u: Array, inverse: Array, weigh
             continue
         if gain < 1e-9:
             return value
-        _apply(inverse, grad, half, False)
-        _apply(inverse, half, step, True)
+        triangular(inverse, grad, half, False)
+        triangular(inverse, half, step, True)
         best, gain = value, 0.0
         for a in range(d):
             gain += half[a] * half[a]
@@ -135,7 +135,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
     p, d, z, width, max_n, streams = ints(handle, 0)
     outcomes, starts, codes = ints(handle, 1).reshape(-1, 6), ints(handle, 2), ints(handle, 3)
     table, rule = floats(handle, 4).reshape(-1, width), floats(handle, 7).reshape(-1, d + 1)
-    phi, total = _dispersions(x, gradient, outcomes, floats(handle, 5))
+    phi, total = dispersions(x, gradient, outcomes, floats(handle, 5))
     nodes, subjects = len(rule) // streams, starts.size - 1
     square = np.zeros((9, d, d))
     inverse, covariance, lift, d_root = square[0], square[1], square[2], square[3]
@@ -152,7 +152,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
             o = codes[first + j]
             readings[j, 0], readings[j, 4] = outcomes[o, KIND], phi[o]
             readings[j, 1], readings[j, 2] = table[first + j, Y], table[first + j, TRIALS]
-            readings[j, 3] = _fixed_predictor(x, outcomes, o, table, first + j)
+            readings[j, 3] = fixed_predictor(x, outcomes, o, table, first + j)
             for a in range(d):
                 loads[j, a] = 0.0
                 for b in range(outcomes[o, EFFECTS]):
@@ -170,7 +170,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
             value = rule[q, d] - at_mode
             for a in range(d):
                 point[a] = rule[q, a]
-            _apply(inverse, point, u, True)
+            triangular(inverse, point, u, True)
             for a in range(d):
                 u[a], s[a] = u[a] + centre[a], 0.0
                 value += 0.5 * (point[a] * point[a] - u[a] * u[a])
@@ -205,7 +205,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
         # Fisher's identity gives the gradient. Terms of mean 0 (Stein's identity) cancel its
         # linear and quadratic parts, which otherwise grow with the subject's information.
         multiply(inverse, inverse, covariance, True, False)
-        _apply(root, mean_s, s, True)
+        triangular(root, mean_s, s, True)
         for a in range(d):
             total += math.log(inverse[a, a])
             s[a], mean_u[a] = (s[a] - mean_u[a]) / mass, mean_u[a] / mass
@@ -243,7 +243,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
             for b in range(d):
                 d_root[a, b] += s_u[a, b] - more[a, b]
         if kept.size:
-            _apply(root, mean_u, u, False)
+            triangular(root, mean_u, u, False)
             multiply(root, u_u, work, False, False)
             multiply(work, root, more, False, True)
             for a in range(d):
@@ -269,7 +269,7 @@ def _check_outcomes(slots: Slots, p: int, d: int, z: int, width: int, size: int)
     return len(outcomes)
 
 
-def _check_integrated(slots: Slots) -> None:
+def check_integrated(slots: Slots) -> None:
     p, d, z, width, max_n, streams = slots.counts(0, 6)
     n = slots.ints(3, below=_check_outcomes(slots, p, d, z, width, slots.size)).size
     within(np.diff(slots.starts(2, n)), max_n + 1)
@@ -277,38 +277,50 @@ def _check_integrated(slots: Slots) -> None:
     require(slots.floats(7, width=(d + 1) * streams).size, "the rule has nodes")
 
 
-def _check_sampled(d: int, slots: Slots) -> None:
-    p, z, width, subjects = slots.counts(0, 4)
+def check_given_effects(slots: Slots) -> None:
+    p, z, width, subjects, d = slots.counts(0, 5)
     outcomes = _check_outcomes(slots, p, d, z, width, slots.size - subjects * d)
     n = slots.ints(3, below=subjects).size
     slots.starts(2, n, outcomes + 1)
     slots.floats(4, n * width)
-    slots.floats(7, subjects * d * (d + 1 + p))
 
 
-@takes(_check_integrated)
+def _check_sampled(d: int, slots: Slots) -> None:
+    p, subjects = slots.counts(0, 2)
+    require(p + d * (d + 1) // 2 + subjects * d <= slots.kernel(1, slots.size), "b follows theta")
+    slots.floats(2, subjects * d * (d + 1 + p))
+
+
+@takes(check_integrated)
 def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
     return integrate(handle, x, gradient, np.zeros(1), np.zeros(0))
 
 
-@jit
-def _readings(handle: int, x: Array, gradient: Array, b: Array, s: Array) -> float:
-    """The log-likelihood given the effects ``b``. Its slopes in those are added to ``s``.
+@takes(check_given_effects)
+def given_effects(handle: int, x_address: int, gradient_address: int) -> float:
+    """The log-likelihood given the effects b, of shape (d, subjects), which end the argument.
 
-    Both are (d, subjects). Outcome after outcome and column by column, the loops are long.
+    Outcome after outcome and column by column, the loops are long.
     """
-    z, width = ints(handle, 0)[1], ints(handle, 0)[2]
+    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+    z, width, count, d = (
+        ints(handle, 0)[1],
+        ints(handle, 0)[2],
+        ints(handle, 0)[3],
+        ints(handle, 0)[4],
+    )
+    first_b = x.size - count * d
     outcomes, starts, subject = ints(handle, 1).reshape(-1, 6), ints(handle, 2), ints(handle, 3)
     table = shaped(handle, 4, (width, subject.size))
-    phi, total = _dispersions(x, gradient, outcomes, floats(handle, 5))
+    phi, total = dispersions(x, gradient, outcomes, floats(handle, 5))
     for o in range(len(outcomes)):
         first, last, outcome = starts[o], starts[o + 1], outcomes[o]
         kind, subjects, eta = outcome[KIND], subject[first:last], table[OFFSET, first:last].copy()
         for a in range(outcome[TERMS]):
             add_scaled(eta, table[X + a, first:last], x[outcome[BETA] + a])
         for a in range(outcome[EFFECTS]):
-            column, effect = table[z + a, first:last], b[outcome[EFFECT] + a]
+            column, effect = table[z + a, first:last], x[first_b + (outcome[EFFECT] + a) * count :]
             for j in range(eta.size):
                 eta[j] += column[j] * effect[np.uint64(subjects[j])]
         y, trials, d_phi, dispersion = table[Y, first:last], table[TRIALS, first:last], 0.0, phi[o]
@@ -321,7 +333,10 @@ def _readings(handle: int, x: Array, gradient: Array, b: Array, s: Array) -> flo
         for a in range(outcome[TERMS]):
             gradient[outcome[BETA] + a] += dot(eta, table[X + a, first:last])
         for a in range(outcome[EFFECTS]):
-            column, effect = table[z + a, first:last], s[outcome[EFFECT] + a]
+            column, effect = (
+                table[z + a, first:last],
+                gradient[first_b + (outcome[EFFECT] + a) * count :],
+            )
             for j in range(eta.size):
                 effect[np.uint64(subjects[j])] += column[j] * eta[j]
     return total + floats(handle, 6)[0]
@@ -338,15 +353,18 @@ def sampled(d: int) -> Entry:
         value = sum over subjects of log p(y | L u) + (e'e - u'u) / 2 + log|R|
 
     This suits subjects with much information and with little alike. The Jacobian is exact, so the
-    approximation changes efficiency and never the posterior. Slot 7 is (subjects, d, d + 1 + p):
-    the columns of H, then r at beta = 0, then how each coefficient lowers r.
+    approximation changes efficiency and never the posterior.
+
+    The slots are 0 p and the number of subjects, 1 the likelihood given b, and 2 the approximation,
+    (subjects, d, d + 1 + p): the columns of H, then r at beta = 0, then how each coefficient
+    lowers r.
     """
 
     @takes(partial(_check_sampled, d))
     def entry(handle: int, x_address: int, gradient_address: int) -> float:
         x, gradient = vector(handle, x_address), vector(handle, gradient_address)
-        p, subjects = ints(handle, 0)[0], ints(handle, 0)[3]
-        quadratic, first = shaped(handle, 7, (subjects, d, d + 1 + p)), x.size - subjects * d
+        p, subjects = ints(handle, 0)[0], ints(handle, 0)[1]
+        quadratic, first = shaped(handle, 2, (subjects, d, d + 1 + p)), x.size - subjects * d
         on_heap = root_and_adjoint(x, p, d, np.zeros((d, d)), np.zeros(x.size))
         root = scratch((d, d))
         for a in range(d):
@@ -355,7 +373,7 @@ def sampled(d: int) -> Entry:
         lifted, inverse, d_root = scratch((d, d)), scratch((d, d)), scratch((d, d))
         work, more, r, mean = scratch((d, d)), scratch((d, d)), scratch((d,)), scratch((d,))
         u, v, t, spare = scratch((d,)), scratch((d,)), scratch((d,)), scratch((d,))
-        tape, b = np.empty((subjects, d, 2 * d + 3)), np.empty((d, subjects))
+        tape, given, s = np.empty((subjects, d, 2 * d + 3)), x.copy(), np.empty(x.size)
         total, volume = 0.0, 1.0
         for i in range(subjects):
             for a in range(d):
@@ -370,36 +388,37 @@ def sampled(d: int) -> Entry:
                 work[a, a] += 1.0
             if not inverse_root(work, inverse):
                 return -np.inf
-            _apply(root, r, spare, True)
-            _apply(inverse, spare, mean, False)
+            triangular(root, r, spare, True)
+            triangular(inverse, spare, mean, False)
             for a in range(d):
                 spare[a] = mean[a] + x[first + i * d + a]
-            _apply(inverse, spare, u, True)
-            _apply(root, u, spare, False)
+            triangular(inverse, spare, u, True)
+            triangular(root, u, spare, False)
             for a in range(d):
                 total += 0.5 * (x[first + i * d + a] ** 2 - u[a] * u[a])
-                b[a, i], volume = spare[a], volume * inverse[a, a]
+                given[first + a * subjects + i], volume = spare[a], volume * inverse[a, a]
                 tape[i, a, 0], tape[i, a, 1], tape[i, a, 2] = r[a], mean[a], u[a]
                 for c in range(d):
                     tape[i, a, 3 + c], tape[i, a, 3 + d + c] = inverse[a, c], lifted[a, c]
             # One logarithm serves many factors.
             if volume < 1e-100 or i == subjects - 1:
                 total, volume = total + math.log(volume), 1.0
-        s = np.zeros((d, subjects))
-        total += _readings(handle, x, gradient, b, s)
+        total += call(inner(handle, 1), given, s)
+        for k in range(first):
+            gradient[k] = s[k]
 
         # Back through the mean, the Cholesky factor and the Jacobian.
         for i in range(subjects):
             for a in range(d):
-                t[a], mean[a], u[a] = s[a, i], tape[i, a, 1], tape[i, a, 2]
+                t[a], mean[a], u[a] = s[first + a * subjects + i], tape[i, a, 1], tape[i, a, 2]
                 for c in range(d):
                     inverse[a, c], lifted[a, c] = tape[i, a, 3 + c], tape[i, a, 3 + d + c]
-            _apply(root, t, spare, True)
+            triangular(root, t, spare, True)
             for a in range(d):
                 spare[a] -= u[a]
-            _apply(inverse, spare, v, False)
-            _apply(inverse, v, t, True)
-            _apply(root, t, spare, False)
+            triangular(inverse, spare, v, False)
+            triangular(inverse, v, t, True)
+            triangular(root, t, spare, False)
             for a in range(d):
                 for c in range(p):
                     gradient[c] -= quadratic[i, a, d + 1 + c] * spare[a]
@@ -412,7 +431,8 @@ def sampled(d: int) -> Entry:
             multiply(lifted, work, more, False, False)
             for a in range(d):
                 for c in range(a + 1):
-                    d_root[a, c] += s[a, i] * u[c] + tape[i, a, 0] * t[c] - more[a, c]
+                    slope = s[first + a * subjects + i]
+                    d_root[a, c] += slope * u[c] + tape[i, a, 0] * t[c] - more[a, c]
         for a in range(d):
             for c in range(d):
                 on_heap[a, c] = d_root[a, c]

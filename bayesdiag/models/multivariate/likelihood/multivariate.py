@@ -9,9 +9,10 @@ Each subject's rule is centred at its mode. If all outcomes are normal, the mode
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from itertools import product
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import linalg
 
 from ....core.likelihood import Likelihood, LogLik, LooUnits, SamplingDensity
 from ....data.grouping import distinct_sets
@@ -22,8 +23,9 @@ from ....numerics.families import NORMAL
 from ....numerics.quadrature import effects, rules
 from ....numerics.quadrature.effects import Evaluation
 from ....numerics.types import Array
-from ..families import Submodel
+from ..families import Submodel, correlated
 from . import kernel
+from .embedding import holding
 
 # Binary readings with a large variance leave a posterior far from normal, which takes many nodes.
 _NODES = {1: (9, 21, 45, 101, 201), 2: (3, 7, 13, 27, 55)}
@@ -31,6 +33,8 @@ _NODES = {1: (9, 21, 45, 101, 201), 2: (3, 7, 13, 27, 55)}
 _STREAMS = 16
 # Levels of accuracy are offered up to this many evaluations of a reading's density.
 _BUDGET = 3e8
+# The position of a partial correlation of 0.
+_UNCORRELATED = 0.5
 
 
 @dataclass(frozen=True)
@@ -59,8 +63,13 @@ def _rule(d: int, level: int) -> tuple[Array, int, int]:
 class MultivariateLikelihood(Likelihood):
     """Theta holds p coefficients, then d sds and their partial correlations, then the dispersions.
 
-    ``start`` is a typical theta, about which ``sampling_density`` standardises the effects.
+    ``start`` is a typical theta, about which ``sampling_density`` standardises the effects. The
+    kernels take every partial correlation, so those that theta lacks are held at 0 for them.
     """
+
+    kernels: ClassVar[Any] = kernel
+    # The number of parameters after the dispersions.
+    n_further = 0
 
     def __init__(
         self,
@@ -72,7 +81,9 @@ class MultivariateLikelihood(Likelihood):
         self.parts, self.readings, self.labels, self.start = parts, readings, labels, start
         self.p, self.d = p, d = parts[-1].beta.stop, parts[-1].effects.stop
         first_phi = p + d * (d + 1) // 2
-        self.size = first_phi + sum(part.phi >= 0 for part in parts)
+        self._whole_size = first_phi + sum(part.phi >= 0 for part in parts) + self.n_further
+        self._held = p + d + np.flatnonzero(~correlated(parts))
+        self.size = self._whole_size - len(self._held)
         self.exact = all(part.family.kind == NORMAL for part in parts)
         self.loglik_tolerance = 0.0 if self.exact else 0.02
         z = kernel.X + max(part.beta.stop - part.beta.start for part in parts)
@@ -91,7 +102,7 @@ class MultivariateLikelihood(Likelihood):
             tallies.append(np.insert(family.tallies(y).astype(float), 0, o, axis=1))
             constant += family.constant(y, rows.trials)
         subject = np.concatenate([part.subject for part in parts])
-        order, counts = np.argsort(subject, kind="stable"), np.bincount(subject)
+        order, counts = np.argsort(self._groups(), kind="stable"), np.bincount(subject)
         codes = np.repeat(np.arange(len(parts)), [len(y) for y in readings])
         self._order, self._places, self._subject = order, np.argsort(order), subject
         self.n_subjects, self.n_readings = len(counts), len(order)
@@ -100,6 +111,10 @@ class MultivariateLikelihood(Likelihood):
         table = np.vstack(tables)[order]
         self._data = (outcomes, starts, codes[order], table, np.vstack(tallies), [constant])
         self._kernels: dict[int | None, tuple[Kernel, int]] = {}
+
+    def _groups(self) -> Array:
+        """Each reading's smallest group that shares an effect, numbered subject by subject."""
+        return np.concatenate([part.subject for part in self.parts])
 
     def cost(self, level: int) -> int:
         """How many densities of one reading an evaluation takes."""
@@ -116,30 +131,40 @@ class MultivariateLikelihood(Likelihood):
         costly = (n for n in range(2, effects.LEVELS) if self.cost(n) > _BUDGET)
         return 1 if self.exact else next(costly, effects.LEVELS)
 
+    def _rules(self, level: int | None) -> tuple[int, int, tuple[Array, ...]]:
+        """The numbers of streams and of parts, and the kernel's last slots."""
+        mode = (np.zeros((1, self.d + 1)), 1, 1)
+        rule, streams, parts = mode if level is None else _rule(self.d, level)
+        return streams, parts, (rule,)
+
     def integrated(self, level: int | None) -> tuple[Kernel, int]:
-        """The kernel, and the number of parts in its rule. None asks for the mode alone."""
+        """The kernel, and the number of parts in its rule. None asks for the normal outcomes'."""
         level = None if self.exact else level
         if level not in self._kernels:
-            mode = (np.zeros((1, self.d + 1)), 1, 1)
-            rule, streams, parts = mode if level is None else _rule(self.d, level)
-            data = ([*self._sizes, streams], *self._data, rule)
-            self._kernels[level] = Kernel(kernel.integrated, self.size, *data), parts
+            streams, parts, last = self._rules(level)
+            data = ([*self._sizes, streams], *self._data, *last)
+            self._kernels[level] = Kernel(self.kernels.integrated, self._whole_size, *data), parts
         return self._kernels[level]
+
+    def _of_theta(self, whole: Kernel) -> Kernel:
+        return holding(whole, self._held, _UNCORRELATED)
 
     def evaluate(self, theta: Array, level: int | None, kept: Array | None = None) -> Evaluation:
         compiled, count = self.integrated(level)
-        x, gradient, parts = np.array(theta, dtype=float), np.zeros(self.size), np.zeros(count)
-        require(x.shape == (self.size,), f"theta has {self.size} numbers")
-        kept = np.zeros(0) if kept is None else kept
-        value = kernel.integrate(compiled.handle, x, gradient, parts, kept)
-        return Evaluation(value, gradient, float(parts.var(ddof=1)) / count if count > 1 else 0.0)
+        require(np.shape(theta) == (self.size,), f"theta has {self.size} numbers")
+        x, gradient = np.full(self._whole_size, _UNCORRELATED), np.zeros(self._whole_size)
+        free, parts = np.delete(np.arange(self._whole_size), self._held), np.zeros(count)
+        x[free], kept = theta, np.zeros(0) if kept is None else kept
+        value = self.kernels.integrate(compiled.handle, x, gradient, parts, kept)
+        variance = float(parts.var(ddof=1)) / count if count > 1 else 0.0
+        return Evaluation(value, gradient[free], variance)
 
     def marginal_loglik(self, level: int) -> LogLik:
         return partial(self.evaluate, level=level)
 
     def conditional_loglik(self, resolution: float = 1.0) -> Kernel:
         """The coarsest rule, which serves to show the sampler where to start."""
-        return self.integrated(0)[0]
+        return self._of_theta(self.integrated(0)[0])
 
     def sampling_density(self) -> SamplingDensity:
         if self.exact:
@@ -149,28 +174,32 @@ class MultivariateLikelihood(Likelihood):
 
     def loo_units(self) -> LooUnits:
         # Subjects are equal if they have the same readings with the same terms, in any order.
-        readings = np.unique(np.column_stack(self._data[2:4]), axis=0, return_inverse=True)[1]
+        readings = np.unique(self._kinds_of_reading(), axis=0, return_inverse=True)[1]
         columns = distinct_sets(self._subject[self._order], readings.ravel()).of_owner
         examples = np.unique(columns, return_index=True)[1]
 
         def log_likelihood(x: Array, level: int) -> Array:
-            kernels = (self._of_subject(i).integrated(level)[0] for i in examples)
+            kernels = (self._of_theta(self._of_subject(i).integrated(level)[0]) for i in examples)
             return np.column_stack([each.rows(x)[0] for each in kernels])
 
         discrete = [part.family.counts or part.family.bounded for part in self.parts]
         kinds = np.where(discrete, "a count", "a measurement").repeat(list(map(len, self.readings)))
         return LooUnits(self.labels, self._subject, columns, log_likelihood, kinds)
 
-    def _of_subject(self, i: int) -> "MultivariateLikelihood":
+    def _kinds_of_reading(self) -> Array:
+        return np.column_stack(self._data[2:4])
+
+    def _of_subject(self, i: int) -> Self:
         starts, parts, readings, first = self._data[1], [], [], 0
         places = self._order[starts[i] : starts[i + 1]]
         for part, y in zip(self.parts, self.readings, strict=True):
             at = places[(places >= first) & (places < first + len(y))] - first
             rows = Rows(*(values[at] for values in vars(part.rows).values()))
-            parts.append(replace(part, rows=rows, subject=0 * at))
+            visit = None if part.visit is None else part.visit[at]
+            parts.append(replace(part, rows=rows, subject=0 * at, visit=visit))
             readings.append(y[at])
             first += len(y)
-        return MultivariateLikelihood(parts, readings, [self.labels[i]])
+        return type(self)(parts, readings, [self.labels[i]])
 
     def conditional(self, theta: Array, level: int) -> Conditional:
         d, split = self.d, self.n_subjects * self.d * (self.d + 1)
@@ -188,19 +217,36 @@ class MultivariateLikelihood(Likelihood):
         given = self.conditional(theta, 1)
         weight = np.nan_to_num(given.curvature)[self._places]
         slope = np.nan_to_num(given.slope + given.curvature * given.predictor)[self._places]
-        outcomes, _, codes, table, tallies, constant = self._data
+        outcomes, _, _, table, tallies, constant = self._data
         (p, d, z, width, _), table = self._sizes, table[self._places]
-        starts = np.append(0, np.cumsum(np.bincount(codes, minlength=len(outcomes))))
-        quadratic = np.zeros((self.n_subjects, d, d + 1 + p))
-        for o, (_, beta, terms, effect, count, _) in enumerate(outcomes):
-            at = slice(starts[o], starts[o + 1])
-            random, w = table[at, z : z + count], weight[at, None]
-            at_zero = slope[at, None] - w * table[at, [kernel.OFFSET]]
-            columns = np.hstack([w * random, at_zero, w * table[at, kernel.X : kernel.X + terms]])
-            places = np.r_[effect : effect + count, d, d + 1 + beta : d + 1 + beta + terms]
-            for a, (place, column) in product(range(count), zip(places, columns.T, strict=True)):
-                sums = np.bincount(self._subject[at], random[:, a] * column, self.n_subjects)
-                quadratic[:, effect + a, place] = sums
-        data = ([p, z, width, self.n_subjects], outcomes, starts, self._subject, table.T, tallies)
-        size = self.size + self.n_subjects * d
-        return Kernel(kernel.sampled(self.d), size, *data, constant, quadratic)
+        starts = np.cumsum([0, *map(len, self.readings)])
+        data = ([p, z, width, self.n_subjects, d], outcomes, starts, self._subject, table.T)
+        inner, quadratic = self._given_effects(theta, (*data, tallies, constant), weight, slope)
+        whole = Kernel(kernel.sampled(d), inner.size, [p, self.n_subjects], inner, quadratic)
+        return self._of_theta(whole)
+
+    def _given_effects(
+        self, theta: Array, data: tuple[object, ...], weight: Array, slope: Array
+    ) -> tuple[Kernel, Array]:
+        """The likelihood given the subjects' effects, and its approximation for ``sampled``."""
+        size = self._whole_size + self.n_subjects * self.d
+        return Kernel(kernel.given_effects, size, *data), self._quadratic(weight, slope)
+
+    def _quadratic(self, weight: Array, slope: Array) -> Array:
+        """Shape (subjects, d, d + 1 + p), from each reading's curvature and slope at eta = 0."""
+        random = linalg.block_diag(*(part.rows.random for part in self.parts))
+        return np.stack([self._summed(self._subject, z, weight, slope) for z in random.T], axis=1)
+
+    def _summed(self, group: Array, factor: Array, weight: Array, slope: Array) -> Array:
+        """Each group's sum of ``factor`` times the rows (w z', slope - w offset, w x')."""
+        sums, first = np.zeros((group.max() + 1, self.d + 1 + self.p)), 0
+        for part in self.parts:
+            rows, at = part.rows, slice(first, first := first + len(part.subject))
+            if not factor[at].any():
+                continue
+            w, places = weight[at, None], np.r_[part.effects, self.d, self.d + 1 + np.r_[part.beta]]
+            at_zero = slope[at] - weight[at] * rows.offset
+            columns = np.column_stack([w * rows.random, at_zero, w * rows.fixed])
+            for place, column in zip(places, columns.T, strict=True):
+                sums[:, place] += np.bincount(group[at], factor[at] * column, len(sums))
+        return sums
