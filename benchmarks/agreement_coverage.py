@@ -55,7 +55,8 @@ def coverage(method, replicates, visits, together, skewed):
         if method == "mle":
             fit = bd.mle(model, progressbar=False)
         else:
-            fit = bd.sample(model, chains=2, tune=400, cores=1, seed=seed, progressbar=False)
+            short = {"chains": 2, "tune": 200, "draws": 500}
+            fit = bd.sample(model, **short, cores=1, seed=seed, progressbar=False)
         rows = fit.summary().loc[true.index]
         covered.append((rows["lower"] <= true) & (true <= rows["upper"]))
     return 100 * pd.DataFrame(covered).mean()

@@ -217,3 +217,16 @@ def test_without_the_effect_the_model_is_the_plain_one():
         for model in (plain, nested)
     ]
     assert values[0] == pytest.approx(values[1], abs=1e-8)
+
+
+def test_subject_effects_are_the_normal_models_conditional_moments():
+    kinds = [NORMAL, NORMAL]
+    data, params = linked(kinds, 4, 3), params_of(kinds)
+    model = built(data, kinds, TERMS, visit="t").definition
+    found = model.likelihood.conditional(model.space.theta(model.space.checked(params)), 0)
+    z, rows = np.kron(np.eye(2), np.ones((3, 1))), data[data["id"] == 0]
+    cov = z @ D @ z.T + 0.7**2 * (np.eye(6) + 0.6**2 * np.kron(np.ones((2, 2)), np.eye(3)))
+    residuals = np.append(rows["y0"] - 0.4 - 0.3 * rows["x"], rows["y1"] + 0.2 - 0.5 * rows["x"])
+    gain = D @ z.T @ np.linalg.inv(cov)
+    np.testing.assert_allclose(found.mean[0], gain @ residuals, atol=1e-9)
+    np.testing.assert_allclose(found.covariance[0], D - gain @ z @ D, atol=1e-9)

@@ -178,6 +178,8 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
     of u has E g = 0 and E g u' = -I (Stein's identity), and a reading's slope is nearly linear in
     it, with the coefficients k_j = w_j S^-1 (l_j - lambda_j c_t). So subtracting k_j' times a
     rule's errors in those two means removes most of its error in the gradient.
+
+    The mode alone is exact for normal outcomes, once the spread about it is added.
     """
     sizes = ints(handle, 0)
     p, d, z, width, max_n, streams = sizes[0], sizes[1], sizes[2], sizes[3], sizes[4], sizes[5]
@@ -276,7 +278,10 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
         for t in range(count):
             for j in range(edges[t], edges[t + 1]):
                 o, at, loading = codes[first + j], first + j, readings[j, _LOADING]
-                slope, d_loading, k = means[j, 0], means[j, 3], 0.0
+                slope, d_phi, d_loading = means[j, 0], means[j, 2], means[j, 3]
+                # This becomes w_j times the variance of the reading's predictor.
+                spread = readings[j, _WEIGHT] * loading / visits[t, _PRECISION]
+                d_loading, spread = d_loading - (nodes == 1) * spread, spread * loading
                 for a in range(d):
                     move[a] = means[j, 5 + a]
                 for a in range(d):
@@ -284,6 +289,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
                     for b in range(d):
                         k += covariance[a, b] * (loads[j, b] - loading * c[t, b])
                     k *= readings[j, _WEIGHT]
+                    spread += k * (loads[j, a] - loading * c[t, a])
                     slope, d_loading = slope - k * g[a], d_loading - k * g[a] * visits[t, _MODE]
                     for b in range(d):
                         move[b] -= k * g_u[a, b]
@@ -295,7 +301,8 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
                         d_root[outcomes[o, EFFECT] + b, a] += table[at, z + b] * move[a]
                 gradient[last] += d_loading * (phi[o] if relative[o] else 1.0)
                 if outcomes[o, PHI] >= 0:
-                    gradient[outcomes[o, PHI]] += means[j, 2] + relative[o] * d_loading * x[last]
+                    d_phi += (nodes == 1) * spread / phi[o]
+                    gradient[outcomes[o, PHI]] += d_phi + relative[o] * d_loading * x[last]
                 if kept.size:
                     place = subjects * d * (d + 1) + 3 * at
                     kept[place], kept[place + 1] = slope, means[j, 1]
@@ -305,7 +312,7 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
         if kept.size:
             for a in range(d):
                 for b in range(d):
-                    u_u[a, b] -= mean_u[a] * mean_u[b]
+                    u_u[a, b] += (nodes == 1) * covariance[a, b] - mean_u[a] * mean_u[b]
             triangular(root, mean_u, move, False)
             multiply(root, u_u, covariance, False, False)
             multiply(covariance, root, more, False, True)

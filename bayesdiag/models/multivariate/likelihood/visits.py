@@ -1,7 +1,5 @@
 """The likelihood of ``mglmm`` with an effect of each visit, and the choice between the two."""
 
-from functools import cache
-
 import numpy as np
 
 from ....core.likelihood import SamplingDensity
@@ -16,13 +14,6 @@ from .multivariate import MultivariateLikelihood
 _NODES = (3, 7, 13, 21, 41)
 
 
-@cache
-def _as_rows(d: int, nodes: int | None) -> Array:
-    """With no count of nodes, the rule that is exact for normal outcomes, gradient included."""
-    rule = rules.axes(d) if nodes is None else rules.hermite(d, nodes)
-    return np.column_stack([rule.points, rule.log_weights])
-
-
 class VisitLikelihood(MultivariateLikelihood):
     """Theta ends with sd_visit."""
 
@@ -34,14 +25,13 @@ class VisitLikelihood(MultivariateLikelihood):
 
     def cost(self, level: int) -> int:
         if self.exact:
-            return (4 + 4 * self.d) * self.n_readings
+            return 6 * self.n_readings
         return _NODES[level] * super().cost(level)
 
     def _rules(self, level: int | None) -> tuple[int, int, tuple[Array, ...]]:
         streams, parts, (outer,) = super()._rules(level)
-        if level is None:
-            outer = _as_rows(self.d, None)
-        inner = _as_rows(1, None if level is None else _NODES[level])
+        rule = rules.hermite(1, 1 if level is None else _NODES[level])
+        inner = np.column_stack([rule.points, rule.log_weights])
         return streams, parts, (outer, self._groups()[self._order], self._relative(), inner)
 
     def _relative(self) -> Array:
