@@ -1,12 +1,10 @@
-"""Two methods' readings side by side, and their plots."""
+"""The plots of two methods' readings."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...core.tables import Fitted
 from ...errors import DataError
 from ...report import style
 from ...report.figures import Drawn
@@ -14,34 +12,8 @@ from ...report.formatting import number
 from ...report.view import View
 from .model import MultivariateModel
 
-# Of one method's readings that are set beside each of another's.
-_MAX_REPLICATES = 6
 # Of pairs of methods in a figure, and of points in a panel.
 _MAX_PANELS, _MAX_POINTS = 6, 2000
-
-
-def paired_readings(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
-    """Each reading by one method, beside each by another at that visit, or else of that subject."""
-    sides = []
-    for part, y in zip(model.parts, model.readings, strict=True):
-        group = part.subject if model.visits.observer else part.outcome.where
-        group = group if part.visit is None else part.visit
-        columns = {"subject": part.subject, "group": group, "value": y / part.rows.trials}
-        side = pd.DataFrame(columns).sort_values(["group", "value"])
-        groups = side.groupby("group")
-        # Of very many, take evenly spaced quantiles.
-        step = np.ceil(groups["value"].transform("size") / _MAX_REPLICATES)
-        sides.append(side[groups.cumcount() % step == step // 2])
-    tables = []
-    for (a, first), (b, second) in combinations(zip(model.parts, sides, strict=True), 2):
-        pairs = first.merge(second, on=["subject", "group"])
-        pairs = pairs.sort_values(["subject", "value_x", "value_y"])
-        x, y = pairs["value_x"].to_numpy(), pairs["value_y"].to_numpy()
-        subjects = np.array(model.subjects, object)[pairs["subject"]]
-        names = {"first": a.name, "second": b.name, "subject": subjects}
-        values = {"first_value": x, "second_value": y, "mean": (x + y) / 2, "difference": x - y}
-        tables.append(pd.DataFrame(names | values))
-    return pd.concat(tables, ignore_index=True)
 
 
 def _panels(view: View, what: str) -> tuple[list[tuple[str, str, pd.DataFrame]], str]:

@@ -24,6 +24,7 @@ from .graph import graph_of
 from .identification import MultivariateIdentification
 from .likelihood.multivariate import MultivariateLikelihood
 from .likelihood.visits import likelihood_of
+from .pairs import paired_readings, uneven_differences
 from .parameters import MultivariateSpace
 from .shared_noise import shared_noise
 from .structure import describe, describe_methods, on_one_scale, parts_of
@@ -57,11 +58,20 @@ class MultivariateModel(Model):
             theta = np.append(theta[:-1], 0.0)
         eta = likelihood.predictors(theta)
         self.warnings += shared_noise(visits, self.parts, eta, start["dispersion"][0])
+        if self.methods:
+            self.title = "Agreement between methods, by a multivariate GLMM"
+            if self.parts[0].family.link == "identity":
+                logged = self.parts[0].outcome.formula.response.base is not None
+                self.warnings += uneven_differences(self.paired_readings(), logged)
 
     @property
     def readings(self) -> list[Array]:
         """``observed``, outcome by outcome."""
         return by_outcome(self.parts, self.observed)
+
+    def paired_readings(self) -> pd.DataFrame:
+        wide = self.visits.observer is None
+        return paired_readings(self.parts, self.readings, self.subjects, wide)
 
     def graph(self) -> Graph:
         strata, methods = self.strata[""], self.methods.get("", [])

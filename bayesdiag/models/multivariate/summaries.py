@@ -20,7 +20,7 @@ from ...inference.result import Result
 from ...numerics.transforms import constrain, constrain_slope, unconstrain
 from ...numerics.types import Array
 from ...postfit.tables import as_fitted
-from . import agreement, concordance, differences, trajectories
+from . import agreement, concordance, trajectories
 from .model import MultivariateModel
 from .moments import mean_of
 
@@ -37,7 +37,7 @@ def multivariate_tables(model: MultivariateModel) -> dict[str, Table]:
         "trajectories": Table(trajectories.trajectories),
     }
     if model.methods:
-        tables["paired_readings"] = Table(differences.paired_readings, needs="summary")
+        tables["paired_readings"] = Table(lambda model, _: model.paired_readings(), needs="summary")
     if model.space.free.any():
         tables["correlations"] = Table(correlations, needs="summary")
     if len(model.parts) > 1 and all(map(agreement.replicated, model.parts)):

@@ -71,7 +71,8 @@ def test_linked_replicates_of_published_data(file, column, loglik, ccc, bias, sd
     limits = {"loa_lower": bias - 1.96 * sd, "loa_upper": bias + 1.96 * sd}
     for name, value in {"ccc": ccc, "bias": bias, "tdi": tdi, **limits}.items():
         assert found[name] == pytest.approx(value, rel=0.02)
-    assert not fit.warnings
+    # The oximeters differ more at low saturations.
+    assert [w.kind for w in fit.warnings] == (["lack_of_fit"] if file == "oximetry.csv" else [])
 
 
 def test_an_untidy_table_has_the_independent_maximum():
@@ -195,3 +196,18 @@ def test_the_plots_draw_the_pairs_and_the_limits():
     plt.close("all")
     # Unlinked, each of a subject's three readings goes with each of the other method's.
     assert len(fitted(data).table("paired_readings")) == 40 * 9
+
+
+def test_differences_that_grow_with_the_level_are_told_of():
+    def warnings(data, formula):
+        model = bd.models.mglmm(data, formula, observer="method", visit="replicate")
+        return model.definition.warnings
+
+    data = devices(80)
+    proportional = data.assign(y=np.exp(data["y"] / 15))
+    (warning,) = warnings(proportional, "y ~ (1 | subject)")
+    assert "spread of the differences rises" in warning
+    assert "Try log()" in warning
+    assert not warnings(proportional, "log(y) ~ (1 | subject)")
+    steeper = data.assign(y=data["y"].where(data["method"] == "A", 1.3 * data["y"] - 30))
+    assert "bias falls" in warnings(steeper, "y ~ (1 | subject)")[0]

@@ -126,3 +126,41 @@ def test_it_works_in_pymc():
 @pytest.mark.slow
 def test_it_takes_a_hyperprior():
     graph_checks.takes_a_hyperprior(builder(12, COUNT, COUNT_PARAMS), "beta", pm.Normal)
+
+
+LINKED_PARAMS = {"beta": [0.3, 0.2], "D": np.diag([0.6, 0.2]), "dispersion": [0.7], "sd_visit": 0.8}
+
+
+@pytest.mark.slow
+def test_an_effect_of_visits_has_the_kernels_likelihood():
+    params = {"beta": [0.8], "D": [[0.5]], "sd_visit": 0.4}
+    structure = [("poisson", "log")], "1 + (1 | id)"
+    table = bd.simulate(built(visits(4, 2), *structure, visit="t"), params, seed=1)
+    graph_checks.same_likelihood(partial(built, table, *structure, visit="t"), params)
+
+
+def test_visits_and_double_bars_have_scipys_density():
+    data = built(visits(3, 3), [("normal", "identity")] * 2, "t + (1 | id)").definition.data
+    outcomes = {"y0": "y0 ~ (1 + t || id)", "y1": "y1 ~ (1 | id)"}
+    model = bd.models.mglmm(data, outcomes, visit="t", form="graph")
+    rng, sd = np.random.default_rng(0), np.array([0.8, 0.4, 0.6])
+    z, v, dispersions = rng.normal(size=(3, 3)), rng.normal(size=9), [0.7, 1.5]
+    params = LINKED_PARAMS | {"sd": sd, "corr_partial": [0.6], "dispersion": dispersions}
+    del params["D"]
+    b = z[data["id"]] * sd
+    second = 0.2 + sd[2] * (0.6 * z[data["id"], 0] + 0.8 * z[data["id"], 2])
+    means = {"y0": 0.3 + b[:, 0] + b[:, 1] * data["t"], "y1": second}
+    for (name, mean), phi in zip(means.items(), dispersions, strict=True):
+        y = data[name].to_numpy()
+        terms = evaluated(model, pm.logp(model[f"{name}_observed"], y), params | {"visit_z": v}, z)
+        np.testing.assert_allclose(terms, stats.norm(mean + 0.8 * phi * v, phi).logpdf(y))
+
+
+@pytest.mark.parametrize("kind", [("normal", "identity"), ("poisson", "log")], ids="-".join)
+def test_the_deterministics_allow_for_visits_and_compare_methods(kind):
+    model = built(visits(8, 3), [kind] * 2, "(1 | id)", form="graph", visit="t", scales="same")
+    params = LINKED_PARAMS | {"D": np.eye(2) / 4 + 0.2, "dispersion": dispersions([kind] * 2)}
+    expected, keys = bd.measures(model, params), model.graph_measures
+    assert {"inter_cc[y0, y1]", "ccc[y0, y1]", "bias[y0 - y1]"} <= set(keys)
+    values = evaluated(model, [model[key] for key in keys], params)
+    np.testing.assert_allclose(values, [expected[key] for key in keys], atol=1e-6)

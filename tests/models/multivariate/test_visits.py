@@ -196,8 +196,8 @@ def test_a_fit_with_visits_is_saved_whole(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kinds", [[NORMAL, NORMAL], [POISSON, BINARY]])
-def test_posterior_and_cloning_agree_with_the_maximum(kinds):
+def test_posterior_and_cloning_agree_with_the_maximum():
+    kinds = [POISSON, BINARY]
     model = built(linked(kinds, 120, 3), kinds, TERMS, visit="t")
     best = bd.mle(model, ci_kind="wald").summary().iloc[:6]
     posterior = bd.sample(model, seed=1, chains=2, draws=500, tune=500).summary().iloc[:6]

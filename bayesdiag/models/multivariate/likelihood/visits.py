@@ -48,7 +48,7 @@ class VisitLikelihood(MultivariateLikelihood):
         if self.exact:
             return density
         return SamplingDensity(
-            density.kernel, {"visit_z": self._groups().max() + 1} | density.latents
+            density.kernel, {"visit_z": int(self._groups().max()) + 1} | density.latents
         )
 
     def _given_effects(
