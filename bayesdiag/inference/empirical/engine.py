@@ -14,9 +14,11 @@ from .orh import Random
 def empirical_result(given: Any, model: Model, random: Random, settings: dict[str, str]) -> Result:
     """The model says how its table is read, and which rows it has. Nothing of it is fitted."""
     if (tabulation := model.tabulation()) is None:
+        own = given.entry.tables and "empirical" in given.entry.tables(model)
+        table = " The fit's table 'empirical' then has the sample's own estimates." if own else ""
         raise DataError(
             f"The empirical analysis is for a table of readings, and not for {given.entry.name}. "
-            "Use bd.sample or bd.mle."
+            f"Use bd.sample or bd.mle.{table}"
         )
     analysis = analyse(tabulation, model.observed, random)
     record = Record.of(given, model)

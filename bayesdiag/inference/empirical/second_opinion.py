@@ -39,13 +39,14 @@ def like_the_model(model: Model) -> Random:
 
 def second_opinion(model: Model, summary: pd.DataFrame, params: dict[str, Any]) -> Warnings:
     warnings, tabulation = Warnings(), model.tabulation()
-    if tabulation is None:
-        return warnings
     try:
-        theta = model.space.theta(model.space.checked(params))
+        params = model.space.checked(params)
+        theta = model.space.theta(params)
     except DataError:
         # Nothing can be simulated from an infinite estimate, of which the engine has warned.
         return warnings
+    if tabulation is None:
+        return Warnings(model.doubts(summary["estimate"], params))
     # The standard error that the printed interval implies.
     se = ((summary["upper"] - summary["lower"]) / 3.92).fillna(summary["se"]).dropna()
     fitted = summary[["estimate", "lower", "upper"]].assign(se=se).loc[se.index].to_dict("index")

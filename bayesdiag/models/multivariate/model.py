@@ -23,6 +23,7 @@ from .families import by_outcome
 from .graph import graph_of
 from .identification import MultivariateIdentification
 from .likelihood.multivariate import MultivariateLikelihood
+from .observed.checks import doubts
 from .parameters import MultivariateSpace
 from .structure import describe, parts_of, shared_noise
 
@@ -105,6 +106,9 @@ class MultivariateModel(Model):
         for level, strata in self.strata.items():
             rows += agreement.overall(strata, params, level, replicates)
         return rows
+
+    def doubts(self, estimates: pd.Series, params: Params) -> list[str]:
+        return doubts(self, estimates, params)
 
     def statistics(self) -> Statistics:
         return self._statistics

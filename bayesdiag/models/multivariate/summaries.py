@@ -22,6 +22,7 @@ from ...postfit.tables import as_fitted
 from . import agreement, trajectories
 from .model import MultivariateModel
 from .moments import mean_of
+from .observed.tables import observed_tables
 
 _MAX_VISITS = 12
 # Draws of an effect behind each predicted interval.
@@ -39,7 +40,7 @@ def multivariate_tables(model: MultivariateModel) -> dict[str, Table]:
         tables["correlations"] = Table(correlations, needs="summary")
     if len(model.parts) > 1 and all(map(agreement.replicated, model.parts)):
         tables["agreement_by_replicates"] = Table(by_replicates)
-    return tables
+    return tables | observed_tables(model)
 
 
 def of_fit(result: Result, what: str, ci_prob: float) -> tuple[MultivariateModel, Fitted]:

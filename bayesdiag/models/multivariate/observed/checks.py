@@ -1,0 +1,159 @@
+"""Warn where a fit's coefficients are at odds with the sample's, or counts vary too much.
+
+A sound model's row may differ from the sample's: it holds for a typical reading, whereas the sample
+pools all covariates, and a sample of skewed readings seldom holds the few that decide a variance.
+So a row that looks wrong is only a suspect. It is compared with the same statistic in tables that
+are simulated from the fit.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ....core.space import Params, row_key
+from ....fit_warnings import Kind, Warnings
+from ....numerics.types import Array
+from .coefficients import LIMIT, coefficients
+from .dispersion import has_fixed_variance, pearson_ratio
+from .sample import Sample
+
+# Less than this is not worth a warning: a gap between correlations; one between limits of
+# agreement or biases, in sds of a difference; and a ratio of variances.
+MIN_GAP, MIN_SHIFT, MIN_RATIO = 0.1, 0.25, 1.25
+# The chance of a false alarm, which the coefficients share. The dispersions share as much again.
+ALPHA = 0.01
+# The fewest and most simulated tables; and how many readings are simulated in all, and at once.
+_TABLES, _BUDGET, _BATCH = (10, 200), 600_000, 200_000
+_DISPERSION = "pearson_ratio"
+_DIFFERENCES = ("bias", "loa_lower", "loa_upper")
+
+
+class Simulations:
+    """The sample's statistics, as ``observed`` and in tables simulated at ``params``."""
+
+    def __init__(self, sample: Sample, params: Params) -> None:
+        self.sample, self.params = sample, params
+        self.counts = {
+            row_key(_DISPERSION, each.part.name): i
+            for i, each in enumerate(sample.series)
+            if has_fixed_variance(each.part)
+        }
+        self.most = int(np.clip(_BUDGET // len(sample), *_TABLES))
+        own = self._statistics([each.y for each in sample.series], list(self.counts))
+        self.observed = pd.Series({key: values[0] for key, values in own.items()}, dtype=float)
+
+    def _statistics(self, readings: list[Array], keys: list[str]) -> dict[str, Array]:
+        """Every coefficient, and those ratios that are among ``keys``, as they cost more."""
+        series, once = self.sample.series, np.ones((self.sample.n_subjects, 1))
+        rows = coefficients(self.sample, readings, once)
+        for key, i in self.counts.items():
+            if key in keys:
+                ratios = [pearson_ratio(series[i].part, y, self.params) for y in readings[i].T]
+                rows[key] = np.array(ratios)
+        return rows
+
+    def run(self, keys: list[str], count: int) -> pd.DataFrame:
+        """A line for each table. A fixed seed keeps a fit repeatable."""
+        rng, batches = np.random.default_rng(0), []
+        at_once = max(_BATCH // len(self.sample), 1)
+        with np.errstate(all="ignore"):
+            for done in range(0, count, at_once):
+                readings = self.sample.simulated(self.params, min(at_once, count - done), rng)
+                batches.append(pd.DataFrame(self._statistics(readings, keys))[keys])
+        return pd.concat(batches)
+
+
+def doubts(model: Any, estimates: pd.Series, params: Params) -> Warnings:
+    """``model`` is a ``MultivariateModel``, and ``estimates`` are those of its summary."""
+    warnings, simulations = Warnings(), Simulations(Sample(model), params)
+    observed, counts = simulations.observed.dropna(), simulations.counts
+    compared = [key for key in observed.index if key in estimates.index]
+    suspects = [key for key in compared if _is_far(key, observed, estimates[key])]
+    suspects += [key for key in counts if key in observed and _is_far(key, observed, 1.0)]
+    if not suspects:
+        return warnings
+    simulated, apart = simulations.run(suspects, simulations.most), {}
+    for key in suspects:
+        values = simulated[key].dropna().to_numpy()
+        alpha = ALPHA / len(counts if key in counts else compared)
+        if len(values) < _TABLES[0] or not _is_far(key, observed, np.median(values)):
+            continue
+        if _p_value(_symmetric(key, observed[key]), _symmetric(key, values)) < alpha:
+            apart[key] = float(np.median(values))
+    overdispersed = [key for key in counts if key in apart]
+    for key in overdispersed:
+        part = simulations.sample.series[counts[key]].part
+        ratio = observed[key] / apart.pop(key)
+        warnings.add(Kind.LACK_OF_FIT, _overdispersion(part, ratio, observed, estimates))
+    if apart:
+        # The first is the simplest: an outcome's own row comes before those that it spoils.
+        key, expected = next(iter(apart.items()))
+        more = f" (and {len(apart) - 1} more like it)" if len(apart) > 1 else ""
+        remedy = (
+            "See the warning of overdispersion." if overdispersed else _remedy(key, simulations)
+        )
+        warnings.add(
+            Kind.SECOND_OPINION,
+            f"The model fits badly: {key} is {estimates[key]:.3f} in the model but "
+            f"{observed[key]:.3f} in the table, where tables simulated from the fit give about "
+            f"{expected:.3f}{more}. Do not report it as it is: see fit.table('empirical'). "
+            + remedy,
+        )
+    return warnings
+
+
+def _is_far(key: str, observed: pd.Series, expected: Any) -> bool:
+    """Whether a gap is large enough to matter."""
+    name, _, label = key.partition("[")
+    if name == _DISPERSION:
+        return bool(observed[key] > MIN_RATIO * max(expected, 1 / MIN_RATIO))
+    least = MIN_GAP
+    if name in _DIFFERENCES:
+        least = MIN_SHIFT * (observed[f"loa_upper[{label}"] - observed[f"bias[{label}"]) / LIMIT
+    return bool(abs(observed[key] - expected) > least)
+
+
+def _symmetric(key: str, values: Array) -> Array:
+    """On a scale where the statistic is nearer to normal."""
+    name = key.partition("[")[0]
+    if name == _DISPERSION:
+        return np.log(values + 1e-9)
+    return values if name in _DIFFERENCES else np.arctanh(np.clip(values, -0.999, 0.999))
+
+
+def _p_value(observed: Any, simulated: Array) -> float:
+    """By t, for one more like the simulated values. It is 1 within their range, however skewed."""
+    if simulated.min() <= observed <= simulated.max():
+        return 1.0
+    count = len(simulated)
+    spread = max(simulated.std(ddof=1), 1e-12) * np.sqrt(1 + 1 / count)
+    return float(2 * special.stdtr(count - 1, -abs(observed - simulated.mean()) / spread))
+
+
+def _overdispersion(part: Any, ratio: float, observed: pd.Series, estimates: pd.Series) -> str:
+    text = (
+        f"The counts of {part.name!r} are overdispersed: within subjects, their variance is "
+        f"{ratio:.1f} times what this {part.family.name} model gives. Its intervals may be too "
+        "narrow, and its agreement too high"
+    )
+    if (key := row_key("intra_cc", part.name)) in observed and key in estimates:
+        text += f": {key} is {estimates[key]:.2f} in the model and {observed[key]:.2f} in the table"
+    if part.family.counts:
+        return f"{text}. Use the family negative_binomial."
+    return (
+        f"{text}. Give each occasion its own effect with visit=, or fit the proportions with the "
+        "family normal."
+    )
+
+
+def _remedy(key: str, simulations: Simulations) -> str:
+    sample = simulations.sample
+    others = "another family or a log of the response, a random slope, or a missing covariate"
+    if "total_cc" in key.partition("[")[0] and not (sample.long or sample.has_visits):
+        return (
+            "The table's is of readings in one row. If they share their occasion's noise, name its "
+            f"column with visit=. Otherwise try {others}."
+        )
+    return f"Look for outliers, or subjects who left because of their results; or try {others}."

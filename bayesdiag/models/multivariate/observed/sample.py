@@ -1,0 +1,158 @@
+"""The readings in an order that does not depend on the table's, and freed of their fixed terms."""
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ....core.space import Params
+from ....data import columns
+from ....data.grouping import distinct
+from ....data.visits import Rows
+from ....numerics.types import Array
+from ..families import Family, Submodel, by_outcome
+
+
+@dataclass(frozen=True)
+class Series:
+    """One outcome's readings ``y``, of shape (n, 1), with a binomial's as proportions.
+
+    ``occasion`` codes the readings that were taken together, and is None if the table does not say.
+    ``levels`` marks the readings at each level of ``agreement_by``, and all of them under "".
+    """
+
+    part: Submodel
+    y: Array
+    occasion: Array | None
+    levels: dict[str, Array]
+
+    @property
+    def has_covariates(self) -> bool:
+        rows = self.part.rows
+        return bool(np.ptp(rows.fixed, axis=0).any() or np.ptp(rows.offset))
+
+    @cached_property
+    def _basis(self) -> Array:
+        """Orthonormal columns, which span the centred fixed terms and the GLM's means."""
+        terms = np.column_stack([self.part.rows.fixed, _glm_means(self.part, self.y[:, 0])])
+        terms = terms[:, np.ptp(terms, axis=0) > 1e-10 * np.abs(terms).max(axis=0)]
+        terms = terms - terms.mean(axis=0)
+        u, sizes, _ = np.linalg.svd(terms / np.linalg.norm(terms, axis=0), full_matrices=False)
+        return u[:, sizes > 1e-7]
+
+    def adjusted(self, values: Array, level: str) -> Array:
+        """Columns of values, less what the fixed terms explain. The level keeps its mean."""
+        if not self.has_covariates:
+            return values
+        slopes = self._basis.T @ (values - values.mean(axis=0))
+        return values - (self._basis - self._basis[self.levels[level]].mean(axis=0)) @ slopes
+
+
+class Sample:
+    """A ``MultivariateModel``'s readings, sorted by subject, occasion, terms and value."""
+
+    def __init__(self, model: Any) -> None:
+        self.n_subjects, self.series = model.n_units, []
+        self.long = model.visits.observer is not None
+        self.has_visits = all(getattr(part, "visit", None) is not None for part in model.parts)
+        by, occasions = model.options["agreement_by"], self._occasions(model)
+        for part, y, occasion in zip(model.parts, model.readings, occasions, strict=True):
+            levels = {"": np.ones(len(y), dtype=bool)}
+            if by is not None:
+                labels = columns.labels(part.outcome.table[by])
+                levels |= {f"{by}={name}": labels.codes == i for i, name in enumerate(labels.names)}
+            within = [*levels.values(), *_described(part, y).T]
+            order = np.lexsort([*within, part.subject if occasion is None else occasion])
+            self.series.append(
+                Series(
+                    _reordered(part, order),
+                    (y / part.rows.trials)[order, None],
+                    None if occasion is None else occasion[order],
+                    {name: chosen[order] for name, chosen in levels.items()},
+                )
+            )
+        # Random numbers go to readings in turn, so the simulator must have them in this order too.
+        self._model = copy.copy(model)
+        self._model.parts = [each.part for each in self.series]
+
+    def __len__(self) -> int:
+        return sum(len(each.y) for each in self.series)
+
+    def _occasions(self, model: Any) -> list[Any]:
+        """The visits, if they are named. Otherwise a wide table's rows, and nothing if long."""
+        parts = model.parts
+        subject = np.concatenate([part.subject for part in parts])
+        if self.has_visits:
+            visit = np.concatenate([part.visit for part in parts])
+            return by_outcome(parts, distinct(subject, visit)[0])
+        if self.long or len(parts) == 1:
+            return [None] * len(parts)
+        # A row is numbered by all that it holds, and so only equal rows can change places.
+        keys, owner = [], np.full(len(model.visits.table), -1)
+        for part, y in zip(parts, model.readings, strict=True):
+            described = _described(part, y)
+            keys.append(np.full((described.shape[1], len(owner)), np.inf))
+            keys[-1][:, part.outcome.where], owner[part.outcome.where] = described.T, part.subject
+        place = np.argsort(np.lexsort(np.vstack([*keys, owner])))
+        return [place[part.outcome.where] for part in parts]
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(combinations(range(len(self.series)), 2))
+
+    def on_one_scale(self, a: int, b: int) -> bool:
+        """Whether two outcomes are methods that measure one thing."""
+        parts = [self.series[a].part, self.series[b].part]
+        responses = {part.outcome.formula.response.text for part in parts}
+        return self.long and len(responses) == 1 and all(p.family.name == "normal" for p in parts)
+
+    def simulated(self, params: Params, count: int, rng: np.random.Generator) -> list[Array]:
+        """Each outcome's readings in tables of new subjects, with a column for each table."""
+        tables = np.column_stack([self._model.simulate(params, rng) for _ in range(count)])
+        parts = self._model.parts
+        readings = zip(parts, by_outcome(parts, tables), strict=True)
+        return [y / part.rows.trials[:, None] for part, y in readings]
+
+
+def _described(part: Submodel, y: Array) -> Array:
+    """All that tells one subject's readings apart."""
+    rows = part.rows
+    table = np.column_stack([y, rows.trials, rows.offset, rows.random, rows.fixed])
+    return table[:, np.ptp(table, axis=0) > 0]
+
+
+def _reordered(part: Submodel, order: Array) -> Submodel:
+    """For simulating. Its ``outcome`` stays in the table's order."""
+    moved: dict[str, Any] = {"subject": part.subject[order]}
+    if (visit := getattr(part, "visit", None)) is not None:
+        moved["visit"] = visit[order]
+    return replace(part, rows=Rows(*(each[order] for each in vars(part.rows).values())), **moved)
+
+
+def _glm_means(part: Submodel, y: Array) -> Array:
+    """The means by quasi-likelihood with no random effects, where they are not linear in the terms.
+
+    Under the identity link only the offset adds anything to the terms themselves.
+    """
+    rows = part.rows
+    if part.family.link == "identity":
+        return rows.offset
+    family = Family("binomial", "logit") if part.family.bounded else Family("poisson", "log")
+    x = linalg.orth(rows.fixed / np.linalg.norm(rows.fixed, axis=0))
+    level = 0.0 if family.bounded else np.log(np.abs(y).mean())
+    beta = x.T @ np.full(len(y), level - rows.offset.mean())
+    for _ in range(12):
+        eta = np.clip(x @ beta + rows.offset, level - 30, level + 30)
+        weights = family.information(eta, 1.0, rows.trials)
+        score = x.T @ (rows.trials * (y - family.mean(eta)))
+        step = np.linalg.lstsq(x.T @ (weights[:, None] * x), score, rcond=None)[0]
+        # Newton's step can overshoot under the log link, and has no end under separation.
+        size = np.abs(x @ step).max()
+        beta = beta + step / max(size / 2, 1.0)
+        if size < 1e-6:
+            break
+    return family.mean(np.clip(x @ beta + rows.offset, level - 30, level + 30))
