@@ -13,6 +13,7 @@ from ..core.entry import ModelEntry
 from ..core.factory import rebuild
 from ..core.model import Model, ParametricModel
 from ..core.with_priors import ModelWithPriors
+from ..data.reshape.frequencies import number_rows
 from ..errors import DataError, listed
 from ..numerics.types import Array
 
@@ -98,6 +99,12 @@ class Record:
         if not np.array_equal(np.ravel(model.observed), np.ravel(self.observed), equal_nan=True):
             raise edited("its table is not the one that was fitted")
         return model
+
+    def sorted_model(self) -> Model:
+        """The model of the sorted table, whose seeded simulations ignore the order of rows."""
+        assert self.entry is not None
+        assert self.data is not None
+        return rebuild(self.entry, self.data.iloc[np.argsort(number_rows(self.data))], self.options)
 
     @property
     def given_priors(self) -> dict[str, Any]:

@@ -56,7 +56,7 @@ class Result:
         first = (Kind.RECURRING_STUDIES, Kind.NOT_IDENTIFIED)
         self.warnings.sort(key=lambda warning: kind_of(warning) not in first)
         if isinstance(model, Model):
-            self.warnings += second_opinion(model, summary, self.params)
+            self.warnings += second_opinion(model, summary, self.params, self.record.sorted_model)
         return self
 
     def require_model(self, what: str) -> None:

@@ -152,7 +152,7 @@ def identify(
         used += [name] if apart.any() else []
         if name in numbers and not _names_studies(value, code):
             # It may only number the rows, and is believed unless they seem to share their people.
-            counter = plain(name) in ("id", "uid", "recordid") and np.all(np.diff(value) == 1)
+            counter = plain(name) in ("id", "uid", "recordid") and value.max() + 1 == len(value)
             doubted = source not in authors or bool(counter and table[name].dtype.kind in "iuf")
             apart &= ~_same_people(table[varying], code, size, doubted)
         code = distinct(code, np.where(apart, value, -1))[0]
@@ -180,9 +180,9 @@ def doubts(table: pd.DataFrame, naming: Naming, names: list[str], sizes: Array) 
                     "study, so the same people may count more than once. Add a column named study."
                 ]
         return []
-    # Many sheets name a study only in the first of its rows.
+    # Many sheets name a study only in the first of its rows, and may have been sorted since.
     blank = codes(table[naming.columns[0]]) < 0
-    continued = np.append(False, np.diff(size) == 0) | bool(named(table, headers.ARM))
+    continued = (np.bincount(size)[size] > 1) | bool(named(table, headers.ARM))
     if blank.sum() > 1 or (blank & continued).any():
         warnings.append(
             f"Column {naming.columns[0]!r} is blank in {columns.rows(table, blank)}, and each "

@@ -6,6 +6,7 @@ the fitted model, and the warning is given if the real table is out of place amo
 """
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,10 @@ def like_the_model(model: Model) -> Random:
     return Random(readers=model.space.effects is not None, subjects=True)
 
 
-def second_opinion(model: Model, summary: pd.DataFrame, params: dict[str, Any]) -> Warnings:
+def second_opinion(
+    model: Model, summary: pd.DataFrame, params: dict[str, Any], simulator: Callable[[], Model]
+) -> Warnings:
+    """``simulator`` builds the like model that simulates tables, if any row is a suspect."""
     warnings, tabulation = Warnings(), model.tabulation()
     try:
         params = model.space.checked(params)
@@ -68,7 +72,7 @@ def second_opinion(model: Model, summary: pd.DataFrame, params: dict[str, Any]) 
     if not suspects and not claims:
         return warnings
 
-    _simulate(model, theta, suspects + [check for claim in claims for check in claim.checks])
+    _simulate(simulator(), theta, suspects + [check for claim in claims for check in claim.checks])
     families = Counter(check.row.quantity.conditional for check in checks)
     apart = [claim.checks[0] for claim in claims if claim.is_unseen()]
     narrow = []
@@ -176,7 +180,13 @@ def _simulate(model: Model, theta: Array, checks: list[_Check]) -> None:
     x = np.hstack([np.tile(theta, (_TABLES, 1)), np.vstack([z, -z])])
     true = {row.key: row.values for row in model.measures(space.params(x))}
     by_key = {check.row.quantity.key: check for check in checks}
-    blocks = {id(check.block): check.block for check in checks}.values()
+    tabulation = model.tabulation()
+    assert tabulation is not None
+    blocks = [
+        block
+        for block in tabulation.blocks
+        if rows_of(block, Jackknife(block.cells(model.observed), block.means), by_key)
+    ]
     for i, drawn in enumerate(space.each_draw(x)):
         results = model.simulate(drawn, rng)
         for block in blocks:

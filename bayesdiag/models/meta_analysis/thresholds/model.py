@@ -73,6 +73,9 @@ class ThresholdsModel(NormalEffectsModel):
         """Each study has one vote on the centre, and one at each of its thresholds on ``at``."""
         options, values = self.options, self.table.values
         votes = 1 / np.bincount(self.cluster)[self.cluster]
+        # Sorted, so that neither a tie nor the rounding of a sum is settled by the order of rows.
+        order = np.lexsort((votes, values))
+        values, votes = values[order], votes[order]
         median = np.quantile(values, 0.5, weights=votes, method="inverted_cdf")
         nearest = np.argsort(np.abs(values - median), kind="stable")
         usual = values[nearest[np.argmax((values[nearest, None] == values).sum(axis=1))]]
