@@ -3,7 +3,7 @@
 A sound model's row may differ from the sample's: it holds for a typical reading, whereas the sample
 pools all covariates, and a sample of skewed readings seldom holds the few that decide a variance.
 So a row that looks wrong is only a suspect. It is compared with the same statistic in tables that
-are simulated from the fit.
+are simulated from the fit, and so is that of the ranks, which skewed readings disturb far less.
 """
 
 from typing import Any
@@ -15,9 +15,10 @@ from scipy import special
 from ....core.space import Params, row_key
 from ....fit_warnings import Kind, Warnings
 from ....numerics.types import Array
-from .coefficients import LIMIT, coefficients
+from ..families import Submodel
+from .coefficients import LIMIT, coefficients, is_correlation
 from .dispersion import has_fixed_variance, pearson_ratio
-from .sample import Sample
+from .sample import Sample, Series
 
 # Less than this is not worth a warning: a gap between correlations; one between limits of
 # agreement or biases, in sds of a difference; and a ratio of variances.
@@ -27,6 +28,7 @@ ALPHA = 0.01
 # The fewest and most simulated tables; and how many readings are simulated in all, and at once.
 _TABLES, _BUDGET, _BATCH = (10, 200), 600_000, 200_000
 _DISPERSION = "pearson_ratio"
+_RANKS = " on ranks"
 _DIFFERENCES = ("bias", "loa_lower", "loa_upper")
 
 
@@ -40,47 +42,68 @@ class Simulations:
             for i, each in enumerate(sample.series)
             if has_fixed_variance(each.part)
         }
-        self.most = int(np.clip(_BUDGET // len(sample), *_TABLES))
-        own = self._statistics([each.y for each in sample.series], list(self.counts))
-        self.observed = pd.Series({key: values[0] for key, values in own.items()}, dtype=float)
 
-    def _statistics(self, readings: list[Array], keys: list[str]) -> dict[str, Array]:
-        """Every coefficient, and those ratios that are among ``keys``, as they cost more."""
+    def _statistics(self, readings: list[Array], keys: list[str]) -> pd.DataFrame:
+        """Every coefficient of the readings, and those of the costlier statistics in ``keys``."""
         series, once = self.sample.series, np.ones((self.sample.n_subjects, 1))
         rows = coefficients(self.sample, readings, once)
+        if any(key.endswith(_RANKS) for key in keys):
+            ranked = coefficients(self.sample, readings, once, _ranks)
+            rows |= {key + _RANKS: ranked[key] for key in ranked if key + _RANKS in keys}
         for key, i in self.counts.items():
             if key in keys:
                 ratios = [pearson_ratio(series[i].part, y, self.params) for y in readings[i].T]
                 rows[key] = np.array(ratios)
-        return rows
+        return pd.DataFrame(rows, range(readings[0].shape[1]))
 
-    def run(self, keys: list[str], count: int) -> pd.DataFrame:
+    def observed(self, keys: list[str]) -> pd.Series:
+        with np.errstate(all="ignore"):
+            return self._statistics([each.y for each in self.sample.series], keys).iloc[0].dropna()
+
+    def simulated(self, keys: list[str]) -> pd.DataFrame:
         """A line for each table. A fixed seed keeps a fit repeatable."""
         rng, batches = np.random.default_rng(0), []
+        count = int(np.clip(_BUDGET // len(self.sample), *_TABLES))
         at_once = max(_BATCH // len(self.sample), 1)
         with np.errstate(all="ignore"):
             for done in range(0, count, at_once):
                 readings = self.sample.simulated(self.params, min(at_once, count - done), rng)
-                batches.append(pd.DataFrame(self._statistics(readings, keys))[keys])
+                batches.append(self._statistics(readings, keys)[keys])
         return pd.concat(batches)
+
+
+def with_ranks(keys: list[str]) -> list[str]:
+    """Each correlation is followed by that of the ranks."""
+    return [key + end for key in keys for end in (("", _RANKS) if is_correlation(key) else ("",))]
+
+
+def _ranks(series: Series, y: Array, level: str) -> Array:
+    """Mid-ranks among the level's readings."""
+    ranks = pd.DataFrame(np.where(series.levels[level][:, None], y, np.nan)).rank().fillna(0)
+    return series.adjusted(ranks.to_numpy(), level)
 
 
 def doubts(model: Any, estimates: pd.Series, params: Params) -> Warnings:
     """``model`` is a ``MultivariateModel``, and ``estimates`` are those of its summary."""
     warnings, simulations = Warnings(), Simulations(Sample(model), params)
-    observed, counts = simulations.observed.dropna(), simulations.counts
+    counts = simulations.counts
+    observed = simulations.observed(list(counts))
     compared = [key for key in observed.index if key in estimates.index]
-    suspects = [key for key in compared if _is_far(key, observed, estimates[key])]
+    suspects = with_ranks([key for key in compared if _is_far(key, observed, estimates[key])])
     suspects += [key for key in counts if key in observed and _is_far(key, observed, 1.0)]
     if not suspects:
         return warnings
-    simulated, apart = simulations.run(suspects, simulations.most), {}
+    observed, apart = simulations.observed(suspects), {}
+    simulated = simulations.simulated(suspects)
     for key in suspects:
         values = simulated[key].dropna().to_numpy()
-        alpha = ALPHA / len(counts if key in counts else compared)
-        if len(values) < _TABLES[0] or not _is_far(key, observed, np.median(values)):
+        alpha = ALPHA / len(counts if key in counts else with_ranks(compared))
+        if len(values) < _TABLES[0] or key not in observed:
             continue
-        if _p_value(_symmetric(key, observed[key]), _symmetric(key, values)) < alpha:
+        if (
+            _is_far(key, observed, np.median(values))
+            and _p_value(_symmetric(key, observed[key]), _symmetric(key, values)) < alpha
+        ):
             apart[key] = float(np.median(values))
     overdispersed = [key for key in counts if key in apart]
     for key in overdispersed:
@@ -88,18 +111,12 @@ def doubts(model: Any, estimates: pd.Series, params: Params) -> Warnings:
         ratio = observed[key] / apart.pop(key)
         warnings.add(Kind.LACK_OF_FIT, _overdispersion(part, ratio, observed, estimates))
     if apart:
-        # The first is the simplest: an outcome's own row comes before those that it spoils.
-        key, expected = next(iter(apart.items()))
-        more = f" (and {len(apart) - 1} more like it)" if len(apart) > 1 else ""
-        remedy = (
-            "See the warning of overdispersion." if overdispersed else _remedy(key, simulations)
-        )
+        remedy = _remedy(next(iter(apart)), simulations.sample)
+        remedy = "Allow for the overdispersion." if overdispersed else remedy
         warnings.add(
             Kind.SECOND_OPINION,
-            f"The model fits badly: {key} is {estimates[key]:.3f} in the model but "
-            f"{observed[key]:.3f} in the table, where tables simulated from the fit give about "
-            f"{expected:.3f}{more}. Do not report it as it is: see fit.table('empirical'). "
-            + remedy,
+            f"{_gap_in_words(apart, observed, estimates)}. Do not report it as it is: see "
+            f"fit.table('empirical'). {remedy}",
         )
     return warnings
 
@@ -132,7 +149,19 @@ def _p_value(observed: Any, simulated: Array) -> float:
     return float(2 * special.stdtr(count - 1, -abs(observed - simulated.mean()) / spread))
 
 
-def _overdispersion(part: Any, ratio: float, observed: pd.Series, estimates: pd.Series) -> str:
+def _gap_in_words(apart: dict[str, float], observed: pd.Series, estimates: pd.Series) -> str:
+    """Of the first that is apart: an outcome's own row comes before those that it spoils."""
+    key, expected = next(iter(apart.items()))
+    row, others = key.removesuffix(_RANKS), len({k.removesuffix(_RANKS) for k in apart}) - 1
+    ranks = "" if row == key else f", and on ranks {observed[key]:.3f}"
+    more = f" (and {others} more like it)" if others else ""
+    return (
+        f"The model fits badly: {row} is {estimates[row]:.3f} in the model but {observed[row]:.3f} "
+        f"in the table{ranks}, where tables simulated from the fit give about {expected:.3f}{more}"
+    )
+
+
+def _overdispersion(part: Submodel, ratio: float, observed: pd.Series, estimates: pd.Series) -> str:
     text = (
         f"The counts of {part.name!r} are overdispersed: within subjects, their variance is "
         f"{ratio:.1f} times what this {part.family.name} model gives. Its intervals may be too "
@@ -148,8 +177,7 @@ def _overdispersion(part: Any, ratio: float, observed: pd.Series, estimates: pd.
     )
 
 
-def _remedy(key: str, simulations: Simulations) -> str:
-    sample = simulations.sample
+def _remedy(key: str, sample: Sample) -> str:
     others = "another family or a log of the response, a random slope, or a missing covariate"
     if "total_cc" in key.partition("[")[0] and not (sample.long or sample.has_visits):
         return (

@@ -53,6 +53,11 @@ def _sum(weights: Array, values: Array) -> Array:
     return (weights * values).sum(axis=0)
 
 
+def is_correlation(key: str) -> bool:
+    """Only these mean anything on ranks."""
+    return key.partition("[")[0].endswith("_cc")
+
+
 def coefficients(
     sample: Sample,
     readings: list[Array],

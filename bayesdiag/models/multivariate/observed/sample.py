@@ -36,20 +36,25 @@ class Series:
         return bool(np.ptp(rows.fixed, axis=0).any() or np.ptp(rows.offset))
 
     @cached_property
-    def _basis(self) -> Array:
-        """Orthonormal columns, which span the centred fixed terms and the GLM's means."""
-        terms = np.column_stack([self.part.rows.fixed, _glm_means(self.part, self.y[:, 0])])
-        terms = terms[:, np.ptp(terms, axis=0) > 1e-10 * np.abs(terms).max(axis=0)]
-        terms = terms - terms.mean(axis=0)
-        u, sizes, _ = np.linalg.svd(terms / np.linalg.norm(terms, axis=0), full_matrices=False)
-        return u[:, sizes > 1e-7]
+    def _bases(self) -> dict[str, Array]:
+        """For each level, orthonormal columns that span its centred terms and the GLM's means."""
+        every = np.column_stack([self.part.rows.fixed, _glm_means(self.part, self.y[:, 0])])
+        bases = {}
+        for level, chosen in self.levels.items():
+            terms = every[chosen]
+            terms = terms[:, np.ptp(terms, axis=0) > 1e-10 * np.abs(terms).max(axis=0)]
+            terms = terms - terms.mean(axis=0)
+            u, sizes, _ = np.linalg.svd(terms / np.linalg.norm(terms, axis=0), full_matrices=False)
+            bases[level] = np.zeros((len(every), (sizes > 1e-7).sum()))
+            bases[level][chosen] = u[:, sizes > 1e-7]
+        return bases
 
     def adjusted(self, values: Array, level: str) -> Array:
-        """Columns of values, less what the fixed terms explain. The level keeps its mean."""
+        """Columns of values, less what the fixed terms explain at a level. Their mean is kept."""
         if not self.has_covariates:
             return values
-        slopes = self._basis.T @ (values - values.mean(axis=0))
-        return values - (self._basis - self._basis[self.levels[level]].mean(axis=0)) @ slopes
+        basis = self._bases[level]
+        return values - basis @ (basis.T @ (values - values.mean(axis=0)))
 
 
 class Sample:

@@ -10,8 +10,8 @@ from scipy import special
 from ....core.tables import Fitted, Table
 from ....errors import DataError
 from ....numerics.types import Array
-from .checks import Simulations
-from .coefficients import Groups, coefficients
+from .checks import Simulations, with_ranks
+from .coefficients import Groups, coefficients, is_correlation
 from .sample import Sample, Series
 
 # The fewest and most resamples; and how many readings are resampled in all, and at once.
@@ -45,8 +45,7 @@ def empirical(model: Any, fitted: Fitted) -> pd.DataFrame:
 
     def on_ranks(weights: Array) -> pd.DataFrame:
         rows = coefficients(sample, distinct, weights, partial(_ranks, weights))
-        # A difference between ranks says nothing of a difference between methods.
-        return pd.DataFrame(rows).filter(regex=r"^\w+_cc(\[|$)")
+        return pd.DataFrame({key: rows[key] for key in rows if is_correlation(key)})
 
     if (estimates := of(once)).empty:
         raise DataError(_NOTHING)
@@ -65,12 +64,12 @@ def empirical(model: Any, fitted: Fitted) -> pd.DataFrame:
 
 def empirical_check(model: Any, fitted: Fitted) -> pd.DataFrame:
     simulations = Simulations(Sample(model), next(model.space.each_draw(fitted.theta[None])))
-    if simulations.observed.empty:
+    if not (keys := with_ranks(list(simulations.observed(list(simulations.counts)).index))):
         raise DataError(_NOTHING)
-    simulated = simulations.run(list(simulations.observed.index), simulations.most)
-    table = simulated.quantile([0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]).T
-    table = table.set_axis(["expected", "lower", "upper"], axis=1)
-    return pd.concat([simulations.observed.rename("observed"), table], axis=1)
+    tails = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
+    table = pd.DataFrame({"observed": simulations.observed(keys)}, keys)
+    table[["expected", "lower", "upper"]] = simulations.simulated(keys).quantile(tails).T
+    return table
 
 
 def _resamples(sample: Sample) -> list[Array]:
