@@ -253,6 +253,12 @@ def test_a_wide_tables_rows_are_occasions():
     assert "visit=" in warning
 
 
+def test_perfect_agreement_has_no_interval():
+    row = table_of(model_of(wide().eval("b = 2 * a"))).loc["total_cc[a, b]"]
+    assert row["estimate"] == pytest.approx(1)
+    assert row[["se", "lower", "upper", "ranks_lower"]].isna().all()
+
+
 def test_what_has_no_second_opinion_says_so():
     model = model_of(wide(each=1), "a ~ 1 + (1 | id)")
     with pytest.raises(bd.DataError, match="no replicates"):

@@ -125,7 +125,7 @@ def _is_far(key: str, observed: pd.Series, expected: Any) -> bool:
     """Whether a gap is large enough to matter."""
     name, _, label = key.partition("[")
     if name == _DISPERSION:
-        return bool(observed[key] > MIN_RATIO * max(expected, 1 / MIN_RATIO))
+        return bool(observed[key] > MIN_RATIO * expected)
     least = MIN_GAP
     if name in _DIFFERENCES:
         least = MIN_SHIFT * (observed[f"loa_upper[{label}"] - observed[f"bias[{label}"]) / LIMIT

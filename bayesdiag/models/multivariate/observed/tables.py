@@ -50,7 +50,7 @@ def empirical(model: Any, fitted: Fitted) -> pd.DataFrame:
     if (estimates := of(once)).empty:
         raise DataError(_NOTHING)
     resampled = [(of(each), on_ranks(each)) for each in _resamples(sample)]
-    plain, ranked = (pd.concat(each) for each in zip(*resampled, strict=True))
+    plain, ranked = (_varying(pd.concat(each)) for each in zip(*resampled, strict=True))
     tails = _tails(sample.n_subjects, fitted.ci_prob)
     table = pd.DataFrame({"estimate": estimates.iloc[0], "se": plain.std()})
     table[["lower", "upper"]] = plain.quantile(tails).T
@@ -79,6 +79,12 @@ def _resamples(sample: Sample) -> list[Array]:
     drawn = [np.bincount(rng.integers(n, size=n), minlength=n) for _ in range(count)]
     batches = min(1 + count * len(sample) // _BATCH, count)
     return np.array_split(np.column_stack(drawn), batches, axis=1)
+
+
+def _varying(resampled: pd.DataFrame) -> pd.DataFrame:
+    """If readings always agree, so do all resamples, and that is no proof of certainty."""
+    varies = resampled.max() - resampled.min() > 1e-9 * resampled.abs().max()
+    return resampled * np.where(varies, 1.0, np.nan)
 
 
 def _as_read(series: Series, y: Array, level: str) -> Array:
