@@ -1,5 +1,7 @@
 """Shuffling a table's rows changes no estimate, and no kind of warning, in any model."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,7 +29,7 @@ ANALYSES = {
     "meta_latent_class": ("imperfect-reference-simulated", None),
     "mglmm": ("chen-poisson-gamma", 200),
 }
-QUICK = ("paired", "meta", "mglmm")
+QUICK = ("paired", "roc", "meta", "mglmm")
 # Options that keep the long checks short.
 SIMPLER = {"readers": {"interactions": False}}
 
@@ -82,7 +84,9 @@ def test_a_model_has_the_same_rows_measures_priors_and_warnings(name):
 def test_a_fit_has_the_same_estimates_and_warnings(name):
     data, options = ready(name)
     models = (built(name, x, **options | SIMPLER.get(name, {})) for x in (data, shuffled(data, 1)))
-    first, second = (bd.mle(model, ci_kind="wald", seed=0) for model in models)
+    # With several readers, the likelihood of roc cannot be maximised.
+    engine = bd.empirical if name == "roc" else partial(bd.mle, ci_kind="wald", seed=0)
+    first, second = map(engine, models)
     one, two = first.summary(), second.summary()
     assert list(one.index) == list(two.index)
     assert kinds(first.warnings) == kinds(second.warnings)
