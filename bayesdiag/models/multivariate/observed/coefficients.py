@@ -68,7 +68,7 @@ def coefficients(
 
     ``prepare`` gives an outcome's values from its readings, for one level of ``agreement_by``.
     """
-    rows = {}
+    rows: dict[str, Array] = {}
     with np.errstate(all="ignore"):
         for level in sample.series[0].levels:
             values = [prepare(*each, level) for each in zip(sample.series, readings, strict=True)]
@@ -114,7 +114,7 @@ def _at_level(
     for name, by_pair in ratios.items():
         rows |= {row_key(name, label, level): np.divide(*ratio) for label, ratio in by_pair.items()}
         if len(series) > 2 and len(by_pair) == len(sample.pairs):
-            rows[row_key(f"extended_{name}", level)] = np.divide(*sum(by_pair.values()))
+            rows[row_key(f"extended_{name}", level)] = np.divide(*np.sum([*by_pair.values()], 0))
     return rows | methods
 
 

@@ -113,6 +113,8 @@ class Sample:
         """Whether two outcomes are methods that measure one thing."""
         parts = [self.series[a].part, self.series[b].part]
         responses = {part.outcome.formula.response.text for part in parts}
+        if hasattr(self._model, "methods"):
+            return bool(self._model.methods)
         return self.long and len(responses) == 1 and all(p.family.name == "normal" for p in parts)
 
     def simulated(self, params: Params, count: int, rng: np.random.Generator) -> list[Array]:
