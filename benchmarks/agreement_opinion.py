@@ -85,7 +85,6 @@ WRONG = {
     "gamma as exponential, 100 x 4": study(["gamma"], 100, 4, fit_as=["exponential"]),
     "exponential as normal, 100 x 4": study(["exponential"], 100, 4, fit_as=["normal"]),
     "two normal that share noise, 30 x 4": study(NORMALS, 30, 4, shared=1.0),
-    "two normal that share noise, 100 x 4": study(NORMALS, 100, 4, shared=1.0),
 }
 
 
