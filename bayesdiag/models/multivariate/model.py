@@ -24,6 +24,7 @@ from .graph import graph_of
 from .identification import MultivariateIdentification
 from .likelihood.multivariate import MultivariateLikelihood
 from .likelihood.visits import likelihood_of
+from .observed.checks import doubts
 from .pairs import paired_readings, uneven_differences
 from .parameters import MultivariateSpace
 from .shared_noise import shared_noise
@@ -170,6 +171,9 @@ class MultivariateModel(Model):
                 )
             rows += concordance.repeatability(self.parts, params)
         return rows
+
+    def doubts(self, estimates: pd.Series, params: Params) -> list[str]:
+        return doubts(self, estimates, params)
 
     def statistics(self) -> Statistics:
         return self._statistics
