@@ -192,7 +192,7 @@ class Fit:
         >>> list(fit.agreement().index)
         ['intra_cc[score]']
         """
-        from .models.multivariate import summaries
+        from .models.multivariate.output import summaries
 
         with computing():
             model, fitted = summaries.of_fit(self._result, "fit.agreement", ci_prob)
@@ -224,7 +224,7 @@ class Fit:
         >>> fit.predict({"subject": [1, 9999]})["subject"].tolist()
         ['seen', 'new']
         """
-        from .models.multivariate import summaries
+        from .models.multivariate.output import summaries
 
         with computing():
             return summaries.predict(*summaries.of_fit(self._result, "fit.predict", ci_prob), data)

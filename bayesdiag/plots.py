@@ -17,7 +17,7 @@ from .models.meta_analysis import figures as of_reviews
 from .models.meta_analysis.latent_class import figures as of_latent_reviews
 from .models.meta_analysis.network.figure import network as draw_network
 from .models.meta_analysis.thresholds.output import thresholds as draw_thresholds
-from .models.multivariate import figures as of_outcomes
+from .models.multivariate.output import figures as of_outcomes
 from .models.reader_studies import figures as of_readers
 from .models.reader_studies.latent_class import figures as of_latent_studies
 from .models.reader_studies.paired import figures as of_pairs

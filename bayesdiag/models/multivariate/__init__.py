@@ -107,19 +107,19 @@ def mglmm(
 
 
 def _tables(model: Any) -> dict[str, Table]:
-    from .summaries import multivariate_tables
+    from .output.summaries import multivariate_tables
 
     return multivariate_tables(model)
 
 
 def _figures(view: Any) -> Iterable[Any]:
-    from .figures import planned
+    from .output.figures import planned
 
     return planned(view)
 
 
 def _text(model: Any, keys: Collection[str]) -> ReportText:
-    from .text import report_text
+    from .output.text import report_text
 
     return report_text(model, keys)
 

@@ -1,8 +1,6 @@
 """The sample's own coefficients against their definitions, and the warnings that rest on them."""
 
-from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +9,6 @@ from scipy import special, stats
 
 import bayesdiag as bd
 from bayesdiag.core.factory import without_pymc
-from bayesdiag.models.multivariate.families import Submodel
 from bayesdiag.models.multivariate.observed.coefficients import coefficients
 from bayesdiag.models.multivariate.observed.sample import Sample
 from bayesdiag.models.multivariate.observed.tables import empirical
@@ -49,19 +46,6 @@ def wide(subjects=25, each=3, together=0.0, seed=0):
 
 def long(data):
     return data.melt(["id", "t", "x"], ["a", "b"], "by", "y")
-
-
-@dataclass(frozen=True)
-class _WithVisits(Submodel):
-    visit: Any = None
-
-
-def with_visits(model, column):
-    parts = model.definition.parts
-    for i, part in enumerate(parts):
-        codes = np.unique(model.definition.visits.table[column], return_inverse=True)[1]
-        parts[i] = _WithVisits(**vars(part) | {"visit": codes[part.outcome.where]})
-    return model
 
 
 def anova(values, ids):
@@ -144,7 +128,7 @@ def test_limits_of_agreement_for_a_true_value_that_is_constant():
 
 def test_limits_of_agreement_for_readings_taken_together():
     data = wide(each=4, together=2.0).sample(frac=0.8, random_state=1)
-    table = table_of(with_visits(model_of(long(data), **LONG), "t"))["estimate"]
+    table = table_of(model_of(long(data), **LONG, visit="t"))["estimate"]
     difference = data["a"] - data["b"]
     sd = np.sqrt(sum(anova(difference, data["id"])))
     assert table["loa_upper[a - b]"] == pytest.approx(difference.mean() + Z * sd)
@@ -168,10 +152,9 @@ def test_one_reading_by_each_method_gives_the_usual_limits():
 
 
 def test_the_oximeters_limits_are_near_those_of_the_linked_model():
-    model = model_of(
-        pd.read_csv(shared("oximetry.csv")), "y ~ 1 + (1 | subject)", observer="method"
-    )
-    table = table_of(with_visits(model, "replicate"))["estimate"]
+    data = pd.read_csv(shared("oximetry.csv"))
+    model = model_of(data, "y ~ 1 + (1 | subject)", observer="method", visit="replicate")
+    table = table_of(model)["estimate"]
     # MethComp gives a bias of 2.4704 and an sd of 6.1687, by restricted maximum likelihood.
     assert table["loa_upper[CO - pulse]"] == pytest.approx(2.4704 + Z * 6.1687, rel=0.01)
 
@@ -182,7 +165,7 @@ def test_a_resample_is_a_table_with_some_subjects_repeated():
     repeated = pd.concat([data[data["id"] == i].assign(id=k) for k, i in enumerate(drawn)])
 
     def own(table, weights):
-        sample = Sample(with_visits(model_of(table, **LONG), "t").definition)
+        sample = Sample(model_of(table, **LONG, visit="t").definition)
         return pd.DataFrame(coefficients(sample, [s.y for s in sample.series], weights[:, None]))
 
     weighted = own(data, np.bincount(drawn))

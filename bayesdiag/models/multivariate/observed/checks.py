@@ -128,7 +128,9 @@ def _is_far(key: str, observed: pd.Series, expected: Any) -> bool:
         return bool(observed[key] > MIN_RATIO * expected)
     least = MIN_GAP
     if name in _DIFFERENCES:
-        least = MIN_SHIFT * (observed[f"loa_upper[{label}"] - observed[f"bias[{label}"]) / LIMIT
+        # Counts have no limits, and their bias is judged by the concordance.
+        upper = observed.get(f"loa_upper[{label}", np.inf)
+        least = MIN_SHIFT * (upper - observed[f"bias[{label}"]) / LIMIT
     return bool(abs(observed[key] - expected) > least)
 
 

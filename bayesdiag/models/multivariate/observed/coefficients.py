@@ -104,13 +104,14 @@ def _at_level(
             first, second, whose = occasions[a], occasions[b], owner
         shared, var_a, var_b, gap = _moments(first, second, weights[whose], single=True)
         ratios["total_cc"][label] = np.array([shared, np.sqrt(var_a * var_b)])
-        if sample.on_one_scale(a, b):
+        if sample.on_one_scale:
             bias, sd = _differences(first, second, whose, weights)
             minus = f"{names[a]} - {names[b]}"
             methods[row_key("ccc", label, level)] = 2 * shared / (var_a + var_b + gap**2)
             methods[row_key("bias", minus, level)] = bias
-            methods[row_key("loa_lower", minus, level)] = bias - LIMIT * sd
-            methods[row_key("loa_upper", minus, level)] = bias + LIMIT * sd
+            if sample.series[a].part.family.link == "identity":
+                methods[row_key("loa_lower", minus, level)] = bias - LIMIT * sd
+                methods[row_key("loa_upper", minus, level)] = bias + LIMIT * sd
     for name, by_pair in ratios.items():
         rows |= {row_key(name, label, level): np.divide(*ratio) for label, ratio in by_pair.items()}
         if len(series) > 2 and len(by_pair) == len(sample.pairs):

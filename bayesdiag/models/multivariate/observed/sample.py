@@ -11,7 +11,6 @@ from scipy import linalg
 
 from ....core.space import Params
 from ....data import columns
-from ....data.grouping import distinct
 from ....data.visits import Rows
 from ....numerics.types import Array
 from ..families import Family, Submodel, by_outcome
@@ -63,7 +62,8 @@ class Sample:
     def __init__(self, model: Any) -> None:
         self.n_subjects, self.series = model.n_units, []
         self.long = model.visits.observer is not None
-        self.has_visits = all(getattr(part, "visit", None) is not None for part in model.parts)
+        self.has_visits = model.visits.visit is not None
+        self.on_one_scale = bool(model.methods)
         by, occasions = model.options["agreement_by"], self._occasions(model)
         for part, y, occasion in zip(model.parts, model.readings, occasions, strict=True):
             levels = {"": np.ones(len(y), dtype=bool)}
@@ -90,10 +90,8 @@ class Sample:
     def _occasions(self, model: Any) -> list[Any]:
         """The visits, if they are named. Otherwise a wide table's rows, and nothing if long."""
         parts = model.parts
-        subject = np.concatenate([part.subject for part in parts])
         if self.has_visits:
-            visit = np.concatenate([part.visit for part in parts])
-            return by_outcome(parts, distinct(subject, visit)[0])
+            return [part.visit for part in parts]
         if self.long or len(parts) == 1:
             return [None] * len(parts)
         # A row is numbered by all that it holds, and so only equal rows can change places.
@@ -108,14 +106,6 @@ class Sample:
     @property
     def pairs(self) -> list[tuple[int, int]]:
         return list(combinations(range(len(self.series)), 2))
-
-    def on_one_scale(self, a: int, b: int) -> bool:
-        """Whether two outcomes are methods that measure one thing."""
-        parts = [self.series[a].part, self.series[b].part]
-        responses = {part.outcome.formula.response.text for part in parts}
-        if hasattr(self._model, "methods"):
-            return bool(self._model.methods)
-        return self.long and len(responses) == 1 and all(p.family.name == "normal" for p in parts)
 
     def simulated(self, params: Params, count: int, rng: np.random.Generator) -> list[Array]:
         """Each outcome's readings in tables of new subjects, with a column for each table."""
@@ -135,8 +125,8 @@ def _described(part: Submodel, y: Array) -> Array:
 def _reordered(part: Submodel, order: Array) -> Submodel:
     """For simulating. Its ``outcome`` stays in the table's order."""
     moved: dict[str, Any] = {"subject": part.subject[order]}
-    if (visit := getattr(part, "visit", None)) is not None:
-        moved["visit"] = visit[order]
+    if part.visit is not None:
+        moved["visit"] = part.visit[order]
     return replace(part, rows=Rows(*(each[order] for each in vars(part.rows).values())), **moved)
 
 

@@ -11,19 +11,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core.space import Quantity
-from ...core.tables import Fitted, Table
-from ...data import columns
-from ...errors import DataError, check_choice, check_probability, listed
-from ...inference.draws import check_finite
-from ...inference.result import Result
-from ...numerics.transforms import constrain, constrain_slope, unconstrain
-from ...numerics.types import Array
-from ...postfit.tables import as_fitted
-from . import agreement, concordance, trajectories
-from .model import MultivariateModel
-from .moments import mean_of
-from .observed.tables import observed_tables
+from ....core.space import Quantity
+from ....core.tables import Fitted, Table
+from ....data import columns
+from ....errors import DataError, check_choice, check_probability, listed
+from ....inference.draws import check_finite
+from ....inference.result import Result
+from ....numerics.transforms import constrain, constrain_slope, unconstrain
+from ....numerics.types import Array
+from ....postfit.tables import as_fitted
+from .. import agreement, concordance
+from ..model import MultivariateModel
+from ..moments import mean_of
+from ..observed.tables import observed_tables
+from . import trajectories
 
 _MAX_VISITS = 12
 # Draws of an effect behind each predicted interval.

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
-from ...report import style
-from ...report.figures import Drawn
-from ...report.formatting import number
-from ...report.view import View
-from .model import MultivariateModel
+from ....errors import DataError
+from ....report import style
+from ....report.figures import Drawn
+from ....report.formatting import number
+from ....report.view import View
+from ..model import MultivariateModel
 
 # Of pairs of methods in a figure, and of points in a panel.
 _MAX_PANELS, _MAX_POINTS = 6, 2000

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ...core.tables import Fitted
-from ...data.grouping import varies_within
-from ...numerics.types import Array
-from .families import Submodel
-from .model import MultivariateModel
-from .moments import mean_of
+from ....core.tables import Fitted
+from ....data.grouping import varies_within
+from ....numerics.types import Array
+from ..families import Submodel
+from ..model import MultivariateModel
+from ..moments import mean_of
 
 _TIMES, _DRAWS, _SUBJECTS = 21, 400, 300
 ORDER, VISIT = "reading number", "visit number"
@@ -44,7 +44,9 @@ def trajectories(model: MultivariateModel, fitted: Fitted) -> pd.DataFrame:
     params, parts = model.space.params(np.vstack([fitted.theta, draws])), []
     for part in model.parts:
         outcome, (variable, time) = part.outcome, _time(part)
-        order = np.lexsort((time, part.subject))
+        # Ties are settled by the terms, so that the order of the rows does not count.
+        keys = [part.subject] if variable == ORDER else [time, part.subject]
+        order = np.lexsort((part.rows.offset, *part.rows.random.T, *part.rows.fixed.T, *keys))
         first = order[np.flatnonzero(np.diff(part.subject[order], prepend=-1))]
         first = rng.permutation(first)[:_SUBJECTS]
         times = np.unique(time)

@@ -9,13 +9,13 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from ...errors import DataError
-from ...report import style
-from ...report.figures import Drawn, PlannedFigure
-from ...report.figures.forest_layout import ForestLayout, Plot, Words, in_pages, ranges
-from ...report.view import View, with_limits
-from .differences import bland_altman, method_against_method
-from .model import MultivariateModel
+from ....errors import DataError
+from ....report import style
+from ....report.figures import Drawn, PlannedFigure
+from ....report.figures.forest_layout import ForestLayout, Plot, Words, in_pages, ranges
+from ....report.view import View, with_limits
+from ..model import MultivariateModel
+from .method_figures import bland_altman, method_against_method
 
 _COEFFICIENTS = ("intra_cc", "inter_cc", "total_cc", "extended_inter_cc", "extended_total_cc")
 _CONCORDANCES = ("ccc", "extended_ccc")

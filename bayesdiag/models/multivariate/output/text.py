@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from itertools import combinations
 
-from ...core.text import ReportText, ResultSentence, present
-from .model import MultivariateModel
+from ....core.text import ReportText, ResultSentence, present
+from ..model import MultivariateModel
 
 # With more outcomes than this, their pairs are left to the figures and tables.
 _MAX_OUTCOMES = 3

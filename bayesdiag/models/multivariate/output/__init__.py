@@ -1,0 +1,1 @@
+"""What a fit of ``mglmm`` shows: its tables, figures and sentences."""
