@@ -54,6 +54,11 @@ def plain(name: object) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name))).casefold()
 
 
+def synonyms(role: str) -> tuple[str, ...]:
+    """Patterns of the names that mean a role, from the surest down."""
+    return _SYNONYMS[role]
+
+
 def means(name: object, *roles: str) -> bool:
     return any(re.fullmatch(words, plain(name)) for role in roles for words in _SYNONYMS[role])
 

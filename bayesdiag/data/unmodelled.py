@@ -59,7 +59,7 @@ def sites_not_shared(site: Array, standalone: Array) -> list[str]:
     ]
 
 
-def algorithm_among_readers(reader: Labels, modalities: Collection[Labels]) -> list[str]:
+def suspected_algorithm(reader: Labels, modalities: Collection[Labels]) -> str | None:
     """A reader who is named like a program, or who alone reads a modality and reads no other."""
     suspects = {name for name in reader.names if _ALGORITHM.search(name)}
     for modality in modalities:
@@ -68,9 +68,12 @@ def algorithm_among_readers(reader: Labels, modalities: Collection[Labels]) -> l
         alone = (np.bincount(who)[who] == 1) & (np.bincount(level)[level] == 1)
         if alone.sum() == 1 and len(reader) > 2:
             suspects.add(reader.names[who[alone][0]])
-    if not 0 < len(suspects) < len(reader):
+    return min(suspects) if 0 < len(suspects) < len(reader) else None
+
+
+def algorithm_among_readers(reader: Labels, modalities: Collection[Labels]) -> list[str]:
+    if (name := suspected_algorithm(reader, modalities)) is None:
         return []
-    name = min(suspects)
     return [
         f"The reader {name!r} may be an algorithm. As one of the readers, its accuracy is drawn "
         "towards theirs, and its interval allows for other readers in its place. If it is an "

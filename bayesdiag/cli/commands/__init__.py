@@ -5,7 +5,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 from types import ModuleType
 
-_FIRST = ("fit", "run", "example", "report", "compare")
+_FIRST = ("inspect", "fit", "run", "example", "report", "compare")
 
 
 def modules() -> list[ModuleType]:

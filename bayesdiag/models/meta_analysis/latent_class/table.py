@@ -11,7 +11,7 @@ from ....data.study_counts import ONE_TEST, Studies
 from ....errors import DataError, listed
 
 # As ``names.plain`` gives them. The first is MetaBayesDTA's reference.cat.
-_REFERENCE = ("referencecat", "reference", "referencetest", "referencestandard", "ref")
+REFERENCE_NAMES = ("referencecat", "reference", "referencetest", "referencestandard", "ref")
 # The index test's result, and then the reference's.
 _CELLS = {"TP": "y11", "FN": "y01", "FP": "y10", "TN": "y00"}
 
@@ -42,7 +42,7 @@ def read_review(data: pd.DataFrame, options: dict[str, Any]) -> tuple[Studies, L
         )
     name = options["reference_test"]
     if name is None:
-        found = next((plain[each] for each in _REFERENCE if each in plain), None)
+        found = next((plain[each] for each in REFERENCE_NAMES if each in plain), None)
         return studies, _guessed(studies, options, found)
     options["reference_test"] = name = names.find(name, list(kept.columns)) or name
     return studies, _references(studies, columns.column(kept, name, "reference_test="))
@@ -55,7 +55,7 @@ def _guessed(studies: Studies, options: dict[str, Any], name: Any) -> Labels:
         studies.notes.append("All studies share one reference. If not, give reference_test=.")
         return one
     values = columns.column(studies.table[studies.present], name, "reference_test=")
-    if values.is_unique and names.plain(name) != _REFERENCE[0]:
+    if values.is_unique and names.plain(name) != REFERENCE_NAMES[0]:
         studies.notes.append(
             f"All studies share one reference. If column {name!r} names each one's, give "
             f"reference_test={name!r}."
