@@ -9,6 +9,8 @@ printed. Whatever cannot be settled is a ``DataError``, whose message asks for i
 """
 
 import argparse
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -53,24 +55,23 @@ def inspect_file(given: argparse.Namespace) -> Inspection:
     try:
         for suggestion in _suggestions(survey):
             words = ["fit", suggestion.model.replace("_", "-"), file, *as_read]
-            try:
-                words += flags(suggestion.options)
-                notes, warnings = checker.check(words)
-            except DataError:
-                # Another model must not take the place of the right one, if the table has a slip.
-                if not inspection.commands:
-                    raise
-                continue
+            words += flags(suggestion.options)
             if not inspection.commands:
-                inspection.notes = notes
+                # If the table has a slip, another model must not take the right one's place.
+                inspection.notes, warnings = checker.check(words)
                 survey.assumed += suggestion.assumed
                 survey.problems += [*suggestion.problems, *warnings]
-            if all(words != other for _, other in inspection.commands):
                 inspection.commands.append((suggestion, words))
-        survey.problems += survey.unheeded()
+            elif all(words != other for _, other in inspection.commands):
+                with suppress(DataError):
+                    checker.check(words)
+                    inspection.commands.append((suggestion, words))
     except DataError as error:
-        inspection.notes += rows.notes
-        inspection.question = str(error)
+        if not inspection.commands:
+            inspection.notes += rows.notes
+            inspection.question = str(error)
+    if inspection.commands:
+        survey.problems += survey.unheeded()
     return inspection
 
 
@@ -83,12 +84,12 @@ def _survey(given: argparse.Namespace, rows: Selection, tables: dict[str, Any]) 
     return Survey(rows.table(), tables.get("reference"), answers, bool(given.by))
 
 
-def _suggestions(survey: Survey) -> list[Suggestion]:
+def _suggestions(survey: Survey) -> Iterator[Suggestion]:
     if reviews.is_review(survey):
         review = reviews.Review(survey)
-        return [each for rule in reviews.RULES for each in rule(review)]
+        return (each for rule in reviews.RULES for each in rule(review))
     layout = Layout(survey)
     if layout.measured:
-        return [each for rule in measurements.RULES for each in rule(layout)]
+        return (each for rule in measurements.RULES for each in rule(layout))
     study = readings.Study(layout)
-    return [each for rule in readings.RULES for each in rule(study)]
+    return (each for rule in readings.RULES for each in rule(study))

@@ -35,7 +35,8 @@ class Checker:
             model = build(analysis, self.tables, rows).definition
             # The notes of the table's reader, without those that explain a fit's rows.
             parts = (getattr(model, name, None) for name in ("studies", "readings", "study"))
-            notes = next((part.notes for part in parts if part is not None), model.notes)
+            own = next((part.notes for part in parts if part is not None), model.notes)
+            notes = [note for note in model.notes if note in own]
             warnings = model.warnings
         return [*notes[:1], *rows.notes, *notes[1:]], [*warnings, *rows.warnings]
 

@@ -63,13 +63,15 @@ class Layout:
         self.modality = find("modality", f"modality{_ID}", _MODALITY, accept=self._labels_rows)
         self.visit = find("visit", _VISIT, REPLICATE, accept=self._within_subject)
         self.covariates = survey.roles.get("covariate", [])
-        self.each_alone = False
         self.results = survey.roles["result"] = survey.roles.get("result") or self._find_results()
         self._check_subjects()
         self._explain_repeats()
         self.binary = self._is_binary()
         self.measured = self.truth is None and not self.binary
-        if self.truth is None and self.binary and not survey.was_told("truth"):
+        rated = self.reader is not None or all(
+            names.means(name, "result") or wide.is_reader(name) for name in self.results
+        )
+        if self.truth is None and (self.binary or rated) and not survey.was_told("truth"):
             self._ask_about_truth()
 
     def key(self, *parts: str | None) -> np.ndarray:
@@ -94,20 +96,26 @@ class Layout:
 
     def _stack_sides(self) -> wide.Groups:
         survey = self.survey
-        sides = {stem or "result": pair for stem, pair in wide.by_side(survey.data.columns).items()}
-        told = {names.plain(part) for text in survey.told("result") for part in text.split(",")}
-        has_site = any(names.means(name, "site") for name in survey.data.columns)
-        # Two columns that the user calls results, with no others in pairs, are two methods.
-        apart = any(names.plain(n) in told for pair in sides.values() for n in pair.values())
-        is_read = [s for s in sides if names.means(s, "result", "truth") or wide.is_reader(s)]
-        is_read += [s for s in sides if names.plain(s) in told or named([s], _TRUTH)]
-        is_read += [
-            s for s, p in sides.items() if all(survey.is_binary(str(n)) for n in p.values())
+        header = list(survey.data.columns)
+        sides = {stem or "result": pair for stem, pair in wide.by_side(header).items()}
+        numbered = wide.by_side(header, numbered=True)
+        if not sides and any(names.means(stem, "truth") for stem in numbered):
+            sides = numbered
+        # Measurements of the left and right stay in their columns, as two outcomes.
+        of_tests = [
+            stem
+            for stem, pair in sides.items()
+            if names.means(stem, "result", "truth")
+            or wide.is_reader(stem)
+            or named([stem], _TRUTH)
+            or all(survey.is_binary(str(name)) for name in pair.values())
         ]
-        if has_site or apart or not is_read:
+        if any(names.means(name, "site") for name in header) or not (of_tests or self.coding):
             return {}
-        survey.replace(wide.stack(survey.data, sides, "site"))
-        survey.roles["site"] = ["site"]
+        if sides:
+            stems = {str(name): stem for stem, pair in sides.items() for name in pair.values()}
+            survey.replace(wide.stack(survey.data, sides, "site"), stems)
+            survey.roles["site"] = ["site"]
         return sides
 
     def _find_subject(self) -> str | None:
@@ -143,7 +151,7 @@ class Layout:
         truth = survey.find("truth", *names.synonyms("truth"), _TRUTH, accept=is_status)
         if truth is not None and not survey.was_told("truth"):
             survey.assume(
-                f"Column {truth!r} is the truth: a reference standard that is never wrong.",
+                f"Column {truth!r} gives the true diagnosis, and is never wrong.",
                 "--truth with another column, or --truth none",
             )
         return truth
@@ -209,7 +217,7 @@ class Layout:
         elif binary and not numbers and not is_long and len(set(self.organ)) == len(survey.data):
             chosen = binary
         elif is_long and self.truth is None and numbers and numbers == candidates:
-            chosen, self.each_alone = numbers, True
+            chosen = numbers
         else:
             raise self._which_results(candidates)
         holds = "Column {} holds" if len(chosen) == 1 else "The columns {} each hold"
@@ -223,14 +231,23 @@ class Layout:
         question += f", perhaps from {listed(candidates, 12)}." if candidates else "."
         if self.truth is None and not survey.was_told("truth"):
             question += " If a column holds the true diagnosis, give --truth."
-        if self.subject is None:
+        if self.subject is not None:
+            question += " Name any column that is to be allowed for with --covariate."
+        elif survey.shape[0] <= 3:
             question += (
-                " If several rows are of one subject, name the subjects' column with --subject, "
-                "and any readers' with --reader. If the rows are a review's studies, name the "
-                "counts, as in --columns TP=hits, and likewise FN, FP and TN."
+                " Write a 2 x 2 table as four rows, with the columns result, truth and count."
             )
         else:
-            question += " Name any column that is to be allowed for with --covariate."
+            question += (
+                " If several rows are of one subject, name the subjects' column with --subject, "
+                "and any readers' with --reader."
+            )
+        counts = [name for name in candidates if survey.data[name].dtype.kind in "iu"]
+        if len(counts) > 3 and len(set(self.key())) == len(survey.data):
+            question += (
+                " If the rows are a review's studies, name the counts instead, as in --columns "
+                "TP=hits, and likewise FN, FP and TN."
+            )
         return DataError(question)
 
     def _check_subjects(self) -> None:
@@ -320,12 +337,15 @@ class Layout:
         possible = [
             n for n in spare if len(survey.values(n)) == 2 and not survey.varies(n, self.organ)
         ]
+        # Pattern counts are how studies with no reference standard are published.
+        if self.binary and len(self.results) > 1 and not (self.count or survey.was_told("result")):
+            possible += [name for name in self.results if not wide.is_reader(name)]
         if possible:
             raise DataError(
                 f"Does a column hold the true diagnosis, such as {listed(possible)}? Name it with "
                 "--truth, or give --truth none."
             )
-        survey.assume(
-            "No column is a reference standard that is never wrong.",
-            "--truth with its column, or its table with --reference or --reference-sheet",
+        survey.assumed.append(
+            "The true diagnosis is not known. If it is, name its column with --truth, or its table "
+            "with --reference or --reference-sheet."
         )

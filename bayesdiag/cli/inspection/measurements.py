@@ -156,11 +156,13 @@ def _few_values(layout: Layout, name: str, family: str) -> list[str]:
 
 def _pooled(layout: Layout, observer: str | None) -> list[str]:
     """The columns of the design that the model passes over."""
+    if layout.count is not None:
+        raise DataError("Measurements need a row for each subject, and take no --count.")
     site = layout.site if layout.visit else None
     return [
         f"Rows that differ in {name!r} count as repeats of one measurement. To keep them apart, "
         "fit each alone with --by."
-        for name in (layout.modality, layout.reader, site)
+        for name in (layout.modality, layout.reader, layout.pathology, site)
         if name not in (None, observer) and len(layout.survey.labels(str(name))) > 1
     ]
 

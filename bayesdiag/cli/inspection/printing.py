@@ -67,6 +67,7 @@ def _section(title: str, sentences: list[str]) -> str:
 def _with_flags(message: str) -> str:
     """The package's messages name options as Python does: ``truth=``, or ``reader=None``."""
     known = {"encoding", "reference", *READING, *(n for e in ENTRIES.values() for n in e.options)}
+    message = message.replace(" priors=.", " --prior.")
     message = re.sub(r"columns=\{'(\w+)': '([^']*)'\}", r'--columns "\1=\2"', message)
 
     def flag(match: re.Match[str]) -> str:

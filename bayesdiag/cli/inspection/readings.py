@@ -1,5 +1,6 @@
 """Tables of binary results or ratings, and the models of one study's accuracy."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -52,6 +53,14 @@ class Study:
         self.options["wide"] = self._wide_columns()
         self.unverified = self._unverified()
         self.problems: list[str] = []
+        words = [re.split(r"[\s_.-]+", name) for name in layout.results]
+        if self.named_tests and all(each[1:] and any(map(is_reader, each)) for each in words):
+            self.problems.append(
+                "Each column seems to be one reader in one modality, but counts as a test of its "
+                "own. To compare the modalities, give each its own rows, named in a column modality."
+            )
+        if survey.roles.get("population"):
+            self.problems.append("--population is not used. To fit each group alone, give --by.")
         if self.unverified.any():
             self._keep_verified()
         what = "positive or negative results" if layout.binary else "ratings or scores"
@@ -188,7 +197,7 @@ def latent_classes(study: Study) -> Suggestions:
         )
     problems = []
     if partial:
-        reason = "The truth is known for some subjects only. To leave out the others would bias the result."
+        reason = "Only some truths are known, and to leave out the rest would bias the result."
         assumed.append("Who was verified depended on nothing but the results in this table.")
     else:
         reason = "With no reference standard, accuracy is inferred from how the tests agree."
@@ -216,8 +225,10 @@ def roc_curves(study: Study) -> Suggestions:
     # Ratings of one subject at several visits can only be kept apart as modalities.
     modality = study.modality or layout.visit
     options = study.options | unless_default(reader=layout.reader, modality=modality)
-    if modality is None and survey.was_told("modality"):
-        options["modality"] = "none"
+    # Left out, these would be found again by their names.
+    for role, name in (("reader", layout.reader), ("modality", modality)):
+        if name is None and survey.was_told(role):
+            options[role] = "none"
     options |= {"site": study.site, "standalone": study.algorithm} | survey.passed_on("categories")
     assumed = (
         [] if survey.was_told("categories") else ["A higher rating is more suspicious of disease."]
@@ -328,8 +339,12 @@ def crossed_readers(study: Study) -> Suggestions:
     if study.readers[1:]:
         factors.append("reader" if study.is_wide else factor(survey, str(layout.reader)))
         purpose += f", for each of {listed(study.readers)}"
-        if not study.named_tests:
+        if study.named_tests:
+            reason += " The output calls each of these columns a reader."
+        else:
             reason += " Two readers are too few to stand for others, so the result is for these."
+    elif layout.site and not factors:
+        purpose += ", with an effect for each subject that its sites share"
     elif len(set(layout.key())) == len(survey.data):
         options["method"] = "empirical" if layout.truth and not layout.covariates else None
         reason = "Each subject has one result, so the table's own proportions answer the question."

@@ -18,6 +18,7 @@ from .survey import Suggestion, Survey, named
 
 _TEST = "(index)?(tests?\\d?|assay|modality|marker|kit|device|method|brand)(name|type|used)?"
 _WHOLE = "overall|all(patients|subjects|participants)?|total|combined|whole(cohort|sample)?"
+_UNCLEAR = ".*((non|not|un)evaluable|indeterminate|inconclusive|uninterpretable|equivocal).*"
 _MAX_GROUPS = 4
 
 Suggestions = Iterator[Suggestion]
@@ -70,11 +71,21 @@ class Review:
         terms += [term(self.survey, name) for name in self.covariates]
         return f"~ {' + '.join(terms)}" if terms else None
 
+    def without_covariates(self) -> list[str]:
+        """The problem of a model that has no formula."""
+        if not self.covariates:
+            return []
+        return [f"The model cannot allow for {listed(self.covariates)}. Use --by, or --where."]
+
     def _read(self) -> Studies:
         survey, cells = self.survey, TWO_TESTS if self.two_tests else ONE_TEST
         self.given = dict(text.partition("=")[::2] for text in survey.told("columns")) or None
         study = next(iter(survey.told_columns("study")), None)
-        self.reading = {"study": study, "columns": self.given, "incomplete": "refuse"}
+        self.reading: dict[str, Any] = {
+            "study": study,
+            "columns": self.given,
+            "incomplete": "refuse",
+        }
         own = {k: v for k, v in (self.given or {}).items() if k.upper() not in ("NEP", "NEN")}
         readers = [name for name in survey.data.columns if names.means(name, "reader")]
         if readers and not identity.by_header(survey.data, study, ()).columns:
@@ -97,7 +108,7 @@ class Review:
     def _name_columns(self) -> None:
         survey, data = self.survey, self.survey.data
         survey.take_told("modality", "cutoff", "covariate")
-        naming = identity.by_header(data, self.reading["study"], ())  # type: ignore[arg-type]
+        naming = identity.by_header(data, self.reading["study"], ())
         if not naming.columns:
             sizes = self.studies.counts.sum(axis=2)
             naming = identity.by_content(data.drop(columns=self.studies.columns), sizes, ())
@@ -164,6 +175,7 @@ def two_tests(review: Review) -> Suggestions:
             "Each study gave both tests to the same people and counted each pair of results, so "
             "the comparison can allow for the pairing.",
             ["In a name such as D10, D is diseased, the first digit is test A, and 1 is positive."],
+            review.without_covariates(),
         )
 
 
@@ -172,7 +184,7 @@ def thresholds(review: Review) -> Suggestions:
     if review.two_tests or cutoff is None or cutoff not in review.apart:
         return
     options = review.options | unless_default(threshold=cutoff)
-    problems, values = [], survey.data[cutoff]
+    problems, values = review.without_covariates(), survey.data[cutoff]
     if review.tests:
         if survey.split or review.tests[1:] or review.tests[0] not in review.original:
             raise DataError(
@@ -212,15 +224,24 @@ def thresholds(review: Review) -> Suggestions:
 
 
 def non_evaluable(review: Review) -> Suggestions:
-    if review.two_tests or review.apart:
+    survey = review.survey
+    if review.two_tests:
         return
     table = NonEvaluable(review.original, review.reading | {"structure": "trivariate"})
-    if not table.names:
+    # The model has no formula, so tests can only be fitted one by one.
+    split = review.tests[1:] or survey.split or not set(review.tests) <= set(review.original)
+    if not table.names or review.cutoff in review.apart or (review.tests and split):
+        if left_out := table.names or named(survey.spare, _UNCLEAR):
+            survey.problems.append(
+                f"The results in {listed(left_out)} seem to be neither positive nor negative, and "
+                "are left out, which flatters the test. To allow for them, give each study one "
+                "row, with their numbers among the diseased (NEP) and among the others (NEN)."
+            )
         return
-    diseased, others = review.survey.roles["unclear"] = [str(name) for name in table.names]
+    diseased, others = survey.roles["unclear"] = [str(name) for name in table.names]
     yield Suggestion(
         "meta_non_evaluable",
-        review.options | ({"by": review.tests[0]} if review.tests else {}),
+        review.options | {"by": review.tests},
         "To pool sensitivity and specificity, with the results that could not be read",
         "Some results were neither positive nor negative, and to leave them out would flatter "
         "the test.",
@@ -228,6 +249,7 @@ def non_evaluable(review: Review) -> Suggestions:
             f"{diseased!r} counts the non-evaluable who had the disease, and {others!r} those who "
             "did not."
         ],
+        review.without_covariates(),
     )
 
 

@@ -54,10 +54,11 @@ class Survey:
         self.problems: list[str] = []
         self._answers, self._heeded = answers, set[str]()
         self._labels: dict[str, Labels] = {}
+        self._renamed: dict[str, str] = {}
 
-    def replace(self, data: pd.DataFrame) -> None:
+    def replace(self, data: pd.DataFrame, renamed: dict[str, str] | None = None) -> None:
         """Go on with the table as the models arrange it, such as a wide one made long."""
-        self.data, self._labels = data, {}
+        self.data, self._labels, self._renamed = data, {}, renamed or {}
 
     def told(self, flag: str) -> list[str]:
         self._heeded.add(flag)
@@ -82,8 +83,9 @@ class Survey:
         header, words = list(self.data.columns), []
         for text in self.told(flag):
             words += [text] if names.find(text, header) else text.split(",")
-        named = [word.strip() for word in words if word.lower() != "none"]
-        return list(dict.fromkeys(str(find_column(self.data, w, f"--{flag}").name) for w in named))
+        words = [word.strip() for word in words if word.lower() != "none"]
+        words = [self._renamed.get(str(names.find(word, self._renamed)), word) for word in words]
+        return list(dict.fromkeys(str(find_column(self.data, w, f"--{flag}").name) for w in words))
 
     def take_told(self, *roles: str) -> None:
         """These come before any guess, which must not take their columns."""
