@@ -38,7 +38,9 @@ def run_all(names: list[str], others: bool) -> int:
             print(f"{name}: absent")
             continue
         code, text = run(["inspect", str(path), *shlex.split(ANSWERS.get(name, ""))])
-        failed += code != 0
+        if code:
+            failed += 1
+            print(f"{name}: NO COMMAND: {text}")
         commands = re.findall(r"^    bayesdiag (fit .*)", text, re.MULTILINE)
         for words in map(shlex.split, commands[1:] if others else commands[:1]):
             engine = [] if "--method" in words else FEW_DRAWS if words[1] in SAMPLED else MAXIMUM

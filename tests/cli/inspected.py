@@ -16,7 +16,7 @@ ANSWERS = {
     "chen-shrinkage.csv": _CHEN + "time",
     "chen-three-observers.csv": _CHEN + "time,score",
     "pbcseq.csv": "--result bili --result albumin",
-    "salamander.csv": "--subject female --reader male --covariate cross --truth none",
+    "salamander.csv": "--subject female --reader male --result mate --covariate cross --truth none",
     "wesdr_eyes.csv": "--result retinopathy --truth none",
 }
 EXPECTED = {

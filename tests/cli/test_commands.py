@@ -163,7 +163,9 @@ def test_help_needs_no_pymc():
     assert done.stdout.endswith("False\n")
 
 
-@pytest.mark.parametrize("command", ["fit", "run", "example", "report", "compare", "simulate"])
+@pytest.mark.parametrize(
+    "command", ["inspect", "fit", "run", "example", "report", "compare", "simulate"]
+)
 def test_each_command_is_found_and_its_help_has_examples(capsys, command):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])

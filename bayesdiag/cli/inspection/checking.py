@@ -1,5 +1,6 @@
 """Put a command through all that ``bayesdiag fit`` does before it fits."""
 
+from functools import cache
 from typing import Any
 
 from ...models.registry import ENTRIES
@@ -9,11 +10,18 @@ from ..run import build
 from ..selection import Selection
 
 
+@cache
+def fit_parser() -> Parser:
+    """Of the words that follow ``bayesdiag fit``."""
+    parser = Parser(prog="bayesdiag fit")
+    for of_model in add_models(parser):
+        add_shared(of_model)
+    return parser
+
+
 class Checker:
     def __init__(self, tables: dict[str, Any]) -> None:
-        self.tables, self.parser = tables, Parser(prog="bayesdiag fit")
-        for of_model in add_models(self.parser):
-            add_shared(of_model)
+        self.tables = tables
 
     def rows(self, where: list[str], by: list[str]) -> Selection:
         """The rows that meet the conditions. Of several groups, the largest stands for all."""
@@ -27,7 +35,7 @@ class Checker:
 
     def check(self, words: list[str]) -> tuple[list[str], list[str]]:
         """How the model reads the table, and its warnings. A ``DataError`` is its refusal."""
-        analysis = analysis_of(self.parser.parse_args(words[1:]))
+        analysis = analysis_of(fit_parser().parse_args(words[1:]))
         rows = self.rows(analysis.where, [analysis.by] if analysis.by else [])
         if analysis.model == "mglmm":
             notes, warnings = _check_mglmm(analysis, rows)

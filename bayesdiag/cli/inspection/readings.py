@@ -90,7 +90,8 @@ class Study:
             terms = " + ".join(others) or "1"
         else:
             # The word truth stands for the column, unless another column has that name.
-            truth = term(survey, layout.truth) if "truth" in survey.data else "truth"
+            own = term(survey, layout.truth)
+            truth = own if "truth" in survey.data else "truth"
             crossed = f"({' + '.join(others)})" if others[1:] else "".join(others)
             terms = f"{truth} * {crossed}" if others else truth
         formula = f"{self.response} ~ {terms}"
