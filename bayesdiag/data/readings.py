@@ -207,7 +207,8 @@ class Readings:
         for name in kept.columns[~kept.columns.duplicated(keep=False)]:
             if name == self.response or name in levels or 2 * (sizes > 1).sum() < len(sizes):
                 continue
-            other = columns.factorize(kept[name].astype(str))
+            if not len(other := columns.factorize(kept[name].astype(str))):
+                continue
             both = _joined([*(levels[n] for n in varying), other], len(key))
             if len(both) <= sizes.max() and not clashes(both).any():
                 self.warnings.append(

@@ -91,7 +91,11 @@ def inspect(capsys, tmp_path):
     return inspect
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+def slow_unless_an_example(name):
+    return pytest.param(name, marks=() if (ROOT / "models" / name).exists() else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("name", [slow_unless_an_example(name) for name in EXPECTED])
 def test_each_table_gets_its_model_or_a_question_first(capsys, name):
     if (path := path_of(name)) is None:
         pytest.skip(f"{name} is not distributed with bayesdiag; put it in ../shared")
@@ -248,6 +252,23 @@ def test_a_slip_is_named_and_no_other_model_is_offered(inspect):
     out = inspect(pd.concat([READINGS, READINGS[FIFTH]]))
     assert commands(out) == []
     assert "the same reading more than once, in rows 5, 162" in said(out)
+
+
+def test_an_empty_column_explains_no_repeat(inspect):
+    out = inspect(long(reader=list("abcd"), arm=["A", "B"]).assign(arm=None))
+    assert "the same reading more than once, in rows 2, 3" in said(out)
+
+
+def test_a_misspelled_modality_is_found(inspect):
+    table = long(reader=list("abcd"), modality=["CT", "MRI"])
+    table.loc[5, "modality"] = "MIR"
+    assert "has 'MIR' only in row 7" in said(inspect(table))
+
+
+def test_counts_cannot_name_the_studies(inspect):
+    assert "'TN' holds counts. Name the studies' column with --study." in inspect(
+        COUNTS, "--study TN"
+    )
 
 
 def test_an_answer_that_plays_no_part_is_said(inspect):

@@ -26,7 +26,7 @@ def flags(options: Mapping[str, Any]) -> list[str]:
     return words
 
 
-def unless_default(**options: str | None) -> dict[str, str | None]:
+def unless_default(**options: str | None) -> dict[str, Any]:
     """Options that name columns, less those whose column has the option's own name."""
     return {name: column for name, column in options.items() if column != name}
 

@@ -66,6 +66,7 @@ class Layout:
         self.results = survey.roles["result"] = survey.roles.get("result") or self._find_results()
         self._check_subjects()
         self._explain_repeats()
+        self._check_labels()
         self.binary = self._is_binary()
         self.measured = self.truth is None and not self.binary
         rated = self.reader is not None or all(
@@ -167,7 +168,7 @@ class Layout:
         if survey.is_numeric(name) or survey.is_binary(name):
             # As labels they are a design: most subjects have every one of them.
             read = np.bincount(self.key()[distinct(self.key(name))[1]])
-            return bool(np.mean(read == len(survey.labels(name))) > 0.75) and read.max() > 1
+            return bool(np.mean(read == len(survey.labels(name))) > 0.75 and read.max() > 1)
         signs = {"pos", "neg", "positive", "negative", "yes", "no"}
         return not signs & {value.casefold() for value in survey.values(name)}
 
@@ -293,6 +294,20 @@ class Layout:
             f"Column {apart[0]!r}, which tells a subject's rows apart, names {meaning}.",
             "it as --reader, --modality, --site or --visit",
         )
+
+    def _check_labels(self) -> None:
+        """A slip in one cell makes a reader or a modality of its own."""
+        survey = self.survey
+        for name in filter(None, (self.reader, self.modality)):
+            labels = survey.labels(name)
+            sizes = np.bincount(labels.codes + 1, minlength=len(labels) + 1)[1:]
+            rare = np.flatnonzero((sizes <= 2) & (10 * sizes < sizes.max(initial=0)))
+            if len(rare):
+                where = columns.rows(survey.data, np.isin(labels.codes, rare))
+                survey.problems.append(
+                    f"Column {name!r} has {listed(labels.names[i] for i in rare)} only in {where}. "
+                    "If that is a slip of spelling, correct it."
+                )
 
     def _is_binary(self) -> bool:
         """Raises a question if the results are neither plainly binary nor numbers."""

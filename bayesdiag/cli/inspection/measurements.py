@@ -35,7 +35,7 @@ def compared_methods(layout: Layout) -> Suggestions:
     survey.kind = "It seems to be a comparison of methods or observers that measure the same thing."
     for name in layout.results:
         family, assumed = _family(layout, name, observer)
-        options = {"observer": observer, "outcomes": _formula(layout, name, [])}
+        options: dict[str, Any] = {"observer": observer, "outcomes": _formula(layout, name, [])}
         options["families"] = None if family == "normal" else family
         yield Suggestion(
             "mglmm",

@@ -57,7 +57,7 @@ class Study:
         if self.named_tests and all(each[1:] and any(map(is_reader, each)) for each in words):
             self.problems.append(
                 "Each column seems to be one reader in one modality, but counts as a test of its "
-                "own. To compare the modalities, give each its own rows, named in a column modality."
+                "own. To compare the modalities, give each its own rows, and a column modality."
             )
         if survey.roles.get("population"):
             self.problems.append("--population is not used. To fit each group alone, give --by.")

@@ -116,7 +116,8 @@ class Review:
         counts = [*self.studies.columns, *sources, *(self.given or {}).values()]
         counts = [str(name) for name in dict.fromkeys(counts) if name in self.original]
         study = [str(name) for name in naming.columns if name in survey.spare]
-        survey.roles = {"study": study, "counts": counts or self.studies.columns} | survey.roles
+        derived = [str(name) for name in self.studies.columns]
+        survey.roles = {"study": study, "counts": counts or derived} | survey.roles
         self._figures = [*naming.columns, *self.studies.columns, *counts]
 
     def _differs(self, name: str) -> bool:
@@ -300,7 +301,7 @@ def summary_points(review: Review) -> Suggestions:
         return
     purpose = "To pool sensitivity and specificity"
     reason = (
-        "Each study gives one 2 x 2 table. The model lets studies differ, and takes the "
+        "Each row is a 2 x 2 table. The model lets studies differ, and takes the "
         "reference standard to be right."
     )
     assumed = []

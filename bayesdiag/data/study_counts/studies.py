@@ -92,6 +92,8 @@ class Studies:
         naming = identity.by_header(self.table, study, [*mentioned(formula), *self._further])
         read = Counts(self.table, self._located(naming).index, self.cells, given, skip)
         self.columns, self.reported = read.columns, read.reported
+        if study is not None and study in (*read.columns, *read.given):
+            raise DataError(f"Column {study!r} holds counts. Name the studies' column with study=.")
         self.notes += read.notes
         self.warnings += read.warnings
         parsed = self._parse(formula)
