@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import bayesdiag as bd
 from bayesdiag.cli.arguments import analysis_of
 from bayesdiag.cli.inspection.checking import fit_parser
 from bayesdiag.cli.inspection.commands import command_line
@@ -117,7 +118,8 @@ def test_no_table_is_missing_from_that_list():
 
 
 def test_every_model_is_suggested_for_some_table():
-    assert {line.split()[0].replace("-", "_") for line in EXPECTED.values()} == set(ENTRIES)
+    models = {line.split()[0].replace("-", "_") for line in EXPECTED.values()}
+    assert models == set(bd.models.__all__)
 
 
 SUGGESTED = {
