@@ -113,8 +113,8 @@ class Review:
             sizes = self.studies.counts.sum(axis=2)
             naming = identity.by_content(data.drop(columns=self.studies.columns), sizes, ())
         sources = headers.named(data, "|".join(headers.INDIRECT.values()))
-        counts = [*self.studies.columns, *sources, *(self.given or {}).values()]
-        counts = [str(name) for name in dict.fromkeys(counts) if name in self.original]
+        given = [*self.studies.columns, *sources, *(self.given or {}).values()]
+        counts = [str(name) for name in dict.fromkeys(given) if name in self.original]
         study = [str(name) for name in naming.columns if name in survey.spare]
         derived = [str(name) for name in self.studies.columns]
         survey.roles = {"study": study, "counts": counts or derived} | survey.roles
