@@ -20,6 +20,7 @@ ANSWERS = {
     "wesdr_eyes.csv": "--result retinopathy --truth none",
 }
 EXPECTED = {
+    "two-devices-simulated.csv": "mglmm --observer device --visit visit",
     "chen-poisson-gamma.csv": "mglmm --families size=gamma",
     "chen-shrinkage.csv": "mglmm --families time=gamma",
     "chen-three-observers.csv": "mglmm --families score=normal",

@@ -18,7 +18,6 @@ from bayesdiag.cli.inspection.checking import fit_parser
 from bayesdiag.cli.inspection.commands import command_line
 from bayesdiag.cli.run import build, read_tables
 from bayesdiag.cli.selection import Selection
-from bayesdiag.models.registry import ENTRIES
 
 from ..tables_for_tests import ROOT
 from .inspected import ANSWERS, EXPECTED, FOLDERS, path_of
@@ -304,7 +303,7 @@ def test_methods_that_are_read_together_share_a_visit(inspect):
     words = commands(inspect(table))[0]
     assert_is(words, "mglmm --observer device --outcomes 'pulse ~ 1 + (1 | id)'")
     assert "--families" not in words
-    assert ("--visit" in words) == ("visit" in ENTRIES["mglmm"].options)
+    assert_is(words, "mglmm --visit visit")
 
 
 @pytest.mark.skipif(os.name == "nt" or not shutil.which("sh"), reason="needs a POSIX shell")

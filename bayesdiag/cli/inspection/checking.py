@@ -55,7 +55,7 @@ def _check_mglmm(analysis: Analysis, rows: Selection) -> tuple[list[str], list[s
     from ...models.multivariate.structure import describe, parts_of
 
     options = ENTRIES["mglmm"].default_options | analysis.options
-    visits = Visits(rows.table(), options["outcomes"], options["observer"])
+    visits = Visits(rows.table(), options["outcomes"], options["observer"], None, options["visit"])
     parts, subjects = parts_of(visits, options)
     notes, warnings = describe(visits, parts, None, len(subjects))
     of_outcomes = [note for part in parts for note in part.outcome.notes]

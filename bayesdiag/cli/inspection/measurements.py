@@ -8,7 +8,6 @@ import pandas as pd
 
 from ...data import columns, names
 from ...errors import DataError, listed
-from ...models.registry import ENTRIES
 from .commands import term
 from .layout import MAX_LEVELS, REPLICATE, Layout
 from .survey import Suggestion, named
@@ -101,7 +100,7 @@ def _observer(layout: Layout) -> str | None:
 def _shared_visit(layout: Layout, assumed: list[str]) -> dict[str, str]:
     """The option for readings that are taken together. Adds its assumption."""
     visit = layout.visit or layout.site
-    if visit is None or "visit" not in ENTRIES["mglmm"].options:
+    if visit is None:
         return {}
     assumed.append(
         f"A subject's readings with the same {visit!r} were taken together. If not, give "
