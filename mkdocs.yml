@@ -6,6 +6,7 @@ exclude_docs: |
   __pycache__/
   theme/hooks.py
   graphs/draw.py
+  /generate.py
 hooks: [docs/theme/hooks.py]
 extra_css: [theme/extra.css]
 validation:
@@ -38,19 +39,24 @@ plugins:
             heading_level: 3
 nav:
   - Start: index.md
+  - Tutorials:
+      - A review: tutorial-review.md
+      - A reader study: tutorial-readers.md
+  - Choosing a model: choosing.md
+  - Glossary: glossary.md
   - Coming from R: equivalents.md
   - Models:
-      - paired: paired.md
-      - readers: readers.md
-      - roc: roc.md
-      - meta: meta.md
-      - Comparing tests: comparing-tests.md
-      - meta_two_tests: meta-two-tests.md
-      - meta_thresholds: meta-thresholds.md
-      - meta_hsroc: meta-hsroc.md
-      - meta_non_evaluable: meta-non-evaluable.md
+      - Paired organs: paired.md
+      - Readers and modalities: readers.md
+      - ROC curves: roc.md
+      - A review of one test: meta.md
+      - Comparing tests in a review: comparing-tests.md
+      - Two tests, cross-classified: meta-two-tests.md
+      - Many thresholds: meta-thresholds.md
+      - Summary curves (HSROC): meta-hsroc.md
+      - Non-evaluable results: meta-non-evaluable.md
       - No perfect reference: latent-class.md
-      - mglmm: mglmm.md
+      - Agreement and repeated outcomes: mglmm.md
       - Priors: priors.md
       - In PyMC: graph.md
   - Results:
@@ -73,3 +79,4 @@ nav:
       - Validation: validation.md
       - Speed: speed.md
       - Architecture: architecture.md
+      - Writing the manual: writing.md

@@ -1,8 +1,6 @@
-"""The manual's examples run, its site builds, and the notebooks run."""
+"""The manual's examples give the output that it shows, and its site builds."""
 
 import re
-import shlex
-import shutil
 import subprocess
 import sys
 import tarfile
@@ -14,10 +12,10 @@ import bayesdiag as bd
 from bayesdiag import cli
 from bayesdiag.cli.analysis import read_analysis
 from bayesdiag.cli.design_file import read_design
+from docs import generate
+from docs.generate import PAGES
 
 from ..tables_for_tests import ROOT
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -30,24 +28,45 @@ def pages_with(language):
     return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
 
 
+WITH_EXAMPLES = [page for page in PAGES if blocks(page, "python") or generate.has_results(page)]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("page", pages_with("python"))
-def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "models", tmp_path / "models")
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), names)
-    assert re.search(r"\d\.\d", capsys.readouterr().out)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run_and_give_what_the_page_shows(page, tmp_path):
+    fresh, _ = generate.generated(page, tmp_path)
+    problems = generate.differences(page.read_text("utf-8"), fresh)
+    assert not problems, "\n".join([*problems, f"Run: python docs/generate.py {page}"])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_mark_is_understood_and_filled(page):
+    text = page.read_text("utf-8")
+    marks = re.findall(r"^<!-- (?:output|table|quote)\b", text, re.M)
+    assert len(marks) == sum(map(bool, generate.results(text)))
+
+
+def test_the_stored_figures_are_those_that_the_pages_show():
+    shown = {
+        page.parent / path
+        for page in PAGES
+        for path in re.findall(r"^!\[.*\]\((.*figures/.*)\)$", page.read_text("utf-8"), re.M)
+    }
+    assert shown == set(generate.FIGURES.rglob("*.png"))
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/index.md"])
+def test_a_first_example_has_no_warning(page):
+    outputs = list(generate.results((ROOT / page).read_text("utf-8")))
+    assert outputs
+    assert not any("Warning" in output for output in outputs)
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))
 def test_commands_are_understood_and_name_files_that_exist(page):
-    for line in "".join(blocks(page, "sh")).splitlines():
-        words = shlex.split(line.removeprefix("python3 launch.py "), comments=True)
-        assert all((ROOT / word).exists() for word in words if word.startswith("models/")), line
-        if words[:1] == ["bayesdiag"]:
-            assert callable(cli._parser().parse_args(words[1:]).perform)
+    for words in generate.commands("".join(blocks(page, "sh"))):
+        assert all((ROOT / word).exists() for word in words if word.startswith("models/")), words
+        assert callable(cli._parser().parse_args(words).perform)
 
 
 @pytest.mark.parametrize("page", pages_with("toml"))

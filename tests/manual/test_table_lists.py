@@ -1,0 +1,58 @@
+"""Each model's page lists the tables that its fits offer."""
+
+import re
+
+import pytest
+
+import bayesdiag as bd
+from bayesdiag.cli.analysis import read_analysis
+from bayesdiag.core.factory import rebuild
+from bayesdiag.models import registry
+from bayesdiag.postfit.tables import table_names
+
+from ..tables_for_tests import ROOT
+
+# Where each model's tables are listed: pages, and the heading in each.
+LISTS = {
+    "paired": [("paired", "Tables")],
+    "readers": [("readers", "Tables")],
+    "roc": [("roc", "Tables")],
+    "meta": [("meta", "Tables"), ("comparing-tests", "Tables")],
+    "meta_two_tests": [("meta-two-tests", "Tables")],
+    "meta_thresholds": [("meta-thresholds", "Tables")],
+    "meta_hsroc": [("meta-hsroc", "Tables")],
+    "meta_non_evaluable": [("meta-non-evaluable", "Tables")],
+    "latent_class": [("latent-class", "Tables")],
+    "meta_latent_class": [("latent-class", "Its tables")],
+    "mglmm": [("mglmm", "Tables")],
+}
+
+
+def listed(page, heading):
+    """The names in the first column of the section's table."""
+    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+    section = text.partition(f"# {heading}\n")[2].partition("\n#")[0]
+    cells = " ".join(re.findall(r"^\|([^|]*)", section, re.M))
+    return set(re.findall(r'`"?(\w+)"?`', cells))
+
+
+def models(factory):
+    """The ready examples, with the columns and designs that bring more tables."""
+    entry = registry.ENTRIES[factory]
+    for path in sorted(ROOT.glob("models/*.toml")):
+        analysis = read_analysis(path)
+        if analysis.model == factory and path.stem != "pbc":
+            data = bd.read_table(analysis.data)
+            if factory.startswith("meta"):
+                data["rob_PS"] = "low"
+            yield entry, rebuild(entry, data, analysis.options)
+    if factory == "paired":
+        data = bd.read_table(ROOT / "models" / "readers-simulated.csv")
+        two_readers = data[data["reader"].isin(["A", "B"])].rename(columns={"modality": "site"})
+        yield entry, rebuild(entry, two_readers, {"reader": "reader"})
+
+
+@pytest.mark.parametrize("factory", [n for n in bd.models.__all__ if n != "mglmm"])
+def test_a_page_lists_every_table_and_no_other(factory):
+    offered = {name for entry, model in models(factory) for name in table_names(entry, model)}
+    assert set().union(*(listed(*place) for place in LISTS[factory])) == offered
