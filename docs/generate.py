@@ -34,7 +34,7 @@ FIGURES = ROOT / "docs" / "figures"
 _PART = re.compile(
     r"^```(?P<language>python|sh)\n(?P<code>(?s:.*?))^```\n"
     r"(?:\n<!-- output(?::(?P<lines>.*))? -->\n(?P<output>(?:```text\n(?s:.*?)^```\n)?))?"
-    r"|^<!-- table (?P<file>\S+) -->\n(?P<table>(?:\n(?:\|.*\n)+)?)"
+    r"|^<!-- table (?P<file>\S+) -->\n(?P<table>(?:\|.*\n)*)"
     r"|^<!-- quote (?P<fit>\S+)\n(?P<template>(?s:.*?))\n-->\n(?P<quote>(?:> .*\n)*)"
     r"|\]\((?P<figure>(?:docs/)?figures/\S+\.png)\)$",
     re.M,
@@ -140,7 +140,7 @@ def _first_rows(path: Path) -> str:
     shown = [header, ["---"] * len(header), *rows[:4]]
     if len(rows) > 4:
         shown.append(["…"] * len(header))
-    return "\n" + "".join(f"| {' | '.join(row)} |\n" for row in shown)
+    return "".join(f"| {' | '.join(row)} |\n" for row in shown)
 
 
 def _quote(template: str, fit: bd.Fit) -> str:

@@ -34,11 +34,12 @@ def test_only_monte_carlo_error_is_allowed(old, new, alike):
 def test_marks_are_filled_once_and_stale_output_is_found(tmp_path):
     page = tmp_path / "page.md"
     code = '```python\nprint("kept 1\\nleft 2\\n\\nWarning: one\\n  more")\n```\n\n'
-    page.write_text(f"{code}<!-- output: kept -->\n\n<!-- table tuberculin.csv -->\n\nEnd\n")
+    page.write_text(f"{code}<!-- output: kept -->\n\n<!-- table tuberculin.csv -->\n\n| Mine |\n")
     text, _ = generate.generated(page, tmp_path)
     output, table = generate.results(text)
     assert output == "```text\nkept 1\n\nWarning: one\n  more\n```\n"
     assert "\n| 1 | 1 | 1 | 14 |\n" in table
+    assert text.endswith("|\n\n| Mine |\n")
     page.write_text(text, "utf-8")
     assert generate.generated(page, tmp_path)[0] == text
     assert generate.differences(text, text) == []
