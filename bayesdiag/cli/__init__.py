@@ -9,6 +9,14 @@ from collections.abc import Sequence
 from .._version import __version__
 from ..errors import DataError
 from . import interrupts, streams
+from .commands import add_commands
+from .messages import Parser
+
+_EXAMPLES = """examples:
+  bayesdiag example microaneurysms
+  bayesdiag run microaneurysms.toml --save fit.nc
+  bayesdiag fit meta studies.csv --report report.html
+  bayesdiag fit --help      (lists the models, with an example of each)"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -68,13 +76,8 @@ def _as_flags(message: str, given: argparse.Namespace | None) -> str:
 
 
 def _parser() -> argparse.ArgumentParser:
-    from .arguments import Parser, usage_examples
-    from .commands import modules
-
     description = "Diagnostic accuracy from correlated data."
-    parser = Parser(prog="bayesdiag", description=description, epilog=usage_examples())
+    parser = Parser(prog="bayesdiag", description=description, epilog=_EXAMPLES)
     parser.add_argument("--version", action="version", version=f"bayesdiag {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    for module in modules():
-        module.add(commands)
+    add_commands(parser)
     return parser

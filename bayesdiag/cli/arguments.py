@@ -6,10 +6,10 @@ import contextlib
 import inspect
 import re
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from ..data.io.read import read_table
-from ..errors import DataError, suggestion
+from ..errors import DataError
 from ..models.registry import ENTRIES
 from .analysis import METHODS, READING, SETTINGS, Analysis, none_if_said, read_analysis
 
@@ -22,30 +22,6 @@ def usage_examples() -> str:
     for name, entry in ENTRIES.items():
         lines += [f"bayesdiag fit {name.replace('_', '-')} {line}" for line in entry.examples[:1]]
     return "\n  ".join(["examples:", *lines])
-
-
-class Parser(argparse.ArgumentParser):
-    def __init__(self, **settings: Any) -> None:
-        formatter = argparse.RawDescriptionHelpFormatter
-        # An abbreviation would stop working when a later flag began the same way.
-        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
-
-    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        # Only the innermost parser knows the flags that might have been meant.
-        given, unknown = super().parse_known_args(args, namespace)
-        if unknown:
-            names = [flag.lstrip("-") for action in self._actions for flag in action.option_strings]
-            typed = [word.partition("=")[0].lstrip("-") for word in unknown if word.startswith("-")]
-            hint = " Put quotes around a value that has spaces."
-            if typed:
-                hint = suggestion(typed[0], names).replace("'", "'--", 1)
-            self.error(f"unrecognized arguments: {' '.join(unknown)}", hint)
-        return given, unknown
-
-    def error(self, message: str, hint: str = "") -> NoReturn:
-        if match := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
-            hint = suggestion(match[1], match[2].replace("'", "").split(", "))
-        raise DataError(f"{message}.{hint} See {self.prog} --help.")
 
 
 def analysis_of(given: argparse.Namespace) -> Analysis:

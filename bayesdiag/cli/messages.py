@@ -1,12 +1,39 @@
-"""Python's warnings and failed writes, as the command line words them."""
+"""Mistyped flags, Python's warnings and failed writes, as the command line words them."""
 
+import argparse
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any, NoReturn
 
 from .._files import InUseError
-from ..errors import DataError
+from ..errors import DataError, suggestion
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        # An abbreviation would stop working when a later flag began the same way.
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # Only the innermost parser knows the flags that might have been meant.
+        given, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            names = [flag.lstrip("-") for action in self._actions for flag in action.option_strings]
+            typed = [word.partition("=")[0].lstrip("-") for word in unknown if word.startswith("-")]
+            hint = " Put quotes around a value that has spaces."
+            if typed:
+                hint = suggestion(typed[0], names).replace("'", "'--", 1)
+            self.error(f"unrecognized arguments: {' '.join(unknown)}", hint)
+        return given, unknown
+
+    def error(self, message: str, hint: str = "") -> NoReturn:
+        if match := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
+            hint = suggestion(match[1], match[2].replace("'", "").split(", "))
+        raise DataError(f"{message}.{hint} See {self.prog} --help.")
 
 
 @contextmanager

@@ -21,8 +21,7 @@ _GUIDES = {
 
 
 def add(commands: Any) -> None:
-    summary = "rank saved fits of the same data"
-    parser = commands.add_parser("compare", help=summary, epilog=_EXAMPLES)
+    parser = commands.add_parser("compare", epilog=_EXAMPLES)
     option = parser.add_argument
     option("files", type=Path, nargs="+", metavar="FIT.nc", help="two or more fits")
     option("--json", action="store_true", help="print the table as JSON")

@@ -18,8 +18,7 @@ _EXAMPLES = """examples:
 
 
 def add(commands: Any) -> None:
-    summary = "copy a ready analysis and its data into this folder"
-    parser = commands.add_parser("example", help=summary, epilog=_EXAMPLES)
+    parser = commands.add_parser("example", epilog=_EXAMPLES)
     parser.add_argument("name", nargs="?", help="leave it out to list them")
     parser.set_defaults(perform=_perform)
 

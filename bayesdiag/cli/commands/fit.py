@@ -15,7 +15,7 @@ from ..run import run
 
 
 def add(commands: Any) -> None:
-    parser = commands.add_parser("fit", help="fit a model to a table", epilog=usage_examples())
+    parser = commands.add_parser("fit", epilog=usage_examples())
     for of_model in add_models(parser):
         add_shared(of_model)
     parser.set_defaults(perform=perform)

@@ -16,8 +16,7 @@ _EXAMPLES = """examples:
 
 
 def add(commands: Any) -> None:
-    summary = "write a saved fit's report, figures and tables"
-    parser = commands.add_parser("report", help=summary, epilog=_EXAMPLES)
+    parser = commands.add_parser("report", epilog=_EXAMPLES)
     option = parser.add_argument
     option("file", type=Path, help="a fit that --save wrote")
     option("--output", type=Path, metavar="OUT.html", help="the report (default: beside the fit)")

@@ -13,8 +13,7 @@ _EXAMPLES = """examples:
 
 
 def add(commands: Any) -> None:
-    summary = "run an analysis file; flags override it"
-    parser = commands.add_parser("run", help=summary, epilog=_EXAMPLES)
+    parser = commands.add_parser("run", epilog=_EXAMPLES)
     parser.add_argument("file", type=Path, help="a TOML file")
     add_shared(parser)
     parser.set_defaults(perform=perform)

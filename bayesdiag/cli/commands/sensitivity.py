@@ -6,7 +6,8 @@ from typing import Any
 
 from ...errors import DataError
 from ..analysis import SETTINGS
-from ..arguments import Parser, add_fitting, add_models, add_reading, analysis_of, read_prior
+from ..arguments import add_fitting, add_models, add_reading, analysis_of, read_prior
+from ..messages import Parser
 from ..run import build_for_study
 from ..studies import add_running, check_output, finish, running, with_rows
 
@@ -23,8 +24,7 @@ _LEFT_OUT = ("method", "save", *(name for name in SETTINGS if name not in (*_SET
 
 
 def add(commands: Any) -> None:
-    summary = "find which results depend on the priors"
-    parser = commands.add_parser("sensitivity", help=summary, epilog=_EXAMPLES)
+    parser = commands.add_parser("sensitivity", epilog=_EXAMPLES)
     of_file = Parser(prog=parser.prog, epilog=_EXAMPLES)
     of_file.add_argument("file", type=Path, help="an analysis file")
     for one in [*add_models(parser), of_file]:

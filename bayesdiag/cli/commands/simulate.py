@@ -21,8 +21,7 @@ _TABLES = {
 
 
 def add(commands: Any) -> None:
-    summary = "run a simulation, sample-size or calibration study"
-    parser = commands.add_parser("simulate", help=summary, epilog=_EXAMPLES)
+    parser = commands.add_parser("simulate", epilog=_EXAMPLES)
     parser.add_argument("file", type=Path, help="a TOML file of the design")
     parser.add_argument("--replicates", type=int, help="tables for each design and every fit")
     parser.add_argument("--seed", type=int, help="makes the result repeatable")

@@ -30,6 +30,7 @@ from ..._turns import in_turn
 from ...numerics.compiled.cache import Cache
 from ...numerics.compiled.jit import BOUNDS_CHECK
 from ...numerics.compiled.kernel import Kernel, compile_entry
+from ...numerics.compiled.linking import assembled_once
 from ...numerics.compiled.memory import attempt, floats, ints, vector
 from ...numerics.compiled.slots import Slots, require, takes
 from ...numerics.types import Array
@@ -129,7 +130,7 @@ def compiled(key: str | None, build: Callable[[], Any]) -> int:
 
 def _compile(name: str | None, build: Callable[[], Any] | None) -> int:
     """Without ``build`` only the cache can give the entry, as it has no function to call."""
-    with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+    with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning), assembled_once():
         function = None
         if build is not None:
             with _pieces_in_our_cache():
@@ -156,7 +157,7 @@ def _pieces_in_our_cache() -> Iterator[None]:
         if piece not in CACHED_SRC_FUNCTIONS:
             return usual(piece)
         key = f"{CACHED_SRC_FUNCTIONS[piece]} {_libraries()}"
-        return Cache(lambda: key)
+        return Cache(lambda: key, callee=True)
 
     dispatcher.FunctionCache = ours
     try:

@@ -29,6 +29,7 @@ from numba.core.compiler import CompileResult
 
 from ..._files import write_whole
 from ..._folders import VARIABLE, cache_folder
+from .linking import Library, assembled_once
 
 # It gives words that differ whenever the function does, or None if nothing may be kept.
 Key = Callable[[], str | None]
@@ -42,10 +43,10 @@ _SAID = "_BAYESDIAG_SAID_NO_CACHE"
 
 
 class Cache(NullCache):
-    """What Numba asks for a function's machine code."""
+    """What Numba asks for a function's machine code. A ``callee`` has only intermediate code."""
 
-    def __init__(self, key: Key) -> None:
-        self.key = key
+    def __init__(self, key: Key, callee: bool = False) -> None:
+        self.key, self.callee = key, callee
 
     def _name(self, signature: Any, codegen: Any) -> str | None:
         if (key := self.key()) is None:
@@ -53,18 +54,22 @@ class Cache(NullCache):
         versions = [each.__version__ for each in (numba, llvmlite, np, scipy)]
         settings = [numba.config.BOUNDSCHECK, int(numba.config.OPT), numba.config.USING_SVML]
         processor = codegen.magic_tuple()
-        whole = repr((key, repr(signature), processor, versions, settings, sys.version))
+        whole = repr((key, self.callee, repr(signature), processor, versions, settings, sys.version))
         return f"{hashlib.sha256(whole.encode()).hexdigest()[:32]}.bin"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
         name = self._name(sig, target_context.codegen())
         if name is not None and (content := read(name)) is not None:
-            with suppress(Exception):
+            with suppress(Exception), assembled_once():
                 return CompileResult._rebuild(target_context, *pickle.loads(content))
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
+        if isinstance(cres.library, Library):
+            cres.library.callee = self.callee
+            if not self.callee:
+                cres.library.assemble()
         # Such code holds addresses in this process.
         if cres.library.has_dynamic_globals or cres.lifted:
             return
@@ -73,9 +78,10 @@ class Cache(NullCache):
                 write(name, serialize.dumps(cres._reduce()))
 
 
-def keep(dispatcher: Any, key: Key) -> Any:
+def keep(dispatcher: Any, key: Key, callee: bool = False) -> Any:
     """Keep a Numba function's code here. Numba's own cache reuses a file's name for other code."""
-    dispatcher._cache = Cache(key)
+    dispatcher._cache = Cache(key, callee)
+    dispatcher.compile = assembled_once()(dispatcher.compile)
     return dispatcher
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -36,11 +37,24 @@ def key_of(function: Any) -> str | None:
 
 
 def jit(function: F) -> F:
-    """Compile on first use, and keep the machine code on disk."""
+    """Compile on first use, and keep the machine code on disk.
+
+    Compiled callers get a twin with no wrapper for Python, which often takes longer to compile
+    than the function does.
+    """
     dispatcher = numba.njit(no_cfunc_wrapper=True, **OPTIONS)(function)
-    resolve = dispatcher.get_call_template
-    # Numba would compile the function again for each constant that a caller gives it.
-    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
+
+    @cache
+    def twin() -> Any:
+        callee = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+        return keep(callee, lambda: key_of(function), callee=True)
+
+    def resolve(args: Any, kws: Any) -> Any:
+        # Numba would compile the function again for each constant that a caller gives it.
+        return twin().get_call_template(tuple(map(unliteral, args)), kws)
+
+    dispatcher.get_call_template = resolve
+    dispatcher.get_overload = lambda signature: twin().get_overload(signature)
     return cast(F, keep(dispatcher, lambda: key_of(function)))
 
 
