@@ -1,41 +1,99 @@
-"""The first run: say why it is slow, and let a second core compile what sampling will need next."""
+"""The first run: say why it is slow, and let a second core compile what the fit will need next.
+
+Numba compiles one function at a time. So a helper process takes the parts that a fit reaches later,
+and leaves them in the cache. The two meet nowhere else, so whatever goes wrong costs only time.
+"""
 
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
-_AHEAD = f"from {__name__} import compile_shared; compile_shared()"
+from .._folders import cache_folder
+
+_NOTICE = "Compiling, which takes up to a minute and happens once."
+_PROGRAM = f"import sys; from {__name__} import compile_ahead; compile_ahead(sys.argv[1:])"
+
+# Each step is a module's function that compiles some of that module's code.
+_PRIORS = "priors.compiled:compile_ahead"
+_JOINT_PRIOR = "priors.joint:compile_ahead"
+_SAMPLER = "inference.mcmc.nuts:compile_sampler"
+_AVERAGES = "numerics.quadrature.averages:compile_ahead"
+_MIXTURE = "numerics.quadrature.mixture:compile_ahead"
+_MARGINS = "numerics.copula.margins:compile_ahead"
+_CHAIN = "numerics.copula.chain:compile_ahead"
+_CENTRING = "numerics.partial_centring:compile_ahead"
+_CROSSED = "models.reader_studies.crossed.kernel:compile_ahead"
+_TWO_TESTS = "models.meta_analysis.likelihood.standardised:compile_ahead"
+_MGLMM = "models.multivariate.likelihood.kernel:compile_ahead"
+_GRAPH = "core.graph.standardise:compile_ahead"
+
+# In the order in which a default fit needs them. What it needs first is left to the fit itself.
+_FOR_SAMPLING = {
+    "paired": [_MIXTURE, _SAMPLER, _AVERAGES],
+    "readers": [_PRIORS, _MIXTURE, _CROSSED, _SAMPLER, _CENTRING, _AVERAGES],
+    "meta": [_MARGINS, _SAMPLER, _AVERAGES],
+    "meta_two_tests": [_MARGINS, _TWO_TESTS, _SAMPLER],
+    "mglmm": [_PRIORS, _JOINT_PRIOR, _SAMPLER, _MGLMM],
+    "meta_hsroc": [_PRIORS, _GRAPH, _SAMPLER, _MARGINS, _AVERAGES],
+}
+_FOR_MAXIMA = {
+    "paired": [_MIXTURE, _AVERAGES],
+    "readers": [_MIXTURE, _CROSSED, _AVERAGES],
+    "meta": [_CHAIN, _MARGINS, _AVERAGES],
+    "meta_two_tests": [_CHAIN, _MARGINS],
+    "mglmm": [],
+}
+
+
+def plan(model: str, method: str) -> list[str]:
+    """The steps that a second process should take for this fit."""
+    if method in ("bayes", "clone"):
+        return _FOR_SAMPLING.get(model, [_PRIORS, _SAMPLER, _AVERAGES])
+    return [] if method == "empirical" else _FOR_MAXIMA.get(model, [_AVERAGES])
+
+
+def compile_ahead(steps: Sequence[str]) -> None:
+    for step in steps:
+        module, function = step.split(":")
+        getattr(import_module(f"..{module}", __package__), function)()
 
 
 @contextmanager
-def watching(quiet: bool, ahead: bool) -> Iterator[None]:
-    """Watch for Numba's first compilation. With ``ahead``, it starts ``compile_shared`` too."""
-    from numba.core import event
-
+def watching(quiet: bool, steps: Sequence[str]) -> Iterator[None]:
+    """Watch for Numba's first compilation, and then start a helper on the ``steps``."""
     from ..runner import processes
 
     helpers: list[subprocess.Popen[bytes]] = []
 
-    class Notice(event.Listener):
-        seen = False
-
-        def on_start(self, _: Any) -> None:
-            if not (self.seen or quiet):
-                print("Compiling, which takes up to a minute and happens once.", file=sys.stderr)
-            if ahead and not self.seen and processes.cores() > 1:
-                # The two processes meet only in the cache, so a failure there costs only time.
-                with suppress(OSError):
-                    nowhere = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
-                    command = [sys.executable, "-P", "-c", _AHEAD]
-                    helpers.append(subprocess.Popen(command, **nowhere))  # type: ignore[call-overload]
-            self.seen = True
-
-        def on_end(self, _: Any) -> None:
-            pass
+    def start_helper() -> None:
+        if steps and not helpers and processes.cores() > 1:
+            with suppress(OSError):
+                nowhere = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
+                command = [sys.executable, "-P", "-c", _PROGRAM, *steps]
+                helpers.append(subprocess.Popen(command, **nowhere))  # type: ignore[call-overload]
 
     try:
+        # Where compiling is certain, the helper may as well do its imports while we do ours.
+        if _nothing_cached():
+            start_helper()
+        from numba.core import event
+
+        class Notice(event.Listener):
+            seen = False
+
+            def on_start(self, _: Any) -> None:
+                if not (self.seen or quiet):
+                    print(_NOTICE, file=sys.stderr)
+                if not self.seen:
+                    start_helper()
+                self.seen = True
+
+            def on_end(self, _: Any) -> None:
+                pass
+
         with event.install_listener("numba:compile", Notice()):
             yield
     finally:
@@ -44,14 +102,9 @@ def watching(quiet: bool, ahead: bool) -> Iterator[None]:
             helper.wait()
 
 
-def compile_shared() -> None:
-    """What every model's posterior needs after its own likelihood."""
-    import numpy as np
-
-    from ..inference.mcmc.nuts import compile_sampler
-    from ..numerics import links
-    from ..numerics.quadrature import averages
-
-    compile_sampler()
-    averages.positive_rate(links.LOGIT, np.zeros((1, 1)), 1.0)
-    averages.both_positive((links.LOGIT, links.LOGIT), (0.0, 0.0), (1.0, 1.0), (1.0, 1.0))
+def _nothing_cached() -> bool:
+    folder = cache_folder()
+    try:
+        return folder is not None and not any(folder.glob("*.bin"))
+    except OSError:
+        return False

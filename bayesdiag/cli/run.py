@@ -13,7 +13,7 @@ from ..fit_warnings import Kind, with_kind
 from ..inference.intervals import INTERVALS
 from ..models.registry import ENTRIES
 from .analysis import METHODS, Analysis
-from .compiling import watching
+from .compiling import plan, watching
 from .selection import Selection
 
 
@@ -95,8 +95,8 @@ def check_settings(analysis: Analysis) -> None:
 
 
 def compiling(analysis: Analysis) -> AbstractContextManager[None]:
-    samples = analysis.method in ("bayes", "clone")
-    return watching(analysis.quiet, samples and analysis.settings.get("cores") != 1)
+    alone = analysis.settings.get("cores") == 1
+    return watching(analysis.quiet, [] if alone else plan(analysis.model, analysis.method))
 
 
 def run(analysis: Analysis) -> tuple[Any, Selection]:

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled.kernel import Kernel, call
+from .compiled.kernel import Kernel, call, compiled_entry
 from .compiled.memory import floats, inner, ints, vector
 from .compiled.slots import Slots, takes
 from .transforms import constrain_one
@@ -125,3 +125,7 @@ def partly_centred(
     parents = np.argsort(order)[parents]
     data = factors, powers, ranges, starts, places, g, k, parents.T, pulls.T, [limit]
     return Kernel(_centred, density.size, density, *data)
+
+
+def compile_ahead() -> None:
+    compiled_entry(_centred)

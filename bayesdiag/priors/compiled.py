@@ -21,7 +21,7 @@ import math
 
 import numpy as np
 
-from ..numerics.compiled.kernel import Kernel, call
+from ..numerics.compiled.kernel import Kernel, call, compiled_entry
 from ..numerics.compiled.memory import floats, inner, ints, shaped, vector
 from ..numerics.compiled.slots import Slots, require, takes
 from ..numerics.compiled.small import dot
@@ -145,3 +145,7 @@ def posterior_kernel(
                 precision[block, block] = np.eye(size) / np.square(prior.arguments["sigma"])
     data = (likelihood, family, arguments, lower, upper, mean, precision)
     return Kernel(_entry, likelihood.size + 2, *data, [joint is not None], joint or [0])
+
+
+def compile_ahead() -> None:
+    compiled_entry(_entry)

@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from ..numerics.compiled.kernel import Kernel
+from ..numerics.compiled.kernel import Kernel, compiled_entry
 from ..numerics.compiled.memory import floats, ints, vector
 from ..numerics.compiled.slots import Slots, require, takes
 from ..numerics.compiled.small import inverse_root, product
@@ -93,3 +93,7 @@ def joint_kernel(prior: CovariancePrior, first: int, size: int) -> Kernel:
     sd_powers = np.full(d, 0.0 if isinstance(prior, LKJ) else 2 * power + d)
     powers = np.append(sd_powers, power + (d - 2 - np.triu_indices(d, 1)[0]) / 2)
     return Kernel(_entry, size, [kind, first, d], powers, matrix, [float(nu)])
+
+
+def compile_ahead() -> None:
+    compiled_entry(_entry)

@@ -18,7 +18,7 @@ from functools import partial
 import numpy as np
 
 from ...numerics.compiled.jit import inline
-from ...numerics.compiled.kernel import Entry, Kernel, call, sized
+from ...numerics.compiled.kernel import Entry, Kernel, call, compiled_entry, sized
 from ...numerics.compiled.memory import floats, inner, ints, scratch, shaped, vector
 from ...numerics.compiled.slots import Slots, require, takes
 from ...numerics.transforms import constrain_one
@@ -237,3 +237,8 @@ def quadratic_approximation(
     slopes = np.stack([in_b(theta + move, b) - centre for move in moves], axis=2) / _STEP
     constant = centre + np.einsum("mab,mb->ma", information, b) - slopes @ theta
     return information, np.nan_to_num(np.dstack([slopes, constant]), posinf=0.0, neginf=0.0)
+
+
+def compile_ahead() -> None:
+    """For two effects, as most reviews have."""
+    compiled_entry(standardised(2))

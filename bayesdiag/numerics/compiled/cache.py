@@ -54,7 +54,9 @@ class Cache(NullCache):
         versions = [each.__version__ for each in (numba, llvmlite, np, scipy)]
         settings = [numba.config.BOUNDSCHECK, int(numba.config.OPT), numba.config.USING_SVML]
         processor = codegen.magic_tuple()
-        whole = repr((key, self.callee, repr(signature), processor, versions, settings, sys.version))
+        whole = repr(
+            (key, self.callee, repr(signature), processor, versions, settings, sys.version)
+        )
         return f"{hashlib.sha256(whole.encode()).hexdigest()[:32]}.bin"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -24,6 +24,9 @@ OPTIONS: dict[str, Any] = {
     "boundscheck": BOUNDS_CHECK,
 }
 LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
+# The types of arguments, for ``compile_callee``.
+REAL, VECTOR, MATRIX = numba.float64, numba.float64[::1], numba.float64[:, ::1]
+WHOLE, INDICES = numba.int64, numba.int64[::1]
 
 
 def key_of(function: Any) -> str | None:
@@ -56,6 +59,14 @@ def jit(function: F) -> F:
     dispatcher.get_call_template = resolve
     dispatcher.get_overload = lambda signature: twin().get_overload(signature)
     return cast(F, keep(dispatcher, lambda: key_of(function)))
+
+
+def compile_callee(function: Any, *types: Any) -> None:
+    """Put a ``jit`` function in the cache, as compiled code will call it with those types.
+
+    A second process can so take on a part of a long compilation. Wrong types cost only time.
+    """
+    function.get_call_template(types, {})
 
 
 def inline(function: F) -> F:

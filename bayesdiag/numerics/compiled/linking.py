@@ -5,11 +5,14 @@ callee. So a function five calls deep is optimised and assembled six times, and 
 never run. Here a callee stays as LLVM's intermediate code, and the work is done once, at the top.
 """
 
+import itertools
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import llvmlite.binding as llvm
+from numba.core.bytecode import FunctionIdentity
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
@@ -62,7 +65,7 @@ class Library(JITCodeLibrary):
         return library
 
     def _optimize_functions(self, module: Any) -> None:
-        """As Numba's, which also builds a whole pipeline for each function that is only declared."""
+        """As Numba's, less the pipeline that it builds for each function that is only declared."""
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
             if not function.is_declaration:
@@ -100,8 +103,12 @@ def assembled_once() -> Iterator[None]:
     """Numba makes such libraries within this, and its own for any other code in the process."""
     with global_compiler_lock:
         codegen = cpu_target.target_context.codegen()
-        usual, codegen._library_class = codegen._library_class, Library
+        usual = codegen._library_class, FunctionIdentity._unique_ids
+        codegen._library_class = Library
+        # Closures' names differ only by this number, and the linker takes two of one name to be
+        # the same. Counted from 1, it would recur in the code that another process has cached.
+        FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
         try:
             yield
         finally:
-            codegen._library_class = usual
+            codegen._library_class, FunctionIdentity._unique_ids = usual

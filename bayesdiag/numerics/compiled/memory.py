@@ -70,6 +70,12 @@ def view(_context: Any, address: Any, size: Any) -> Any:
 
 
 @intrinsic
+def words(_context: Any, address: Any, size: Any) -> Any:
+    """View integers in memory."""
+    return _flat(types.int64, lambda _, __, *args: list(args))
+
+
+@intrinsic
 def vector(_context: Any, handle: Any, address: Any) -> Any:
     """View the kernel's argument, or its gradient."""
     return _flat(types.float64, lambda _, builder, head, at: [at, _word(builder, head, _WORD(1))])

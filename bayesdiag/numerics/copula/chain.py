@@ -23,9 +23,9 @@ import math
 
 import numpy as np
 
-from ..compiled.jit import LOG_ROOT_2PI, jit
+from ..compiled.jit import INDICES, LOG_ROOT_2PI, MATRIX, REAL, VECTOR, compile_callee, jit
 from ..types import Array
-from .chain_grid import SLOPE, P, X, Z, find_mode, plan_axes
+from .chain_grid import SLOPE, P, X, Z, find_mode, is_grouped, plan_axes
 from .copulas import FRANK, density, features, log_density, row
 from .margins import quantile, score, softplus
 
@@ -160,7 +160,7 @@ def _sweep(
     ``edges`` (d + 2, 2) the mass at both ends of each axis.
     """
     d, tilts = y.size, np.zeros(y.size)
-    grouped = block.max() < d - 1
+    grouped = is_grouped(block)
     rates = [_offsets(axes, d + b) for b in range(2)]
     # A rate is open from the first of its logits to the last.
     sizes, group = np.ones((d + 1, 2), np.int64), np.zeros(d, np.int64)
@@ -280,7 +280,7 @@ def integrate(
     axes = plan_axes(pairs, y, n, block, point, covariance, steepest, depth)
     edges = np.zeros((y.size + 2, 2))
     # A multinomial's axes are thinned afterwards.
-    max_nodes = 1e6 if block.max() < y.size - 1 else _MAX_NODES
+    max_nodes = 1e6 if is_grouped(block) else _MAX_NODES
     for _ in range(12):
         for j in range(y.size + 2):
             if not axes[j, 1] + axes[j, 2] < (max_nodes if j < y.size else 40 * depth) * axes[j, 0]:
@@ -300,3 +300,9 @@ def integrate(
         if enough:
             return at_mode + value
     return np.nan
+
+
+def compile_ahead() -> None:
+    """Half of ``integrate``, and the half that is reached last."""
+    study = MATRIX, MATRIX, VECTOR, VECTOR, INDICES
+    compile_callee(_sweep, *study, MATRIX, MATRIX, REAL, MATRIX, MATRIX)

@@ -28,6 +28,15 @@ Z, X, SLOPE, BEND, P = range(5)
 
 
 @jit
+def is_grouped(block: Array) -> bool:
+    """Whether any counts share a multinomial. NumPy's ``max`` is slow to compile."""
+    last = 0
+    for j in range(block.size):
+        last = max(last, block[j])
+    return last < block.size - 1
+
+
+@jit
 def _log_joint(
     pairs: Array, margins: Array, y: Array, n: Array, block: Array, point: Array
 ) -> float:
@@ -147,7 +156,7 @@ def plan_axes(
     """
     d = y.size
     axes, stiffness = np.zeros((d + 2, 3)), np.ones(d)
-    axes[d:, 0] = 1.0
+    axes[d, 0], axes[d + 1, 0] = 1.0, 1.0
     # The prior's part of each squared frequency, written as a precision.
     for j in range(d - 1):
         theta = pairs[j, 1]
@@ -167,7 +176,7 @@ def plan_axes(
             stiffness[j + side] += 0.5 * frequency**2 / depth + 0.12 * depth * min(floor, 1.0)
     # A count's likelihood has a cliff, of width 1 in the logit, however few the subjects.
     cliff, wide = 0.75 * depth, depth + 1.0
-    grouped = block.max() < d - 1
+    grouped = is_grouped(block)
     for j in range(d):
         k, p = point[SLOPE, j], point[P, j]
         rate = n[j] * p * (1.0 if grouped else 1.0 - p)

@@ -209,3 +209,9 @@ def scores(kind: int, location: Array, spread: Array, logits: Array) -> Array:
         for k in range(logits.shape[1]):
             normal[i, k] = score(margins, 0, logits[i, k])[0]
     return normal
+
+
+def compile_ahead() -> None:
+    """The beta margin's functions, which these two call, serve the likelihoods too."""
+    for function in (scores, quantiles):
+        function(NORMAL, np.zeros(1), np.ones(1), np.zeros((1, 1)))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..compiled.jit import jit
-from ..links import PROBIT, STUDENT, log_cdf, log_ndtr, normal_score, quantile_of_score
+from ..links import LOGIT, PROBIT, STUDENT, log_cdf, log_ndtr, normal_score, quantile_of_score
 from ..links import residual_variance as variance_of
 from ..types import Array
 from .factor import one_factor
@@ -90,33 +90,39 @@ def positive_rate(link: int, eta: Array, sd: Array | float, nu: Array | float = 
 
 
 @jit
+def _both_probits(rows: Array, out: Array) -> None:
+    """As ``_both_positive``, for two probits, which are one bivariate normal orthant."""
+    signs, probits = np.ones(2, np.int64), np.zeros(2, np.int64)
+    a, slopes, work = np.empty(2), np.empty(2), np.empty(2)
+    for i in range(rows.shape[0]):
+        row = rows[i]
+        rho, nu = row[6], row[7]
+        first = math.sqrt(1.0 + row[2] ** 2 + row[4] ** 2)
+        second = math.sqrt(1.0 + row[3] ** 2 + row[5] ** 2)
+        r = (row[2] * row[3] + rho) / (first * second)
+        signs[1] = -1 if r < 0 else 1
+        a[0] = row[0] / first / math.sqrt(1.0 - abs(r))
+        a[1] = signs[1] * row[1] / second / math.sqrt(1.0 - abs(r))
+        variance = abs(r) / (1.0 - abs(r))
+        log_p = one_factor(2, a, signs, probits, variance, nu, False, 1.3, slopes, work)[0]
+        out[i] = math.exp(log_p)
+
+
+@jit
 def _both_positive(links: Array, rows: Array, out: Array) -> None:
     """``both_positive`` for ``rows`` (n, 8): two each of eta, shared and unique, then rho and nu.
 
-    Two probits are one bivariate normal orthant. Otherwise the copula is written with a common
-    normal factor t, given which and z the readings are independent. For rho >= 0::
+    The copula is written with a common normal factor t, given which and z the readings are
+    independent. For rho >= 0::
 
         a_k = Phi^-1(F_k(eta_k + shared_k z + unique_k z_k))
         P = E_(z, t) prod_k E_(z_k) Phi((a_k + sqrt(rho) t) / sqrt(1 - rho))
 
     A negative rho enters as |rho|, with the sign of t turned for the second reading.
     """
-    signs, probits = np.ones(2, np.int64), np.zeros(2, np.int64)
-    a, slopes, work = np.empty(2), np.empty(2), np.empty(2)
     for i in range(rows.shape[0]):
         row = rows[i]
         rho, nu = row[6], row[7]
-        if links[0] == PROBIT and links[1] == PROBIT:
-            first = math.sqrt(1.0 + row[2] ** 2 + row[4] ** 2)
-            second = math.sqrt(1.0 + row[3] ** 2 + row[5] ** 2)
-            r = (row[2] * row[3] + rho) / (first * second)
-            signs[1] = -1 if r < 0 else 1
-            a[0] = row[0] / first / math.sqrt(1.0 - abs(r))
-            a[1] = signs[1] * row[1] / second / math.sqrt(1.0 - abs(r))
-            variance = abs(r) / (1.0 - abs(r))
-            log_p = one_factor(2, a, signs, probits, variance, nu, False, 1.3, slopes, work)[0]
-            out[i] = math.exp(log_p)
-            continue
         link = max(links[0], links[1])
         sharp = 2.0 / (1.0 + min(rho, 0.0))
         z, w = grid(link, max(abs(row[2]), abs(row[3])), sharp, nu)
@@ -164,7 +170,10 @@ def both_positive(
     columns = np.broadcast_arrays(*eta, *shared, *unique, rho, nu)
     rows = np.stack([column.ravel() for column in columns], axis=1).astype(float)
     out = np.empty(len(rows))
-    _both_positive(np.array(links, dtype=np.int64), rows, out)
+    if links[0] == links[1] == PROBIT:
+        _both_probits(rows, out)
+    else:
+        _both_positive(np.array(links, dtype=np.int64), rows, out)
     return out.reshape(columns[0].shape)
 
 
@@ -220,3 +229,9 @@ def residual_covariance(links: tuple[int, int], rho: Array, nu: Array) -> Array:
 def inverse_link(link: int, eta: Array) -> Array:
     """The probit or logit CDF."""
     return special.ndtr(eta) if link == PROBIT else special.expit(eta)
+
+
+def compile_ahead() -> None:
+    positive_rate(LOGIT, np.zeros((1, 1)), 1.0)
+    for link in (PROBIT, LOGIT):
+        both_positive((link, link), (0.0, 0.0), (1.0, 1.0), (1.0, 1.0))

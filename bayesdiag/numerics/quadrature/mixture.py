@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..compiled.jit import LOG_ROOT_2PI, jit
+from ..compiled.jit import INDICES, LOG_ROOT_2PI, MATRIX, VECTOR, compile_callee, jit
 from ..links import LOGIT, STUDENT
 from ..types import Array
 
@@ -109,3 +109,7 @@ def safe_reach(min_loglik: float) -> float:
     Beyond it, exp(-z^2 / 2) is negligible beside the least likely pattern's likelihood.
     """
     return math.sqrt(2.0 * (NEGLIGIBLE - min_loglik))
+
+
+def compile_ahead() -> None:
+    compile_callee(mix, MATRIX, VECTOR, INDICES, INDICES, INDICES, VECTOR, MATRIX)

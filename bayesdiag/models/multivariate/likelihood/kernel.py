@@ -20,9 +20,9 @@ from functools import partial
 
 import numpy as np
 
-from ....numerics.compiled.jit import inline, jit
+from ....numerics.compiled.jit import MATRIX, VECTOR, WHOLE, compile_callee, inline, jit
 from ....numerics.compiled.kernel import Entry, sized
-from ....numerics.compiled.memory import floats, ints, scratch, shaped, vector
+from ....numerics.compiled.memory import floats, ints, run, scratch, shaped, vector, words
 from ....numerics.compiled.slots import Slots, require, takes, within
 from ....numerics.compiled.small import add_scaled, dot, inverse_root, multiply
 from ....numerics.covariance import root_and_adjoint
@@ -33,6 +33,7 @@ from ....numerics.types import Array
 KIND, BETA, TERMS, EFFECT, EFFECTS, PHI = range(6)
 # Columns of the table. The fixed terms start at X, and the random ones follow them.
 Y, TRIALS, OFFSET, X = range(4)
+_SLOTS = 8
 
 
 @jit
@@ -118,7 +119,7 @@ def _mode(readings: Array, loads: Array, n: int, u: Array, inverse: Array, weigh
 
 
 @jit
-def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array) -> float:
+def _integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array) -> float:
     """The marginal log-likelihood, by adaptive quadrature about each subject's mode.
 
     With the mode m and inverse root R from ``_mode``, and the rule's points v_q and weights w_q::
@@ -274,6 +275,7 @@ def _check_integrated(slots: Slots) -> None:
     n = slots.ints(3, below=_check_outcomes(slots, p, d, z, width, slots.size)).size
     within(np.diff(slots.starts(2, n)), max_n + 1)
     slots.floats(4, n * width)
+    require(len(slots.data) == _SLOTS, "no slot is taken for a result")
     require(slots.floats(7, width=(d + 1) * streams).size, "the rule has nodes")
 
 
@@ -289,7 +291,33 @@ def _check_sampled(d: int, slots: Slots) -> None:
 @takes(_check_integrated)
 def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
-    return integrate(handle, x, gradient, np.zeros(1), np.zeros(0))
+    if words(handle, 3)[2] > _SLOTS:
+        parts, kept = floats(handle, _SLOTS), floats(handle, _SLOTS + 1)
+    else:
+        parts, kept = np.zeros(1), np.zeros(0)
+    return _integrate(handle, x, gradient, parts, kept)
+
+
+@jit
+def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array) -> float:
+    """As ``_integrate``, which would take seconds to compile a second time for Python to call.
+
+    So this enters ``integrated`` by a copy of its handle, with ``parts`` and ``kept`` as more slots.
+    """
+    end = 3 + 2 * _SLOTS
+    header, longer = words(handle, end), np.empty(end + 4, np.int64)
+    for i in range(end):
+        longer[i] = header[i]
+    longer[2] = _SLOTS + 2
+    longer[end], longer[end + 1] = parts.ctypes.data, parts.size
+    longer[end + 2], longer[end + 3] = kept.ctypes.data, kept.size
+    return _enter(longer, x, gradient)
+
+
+@jit
+def _enter(header: Array, x: Array, gradient: Array) -> float:
+    """A function of its own, as Numba would free an array once only its address was in use."""
+    return run(header.ctypes.data, x.ctypes.data, gradient.ctypes.data)  # type: ignore[arg-type]
 
 
 @jit
@@ -420,3 +448,7 @@ def sampled(d: int) -> Entry:
         return total
 
     return entry
+
+
+def compile_ahead() -> None:
+    compile_callee(_readings, WHOLE, VECTOR, VECTOR, MATRIX, MATRIX)

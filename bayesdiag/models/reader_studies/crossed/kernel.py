@@ -28,10 +28,12 @@ derivatives in nu and then in what joins the readings.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ....numerics.compiled.jit import jit
+from ....numerics.compiled.kernel import Entry, compiled_entry, sized
 from ....numerics.compiled.memory import floats, ints, vector
 from ....numerics.compiled.slots import Slots, require, takes, within
 from ....numerics.correlations import cholesky_of_partials, partials_adjoint
@@ -261,8 +263,9 @@ def _check_readings(slots: Slots) -> tuple[list[int], Array, int]:
     return at, starts, spreads
 
 
-def _check_integrated(slots: Slots) -> None:
+def _check_integrated(joined: int, slots: Slots) -> None:
     at, starts, _ = _check_readings(slots)
+    require(joined == (at[JOIN] != INDEPENDENT), "the code suits what joins the readings")
     require(at[JOIN] != INDEPENDENT or (np.diff(starts) == 1).all(), "each reading stands alone")
     slots.patterns(OTHERS, starts.size - 1)
     slots.floats(OTHERS + 3, width=at[MEMBERS] if at[JOIN] == UNSTRUCTURED else None)
@@ -277,66 +280,72 @@ def _check_sampled(slots: Slots) -> None:
     require((starts.size - 1) * each <= slots.size, "each site has its latent variables")
 
 
-@takes(_check_integrated)
-def integrated(handle: int, x_address: int, gradient_address: int) -> float:
+@sized
+def integrated(joined: int) -> Entry:
     """The log-likelihood with z and w integrated out.
 
     From slot OTHERS, three hold the subjects' patterns, and one an unstructured copula's rule.
-    Only the first term, the subject's own, counts.
+    Only the first term, the subject's own, counts. ``joined`` is 1 if anything joins a site's
+    readings: the code for that takes as long to compile as the rest, and most tables have no sites.
     """
-    x, gradient = vector(handle, x_address), vector(handle, gradient_address)
-    at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
-    cells, eta, nu = _predictors(handle, x)
-    partials, factor = _factor(at, x)
-    spreads, sd = _spreads(handle, x), 0.0
-    for c in range(len(cells)):
-        sd = max(sd, spreads[cells[c, CLASS] * at[TERMS]])
-    step, heavy = _subject_step(at, x, cells, factor, sd, nu)
-    resolution, units = floats(handle, REALS)[0], starts.size - 1
-    width = 1 + (factor.size if len(factor) > 2 else int(at[JOIN] != INDEPENDENT))
-    reach, widened = REACH + 2.0 * heavy, False
-    while True:
-        z, log_weights = normal_grid(step / resolution, reach, int(600 * resolution))
-        shifted = np.empty((len(cells), z.size))
-        for c in range(len(cells)):
-            for q in range(z.size):
-                shifted[c, q] = eta[c] + spreads[cells[c, CLASS] * at[TERMS]] * z[q]
-        log_p, slopes = np.empty((units, z.size)), np.empty((entries.size, z.size))
-        extra, posterior = np.zeros((units, z.size, width)), np.zeros((units, z.size))
-        if at[JOIN] == INDEPENDENT:
-            _lone_readings(handle, cells, shifted, nu, (log_p, slopes, extra))
-        else:
-            _joined_readings(handle, x, cells, shifted, factor, nu, (log_p, slopes, extra))
-        rim = np.zeros(2, np.int64)
-        rim[1] = z.size - 1
-        patterns = ints(handle, OTHERS), ints(handle, OTHERS + 1), floats(handle, OTHERS + 2)
-        total, min_loglik, truncated = mix(log_p, log_weights, rim, *patterns, posterior)
-        # Under a t link, mass may lie beyond a rim that has none.
-        if widened or not (truncated or (heavy and safe_reach(min_loglik) > reach)):
-            break
-        reach, widened = safe_reach(min_loglik), True
 
-    d_eta, d_spreads, d_extra = np.zeros(len(cells)), np.zeros(spreads.size), np.zeros(width)
-    for u in range(units):
-        for e in range(starts[u], starts[u + 1]):
-            c, d_shifted, d_sd = entries[e] >> 1, 0.0, 0.0
-            for q in range(z.size):
-                d_shifted += posterior[u, q] * slopes[e, q]
-                d_sd += posterior[u, q] * slopes[e, q] * z[q]
-            d_eta[c] += d_shifted
-            d_spreads[cells[c, CLASS] * at[TERMS]] += d_sd
-        for i in range(0 if at[NU] >= 0 else 1, width):
-            for q in range(z.size):
-                d_extra[i] += posterior[u, q] * extra[u, q, i]
-    _predictors_adjoint(handle, x, cells, d_eta, gradient)
-    _spreads_adjoint(handle, x, d_spreads, gradient)
-    if at[NU] >= 0:
-        gradient[at[NU]] += d_extra[0]
-    if len(factor) > 2:
-        _factor_adjoint(at, partials, factor, d_extra[1:], gradient)
-    elif at[JOIN] != INDEPENDENT:
-        gradient[at[SHARED]] += d_extra[1] * (2.0 if len(factor) else 1.0)
-    return total
+    @takes(partial(_check_integrated, joined))
+    def entry(handle: int, x_address: int, gradient_address: int) -> float:
+        x, gradient = vector(handle, x_address), vector(handle, gradient_address)
+        at, starts, entries = ints(handle, 0), ints(handle, STARTS), ints(handle, ENTRIES)
+        cells, eta, nu = _predictors(handle, x)
+        partials, factor = _factor(at, x)
+        spreads, sd = _spreads(handle, x), 0.0
+        for c in range(len(cells)):
+            sd = max(sd, spreads[cells[c, CLASS] * at[TERMS]])
+        step, heavy = _subject_step(at, x, cells, factor, sd, nu)
+        resolution, units = floats(handle, REALS)[0], starts.size - 1
+        width = 1 + (factor.size if len(factor) > 2 else int(at[JOIN] != INDEPENDENT))
+        reach, widened = REACH + 2.0 * heavy, False
+        while True:
+            z, log_weights = normal_grid(step / resolution, reach, int(600 * resolution))
+            shifted = np.empty((len(cells), z.size))
+            for c in range(len(cells)):
+                for q in range(z.size):
+                    shifted[c, q] = eta[c] + spreads[cells[c, CLASS] * at[TERMS]] * z[q]
+            log_p, slopes = np.empty((units, z.size)), np.empty((entries.size, z.size))
+            extra, posterior = np.zeros((units, z.size, width)), np.zeros((units, z.size))
+            if joined:
+                _joined_readings(handle, x, cells, shifted, factor, nu, (log_p, slopes, extra))
+            else:
+                _lone_readings(handle, cells, shifted, nu, (log_p, slopes, extra))
+            rim = np.zeros(2, np.int64)
+            rim[1] = z.size - 1
+            patterns = ints(handle, OTHERS), ints(handle, OTHERS + 1), floats(handle, OTHERS + 2)
+            total, min_loglik, truncated = mix(log_p, log_weights, rim, *patterns, posterior)
+            # Under a t link, mass may lie beyond a rim that has none.
+            if widened or not (truncated or (heavy and safe_reach(min_loglik) > reach)):
+                break
+            reach, widened = safe_reach(min_loglik), True
+
+        d_eta, d_spreads, d_extra = np.zeros(len(cells)), np.zeros(spreads.size), np.zeros(width)
+        for u in range(units):
+            for e in range(starts[u], starts[u + 1]):
+                c, d_shifted, d_sd = entries[e] >> 1, 0.0, 0.0
+                for q in range(z.size):
+                    d_shifted += posterior[u, q] * slopes[e, q]
+                    d_sd += posterior[u, q] * slopes[e, q] * z[q]
+                d_eta[c] += d_shifted
+                d_spreads[cells[c, CLASS] * at[TERMS]] += d_sd
+            for i in range(0 if at[NU] >= 0 else 1, width):
+                for q in range(z.size):
+                    d_extra[i] += posterior[u, q] * extra[u, q, i]
+        _predictors_adjoint(handle, x, cells, d_eta, gradient)
+        _spreads_adjoint(handle, x, d_spreads, gradient)
+        if at[NU] >= 0:
+            gradient[at[NU]] += d_extra[0]
+        if len(factor) > 2:
+            _factor_adjoint(at, partials, factor, d_extra[1:], gradient)
+        elif at[JOIN] != INDEPENDENT:
+            gradient[at[SHARED]] += d_extra[1] * (2.0 if len(factor) else 1.0)
+        return total
+
+    return entry
 
 
 @jit
@@ -467,3 +476,8 @@ def sampled(handle: int, x_address: int, gradient_address: int) -> float:
     elif join != INDEPENDENT:
         gradient[at[SHARED]] += d_shared
     return total
+
+
+def compile_ahead() -> None:
+    """Its callees serve ``integrated`` too."""
+    compiled_entry(sampled_alone)

@@ -139,7 +139,8 @@ class CrossedLikelihood(Likelihood):
         data = self._common_slots(block.cells, block.effects, resolution)
         data += (sites.starts, sites.items, subjects.starts, subjects.items, subjects.counts)
         size = self.space.size + len(block.effects)
-        return Kernel(kernel.integrated, size, *data, self._copula_rule(level))
+        entry = kernel.integrated(int(self.structure.join != INDEPENDENT))
+        return Kernel(entry, size, *data, self._copula_rule(level))
 
     def sampled(self) -> SamplingDensity:
         """The likelihood given the effects of subjects and sites too, which NUTS then samples."""
