@@ -24,6 +24,7 @@ import numpy as np
 from numba.core import dispatcher
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.environment import Environment
+from numba.extending import register_jitable
 
 from ..._sources import source_digest
 from ..._turns import in_turn
@@ -135,8 +136,11 @@ def _compile(name: str | None, build: Callable[[], Any] | None) -> int:
         if build is not None:
             with _pieces_in_our_cache():
                 function = build().vm.jit_fn
+            # Only the entry calls it, so it needs no machine code of its own.
+            function.targetoptions |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
             # Apart from the entry, so that the pieces are saved with their own modules.
-            function.get_call_template((numba.float64[::1],) * 5, {})
+            with _plain_shape_errors():
+                function.get_call_template((numba.float64[::1],) * 5, {})
         entry = types.FunctionType(_entry.__code__, globals() | {"_function": function})
         entry.__name__ = entry.__qualname__ = f"graph_{name}"
         with _saved_without_pytensor():
@@ -164,6 +168,24 @@ def _pieces_in_our_cache() -> Iterator[None]:
         yield
     finally:
         dispatcher.FunctionCache = usual
+
+
+@register_jitable
+def _raise_shape_error(given: Any, wanted: Any) -> None:
+    raise ValueError("cannot assign slice from input of different size")
+
+
+@contextmanager
+def _plain_shape_errors() -> Iterator[None]:
+    """To put two shapes into a message that nobody sees, Numba would compile for two seconds."""
+    from numba.np import arrayobj
+
+    usual = getattr(arrayobj, "raise_with_shape_context", None)
+    arrayobj.raise_with_shape_context = _raise_shape_error
+    try:
+        yield
+    finally:
+        arrayobj.raise_with_shape_context = usual
 
 
 @contextmanager

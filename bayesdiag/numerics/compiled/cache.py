@@ -113,6 +113,16 @@ def write(name: str, content: bytes) -> None:
         _say_once(f"Cannot write in {folder} ({getattr(error, 'strerror', None) or 'no access'})")
 
 
+def size(folder: Path) -> int:
+    """The bytes that its entries take."""
+    total = 0
+    for path in folder.iterdir():
+        if _OURS.fullmatch(path.name):
+            with suppress(OSError):
+                total += path.stat().st_size
+    return total
+
+
 def _digest(name: str, content: bytes) -> bytes:
     return hashlib.sha256(name.encode() + content).digest()
 

@@ -103,12 +103,15 @@ def assembled_once() -> Iterator[None]:
     """Numba makes such libraries within this, and its own for any other code in the process."""
     with global_compiler_lock:
         codegen = cpu_target.target_context.codegen()
-        usual = codegen._library_class, FunctionIdentity._unique_ids
+        usual_class, usual_numbers = codegen._library_class, FunctionIdentity._unique_ids
         codegen._library_class = Library
         # Closures' names differ only by this number, and the linker takes two of one name to be
         # the same. Counted from 1, it would recur in the code that another process has cached.
-        FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
+        FunctionIdentity._unique_ids = numbers = itertools.count(secrets.randbits(48))
         try:
             yield
         finally:
-            codegen._library_class, FunctionIdentity._unique_ids = usual
+            codegen._library_class = usual_class
+            # PyTensor, if it was imported meanwhile, has put in random numbers of its own.
+            if FunctionIdentity._unique_ids is numbers:
+                FunctionIdentity._unique_ids = usual_numbers

@@ -302,7 +302,7 @@ def integrated(handle: int, x_address: int, gradient_address: int) -> float:
 def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array) -> float:
     """As ``_integrate``, which would take seconds to compile a second time for Python to call.
 
-    So this enters ``integrated`` by a copy of its handle, with ``parts`` and ``kept`` as more slots.
+    So this enters ``integrated`` by a copy of its handle that has two more slots.
     """
     end = 3 + 2 * _SLOTS
     header, longer = words(handle, end), np.empty(end + 4, np.int64)
