@@ -24,9 +24,9 @@ _AVERAGES = "numerics.quadrature.averages:compile_ahead"
 _MIXTURE = "numerics.quadrature.mixture:compile_ahead"
 _MARGINS = "numerics.copula.margins:compile_ahead"
 _CHAIN = "numerics.copula.chain:compile_ahead"
+_MEANS = "numerics.copula.chain_means:compile_ahead"
 _CENTRING = "numerics.partial_centring:compile_ahead"
 _CROSSED = "models.reader_studies.crossed.kernel:compile_ahead"
-_TWO_TESTS = "models.meta_analysis.likelihood.standardised:compile_ahead"
 _MGLMM = "models.multivariate.likelihood.kernel:compile_ahead"
 _GRAPH = "core.graph.standardise:compile_ahead"
 
@@ -35,7 +35,7 @@ _FOR_SAMPLING = {
     "paired": [_MIXTURE, _SAMPLER, _AVERAGES],
     "readers": [_PRIORS, _MIXTURE, _CROSSED, _SAMPLER, _CENTRING, _AVERAGES],
     "meta": [_MARGINS, _SAMPLER, _AVERAGES],
-    "meta_two_tests": [_MARGINS, _TWO_TESTS, _SAMPLER],
+    "meta_two_tests": [_MARGINS, _SAMPLER, _MEANS],
     "mglmm": [_PRIORS, _JOINT_PRIOR, _SAMPLER, _MGLMM],
     "meta_hsroc": [_PRIORS, _GRAPH, _SAMPLER, _MARGINS, _AVERAGES],
 }
@@ -43,7 +43,7 @@ _FOR_MAXIMA = {
     "paired": [_MIXTURE, _AVERAGES],
     "readers": [_MIXTURE, _CROSSED, _AVERAGES],
     "meta": [_CHAIN, _MARGINS, _AVERAGES],
-    "meta_two_tests": [_CHAIN, _MARGINS],
+    "meta_two_tests": [_CHAIN, _MARGINS, _MEANS],
     "mglmm": [],
 }
 

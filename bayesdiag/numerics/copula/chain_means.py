@@ -89,3 +89,8 @@ def cell_means(first: Array, second: Array, logits: Array, ranks: Array | None) 
         onward = first @ (factors[:, 1] * (second @ factors[:, 2]))
         means.append((factors[:, 0] * onward)[..., 0] @ _WEIGHTS)
     return np.column_stack(means)
+
+
+def compile_ahead() -> None:
+    step = transitions("normal", np.zeros(1))
+    cell_means(step, step, np.zeros((1, 3, GRID.size)), None)

@@ -23,7 +23,7 @@ import numpy as np
 from scipy import special
 
 from ....numerics.compiled.jit import inline, jit
-from ....numerics.compiled.kernel import Entry, Kernel, call, compiled_entry, sized
+from ....numerics.compiled.kernel import Entry, Kernel, call, sized
 from ....numerics.compiled.memory import floats, inner, ints, scratch, shaped, vector
 from ....numerics.compiled.slots import Slots, require, takes
 from ....numerics.compiled.small import inverse_root, multiply
@@ -305,8 +305,3 @@ class Standardised:
         theta, latents = np.split(draws, [self._parameters], axis=1)
         original = Kernel(self._entry, self._parameters, *self._data).rows(theta)[1]
         return np.hstack([original, latents])
-
-
-def compile_ahead() -> None:
-    """For two tests, which nearly always need it."""
-    compiled_entry(_density(4))
