@@ -11,6 +11,7 @@ from ..core.with_priors import ModelWithPriors
 from ..errors import DataError
 from ..numerics.covariance import positions_of
 from ..numerics.types import Array
+from ..priors.prior import FAMILIES, Prior
 from .result import Result
 
 DRAWS = 1000
@@ -29,6 +30,50 @@ def _draw(variables: list[Any], draws: int, seed: int) -> list[Array]:
     except (NotImplementedError, ValueError) as error:
         reason = str(error).splitlines()[0].rstrip(".")
         raise DataError(f"The prior cannot be drawn from ({reason}). Use a proper one.") from None
+
+
+def _truncated_normal(rng: Any, size: Any, mu: Any, sigma: Any, lower: Any, upper: Any) -> Array:
+    from scipy import stats
+
+    ends = (lower - mu) / sigma, (upper - mu) / sigma
+    return stats.truncnorm.rvs(*ends, mu, sigma, size=size, random_state=rng)
+
+
+def _multinormal(rng: Any, size: Any, mu: Any, cov: Any) -> Array:
+    return mu + rng.normal(size=(size[0], len(cov))) @ np.linalg.cholesky(cov).T
+
+
+# The families of the default priors. Importing PyMC for these would be a third of a report's time.
+_SAMPLERS: dict[str, Callable[..., Array]] = {
+    "Normal": lambda rng, size, mu, sigma: rng.normal(mu, sigma, size),
+    "HalfNormal": lambda rng, size, sigma: sigma * np.abs(rng.standard_normal(size)),
+    "LogNormal": lambda rng, size, mu, sigma: rng.lognormal(mu, sigma, size),
+    "Uniform": lambda rng, size, lower, upper: rng.uniform(lower, upper, size),
+    "Beta": lambda rng, size, alpha, beta: rng.beta(alpha, beta, size),
+    "TruncatedNormal": _truncated_normal,
+    "MvNormal": _multinormal,
+}
+
+
+def _independent(priors: list[Prior], shapes: list[Any], draws: int, seed: int) -> list[Array]:
+    """Draws of each prior, of shape (draws, *shape). Either way, a seed gives the same ones."""
+    if all(prior.family in _SAMPLERS for prior in priors):
+        # PyMC gives each variable a stream of its own in this way, from the last to the first.
+        streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(len(priors))[::-1])
+        samples = []
+        for prior, shape, rng in zip(priors, shapes, streams, strict=True):
+            given = FAMILIES[prior.family] | prior.arguments
+            arguments = {name: np.asarray(value, float) for name, value in given.items()}
+            samples.append(_SAMPLERS[prior.family](rng, (draws, *shape), **arguments))
+        return samples
+    from pymc.distributions.shape_utils import change_dist_size
+
+    sized = []
+    for prior, shape in zip(priors, shapes, strict=True):
+        distribution = prior.distribution()
+        size = (draws,) if distribution.owner.op.ndim_supp else (draws, *shape)
+        sized.append(change_dist_size(distribution, size))
+    return _draw(sized, 1, seed)
 
 
 def rightly_labelled(model: Any, draw: Callable[[int], Array], draws: int) -> Array:
@@ -50,8 +95,6 @@ def prior_thetas(model: Any, draws: int, seed: int) -> Array:
 
 def _unconfined_thetas(model: Any, draws: int, seed: int) -> Array:
     """Where the parameters are independent, each is drawn at one go, which is ten times as fast."""
-    from pymc.distributions.shape_utils import change_dist_size
-
     if getattr(model, "potentials", None):
         raise DataError("The prior cannot be drawn from, as the model has a potential.")
     space, joint = model.definition.space, model.definition.space.covariance
@@ -60,13 +103,10 @@ def _unconfined_thetas(model: Any, draws: int, seed: int) -> Array:
         from ..core.to_pymc import in_pymc
 
         return _draw([in_pymc(model).theta], draws, seed)[0]
-    sized = {}
-    for p in space.parameters:
-        if not space.in_covariance(p.name):
-            distribution = model.priors[p.name].distribution()
-            shape = () if distribution.owner.op.ndim_supp else p.shape
-            sized[p.name] = change_dist_size(distribution, (draws, *shape))
-    samples = dict(zip(sized, _draw(list(sized.values()), 1, seed), strict=True))
+    apart = [p for p in space.parameters if not space.in_covariance(p.name)]
+    priors = [model.priors[p.name] for p in apart]
+    values = _independent(priors, [p.shape for p in apart], draws, seed)
+    samples = dict(zip([p.name for p in apart], values, strict=True))
     if joint is not None:
         rng = np.random.default_rng(seed)
         matrices = np.array([model.covariance_prior.draw(rng) for _ in range(draws)])

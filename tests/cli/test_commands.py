@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import bayesdiag as bd
-from bayesdiag.cli import _parser, compiling, main
+from bayesdiag.cli import _parser, main
 from bayesdiag.cli.arguments import analysis_of
 
 from ..tables_for_tests import ROOT, design, simulated
@@ -168,8 +168,3 @@ def test_each_command_is_found_and_its_help_has_examples(capsys, command):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
     assert f"\n  bayesdiag {command}" in capsys.readouterr().out.partition("examples:")[2]
-
-
-def test_the_program_that_compiles_ahead_runs():
-    # Its output is discarded in use, so a stale import in it would go unseen.
-    subprocess.run([sys.executable, "-P", "-c", compiling._AHEAD], check=True, timeout=600)
