@@ -63,8 +63,11 @@ def conditional_quantiles(x: Array, y: Array, at: Array, probs: Array) -> tuple[
         offset = (z[near] - centre) / width
         # Dividing by the normal density makes the window symmetric.
         weights = (1 - offset**2) * np.exp(0.5 * z[near] ** 2)
-        trend = np.polyfit(offset, y[near], 2, w=np.sqrt(weights))
-        residuals = y[near] - np.polyval(trend, offset)
+        # The offsets lie within 1 of 0, so the normal equations are sound, and far quicker.
+        powers = np.array([offset**2, offset, np.ones(len(offset))])
+        weighted = powers * weights
+        trend = np.linalg.lstsq(weighted @ powers.T, weighted @ y[near], rcond=None)[0]
+        residuals = y[near] - trend @ powers
         spread = np.quantile(residuals, probs, weights=weights, method="inverted_cdf")
         quantiles.append(trend[-1] + spread)
     return np.interp(at, z, x), np.array(quantiles).T

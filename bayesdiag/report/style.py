@@ -2,13 +2,14 @@
 
 import io
 import re
+import sys
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -56,11 +57,25 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
+@contextmanager
+def _without_lazy_jax() -> Iterator[None]:
+    """nutpie leaves a stand-in that imports JAX at a touch, and Matplotlib would touch it."""
+    if type(stand_in := sys.modules.get("jax")).__name__ != "_LazyModule":
+        yield
+        return
+    del sys.modules["jax"]
+    try:
+        yield
+    finally:
+        sys.modules.setdefault("jax", cast(Any, stand_in))
+
+
 def styled(draw: Callable[P, T]) -> Callable[P, T]:
     """Draw in the house style, and leave the user's own settings as they were."""
 
     @wraps(draw)
     @in_turn()
+    @_without_lazy_jax()
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
         # rc_context would also undo what a notebook's backend sets when the first figure loads it.
         before = {name: mpl.rcParams[name] for name in _RC_PARAMS}
@@ -170,6 +185,7 @@ def plain_log_axis(axis: Any) -> None:
 
 
 @in_turn()
+@_without_lazy_jax()
 def rendered(figure: Figure, kind: str) -> bytes:
     """The figure as an SVG, PDF or PNG file."""
     buffer = io.BytesIO()

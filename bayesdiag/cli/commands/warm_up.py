@@ -50,7 +50,6 @@ class Case:
     options: Mapping[str, Any] = field(default_factory=dict)
     reshape: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame.copy
     methods: Sequence[str] = ("bayes", "mle")
-    priors: Mapping[str, Any] | None = None
     report: bool = False
 
 
@@ -86,10 +85,7 @@ def _effects(count: int, **more: Any) -> Case:
 _BAYES, _BY_MODALITY = ["bayes"], {"formula": "result ~ truth * modality"}
 _TESTS = {"tests": ["mantoux", "tine"], "population": "population"}
 CASES: dict[str, list[Case]] = {
-    "paired": [
-        Case("microaneurysms-reader1", report=True),
-        Case("microaneurysms-reader1", {"link": "probit"}),
-    ],
+    "paired": [Case("microaneurysms-reader1", report=True)],
     "readers": [
         Case("readers-simulated", _BY_MODALITY, _first, report=True),
         Case("readers-simulated", {"site": "site"}, _two_eyes, ["bayes", "mle", "pairwise"]),
@@ -101,10 +97,7 @@ CASES: dict[str, list[Case]] = {
         Case("thrombosis", {"margins": "beta", "copula": "frank"}, lambda t: t[2:8], report=True),
         Case("two-kits-simulated", {"formula": "~ kit"}, _recurring, report=True),
     ],
-    "meta_two_tests": [
-        Case("two-markers-simulated", {}, lambda t: t[:6], report=True),
-        Case("two-markers-simulated", {"copula": "frank"}, lambda t: t[:6], _BAYES),
-    ],
+    "meta_two_tests": [Case("two-markers-simulated", {}, lambda t: t[:6], report=True)],
     "meta_thresholds": [Case("thresholds-simulated", report=True)],
     "meta_hsroc": [
         Case("two-kits-simulated", report=True),
@@ -187,7 +180,7 @@ def warm(model: str) -> None:
         for case in CASES[model]:
             table = case.reshape(pd.read_csv(tables / f"{case.table}.csv"))
             with without_pymc():
-                made = ENTRIES[model].factory(table, **case.options, priors=case.priors)
+                made = ENTRIES[model].factory(table, **case.options)
             for method in case.methods:
                 engine = getattr(engines, METHODS[method])
                 fit = engine(made, seed=1, progressbar=False, **_SHORT[method])
