@@ -59,11 +59,11 @@ T = TypeVar("T")
 
 @contextmanager
 def _without_lazy_jax() -> Iterator[None]:
-    """nutpie leaves a stand-in that imports JAX at a touch, and Matplotlib would touch it."""
+    """ArviZ leaves a stand-in that imports JAX at a touch, and Matplotlib would touch it."""
     if type(stand_in := sys.modules.get("jax")).__name__ != "_LazyModule":
         yield
         return
-    del sys.modules["jax"]
+    sys.modules.pop("jax", None)
     try:
         yield
     finally:
@@ -184,8 +184,8 @@ def plain_log_axis(axis: Any) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-@in_turn()
 @_without_lazy_jax()
+@in_turn()
 def rendered(figure: Figure, kind: str) -> bytes:
     """The figure as an SVG, PDF or PNG file."""
     buffer = io.BytesIO()

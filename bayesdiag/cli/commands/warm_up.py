@@ -25,14 +25,15 @@ from .example import examples
 _EXAMPLES = """examples:
   bayesdiag warm-up
   bayesdiag warm-up meta readers --cores 2"""
-_LATER = """These still compile, once each, when they are first used:
+_LATER = """These still compile when they are first used:
   form="graph", and models of your own
   mglmm's posterior with more than 4 random effects
+  roc by maximum likelihood
   meta-hsroc with formulas other than none, or one term for both accuracy and threshold
   meta-latent-class with more than 3 reference tests, or other options
   meta-non-evaluable and meta-thresholds with other options
   latent-class with sites
-A prior that is truncated, or is any other PyMC distribution, compiles in every fit."""
+So does a posterior under a prior of an unusual family, or on a rho that has bounds."""
 # Each worker takes about 600 MB, and more would mostly compile the same code side by side.
 _MOST_WORKERS = 4
 _SHORT: dict[str, dict[str, Any]] = {
@@ -76,7 +77,8 @@ def _references(count: int, table: pd.DataFrame) -> pd.DataFrame:
 def _effects(count: int, **more: Any) -> Case:
     """An ``mglmm`` with that many random effects."""
     terms = [["1"], ["1", "1"], ["1 + x1", "1"], ["1 + x1", "1 + x1"]][count - 1]
-    outcomes = {y: f"{y} ~ x1 + ({z} | subject)" for y, z in zip(["score", "count"], terms)}  # noqa: B905
+    pairs = zip(["count", "score"], terms, strict=False)
+    outcomes = {y: f"{y} ~ x1 + ({z} | subject)" for y, z in pairs}
     families = {y: "poisson" if y == "count" else "normal" for y in outcomes}
     options = {"outcomes": outcomes, "families": families}
     return Case("chen-three-observers", options, _first, **more)
