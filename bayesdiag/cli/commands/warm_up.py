@@ -34,7 +34,7 @@ _LATER = """These still compile when they are first used:
   meta-non-evaluable and meta-thresholds with other options
   latent-class with sites
 So does a posterior under a prior of an unusual family, or on a rho that has bounds."""
-# Each worker takes about 600 MB, and more would mostly compile the same code side by side.
+# Each worker takes up to 1.5 GB, and more would mostly compile the same code side by side.
 _MOST_WORKERS = 4
 _SHORT: dict[str, dict[str, Any]] = {
     "bayes": {"draws": 50, "tune": 50, "chains": 2, "target_accept": 0.8, "cores": 1},
