@@ -47,6 +47,7 @@ def private(name):
 
 def test_no_file_reads_anothers_private_names():
     of_libraries, reads = {"_exit", "_getvalue", "_replace", "_rebuild", "_reduce"}, []
+    of_libraries |= {"_data_layout", "_engine", "_function_pass_manager"}
     for path, tree in SOURCES.items():
         nodes = list(ast.walk(tree))
         own = {getattr(node, "name", None) for node in nodes if not isinstance(node, ast.alias)}
