@@ -43,7 +43,7 @@ def _multinormal(rng: Any, size: Any, mu: Any, cov: Any) -> Array:
     return mu + rng.normal(size=(size[0], len(cov))) @ np.linalg.cholesky(cov).T
 
 
-# The families of the default priors. Importing PyMC for these would be a third of a report's time.
+# The families of the default priors. Importing PyMC for these would add a second to a report.
 _SAMPLERS: dict[str, Callable[..., Array]] = {
     "Normal": lambda rng, size, mu, sigma: rng.normal(mu, sigma, size),
     "HalfNormal": lambda rng, size, sigma: sigma * np.abs(rng.standard_normal(size)),

@@ -24,6 +24,7 @@ class Library(JITCodeLibrary):
     waiting = False
     # Whether the cache may keep it as it stands, since only compiled code will call it.
     callee = False
+    _dynamic_globals: list[str]
 
     def finalize(self) -> None:
         # One with no environment is no Python function's. Numba's runtime, say, is called by name.
