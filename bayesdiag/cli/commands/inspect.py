@@ -44,8 +44,7 @@ _CODINGS = {
 
 
 def add(commands: Any) -> None:
-    about = "say what a table seems to be, and which command to run"
-    parser = commands.add_parser("inspect", help=about, description=_DESCRIPTION, epilog=_EXAMPLES)
+    parser = commands.add_parser("inspect", description=_DESCRIPTION, epilog=_EXAMPLES)
     parser.add_argument("file", type=Path, help="a table, in any format that fit reads")
     groups = {
         "the column that (or none)": {name: ("COLUMN", text) for name, text in _COLUMNS.items()},

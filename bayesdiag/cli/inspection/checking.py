@@ -5,7 +5,8 @@ from typing import Any
 
 from ...models.registry import ENTRIES
 from ..analysis import Analysis
-from ..arguments import Parser, add_models, add_shared, analysis_of
+from ..arguments import add_models, add_shared, analysis_of
+from ..messages import Parser
 from ..run import build
 from ..selection import Selection
 

@@ -67,7 +67,7 @@ class MultivariateLikelihood(Likelihood):
     kernels take every partial correlation, so those that theta lacks are held at 0 for them.
     """
 
-    kernels: ClassVar[Any] = kernel
+    entry: ClassVar[Any] = staticmethod(kernel.integrated)
     # The number of parameters after the dispersions.
     n_further = 0
 
@@ -143,7 +143,7 @@ class MultivariateLikelihood(Likelihood):
         if level not in self._kernels:
             streams, parts, last = self._rules(level)
             data = ([*self._sizes, streams], *self._data, *last)
-            self._kernels[level] = Kernel(self.kernels.integrated, self._whole_size, *data), parts
+            self._kernels[level] = Kernel(self.entry, self._whole_size, *data), parts
         return self._kernels[level]
 
     def _of_theta(self, whole: Kernel) -> Kernel:
@@ -155,7 +155,7 @@ class MultivariateLikelihood(Likelihood):
         x, gradient = np.full(self._whole_size, _UNCORRELATED), np.zeros(self._whole_size)
         free, parts = np.delete(np.arange(self._whole_size), self._held), np.zeros(count)
         x[free], kept = theta, np.zeros(0) if kept is None else kept
-        value = self.kernels.integrate(compiled.handle, x, gradient, parts, kept)
+        value = kernel.integrate(compiled.handle, x, gradient, parts, kept)
         variance = float(parts.var(ddof=1)) / count if count > 1 else 0.0
         return Evaluation(value, gradient[free], variance)
 

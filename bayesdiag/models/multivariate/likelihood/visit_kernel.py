@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from ....numerics.compiled.jit import jit
-from ....numerics.compiled.memory import floats, ints, shaped, vector
+from ....numerics.compiled.memory import floats, ints, shaped, vector, words
 from ....numerics.compiled.slots import Slots, require, takes
 from ....numerics.compiled.small import inverse_root, multiply
 from ....numerics.covariance import root_and_adjoint
@@ -41,6 +41,7 @@ from .kernel import (
     triangular,
 )
 
+_SLOTS = 11
 # Columns of a subject's readings. The first two are the table's Y and TRIALS.
 _FAMILY, _FIXED, _PHI, _LOADING, _WEIGHT = range(2, 7)
 # Columns of its visits: the mode of v_t, its precision h_t, and the steps that a search takes.
@@ -171,7 +172,7 @@ def _over_visit(
 
 
 @jit
-def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array) -> float:
+def _integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array) -> float:
     """As ``kernel.integrate``, with an integral over each v_t at each node for u.
 
     The gradient is the posterior mean of that given the effects (Fisher's identity). The score g
@@ -334,7 +335,12 @@ def _check_integrated(slots: Slots) -> None:
 @takes(_check_integrated)
 def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
-    return integrate(handle, x, gradient, np.zeros(1), np.zeros(0))
+    # Python enters by ``kernel.integrate``, with two more slots.
+    if words(handle, 3)[2] > _SLOTS:
+        parts, kept = floats(handle, _SLOTS), floats(handle, _SLOTS + 1)
+    else:
+        parts, kept = np.zeros(1), np.zeros(0)
+    return _integrate(handle, x, gradient, parts, kept)
 
 
 def _check_given_effects(slots: Slots) -> None:

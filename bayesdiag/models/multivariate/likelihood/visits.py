@@ -17,7 +17,7 @@ _NODES = (3, 7, 13, 21, 41)
 class VisitLikelihood(MultivariateLikelihood):
     """Theta ends with sd_visit."""
 
-    kernels = visit_kernel
+    entry = staticmethod(visit_kernel.integrated)
     n_further = 1
 
     def _groups(self) -> Array:
