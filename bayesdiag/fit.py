@@ -282,19 +282,20 @@ class Fit:
         thorough: bool = False,
         margin: float | None = None,
     ) -> None:
-        """Write one self-contained HTML page: the answer, its checks, figures, tables and methods.
+        """Write a report: the answer, its checks, figures, tables, methods and analysis file.
 
         Parameters
         ----------
         path : str or path
-            The file. A failure leaves any old one whole.
+            The file: .html for one self-contained page, or .docx for Word. A failure leaves any
+            old one whole.
         title : str, optional
-            The page's heading.
+            The report's heading.
         ci_prob, ci_kind
             As in ``summary``.
         thorough : bool
             Also make the figures that would take more than a few seconds, such as profiles of a
-            large model. Without it, the page names those that it leaves out.
+            large model. Without it, the report names those that it leaves out.
         margin : float, optional
             A margin of non-inferiority, such as 0.05. The answer then says of each difference
             between tests whether either is non-inferior to the other.

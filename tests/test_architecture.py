@@ -47,6 +47,8 @@ def private(name):
 
 def test_no_file_reads_anothers_private_names():
     of_libraries, reads = {"_exit", "_getvalue", "_replace", "_rebuild", "_reduce"}, []
+    # python-docx's ways to the XML behind a paragraph, table, row and cell.
+    of_libraries |= {"_p", "_tbl", "_tr", "_tc"}
     for path, tree in SOURCES.items():
         nodes = list(ast.walk(tree))
         own = {getattr(node, "name", None) for node in nodes if not isinstance(node, ast.alias)}

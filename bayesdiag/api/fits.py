@@ -169,14 +169,14 @@ def predictive_check(
 
 
 def export(tables: Any, path: str | PathLike[str]) -> None:
-    """Write tables to a file whose name ends in .csv, .xlsx, .md or .tex.
+    """Write tables to a file whose name ends in .csv, .xlsx, .docx, .md or .tex; or a figure.
 
-    CSV and XLSX keep every digit; Markdown and LaTeX round as a report does. A failure leaves any
-    old file whole.
+    CSV and XLSX keep every digit; Word, Markdown and LaTeX round as a report does. A figure's file
+    ends in .svg, .pdf, .png, .tiff or .eps. A failure leaves any old file whole.
 
     Parameters
     ----------
-    tables : Fit, pandas.DataFrame, or dict of DataFrames by title
+    tables : Fit, pandas.DataFrame, dict of DataFrames by title, or Matplotlib figure
         A fit gives the tables of its report; as CSV, which holds one table, its summary.
     path : str or path
         The file.
@@ -188,6 +188,11 @@ def export(tables: Any, path: str | PathLike[str]) -> None:
     >>> "sensitivity" in (tmp_path / "summary.md").read_text("utf-8")
     True
     """
-    from ..report.export import write_tables
+    if hasattr(type(tables), "savefig"):
+        from ..report.formats.write import write_figure
 
-    write_tables(result_of(tables) if isinstance(tables, Fit) else tables, path)
+        write_figure(tables, path)
+    else:
+        from ..report.export import write_tables
+
+        write_tables(result_of(tables) if isinstance(tables, Fit) else tables, path)

@@ -1,8 +1,10 @@
 """An analysis as plain data, from flags or from a TOML file."""
 
 import inspect
+import os
 import tomllib
 from collections.abc import Container
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -157,7 +159,8 @@ def read_analysis(path: Path) -> Analysis:
     for name in settings:
         _check_placed(path, name, SETTINGS)
         check_choice(f"setting under [fit] in {path}:", name, SETTINGS)
-    save, report = _output(path, content, "save", ".nc"), _output(path, content, "report", ".html")
+    save = _output(path, content, "save", [".nc"])
+    report = _output(path, content, "report", [".html", ".docx"])
     data = content["data"]
     data = data.removeprefix(PREFIX) if data.startswith(PREFIX) else path.parent / data
     priors, encoding = content.get("priors", {}), content.get("encoding")
@@ -170,17 +173,45 @@ def read_analysis(path: Path) -> Analysis:
     return analysis
 
 
+def file_content(analysis: Analysis, seed: int | None) -> dict[str, Any]:
+    """What ``read_analysis`` would read as this analysis, from a file beside its table.
+
+    It names no folder above the table's, as reports and saved fits are passed around.
+    """
+    data, reference, where = analysis.data, analysis.reference, analysis.where
+    if reference is not None:
+        # Windows has no relative path to another drive.
+        with suppress(ValueError):
+            reference = Path(os.path.relpath(reference, Path(data).parent))
+    content = {
+        "model": analysis.model,
+        "data": PREFIX + data if isinstance(data, str) else data.name,
+        "encoding": analysis.encoding,
+        **analysis.reading,
+        "reference": reference and reference.as_posix(),
+        "reference_sheet": analysis.reference_sheet,
+        "where": " and ".join(f"({each})" if where[1:] else each for each in where) or None,
+        "by": analysis.by,
+    }
+    settings = {"method": analysis.method, **analysis.settings}
+    # No result depends on the number of cores.
+    settings.pop("cores", None)
+    settings |= {} if seed is None else {"seed": seed}
+    content |= {"options": analysis.options, "priors": analysis.priors, "fit": settings}
+    return {key: value for key, value in content.items() if value is not None}
+
+
 def _check_placed(path: Path, name: str, known: Container[str]) -> None:
     """In TOML a key belongs to the last heading above it, which is easy to forget."""
     if name in _TOP and name not in known:
         raise DataError(f"In {path}, move {name} to the top, above the first [heading].")
 
 
-def _output(path: Path, content: dict[str, Any], key: str, suffix: str) -> Path | None:
+def _output(path: Path, content: dict[str, Any], key: str, suffixes: list[str]) -> Path | None:
     if key not in content:
         return None
     # A file from a colleague must not be able to overwrite just anything.
-    if Path(content[key]).suffix != suffix:
-        rule = f"{key} must name a file that ends in {suffix}"
+    if Path(content[key]).suffix not in suffixes:
+        rule = f"{key} must name a file that ends in {' or '.join(suffixes)}"
         raise DataError(f"In {path}, {rule}, not {content[key]!r}.")
     return path.parent / content[key]

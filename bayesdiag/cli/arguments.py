@@ -122,7 +122,7 @@ def add_shared(parser: argparse.ArgumentParser) -> None:
     option("--json", action="store_true", help="print the results as JSON")
     option("--table", metavar="NAME", help="print one table as CSV, such as prediction or curves")
     option("--save", type=Path, metavar="OUT.nc", help="save the fit; with --by, as OUT-VALUE.nc")
-    option("--report", type=Path, metavar="OUT.html", help="write a report")
+    option("--report", type=Path, metavar="OUT.html", help="write a report; .docx for Word")
     option("--strict", action="store_true", help="exit with 3 if there is a warning")
     option("--quiet", action="store_true", help="show no progress")
 

@@ -3,13 +3,22 @@
 import re
 import sys
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import DataError
+from ..inference.provenance import checked_seed
 from .analysis import Analysis
-from .run import build, check_outputs, check_settings, compiling, fit_model, read_tables
+from .run import (
+    build,
+    check_outputs,
+    check_settings,
+    compiling,
+    fit_model,
+    printed_table,
+    read_tables,
+)
 from .selection import Selection
 
 
@@ -17,7 +26,8 @@ from .selection import Selection
 class GroupFits:
     """By each value of ``column``: its ``Fit``, or why it has none, and the file to save it in.
 
-    ``shared`` are the warnings about the choice of rows, which each fit repeats.
+    ``shared`` are the warnings about the choice of rows, which each fit repeats. ``tables`` are
+    those that ``--table`` names, and ``no_table`` says why a group has none.
     """
 
     column: str
@@ -26,6 +36,13 @@ class GroupFits:
     files: dict[str, Path]
     fits: dict[str, Any] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, Any] = field(default_factory=dict)
+    no_table: list[str] = field(default_factory=list)
+
+    def printed_tables(self) -> dict[str, Any]:
+        if not self.tables:
+            raise DataError(self.no_table[0])
+        return self.tables
 
     @property
     def notes(self) -> list[str]:
@@ -40,8 +57,8 @@ class GroupFits:
     @property
     def split_warnings(self) -> list[str]:
         """Those that belong to no one fit."""
-        failed = self.failures.items()
-        return [*self.shared, *(f"{self.column}={k} is not fitted. {why}" for k, why in failed)]
+        failed = [f"{self.column}={k} is not fitted. {why}" for k, why in self.failures.items()]
+        return [*self.shared, *self.no_table, *failed]
 
     @property
     def warnings(self) -> list[str]:
@@ -53,6 +70,9 @@ class GroupFits:
 def run_groups(analysis: Analysis, by: str) -> GroupFits:
     """Each fit is what a condition on its value would give, with the same seed."""
     check_settings(analysis)
+    if analysis.method != "empirical":
+        seed = checked_seed(analysis.settings.get("seed"))
+        analysis = replace(analysis, settings=analysis.settings | {"seed": seed})
     tables = read_tables(analysis)
     selection = Selection.of(tables["data"], analysis.where)
     column, groups, warnings = selection.split(by)
@@ -70,6 +90,12 @@ def run_groups(analysis: Analysis, by: str) -> GroupFits:
     if not done.fits:
         level, reason = next(iter(done.failures.items()))
         raise DataError(f"No group of {column!r} can be fitted. For {level!r}: {reason}")
+    # A group that cannot give the table adds a warning, and does not cost the others theirs.
+    for level, fit in done.fits.items() if analysis.table is not None else ():
+        try:
+            done.tables[level] = printed_table(analysis, fit)
+        except DataError as error:
+            done.no_table.append(f"{column}={level} has no table {analysis.table!r}. {error}")
     return done
 
 

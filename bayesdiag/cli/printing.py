@@ -5,9 +5,9 @@ import math
 import sys
 from typing import Any
 
-from ..errors import DataError
 from .analysis import Analysis
 from .groups import GroupFits
+from .run import printed_table
 from .selection import Selection
 from .streams import print_data
 
@@ -19,7 +19,7 @@ def print_fit(analysis: Analysis, fit: Any, rows: Selection) -> None:
     if analysis.json:
         text = _as_json(analysis, _content(analysis, fit, findings), rows)
     elif analysis.table is not None:
-        text = _as_csv(_table(analysis, fit))
+        text = _as_csv(printed_table(analysis, fit))
     else:
         text = _as_text(analysis, fit, findings)
     _print(analysis, text, result_of(fit).record.notes + findings, fit.warnings)
@@ -44,7 +44,7 @@ def print_groups(analysis: Analysis, groups: GroupFits) -> None:
         }
         text = _as_json(analysis, content | {"warnings": groups.warnings}, groups.selection)
     elif analysis.table is not None:
-        text = _as_csv(stacked(_tables(analysis, groups), column))
+        text = _as_csv(stacked(groups.printed_tables(), column))
     else:
         parts = [f"{column}={k}\n{_as_text(analysis, f, findings[k])}" for k, f in fits.items()]
         views = views_of(analysis, groups)
@@ -99,26 +99,6 @@ def _as_text(analysis: Analysis, fit: Any, findings: list[str]) -> str:
 
     text = as_text(result_of(fit), analysis.ci_prob, analysis.ci_kind, whole=True) + "\n"
     return text + "".join(f"\n{wrapped(finding)}\n" for finding in findings)
-
-
-def _table(analysis: Analysis, fit: Any) -> Any:
-    name, ci_prob, ci_kind = analysis.table, analysis.ci_prob, analysis.ci_kind
-    table = fit.summary(ci_prob, ci_kind) if name == "summary" else fit.table(name, ci_prob)
-    return table.reset_index(drop=True) if table.index.dtype.kind == "i" else table
-
-
-def _tables(analysis: Analysis, groups: GroupFits) -> dict[str, Any]:
-    """A group that cannot give the table adds a warning, and does not cost the others theirs."""
-    tables, problems = {}, []
-    for level, fit in groups.fits.items():
-        try:
-            tables[level] = _table(analysis, fit)
-        except DataError as error:
-            problems.append(f"{groups.column}={level} has no table {analysis.table!r}. {error}")
-    if not tables:
-        raise DataError(problems[0])
-    groups.shared += problems
-    return tables
 
 
 def _as_csv(table: Any) -> str:

@@ -5,14 +5,15 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from .._files import check_page, check_writable
+from .._files import check_writable
 from ..data.io.rdatasets import read_rdataset
 from ..data.io.read import read_numbered
 from ..errors import DataError, check_choice, check_margin, check_probability, listed
 from ..fit_warnings import Kind, with_kind
 from ..inference.intervals import INTERVALS
 from ..models.registry import ENTRIES
-from .analysis import METHODS, Analysis
+from ..report.formats import check_report
+from .analysis import METHODS, Analysis, file_content
 from .compiling import watching
 from .selection import Selection
 
@@ -77,7 +78,7 @@ def check_outputs(analysis: Analysis, saves: list[Path | None]) -> None:
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise DataError(f"The fit and the report would both be {outputs[-1]}. Name two files.")
     if analysis.report is not None:
-        check_page(analysis.report)
+        check_report(analysis.report)
 
 
 def check_settings(analysis: Analysis) -> None:
@@ -123,8 +124,16 @@ def fit_model(analysis: Analysis, model: Any, rows: Selection) -> Any:
     record = result_of(fit).record
     # The first note says what the data hold.
     record.notes = [*record.notes[:1], *notes, *record.notes[1:]]
+    record.analysis = file_content(analysis, fit.settings.get("seed"))
     fit.warnings = fit.warnings + with_kind(Kind.DATA, rows.warnings)
     return fit
+
+
+def printed_table(analysis: Analysis, fit: Any) -> Any:
+    """The table that ``--table`` names."""
+    name, ci_prob, ci_kind = analysis.table, analysis.ci_prob, analysis.ci_kind
+    table = fit.summary(ci_prob, ci_kind) if name == "summary" else fit.table(name, ci_prob)
+    return table.reset_index(drop=True) if table.index.dtype.kind == "i" else table
 
 
 def _fit(analysis: Analysis, model: Any) -> Any:

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._files import check_page
 from ..errors import DataError, check_choice
+from ..report.formats import check_report
 from .messages import files_first
 from .selection import Selection
 from .streams import print_data
@@ -26,7 +26,9 @@ def add_running(parser: argparse.ArgumentParser, tables: str) -> None:
     output = parser.add_argument_group("results")
     output.add_argument("--json", action="store_true", help="print the results as JSON")
     output.add_argument("--table", metavar="NAME", help=f"print one table as CSV: {tables}")
-    output.add_argument("--report", type=Path, metavar="OUT.html", help="write a report")
+    output.add_argument(
+        "--report", type=Path, metavar="OUT.html", help="write a report; .docx for Word"
+    )
     output.add_argument("--strict", action="store_true", help="exit with 3 if there is a warning")
     output.add_argument("--quiet", action="store_true", help="show no progress")
 
@@ -47,7 +49,7 @@ def check_output(args: argparse.Namespace, tables: Iterable[str], inputs: list[A
         others = [path for path in (*inputs, args.checkpoint) if isinstance(path, Path)]
         if args.report.resolve() in [path.resolve() for path in others]:
             raise DataError(f"The report would overwrite {args.report}. Name another file.")
-        check_page(args.report)
+        check_report(args.report)
 
 
 def with_rows(study: Any, rows: Selection | None) -> Any:

@@ -10,12 +10,13 @@ class ResultSentence:
     """A sentence around one row of the summary. Those with a ``title`` are also shown large.
 
     A difference in which more is better ``compares`` a measure of a first test with a second's.
+    So does a "ratio". A report begins with its comparisons.
     """
 
     key: str
     before: str
     after: str = "."
-    unit: Literal["percent", "points", "number"] = "percent"
+    unit: Literal["percent", "points", "number", "ratio"] = "percent"
     title: str | None = None
     compares: tuple[str, str, str] | None = None
 
@@ -32,6 +33,11 @@ class ReportText:
     closing: Callable[[Any], str] | None = None
     # What the methods of ``bd.empirical`` begin with, where its rows are not all proportions.
     empirical: str = ""
+    # Each row's name in words, by what comes before the bracket in its key. Those of its
+    # differences and ratios follow from it.
+    rows: Mapping[str, str] = field(default_factory=dict)
+    # As ``closing``, a paragraph that comes before all else.
+    opening: Callable[[Any], str] | None = None
 
 
 def present(keys: Collection[str], answers: Iterable[ResultSentence]) -> list[ResultSentence | str]:

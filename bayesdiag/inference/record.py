@@ -36,6 +36,8 @@ class Record:
         Each prior in words, and as data where it can be.
     pointwise, unchanged
         Whether the model labels its units, and whether the user added nothing to it.
+    analysis
+        For a fit that a command made, the content of an analysis file that makes it again.
     """
 
     name: str
@@ -51,6 +53,7 @@ class Record:
     priors: dict[str, dict[str, Any]] = field(default_factory=dict)
     pointwise: bool = False
     unchanged: bool = True
+    analysis: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, given: Any, model: ParametricModel) -> "Record":

@@ -7,6 +7,8 @@ from .types import Array
 
 _ANGLES = np.linspace(0, 2 * np.pi, 181)
 _CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+# In steps between rays, which are 2 degrees apart.
+_SMOOTHING = 6
 
 
 def _whitened(points: Array) -> tuple[Array, Array, Array]:
@@ -26,7 +28,7 @@ def ellipse(points: Array, prob: float) -> Array:
 def contour(points: Array, prob: float) -> Array:
     """The contour of the points' smoothed density that holds ``prob`` of them.
 
-    It is traced along rays from the mode, and then scaled to make up for any bay that they skip.
+    It is traced along rays from the mode, smoothed, and then scaled to hold ``prob`` exactly.
     """
     white, centre, root = _whitened(points)
     reach, cells = 12.0, 480
@@ -42,6 +44,9 @@ def contour(points: Array, prob: float) -> Array:
     mode, radii = white[np.argmax(heights)], np.linspace(0, reach, 1200)
     inside = height(mode + radii[:, None, None] * _CIRCLE) >= np.quantile(heights, 1 - prob)
     edge = (inside * radii[:, None]).max(axis=0) + radii[1]
+    # Few points lie near the contour, and their noise would show as ripples.
+    edge = np.exp(ndimage.gaussian_filter1d(np.log(edge[:-1]), _SMOOTHING, mode="wrap"))
+    edge = np.append(edge, edge[0])
     x, y = (white - mode).T
     allowed = np.interp(np.arctan2(y, x) % (2 * np.pi), _ANGLES, edge)
     scale = np.quantile(np.hypot(x, y) / allowed, prob)

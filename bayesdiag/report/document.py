@@ -5,7 +5,6 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from .._files import check_page
 from .._turns import computing
 from ..data.columns import factorize
 from ..errors import check_margin, listed
@@ -13,10 +12,23 @@ from ..fit_warnings import Kind, kind_of
 from ..inference.checks import verdicts
 from ..inference.result import Result
 from . import text
+from .analysis_file import repeat_section, written
 from .console import method_name
+from .formats import check_report
+from .formats.blocks import (
+    Block,
+    Bullets,
+    Folded,
+    Grid,
+    Heading,
+    Notice,
+    Paragraph,
+    Picture,
+    Section,
+)
+from .formats.write import write_page
 from .formatting import number
-from .gallery import Gallery, gallery
-from .html import Block, Bullets, Grid, Heading, Notice, Paragraph, Picture, Section, write_page
+from .gallery import OF_SAMPLER, Gallery, gallery
 from .non_inferiority import conclusions
 from .tables import tables_of
 from .view import View
@@ -34,7 +46,7 @@ def write_report(
     thorough: bool,
     margin: float | None = None,
 ) -> None:
-    check_page(path)
+    check_report(path)
     if margin is not None:
         check_margin(margin)
     view = View(result, ci_prob, ci_kind, thorough)
@@ -53,7 +65,7 @@ def write_view(
     name, _, details = view.record.title.partition(": ")
     model = view.record.title if title else details.removeprefix("~ 1, ")
     subtitle = " · ".join(filter(None, [model, method_name(view.result)]))
-    write_page(path, title or name, sections, subtitle, banner)
+    write_page(path, title or name, [*sections, repeat_section(view, margin)], subtitle, banner)
 
 
 def sections_of(
@@ -64,19 +76,27 @@ def sections_of(
     if margin is not None:
         rule, *findings = conclusions(view, margin)
         answer += [Heading("Non-inferiority"), Paragraph(rule), Bullets(findings)]
-    pictures: list[Block] = [Picture(*drawn, name) for name, drawn in figures.drawn.items()]
-    if figures.missing:
-        pictures.append(Bullets(figures.missing))
+    tables: list[Block] = [Grid(*each, view.row_words) for each in tables_of(view).values()]
     banner, trust = _trust(view)
     return banner, [
         Section("The answer", answer),
         Section("Can it be trusted?", trust),
-        Section("Figures", pictures),
-        Section("Tables", [Grid(*captioned) for captioned in tables_of(view).values()]),
+        Section("Figures", _pictures(figures)),
+        Section("Tables", tables),
         Section("The data", _data(view)),
         Section("The analysis" if view.empirical else "The model", _model(view)),
         Section("Methods", _methods(view, figures)),
     ]
+
+
+def _pictures(figures: Gallery) -> list[Block]:
+    pictures = [Picture(*drawn, name) for name, drawn in figures.drawn.items()]
+    blocks: list[Block] = [each for each in pictures if each.name not in OF_SAMPLER]
+    if figures.missing:
+        blocks.append(Bullets(figures.missing))
+    if folded := [each for each in pictures if each.name in OF_SAMPLER]:
+        blocks.append(Folded("The sampler's figures", folded))
+    return blocks
 
 
 def _trust(view: View) -> tuple[Notice | None, list[Block]]:
@@ -146,7 +166,7 @@ def _data(view: View) -> list[Block]:
 def _model(view: View) -> list[Block]:
     record, result = view.record, view.result
     blocks: list[Block] = [Paragraph(f"{record.title}.")]
-    options = {name: _written(value) for name, value in record.options.items() if value is not None}
+    options = {name: written(value) for name, value in record.options.items() if value is not None}
     if options:
         table = _table(options, "option", ["value"])
         blocks.append(Grid(table, f"The options of bayesdiag.models.{record.name}."))
@@ -162,7 +182,7 @@ def _model(view: View) -> list[Block]:
         rows = {n: (p["words"], "default" if p["default"] else "yours") for n, p in priors.items()}
         table = _table(rows, "parameter", ["prior", "chosen by"])
         fading = "" if view.posterior else " Their effect vanishes as the clones increase."
-        blocks.append(Grid(table, f"The priors.{fading}"))
+        blocks.append(Grid(table, f"The priors.{fading}", view.row_words))
     if result.loglik is not None:
         loglik = f"The log-likelihood is {result.loglik:,.3f} with {record.size} parameters"
         bic = "" if result.bic is None else f", and BIC {result.bic:,.2f}"
@@ -175,21 +195,8 @@ def _methods(view: View, figures: Gallery) -> list[Block]:
     blocks: list[Block] = [Paragraph(methods, quoted=True)]
     if references:
         blocks += [Heading("References"), Bullets(references)]
-    settings = {
-        name: value for name, value in view.result.settings.items() if value not in (None, [])
-    }
-    versions = ", ".join(f"{name} {version}" for name, version in view.result.versions.items())
-    items = [f"Settings. {_written(settings)}."] if settings else []
-    return [*blocks, Heading("To repeat it"), Bullets([*items, f"Versions. {versions}."])]
+    return blocks
 
 
 def _table(rows: dict, index_name: str, columns: list[str]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis(index_name)
-
-
-def _written(value: object) -> str:
-    if isinstance(value, dict):
-        return "; ".join(f"{key}: {_written(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple | np.ndarray):
-        return ", ".join(map(_written, value))
-    return str(value)

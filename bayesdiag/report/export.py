@@ -1,4 +1,4 @@
-"""Tables as CSV, XLSX, Markdown and LaTeX, in which labels stay text."""
+"""Tables as CSV, XLSX, Word, Markdown and LaTeX, in which labels stay text."""
 
 import io
 import re
@@ -17,6 +17,7 @@ from ..data.columns import NUMBER
 from ..errors import DataError, listed
 from ..inference.checks import failed_checks
 from ..inference.result import Result
+from .formats.blocks import Block, Grid, Section
 from .formatting import cells, flattened
 from .tables import tables_of
 from .view import View
@@ -51,21 +52,28 @@ def write_tables(tables: Any, path: str | PathLike[str]) -> None:
             problem = f"This fit failed its diagnostics ({listed(failed, quote=False)})"
             advice = "so do not rely on these tables. See fit.warnings."
             warnings.warn(f"{problem}, {advice}", stacklevel=3)
-        tables = tables_for(View(tables), path)
+        write_tables_of(View(tables), path)
+        return
     if not isinstance(tables, Mapping) or {type(t) for t in tables.values()} != {pd.DataFrame}:
-        raise DataError("bd.export takes a fit, a DataFrame, or a dictionary of DataFrames.")
+        raise DataError(
+            "bd.export takes a fit, a DataFrame, a dictionary of DataFrames, or a figure."
+        )
     write_whole(path, write({str(name): table for name, table in tables.items()}))
 
 
-def tables_for(view: View, path: Path) -> Tables:
+def write_tables_of(view: View, path: Path) -> None:
     """A fit's tables, or only its summary for a file that holds one."""
-    if writer_for(path) is _csv:
-        return {"": view.summary}
-    return {name: table for name, (table, _) in tables_of(view).items()}
+    if (write := writer_for(path)) is _csv:
+        content = write({"": view.summary})
+    elif write is _word:
+        content = _word_document([Grid(*each, view.row_words) for each in tables_of(view).values()])
+    else:
+        content = write({name: table for name, (table, _) in tables_of(view).items()})
+    write_whole(path, content)
 
 
 def writer_for(path: Path) -> Callable[[Tables], bytes]:
-    writers = {".csv": _csv, ".xlsx": _workbook, ".md": _markdown, ".tex": _latex}
+    writers = {".csv": _csv, ".xlsx": _workbook, ".docx": _word, ".md": _markdown, ".tex": _latex}
     if path.suffix.lower() not in writers:
         raise DataError(f"Cannot tell what to write to {path}. End it in {listed(writers)}.")
     return writers[path.suffix.lower()]
@@ -137,6 +145,16 @@ def _for_workbook(value: Any) -> Any:
     if isinstance(value, int | float | np.number):
         return value if np.isfinite(value) else str(value)
     return str(value)
+
+
+def _word(tables: Tables) -> bytes:
+    return _word_document([Grid(table, name) for name, table in tables.items()])
+
+
+def _word_document(grids: list[Block]) -> bytes:
+    from .formats.word import as_document
+
+    return as_document("", [Section("", grids)], "", None)
 
 
 def _one_line(text: str) -> str:

@@ -9,6 +9,9 @@ from . import style
 from .figures import Drawn, PlannedFigure, checks, likelihood, posterior
 from .view import View
 
+# The figures that check the sampler, and say nothing of the data.
+OF_SAMPLER = ("ranks", "energy")
+
 
 class Gallery(NamedTuple):
     """The figures by the names of their files, and why any other is missing."""

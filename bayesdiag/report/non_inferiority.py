@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from ..core.text import ResultSentence
 from .formatting import level, share
 from .view import View
 
 
 def conclusions(view: View, margin: float) -> list[str]:
     """The rule, and then a verdict in both directions: only the user knows which side is new."""
-    answers = (part for paragraph in view.text.answers for part in paragraph)
-    compared = {a.key: a.compares for a in answers if isinstance(a, ResultSentence) and a.compares}
+    compared = {a.key: a.compares for a in view.comparisons if a.compares and a.unit != "ratio"}
     if not compared:
         return [
             "This fit has no difference between tests to set against the margin. Put what tells "

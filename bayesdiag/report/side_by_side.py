@@ -10,13 +10,15 @@ import pandas as pd
 from .._turns import computing
 from ..inference.checks import failed_checks
 from . import style
+from .analysis_file import repeat_section
 from .console import method_name
 from .document import sections_of, warnings_of
 from .figures import Drawn
 from .figures.forest_layout import Column, ForestLayout, Plot, Words, ranges
+from .formats.blocks import Block, Bullets, Folded, Grid, Heading, Notice, Picture, Section
+from .formats.write import write_page
 from .formatting import DECIMALS, flattened, number, share
 from .gallery import gallery
-from .html import Block, Bullets, Grid, Heading, Notice, Picture, Section, write_page
 from .view import View, with_limits
 
 Views = Mapping[str, View]
@@ -78,7 +80,10 @@ def _forest(views: Views, column: str, keys: Sequence[str]) -> Drawn:
     names = [f"{k} (failed its checks)" if failed_checks(v.result) else k for k, v in views.items()]
     columns: list[Column] = [Words(column, names, "left", 30)]
     for key, limits in zip(keys, values, strict=True):
-        columns += [Words(key, [with_limits(row) for row in limits]), Plot("")]
+        columns += [
+            Words(_row_words(views).get(key, key), [with_limits(row) for row in limits]),
+            Plot(""),
+        ]
     with style.offscreen():
         layout = ForestLayout(columns, None)
     for plot, limits in zip(layout.plots, values, strict=True):
@@ -90,7 +95,8 @@ def _forest(views: Views, column: str, keys: Sequence[str]) -> Drawn:
 def _comparison(views: Views, column: str, unfitted: Sequence[str]) -> list[Block]:
     first, keys = next(iter(views.values())), _headlines(views)
     caption = f"The main results of each group, with {first.interval}s."
-    blocks: list[Block] = [Grid(overview(views, column, unfitted, True), caption)]
+    table = overview(views, column, unfitted, True).rename(columns=_row_words(views))
+    blocks: list[Block] = [Grid(table, caption)]
     for i in range(0, len(keys), 2):
         blocks.append(Picture(*_forest(views, column, keys[i : i + 2]), f"groups-{i // 2 + 1}"))
     leading = {n: t.caption for v in views.values() for n, t in v.model_tables.items()}
@@ -99,8 +105,21 @@ def _comparison(views: Views, column: str, unfitted: Sequence[str]) -> list[Bloc
         tables: dict[str, Any] = {k: v.optional(name) for k, v in views.items()}
         if template and (tables := {k: t for k, t in tables.items() if t is not None}):
             caption = template.replace("{level}", first.level)
-            blocks.append(Grid(stacked(tables, column), f"{caption}."))
+            blocks.append(Grid(stacked(tables, column), f"{caption}.", _row_words(views)))
     return blocks
+
+
+def _of_group(block: Any, group: int) -> Any:
+    """Each group's figures are saved under names of their own."""
+    if isinstance(block, Folded):
+        return Folded(block.title, [_of_group(picture, group) for picture in block.pictures])
+    if isinstance(block, Picture):
+        return block._replace(name=f"{block.name}-group-{group}")
+    return block
+
+
+def _row_words(views: Views) -> dict[str, str]:
+    return {key: words for view in views.values() for key, words in view.row_words.items()}
 
 
 def write_groups(
@@ -121,12 +140,7 @@ def write_groups(
             blocks: list[Block] = [banner] if banner else []
             for section in (section for section in sections if section.blocks):
                 blocks += [Heading(section.title), *section.blocks]
-            # Each group's figures are saved under names of their own.
-            blocks = [
-                Picture(b.figure, b.caption, f"{b.name}-group-{i}") if isinstance(b, Picture) else b
-                for b in blocks
-            ]
-            details.append(Section(f"{column}={level}", blocks))
+            details.append(Section(f"{column}={level}", [_of_group(b, i) for b in blocks]))
             if banner:
                 cautions.append(f"{column}={level}: {banner.title}")
                 tone = "bad" if banner.tone == "bad" else tone
@@ -135,7 +149,8 @@ def write_groups(
     every = pd.DataFrame({k: [_cell(v, key) for key in keys] for k, v in views.items()}, keys)
     caption = f"Every parameter and measure by {column}, with {first.interval}s."
     sections = [Section("The groups side by side", side_by_side)]
-    sections.append(Section("Every result side by side", [Grid(every, caption)]))
+    sections.append(Section("Every result side by side", [Grid(every, caption, _row_words(views))]))
     notice = Notice(tone, "Not every group is free of doubt.", cautions) if cautions else None
     title = f"{first.record.title.partition(': ')[0]}, by {column}"
+    details.append(repeat_section(first, margin, every_group=True))
     write_page(path, title, sections + details, method_name(first.result), notice)

@@ -170,8 +170,8 @@ def plain_log_axis(axis: Any) -> None:
 
 
 @in_turn()
-def rendered(figure: Figure, kind: str) -> bytes:
-    """The figure as an SVG, PDF or PNG file."""
+def rendered(figure: Figure, kind: str, dpi: int = 300) -> bytes:
+    """The figure as a file of one of Matplotlib's formats."""
     buffer = io.BytesIO()
     # A browser or editor has its own fonts for an SVG's text; the other formats must warn.
     with mpl.rc_context(_SAVING), warnings.catch_warnings():
@@ -181,5 +181,5 @@ def rendered(figure: Figure, kind: str) -> bytes:
             # Left to savefig, this would draw the whole figure twice.
             engine.execute(figure)
             figure.set_layout_engine(None)
-        figure.savefig(buffer, format=kind, dpi=300, metadata=_NO_STAMPS.get(kind))
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=_NO_STAMPS.get(kind))
     return buffer.getvalue()

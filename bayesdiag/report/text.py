@@ -1,12 +1,14 @@
 """The sentences of a report. Each number in them is read from the summary or a table."""
 
 import numpy as np
+import pandas as pd
 
 from ..core.text import ResultSentence
+from ..inference.checks import failed_checks
 from ..inference.mle.estimates import BOUNDARY
 from .console import scope
+from .formats.blocks import Block, Card, Cards, Grid, Paragraph
 from .formatting import number, percent, share
-from .html import Block, Cards, Paragraph
 from .references import cited
 from .view import View
 
@@ -15,6 +17,10 @@ _FORMATS = {
     "points": lambda value: share(value, 1, 100.0),
     "number": lambda value: number(value, 3 if abs(value) < 1 else 2),
 }
+_FORMATS["ratio"] = _FORMATS["number"]
+# More comparisons than this are a table.
+_MAX_CARDS = 6
+Parts = list[ResultSentence | str]
 _INTERVALS = {
     "wald": "Wald intervals, on a log or logit scale where the range is bounded",
     "profile": "profile-likelihood intervals",
@@ -36,26 +42,84 @@ def _value(view: View, sentence: ResultSentence, first: bool) -> str:
 
 
 def answer(view: View) -> list[Block]:
-    """A card for each headline, and then the model's paragraphs with their numbers filled in."""
-    cards, paragraphs, first = [], [], True
-    for parts in filter(None, view.text.answers):
+    """First what is compared; then a card for each headline, and the model's other paragraphs."""
+    leading, others = _comparisons_apart(view)
+    said = _filled_in(view, [*leading, *others])
+    blocks: list[Block] = []
+    if view.text.opening and (opening := view.text.opening(view)):
+        blocks.append(Paragraph(opening))
+    if view.comparisons:
+        blocks += [_comparisons(view), *said[: len(leading)]]
+    if len(view.comparisons) > 2:
+        blocks.append(Paragraph("Each interval is for one comparison, taken alone."))
+    sentences = (part for parts in others for part in parts if isinstance(part, ResultSentence))
+    if cards := [_card(view, each, each.title) for each in sentences if each.title is not None]:
+        blocks.append(Cards(cards))
+    if view.empirical:
+        blocks.append(Paragraph(f"These are the observed rates. {scope(view.result)}"))
+    blocks += said[len(leading) :]
+    if view.text.closing and (closing := view.text.closing(view)):
+        blocks.append(Paragraph(closing))
+    return blocks
+
+
+def _comparisons_apart(view: View) -> tuple[list[Parts], list[Parts]]:
+    """The paragraphs that lead, and the rest. Too many comparisons to read stay where they are."""
+    paragraphs = [list(parts) for parts in view.text.answers if parts]
+    if len(view.comparisons) > _MAX_CARDS:
+        return [], paragraphs
+    leading, others = [], []
+    for parts in paragraphs:
+        compared: Parts = [part for part in parts if part in view.comparisons]
+        rest = [part for part in parts if part not in compared]
+        if compared and all(isinstance(part, str) for part in rest):
+            compared, rest = parts, []
+        leading.append(compared)
+        others.append(rest)
+    return list(filter(None, leading)), list(filter(None, others))
+
+
+def _filled_in(view: View, paragraphs: list[Parts]) -> list[Paragraph]:
+    filled, first = [], True
+    for parts in paragraphs:
         sentences = []
         for part in parts:
             if isinstance(part, str):
                 sentences.append(part)
-                continue
-            sentences.append(part.before + _value(view, part, first) + part.after)
-            first, show, (estimate, lower, upper) = False, _FORMATS[part.unit], view.row(part.key)
-            if part.title is not None:
-                limits = f"{view.level} interval {show(lower)} to {show(upper)}"
-                beneath = "No interval" if np.isnan(lower) else limits
-                cards.append((part.title, show(estimate), beneath))
-        paragraphs.append(Paragraph(" ".join(sentences)))
-    if view.empirical:
-        paragraphs.insert(0, Paragraph(f"These are the observed rates. {scope(view.result)}"))
-    if view.text.closing and (closing := view.text.closing(view)):
-        paragraphs.append(Paragraph(closing))
-    return [Cards(cards), *paragraphs] if cards else [*paragraphs]
+            else:
+                sentences.append(part.before + _value(view, part, first) + part.after)
+                first = False
+        filled.append(Paragraph(" ".join(sentences)))
+    return filled
+
+
+def _card(view: View, sentence: ResultSentence, name: str) -> Card:
+    show, (estimate, lower, upper) = _FORMATS[sentence.unit], view.row(sentence.key)
+    limits = f"{view.level} interval {show(lower)} to {show(upper)}"
+    return Card(name, show(estimate), "No interval" if np.isnan(lower) else limits)
+
+
+def _comparisons(view: View) -> Block:
+    cards = [_compared(view, sentence) for sentence in view.comparisons]
+    if len(cards) <= _MAX_CARDS:
+        return Cards(cards)
+    table = pd.DataFrame(cards, columns=["comparison", "estimate", "interval", "finding"])
+    return Grid(table.set_index("comparison"), f"The comparisons, with {view.interval}s.")
+
+
+def _compared(view: View, sentence: ResultSentence) -> Card:
+    """A card that says on which side of no difference the interval lies."""
+    assert sentence.compares is not None
+    (measure, first, second), (estimate, lower, upper) = sentence.compares, view.row(sentence.key)
+    sign, equal = ("over", 1) if sentence.unit == "ratio" else ("minus", 0)
+    card = _card(view, sentence, f"{measure[0].upper()}{measure[1:]}: {first} {sign} {second}")
+    if sentence.unit == "points" and np.isfinite(estimate):
+        card = card._replace(value=f"{card.value} points")
+    if np.isnan([lower, upper]).any() or failed_checks(view.result):
+        return card
+    if lower > equal or upper < equal:
+        return card._replace(finding=f"Higher for {first if lower > equal else second}")
+    return card._replace(finding="Either could be higher")
 
 
 def _chains(settings: dict) -> str:

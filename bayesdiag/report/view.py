@@ -21,6 +21,7 @@ from ..postfit.influence import influence
 from ..postfit.tables import compute_table, model_tables, table_names
 from .formatting import level
 from .formatting import with_limits as with_limits
+from .row_words import row_in_words
 
 # The seconds that a report spends on one figure unless it is thorough, by the models' estimates.
 MAX_SECONDS = 3.0
@@ -83,7 +84,7 @@ class View:
             # The sentences around rows hold, but what the model says of itself does not.
             text = entry.text(self.model, self.summary.index)
             of_rows = [[a for a in each if isinstance(a, ResultSentence)] for each in text.answers]
-            return replace(text, answers=of_rows, methods="", closing=None)
+            return replace(text, answers=of_rows, methods="", closing=None, opening=None)
         else:
             return entry.text(self.model, self.summary.index)
         answers = [ResultSentence(k, f"The estimate of {k} is ", ".", "number", k) for k in keys]
@@ -98,6 +99,17 @@ class View:
     def headlines(self) -> list[str]:
         answers = (answer for paragraph in self.text.answers for answer in paragraph)
         return [a.key for a in answers if isinstance(a, ResultSentence) and a.title]
+
+    @cached_property
+    def comparisons(self) -> list[ResultSentence]:
+        answers = (answer for paragraph in self.text.answers for answer in paragraph)
+        return [a for a in answers if isinstance(a, ResultSentence) and a.compares]
+
+    @cached_property
+    def row_words(self) -> dict[str, str]:
+        """The names in words of the summary's rows, and of the parameters that have priors."""
+        keys = [*self.summary.index, *self.record.priors]
+        return {key: words for key in keys if (words := row_in_words(key, self.text.rows))}
 
     def main_rows(self, count: int) -> list[str]:
         """The headlines, then one element of each parameter in turn, the coefficients last."""

@@ -39,6 +39,7 @@ def to_json(result: Result) -> Json:
             "headlines": record.headlines,
             "pointwise": record.pointwise,
             "unchanged": record.unchanged,
+            "analysis": record.analysis,
         },
         "result": _inference(inference),
         "params": result.params,
@@ -95,6 +96,8 @@ def from_json(content: Json, groups: dict[str, Any]) -> Result:
         priors=saved["priors"],
         pointwise=saved["pointwise"],
         unchanged=saved["unchanged"],
+        # Optional, so files with and without it have one format.
+        analysis=saved.get("analysis"),
     )
     inference: Posterior | Estimates | EmpiricalEstimates
     if content["method"] == "bayes":

@@ -12,7 +12,6 @@ from typing import Any
 
 import pandas as pd
 
-from .._files import check_page
 from ..errors import DataError, check_choice
 from ..report.formatting import number
 
@@ -107,12 +106,12 @@ class Study(ABC):
         return figures[kind][0]()
 
     def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
-        """Write the findings, figures and tables to one self-contained HTML file.
+        """Write the findings, figures and tables to one self-contained page, or for Word.
 
         Parameters
         ----------
         path : str or path
-            The file to write.
+            The file to write, ending in .html or .docx.
         title : str, optional
             The page's heading. The default is the kind of study.
 
@@ -124,10 +123,12 @@ class Study(ABC):
         ... )
         >>> study.report(tmp_path / "study.html")
         """
-        from ..report.html import Block, Bullets, Notice, Picture, Section, write_page
+        from ..report.formats import check_report
+        from ..report.formats.blocks import Block, Bullets, Notice, Picture, Section
+        from ..report.formats.write import write_page
         from ..report.style import offscreen
 
-        check_page(path)
+        check_report(path)
         layout = self._layout()
         with offscreen():
             figures = layout.figures(self, self._headlines).items()

@@ -130,7 +130,8 @@ def test_the_pages_of_studies(browser, tmp_path):
 def test_the_checks_see_faults(browser, tmp_path):
     from matplotlib.figure import Figure
 
-    from bayesdiag.report.html import Picture, Section, write_page
+    from bayesdiag.report.formats.blocks import Picture, Section
+    from bayesdiag.report.formats.write import write_page
 
     figure, path = Figure((2, 2)), tmp_path / "faulty.html"
     for x, text in ((0.1, "one"), (0.15, "two"), (0.95, "outside")):

@@ -26,7 +26,8 @@ def add(commands: Any) -> None:
     option = parser.add_argument
     option("files", type=Path, nargs="+", metavar="FIT.nc", help="two or more fits")
     option("--json", action="store_true", help="print the table as JSON")
-    option("--output", type=Path, metavar="FILE", help="also save it as .csv, .xlsx, .md or .tex")
+    formats = ".csv, .xlsx, .docx, .md or .tex"
+    option("--output", type=Path, metavar="FILE", help=f"also save it as {formats}")
     option("--strict", action="store_true", help="exit with 3 if there is a warning")
     option("--quiet", action="store_true", help="show no progress")
     parser.set_defaults(perform=perform)

@@ -5,14 +5,16 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..._files import check_page, check_writable, write_whole
+from ..._files import check_writable
 from ..._turns import computing
 from ...errors import DataError, check_margin
+from ...report.formats import FIGURE_FORMATS, check_report
 from ..messages import as_messages, files_first
 
 _EXAMPLES = """examples:
   bayesdiag report fit.nc                          writes fit.html
-  bayesdiag report fit.nc --figures figures --format pdf --tables tables.xlsx"""
+  bayesdiag report fit.nc --figures figures --format pdf --tables tables.xlsx
+  bayesdiag report fit.nc --output report.docx --figures figures --format tiff"""
 
 
 def add(commands: Any) -> None:
@@ -20,11 +22,12 @@ def add(commands: Any) -> None:
     parser = commands.add_parser("report", help=summary, epilog=_EXAMPLES)
     option = parser.add_argument
     option("file", type=Path, help="a fit that --save wrote")
-    option("--output", type=Path, metavar="OUT.html", help="the report (default: beside the fit)")
+    where = "the report, as .html or .docx (default: a page beside the fit)"
+    option("--output", type=Path, metavar="OUT.html", help=where)
     option("--title", help="the report's heading")
     option("--figures", type=Path, metavar="FOLDER", help="also save each figure there")
-    option("--format", choices=("svg", "pdf", "png"), help="of those figures (default: svg)")
-    formats = "as .xlsx, .md or .tex, or the summary as .csv"
+    option("--format", choices=FIGURE_FORMATS, help="of those figures (default: svg)")
+    formats = "as .xlsx, .docx, .md or .tex, or the summary as .csv"
     option("--tables", type=Path, metavar="FILE", help=f"also save the tables, {formats}")
     option("--ci-prob", type=float, default=0.95, help="the intervals' probability (default: 0.95)")
     option("--ci-kind", help="as for bayesdiag fit: eti, hdi, wald, profile, bootstrap or score")
@@ -40,16 +43,19 @@ def perform(given: argparse.Namespace) -> int:
     if given.margin is not None:
         check_margin(given.margin)
 
-    from ...report import document, export, style
+    from ...report import document, export
+    from ...report.formats.write import write_figure
     from ...report.gallery import gallery
     from ...report.view import View
     from ...storage.netcdf import read_fit
 
     result, output = read_fit(given.file), given.output or given.file.with_suffix(".html")
-    check_page(output)
+    check_report(output)
     if given.tables is not None:
         export.writer_for(given.tables)
         check_writable(given.tables.resolve())
+        if given.tables.resolve() == output.resolve():
+            raise DataError(f"The report and the tables would both be {output}. Name two files.")
     with as_messages(), computing():
         view = View(result, given.ci_prob, given.ci_kind, given.thorough)
         figures, kind, written = gallery(view), given.format or "svg", []
@@ -61,11 +67,11 @@ def perform(given: argparse.Namespace) -> int:
         def pictures() -> None:
             given.figures.mkdir(parents=True, exist_ok=True)
             for name, drawn in figures.drawn.items():
-                write_whole(given.figures / f"{name}.{kind}", style.rendered(drawn.figure, kind))
+                write_figure(drawn.figure, given.figures / f"{name}.{kind}")
             written.append(given.figures)
 
         def tables() -> None:
-            export.write_tables(export.tables_for(view, given.tables), given.tables)
+            export.write_tables_of(view, given.tables)
             written.append(given.tables)
 
         wanted = {page: output, pictures: given.figures, tables: given.tables}

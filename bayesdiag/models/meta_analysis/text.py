@@ -26,6 +26,7 @@ from .cochrane.heterogeneity import DEFINITION
 from .mixed.effects import Effects
 from .network.points import MAX_LEADS
 from .one_test import OneTestModel
+from .row_words import REVIEW_ROWS
 
 WITHIN_STUDY = {
     "anova": (
@@ -103,11 +104,12 @@ def _one_test(model: OneTestModel, keys: Collection[str]) -> ReportText:
     else:
         answers += [[_lead(model)], *(_at_point(model, keys, label) for label in points.leads)]
     for factor, end, labels in points.families if len(points.leads) <= MAX_LEADS else ():
-        compared = len(labels) == 2 or factor in model.studies.recurring
-        if factor == points.factor and compared and bool(end) == bool(points.at):
+        if factor == points.factor and bool(end) == bool(points.at):
+            compared: list[ResultSentence | str] = []
             for a, b in combinations(labels, 2):
                 label, first = f"{factor}={b} - {a}{end}", f"{factor} {b}"
-                answers.append([*difference_answers(label, first, f"{factor} {a}{end}", keys)])
+                compared += difference_answers(label, first, f"{factor} {a}{end}", keys)
+            answers.append(with_caution(compared, factor in model.studies.recurring))
     factors = model.studies.design.factors()
     answers += level_answers(keys, {n: f for n, f in factors.items() if n != points.factor})
     name = "the bivariate binomial random-effects model (Chu and Cole 2006)"
@@ -121,7 +123,20 @@ def _one_test(model: OneTestModel, keys: Collection[str]) -> ReportText:
         methods.append(f"The logits followed the formula {model.options['formula']}.")
     methods += _effects(effects)
     methods += [RAW.strip(), *([DEFINITION] if model.vine.gaussian and effects.varying else [])]
-    return ReportText(answers, " ".join(methods), REFERENCES, _new_study_at_points)
+    return ReportText(
+        answers,
+        " ".join(methods),
+        REFERENCES,
+        _new_study_at_points,
+        rows=REVIEW_ROWS,
+        opening=_best,
+    )
+
+
+def with_caution(compared: list[ResultSentence | str], within: bool) -> list[ResultSentence | str]:
+    """``within`` says that some studies have more than one of the levels."""
+    caution = "This compares different studies, which may differ in other ways too."
+    return [*compared, caution] if compared and not within else compared
 
 
 def _at_point(model: OneTestModel, keys: Collection[str], label: str) -> list[ResultSentence | str]:
@@ -166,7 +181,7 @@ def _two_tests(model: MetaModel, keys: Collection[str]) -> ReportText:
         name += _distribution(model)
     pooled = f"pooled over {model.n_units:,} studies with {name}"
     methods = f"The cross-classified results of both tests were {pooled}."
-    return ReportText(answers, methods + RAW, REFERENCES, _new_study)
+    return ReportText(answers, methods + RAW, REFERENCES, _new_study, rows=REVIEW_ROWS)
 
 
 def expected_rates(table: pd.DataFrame, keys: Sequence[str], names: Sequence[str]) -> str:
@@ -193,7 +208,7 @@ def _new_study_at_points(view: View) -> str:
     if leads == [""] or (table := view.optional("prediction")) is None:
         return _new_study(view)
     if len(leads) > MAX_LEADS:
-        text = f"{_best(view)}The tables give the contrasts, and what a new study can expect."
+        text = "The tables give the contrasts, and what a new study can expect."
         if model.studies.recurring:
             text += " Ask for the table 'comparative' to check them on comparative studies alone."
         return text
@@ -206,14 +221,16 @@ def _new_study_at_points(view: View) -> str:
 
 
 def _best(view: View) -> str:
-    if (ranks := view.optional("ranks")) is None:
+    """Of too many levels to compare pair by pair, which leads."""
+    many = len(view.require(OneTestModel, "counts").points.leads) > MAX_LEADS
+    if not many or (ranks := view.optional("ranks")) is None:
         return ""
     chances = ranks["probability_best"]
     best = []
     for measure, label in chances.groupby(level=0, sort=False).idxmax():
         rate = "the sum of the two" if measure == "youden" else measure
         best.append(f"{label} in {rate} ({percent(chances[measure, label])})")
-    return f"Likeliest to rank first, with the probability that it does: {'; '.join(best)}. "
+    return f"Likeliest to rank first, with the probability that it does: {'; '.join(best)}."
 
 
 def varies(view: View, expected: str) -> str:

@@ -1,6 +1,7 @@
 """The ``mglmm`` model: several outcomes with correlated random effects."""
 
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -107,9 +108,10 @@ def _figures(view: Any) -> Iterable[Any]:
 
 
 def _text(model: Any, keys: Collection[str]) -> ReportText:
+    from .row_words import ROWS
     from .text import report_text
 
-    return report_text(model, keys)
+    return replace(report_text(model, keys), rows=ROWS)
 
 
 _EXAMPLES = [

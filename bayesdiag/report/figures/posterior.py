@@ -13,6 +13,7 @@ from .. import style
 from ..formatting import number
 from ..view import View
 from . import Drawn
+from .density import density_curve
 from .likelihood import chosen_rows, omitted_note
 
 _BINS = 20
@@ -98,20 +99,17 @@ def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = No
         low, high = max(low - 0.7 * span, minimum), min(high + 0.7 * span, maximum)
         x, y = _density(values[(values >= low) & (values <= high)])
         filled = plot.fill_between(x, y, facecolor=(style.BLUE, 0.3), edgecolor=style.BLUE)
-        # A density estimate would smear a prior's heavy tails, so count its draws in the window.
-        inside = ((prior >= low) & (prior <= high)).sum()
-        bins = int(np.clip(inside // 30, 1, 12))
-        counts, edges = np.histogram(prior[np.isfinite(prior)], bins, (low, high))
-        density = counts / len(prior) / np.diff(edges)
-        outline = {"color": style.VERMILION, "lw": 1.4, "clip_on": False, "zorder": 3}
-        steps = plot.stairs(density, edges, baseline=None, **outline)
-        title = style.literal(key.replace("[", " [", 1) if len(key) > 30 else key, 30)
-        plot.set(yticks=[], xlim=(low, high), ylim=(0, None), title=title)
+        x, density = density_curve(prior, (low, high), (minimum, maximum))
+        (curve,) = plot.plot(x, density, color=style.VERMILION, lw=1.4, zorder=3)
+        # A prior that is infinite at a bound must not flatten the rest.
+        top = 1.06 * max(y.max(initial=0), np.quantile(density, 0.9)) or 1.0
+        title = style.literal(view.row_words.get(key, key), 36)
+        plot.set(yticks=[], xlim=(low, high), ylim=(-0.02 * top, top), title=title)
         plot.spines["left"].set_visible(False)
         plot.locator_params(axis="x", nbins=4)
-    style.legend_below(plots[0], [(steps, "Prior"), (filled, "Posterior")], ax is None)
+    style.legend_below(plots[0], [(curve, "Prior"), (filled, "Posterior")], ax is None)
     caption = (
-        "Prior and posterior densities, around the posterior. Where the prior is nearly level "
-        "under a much narrower posterior, the data decide the answer."
+        "Prior and posterior densities, around the posterior, smoothed from draws. Where the prior "
+        "is nearly level under a much narrower posterior, the data decide the answer."
     )
     return Drawn(figure, caption + omitted_note(view, list(priors)))

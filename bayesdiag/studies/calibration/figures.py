@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...report.html import Block, Grid
+from ...report.formats.blocks import Block, Grid
 from ...report.style import BLUE, FAINT, GREY, TYPE, VERMILION, WIDTH, panels, styled
 from ..plotting import Figures, title
 from ..result import Study

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ...report.formats.blocks import Block, Grid
 from ...report.formatting import level
-from ...report.html import Block, Grid
 from ...report.style import BLUE, FAINT, GREY, TYPE, VERMILION, WIDTH, literal, look, panels, styled
 from ..plotting import Figures, dots, headlines_first, legend, row_height, title
 from ..result import Study

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ...report.formats.blocks import Block, Grid
 from ...report.formatting import level
-from ...report.html import Block, Grid
 from ...report.style import DASHES, GREY, TYPE, WIDTH, legend_below, look, panels, styled
 from ..plotting import BAR_Z, Figures, dots, headlines_first, legend, row_height, title
 from ..result import Study, with_error

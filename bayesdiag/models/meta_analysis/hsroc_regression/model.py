@@ -101,7 +101,7 @@ class HsrocModel(NormalEffectsModel):
         return EffectsSpace(terms, [spreads("sigma", varying, scale, scale / 3)], None, within)
 
     def _describe(self, linked: bool) -> None:
-        self.notes += self.points.notes()
+        self.notes += self.points.notes(overall=False)
         self.warnings += self.points.warnings(linked)
         if linked:
             self.notes.append("A study's rows share its effects, and each also has its own.")

@@ -14,7 +14,8 @@ from ..network.points import MAX_LEADS
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import curves, shared_tables
 from ..normal_effects.text import lead_answers, new_study
-from ..text import RAW, REFERENCES, WITHIN_STUDY, in_words
+from ..row_words import REVIEW_ROWS
+from ..text import RAW, REFERENCES, WITHIN_STUDY, in_words, with_caution
 from .logits import PARTS
 from .model import HsrocModel, at_specificity
 
@@ -47,6 +48,22 @@ def revman(model: HsrocModel, fitted: Fitted) -> pd.DataFrame:
     return pd.DataFrame(columns, ["Lambda", "Theta", "beta", "Var(accuracy)", "Var(threshold)"])
 
 
+def _comparisons(model: HsrocModel, factor: str, a: str, b: str, end: str) -> list[ResultSentence]:
+    """Of the two curves. The summary points may differ in nothing but their thresholds."""
+    first, second = f"{factor} {b}", f"{factor} {a}{end}"
+    lead = f"At any one specificity, the diagnostic odds ratio for {first}{end} is "
+    key, after = f"rdor[{factor}={b} / {a}{end}]", f" times that for {a}."
+    ratio = "diagnostic odds ratio", first, second
+    sentences = [ResultSentence(key, lead, after, "ratio", compares=ratio)]
+    for specificity in model.specificities:
+        label = at_specificity(f"{factor}={b} - {a}{end}", specificity)
+        key = row_key("sensitivity_at_difference", label)
+        measure = f"sensitivity at {100 * specificity:g}% specificity"
+        lead = f"For {first} minus {second}, the difference in {measure} is "
+        sentences.append(ResultSentence(key, lead, ".", "points", None, (measure, first, second)))
+    return sentences
+
+
 def text(model: HsrocModel, keys: Collection[str]) -> ReportText:
     options, answers = model.options, lead_answers(model, keys)
     on_curves = []
@@ -57,12 +74,10 @@ def text(model: HsrocModel, keys: Collection[str]) -> ReportText:
             key = row_key("sensitivity_at", at_specificity(label, specificity))
             on_curves.append(ResultSentence(key, lead))
     for factor, end, labels in model.points.families:
+        compared = []
         for a, b in combinations(labels, 2):
-            lead = f"At any one specificity, the diagnostic odds ratio for {factor} {b}{end} is "
-            after = f" times that for {a}."
-            on_curves.append(
-                ResultSentence(f"rdor[{factor}={b} / {a}{end}]", lead, after, "number")
-            )
+            compared += _comparisons(model, factor, a, b, end)
+        answers.append(with_caution(present(keys, compared), factor in model.studies.recurring))
     methods = [
         f"{len(model.studies.study):,} studies were pooled with the hierarchical summary ROC model "
         f"(Rutter and Gatsonis 2001), with accuracy {options['accuracy']} and threshold "
@@ -74,4 +89,4 @@ def text(model: HsrocModel, keys: Collection[str]) -> ReportText:
     if options["within_study"] == "anova":
         methods.append(WITHIN_STUDY["anova"])
     answers.append(present(keys, on_curves))
-    return ReportText(answers, " ".join(methods) + RAW, _REFERENCES, new_study)
+    return ReportText(answers, " ".join(methods) + RAW, _REFERENCES, new_study, rows=REVIEW_ROWS)

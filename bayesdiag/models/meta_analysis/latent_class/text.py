@@ -11,6 +11,7 @@ from ...accuracy.latent.alternatives import furthest_move
 from ...accuracy.latent.identification import LEAST_YOUDEN
 from ...accuracy.latent.references import WORKS
 from ...accuracy.text import accuracy_answers, consequence_answers
+from ..row_words import REVIEW_ROWS
 from .model import ReviewLatentModel
 from .parameters import REFERENCE_RATES
 
@@ -30,7 +31,7 @@ def report_text(model: ReviewLatentModel, keys: Collection[str]) -> ReportText:
         present(keys, consequence_answers(keys, "", model.prevalences)),
         present(keys, references),
     ]
-    return ReportText(answers, _methods(model), WORKS, _closing)
+    return ReportText(answers, _methods(model), WORKS, _closing, rows=REVIEW_ROWS)
 
 
 def _closing(view: View) -> str:

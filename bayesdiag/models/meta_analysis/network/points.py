@@ -99,13 +99,16 @@ class Points:
             checked[name] = list(dict.fromkeys(values))
         return checked
 
-    def notes(self) -> list[str]:
-        if not self.design.levels:
+    def notes(self, overall: bool = True) -> list[str]:
+        """``overall`` says whether the model has results at the mean of every term."""
+        if not self.design.levels or (not overall and self.factor and len(self.design.values) < 2):
             return []
-        note = (
-            "Overall results are for a study at the mean of each term, and those for a level "
-            "keep the other terms at their means."
-        )
+        note = "Results keep any term that they do not name at its mean."
+        if overall:
+            note = (
+                "Overall results are for a study at the mean of each term, and those for a level "
+                "keep the other terms at their means."
+            )
         numeric = [name for name in self.design.values if name not in self.design.factors()]
         means = zip(self.design.terms, self.rows[""], strict=True)
         if shown := [f"{t} = {x:.4g}" for t, x in means if any(name in t for name in numeric)]:

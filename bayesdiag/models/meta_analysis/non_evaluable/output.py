@@ -19,6 +19,7 @@ from ..cochrane import findings as cochrane
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import shared_tables
 from ..normal_effects.text import Paragraphs, new_study
+from ..row_words import REVIEW_ROWS
 from ..text import RAW, REFERENCES
 from .model import INTENTION, POOLED, NonEvaluableModel, QuadrivariateModel
 from .table import CELLS
@@ -139,4 +140,5 @@ def text(model: NonEvaluableModel, keys: Collection[str]) -> ReportText:
         )
         if model.table.names:
             methods += " Non-evaluable results were taken to be missing at random, given disease."
-    return ReportText(answers, methods + RAW, _REFERENCES, _new_study if title else new_study)
+    closing = _new_study if title else new_study
+    return ReportText(answers, methods + RAW, _REFERENCES, closing, rows=REVIEW_ROWS)

@@ -20,6 +20,7 @@ from ...accuracy.text import rate_answers
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import curves, new_studies, shared_tables
 from ..normal_effects.text import lead_answers, new_study
+from ..row_words import REVIEW_ROWS
 from ..summaries import intervals
 from ..text import RAW, REFERENCES
 from .model import OPTIMAL, ThresholdsModel
@@ -137,4 +138,4 @@ def text(model: ThresholdsModel, keys: Collection[str]) -> ReportText:
         "study, within the thresholds reported."
     )
     raw = RAW if (model.table.counts == model.studies.counts).all() else _SETTLED
-    return ReportText(answers, methods + raw, _REFERENCES, new_study)
+    return ReportText(answers, methods + raw, _REFERENCES, new_study, rows=REVIEW_ROWS)

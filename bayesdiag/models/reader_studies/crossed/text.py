@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from ....core.space import row_key
 from ....core.text import ReportText, ResultSentence
+from ..row_words import study_rows
 from ..strata import CLASSES
 from ..text import reading_answers
 from .interactions import LOADING, RATIO
@@ -61,4 +62,6 @@ def report_text(model: CrossedModel, keys: Collection[str]) -> ReportText:
         f"{_JOINS.get(structure.join, '')}{by_truth} The reported rates are averaged over the "
         "random effects."
     )
-    return ReportText(reading_answers(model, keys, lead, alike), methods, _REFERENCES)
+    return ReportText(
+        reading_answers(model, keys, lead, alike), methods, _REFERENCES, rows=study_rows(keys)
+    )

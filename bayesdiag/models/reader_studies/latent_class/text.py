@@ -10,6 +10,7 @@ from ...accuracy.latent.alternatives import furthest_move
 from ...accuracy.latent.identification import LEAST_YOUDEN
 from ...accuracy.latent.references import WORKS
 from ...accuracy.text import difference_answers, rate_answers
+from ..row_words import study_rows
 from .model import LatentClassModel
 
 # With more tests, their rates get no cards, and then no sentences.
@@ -43,7 +44,8 @@ def report_text(model: LatentClassModel, keys: Collection[str]) -> ReportText:
             rates.append(replace(answer, title=title))
     if len(tests) == 2:
         rates += difference_answers(f"test={tests[1]} - {tests[0]}", tests[1], tests[0], keys)
-    return ReportText([prevalences, present(keys, rates)], _methods(model), WORKS, furthest_move)
+    answers = [prevalences, present(keys, rates)]
+    return ReportText(answers, _methods(model), WORKS, furthest_move, rows=study_rows(keys))
 
 
 def _methods(model: LatentClassModel) -> str:

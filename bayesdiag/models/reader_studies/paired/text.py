@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from ....core.text import ReportText, ResultSentence
+from ..row_words import study_rows
 from ..text import reading_answers
 from .model import PairedModel
 
@@ -49,4 +50,6 @@ def report_text(model: PairedModel, keys: Collection[str]) -> ReportText:
             f" Normal effects of the subject described the dependence between {sources} "
             "(Guo 2005), and the reported rates are averaged over those effects."
         )
-    return ReportText(reading_answers(model, keys, lead, [alike]), methods, _REFERENCES)
+    return ReportText(
+        reading_answers(model, keys, lead, [alike]), methods, _REFERENCES, rows=study_rows(keys)
+    )

@@ -5,6 +5,7 @@ from itertools import combinations
 
 from ....core.space import row_key
 from ....core.text import ReportText, ResultSentence, present
+from ..row_words import study_rows
 from .layout import Layout
 from .measures import joined
 from .model import RocModel
@@ -58,7 +59,9 @@ def report_text(model: RocModel, keys: Collection[str]) -> ReportText:
         present(keys, _differences(layout)),
         present(keys, points),
     ]
-    return ReportText(answers, _methods(model), _REFERENCES, empirical=_EMPIRICAL)
+    return ReportText(
+        answers, _methods(model), _REFERENCES, empirical=_EMPIRICAL, rows=study_rows(keys)
+    )
 
 
 def _name(layout: Layout, i: int) -> str:
