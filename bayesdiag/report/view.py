@@ -111,6 +111,9 @@ class View:
         keys = [*self.summary.index, *self.record.priors]
         return {key: words for key in keys if (words := row_in_words(key, self.text.rows))}
 
+    def named(self, key: str) -> str:
+        return self.row_words.get(key, key)
+
     def main_rows(self, count: int) -> list[str]:
         """The headlines, then one element of each parameter in turn, the coefficients last."""
         groups: dict[str, list[str]] = {}

@@ -12,6 +12,7 @@ from ...core.text import ReportText, ResultSentence, present
 from ...inference.mle.estimates import BOUNDARY
 from ...numerics.copula.margins import BETA
 from ...report.formatting import percent
+from ...report.row_words import row_in_words
 from ...report.view import View
 from ..accuracy.base import RATES
 from ..accuracy.text import (
@@ -146,7 +147,7 @@ def _at_point(model: OneTestModel, keys: Collection[str], label: str) -> list[Re
     answers = rate_answers(keys, label, where)
     if len(model.points.leads) > MAX_LEADS:
         return [*answers]
-    cards = [replace(a, title=f"{a.key.partition('[')[0].capitalize()}, {label}") for a in answers]
+    cards = [replace(a, title=row_in_words(a.key, REVIEW_ROWS)) for a in answers]
     return [*cards, *consequence_answers(keys, label, model.prevalences)]
 
 

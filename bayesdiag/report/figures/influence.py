@@ -21,7 +21,7 @@ def influence(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
     without = [table.xs(key, level=1).loc[units, "estimate"].to_numpy() for key in keys]
     for key, values in zip(keys, without, strict=True):
         columns.append(Words("", [share(v, 3) for v in (*values, view.row(key)[0])]))
-        columns.append(Plot(key, 1.3 if len(keys) < 3 else 1.05))
+        columns.append(Plot(view.named(key), 1.3 if len(keys) < 3 else 1.05))
     band = {"color": style.BLUE, "alpha": 0.12, "lw": 0}
     hollow = {"color": style.BLUE, "marker": "o", "mfc": "white", "ls": "none", "ms": 3.5}
     legend = [(Patch(**band), f"{view.level} interval from all")]

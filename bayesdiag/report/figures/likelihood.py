@@ -55,7 +55,7 @@ def clone_estimates(view: View, ax: Any = None, names: Sequence[str] | None = No
         rows = table.xs(key, level=1)
         plot.errorbar(rows.index, rows.estimate, rows.se, **style.look(0), **_ERROR_BARS)
         plot.axhline(view.row(key)[0], color=style.VERMILION, lw=0.8, ls=":")
-        plot.set_title(style.literal(key, 30))
+        plot.set_title(style.literal(view.named(key), 34))
         _clones_axis(plot, rows.index.to_numpy())
     caption = (
         "Estimates, plus and minus one standard error, as the data are cloned. Both should "
@@ -127,7 +127,7 @@ def profiles(view: View, ax: Any = None, names: Sequence[str] | None = None) -> 
         limits, below = np.clip(row[1:], x[0], x[-1]), -0.08 * cut
         plot.plot(limits, [below, below], color=style.VERMILION, lw=2, solid_capstyle="butt")
         plot.plot(row[0], below, color=style.VERMILION, marker="D")
-        title = f"{style.literal(key, 30)}\n{with_limits(row, number)}"
+        title = f"{style.literal(view.named(key), 34)}\n{with_limits(row, number)}"
         plot.set(title=title, ylim=(-0.2 * cut, 1.8 * cut))
         plot.locator_params(nbins=4)
     for plot in plots[::2]:

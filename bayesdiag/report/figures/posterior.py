@@ -56,7 +56,7 @@ def ranks(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Dra
         level = np.arange(chains) + heights.mean()
         plot.hlines(level, 0, 1, color=style.INK, lw=0.6, ls="--")
         plot.set_yticks(level, [str(chain + 1) for chain in range(chains)])
-        title = f"{style.literal(key, 30)}\nR-hat {number(r_hat[key])}"
+        title = f"{style.literal(view.named(key), 34)}\nR-hat {number(r_hat[key])}"
         plot.set(xticks=[], xlim=(0, 1), ylabel="Chain", title=title)
     caption = "Ranks of each chain's draws among all draws, from lowest to highest. "
     caption += "Chains that agree give level bars."
@@ -103,8 +103,8 @@ def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = No
         (curve,) = plot.plot(x, density, color=style.VERMILION, lw=1.4, zorder=3)
         # A prior that is infinite at a bound must not flatten the rest.
         top = 1.06 * max(y.max(initial=0), np.quantile(density, 0.9)) or 1.0
-        title = style.literal(view.row_words.get(key, key), 36)
-        plot.set(yticks=[], xlim=(low, high), ylim=(-0.02 * top, top), title=title)
+        title = style.literal(view.named(key), 34)
+        plot.set(yticks=[], xlim=(low, high), ylim=(0, top), title=title)
         plot.spines["left"].set_visible(False)
         plot.locator_params(axis="x", nbins=4)
     style.legend_below(plots[0], [(curve, "Prior"), (filled, "Posterior")], ax is None)

@@ -16,7 +16,7 @@ from docx.shared import Inches, Mm, Pt, RGBColor
 
 from ..style import rendered
 from . import blocks
-from .word_tables import add_table
+from .word_tables import SIZES, add_table
 from .word_text import add_field, add_text, element, printable
 
 # In inches: what the margins leave of A4, which also fits US letter. A figure leaves room below.
@@ -24,7 +24,7 @@ _WIDTH, _TALLEST_FIGURE = 6.69, 8.2
 _FONT = "Arial"
 _INK, _GREY, _BLUE = "222222", "555555", "005A8E"
 # For each style of paragraph: its size, the space before and after it, in points, and its colour.
-_STYLES = {
+_STYLES: dict[str, tuple[float, int, int, str]] = {
     "Normal": (10, 0, 6, _INK),
     "Title": (20, 0, 4, _INK),
     "Subtitle": (10, 0, 8, _GREY),
@@ -32,8 +32,8 @@ _STYLES = {
     "Heading 2": (11, 12, 4, _INK),
     "Caption": (9, 10, 4, _INK),
     "Figure": (10, 10, 0, _INK),
-    "Table Text": (8, 1, 1, _INK),
-    "Table Number": (8, 1, 1, _INK),
+    **{f"Table Text {name}": (size, 1, 1, _INK) for name, size in SIZES.items()},
+    **{f"Table Number {name}": (size, 1, 1, _INK) for name, size in SIZES.items()},
     "Listing": (8.5, 0, 6, _INK),
     "Footer": (8, 0, 0, _GREY),
 }
@@ -128,7 +128,8 @@ class _Writer:
         count = 4 if any(card.finding for card in cards) else 3
         rows = [[blocks.Cell(text) for text in card[:count]] for card in cards]
         headings = ["Result", "Estimate", "Interval", "Finding"][:count]
-        add_table(self.document, headings, rows, [False, True, False, False][:count], 1, _WIDTH)
+        numeric = [heading == "Estimate" for heading in headings]
+        add_table(self.document, headings, rows, numeric, 1, _WIDTH, "Large")
 
     def _picture(self, picture: blocks.Picture) -> None:
         width, height = picture.figure.get_size_inches()
@@ -165,6 +166,7 @@ def _set_styles(styles: Any) -> None:
         spacing.line_spacing = 1.1 if name == "Normal" else 1.0
     styles["Figure"].paragraph_format.keep_with_next = True
     styles["Caption"].paragraph_format.keep_together = True
-    styles["Table Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+    for name in SIZES:
+        styles[f"Table Number {name}"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
     key = styles.add_style("Row Key", WD_STYLE_TYPE.CHARACTER).font
     key.size, key.color.rgb = Pt(7), RGBColor.from_string(_GREY)

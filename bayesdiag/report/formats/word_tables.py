@@ -1,18 +1,21 @@
 """Tables in a Word document: ruled as journals rule them, and no wider than the page."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from docx.shared import Inches, Pt
+from docx.shared import Inches
 
 from ...numerics.types import Array
 from ..style import inches
 from .blocks import Cell
 from .word_text import add_text, element, printable
 
-# Text is measured in Matplotlib's font, whose figures are 14% wider than Arial's at 8 points.
-_SIZE = 7.4
+# Type sizes in points, by the word that ends their styles' names.
+SIZES = {"Large": 9.5, "Medium": 8.0, "Small": 7.0}
+# Text is measured in Matplotlib's font, which is wider than Arial.
+_ARIAL = 0.91
 # In inches: a cell's two margins, the longest word kept whole, and what a long text needs to read.
 _MARGINS, _LONGEST_WORD, _NARROWEST_TEXT = 0.12, 1.3, 1.7
 # A table with no more rows stays on one page.
@@ -26,35 +29,46 @@ def add_table(
     numeric: list[bool],
     labels: int,
     room: float,
+    size: str = "Medium",
 ) -> None:
-    """One that is wider than ``room`` comes in parts, each with the ``labels`` first columns."""
+    """One that is wider than ``room`` is set small.
+
+    If that is not enough it comes in parts, each with the ``labels`` first columns.
+    """
     if not headings:
         return
+    # A space lets these long headings of short numbers take two lines.
+    headings = [re.sub(r"_(lower|upper)$", r" \1", heading) for heading in headings]
     columns = [[row[j] for row in rows] for j in range(len(headings))]
-    least, most = np.transpose([_widths(*each) for each in zip(headings, columns, strict=True)])
-    # An estimate over its interval is set as a number is.
-    right = [
-        n or any("\n(" in c.text for c in each) for n, each in zip(numeric, columns, strict=True)
-    ]
+    needs = np.transpose([_widths(*each) for each in zip(headings, columns, strict=True)])
+    if (needs[0] * SIZES[size] / SIZES["Medium"] + _MARGINS).sum() > room:
+        size = "Small"
+    least, most = needs * SIZES[size] / SIZES["Medium"] + _MARGINS
+    styles = []
+    for is_number, cells in zip(numeric, columns, strict=True):
+        # An estimate over its interval is set as a number is.
+        right = is_number or any("\n(" in cell.text for cell in cells)
+        styles.append(f"Table{'Number' if right else 'Text'}{size}")
     lines = [list(map(Cell, headings)), *rows]
     for part, kept in enumerate(_parts(least, labels, room)):
         if part:
-            document.add_paragraph(
-                "Continued.", "Table Text"
-            ).paragraph_format.keep_with_next = True
+            note = document.add_paragraph("Continued.", "Table Text Medium")
+            note.paragraph_format.keep_with_next = True
+        widths = _shared(least[kept], most[kept], room)
         shown = [[line[j] for j in kept] for line in lines]
-        _add_part(document, shown, [right[j] for j in kept], _shared(least[kept], most[kept], room))
+        _add_part(document, shown, [styles[j] for j in kept], widths)
         # Word joins two tables that no paragraph parts.
-        document.add_paragraph(style="Table Text").paragraph_format.space_after = Pt(0)
+        document.add_paragraph(style="Table Text Small")
 
 
 def _widths(heading: str, cells: Sequence[Cell]) -> tuple[float, float]:
-    """The least width of a column in which no number or word breaks, and that of no break at all."""
+    """In medium type, the least width at which no number or word breaks, and no line either."""
+    size, heading = _ARIAL * SIZES["Medium"], printable(heading)
     texts = [printable(text) for cell in cells for text in cell]
-    whole, heading = inches(texts, _SIZE), printable(heading)
-    word = max(inches(heading.split(), _SIZE, bold=True), inches(" ".join(texts).split(), _SIZE))
+    whole = inches(texts, size)
+    word = max(inches(heading.split(), size, bold=True), inches(" ".join(texts).split(), size))
     least = max(min(word, _LONGEST_WORD), min(whole, _NARROWEST_TEXT))
-    return least + _MARGINS, max(least, whole, inches([heading], _SIZE, bold=True)) + _MARGINS
+    return least, max(least, whole, inches([heading], size, bold=True))
 
 
 def _parts(least: Array, labels: int, room: float) -> list[list[int]]:
@@ -76,7 +90,7 @@ def _shared(least: Array, most: Array, room: float) -> Array:
     return least + (most - least) * (room - least.sum()) / (most - least).sum()
 
 
-def _add_part(document: Any, lines: list[list[Cell]], right: list[bool], widths: Array) -> None:
+def _add_part(document: Any, lines: list[list[Cell]], styles: list[str], widths: Array) -> None:
     table = document.add_table(0, len(widths))
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
@@ -91,9 +105,9 @@ def _add_part(document: Any, lines: list[list[Cell]], right: list[bool], widths:
         row = table.add_row()
         marks = row._tr.get_or_add_trPr()
         marks.extend(map(element, ["cantSplit"] if i else ["cantSplit", "tblHeader"]))
-        for cell, (text, key), is_number in zip(row.cells, line, right, strict=True):
+        for cell, (text, key), style in zip(row.cells, line, styles, strict=True):
             (paragraph,) = cell.paragraphs
-            paragraph._p.style = "TableNumber" if is_number else "TableText"
+            paragraph._p.style = style
             add_text(paragraph, text, None if i else "Strong")
             if key:
                 add_text(paragraph, f"\n{key}", "RowKey")

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from ....core.space import row_key
 from ....core.text import ResultSentence
+from ....report.row_words import row_in_words
 from ....report.view import View
 from ...accuracy.base import RATES
 from ...accuracy.text import consequence_answers, rate_answers
 from ..network.points import MAX_LEADS
+from ..row_words import REVIEW_ROWS
 from ..text import expected_rates, in_words, varies
 from .model import NormalEffectsModel
 
@@ -26,8 +28,7 @@ def lead_answers(model: NormalEffectsModel, keys: Collection[str]) -> Paragraphs
         lead = f"{_where(label)}in a typical study, " if label else "In a typical study, "
         answers = rate_answers(keys, label, lead)
         if len(model.leads) <= MAX_LEADS:
-            titles = (", ".join(filter(None, [rate.capitalize(), label])) for rate in RATES)
-            answers = [replace(a, title=title) for a, title in zip(answers, titles, strict=True)]
+            answers = [replace(a, title=row_in_words(a.key, REVIEW_ROWS)) for a in answers]
             answers += consequence_answers(keys, label, model.prevalences)
         paragraphs.append(answers)
     return paragraphs
