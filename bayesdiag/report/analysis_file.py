@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -30,6 +31,17 @@ def repeat_section(view: View, margin: float | None, every_group: bool = False) 
     items = [f"Settings. {'; '.join(settings)}."] if settings and not every_group else []
     versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
     return Section("To repeat it", [Bullets([*items, f"Versions. {versions}."]), *blocks])
+
+
+def command_blocks(name: str, content: Mapping[str, Any], command: list[str]) -> list[Block]:
+    """For a study of many fits: its file, and the command that takes it."""
+    beside = f", beside {content['data']}" if "data" in content else ""
+    return [
+        Paragraph("Run this command."),
+        Listing(shlex.join(command)),
+        Paragraph(f"It reads these lines, saved as {name}{beside}."),
+        Listing(as_toml(content)[0]),
+    ]
 
 
 def written(value: object) -> str:

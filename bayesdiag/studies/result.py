@@ -5,7 +5,7 @@ import shutil
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -21,7 +21,8 @@ class Study(ABC):
     """What the results of all studies share.
 
     ``findings`` say what was found, and ``notes`` how the study was run. ``_headlines`` are the
-    quantities that answer the user's question, which figures show first.
+    quantities that answer the user's question, which figures show first. Of a study that a command
+    ran, ``_repeat`` has a file's name and content, and the command that runs the study again.
     """
 
     title: str
@@ -31,6 +32,7 @@ class Study(ABC):
     settings: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     _headlines: Sequence[str] = ()
+    _repeat: tuple[str, dict[str, Any], list[str]] | None = field(default=None, kw_only=True)
 
     def summary(self) -> pd.DataFrame:
         """The main table.
@@ -123,6 +125,7 @@ class Study(ABC):
         ... )
         >>> study.report(tmp_path / "study.html")
         """
+        from ..report.analysis_file import command_blocks
         from ..report.formats import check_report
         from ..report.formats.blocks import Block, Bullets, Notice, Picture, Section
         from ..report.formats.write import write_page
@@ -141,6 +144,7 @@ class Study(ABC):
             Section("Figures", pictures),
             Section("Tables", layout.tables(self, self._headlines)),
             Section("Method", [Bullets([*self.notes, *layout.METHOD])]),
+            Section("To repeat it", command_blocks(*self._repeat) if self._repeat else []),
         ]
         name, _, details = self.title.partition(". ")
         write_page(path, title or name, sections, self.title if title else details)

@@ -3,6 +3,7 @@
 import html
 import json
 import re
+import shlex
 import shutil
 import tomllib
 from pathlib import Path
@@ -21,7 +22,7 @@ from bayesdiag.report.formats.blocks import Listing, Notice
 from bayesdiag.report.view import View
 
 from ..tables_for_tests import QUIET, ROOT, microaneurysms
-from .pages import LABELS
+from .pages import LABELS, Page
 
 SAVED = ROOT / "tests" / "saved"
 NUMBERS = ["estimate", "lower", "upper"]
@@ -129,3 +130,34 @@ def test_any_label_survives_toml():
     content = {"data": labels[6], "options": options}
     text, unwritten = as_toml(content)
     assert (tomllib.loads(text), unwritten) == (content, [])
+
+
+@pytest.mark.parametrize("kind", ["simulate", pytest.param("sensitivity", marks=pytest.mark.slow)])
+def test_a_study_ends_with_its_file_and_command(kind, capsys):
+    if kind == "simulate":
+        design = 'model = "paired"\nfits = "crude"\n[params]\nbeta = [-1, 2]\nrho = 0'
+        Path("plan.toml").write_text(design)
+        name, command = "design.toml", ["plan.toml", "--replicates", "5"]
+    else:
+        microaneurysms().to_csv("eyes.csv", index=False)
+        name, command = "analysis.toml", ["paired", "eyes.csv", "--draws", "200"]
+        command += ["--versus", "tight: beta=Normal(sigma=2)", "--target", "sensitivity=0.7"]
+    first = printed(capsys, kind, *command, "--cores", "1", "--report", "study.docx")
+    again, _, text = (p.text for p in docx.Document("study.docx").paragraphs[-3:])
+    Path(name).write_text(text, "utf-8")
+    assert printed(capsys, *shlex.split(again)[1:], "--cores", "1")["summary"] == first["summary"]
+
+
+def test_a_group_without_the_table_is_named_in_the_report(monkeypatch):
+    microaneurysms().assign(arm=lambda d: d["subject"] % 2).to_csv("eyes.csv", index=False)
+    answers = iter([pd.DataFrame({"n": [1]})])
+
+    def only_once(*_):
+        if (table := next(answers, None)) is None:
+            raise bd.DataError("It has too few rows.")
+        return table
+
+    monkeypatch.setattr("bayesdiag.cli.groups.printed_table", only_once)
+    command = ["fit", "paired", "eyes.csv", "--by", "arm", "--method", "empirical", "--quiet"]
+    assert main([*command, "--table", "summary", "--report", "r.html"]) == 0
+    assert "has no table 'summary'. It has too few rows." in Page(Path("r.html")).text

@@ -1,11 +1,12 @@
 """``bayesdiag sensitivity``"""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...errors import DataError
-from ..analysis import SETTINGS
+from ..analysis import SETTINGS, file_content
 from ..arguments import Parser, add_fitting, add_models, add_reading, analysis_of, read_prior
 from ..run import build_for_study
 from ..studies import add_running, check_output, finish, running, with_rows
@@ -67,6 +68,11 @@ def _perform(given: argparse.Namespace) -> int:
     from ...studies.sensitivity.run import prior_sensitivity
 
     study = prior_sensitivity(model, priors=priors, targets=targets, refit=given.refit, **settings)
+    command = ["bayesdiag", "sensitivity", "analysis.toml", *(["--refit"] if given.refit else [])]
+    for flag, values in {"--versus": given.versus or [], "--target": given.target}.items():
+        command += [word for value in values for word in (flag, value)]
+    content = file_content(analysis, study.settings["seed"])
+    study = replace(study, _repeat=("analysis.toml", content, command))
     return finish(given, with_rows(study, rows))
 
 

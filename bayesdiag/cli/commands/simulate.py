@@ -2,10 +2,12 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...errors import DataError
+from ..analysis import read_toml
 from ..design_file import read_design
 from ..run import build_for_study
 from ..studies import add_running, check_output, finish, running, with_rows
@@ -34,7 +36,7 @@ def add(commands: Any) -> None:
 
 
 def _perform(given: argparse.Namespace) -> int:
-    written = read_design(given.file)
+    written, content = read_design(given.file), read_toml(given.file)
     sized = given.width is not None or given.power is not None
     tables = [*_TABLES[written.study], "sample_size"] if sized else _TABLES[written.study]
     check_output(given, tables, [given.file, written.pilot and written.pilot.data])
@@ -51,11 +53,12 @@ def _perform(given: argparse.Namespace) -> int:
     if written.study == "calibration":
         from ...studies.calibration.run import calibration_study
 
-        return finish(given, with_rows(calibration_study(model, **arguments), rows))
+        study: Any = calibration_study(model, **arguments)
+        return finish(given, with_rows(_repeatable(study, given, content), rows))
     from ...report.formatting import number
     from ...studies.simulation.run import simulation_study
 
-    study = with_rows(simulation_study(model, **arguments), rows)
+    study = with_rows(_repeatable(simulation_study(model, **arguments), given, content), rows)
     if not sized:
         return finish(given, study)
     study.tables["sample_size"] = sizes = study.sample_size(width=given.width, power=given.power)
@@ -63,6 +66,18 @@ def _perform(given: argparse.Namespace) -> int:
     shown = sizes.astype(object).where(sizes.notna(), "-")
     shown = shown.map(lambda x: number(x, style="brief") if isinstance(x, float) else x)
     return finish(given, study, f"\n\nSample size for {goal}\n{shown.to_string()}")
+
+
+def _repeatable(study: Any, given: argparse.Namespace, content: dict[str, Any]) -> Any:
+    """The study, whose report will end with its design file and command."""
+    command = ["bayesdiag", "simulate", "design.toml"]
+    for name in ("replicates", "width", "power"):
+        if (value := getattr(given, name)) is not None:
+            command += [f"--{name}", str(value)]
+    if "data" in content:
+        content = content | {"data": Path(content["data"]).name}
+    content = content | {"seed": study.settings["seed"]}
+    return replace(study, _repeat=("design.toml", content, command))
 
 
 def _subtables(table: Any) -> list[dict[str, Any]]:
