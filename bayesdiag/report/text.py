@@ -51,7 +51,7 @@ def answer(view: View) -> list[Block]:
     if view.comparisons:
         blocks += [_comparisons(view), *said[: len(leading)]]
     if len(view.comparisons) > 2:
-        blocks.append(Paragraph("Each interval is for one comparison, taken alone."))
+        blocks.append(Paragraph("The intervals are not adjusted for the number of comparisons."))
     sentences = (part for parts in others for part in parts if isinstance(part, ResultSentence))
     if cards := [_card(view, each, each.title) for each in sentences if each.title is not None]:
         blocks.append(Cards(cards))

@@ -124,6 +124,7 @@ def test_a_wide_table_comes_in_parts_that_lose_no_column(tmp_path):
     assert [int(cell) for part in parts for cell in part[2][1:]] == table.loc["b"].tolist()
 
 
+@pytest.mark.slow
 def test_every_command_writes_for_word(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     shutil.copy(SAVED / "format2-mle.nc", "fit.nc")

@@ -20,7 +20,9 @@ def reading_answers(
     """The answer's paragraphs, from the sentence ``lead`` to the correlations in ``alike``."""
     after = " of results are positive."
     rate = ResultSentence("positive_rate", "Overall, ", after, title="Positive rate")
-    overall = [lead, *present(keys, [rate, *accuracy_answers()])]
+    # Beneath a difference between levels, a bare "Sensitivity" would not say whose it is.
+    rates = accuracy_answers(title=", overall" if factors_of(model.readings) else "")
+    overall = [lead, *present(keys, [rate, *rates])]
     if model.readings.standalone.any():
         overall.insert(1, "They are of the human readers, without the standalone algorithm.")
     if (truth := model.readings.sole_truth) is not None:

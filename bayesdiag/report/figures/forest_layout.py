@@ -135,7 +135,8 @@ def _width(column: Column, heading: str, cells: list[str], bold: Sequence[int]) 
     if isinstance(column, Marks):
         return 0.15 * (1 + heading.count("\n"))
     heavy = style.inches([heading, *(cells[row] for row in bold if cells)], _SIZE, bold=True)
-    return max(heavy, column.width if isinstance(column, Plot) else style.inches(cells, _SIZE))
+    # Browsers draw small bold type a little wider, which adds up along a long label.
+    return max(1.04 * heavy, column.width if isinstance(column, Plot) else style.inches(cells, _SIZE))
 
 
 def _inset(host: Axes, left: float, top: float, width: float, height: float, size: float) -> Axes:
