@@ -66,7 +66,7 @@ def _file_blocks(view: View, margin: float | None, every_group: bool) -> list[Bl
     else:
         how = (
             "The fit does not name the file that its table came from, but holds the table. In "
-            f'Python, write it with fit.data.to_parquet("{_TABLE}", index=False), after '
+            f"Python, write it with {_writing(record)}, after "
             "fit = bayesdiag.load(...) if the fit is saved. Save the lines below beside it, as "
             "analysis.toml."
         )
@@ -80,8 +80,13 @@ def _file_blocks(view: View, margin: float | None, every_group: bool) -> list[Bl
         )
         blocks.append(Notice("caution", title, lost))
     else:
-        same = "With the same table and versions, on the same kind of computer, the numbers are"
-        blocks.append(Paragraph(f"{same} those of this report."))
+        same = "With the same table and versions, it gives the numbers of this report."
+        if view.result.method in ("bayes", "clone"):
+            same += (
+                " The draws can differ on another computer, or in a run that first compiles the "
+                "model. The numbers then agree to within their Monte Carlo error."
+            )
+        blocks.append(Paragraph(same))
     return [*blocks, Listing(text)]
 
 
@@ -110,6 +115,16 @@ def _from_record(view: View) -> tuple[dict[str, Any], list[str]]:
     if ordered := _ordered_columns(record):
         lost.append(f"The order of the categories in {listed(ordered)}, which the table loses.")
     return content, lost
+
+
+def _writing(record: Record) -> str:
+    """The line of Python that writes the fit's table. Parquet keeps labels such as 007 as text."""
+    assert record.data is not None
+    # But it cannot hold numbers and words in one column.
+    kinds = {name: pd.api.types.infer_dtype(values) for name, values in record.data.items()}
+    mixed = {name: "string" for name, kind in kinds.items() if kind in ("mixed", "mixed-integer")}
+    table = f"fit.data.astype({mixed!r})" if mixed else "fit.data"
+    return f'{table}.to_parquet("{_TABLE}", index=False)'
 
 
 def _ordered_columns(record: Record) -> list[Any]:

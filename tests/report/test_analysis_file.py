@@ -48,13 +48,11 @@ def run_again(text, capsys):
     return printed(capsys, "run", "analysis.toml")
 
 
-def assert_repeats(fit, capsys, tolerance=1e-12, **asked):
+def summary_again(fit, capsys, **asked):
     *blocks, listing = blocks_of(fit, **asked)
     assert not any(isinstance(block, Notice) for block in blocks)
-    fit.data.to_parquet("table.parquet", index=False)
-    again = pd.DataFrame(run_again(listing.text, capsys)["summary"]).T[NUMBERS].astype(float)
-    expected = fit.summary(**asked)[NUMBERS].replace([np.inf, -np.inf], np.nan)
-    pd.testing.assert_frame_equal(again, expected, rtol=tolerance, check_names=False)
+    exec(re.search(r"fit\.data.*index=False\)", blocks[1].text)[0], {"fit": fit})
+    return pd.DataFrame(run_again(listing.text, capsys)["summary"]).T[NUMBERS].astype(float)
 
 
 def test_from_the_command_line_with_no_seed_given(capsys):
@@ -80,6 +78,7 @@ def test_groups_share_a_seed_and_one_file(capsys):
     assert run_again(text, capsys)["groups"] == first["groups"]
 
 
+@pytest.mark.slow
 def test_an_analysis_file_may_ask_for_word(capsys):
     microaneurysms().assign(arm=lambda d: d["subject"] % 2).to_csv("eyes.csv", index=False)
     top = 'model = "paired"\ndata = "eyes.csv"\nby = "arm"\n'
@@ -98,7 +97,10 @@ def test_an_analysis_file_may_ask_for_word(capsys):
 def test_from_python(engine, settings, capsys):
     priors = {"beta": pm.StudentT.dist(4, mu=0, sigma=2.5)}
     model = bd.models.paired(microaneurysms(), link="probit", prevalence=[0.1, 0.3], priors=priors)
-    assert_repeats(engine(model, **settings, **QUIET), capsys, ci_prob=0.8)
+    fit = engine(model, **settings, **QUIET)
+    expected = fit.summary(0.8)[NUMBERS].replace([np.inf, -np.inf], np.nan)
+    again = summary_again(fit, capsys, ci_prob=0.8)
+    pd.testing.assert_frame_equal(again, expected, check_exact=True, check_names=False)
 
 
 @pytest.mark.slow
@@ -106,8 +108,23 @@ def test_from_python(engine, settings, capsys):
     "path", sorted(SAVED.glob("*/format*-mle.nc")), ids=lambda p: p.parent.name
 )
 def test_from_the_saved_fit_of_each_model(path, capsys):
-    # Earlier releases made these, and their searches stopped at slightly different places.
-    assert_repeats(bd.load(path), capsys, 5e-3, ci_kind="wald")
+    # Earlier versions made these, with fewer rows and other draws for some limits. The maximum is
+    # the same, to the precision of its search.
+    fit = bd.load(path)
+    expected = fit.summary(ci_kind="wald")["estimate"]
+    again = summary_again(fit, capsys, ci_kind="wald")["estimate"]
+    np.testing.assert_allclose(again[expected.index], expected, rtol=1e-3, atol=1e-5)
+
+
+def test_from_a_wide_table_and_from_labels_of_mixed_types(capsys):
+    data = bd.read_table(ROOT / "models" / "readers-simulated.csv").query("modality == 'CT'")
+    wide = data.pivot(index=["subject", "truth"], columns="reader", values="result").reset_index()
+    mixed = data.assign(
+        reader=data["reader"].map(dict(zip("ABCDEF", [1, 2, *LABELS], strict=False)))
+    )
+    for model in (bd.models.readers(wide, wide=list("FBCDEA")), bd.models.readers(mixed)):
+        fit = bd.empirical(model, readers="fixed")
+        np.testing.assert_array_equal(summary_again(fit, capsys), fit.summary()[NUMBERS])
 
 
 def test_what_a_file_cannot_express_is_said():

@@ -32,7 +32,9 @@ def predictive(view: View, ax: Any = None, prior: bool = False) -> Drawn:
 
 
 def _short(value: float) -> str:
-    return f"{value + 0.0:.0f}" if float(value).is_integer() and 0 <= value < 1e4 else number(value, 2)
+    return (
+        f"{value + 0.0:.0f}" if float(value).is_integer() and 0 <= value < 1e4 else number(value, 2)
+    )
 
 
 def statistics(table: pd.DataFrame, ax: Any, ci_prob: float) -> Figure:

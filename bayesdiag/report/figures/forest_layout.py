@@ -136,7 +136,9 @@ def _width(column: Column, heading: str, cells: list[str], bold: Sequence[int]) 
         return 0.15 * (1 + heading.count("\n"))
     heavy = style.inches([heading, *(cells[row] for row in bold if cells)], _SIZE, bold=True)
     # Browsers draw small bold type a little wider, which adds up along a long label.
-    return max(1.04 * heavy, column.width if isinstance(column, Plot) else style.inches(cells, _SIZE))
+    return max(
+        1.04 * heavy, column.width if isinstance(column, Plot) else style.inches(cells, _SIZE)
+    )
 
 
 def _inset(host: Axes, left: float, top: float, width: float, height: float, size: float) -> Axes:
