@@ -89,9 +89,12 @@ class Grid(NamedTuple):
             # Beside "Sensitivity", the key "sensitivity" would say nothing more.
             if all(words.get(row[j], row[j]).lower() == row[j].lower() for row in texts):
                 continue
+            seen = set()
             for row in rows:
                 if (key := row[j].text) in words:
-                    row[j] = Cell(words[key], key)
+                    # A key that recurs, as for each study, is given once.
+                    row[j] = Cell(words[key], "" if key in seen else key)
+                    seen.add(key)
         return headings, rows, numeric, labels
 
 

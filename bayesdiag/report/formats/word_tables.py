@@ -39,6 +39,7 @@ def add_table(
         return
     # A space lets these long headings of short numbers take two lines.
     headings = [re.sub(r"_(lower|upper)$", r" \1", heading) for heading in headings]
+    headings = [re.sub(r"^([a-z_]+)\[(?=.{12})", r"\1 [", heading) for heading in headings]
     columns = [[row[j] for row in rows] for j in range(len(headings))]
     needs = np.transpose([_widths(*each) for each in zip(headings, columns, strict=True)])
     if (needs[0] * SIZES[size] / SIZES["Medium"] + _MARGINS).sum() > room:
