@@ -45,7 +45,7 @@ def ranks(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Dra
     if names is None and r_hat.notna().any() and r_hat.idxmax() not in keys:
         keys = [*keys[:3], r_hat.idxmax()]
     chains = posterior.draws.sizes["chain"]
-    figure, plots = style.panels(ax, len(keys), (style.WIDTH, 0.65 + 0.24 * max(chains, 3)), 2)
+    figure, plots = style.panels(ax, len(keys), (style.WIDTH, 0.75 + 0.24 * max(chains, 3)), 2)
     for plot, key in zip(plots, keys, strict=True):
         places = _arviz().compute_ranks(np.nan_to_num(posterior.values(key)), relative=True)
         counts = np.array([np.histogram(x, _BINS, (0, 1))[0] for x in places.reshape(chains, -1)])
@@ -89,7 +89,7 @@ def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = No
     priors = prior_rows(view.result, keys, view.prior_thetas if view.model else None)
     if not priors:
         raise DataError("The fit has no prior draws of those rows. Name parameters of the model.")
-    figure, plots = style.panels(ax, len(priors), (style.WIDTH, 1.4), 2)
+    figure, plots = style.panels(ax, len(priors), (style.WIDTH, 1.5), 2)
     for plot, (key, prior) in zip(plots, priors.items(), strict=True):
         values = posterior.values(key)
         values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)

@@ -14,8 +14,7 @@ from ..network.points import MAX_LEADS
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import curves, shared_tables
 from ..normal_effects.text import lead_answers, new_study
-from ..row_words import REVIEW_ROWS
-from ..text import RAW, REFERENCES, WITHIN_STUDY, in_words, with_caution
+from ..text import RAW, REFERENCES, REVIEW_ROWS, WITHIN_STUDY, in_words, with_caution
 from .logits import PARTS
 from .model import HsrocModel, at_specificity
 

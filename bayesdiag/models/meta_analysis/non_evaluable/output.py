@@ -19,8 +19,7 @@ from ..cochrane import findings as cochrane
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import shared_tables
 from ..normal_effects.text import Paragraphs, new_study
-from ..row_words import REVIEW_ROWS
-from ..text import RAW, REFERENCES
+from ..text import RAW, REFERENCES, REVIEW_ROWS
 from .model import INTENTION, POOLED, NonEvaluableModel, QuadrivariateModel
 from .table import CELLS
 

@@ -10,8 +10,7 @@ from ....report.view import View
 from ...accuracy.base import RATES
 from ...accuracy.text import consequence_answers, rate_answers
 from ..network.points import MAX_LEADS
-from ..row_words import REVIEW_ROWS
-from ..text import expected_rates, in_words, varies
+from ..text import REVIEW_ROWS, expected_rates, in_words, varies
 from .model import NormalEffectsModel
 
 Paragraphs = list[Sequence[ResultSentence | str]]

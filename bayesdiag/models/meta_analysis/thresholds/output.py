@@ -20,9 +20,8 @@ from ...accuracy.text import rate_answers
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import curves, new_studies, shared_tables
 from ..normal_effects.text import lead_answers, new_study
-from ..row_words import REVIEW_ROWS
 from ..summaries import intervals
-from ..text import RAW, REFERENCES
+from ..text import RAW, REFERENCES, REVIEW_ROWS
 from .model import OPTIMAL, ThresholdsModel
 
 _REFERENCES = REFERENCES | {

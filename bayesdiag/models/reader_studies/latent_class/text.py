@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import combinations
 
 from ....core.text import ReportText, ResultSentence, present
 from ....errors import listed
@@ -13,8 +14,8 @@ from ...accuracy.text import difference_answers, rate_answers
 from ..row_words import study_rows
 from .model import LatentClassModel
 
-# With more tests, their rates get no cards, and then no sentences.
-_MAX_CARDS, _MAX_SENTENCES = 3, 12
+# With more tests, their rates get no cards, then no comparisons, and then no sentences.
+_MAX_CARDS, _MAX_COMPARED, _MAX_SENTENCES = 3, 4, 12
 _DEPENDENCE = {
     "none": "were taken to be independent",
     "shared": "shared a normal random effect on the probit scale (Qu et al. 1996)",
@@ -42,8 +43,8 @@ def report_text(model: LatentClassModel, keys: Collection[str]) -> ReportText:
         for rate, answer in zip(RATES, pair, strict=True):
             title = f"{rate.capitalize()}, {name}" if len(tests) <= _MAX_CARDS else None
             rates.append(replace(answer, title=title))
-    if len(tests) == 2:
-        rates += difference_answers(f"test={tests[1]} - {tests[0]}", tests[1], tests[0], keys)
+    for a, b in combinations(tests if len(tests) <= _MAX_COMPARED else [], 2):
+        rates += difference_answers(f"test={b} - {a}", b, a, keys)
     answers = [prevalences, present(keys, rates)]
     return ReportText(answers, _methods(model), WORKS, furthest_move, rows=study_rows(keys))
 
