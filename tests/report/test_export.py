@@ -64,7 +64,7 @@ def test_latex_escapes_every_special_character(tmp_path):
 
 def test_what_cannot_be_written_is_refused(tmp_path):
     for tables, name, words in [
-        (TABLE, "t.docx", "End it in"),
+        (TABLE, "t.doc", "End it in"),
         ({"a": TABLE, "b": TABLE}, "t.csv", "one table"),
         ([1], "t.md", "takes a fit"),
     ]:
