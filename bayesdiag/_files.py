@@ -121,10 +121,3 @@ def remove_unfinished() -> None:
     for partial in list(_unfinished):
         with suppress(OSError):
             partial.unlink()
-
-
-def check_page(path: str | PathLike[str]) -> None:
-    # A slip of the keyboard must not put a page in place of a fit or a table.
-    if Path(path).suffix.lower() not in (".html", ".htm"):
-        raise DataError(f"A report's name must end in .html, which {path} does not.")
-    check_writable(user_path(path).resolve())
