@@ -5,14 +5,13 @@ import shutil
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from typing import Any
 
 import pandas as pd
 
-from .._files import check_page
 from ..errors import DataError, check_choice
 from ..report.formatting import number
 
@@ -22,7 +21,8 @@ class Study(ABC):
     """What the results of all studies share.
 
     ``findings`` say what was found, and ``notes`` how the study was run. ``_headlines`` are the
-    quantities that answer the user's question, which figures show first.
+    quantities that answer the user's question, which figures show first. Of a study that a command
+    ran, ``_repeat`` has a file's name and content, and the command that runs the study again.
     """
 
     title: str
@@ -32,6 +32,7 @@ class Study(ABC):
     settings: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     _headlines: Sequence[str] = ()
+    _repeat: tuple[str, dict[str, Any], list[str]] | None = field(default=None, kw_only=True)
 
     def summary(self) -> pd.DataFrame:
         """The main table.
@@ -107,12 +108,12 @@ class Study(ABC):
         return figures[kind][0]()
 
     def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
-        """Write the findings, figures and tables to one self-contained HTML file.
+        """Write the findings, figures and tables to one self-contained page, or for Word.
 
         Parameters
         ----------
         path : str or path
-            The file to write.
+            The file to write, ending in .html or .docx.
         title : str, optional
             The page's heading. The default is the kind of study.
 
@@ -124,10 +125,13 @@ class Study(ABC):
         ... )
         >>> study.report(tmp_path / "study.html")
         """
-        from ..report.html import Block, Bullets, Notice, Picture, Section, write_page
+        from ..report.analysis_file import command_blocks
+        from ..report.formats import check_report
+        from ..report.formats.blocks import Block, Bullets, Notice, Picture, Section
+        from ..report.formats.write import write_page
         from ..report.style import offscreen
 
-        check_page(path)
+        check_report(path)
         layout = self._layout()
         with offscreen():
             figures = layout.figures(self, self._headlines).items()
@@ -140,6 +144,7 @@ class Study(ABC):
             Section("Figures", pictures),
             Section("Tables", layout.tables(self, self._headlines)),
             Section("Method", [Bullets([*self.notes, *layout.METHOD])]),
+            Section("To repeat it", command_blocks(*self._repeat) if self._repeat else []),
         ]
         name, _, details = self.title.partition(". ")
         write_page(path, title or name, sections, self.title if title else details)

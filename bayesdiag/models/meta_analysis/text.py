@@ -12,8 +12,10 @@ from ...core.text import ReportText, ResultSentence, present
 from ...inference.mle.estimates import BOUNDARY
 from ...numerics.copula.margins import BETA
 from ...report.formatting import percent
+from ...report.row_words import row_in_words
 from ...report.view import View
 from ..accuracy.base import RATES
+from ..accuracy.row_words import ACCURACY_ROWS
 from ..accuracy.text import (
     accuracy_answers,
     consequence_answers,
@@ -76,6 +78,45 @@ REFERENCES = {
         "meta-analysis of multiple tests. Research Synthesis Methods 2014;5:294-312."
     ),
 }
+REVIEW_ROWS = ACCURACY_ROWS | {
+    "mu": "mean on the logit scale",
+    "sigma": "SD between studies, on the logit scale",
+    "sigma_within": "SD within a study, on the logit scale",
+    "gamma": "dispersion between studies",
+    "tau": "Kendall's tau between studies",
+    "rho": "correlation between studies",
+    "rho_partial": "partial correlations between studies",
+    "correlation": "correlation of the two logits between studies",
+    "auc": "area under the summary ROC curve",
+    "i2": "heterogeneity (I²)",
+    "hsroc_lambda": "HSROC accuracy",
+    "hsroc_theta": "HSROC threshold",
+    "hsroc_beta": "HSROC shape",
+    "hsroc_var_accuracy": "HSROC variance of accuracy",
+    "hsroc_var_threshold": "HSROC variance of threshold",
+    # Two tests.
+    "pi": "probability of a pair of results",
+    "pi_logit": "log odds of each pair of results",
+    "joint_tpr": "both tests positive, with the condition",
+    "joint_fpr": "both tests positive, without the condition",
+    # HSROC regression.
+    "accuracy": "coefficient of accuracy",
+    "threshold": "coefficient of threshold",
+    "shape": "coefficient of shape",
+    "sensitivity_at": "sensitivity on the summary curve",
+    "rdor": "relative diagnostic odds ratio",
+    # Several thresholds.
+    "log_scale": "log of the marker's scale",
+    "sigma_scale": "SD of the log scale between studies",
+    "power": "Box-Cox power",
+    "optimal_threshold": "optimal threshold",
+    # Non-evaluable results, and imperfect references.
+    "non_evaluable": "share of non-evaluable results",
+    "reference_sensitivity": "sensitivity of the reference",
+    "reference_specificity": "specificity of the reference",
+    "mu_prevalence": "mean of the logit prevalence",
+    "sigma_prevalence": "SD of the logit prevalence between studies",
+}
 
 
 def report_text(model: MetaModel, keys: Collection[str]) -> ReportText:
@@ -103,11 +144,12 @@ def _one_test(model: OneTestModel, keys: Collection[str]) -> ReportText:
     else:
         answers += [[_lead(model)], *(_at_point(model, keys, label) for label in points.leads)]
     for factor, end, labels in points.families if len(points.leads) <= MAX_LEADS else ():
-        compared = len(labels) == 2 or factor in model.studies.recurring
-        if factor == points.factor and compared and bool(end) == bool(points.at):
+        if factor == points.factor and bool(end) == bool(points.at):
+            compared: list[ResultSentence | str] = []
             for a, b in combinations(labels, 2):
                 label, first = f"{factor}={b} - {a}{end}", f"{factor} {b}"
-                answers.append([*difference_answers(label, first, f"{factor} {a}{end}", keys)])
+                compared += difference_answers(label, first, f"{factor} {a}{end}", keys)
+            answers.append(with_caution(compared, factor in model.studies.recurring))
     factors = model.studies.design.factors()
     answers += level_answers(keys, {n: f for n, f in factors.items() if n != points.factor})
     name = "the bivariate binomial random-effects model (Chu and Cole 2006)"
@@ -121,7 +163,20 @@ def _one_test(model: OneTestModel, keys: Collection[str]) -> ReportText:
         methods.append(f"The logits followed the formula {model.options['formula']}.")
     methods += _effects(effects)
     methods += [RAW.strip(), *([DEFINITION] if model.vine.gaussian and effects.varying else [])]
-    return ReportText(answers, " ".join(methods), REFERENCES, _new_study_at_points)
+    return ReportText(
+        answers,
+        " ".join(methods),
+        REFERENCES,
+        _new_study_at_points,
+        rows=REVIEW_ROWS,
+        opening=_best,
+    )
+
+
+def with_caution(compared: list[ResultSentence | str], within: bool) -> list[ResultSentence | str]:
+    """``within`` says that some studies have more than one of the levels."""
+    caution = "This compares different studies, which may differ in other ways too."
+    return [*compared, caution] if compared and not within else compared
 
 
 def _at_point(model: OneTestModel, keys: Collection[str], label: str) -> list[ResultSentence | str]:
@@ -131,7 +186,7 @@ def _at_point(model: OneTestModel, keys: Collection[str], label: str) -> list[Re
     answers = rate_answers(keys, label, where)
     if len(model.points.leads) > MAX_LEADS:
         return [*answers]
-    cards = [replace(a, title=f"{a.key.partition('[')[0].capitalize()}, {label}") for a in answers]
+    cards = [replace(a, title=row_in_words(a.key, REVIEW_ROWS)) for a in answers]
     return [*cards, *consequence_answers(keys, label, model.prevalences)]
 
 
@@ -166,7 +221,7 @@ def _two_tests(model: MetaModel, keys: Collection[str]) -> ReportText:
         name += _distribution(model)
     pooled = f"pooled over {model.n_units:,} studies with {name}"
     methods = f"The cross-classified results of both tests were {pooled}."
-    return ReportText(answers, methods + RAW, REFERENCES, _new_study)
+    return ReportText(answers, methods + RAW, REFERENCES, _new_study, rows=REVIEW_ROWS)
 
 
 def expected_rates(table: pd.DataFrame, keys: Sequence[str], names: Sequence[str]) -> str:
@@ -193,7 +248,7 @@ def _new_study_at_points(view: View) -> str:
     if leads == [""] or (table := view.optional("prediction")) is None:
         return _new_study(view)
     if len(leads) > MAX_LEADS:
-        text = f"{_best(view)}The tables give the contrasts, and what a new study can expect."
+        text = "The tables give the contrasts, and what a new study can expect."
         if model.studies.recurring:
             text += " Ask for the table 'comparative' to check them on comparative studies alone."
         return text
@@ -206,14 +261,16 @@ def _new_study_at_points(view: View) -> str:
 
 
 def _best(view: View) -> str:
-    if (ranks := view.optional("ranks")) is None:
+    """Of too many levels to compare pair by pair, which leads."""
+    many = len(view.require(OneTestModel, "counts").points.leads) > MAX_LEADS
+    if not many or (ranks := view.optional("ranks")) is None:
         return ""
     chances = ranks["probability_best"]
     best = []
     for measure, label in chances.groupby(level=0, sort=False).idxmax():
         rate = "the sum of the two" if measure == "youden" else measure
         best.append(f"{label} in {rate} ({percent(chances[measure, label])})")
-    return f"Likeliest to rank first, with the probability that it does: {'; '.join(best)}. "
+    return f"Likeliest to rank first, with the probability that it does: {'; '.join(best)}."
 
 
 def varies(view: View, expected: str) -> str:

@@ -13,6 +13,7 @@ from .. import style
 from ..formatting import number
 from ..view import View
 from . import Drawn
+from .density import density_curve
 from .likelihood import chosen_rows, omitted_note
 
 _BINS = 20
@@ -44,7 +45,7 @@ def ranks(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Dra
     if names is None and r_hat.notna().any() and r_hat.idxmax() not in keys:
         keys = [*keys[:3], r_hat.idxmax()]
     chains = posterior.draws.sizes["chain"]
-    figure, plots = style.panels(ax, len(keys), (style.WIDTH, 0.65 + 0.24 * max(chains, 3)), 2)
+    figure, plots = style.panels(ax, len(keys), (style.WIDTH, 0.75 + 0.24 * max(chains, 3)), 2)
     for plot, key in zip(plots, keys, strict=True):
         places = _arviz().compute_ranks(np.nan_to_num(posterior.values(key)), relative=True)
         counts = np.array([np.histogram(x, _BINS, (0, 1))[0] for x in places.reshape(chains, -1)])
@@ -55,7 +56,7 @@ def ranks(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Dra
         level = np.arange(chains) + heights.mean()
         plot.hlines(level, 0, 1, color=style.INK, lw=0.6, ls="--")
         plot.set_yticks(level, [str(chain + 1) for chain in range(chains)])
-        title = f"{style.literal(key, 30)}\nR-hat {number(r_hat[key])}"
+        title = f"{style.literal(view.named(key), 34)}\nR-hat {number(r_hat[key])}"
         plot.set(xticks=[], xlim=(0, 1), ylabel="Chain", title=title)
     caption = "Ranks of each chain's draws among all draws, from lowest to highest. "
     caption += "Chains that agree give level bars."
@@ -88,7 +89,7 @@ def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = No
     priors = prior_rows(view.result, keys, view.prior_thetas if view.model else None)
     if not priors:
         raise DataError("The fit has no prior draws of those rows. Name parameters of the model.")
-    figure, plots = style.panels(ax, len(priors), (style.WIDTH, 1.4), 2)
+    figure, plots = style.panels(ax, len(priors), (style.WIDTH, 1.5), 2)
     for plot, (key, prior) in zip(plots, priors.items(), strict=True):
         values = posterior.values(key)
         values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
@@ -98,20 +99,17 @@ def prior_posterior(view: View, ax: Any = None, names: Sequence[str] | None = No
         low, high = max(low - 0.7 * span, minimum), min(high + 0.7 * span, maximum)
         x, y = _density(values[(values >= low) & (values <= high)])
         filled = plot.fill_between(x, y, facecolor=(style.BLUE, 0.3), edgecolor=style.BLUE)
-        # A density estimate would smear a prior's heavy tails, so count its draws in the window.
-        inside = ((prior >= low) & (prior <= high)).sum()
-        bins = int(np.clip(inside // 30, 1, 12))
-        counts, edges = np.histogram(prior[np.isfinite(prior)], bins, (low, high))
-        density = counts / len(prior) / np.diff(edges)
-        outline = {"color": style.VERMILION, "lw": 1.4, "clip_on": False, "zorder": 3}
-        steps = plot.stairs(density, edges, baseline=None, **outline)
-        title = style.literal(key.replace("[", " [", 1) if len(key) > 30 else key, 30)
-        plot.set(yticks=[], xlim=(low, high), ylim=(0, None), title=title)
+        x, density = density_curve(prior, (low, high), (minimum, maximum))
+        (curve,) = plot.plot(x, density, color=style.VERMILION, lw=1.4, zorder=3)
+        # A prior that is infinite at a bound must not flatten the rest.
+        top = 1.06 * max(y.max(initial=0), np.quantile(density, 0.9)) or 1.0
+        title = style.literal(view.named(key), 34)
+        plot.set(yticks=[], xlim=(low, high), ylim=(0, top), title=title)
         plot.spines["left"].set_visible(False)
         plot.locator_params(axis="x", nbins=4)
-    style.legend_below(plots[0], [(steps, "Prior"), (filled, "Posterior")], ax is None)
+    style.legend_below(plots[0], [(curve, "Prior"), (filled, "Posterior")], ax is None)
     caption = (
-        "Prior and posterior densities, around the posterior. Where the prior is nearly level "
-        "under a much narrower posterior, the data decide the answer."
+        "Prior and posterior densities, around the posterior, smoothed from draws. Where the prior "
+        "is nearly level under a much narrower posterior, the data decide the answer."
     )
     return Drawn(figure, caption + omitted_note(view, list(priors)))
