@@ -22,6 +22,12 @@ METHODS = {
 _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "parametric-bootstrap"}
 _MAX_ROWS = 60
 # Of a table that is printed under the summary.
+_ABBREVIATIONS = {
+    "auc": "AUC",
+    "ccc": "concordance",
+    "loa_lower": "lower limit of agreement",
+    "loa_upper": "upper limit of agreement",
+}
 _MAX_TABLE_ROWS = 40
 # The kind of a part of the display, and its content.
 _Part = tuple[str, str | pd.DataFrame]
@@ -87,6 +93,13 @@ def _method(result: Result, summary: pd.DataFrame, percent: str, ci_kind: str | 
     return lines + [f"Intervals are {percent} {name} intervals{ending}" for name in used]
 
 
+def _spelled_out(key: str) -> str:
+    name, bracket, label = key.partition("[")
+    for short, words in _ABBREVIATIONS.items():
+        name = name.replace(short, words)
+    return name[0].upper() + name[1:].replace("_", " ") + bracket + label
+
+
 def _parts(result: Result, ci_prob: float, ci_kind: str | None, rows: int | None) -> list[_Part]:
     """The display in order, with at most ``rows`` of the summary."""
     record, summary, percent = result.record, result.summary(ci_prob, ci_kind), level(ci_prob)
@@ -102,9 +115,7 @@ def _parts(result: Result, ci_prob: float, ci_kind: str | None, rows: int | None
         if np.isnan(lower) and result.warns_of(Kind.SEPARATION):
             words = f"is {estimate:.3f} at the limit. No finite estimate exists: see the warnings"
         words = "is not estimable" if np.isnan(estimate) else words
-        capitals = 3 if name.startswith("auc") else 1
-        lead = name[:capitals].upper() + name[capitals:].replace("_", " ")
-        parts.append(("answer", f"{lead} {words}"))
+        parts.append(("answer", f"{_spelled_out(name)} {words}"))
     shown = summary.drop(columns=["interval", "mcse_se"], errors="ignore")
     if "verdict" in shown and result.method != "clone":
         shown["verdict"] = shown["verdict"].replace("estimable", "")

@@ -1,7 +1,6 @@
 """The ``mglmm`` model: several outcomes with correlated random effects."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -122,33 +121,9 @@ def _figures(view: Any) -> Iterable[Any]:
 def _text(model: Any, keys: Collection[str]) -> ReportText:
     from .output.text import report_text
 
-    return replace(report_text(model, keys), rows=_ROWS)
+    return report_text(model, keys)
 
 
-_ROWS = {
-    "beta": "coefficient",
-    "sd": "SD between subjects",
-    "sd_visit": "SD between a subject's visits",
-    "corr": "correlation of subjects' effects",
-    "D": "covariance of subjects' effects",
-    "dispersion": "dispersion",
-    "intra_cc": "correlation of two readings of one outcome",
-    "total_cc": "correlation of single readings",
-    "inter_cc": "correlation of mean readings",
-    "extended_total_cc": "correlation of single readings, over all pairs of outcomes",
-    "extended_inter_cc": "correlation of mean readings, over all pairs of outcomes",
-    "ccc": "concordance correlation",
-    "bias": "mean difference",
-    "loa_lower": "lower limit of agreement",
-    "loa_upper": "upper limit of agreement",
-    "tdi": "total deviation index",
-    "repeatability": "repeatability coefficient",
-    "bias_ratio": "geometric mean ratio",
-    "loa_lower_ratio": "lower limit of agreement, as a ratio",
-    "loa_upper_ratio": "upper limit of agreement, as a ratio",
-    "tdi_ratio": "total deviation index, as a ratio",
-    "repeatability_ratio": "repeatability coefficient, as a ratio",
-}
 _EXAMPLES = [
     'visits.csv --outcomes "log(bili) ~ years + (1 + years | id)"',
     'pressures.csv --observer device --visit visit --outcomes "systolic ~ 1 + (1 | id)"',

@@ -15,6 +15,31 @@ _SCALES = {
     "probit": "the probit of",
 }
 _MAX_TERMS = 4
+_ROWS = {
+    "beta": "coefficient",
+    "sd": "SD between subjects",
+    "sd_visit": "SD between a subject's visits",
+    "corr": "correlation of subjects' effects",
+    "D": "covariance of subjects' effects",
+    "dispersion": "dispersion",
+    "intra_cc": "correlation of two readings of one outcome",
+    "total_cc": "correlation of single readings",
+    "inter_cc": "correlation of mean readings",
+    "extended_total_cc": "correlation of single readings, over all pairs of outcomes",
+    "extended_inter_cc": "correlation of mean readings, over all pairs of outcomes",
+    "ccc": "concordance correlation",
+    "extended_ccc": "concordance correlation, over all pairs of methods",
+    "bias": "mean difference",
+    "loa_lower": "lower limit of agreement",
+    "loa_upper": "upper limit of agreement",
+    "tdi": "total deviation index",
+    "repeatability": "repeatability coefficient",
+    "bias_ratio": "geometric mean ratio",
+    "loa_lower_ratio": "lower limit of agreement, as a ratio",
+    "loa_upper_ratio": "upper limit of agreement, as a ratio",
+    "tdi_ratio": "total deviation index, as a ratio",
+    "repeatability_ratio": "repeatability coefficient, as a ratio",
+}
 _REFERENCES = {
     "Chen 2013": (
         "Chen HC. Inference for clustered mixed outcomes from a multivariate generalized linear "
@@ -64,7 +89,9 @@ def report_text(model: MultivariateModel, keys: Collection[str]) -> ReportText:
         between.append(ResultSentence(f"inter_cc[{a}, {b}]", means, unit="number"))
     first, *rest = [*filter(None, compared), present(keys, intra), present(keys, between)]
     answers = [[f"These results are from {model.n_units:,} subjects.", *first], *rest]
-    return ReportText([*answers, *_effects(model)], _methods(model, not large), _REFERENCES)
+    return ReportText(
+        [*answers, *_effects(model)], _methods(model, not large), _REFERENCES, rows=_ROWS
+    )
 
 
 def _comparison(model: MultivariateModel) -> list[list[ResultSentence]]:
