@@ -21,13 +21,13 @@ METHODS = {
 }
 _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "parametric-bootstrap"}
 _MAX_ROWS = 60
-# Of a table that is printed under the summary.
 _ABBREVIATIONS = {
     "auc": "AUC",
     "ccc": "concordance",
     "loa_lower": "lower limit of agreement",
     "loa_upper": "upper limit of agreement",
 }
+# Of a table that is printed under the summary.
 _MAX_TABLE_ROWS = 40
 # The kind of a part of the display, and its content.
 _Part = tuple[str, str | pd.DataFrame]
