@@ -17,6 +17,7 @@ class Kind(StrEnum):
     DIVERGENCES = auto()
     ENERGY = auto()
     TREE_DEPTH = auto()
+    PROPOSAL = auto()
     NOT_CONVERGED = auto()
     BOUNDARY = auto()
     SEPARATION = auto()

@@ -25,14 +25,18 @@ def sample(
     model: Any,
     *,
     seed: int | None = None,
-    draws: int = 2000,
+    draws: int | None = None,
     tune: int = 500,
     chains: int = 4,
     cores: int | None = None,
     target_accept: float | None = None,
+    sampler: str = "auto",
     progressbar: bool = True,
 ) -> Fit:
-    """Draw from the posterior of any PyMC model with nutpie's NUTS, and check the draws.
+    """Draw from the posterior of any PyMC model, and check the draws.
+
+    The sampler is nutpie's NUTS. For a large table under ``mglmm`` or ``readers`` it may be
+    independence Metropolis, with the subjects integrated out; ``fit.settings`` says which ran.
 
     Parameters
     ----------
@@ -40,18 +44,22 @@ def sample(
         From ``bayesdiag.models``, or your own.
     seed : int, optional
         The same seed gives the same draws on any number of cores. The fit records it.
-    draws : int
-        Draws to keep from each chain.
+    draws : int, optional
+        Draws to keep from each chain. The default is 2000, of which Metropolis makes only as many
+        as give each parameter an effective sample size of 1500.
     tune : int
-        Warm-up draws of each chain.
+        Warm-up draws of each chain. Metropolis makes at most 25.
     chains : int
         The number of chains.
     cores : int, optional
-        Chains to run at once. The default is all cores.
+        Chains of NUTS to run at once. The default is all cores.
     target_accept : float, optional
         Nearer 1 takes smaller steps, which removes divergences. The default is 0.9 (0.8 with
         over 50 variables), and a second run at 0.97 if any transition diverges. The fit records
-        the value that made its draws.
+        the value that made its draws. Giving it chooses NUTS.
+    sampler : str
+        nuts or metropolis. With auto, Metropolis runs where it should be the quicker, and gives
+        way to NUTS if it fails a check.
     progressbar : bool
         Show progress in a terminal or notebook.
 
@@ -65,6 +73,9 @@ def sample(
     Hoffman MD, Gelman A. The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian
     Monte Carlo. Journal of Machine Learning Research 2014;15:1593-1623.
 
+    Tierney L. Markov chains for exploring posterior distributions. Annals of Statistics
+    1994;22:1701-1728.
+
     Examples
     --------
     >>> model = bd.models.paired(bd.read_table("models/microaneurysms-reader1.csv"))
@@ -76,8 +87,9 @@ def sample(
     from ..inference.mcmc.sample import sample_posterior
 
     _check_model(model, "bd.sample")
-    settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
-    return _finished(sample_posterior(model, settings, checked_seed(seed)))
+    count = 2000 if draws is None else draws
+    settings = Settings(count, tune, chains, cores, target_accept, progressbar, sampler)
+    return _finished(sample_posterior(model, settings, checked_seed(seed), draws is None))
 
 
 @in_turn()

@@ -27,6 +27,7 @@ SETTINGS: dict[str, tuple[type, str]] = {
     "chains": (int, "the number of chains (bayes, clone)"),
     "cores": (int, "chains to run at once (bayes, clone)"),
     "target_accept": (float, "nearer 1 removes divergences (bayes, clone)"),
+    "sampler": (str, "auto (the default), nuts or metropolis (bayes)"),
     "k": (list, "the numbers of clones, such as 1,4,16,64 (clone)"),
     "bootstrap": (int, "parametric-bootstrap replicates (mle, pairwise)"),
     "simulations": (int, "simulated tables for Godambe's errors (pairwise)"),

@@ -41,6 +41,19 @@ class SamplingDensity:
     target_accepts: tuple[float, ...] = ()
 
 
+@dataclass(frozen=True)
+class IntegratedForms:
+    """log L(theta, z) by ever finer rules, for Metropolis's sampler. One form alone is exact.
+
+    ``seconds`` has the time of a value of each, and ``gradient_seconds`` that of the
+    ``SamplingDensity``, both by a cost model.
+    """
+
+    kernels: Callable[[], list[Kernel]]
+    seconds: list[float]
+    gradient_seconds: float
+
+
 class PairwiseLikelihood(Protocol):
     """A pairwise likelihood: the counts and log-probabilities of each pair's four outcomes."""
 
@@ -145,6 +158,10 @@ class Likelihood(MarginalLikelihood):
     def sampling_density(self) -> SamplingDensity:
         """The form that is quicker to sample."""
         return SamplingDensity(self.conditional_loglik())
+
+    def integrated_forms(self) -> IntegratedForms | None:
+        """For a model whose tables may have thousands of distinct units."""
+        return None
 
     def pointwise_loglik(self, theta: Array, level: int) -> Array:
         """The terms of log L(theta), for a model with ``unit_labels``: shape (n_units,)."""

@@ -58,6 +58,8 @@ def scope(result: Result) -> str:
 def method_name(result: Result) -> str:
     if result.diagnostics.get("several_readers"):
         return "Obuchowski-Rockette-Hillis analysis"
+    if result.settings.get("sampler") == "metropolis":
+        return "Posterior by independence Metropolis"
     return METHODS[result.method]
 
 

@@ -32,7 +32,8 @@ def _planned(view: View) -> Iterator[PlannedFigure]:
     if view.posterior:
         yield PlannedFigure("prior_posterior", posterior.prior_posterior)
         yield PlannedFigure("ranks", posterior.ranks)
-        yield PlannedFigure("energy", posterior.energy)
+        if view.result.settings.get("sampler") != "metropolis":
+            yield PlannedFigure("energy", posterior.energy)
     if "estimates_by_clones" in view.result.tables:
         yield PlannedFigure("clone_estimates", likelihood.clone_estimates)
     if "scaled_variances" in view.result.tables:

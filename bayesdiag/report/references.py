@@ -25,6 +25,10 @@ WORKS = {
         "readers and multiple tests: an ANOVA approach with dependent observations. Communications "
         "in Statistics - Simulation and Computation 1995;24:285-308."
     ),
+    "Tierney 1994": (
+        "Tierney L. Markov chains for exploring posterior distributions. Annals of Statistics "
+        "1994;22:1701-1728."
+    ),
     "Vehtari et al. 2021": (
         "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner PC. Rank-normalization, folding, and "
         "localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis "

@@ -68,12 +68,19 @@ def _posterior_methods(view: View) -> str:
     opening = f"The priors were: {priors}. " if priors else ""
     shape = "highest-density" if view.ci_kind == "hdi" else "equal-tailed"
     r_hat, ess = view.summary["r_hat"].max(), view.summary[["ess_bulk", "ess_tail"]].min().min()
+    settings, diagnostics = view.result.settings, view.result.diagnostics
+    if settings.get("sampler") == "metropolis":
+        sampler = "an independence Metropolis sampler (Tierney 1994), with the subjects' effects "
+        sampler += "integrated out and a mixture of normal and t laws as its proposal"
+        check = f"the share of proposals accepted {diagnostics['acceptance']:.0%}"
+    else:
+        sampler = "the No-U-Turn sampler (Hoffman and Gelman 2014)"
+        check = f"the number of divergent transitions {diagnostics['divergences']:,}"
     return (
-        f"{opening}The posterior was sampled with the No-U-Turn sampler (Hoffman and Gelman 2014), "
-        f"in {_chains(view.result.settings)}. The largest R-hat (Vehtari et al. 2021) was "
-        f"{r_hat:.3f}, the smallest effective sample size {ess:,.0f}, and the number of divergent "
-        f"transitions {view.result.diagnostics['divergences']:,}. Estimates are posterior medians, "
-        f"with {view.level} {shape} credible intervals."
+        f"{opening}The posterior was sampled with {sampler}, in {_chains(settings)}. The largest "
+        f"R-hat (Vehtari et al. 2021) was {r_hat:.3f}, the smallest effective sample size "
+        f"{ess:,.0f}, and {check}. Estimates are posterior medians, with {view.level} {shape} "
+        "credible intervals."
     )
 
 
@@ -129,6 +136,8 @@ def methods(view: View, captions: str) -> tuple[str, list[str]]:
     versions, seed = view.result.versions, view.result.settings.get("seed")
     names = {"pymc": "PyMC", "nutpie": "nutpie", "arviz-stats": "ArviZ-stats", "python": "Python"}
     used = list(names) if "chains" in view.result.settings else ["pymc", "python"]
+    if view.result.settings.get("sampler") == "metropolis":
+        used.remove("nutpie")
     software = ", ".join(f"{names[name]} {versions[name]}" for name in used)
     seeded = "" if seed is None else f", with the random seed {seed}"
     if view.empirical:

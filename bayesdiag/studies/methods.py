@@ -110,7 +110,8 @@ class Method:
             if self.settings["estimate"] == "mean":
                 rows = rows.assign(estimate=[result.values(key).mean() for key in rows.index])
             thetas = posterior_thetas(fit)
-            mixed = has_mixed(summary["r_hat"], fit.diagnostics["divergences"], len(thetas))
+            divergences = fit.diagnostics.get("divergences", 0)
+            mixed = has_mixed(summary["r_hat"], divergences, len(thetas))
             step = max(len(thetas) // _PREDICTIONS, 1)
             return Estimates(rows.assign(on_boundary=False), mixed, thetas[::step])
         unconverged = fit.warns_of(Kind.NOT_CONVERGED) or fit.warns_of(Kind.R_HAT)

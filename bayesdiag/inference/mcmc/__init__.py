@@ -1,1 +1,1 @@
-"""The posterior, by NUTS."""
+"""The posterior, by Markov chain Monte Carlo."""

@@ -12,6 +12,9 @@ from ...numerics.types import Array
 from ...priors.prior import Prior
 
 MIN_BFMI = 0.3
+# For Metropolis. The last is in posterior standard deviations: the Monte Carlo error of a mean
+# at an effective sample size of 1,000.
+MIN_ACCEPTANCE, MAX_PARETO_K, MAX_INTEGRAL_ERROR = 0.3, 0.7, 0.03
 
 
 def convergence(keys: list[str], draws: Array) -> pd.DataFrame:
@@ -67,6 +70,8 @@ def sampler_warnings(
             f"The effective sample size is below {min_ess} for {listed(few.index, 4)} (down to "
             f"{few.iloc[0]:.0f}), so their intervals are noisy. Raise draws.",
         )
+    if "acceptance" in diagnostics:
+        return Warnings(warnings + _metropolis_warnings(diagnostics))
     if diagnostics["divergences"]:
         small = target_accept is not None and target_accept >= 0.99
         advice = "Use" if small else "Raise target_accept to 0.99; if they remain, use"
@@ -87,6 +92,24 @@ def sampler_warnings(
             Kind.TREE_DEPTH,
             f"{diagnostics['at_depth_limit']:.0%} of the draws reached the sampler's longest "
             "trajectory, a sign that some parameters are almost confounded. Simplify the model.",
+        )
+    return warnings
+
+
+def _metropolis_warnings(diagnostics: dict[str, Any]) -> Warnings:
+    warnings, remedy = Warnings(), 'Use sampler="nuts".'
+    if diagnostics["acceptance"] < MIN_ACCEPTANCE or diagnostics["pareto_k"] > MAX_PARETO_K:
+        warnings.add(
+            Kind.PROPOSAL,
+            f"The sampler's proposal does not suit the posterior: {diagnostics['acceptance']:.0%} "
+            f"were accepted, and their weights have a Pareto k of {diagnostics['pareto_k']:.2f}. "
+            f"It may have missed the tails. {remedy}",
+        )
+    if diagnostics["integral_error"] > MAX_INTEGRAL_ERROR:
+        warnings.add(
+            Kind.INTEGRATION,
+            f"The integral over subjects may move estimates by {diagnostics['integral_error']:.2g} "
+            f"posterior standard deviations. {remedy}",
         )
     return warnings
 

@@ -4,8 +4,9 @@ A factory's model, as it was made and with priors that compiled code knows, need
 compilation. Any other model is compiled from its graph. Both give the same density.
 """
 
+import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -153,8 +154,20 @@ class LogDensity:
         loglik = self.factory_model.likelihood.rough_loglik()
         if isinstance(loglik, PythonKernel):
             return self._with_priors_in_python(loglik)
-        kernel = self._with_priors(loglik)
-        return self.recentring.around(kernel) if self.recentring else kernel
+        return self.integrated(loglik).kernel
+
+    def integrated(self, loglik: Kernel) -> Self:
+        """The same posterior, from a log L(theta, z) with the subjects integrated out."""
+        other, kernel = copy.copy(self), self._with_priors(loglik)
+        other.kernel = self.recentring.around(kernel) if self.recentring else kernel
+        other.start = self.start[: loglik.size]
+        other.n_latent = other.n_kept = self.model.space.n_effects
+        return other
+
+    def prior_kernel(self) -> Kernel:
+        """A factory model's density of theta and the effects, were there no data."""
+        space = self.model.space
+        return self.integrated(Kernel(_flat, space.size + space.n_effects)).kernel
 
     def decode(self, draws: Array, effects: bool = True) -> tuple[Array, Params]:
         """Theta, and every named variable, for rows of parameters and kept latent variables."""

@@ -16,7 +16,7 @@ from numba.core.ccallback import CFunc
 
 from ..._compat import nutpie_model
 from ..._turns import out_of_turn
-from ...errors import DataError, check_count, check_probability
+from ...errors import DataError, check_choice, check_count, check_probability
 from ...numerics.compiled.cache import keep
 from ...numerics.compiled.jit import inline, key_of
 from ...numerics.compiled.kernel import Kernel, call, compiled_entry
@@ -101,6 +101,7 @@ class Settings:
     cores: int | None
     target_accept: float | None
     progressbar: bool
+    sampler: str = "auto"
 
     def __post_init__(self) -> None:
         for name, minimum in (("draws", 10), ("tune", 10), ("chains", 1)):
@@ -109,9 +110,12 @@ class Settings:
             check_count("cores", self.cores, 1)
         if self.target_accept is not None:
             check_probability("target_accept", self.target_accept)
+        check_choice("sampler", self.sampler, ["auto", "nuts", "metropolis"])
+        if self.sampler == "metropolis" and self.target_accept is not None:
+            raise DataError("target_accept is a setting of NUTS, not of metropolis. Leave it out.")
 
     def record(self) -> dict[str, Any]:
-        """The settings that the draws depend on."""
+        """The settings that a sampler's draws depend on."""
         return {name: getattr(self, name) for name in ("draws", "tune", "chains", "target_accept")}
 
 

@@ -13,7 +13,7 @@ from itertools import product
 
 import numpy as np
 
-from ....core.likelihood import Likelihood, LogLik, LooUnits, SamplingDensity
+from ....core.likelihood import IntegratedForms, Likelihood, LogLik, LooUnits, SamplingDensity
 from ....data.grouping import distinct_sets
 from ....data.visits import Rows
 from ....numerics.compiled.kernel import Kernel
@@ -109,7 +109,10 @@ class MultivariateLikelihood(Likelihood):
         return self.n_readings * (6 + (nodes or len(effects.rule_for(self.d, level).points)))
 
     def estimated_seconds(self) -> float:
-        return (1e-7 if self.exact else 3e-8) * self.cost(min(1, self.n_levels - 1))
+        return self._seconds(min(1, self.n_levels - 1))
+
+    def _seconds(self, level: int) -> float:
+        return (1e-7 if self.exact else 3e-8) * self.cost(level)
 
     @cached_property
     def n_levels(self) -> int:
@@ -146,6 +149,13 @@ class MultivariateLikelihood(Likelihood):
             return super().sampling_density()
         assert self.start is not None
         return SamplingDensity(self.sampled(self.start), {"subject_z": self.n_subjects * self.d})
+
+    def integrated_forms(self) -> IntegratedForms:
+        levels = range(self.n_levels)
+        seconds = [self._seconds(level) for level in levels]
+        sampled = 1.2e-8 * (self.n_readings + 4 * self.n_subjects * self.d)
+        gradient = seconds[0] if self.exact else sampled
+        return IntegratedForms(lambda: [self.integrated(n)[0] for n in levels], seconds, gradient)
 
     def loo_units(self) -> LooUnits:
         # Subjects are equal if they have the same readings with the same terms, in any order.

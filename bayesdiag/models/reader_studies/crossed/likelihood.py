@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ....core.likelihood import Likelihood, LogLik, LooUnits, SamplingDensity
+from ....core.likelihood import IntegratedForms, Likelihood, LogLik, LooUnits, SamplingDensity
 from ....data.grouping import Sets, distinct, distinct_sets
 from ....data.readings import Readings
 from ....errors import listed
@@ -183,10 +183,26 @@ class CrossedLikelihood(Likelihood):
         nodes = 13 * np.sqrt(1 + 0.7 * structure.sites * structure.per_site)
         return float(nodes * (sites + 6 * len(block.subjects) + 0.5 * len(block.subjects.items)))
 
+    def _sampled_cost(self, sampled: SamplingDensity) -> float:
+        """Roughly the nanoseconds that a gradient of the sampled form takes."""
+        copula = 50 if self.structure.join not in (INDEPENDENT, SITE_EFFECT) else 0
+        latents = sum(sampled.latents.values())
+        return len(self.observed) * (self._link_cost() + copula) + 20 * latents
+
+    def integrated_forms(self) -> IntegratedForms | None:
+        if self.structure.added.own or self._copula_rule(0).size:
+            return None
+        resolutions, cost = (1.0, 1.5, 2.25), self.cost(self.whole, 0)
+        density = self.sampling_density()
+        return IntegratedForms(
+            lambda: [self.conditional_loglik(each) for each in resolutions],
+            [1e-9 * cost * each for each in resolutions],
+            1e-9 * (self._sampled_cost(density) if density.latents else cost),
+        )
+
     def sampling_density(self) -> SamplingDensity:
-        structure, sampled = self.structure, self.sampled()
-        each = self._link_cost() + (50 if structure.join not in (INDEPENDENT, SITE_EFFECT) else 0)
-        cost = len(self.observed) * each + 20 * sum(sampled.latents.values())
+        sampled = self.sampled()
+        cost = self._sampled_cost(sampled)
         # Rules over three or more correlated residuals are too coarse to sample under.
         coarse = self._copula_rule(0).size > 0
         if coarse or self.cost(self.whole, 0) > INTEGRATION_ADVANTAGE * max(cost, 3_000):
