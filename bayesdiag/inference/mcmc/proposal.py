@@ -10,12 +10,12 @@ But a few readers leave their sds s as skewed as ever. So only the rest is taken
     log p(w, s) ~= b'w - w'Hw / 2 + log prior(s) + log N(effects; 0, sd^2)
 
 Given s this is a normal law, and integrating over w gives the law of s, which is tabulated. A
-proposal draws each sd from its table, and then the rest. Both steps have a heavy-tailed share.
+proposal draws the sds from that table, and then the rest. Both steps have a heavy-tailed share.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import special, stats
@@ -28,8 +28,8 @@ from .whitening import Whitening
 
 # The share of draws from a t law in place of the normal, and its degrees of freedom.
 _HEAVY, _NU = 0.1, 4
-# The bins of an sd's table, about its start; and the share of draws from a Cauchy law in its place.
-_EDGES, _BEYOND = np.linspace(-10, 6, 161), 0.02
+# The most cells in the table of the sds, and the share of draws from Cauchy laws in its place.
+_CELLS, _BEYOND = 8000, 0.02
 
 
 @dataclass(frozen=True)
@@ -99,18 +99,39 @@ class Proposal:
         return root, np.linalg.solve(root, (units * at_zero)[..., None])[..., 0]
 
     @cached_property
-    def _tables(self) -> list[Any]:
-        """Each sd's law, with the others held at their medians. It is flattened a little."""
-        point, tables, prior = self.mode.copy(), {}, self.density.prior_kernel()
-        for i in [*self._sds, *self._sds]:
-            edges, x = self.mode[i] + _EDGES, np.tile(point, (len(_EDGES) - 1, 1))
-            x[:, i] = (edges[1:] + edges[:-1]) / 2
+    def _edges(self) -> Array:
+        """Of the table's bins for any sd, about its value at the mode, where they are narrowest."""
+        bins = min(int(_CELLS ** (1 / max(len(self._sds), 1))), 48)
+        return 0.8 * np.sinh(np.linspace(-3.1, 2.4, bins + 1))
+
+    @cached_property
+    def _table(self) -> Array:
+        """The probability of each cell of the sds, with an axis for each. It is a little too flat."""
+        widths, prior = np.diff(self._edges), self.density.prior_kernel()
+        shape = (len(widths),) * len(self._sds)
+        cells = np.indices(shape).reshape(len(shape), -1).T
+        points, log_p = np.tile(self.mode, (len(cells), 1)), []
+        points[:, self._sds] += self._edges[cells] + widths[cells] / 2
+        for x in np.array_split(points, 16):
             root, mean = self._given_sds(x)
-            log_p = prior.rows(np.hstack([x, np.ones((len(x), 2))]))[0]
-            log_p += (mean**2 / 2 - np.log(np.diagonal(root, axis1=1, axis2=2))).sum(axis=1)
-            tables[i] = stats.rv_histogram((special.softmax(0.85 * log_p), edges), density=False)
-            point[i] = tables[i].median()
-        return list(tables.values())
+            integral = (mean**2 / 2 - np.log(np.diagonal(root, axis1=1, axis2=2))).sum(axis=1)
+            log_p.append(prior.rows(np.hstack([x, np.ones((len(x), 2))]))[0] + integral)
+        volumes = np.log(widths[cells]).sum(axis=1)
+        return special.softmax(0.9 * np.concatenate(log_p) + volumes).reshape(shape)
+
+    def _draw_sds(self, count: int, rng: np.random.Generator, beyond: float) -> Array:
+        chosen = rng.choice(self._table.size, count, p=self._table.ravel())
+        cells = np.transpose(np.unravel_index(chosen, self._table.shape))
+        inside = rng.uniform(self._edges[cells], self._edges[cells + 1])
+        anywhere = rng.standard_cauchy(cells.shape)
+        return self.mode[self._sds] + np.where(rng.random((count, 1)) < beyond, anywhere, inside)
+
+    def _sds_log_density(self, sds: Array) -> Array:
+        offsets, widths = sds - self.mode[self._sds], np.diff(self._edges)
+        inside = ((offsets > self._edges[0]) & (offsets < self._edges[-1])).all(axis=1)
+        cells = np.clip(np.searchsorted(self._edges, offsets) - 1, 0, len(widths) - 1)
+        tabulated = inside * self._table[tuple(cells.T)] / widths[cells].prod(axis=1)
+        return np.log((1 - _BEYOND) * tabulated + _BEYOND * stats.cauchy.pdf(offsets).prod(axis=1))
 
     def _completed(self, x: Array, noise: Array) -> Array:
         """The points with the sds of x, whose rest are ``noise`` standard deviations out."""
@@ -125,10 +146,8 @@ class Proposal:
 
     def draw(self, count: int, rng: np.random.Generator, tails: bool = True) -> Array:
         x, noise = np.zeros((count, len(self.mode))), rng.standard_normal((count, len(self._rest)))
-        for i, table in zip(self._sds, self._tables, strict=True):
-            beyond = rng.random(count) < _BEYOND * tails
-            cauchy = self.mode[i] + rng.standard_cauchy(count)
-            x[:, i] = np.where(beyond, cauchy, table.ppf(rng.random(count)))
+        if self._sds.size:
+            x[:, self._sds] = self._draw_sds(count, rng, _BEYOND * tails)
         heavy = rng.random(count) < _HEAVY * tails
         noise[heavy] *= np.sqrt(_NU / rng.chisquare(_NU, (heavy.sum(), 1)))
         return self._completed(x, noise)
@@ -139,9 +158,8 @@ class Proposal:
         normal = np.log1p(-_HEAVY) + stats.norm.logpdf(noise).sum(axis=1)
         student = stats.multivariate_t(np.zeros(len(self._rest)), df=_NU).logpdf(noise)
         total = np.logaddexp(normal, np.log(_HEAVY) + student)
-        for i, table in zip(self._sds, self._tables, strict=True):
-            cauchy = stats.cauchy.pdf(x[:, i], self.mode[i])
-            total += np.log((1 - _BEYOND) * table.pdf(x[:, i]) + _BEYOND * cauchy)
+        if self._sds.size:
+            total += self._sds_log_density(x[:, self._sds])
         return total + np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
 
     def corrected(self, x: Array, log_p: Array) -> Self:

@@ -5,13 +5,13 @@ With drop(w) = max log L - log L(w) and z = Phi^-1((1 + prob) / 2), for a quanti
     limits       min and max of g(w)  subject to  drop(w) <= z^2 / 2
     deviance(t)  2 min drop(w)        subject to  g(w) = t
 
-So g need not be a parameter. SLSQP solves both problems.
+So g need not be a parameter. Newton's method finds most limits, and SLSQP the rest and the deviances.
 """
 
 import itertools
 from collections.abc import Callable
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -21,13 +21,23 @@ from ...numerics.optimise import positive_definite
 from ...numerics.transforms import constrain_slope, unconstrain
 from ...numerics.types import Array
 from ..progress import tracked
+from .endpoint import Function, Point, newton_endpoint, step_from
 from .objective import Objective, Optimum, recession_direction
 
-Function = Callable[[Array], tuple[float, Array]]
 # This many standard errors out is as good as infinity.
 _FAR = 1e4
 # A search ends a little outside the region as often as inside it.
 _OVERSHOOT = 2e-3
+# Two searches are alike if their first guesses are this near, as a squared distance over the drop.
+_ALIKE = 0.5
+
+
+class _Solved(NamedTuple):
+    """A search by Newton's method: where a quadratic likelihood would end it, and where it ended."""
+
+    guess: Array
+    y: Array
+    point: Point
 
 
 class Profile:
@@ -67,8 +77,17 @@ class Profile:
             self.map[np.ix_(~boxed, boxed)] = follow * sd[boxed]
         self.box = np.clip(([objective.lower, objective.upper] - self.origin) / sd, -_FAR, _FAR)
         self._loglik = lru_cache(4)(lambda y: objective(self._w(y)))
-        self._slopes = lru_cache(4096)(lambda y, key: objective.slopes(self._w(y), 1e-4 * sd, key))
-        self._visited: list[tuple[Array, float, Array]] = []
+        self._steps, zero = 1e-4 * sd, np.zeros(len(sd))
+        self._at_origin = objective.slopes(self._w(zero), self._steps)
+        self._slopes = lru_cache(4096)(self._slopes_of)
+        # Newton's method needs a maximum that is finite, and on no ridge.
+        self._top: Point | None = None
+        if recession is None and not objective.covariance(optimum)[1].size:
+            metric = self.map.T @ positive_definite(curvature) @ self.map
+            self._top = Point(zero, 0.0, -slope @ self.map, metric + 1e-3 * np.eye(len(sd)))
+        self._visited: tuple[Array, ...] = tuple(
+            np.zeros((0, *shape)) for shape in ([len(sd)], [], [len(self.rows)])
+        )
         self._waiting: list[tuple[Array, float]] = []
         self._quantity = cache(self._scaled)
 
@@ -85,6 +104,14 @@ class Profile:
             while step[i] < 1 and objective(self.origin + step)[0] > floor:
                 widened[i], step = 8 * widened[i], 8 * step
         return precision / np.outer(widened, widened)
+
+    def _slopes_of(self, y: tuple[float, ...], key: str) -> tuple[float, Array]:
+        """The quantity, and its gradient in w."""
+        if any(y):
+            (values, slopes), i = self.objective.slopes(self._w(y), self._steps, key), 0
+        else:
+            (values, slopes), i = self._at_origin, self.position[key]
+        return values[i], slopes[i]
 
     def _w(self, y: Array | tuple[float, ...]) -> Array:
         return np.clip(self.origin + self.map @ y, self.objective.lower, self.objective.upper)
@@ -123,9 +150,10 @@ class Profile:
             return float(unconstrain(value, *ends)), 1 / float(constrain_slope(value, *ends))
 
         def linked(y: Array) -> tuple[float, Array]:
-            values, slopes = self._slopes(tuple(y), key)
-            value, slope = link(values[0])
-            return value, np.nan_to_num(slope * slopes[0], posinf=0.0, neginf=0.0) @ self.map
+            raw, slopes = self._slopes(tuple(y), key)
+            value, slope = link(raw)
+            slopes = slope * slopes
+            return value, np.where(np.isfinite(slopes), slopes, 0.0) @ self.map
 
         centre, slope = linked(np.zeros(len(self.origin)))
         size = max(float(np.linalg.norm(slope)), 1e-3 if row.closed and objective.scaled else 1e-12)
@@ -144,33 +172,90 @@ class Profile:
         """
         max_drop = special.ndtri((1 + prob) / 2) ** 2 / 2
         extremes: dict[tuple[str, int], tuple[Array, bool]] = {}
-        searches = list(itertools.product(keys, (-1, 1)))
-        for shown in (progressbar, False):
-            for key, side in tracked(searches, "Profile intervals", shown):
-                row = self.rows[key]
-                if np.isnan(row.values[0]) or row.values[0] == _end(row, side):
-                    continue
-                quantity, _ = self._quantity(key)
-                start = self._furthest(key, side, max_drop)
-                if (key, side) not in extremes:
-                    start = self._start(quantity, side, start, max_drop)
-                elif side * (quantity(start)[0] - quantity(extremes[key, side][0])[0]) < 2e-3:
-                    continue
+        searches = [
+            (key, side)
+            for key, side in itertools.product(keys, (-1, 1))
+            if not np.isnan(at := self.rows[key].values[0]) and at != _end(self.rows[key], side)
+        ]
+        solved: list[_Solved] = []
+        for key, side in tracked(searches, "Profile intervals", progressbar):
+            if (y := self._by_newton(key, side, max_drop, solved)) is not None:
+                extremes[key, side] = y, True
+                continue
+            quantity = self._quantity(key)[0]
+            start = self._start(quantity, side, self._furthest(key, side, max_drop)[0], max_drop)
+            extremes[key, side] = self._extreme(quantity, side, start, max_drop)
+        reached = self._values_at([y for y, _ in extremes.values()])
+        for (key, side), values in zip(searches, reached, strict=True):
+            quantity, scale = self._quantity(key)
+            start, furthest = self._furthest(key, side, max_drop)
+            if not side * (scale(furthest) - scale(values[self.position[key]])) < 2e-3:
                 extremes[key, side] = self._extreme(quantity, side, start, max_drop)
-        table = np.array([[self.rows[key].values[0]] * 2 + [1.0] for key in keys])
-        for (key, side), (y, converged) in extremes.items():
-            table[keys.index(key), 1 if side > 0 else 0] = self._limit_at(key, side, y)
-            table[keys.index(key), 2] *= converged
-        return table
+        return self._table(keys, extremes)
 
-    def _limit_at(self, key: str, side: int, y: Array) -> float:
-        """The quantity at y, or the end of its range if only the search's own ends stopped it."""
-        objective, w, row = self.objective, self._w(y), self.rows[key]
+    def _values_at(self, points: list[Array]) -> Array:
+        """All the quantities, with a row for each point."""
+        if not points:
+            return np.zeros((0, len(self.rows)))
+        return self.objective.values(self.objective.theta(np.array(list(map(self._w, points))))).T
+
+    def _by_newton(
+        self, key: str, side: int, max_drop: float, solved: list[_Solved]
+    ) -> Array | None:
+        """The extreme, from that of a like row if one is ``solved``, to which this one is added.
+
+        A row that is a monotone function of another thus costs no value of the likelihood.
+        """
+        if self._top is None:
+            return None
+        quantity = self._quantity(key)[0]
+
+        def gain(y: Array) -> tuple[float, Array]:
+            value, slope = quantity(y)
+            return side * value, side * slope
+
+        def drop(y: Array) -> tuple[float, Array]:
+            self._waiting.append((y, self._drop(y)[0]))
+            return self._drop(y)
+
+        point, aim = self._top, None
+        if (first := step_from(point, gain(point.y)[1], max_drop, self.box)) is None:
+            return None
+        guess = first[0]
+        if solved:
+            guesses = np.array([each.guess for each in solved])
+            same, opposite = ((((d := guesses - s * guess) @ point.metric) * d).sum(axis=1) for s in (1, -1))
+            if same.min() < _ALIKE * max_drop:
+                point = solved[same.argmin()].point
+            elif opposite.min() < _ALIKE * max_drop:
+                # To second order, skewness moves both ends of an interval the same way.
+                other = solved[opposite.argmin()]
+                aim = np.clip(guess + other.y - other.guess, *self.box)
+        if (found := newton_endpoint(drop, gain, point, max_drop, self.box, aim)) is None:
+            return None
+        solved.append(_Solved(guess, *found))
+        self._waiting.append((found[0], max_drop))
+        return found[0]
+
+    def _table(self, keys: list[str], extremes: dict[tuple[str, int], tuple[Array, bool]]) -> Array:
+        objective, table = self.objective, np.array([[self.rows[k].values[0]] * 2 + [1.0] for k in keys])
+        if not extremes:
+            return table
+        points = np.array([self._w(y) for y, _ in extremes.values()])
         # A search may stop a rounding error short of the box.
         for end in (objective.lower, objective.upper):
-            w = np.where(np.abs(w - end) < 1e-7, end, w)
+            points = np.where(np.abs(points - end) < 1e-7, end, points)
+        values = objective.values(objective.on_bounds(points))
+        for i, ((key, side), (y, converged)) in enumerate(extremes.items()):
+            value, row = float(values[self.position[key], i]), keys.index(key)
+            table[row, 1 if side > 0 else 0] = self._limit_at(key, side, y, points[i], value)
+            table[row, 2] *= converged
+        return table
+
+    def _limit_at(self, key: str, side: int, y: Array, w: Array, value: float) -> float:
+        """The quantity's value, or the end of its range if only the search's own ends stopped it."""
+        objective, row = self.objective, self.rows[key]
         theta, ends, quantity = objective.on_bounds(w), objective.ends(w), self._quantity(key)[0]
-        value = float(objective.values(theta, key)[0, 0])
         # A quantity that ceases to exist on a bound, as a ratio of variances does, has no limit.
         runs_on = np.isnan(value) or side * quantity(np.zeros(len(y)))[1] @ y > _FAR / 2
         for i in np.flatnonzero((theta != objective.ranges).all(axis=0) & (ends != 0)).tolist():
@@ -193,18 +278,19 @@ class Profile:
         multiplier = gain[inside] @ cost[inside] / max(cost[inside] @ cost[inside], 1e-12)
         return bool(gain[i] - multiplier * cost[i] > 0.01)
 
-    def _furthest(self, key: str, side: int, max_drop: float) -> Array:
-        """Of the points visited so far within the region, the one furthest to that side."""
+    def _furthest(self, key: str, side: int, max_drop: float) -> tuple[Array, float]:
+        """Of the points visited within the region, the one furthest to that side, and its value."""
         if inside := [(y, drop) for y, drop in self._waiting if drop < max_drop + _OVERSHOOT]:
-            thetas = self.objective.theta(np.array([self._w(y) for y, _ in inside]))
-            points = zip(inside, self.objective.values(thetas).T, strict=True)
-            self._visited += [(y, drop, values) for (y, drop), values in points]
+            points, drops = map(list, zip(*inside, strict=True))
+            more = np.array(points), np.array(drops), self._values_at(points)
+            self._visited = tuple(map(np.concatenate, zip(self._visited, more, strict=True)))
         self._waiting = []
-        i, furthest, best = self.position[key], -np.inf, np.zeros(len(self.origin))
-        for y, drop, values in self._visited:
-            if drop < max_drop + _OVERSHOOT and side * values[i] > furthest:
-                furthest, best = side * values[i], y
-        return best
+        ys, falls, values = self._visited
+        reach = side * values[:, self.position[key]]
+        if not (usable := np.flatnonzero((falls < max_drop + _OVERSHOOT) & (reach > -np.inf))).size:
+            return np.zeros(len(self.origin)), self.rows[key].values[0]
+        best = usable[reach[usable].argmax()]
+        return ys[best], side * reach[best]
 
     def _start(self, quantity: Function, side: int, known: Array, max_drop: float) -> Array:
         """Where a quadratic likelihood would put the limit, unless a known point does better."""

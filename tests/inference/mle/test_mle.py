@@ -100,7 +100,8 @@ def test_a_profile_limit_is_the_furthest_of_several():
     fit = bd.mle(model)
     assert not [w for w in fit.warnings if "settle" in w]
     profile, summary = result_of(fit).inference.profile(), fit.summary()
-    inside = [values for _, drop, values in profile._visited if drop < HALF_CHI2]
+    _, drops, values = profile._visited
+    inside = values[drops < HALF_CHI2]
     own = summary[summary["interval"] == "profile"]
     slack = 2e-3 * (own["upper"] - own["lower"])
     assert (np.max(inside, axis=0) <= own["upper"] + slack).all()
