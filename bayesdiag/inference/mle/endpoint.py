@@ -19,7 +19,7 @@ from ...numerics.types import Array
 
 Function = Callable[[Array], tuple[float, Array]]
 # A step this short, in standard errors, leaves an error of the order of its square.
-_SETTLED = 0.04
+_SETTLED = 0.055
 _MAX_STEPS = 10
 
 

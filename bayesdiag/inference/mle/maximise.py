@@ -28,6 +28,8 @@ from .wald import WaldSummary, wald_summary
 
 # Curvatures and profiles need the likelihood only to this error.
 _WORKING_TOLERANCE = 0.02
+# Seconds for a value, by the cost model, above which profiles try a coarser level.
+_COSTLY = 2e-3
 
 
 def maximum_likelihood(
@@ -68,7 +70,7 @@ def maximum_likelihood(
         estimates = Estimates(wald.table, ci_kind or ("bootstrap" if bootstrap else kind))
         estimates.progressbar, estimates.wanted = runner.progressbar, wanted
         estimates.restart = Restart(objective.theta(optimum.w), level, wald.theta_covariance)
-        estimates.profile = cache(lambda: Profile(objective, optimum))
+        estimates.profile = cache(lambda: _profile(objective, optimum, level))
         if bootstrap:
             seed, refit = checked_seed(seed), partial(_objectives, level)
             settings |= {"bootstrap": bootstrap, "seed": seed}
@@ -205,6 +207,14 @@ def find_ridge(model: ParametricModel, start: Array) -> tuple[int, list[str]]:
 
 def restarted_profile(model: ParametricModel, restart: Restart) -> Profile:
     """The profile of a fit that was saved, or made by another engine."""
-    objective = Objective.at_level(model, min(restart.level, model.likelihood.n_levels - 1))
+    level = min(restart.level, model.likelihood.n_levels - 1)
+    objective = Objective.at_level(model, level)
     optimum = objective.with_hessian(objective.maximise(objective.w(restart.theta)))
-    return Profile(objective, optimum)
+    return _profile(objective, optimum, level)
+
+
+def _profile(objective: Objective, optimum: Optimum, level: int) -> Profile:
+    model = objective.model
+    costly = isinstance(model, Model) and model.likelihood.estimated_seconds() > _COSTLY
+    coarser = Objective.at_level(model, level - 1) if costly and level else None
+    return Profile(objective, optimum, coarser)

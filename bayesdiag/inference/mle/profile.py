@@ -24,6 +24,9 @@ from ..progress import tracked
 from .endpoint import Function, Point, newton_endpoint, step_from
 from .objective import Objective, Optimum, recession_direction
 
+# A row and a side; and where each such search ended, with whether it settled.
+Search = tuple[str, int]
+Ends = dict[Search, tuple[Array, bool]]
 # This many standard errors out is as good as infinity.
 _FAR = 1e4
 # A search ends a little outside the region as often as inside it.
@@ -52,7 +55,11 @@ class Profile:
     Quantities are computed many points at a time, so the latest are in ``_waiting`` without them.
     """
 
-    def __init__(self, objective: Objective, optimum: Optimum) -> None:
+    def __init__(
+        self, objective: Objective, optimum: Optimum, coarser: Objective | None = None
+    ) -> None:
+        """``coarser`` is the same likelihood by cheaper integrals, which may serve for limits."""
+        self.coarser = coarser
         self.objective, self.optimum, self.origin = objective, optimum, optimum.w
         self.rows = {row.key: row for row in objective.quantities(objective.on_bounds(optimum.w))}
         self.position = {key: i for i, key in enumerate(self.rows)}
@@ -76,7 +83,7 @@ class Profile:
             self.map[np.ix_(~boxed, ~boxed)] = linalg.cholesky(positive_definite(rest), lower=True)
             self.map[np.ix_(~boxed, boxed)] = follow * sd[boxed]
         self.box = np.clip(([objective.lower, objective.upper] - self.origin) / sd, -_FAR, _FAR)
-        self._loglik = lru_cache(4)(lambda y: objective(self._w(y)))
+        self._fall = self._working = self._fall_of(objective, optimum.value)
         self._steps, zero = 1e-4 * sd, np.zeros(len(sd))
         self._at_origin = objective.slopes(self._w(zero), self._steps)
         self._slopes = lru_cache(4096)(self._slopes_of)
@@ -127,12 +134,20 @@ class Profile:
             far *= 2
         return self.optimum.w - optimize.brentq(excess, 0.0, far, xtol=1e-2) * recession
 
+    def _fall_of(self, objective: Objective, peak: float) -> Callable[..., tuple[float, Array]]:
+        @lru_cache(4)
+        def fall(y: tuple[float, ...]) -> tuple[float, Array]:
+            value, gradient = objective(self._w(y))
+            if not (np.isfinite(value) and np.isfinite(gradient).all()):
+                return 1e6, np.array(y)
+            return peak - value, -gradient @ self.map
+
+        return fall
+
     def _drop(self, y: Array) -> tuple[float, Array]:
         """How far the log-likelihood is below its maximum."""
-        value, gradient = self._loglik(tuple(y))
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            return 1e6, y.copy()
-        return self.optimum.value - value, -gradient @ self.map
+        drop, slope = self._fall(tuple(y))
+        return drop, slope.copy()
 
     def _scaled(self, key: str) -> tuple[Function, Callable[[float], float]]:
         """The quantity on a scale that is about linear in y with slope 1, and the map to it."""
@@ -171,27 +186,55 @@ class Profile:
         another's limit.
         """
         max_drop = special.ndtri((1 + prob) / 2) ** 2 / 2
-        extremes: dict[tuple[str, int], tuple[Array, bool]] = {}
         searches = [
             (key, side)
             for key, side in itertools.product(keys, (-1, 1))
             if not np.isnan(at := self.rows[key].values[0]) and at != _end(self.rows[key], side)
         ]
         solved: list[_Solved] = []
-        for key, side in tracked(searches, "Profile intervals", progressbar):
-            if (y := self._by_newton(key, side, max_drop, solved)) is not None:
-                extremes[key, side] = y, True
-                continue
-            quantity = self._quantity(key)[0]
-            start = self._start(quantity, side, self._furthest(key, side, max_drop)[0], max_drop)
-            extremes[key, side] = self._extreme(quantity, side, start, max_drop)
-        reached = self._values_at([y for y, _ in extremes.values()])
-        for (key, side), values in zip(searches, reached, strict=True):
-            quantity, scale = self._quantity(key)
-            start, furthest = self._furthest(key, side, max_drop)
-            if not side * (scale(furthest) - scale(values[self.position[key]])) < 2e-3:
-                extremes[key, side] = self._extreme(quantity, side, start, max_drop)
+        try:
+            extremes = self._try_coarser(searches, max_drop, solved)
+            for search in tracked(searches, "Profile intervals", progressbar):
+                if search not in extremes:
+                    extremes[search] = self._search(*search, max_drop, solved)
+            reached = self._values_at([extremes[search][0] for search in searches])
+            for (key, side), values in zip(searches, reached, strict=True):
+                quantity, scale = self._quantity(key)
+                start, furthest = self._furthest(key, side, max_drop)
+                if side * (scale(furthest) - scale(values[self.position[key]])) >= 2e-3:
+                    extremes[key, side] = self._extreme(quantity, side, start, max_drop)
+        finally:
+            self._fall = self._working
         return self._table(keys, extremes)
+
+    def _try_coarser(self, searches: list[Search], max_drop: float, solved: list[_Solved]) -> Ends:
+        """Go over to the coarser integrals if they are right at both limits of every parameter.
+
+        Those points span the region. They are returned, unless one of them shows an error.
+        """
+        spanning = [search for search in searches if search[0] in self.objective.keys]
+        if self.coarser is None or not set(self.objective.keys) <= {key for key, _ in searches}:
+            return {}
+        before, extremes = (self._visited, list(self._waiting)), {}
+        self._fall = self._fall_of(self.coarser, self.coarser(self.optimum.w)[0])
+        # The standard deviations' upper limits come first, as the integrals are hardest there.
+        hard = np.array(self.objective.keys)[self.objective.is_variance].tolist()
+        for search in sorted(spanning, key=lambda s: s[0] not in hard or s[1] < 0):
+            y, _ = extremes[search] = self._search(*search, max_drop, solved)
+            if not abs(self._working(tuple(y))[0] - self._drop(y)[0]) < _OVERSHOOT / 2:
+                self._fall, (self._visited, self._waiting) = self._working, before
+                solved.clear()
+                return {}
+        return extremes
+
+    def _search(
+        self, key: str, side: int, max_drop: float, solved: list[_Solved]
+    ) -> tuple[Array, bool]:
+        if (y := self._by_newton(key, side, max_drop, solved)) is not None:
+            return y, True
+        quantity = self._quantity(key)[0]
+        start = self._start(quantity, side, self._furthest(key, side, max_drop)[0], max_drop)
+        return self._extreme(quantity, side, start, max_drop)
 
     def _values_at(self, points: list[Array]) -> Array:
         """All the quantities, with a row for each point."""
@@ -237,7 +280,7 @@ class Profile:
         self._waiting.append((found[0], max_drop))
         return found[0]
 
-    def _table(self, keys: list[str], extremes: dict[tuple[str, int], tuple[Array, bool]]) -> Array:
+    def _table(self, keys: list[str], extremes: Ends) -> Array:
         objective, table = self.objective, np.array([[self.rows[k].values[0]] * 2 + [1.0] for k in keys])
         if not extremes:
             return table

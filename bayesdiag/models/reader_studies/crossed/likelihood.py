@@ -192,11 +192,12 @@ class CrossedLikelihood(Likelihood):
     def integrated_forms(self) -> IntegratedForms | None:
         if self.structure.added.own or self._copula_rule(0).size:
             return None
-        resolutions, cost = (1.0, 1.5, 2.25), self.cost(self.whole, 0)
+        resolutions, cost = (0.4, 0.7, 1.0, 1.5), self.cost(self.whole, 0)
         density = self.sampling_density()
         return IntegratedForms(
             lambda: [self.conditional_loglik(each) for each in resolutions],
-            [1e-9 * cost * each for each in resolutions],
+            # Where no two subjects are alike, finding their modes triples the cost.
+            [3e-9 * cost * each for each in resolutions],
             1e-9 * (self._sampled_cost(density) if density.latents else cost),
         )
 
