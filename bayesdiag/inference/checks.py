@@ -6,7 +6,7 @@ import pandas as pd
 from ..core.likelihood import TOLERABLE
 from ..fit_warnings import Kind
 from .cloning.estimability import MAX_R_HAT
-from .mcmc.diagnostics import MAX_INTEGRAL_ERROR, MAX_PARETO_K, MIN_ACCEPTANCE, MIN_BFMI
+from .mcmc.diagnostics import MAX_INTEGRAL_ERROR, MAX_WEIGHT, MIN_ACCEPTANCE, MIN_BFMI
 from .mle.estimates import INFINITE, UNDECIDED
 from .result import Result
 
@@ -43,7 +43,7 @@ def verdicts(result: Result) -> pd.DataFrame:
         ("bfmi", _at_least, "Smallest BFMI", MIN_BFMI, ".2f"),
         ("at_depth_limit", _at_most, "Share of draws at the longest trajectory", 0.05, ".2f"),
         ("acceptance", _at_least, "Share of proposals accepted", MIN_ACCEPTANCE, ".2f"),
-        ("pareto_k", _at_most, "Pareto k of the proposals' weights", MAX_PARETO_K, ".2f"),
+        ("largest_weight", _at_most, "Largest weight of a proposal", MAX_WEIGHT, ".1f"),
         ("integral_error", _at_most, "Error of the integrals, in SDs", MAX_INTEGRAL_ERROR, ".1g"),
         ("loglik_error", _at_most, "Error in the log-likelihood", 10 * TOLERABLE, ".1g"),
         ("estimate_error", _at_most, "Error in the estimates, in standard errors", 0.2, ".1g"),

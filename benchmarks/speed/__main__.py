@@ -1,11 +1,19 @@
 """python benchmarks/speed FOLDER [PART ...]: bayesdiag against its peers, on an idle machine.
 
-FOLDER holds dementia.csv, down.csv, vandyke.csv, salamander.csv, epil.csv and pbcseq.csv. The parts
-are sampling, process, first, mle and cloning; all of them take about 15 minutes on two cores.
-It needs Bambi, and Debian's jags, r-cran-rjags, r-cran-lme4, r-cran-glmmtmb and r-cran-jsonlite.
+    sampling   effective draws per CPU second of the first five models, beside JAGS, PyMC and Bambi
+    newer      the same for reviews of thresholds, HSROC, non-evaluable results, latent classes, ROC
+    large      CPU time and memory for simulated tables of many subjects
+    profiles   CPU time of bd.mle with profile intervals, over that with Wald's
+    mle        beside lme4 and glmmTMB
+    cloning    beside JAGS
+
+Each part prints a Markdown table. FOLDER holds the public tables that works.py and profiles.py name.
+The peers need Debian's jags, and for mle its r-cran-lme4, r-cran-glmmtmb and r-cran-jsonlite. Bambi
+is left out unless it is installed.
 """
 
 import argparse
+import importlib.util
 import json
 import sys
 import tempfile
@@ -13,24 +21,38 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import process, sampled, script
-from works import MAXIMA, PAIRED, POSTERIORS
+from measure import jags_model, process, sampled, script
+from works import MAXIMA, NEWER, PAIRED, POSTERIORS
 
 # Draws for each of two chains: for JAGS, and for the peers that use NUTS.
 DRAWS = {
-    "dementia": (20_000, 20_000),
-    "down": (30_000, 10_000),
-    "vandyke": (2_000, 5_000),
-    "salamander": (3_000, 10_000),
-    "chen": (1_500, 4_000),
+    "dementia": (20_000, 10_000),
+    "down": (20_000, 2_000),
+    "vandyke": (1_000, 2_000),
+    "salamander": (3_000, 4_000),
+    "chen": (1_000, 4_000),
+    "thresholds": (8_000, 2_000),
+    "hsroc": (8_000, 4_000),
+    "non_evaluable": (8_000, 4_000),
+    "dentistry": (16_000, 4_000),
+    "dentistry_shared": (None, 2_000),
+    "pleuritis": (16_000, 2_000),
+    "roc": (None, 2_000),
+}
+# The numbers of subjects in the tables of large_tables.py.
+SIZES = {
+    "visits": (1_500, 15_000),
+    "readings": (1_000, 10_000),
+    "tests": (1_000, 1_000_000),
+    "scores": (10_000,),
 }
 # Two posteriors agree if no mean differs by more Monte Carlo errors than this.
 MOST_ERRORS = 4.5
 
 
 class Benchmark:
-    def __init__(self, folder, scratch, repeats):
-        self.folder, self.scratch, self.repeats = folder, scratch, repeats
+    def __init__(self, folder, scratch, repeats, only):
+        self.folder, self.scratch, self.repeats, self.only = folder, scratch, repeats, only
         self.runs, self.disagreements = {}, []
 
     def runs_of(self, peer, work, **more):
@@ -41,36 +63,62 @@ class Benchmark:
             self.runs[key] = pd.DataFrame(found)
         return self.runs[key]
 
-    def compared(self, peer, work, **more):
+    def rate(self, peer, work, **more):
+        """Effective draws per CPU second, and the largest gap from our means in their errors."""
         runs, ours = self.runs_of(peer, work, **more), self.runs_of("bayesdiag", work, **more)
         errors = [np.sqrt((np.stack(r["mcse"]) ** 2).sum(axis=0)) / len(r) for r in (runs, ours)]
         means = [np.stack(r["mean"]).mean(axis=0) for r in (runs, ours)]
         gap = np.abs(np.subtract(*means) / np.hypot(*errors)).max()
         if gap > MOST_ERRORS:
             self.disagreements.append(f"{peer} on {work}")
-        rate = (runs["ess"] / runs["cpu"]).median()
-        return {
-            "work": work,
-            "peer": peer,
-            "ESS/s": rate,
-            "ours over this": (ours["ess"] / ours["cpu"]).median() / rate,
-            "ESS/s, whole call": (runs["ess"] / runs.get("call", np.nan)).median(),
-            "divergences": runs["divergences"].sum() if "divergences" in runs else np.nan,
-            "gap in MC errors": gap,
-            "MB": runs["megabytes"].max(),
-        }
+        return (runs["ess"] / runs["cpu"]).median(), gap
+
+    def compared(self, work, peers, **more):
+        ours = self.runs_of("bayesdiag", work, **more)
+        call, gaps = (ours["ess"] / ours["call"]).median(), []
+        row = {"Data": work, "Whole call": call, "Sampling": self.rate("bayesdiag", work, **more)[0]}
+        for peer in peers:
+            rate, gap = self.rate(peer, work, **more)
+            row |= {peer: rate, f"Times {peer}": call / rate}
+            gaps.append(gap)
+        divergent = (self.runs_of(peer, work, **more).get("divergences") for peer in ["bayesdiag", *peers])
+        row["Divergences"] = ", ".join(str(runs.sum()) for runs in divergent if runs is not None)
+        return row | {"Gap (MC errors)": max(gaps)}
+
+    def _against_peers(self, works):
+        for name in self.chosen(works):
+            peers = ["JAGS"] * bool(jags_model(name)) + ["plain PyMC"]
+            bambi = works[name].model == "readers" and importlib.util.find_spec("bambi")
+            yield self.compared(name, peers + ["Bambi"] * bool(bambi))
+
+    def chosen(self, names):
+        return [name for name in names if not self.only or name in self.only]
 
     def sampling(self):
-        for work, analysis in POSTERIORS.items():
-            for peer in ["bayesdiag", "JAGS", "plain PyMC"] + ["Bambi"] * (
-                analysis.model == "readers"
-            ):
-                yield self.compared(peer, work)
+        return self._against_peers(POSTERIORS)
+
+    def newer(self):
+        return self._against_peers(NEWER)
 
     def cloning(self):
-        for peer in ("bayesdiag", "JAGS"):
-            draws = {"bayesdiag": 2000, "JAGS": 600}[peer]
-            yield self.compared(peer, "salamander", clones=16, draws=draws, tune=200)
+        # These runs are kept, and so found again by the comparison.
+        for peer, draws in (("bayesdiag", 2000), ("JAGS", 600)):
+            self.runs_of(peer, "salamander", clones=16, draws=draws, tune=200)
+        yield self.compared("salamander", ["JAGS"], clones=16)
+
+    def _alone(self, name, **job):
+        return script(name, self.scratch, **job, folder=str(self.folder))
+
+    def large(self):
+        for name in self.chosen(SIZES):
+            for subjects in SIZES[name]:
+                done, row = self._alone("large_tables.py", work=name, subjects=subjects)
+                if row.get("Gap from NUTS (MC errors)", 0) > MOST_ERRORS:
+                    self.disagreements.append(f"NUTS on {name}")
+                yield {"Table": name, "Subjects": subjects, **row, "MB": done.megabytes}
+
+    def profiles(self):
+        return self._alone("profiles.py", only=self.only)[1]
 
     def _importing(self):
         times = [process(sys.executable, "-c", "import pymc").seconds for _ in range(7)]
@@ -148,25 +196,36 @@ class Benchmark:
                 yield {"work": name, "peer": peer, **run, "ours over this": ratio}
 
 
+def cell(value):
+    if not isinstance(value, float):
+        return f"{value:,}" if isinstance(value, int) else str(value)
+    return "" if np.isnan(value) else f"{value:,.0f}" if abs(value) >= 20 else f"{value:.2g}"
+
+
+def markdown(rows):
+    table = pd.DataFrame(rows)
+    lines = [table.columns, ["---"] * table.shape[1], *(map(cell, row) for row in table.astype(object).to_numpy())]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
 def main():
-    parts = ["sampling", "process", "first", "mle", "cloning"]
+    parts = ["sampling", "newer", "large", "profiles", "process", "first", "mle", "cloning"]
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", default=parts)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", nargs="+", default=[], help="the rows to measure, by name")
     given = parser.parse_args()
     if unknown := set(given.parts) - set(parts):
         parser.error(f"There is no part {unknown.pop()}.")
     with tempfile.TemporaryDirectory() as scratch:
-        benchmark = Benchmark(given.folder.resolve(), scratch, given.repeats)
+        benchmark = Benchmark(given.folder.resolve(), scratch, given.repeats, given.only)
         for part in given.parts:
             rows = []
             for row in getattr(benchmark, part)():
-                print(part, *list(row.values())[:4], file=sys.stderr)
+                print(part, *map(cell, row.values()), sep=" | ", file=sys.stderr)
                 rows.append(row)
-            table = pd.DataFrame(rows)
-            text = table.to_string(index=False, na_rep="", float_format="{:.2f}".format)
-            print(f"\n{part}\n{text}", flush=True)
+            print(f"\n## {part}\n\n{markdown(rows)}", flush=True)
     if benchmark.disagreements:
         sys.exit(f"The answers disagree: {', '.join(benchmark.disagreements)}.")
 

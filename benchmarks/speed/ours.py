@@ -9,14 +9,14 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from works import MAXIMA, POSTERIORS
+from works import MAXIMA, NEWER, POSTERIORS
 
 import bayesdiag as bd
 from bayesdiag.fit import result_of
 from bayesdiag.inference.mcmc.log_density import LogDensity
 
 job = json.loads(Path(sys.argv[1]).read_text())
-work = (MAXIMA if job["method"] == "mle" else POSTERIORS)[job["work"]]
+work = (MAXIMA if job["method"] == "mle" else POSTERIORS | NEWER)[job["work"]]
 table = bd.read_table(work.path(job["folder"]))
 
 
@@ -52,17 +52,22 @@ def fitted(model, **settings):
     run |= {"call": time.process_time() - began[0], "divergences": fit.diagnostics["divergences"]}
     # The tree without the pointwise log-likelihoods, which fit.idata would stop to compute.
     posterior = result_of(fit).tree()["cloned_posterior" if job["clones"] > 1 else "posterior"]
-    draws = {name: posterior[name].to_numpy() for name in work.variables}
+    values, chains = result_of(fit).inference, settings["chains"]
+    draws = {
+        name: values.values(name).reshape(chains, -1) if "[" in name else posterior[name].to_numpy()
+        for name in work.variables
+    }
     if "D" in draws:
         draws["D"] = draws["D"][..., *np.triu_indices(2)]
     return run, np.dstack([x.reshape(*x.shape[:2], -1) for x in draws.values()])
 
 
 def posteriors():
-    model, runs = built(), []
-    fitted(model, draws=20, tune=50, chains=2, seed=0)
+    runs = []
+    fitted(built(), draws=20, tune=50, chains=2, seed=0)
     for seed in job["seeds"]:
-        run, draws = fitted(model, seed=seed, draws=job["draws"], chains=job["chains"])
+        # A model that has been fitted keeps some of its searches.
+        run, draws = fitted(built(), seed=seed, draws=job["draws"], chains=job["chains"])
         np.save(f"{job['out']}{seed}.npy", draws)
         runs.append(run)
     return runs

@@ -10,29 +10,22 @@ from ...errors import listed
 from ...fit_warnings import Kind, Warnings
 from ...numerics.types import Array
 from ...priors.prior import Prior
+from .mixing import mixing
 
 MIN_BFMI = 0.3
 # For Metropolis. The last is in posterior standard deviations: the Monte Carlo error of a mean
 # at an effective sample size of 1,000.
-MIN_ACCEPTANCE, MAX_PARETO_K, MAX_INTEGRAL_ERROR = 0.3, 0.7, 0.03
+MIN_ACCEPTANCE, MAX_WEIGHT, MAX_INTEGRAL_ERROR = 0.3, 20, 0.03
 
 
 def convergence(keys: list[str], draws: Array) -> pd.DataFrame:
     """R-hat and effective sample sizes, for draws of shape (rows, chains, draws)."""
-    from arviz_stats.base import array_stats
-
-    table = pd.DataFrame(np.nan, index=keys, columns=["r_hat", "ess_bulk", "ess_tail"])
     with np.errstate(invalid="ignore"):
         usable = np.ptp(draws, axis=(1, 2)) > 0
-    if usable.any():
-        moving = draws[usable]
-        # ArviZ wants two chains for R-hat, and the halves of one will do.
-        half = moving.shape[2] // 2
-        split = moving if moving.shape[1] > 1 else moving[:, 0, : 2 * half].reshape(-1, 2, half)
-        table.loc[usable, "r_hat"] = array_stats.rhat(split)
-        table.loc[usable, "ess_bulk"] = array_stats.ess(moving, method="bulk")
-        table.loc[usable, "ess_tail"] = array_stats.ess(moving, method="tail", prob=(0.05, 0.95))
-    return table
+    table = np.full((len(keys), 3), np.nan)
+    for i in np.flatnonzero(usable):
+        table[i] = mixing(draws[i])
+    return pd.DataFrame(table, index=keys, columns=["r_hat", "ess_bulk", "ess_tail"])
 
 
 def sampler_diagnostics(statistics: Any) -> dict[str, Any]:
@@ -98,12 +91,12 @@ def sampler_warnings(
 
 def _metropolis_warnings(diagnostics: dict[str, Any]) -> Warnings:
     warnings, remedy = Warnings(), 'Use sampler="nuts".'
-    if diagnostics["acceptance"] < MIN_ACCEPTANCE or diagnostics["pareto_k"] > MAX_PARETO_K:
+    if diagnostics["acceptance"] < MIN_ACCEPTANCE or diagnostics["largest_weight"] > MAX_WEIGHT:
         warnings.add(
             Kind.PROPOSAL,
             f"The sampler's proposal does not suit the posterior: {diagnostics['acceptance']:.0%} "
-            f"were accepted, and their weights have a Pareto k of {diagnostics['pareto_k']:.2f}. "
-            f"It may have missed the tails. {remedy}",
+            f"were accepted, and the largest weight is {diagnostics['largest_weight']:.1f} times "
+            f"the mean. It may have missed the tails. {remedy}",
         )
     if diagnostics["integral_error"] > MAX_INTEGRAL_ERROR:
         warnings.add(

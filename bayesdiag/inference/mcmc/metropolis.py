@@ -6,8 +6,8 @@ costs one value of the likelihood. With the weights w = p / q::
 
     draw y from q, and move from x to y with probability min(1, w(y) / w(x))
 
-The chain has the law p whatever q is. It mixes well if the weights vary little, and it sticks if
-their tail is long, which the Pareto shape k of that tail shows.
+The chain has the law p whatever q is. It sticks at a point for about as many draws as that point's
+weight is times the mean, so the largest weight shows whether q covers the tails of p.
 """
 
 from collections.abc import Callable
@@ -18,10 +18,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from ...core.likelihood import IntegratedForms
 from ...numerics.types import Array
-from ..importance import smoothed_weights
 from ..progress import tracked
 from .diagnostics import MAX_INTEGRAL_ERROR, MIN_ACCEPTANCE, convergence
 from .log_density import LogDensity
@@ -167,7 +167,7 @@ def run_metropolis(
     )
     diagnostics = {
         "acceptance": float(accepted.mean()),
-        "pareto_k": smoothed_weights(chains.log_weights[np.isfinite(chains.log_weights)])[1],
+        "largest_weight": float(special.softmax(chains.log_weights).max() * chains.log_weights.size),
         "integral_error": error,
     }
     settings = replace(settings, draws=accepted.shape[1], tune=warm_up, sampler="metropolis")
