@@ -1,6 +1,7 @@
 """What it takes to repeat a fit: its seed, and the libraries' versions."""
 
 import platform
+from functools import cache
 from importlib.metadata import version
 
 import numpy as np
@@ -20,5 +21,10 @@ def checked_seed(seed: int | None) -> int:
 
 
 def library_versions() -> dict[str, str]:
+    return dict(_installed())
+
+
+@cache
+def _installed() -> dict[str, str]:
     ours = {"bayesdiag": __version__, "python": platform.python_version()}
     return ours | {name: version(name) for name in _LIBRARIES.split()}

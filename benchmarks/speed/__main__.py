@@ -1,7 +1,7 @@
 """python benchmarks/speed FOLDER [PART ...]: bayesdiag against its peers, on an idle machine.
 
     sampling   effective draws per CPU second of the first five models, beside JAGS, PyMC and Bambi
-    newer      the same for reviews of thresholds, HSROC, non-evaluable results, latent classes, ROC
+    newer      the same for thresholds, HSROC, non-evaluable results, latent classes and ROC
     large      CPU time and memory for simulated tables of many subjects
     profiles   CPU time of bd.mle with profile intervals, over that with Wald's
     mle        beside lme4 and glmmTMB
@@ -43,7 +43,7 @@ DRAWS = {
 SIZES = {
     "visits": (1_500, 15_000),
     "readings": (1_000, 10_000),
-    "tests": (1_000, 1_000_000),
+    "patterns": (1_000, 1_000_000),
     "scores": (10_000,),
 }
 # Two posteriors agree if no mean differs by more Monte Carlo errors than this.
@@ -76,12 +76,18 @@ class Benchmark:
     def compared(self, work, peers, **more):
         ours = self.runs_of("bayesdiag", work, **more)
         call, gaps = (ours["ess"] / ours["call"]).median(), []
-        row = {"Data": work, "Whole call": call, "Sampling": self.rate("bayesdiag", work, **more)[0]}
+        row = {
+            "Data": work,
+            "Whole call": call,
+            "Sampling": self.rate("bayesdiag", work, **more)[0],
+        }
         for peer in peers:
             rate, gap = self.rate(peer, work, **more)
             row |= {peer: rate, f"Times {peer}": call / rate}
             gaps.append(gap)
-        divergent = (self.runs_of(peer, work, **more).get("divergences") for peer in ["bayesdiag", *peers])
+        divergent = (
+            self.runs_of(peer, work, **more).get("divergences") for peer in ["bayesdiag", *peers]
+        )
         row["Divergences"] = ", ".join(str(runs.sum()) for runs in divergent if runs is not None)
         return row | {"Gap (MC errors)": max(gaps)}
 
@@ -204,7 +210,11 @@ def cell(value):
 
 def markdown(rows):
     table = pd.DataFrame(rows)
-    lines = [table.columns, ["---"] * table.shape[1], *(map(cell, row) for row in table.astype(object).to_numpy())]
+    lines = [
+        table.columns,
+        ["---"] * table.shape[1],
+        *(map(cell, row) for row in table.astype(object).to_numpy()),
+    ]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 

@@ -38,7 +38,7 @@ def readings(subjects, seed=1):
     return bd.models.readers(table.assign(result=1 * result), "result ~ truth + age")
 
 
-def tests(subjects, seed=1):
+def patterns(subjects, seed=1):
     """Five tests of every subject, and no reference standard."""
     rng = np.random.default_rng(seed)
     rates = np.where(rng.random((subjects, 1)) < 0.3, 0.8, 0.1)
@@ -77,7 +77,7 @@ def measured(make, subjects):
     row, quiet = {"The model (s)": seconds}, {"progressbar": False}
     if make is scores:
         return row | {"`bd.empirical` (s)": timed(bd.empirical, model)[1]}
-    bd.sample(small, draws=10, sampler="nuts" if make is tests else "metropolis", **quiet)
+    bd.sample(small, draws=10, sampler="nuts" if make is patterns else "metropolis", **quiet)
     fit, row["`bd.sample` (s)"] = timed(bd.sample, model, seed=1, cores=1, **quiet)
     row["Sampler"] = fit.settings["sampler"]
     row["Least ESS"] = fit.summary()[["ess_bulk", "ess_tail"]].min().min()

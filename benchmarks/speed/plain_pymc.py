@@ -98,7 +98,9 @@ def thresholds(y, n, x, first, before, unit, study, studies, shapes, scale, **_)
     mu, log_scale = pm.Normal("mu", 0, 3, shape=2), pm.Normal("log_scale", unit, 1.5, shape=2)
     sd = pm.HalfNormal("sd", scale)
     e = correlated(int(studies), sd, shapes)[study - 1]
-    p = pt.sigmoid(((mu + e[:, 2:]) * [1, -1] - x[:, None] * pt.exp(-log_scale)) * pt.exp(-e[:, :2]))
+    p = pt.sigmoid(
+        ((mu + e[:, 2:]) * [1, -1] - x[:, None] * pt.exp(-log_scale)) * pt.exp(-e[:, :2])
+    )
     pm.Binomial("y", n, p / pt.where(first[:, None], 1.0, p[before - 1]), observed=y)
     return [mu, log_scale, sd]
 

@@ -10,7 +10,11 @@ from works import NEWER, PAIRED, POSTERIORS, Work
 
 import bayesdiag as bd
 
-READERS = Work("readers", "readers-simulated.csv", {"formula": "result ~ truth * modality", "interactions": False})
+READERS = Work(
+    "readers",
+    "readers-simulated.csv",
+    {"formula": "result ~ truth * modality", "interactions": False},
+)
 WORKS = {
     "microaneurysms": PAIRED,
     "dementia": POSTERIORS["dementia"],

@@ -80,11 +80,18 @@ NEWER = {
         "meta_thresholds", "feno.csv", {}, {}, ("mu", "log_scale", "sigma_scale", "sigma"), 0.9
     ),
     "hsroc": Work(
-        "meta_hsroc", "rheumatoid_factor.csv", {}, {}, ("accuracy", "threshold", "shape", "sigma"), 0.9
+        "meta_hsroc",
+        "rheumatoid_factor.csv",
+        {},
+        {},
+        ("accuracy", "threshold", "shape", "sigma"),
+        0.9,
     ),
     "non_evaluable": Work("meta_non_evaluable", "coronary_ct.csv", {}, {}, ("mu", "sigma"), 0.9),
     "dentistry": Work("latent_class", "dentistry.csv", {}, {}, _RATES),
-    "dentistry_shared": Work("latent_class", "dentistry.csv", {"dependence": "shared"}, {}, _RATES, 0.9),
+    "dentistry_shared": Work(
+        "latent_class", "dentistry.csv", {"dependence": "shared"}, {}, _RATES, 0.9
+    ),
     "pleuritis": Work(
         "meta_latent_class",
         "tb_pleuritis.csv",
@@ -136,7 +143,13 @@ def _newer_arrays(name, d):
         return {"y": y, "n": y.sum(axis=2), "studies": len(y), "shapes": shapes, "scale": [2] * 4}
     if name == "pleuritis":
         y = d[["TP", "FN", "FP", "TN"]].to_numpy()
-        return {"y": y, "n": y.sum(axis=1), "N": len(y), "r": codes(d.reference), "shapes": _REFERENCES}
+        return {
+            "y": y,
+            "n": y.sum(axis=1),
+            "N": len(y),
+            "r": codes(d.reference),
+            "shapes": _REFERENCES,
+        }
     if name == "roc":
         labels = {column: codes(d[column]) for column in ("modality", "reader", "case")}
         return labels | {"truth": d.truth, "rating": d.rating}

@@ -167,7 +167,9 @@ def run_metropolis(
     )
     diagnostics = {
         "acceptance": float(accepted.mean()),
-        "largest_weight": float(special.softmax(chains.log_weights).max() * chains.log_weights.size),
+        "largest_weight": float(
+            special.softmax(chains.log_weights).max() * chains.log_weights.size
+        ),
         "integral_error": error,
     }
     settings = replace(settings, draws=accepted.shape[1], tune=warm_up, sampler="metropolis")

@@ -1,7 +1,7 @@
 """Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021), as ArviZ gives them.
 
-ArviZ ranks each row three times, which for hundreds of rows takes longer than sampling did. Here one
-sort serves all three figures. A test holds them to ArviZ's.
+ArviZ ranks each row three times, which for hundreds of rows takes longer than sampling did. Here
+one sort serves all three figures. A test holds them to ArviZ's.
 """
 
 from functools import lru_cache
@@ -62,7 +62,9 @@ def _effective_sizes(series: Array) -> list[float]:
     spectrum = fft.rfft(series - means[..., None], length)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
     sizes = []
-    for covariances, between in zip(fft.irfft(power, length) / n, means.var(axis=1, ddof=1), strict=True):
+    for covariances, between in zip(
+        fft.irfft(power, length) / n, means.var(axis=1, ddof=1), strict=True
+    ):
         if (total := covariances[0] + between) == 0:
             sizes.append(float(chains * n))
             continue

@@ -31,14 +31,16 @@ class Posterior:
     def summary(self, ci_prob: float, ci_kind: str | None) -> pd.DataFrame:
         check_choice("ci_kind for a posterior:", ci_kind or "eti", INTERVALS["bayes"])
         values = np.array([self.values(key) for key in self.places])
+        # Quantiles are found several times as quickly in draws that are already in order.
+        ordered = np.sort(values)
         with np.errstate(invalid="ignore", over="ignore"):
             if ci_kind == "hdi":
                 from arviz_stats.base import array_stats
 
-                lower, upper = array_stats.hdi(values, ci_prob).T
+                lower, upper = array_stats.hdi(ordered, ci_prob).T
             else:
-                lower, upper = np.quantile(values, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=1)
-            columns = {"estimate": np.median(values, axis=1), "se": values.std(axis=1, ddof=1)}
+                lower, upper = np.quantile(ordered, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=1)
+            columns = {"estimate": np.median(ordered, axis=1), "se": values.std(axis=1, ddof=1)}
         table = pd.DataFrame({**columns, "lower": lower, "upper": upper}, index=list(self.places))
         return table.join(self.convergence)
 

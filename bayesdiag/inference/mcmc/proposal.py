@@ -106,7 +106,7 @@ class Proposal:
 
     @cached_property
     def _table(self) -> Array:
-        """The probability of each cell of the sds, with an axis for each. It is a little too flat."""
+        """The probability of each cell of the sds, with an axis for each; flattened a little."""
         widths, prior = np.diff(self._edges), self.density.prior_kernel()
         shape = (len(widths),) * len(self._sds)
         cells = np.indices(shape).reshape(len(shape), -1).T

@@ -22,9 +22,7 @@ from .posterior import Posterior
 _MANY_EFFECTS = 30_000
 
 
-def sample_posterior(
-    given: Any, settings: Settings, seed: int, open_ended: bool = False
-) -> Result:
+def sample_posterior(given: Any, settings: Settings, seed: int, open_ended: bool = False) -> Result:
     """An ``open_ended`` run of Metropolis may stop early, once it is precise enough."""
     with computing():
         density = LogDensity(given)

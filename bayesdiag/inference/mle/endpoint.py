@@ -5,8 +5,8 @@ its gradient g is a multiple mu of the quantity's, a. With B the Hessian of drop
 
     d = B^-1 (mu a - g),    for the mu > 0 at which drop + g'd + d'Bd / 2 = c
 
-That is exact for a quadratic drop and a linear quantity. B starts as the Hessian at the maximum, and
-learns the rest by BFGS. This takes two or three values of the likelihood where the region is
+That is exact for a quadratic drop and a linear quantity. B starts as the Hessian at the maximum,
+and learns the rest by BFGS. This takes two or three values of the likelihood where the region is
 anything like an ellipse. Elsewhere it gives up, and leaves the search to a slower method.
 """
 
@@ -107,4 +107,8 @@ def bfgs_update(metric: Array, step: Array, change: Array) -> Array:
     if observed < 0.2 * expected:
         share = 0.8 * expected / (expected - observed)
         change = share * change + (1 - share) * predicted
-    return metric + np.outer(change, change / (step @ change)) - np.outer(predicted, predicted / expected)
+    return (
+        metric
+        + np.outer(change, change / (step @ change))
+        - np.outer(predicted, predicted / expected)
+    )

@@ -5,7 +5,7 @@ With drop(w) = max log L - log L(w) and z = Phi^-1((1 + prob) / 2), for a quanti
     limits       min and max of g(w)  subject to  drop(w) <= z^2 / 2
     deviance(t)  2 min drop(w)        subject to  g(w) = t
 
-So g need not be a parameter. Newton's method finds most limits, and SLSQP the rest and the deviances.
+So g need not be a parameter. Newton's method finds most limits, and SLSQP does the rest.
 """
 
 import itertools
@@ -36,7 +36,7 @@ _ALIKE = 0.5
 
 
 class _Solved(NamedTuple):
-    """A search by Newton's method: where a quadratic likelihood would end it, and where it ended."""
+    """A search by Newton's method: where a quadratic likelihood would end it, and its end."""
 
     guess: Array
     y: Array
@@ -267,7 +267,9 @@ class Profile:
         guess = first[0]
         if solved:
             guesses = np.array([each.guess for each in solved])
-            same, opposite = ((((d := guesses - s * guess) @ point.metric) * d).sum(axis=1) for s in (1, -1))
+            same, opposite = (
+                (((d := guesses - s * guess) @ point.metric) * d).sum(axis=1) for s in (1, -1)
+            )
             if same.min() < _ALIKE * max_drop:
                 point = solved[same.argmin()].point
             elif opposite.min() < _ALIKE * max_drop:
@@ -281,7 +283,10 @@ class Profile:
         return found[0]
 
     def _table(self, keys: list[str], extremes: Ends) -> Array:
-        objective, table = self.objective, np.array([[self.rows[k].values[0]] * 2 + [1.0] for k in keys])
+        objective, table = (
+            self.objective,
+            np.array([[self.rows[k].values[0]] * 2 + [1.0] for k in keys]),
+        )
         if not extremes:
             return table
         points = np.array([self._w(y) for y, _ in extremes.values()])
@@ -296,7 +301,7 @@ class Profile:
         return table
 
     def _limit_at(self, key: str, side: int, y: Array, w: Array, value: float) -> float:
-        """The quantity's value, or the end of its range if only the search's own ends stopped it."""
+        """The quantity's value, or the end of its range if only the search's ends stopped it."""
         objective, row = self.objective, self.rows[key]
         theta, ends, quantity = objective.on_bounds(w), objective.ends(w), self._quantity(key)[0]
         # A quantity that ceases to exist on a bound, as a ratio of variances does, has no limit.

@@ -18,7 +18,7 @@ import numpy as np
 
 from ....core.space import Params, Quantity
 from ....data.readings import Readings
-from ....numerics.links import CODES, residual_variance
+from ....numerics.links import CODES, LOGIT, residual_variance
 from ....numerics.quadrature import averages
 from ....numerics.quadrature.averages import positive_rate
 from ....numerics.types import Array
@@ -129,7 +129,10 @@ class Measures:
                     effect = effect + params["reader_interaction"][:, place]
                 else:
                     variance = variance + sds.added[each.name][:, truth] ** 2
-            return positive_rate(link, eta + effect[:, None], np.sqrt(variance), sds.nu)
+            eta, sd = eta + effect[:, None], np.sqrt(variance)
+            if link == LOGIT and len(eta) > 100 * eta.shape[1] and sd.max() < 10:
+                return _logistic_rate(eta, sd)
+            return positive_rate(link, eta, sd, sds.nu)
 
         return rows.average(params["beta"], rate)
 
@@ -196,6 +199,21 @@ def _mean(values: dict[Links, Array], counts: Counter[Links]) -> Array:
 
 def _rate(rows: Rows, beta: Array, sd: Array, nu: Array) -> Array:
     return rows.average(beta, lambda eta, kind: positive_rate(kind % N_LINKS, eta, sd, nu))
+
+
+def _logistic_rate(eta: Array, sd: Array) -> Array:
+    """``positive_rate`` for many draws of a few rows, on one grid and with few exponentials::
+
+    E F(eta + sd z) = sum_q w_q / (1 + exp(-eta) exp(-sd z_q))
+    """
+    z, weights = averages.grid(LOGIT, float(sd.max()), 1.0, 0.0)
+    rates = np.empty_like(eta)
+    # A few draws at a time stay in the processor's cache.
+    for part in (slice(i, i + 256) for i in range(0, len(eta), 256)):
+        factors = np.exp(-sd[part, None, None] * z)
+        with np.errstate(over="ignore"):
+            rates[part] = 1 / (1 + np.exp(-eta[part, :, None]) * factors) @ weights
+    return np.minimum(rates, 1.0)
 
 
 def _latent_correlation(sds: Components, kind: PairKind, truth: int, links: Links) -> Array:
