@@ -7,9 +7,9 @@
     mle        beside lme4 and glmmTMB
     cloning    beside JAGS
 
-Each part prints a Markdown table. FOLDER holds the public tables that works.py and profiles.py name.
-The peers need Debian's jags, and for mle its r-cran-lme4, r-cran-glmmtmb and r-cran-jsonlite. Bambi
-is left out unless it is installed.
+Each part prints a Markdown table. FOLDER holds the tables that works.py and profiles.py name.
+The peers need Debian's jags, and for mle its r-cran-lme4, r-cran-glmmtmb and r-cran-jsonlite.
+Bambi is left out unless it is installed.
 """
 
 import argparse

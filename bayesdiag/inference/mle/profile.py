@@ -71,9 +71,8 @@ class Profile:
             curvature = objective.with_hessian(at_origin).curvature
         width = objective.upper - objective.lower
         floor = np.where(np.isfinite(width), 4 / width**2, 0.1 if objective.scaled else 0.0)
-        covariance = linalg.inv(
-            self._widen_at_cusps(positive_definite(curvature) + np.diag(floor + slope**2))
-        )
+        precision = positive_definite(curvature) + np.diag(floor + slope**2)
+        covariance = linalg.inv(widened := self._widen_at_cusps(precision))
         boxed, sd = objective.bounded, np.sqrt(np.diag(covariance))
         self.map = np.diag(sd)
         if (~boxed).any():
@@ -87,9 +86,10 @@ class Profile:
         self._steps, zero = 1e-4 * sd, np.zeros(len(sd))
         self._at_origin = objective.slopes(self._w(zero), self._steps)
         self._slopes = lru_cache(4096)(self._slopes_of)
-        # Newton's method needs a maximum that is finite, and on no ridge.
+        # Newton's method needs a maximum that is finite, and on no ridge or cusp.
         self._top: Point | None = None
-        if recession is None and not objective.covariance(optimum)[1].size:
+        smooth = np.array_equal(widened, precision) and not objective.covariance(optimum)[1].size
+        if recession is None and smooth:
             metric = self.map.T @ positive_definite(curvature) @ self.map
             self._top = Point(zero, 0.0, -slope @ self.map, metric + 1e-3 * np.eye(len(sd)))
         self._visited: tuple[Array, ...] = tuple(
@@ -283,10 +283,8 @@ class Profile:
         return found[0]
 
     def _table(self, keys: list[str], extremes: Ends) -> Array:
-        objective, table = (
-            self.objective,
-            np.array([[self.rows[k].values[0]] * 2 + [1.0] for k in keys]),
-        )
+        objective = self.objective
+        table = np.array([[self.rows[key].values[0]] * 2 + [1.0] for key in keys])
         if not extremes:
             return table
         points = np.array([self._w(y) for y, _ in extremes.values()])
