@@ -22,7 +22,8 @@ table = bd.read_table(work.path(job["folder"]))
 
 def built():
     factory = getattr(bd.models, work.model)
-    return factory(table, **work.options, form=job.get("form"), priors=work.priors)
+    form = {"form": job["form"]} if job.get("form") else {}
+    return factory(table, **work.options, **form, priors=work.priors)
 
 
 def maxima():
