@@ -97,7 +97,7 @@ NEWER = {
         "tb_pleuritis.csv",
         {"study_prevalence": "uniform"},
         {"reference_sensitivity": beta(*_REFERENCES), "reference_specificity": beta(71.25, 3.75)},
-        ("mu", "sigma", "rho", "reference_sensitivity", "reference_specificity"),
+        ("mu", "sigma", "correlation", "reference_sensitivity", "reference_specificity"),
         0.97,
     ),
     "roc": Work("roc", "vandyke.csv", {}, {}, _AUCS, 0.95),
