@@ -10,26 +10,22 @@ from ...errors import listed
 from ...fit_warnings import Kind, Warnings
 from ...numerics.types import Array
 from ...priors.prior import Prior
+from .mixing import mixing
 
 MIN_BFMI = 0.3
+# For Metropolis. The last is in posterior standard deviations: the Monte Carlo error of a mean
+# at an effective sample size of 1,000.
+MIN_ACCEPTANCE, MAX_WEIGHT, MAX_INTEGRAL_ERROR = 0.3, 20, 0.03
 
 
 def convergence(keys: list[str], draws: Array) -> pd.DataFrame:
     """R-hat and effective sample sizes, for draws of shape (rows, chains, draws)."""
-    from arviz_stats.base import array_stats
-
-    table = pd.DataFrame(np.nan, index=keys, columns=["r_hat", "ess_bulk", "ess_tail"])
     with np.errstate(invalid="ignore"):
         usable = np.ptp(draws, axis=(1, 2)) > 0
-    if usable.any():
-        moving = draws[usable]
-        # ArviZ wants two chains for R-hat, and the halves of one will do.
-        half = moving.shape[2] // 2
-        split = moving if moving.shape[1] > 1 else moving[:, 0, : 2 * half].reshape(-1, 2, half)
-        table.loc[usable, "r_hat"] = array_stats.rhat(split)
-        table.loc[usable, "ess_bulk"] = array_stats.ess(moving, method="bulk")
-        table.loc[usable, "ess_tail"] = array_stats.ess(moving, method="tail", prob=(0.05, 0.95))
-    return table
+    table = np.full((len(keys), 3), np.nan)
+    for i in np.flatnonzero(usable):
+        table[i] = mixing(draws[i])
+    return pd.DataFrame(table, index=keys, columns=["r_hat", "ess_bulk", "ess_tail"])
 
 
 def sampler_diagnostics(statistics: Any) -> dict[str, Any]:
@@ -67,6 +63,8 @@ def sampler_warnings(
             f"The effective sample size is below {min_ess} for {listed(few.index, 4)} (down to "
             f"{few.iloc[0]:.0f}), so their intervals are noisy. Raise draws.",
         )
+    if "acceptance" in diagnostics:
+        return Warnings(warnings + _metropolis_warnings(diagnostics))
     if diagnostics["divergences"]:
         small = target_accept is not None and target_accept >= 0.99
         advice = "Use" if small else "Raise target_accept to 0.99; if they remain, use"
@@ -87,6 +85,24 @@ def sampler_warnings(
             Kind.TREE_DEPTH,
             f"{diagnostics['at_depth_limit']:.0%} of the draws reached the sampler's longest "
             "trajectory, a sign that some parameters are almost confounded. Simplify the model.",
+        )
+    return warnings
+
+
+def _metropolis_warnings(diagnostics: dict[str, Any]) -> Warnings:
+    warnings, remedy = Warnings(), 'Use sampler="nuts".'
+    if diagnostics["acceptance"] < MIN_ACCEPTANCE or diagnostics["largest_weight"] > MAX_WEIGHT:
+        warnings.add(
+            Kind.PROPOSAL,
+            f"The sampler's proposal does not suit the posterior: {diagnostics['acceptance']:.0%} "
+            f"were accepted, and the largest weight is {diagnostics['largest_weight']:.1f} times "
+            f"the mean. It may have missed the tails. {remedy}",
+        )
+    if diagnostics["integral_error"] > MAX_INTEGRAL_ERROR:
+        warnings.add(
+            Kind.INTEGRATION,
+            f"The integral over subjects may move estimates by {diagnostics['integral_error']:.2g} "
+            f"posterior standard deviations. {remedy}",
         )
     return warnings
 
