@@ -82,6 +82,13 @@ class Outcome:
 
     def on(self, data: pd.DataFrame) -> Rows:
         """The terms on new rows."""
+        # The first two are the response and the subject.
+        needed = dict.fromkeys(self.formula.columns[2:])
+        if lacking := [name for name in needed if name not in data]:
+            raise DataError(
+                f"The rows have no {listed(lacking)}, which the formula of {self.name!r} uses. "
+                "Give a value for each row."
+            )
         random = self.random.on(data) - self.origins
         return Rows(self.fixed.on(data), random, *self._offset_and_trials(data))
 

@@ -306,6 +306,22 @@ def test_methods_that_are_read_together_share_a_visit(inspect):
     assert_is(words, "mglmm --visit visit")
 
 
+def test_columns_that_look_like_methods_are_compared_on_one_scale(inspect):
+    rng = np.random.default_rng(0)
+    cuff = rng.normal(120, 15, N)
+    table = wide(cuff=cuff, wrist=cuff + rng.normal(3, 5, N))
+    flags = "--result cuff --result wrist"
+    out = inspect(table, flags)
+    assert "bias[cuff - wrist]" in model_of(commands(out)[0]).headlines
+    assert "If not, give --scales different" in said(out)
+    assert "--scales" not in commands(inspect(table, f"{flags} --scales different"))[0]
+    table["wrist"] /= 7.5
+    out = inspect(table, flags)
+    assert "--scales" not in commands(out)[0]
+    assert "give --scales same" in said(out)
+    assert_is(commands(inspect(table, f"{flags} --scales same"))[0], "mglmm --scales same")
+
+
 @pytest.mark.skipif(os.name == "nt" or not shutil.which("sh"), reason="needs a POSIX shell")
 def test_a_command_survives_the_shell_whatever_the_names(inspect, capsys):
     names = ['-id "x"', "Who, `me`?", "Scan $HOME!", "It's true", "Seen?\nyes (%)"]

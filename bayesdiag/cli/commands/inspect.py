@@ -40,6 +40,7 @@ _CODINGS = {
     "categories": ("A,B,C", "the ratings in order, from the least suspicious"),
     "standalone": ("LABEL", "the reader that is an algorithm, or none"),
     "families": ("FAMILY", "the measurements' distribution, or COLUMN=FAMILY for each"),
+    "scales": ("WORD", "same, if columns measure one thing in the same units; or different"),
 }
 
 

@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...data import columns, names
-from ...errors import DataError, listed
+from ...errors import DataError, check_choice, listed
 from .commands import term
 from .layout import MAX_LEVELS, REPLICATE, Layout
 from .survey import Suggestion, named
@@ -86,6 +87,8 @@ def repeated_outcomes(layout: Layout) -> Suggestions:
     if results[1:]:
         purpose = f"To see how closely {listed(results)} go together"
         options |= _shared_visit(layout, assumed)
+        if _on_one_scale(layout, {each.rpartition("=")[2] for each in families}, assumed):
+            purpose, options["scales"] = f"To see how well {listed(results)} agree", "same"
     elif keys == results:
         options = {name: each[0].partition("=")[2] for name, each in options.items()}
     reason = "A subject's measurements are alike, so each subject gets a level of its own."
@@ -107,6 +110,35 @@ def _shared_visit(layout: Layout, assumed: list[str]) -> dict[str, str]:
         f"--{'visit' if layout.visit else 'site'} none."
     )
     return {"visit": visit}
+
+
+def _on_one_scale(layout: Layout, families: set[str], assumed: list[str]) -> bool:
+    """Whether the columns are methods that measure one thing. Adds the assumption."""
+    survey = layout.survey
+    if told := survey.told("scales"):
+        check_choice("--scales", told[-1], ["same", "different"])
+        return told[-1] == "same"
+    if len(families) > 1:
+        return False
+    if families != {"bernoulli"} and _look_alike(survey.data[layout.results]):
+        assumed.append(
+            f"The columns {listed(layout.results)} measure one thing in the same units. If not, "
+            "give --scales different."
+        )
+        return True
+    assumed.append(
+        "The columns measure different things. If they are methods in the same units, give "
+        "--scales same, for their bias and concordance."
+    )
+    return False
+
+
+def _look_alike(table: pd.DataFrame) -> bool:
+    """Whether the columns go together, with about one mean and one spread."""
+    values = table.apply(columns.measurements)
+    sd = values.std()
+    close = np.ptp(values.mean()) < sd.min() and sd.max() < 1.5 * sd.min()
+    return bool(close and (values.corr() > 0.5).all(axis=None))
 
 
 def _formula(layout: Layout, name: str, trend: list[str]) -> str:

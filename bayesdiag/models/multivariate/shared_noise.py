@@ -11,6 +11,7 @@ from ...data.visits import Visits
 from ...fit_warnings import Kind, Warnings
 from ...numerics.types import Array
 from .families import Submodel, by_outcome
+from .observed.coefficients import within_subjects
 
 _NAMED_AS_VISIT = re.compile(r"(visit|repl?|replicate|repeat|occasion|session|time|day)\w*")
 
@@ -39,12 +40,10 @@ def shared_noise(
 
 
 def _residuals(part: Submodel, eta: Array, dispersions: Array) -> Array:
-    """Pearson's, less their subject's mean."""
+    """Pearson's."""
     mu, trials = part.family.mean(eta), part.rows.trials
     variance = part.family.variance([mu, mu**2, mu**3], part.dispersion(dispersions), trials)
-    pearson = np.clip((part.outcome.y / trials - mu) / np.sqrt(variance + 1e-300), -4, 4)
-    sums, counts = np.bincount(part.subject, pearson), np.bincount(part.subject)
-    return pearson - sums[part.subject] / counts[part.subject]
+    return np.clip((part.outcome.y / trials - mu) / np.sqrt(variance + 1e-300), -4, 4)
 
 
 def _pairings(visits: Visits, parts: list[Submodel]) -> Iterator[tuple[str | None, list[Array]]]:
@@ -83,19 +82,18 @@ def _unlike_a_visit(name: str) -> bool:
 
 
 def _correlation(part: Submodel, visit: Array, other: Array, x: Array, y: Array) -> float:
-    """Between two outcomes' mean residuals at one visit, or 0 if it is small or may be chance.
+    """Between two outcomes' residuals at one visit, or 0 if it is small or may be chance.
 
-    Subjects are independent, so their sums of products give the standard error.
+    Fisher's z judges chance, but takes all subjects to be as noisy as each other. So the subjects'
+    own sums of products, which are independent, must also lean one way.
     """
-    both, places = np.intersect1d(visit, other, return_indices=True)[:2]
-    x, y = (
-        np.bincount(codes, values)[both] / np.bincount(codes)[both]
-        for codes, values in ((visit, x), (other, y))
-    )
-    products, size = np.bincount(part.subject[places], x * y), np.sqrt((x @ x) * (y @ y))
-    if abs(products.sum()) > max(0.2 * size, 4 * np.linalg.norm(products), 1e-9):
-        return float(products.sum() / size)
-    return 0.0
+    subject, x, y = within_subjects(part.subject, visit, other, x[:, None], y[:, None])
+    products, size = np.bincount(subject, (x * y)[:, 0]), np.linalg.norm(x) * np.linalg.norm(y)
+    df = len(subject) - len(np.unique(subject))
+    if df < 3 or abs(products.sum()) <= max(0.2 * size, 2.5 * np.linalg.norm(products), 1e-9):
+        return 0.0
+    rho = float(products.sum() / size)
+    return rho if abs(rho) > np.tanh(4 / np.sqrt(df - 2)) else 0.0
 
 
 def _wording(first: Submodel, second: Submodel, rho: float, name: str | None) -> str:

@@ -202,14 +202,24 @@ def describe(
             "sd and corr, or the dispersion. total_cc stands, as do any concordance, bias and "
             "limits of agreement."
         )
+    apart = []
     for i, first in enumerate(parts):
         for second in parts[:i]:
+            if first.visit is not None and not np.isin(first.visit, np.asarray(second.visit)).any():
+                apart.append(f"{second.name!r} and {first.name!r}")
             if not np.isin(first.subject, second.subject).any():
                 raise DataError(
                     f"No subject has readings of both {second.name!r} and "
                     f"{first.name!r}, so their correlation cannot be estimated. Check the "
                     f"labels in column {visits.group!r}, or fit them separately."
                 )
+    if apart:
+        warnings.append(
+            f"No subject has readings of both {listed(apart, quote=False)} with one value of "
+            f"{visits.visit!r}. Their total_cc, and any concordance and limits of agreement, are "
+            "for one visit, and so rest on the assumption that they would share all of its effect. "
+            "Check that column, or leave visit out for their agreement at different visits."
+        )
     notes.append(
         "sd, corr and D are of the random effects, on the links' scales. The _cc rows are "
         "correlations of readings, on the scale of each formula's response."
@@ -227,6 +237,8 @@ def describe(
             "through their means, random terms and numbers of replicates. To see whether it "
             "differs otherwise, fit each level alone."
         )
+        if not any(by in formula.fixed.variables for formula in visits.formulas.values()):
+            shared += f" For each level to have its own means, add {by!r} to the formulas."
         # Under the identity link not even the means count.
         (warnings if any(p.family.link == "identity" for p in parts) else notes).append(shared)
     return notes, warnings

@@ -211,3 +211,15 @@ def test_differences_that_grow_with_the_level_are_told_of():
     assert not warnings(proportional, "log(y) ~ (1 | subject)")
     steeper = data.assign(y=data["y"].where(data["method"] == "A", 1.3 * data["y"] - 30))
     assert "bias falls" in warnings(steeper, "y ~ (1 | subject)")[0]
+
+
+def test_the_axes_of_a_logged_response_say_so_and_new_rows_need_their_covariates():
+    fit = fitted(devices(12), "log10(y) ~ replicate + (1 | subject)")
+    figures = bd.plots.bland_altman(fit), bd.plots.method_against_method(fit)
+    labels = [figure.axes[0].get_ylabel() for figure in figures]
+    assert labels == ["log10(A) minus log10(B)", "log10(A)"]
+    for figure in figures:
+        plt.close(figure)
+    for method in (fit.agreement, fit.predict):
+        with pytest.raises(bd.DataError, match="The rows have no 'replicate', which the formula"):
+            method({"age": 50})

@@ -199,6 +199,7 @@ def test_agreement_says_where_it_holds():
     constant, shared = model.definition.warnings[0], model.definition.warnings[-1]
     assert "'sex' of 'y0' is constant within each subject" in constant
     assert "fit each level alone" in shared
+    assert "add 'sex' to the formulas" in shared
 
 
 def test_a_random_slope_is_tested_by_the_boundary_mixture(mixed):

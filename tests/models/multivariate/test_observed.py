@@ -236,6 +236,34 @@ def test_a_wide_tables_rows_are_occasions():
     assert "visit=" in warning
 
 
+@pytest.mark.parametrize("moved", [0.0, 0.7])
+def test_a_visit_that_moves_outcomes_in_other_proportions_is_told_of(moved):
+    # The model has a visit move the count's log, and b in residual sds, by as much.
+    rng, data = np.random.default_rng(0), visits(50, 4)
+    level, visit = rng.normal(size=(50, 2))[data["id"]], rng.normal(size=200)
+    data["a"] = rng.poisson(np.exp(1.5 + 0.5 * level[:, 0] + 0.7 * visit))
+    data["b"] = level[:, 1] + moved * visit + rng.normal(size=200)
+    fit = fitted(data, families={"a": "poisson", "b": "normal"}, visit="t")
+    assert ["in the proportions" in text for text in fit.warnings] == ([] if moved else [True])
+    centred = data[["a", "b"]] - data.groupby("id")[["a", "b"]].transform("mean")
+    within = fit.table("empirical_check").loc["within_cc[a, b]", "observed"]
+    assert within == pytest.approx(centred["a"].corr(centred["b"]))
+
+
+@pytest.mark.parametrize("drift", [0.0, 2.0])
+def test_repeatability_is_checked_against_repeats_within_visits(drift):
+    rng, data = np.random.default_rng(0), long(wide(together=1.0))
+    data["y"] = rng.normal(0, 3, 25)[data["id"]] + data["t"] * rng.normal(0, 3, 25)[data["id"]]
+    data["y"] += drift * rng.normal(size=len(data))
+    first, second = data["y"].to_numpy() + rng.normal(size=(2, len(data)))
+    twice = pd.concat([data.assign(y=first), data.assign(y=second)])
+    fit = fitted(twice, **LONG, visit="t")
+    gaps = (first - second)[data["by"] == "a"]
+    own = fit.table("empirical").loc["repeatability[a]", "estimate"]
+    assert own == pytest.approx(Z * np.sqrt(np.mean(gaps**2)))
+    assert any("fits badly: repeatability[a]" in text for text in fit.warnings) == bool(drift)
+
+
 def test_perfect_agreement_has_no_interval():
     row = table_of(model_of(wide().eval("b = 2 * a"))).loc["total_cc[a, b]"]
     assert row["estimate"] == pytest.approx(1)

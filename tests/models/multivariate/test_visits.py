@@ -150,8 +150,8 @@ def test_a_normal_outcomes_units_change_nothing_else():
     assert new["reading_upper"] - new["reading_lower"] == pytest.approx(3.92 * sd, rel=0.05)
 
 
-def long_table(sign=1.0):
-    data = linked([NORMAL] * 2, 40, 3, sd_visit=2.0).rename(columns={"t": "day"})
+def long_table(sign=1.0, subjects=40):
+    data = linked([NORMAL] * 2, subjects, 3, sd_visit=2.0).rename(columns={"t": "day"})
     data["y1"] *= sign
     return data.melt(["id", "day"], ["y0", "y1"], "device", "y").sample(frac=1, random_state=0)
 
@@ -163,10 +163,25 @@ def test_shared_noise_is_found_by_a_column_and_the_option_suggested():
 
     assert "give visit='day'" in warnings(long_table())[0]
     assert "give visit='q'" in warnings(long_table().rename(columns={"day": "q"}))[0]
+    assert "give visit='day'" in warnings(long_table(subjects=30))[0]
     assert not warnings(long_table(), visit="day")
     assert "cannot give a negative one" in warnings(long_table(-1.0), visit="day")[0]
     # With nothing to pair them by, the order of the rows is not taken for visits.
     assert not warnings(long_table().sort_values(["id", "day"]).drop(columns="day"))
+
+
+def test_one_noisy_subject_does_not_pass_for_shared_noise():
+    data = linked([NORMAL] * 2, 40, 3, sd_visit=0.0)
+    data.loc[data["id"] == 0, ["y0", "y1"]] += np.array([[-30.0], [0.0], [30.0]])
+    model = bd.models.mglmm(data, {name: f"{name} ~ (1 | id)" for name in ("y0", "y1")})
+    assert not model.definition.warnings
+
+
+def test_methods_that_never_share_a_visit_are_told_so():
+    data = long_table().assign(day=lambda d: d["day"] + 10 * (d["device"] == "y0"))
+    twice = pd.concat([data, data.assign(y=data["y"] + np.cos(np.arange(len(data))))])
+    model = bd.models.mglmm(twice, "y ~ (1 | id)", observer="device", visit="day")
+    assert "both 'y0' and 'y1' with one value of 'day'" in model.definition.warnings[0]
 
 
 @pytest.mark.parametrize(

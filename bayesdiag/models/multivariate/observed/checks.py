@@ -6,6 +6,7 @@ So a row that looks wrong is only a suspect. It is compared with the same statis
 are simulated from the fit, and so is that of the ranks, which skewed readings disturb far less.
 """
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,13 @@ from ....core.space import Params, row_key
 from ....fit_warnings import Kind, Warnings
 from ....numerics.types import Array
 from ..families import Submodel
+from . import visits
 from .coefficients import LIMIT, coefficients, is_correlation
 from .dispersion import has_fixed_variance, pearson_ratio
 from .sample import Sample, Series
 
 # Less than this is not worth a warning: a gap between correlations; one between limits of
-# agreement or biases, in sds of a difference; and a ratio of variances.
+# agreement or biases, in sds of a difference; and a ratio of variances or of repeatabilities.
 MIN_GAP, MIN_SHIFT, MIN_RATIO = 0.1, 0.25, 1.25
 # The chance of a false alarm, which the coefficients share. The dispersions share as much again.
 ALPHA = 0.01
@@ -47,14 +49,22 @@ class Simulations:
         """Every coefficient of the readings, and those of the costlier statistics in ``keys``."""
         series, once = self.sample.series, np.ones((self.sample.n_subjects, 1))
         rows = coefficients(self.sample, readings, once)
+        rows |= self._within(readings, Series.adjusted)
         if any(key.endswith(_RANKS) for key in keys):
             ranked = coefficients(self.sample, readings, once, _ranks)
+            ranked |= self._within(readings, _ranks)
             rows |= {key + _RANKS: ranked[key] for key in ranked if key + _RANKS in keys}
         for key, i in self.counts.items():
             if key in keys:
                 ratios = [pearson_ratio(series[i].part, y, self.params) for y in readings[i].T]
                 rows[key] = np.array(ratios)
         return pd.DataFrame(rows, range(readings[0].shape[1]))
+
+    def _within(self, readings: list[Array], prepare: Any) -> dict[str, Array]:
+        if not self.sample.has_visits:
+            return {}
+        values = [prepare(*each, "") for each in zip(self.sample.series, readings, strict=True)]
+        return visits.in_sample(self.sample, values)
 
     def observed(self, keys: list[str]) -> pd.Series:
         with np.errstate(all="ignore"):
@@ -88,6 +98,8 @@ def doubts(model: Any, estimates: pd.Series, params: Params) -> Warnings:
     warnings, simulations = Warnings(), Simulations(Sample(model), params)
     counts = simulations.counts
     observed = simulations.observed(list(counts))
+    within = visits.in_model(model, params)
+    estimates = pd.Series({**estimates.to_dict(), **within})
     compared = [key for key in observed.index if key in estimates.index]
     suspects = with_ranks([key for key in compared if _is_far(key, observed, estimates[key])])
     suspects += [key for key in counts if key in observed and _is_far(key, observed, 1.0)]
@@ -110,6 +122,11 @@ def doubts(model: Any, estimates: pd.Series, params: Params) -> Warnings:
         part = simulations.sample.series[counts[key]].part
         ratio = observed[key] / apart.pop(key)
         warnings.add(Kind.LACK_OF_FIT, _overdispersion(part, ratio, observed, estimates))
+    parts = [each.part for each in simulations.sample.series]
+    for first, second in combinations(parts, 2):
+        key = row_key(visits.WITHIN, first.name, second.name)
+        if gaps := {each: apart.pop(each) for each in with_ranks([key]) if each in apart}:
+            warnings.add(Kind.LACK_OF_FIT, _other_proportions(first, second, gaps, observed))
     if apart:
         remedy = _remedy(next(iter(apart)), simulations.sample)
         remedy = "Allow for the overdispersion." if overdispersed else remedy
@@ -126,6 +143,8 @@ def _is_far(key: str, observed: pd.Series, expected: Any) -> bool:
     name, _, label = key.partition("[")
     if name == _DISPERSION:
         return bool(observed[key] > MIN_RATIO * expected)
+    if name == "repeatability":
+        return not expected / MIN_RATIO <= observed[key] <= expected * MIN_RATIO
     least = MIN_GAP
     if name in _DIFFERENCES:
         # Counts have no limits, and their bias is judged by the concordance.
@@ -137,7 +156,7 @@ def _is_far(key: str, observed: pd.Series, expected: Any) -> bool:
 def _symmetric(key: str, values: Array) -> Array:
     """On a scale where the statistic is nearer to normal."""
     name = key.partition("[")[0]
-    if name == _DISPERSION:
+    if name in (_DISPERSION, "repeatability"):
         return np.log(values + 1e-9)
     return values if name in _DIFFERENCES else np.arctanh(np.clip(values, -0.999, 0.999))
 
@@ -179,8 +198,29 @@ def _overdispersion(part: Submodel, ratio: float, observed: pd.Series, estimates
     )
 
 
+def _other_proportions(
+    first: Submodel, second: Submodel, gaps: dict[str, float], observed: pd.Series
+) -> str:
+    key, expected = next(iter(gaps.items()))
+    advice = "Report the sample's own, from fit.table('empirical')"
+    if observed[key] < expected and "poisson" in (first.family.name, second.family.name):
+        advice += ", or give the counts noise of their own with the family negative_binomial"
+    return (
+        f"A visit does not move {first.name!r} and {second.name!r} in the proportions that one "
+        f"sd_visit assumes: within subjects, their {'ranks' if _RANKS in key else 'readings'} at "
+        f"one visit have a correlation of {observed[key]:.2f}, where tables simulated from the fit "
+        f"give about {expected:.2f}. So their total_cc, and any concordance and limits of "
+        f"agreement, may be wrong. {advice}."
+    )
+
+
 def _remedy(key: str, sample: Sample) -> str:
     others = "another family or a log of the response, a random slope, or a missing covariate"
+    if key.startswith("repeatability"):
+        return (
+            "The model's includes any change in the methods' difference from visit to visit. The "
+            "table's is of one method's readings at one visit, so report that."
+        )
     if "total_cc" in key.partition("[")[0] and not (sample.long or sample.has_visits):
         return (
             "The table's is of readings in one row. If they share their occasion's noise, name its "

@@ -53,6 +53,23 @@ def _sum(weights: Array, values: Array) -> Array:
     return (weights * values).sum(axis=0)
 
 
+def within_subjects(
+    subject: Array, visit: Array, other: Array, x: Array, y: Array
+) -> tuple[Array, Array, Array]:
+    """At each visit that two outcomes share: its subject, and their means less the subject's own.
+
+    ``subject`` and ``visit`` are those of the readings ``x``, and ``other`` is the visits of ``y``.
+    """
+    both, places = np.intersect1d(visit, other, return_indices=True)[:2]
+    owner, centred = subject[places], []
+    for codes, values in ((visit, x), (other, y)):
+        means = Groups.of(values, codes, codes.max() + 1, np.ones(len(codes))).mean[both]
+        centred.append(
+            means - Groups.of(means, owner, subject.max() + 1, np.ones(len(both))).mean[owner]
+        )
+    return owner, centred[0], centred[1]
+
+
 def is_correlation(key: str) -> bool:
     """Only these mean anything on ranks."""
     return key.partition("[")[0].endswith("_cc")
@@ -91,6 +108,11 @@ def _at_level(
             intra = (between - within) / (between + (n0 - 1) * within)
             rows[row_key("intra_cc", name, level)] = np.maximum(intra, -1.0)
     occasions, owner = _by_occasion(sample, readings, level)
+    if sample.has_visits and sample.on_one_scale and not level:
+        for each, groups in zip(series, occasions, strict=True):
+            if each.part.family.link == "identity" and groups.size.max() > 1:
+                variance = groups.within(weights[owner])
+                rows[row_key("repeatability", each.part.name)] = LIMIT * np.sqrt(2 * variance)
     ratios: dict[str, dict[str, Array]] = {"inter_cc": {}, "total_cc": {}}
     methods = {}
     for a, b in sample.pairs:

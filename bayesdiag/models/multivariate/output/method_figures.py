@@ -49,11 +49,20 @@ def _dots(plot: Any, x: Any, y: Any) -> None:
     plot.plot(x, y, "o", ms=3, mew=0, color=style.BLUE, alpha=alpha, zorder=3)
 
 
-def _scale(view: View) -> str:
-    """Such as ", on the log10 scale"."""
+def _logarithm(view: View) -> str:
+    """Such as "log10", or nothing."""
     model: Any = view.model
     response = model.parts[0].outcome.formula.response
-    return "" if response.base is None else f", on the {response.text.partition('(')[0]} scale"
+    return "" if response.base is None else response.text.partition("(")[0]
+
+
+def _scale(view: View) -> str:
+    return f", on the {log} scale" if (log := _logarithm(view)) else ""
+
+
+def _axis(view: View, method: str) -> str:
+    """A figure may be saved without its caption, so its axes must show a logarithm too."""
+    return f"{log}({method})" if (log := _logarithm(view)) else method
 
 
 def bland_altman(view: View, ax: Any = None) -> Drawn:
@@ -73,9 +82,12 @@ def bland_altman(view: View, ax: Any = None) -> Drawn:
                 words = f"{lines[name]}\n{number(estimate, 3 if abs(estimate) < 1 else 2)}"
                 place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
                 plot.annotate(words, (1, estimate), (4, 0), va="center", size=8, **place)
-        plot.set_xlabel("Mean of the two readings")
-        plot.set_ylabel(style.literal(f"{a} minus {b}", 30))
+        plot.set_xlabel(f"Mean of the two {'logs' if _logarithm(view) else 'readings'}")
+        plot.set_ylabel(style.literal(f"{_axis(view, a)} minus {_axis(view, b)}", 30))
     shown = "bias and 95% limits of agreement" if len(drawn) > 1 else "bias"
+    if not drawn:
+        # A fit from an earlier release has no such rows.
+        return Drawn(figure, f"Bland-Altman plot{_scale(view)}. {points} Fit again for the lines.")
     return Drawn(
         figure,
         f"Bland-Altman plot{_scale(view)}, with the model's {shown}. Bands are {view.interval}s. "
@@ -93,6 +105,6 @@ def method_against_method(view: View, ax: Any = None) -> Drawn:
         both = (min(ends), max(ends))
         plot.plot(both, both, color=style.GREY, lw=0.8)
         plot.set(xlim=both, ylim=both, aspect="equal")
-        plot.set(xlabel=style.literal(b, 30), ylabel=style.literal(a, 30))
+        plot.set(xlabel=style.literal(_axis(view, b), 30), ylabel=style.literal(_axis(view, a), 30))
     caption = f"One method against the other{_scale(view)}, with the line of equality."
     return Drawn(figure, f"{caption} {points}")
