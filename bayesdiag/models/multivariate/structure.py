@@ -104,6 +104,12 @@ def _check_readings(outcome: Outcome, family: Family) -> None:
         )
     extreme = not y.any() or (family.bounded and (y == outcome.rows.trials).all())
     if extreme or (np.ptp(y) == 0 and not (family.bounded or family.counts)):
+        if len(y) == 1:
+            raise DataError(
+                f"{outcome.name!r} has only one reading, in "
+                f"{columns.rows(outcome.table, np.array([True]))}. Correct its label if that is "
+                "mistyped, or leave that outcome out."
+            )
         raise DataError(
             f"{text} is {y[0]:g} in every reading of {outcome.name!r}. Leave that outcome out."
         )

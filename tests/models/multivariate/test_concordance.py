@@ -223,3 +223,12 @@ def test_the_axes_of_a_logged_response_say_so_and_new_rows_need_their_covariates
     for method in (fit.agreement, fit.predict):
         with pytest.raises(bd.DataError, match="The rows have no 'replicate', which the formula"):
             method({"age": 50})
+
+
+def test_the_plot_of_binary_results_counts_its_four_points():
+    data = devices().assign(y=lambda d: (d["y"] > 102).astype(int))
+    figure = bd.plots.method_against_method(fitted(data, families="bernoulli", visit="replicate"))
+    pairs = data.pivot(index=["subject", "replicate"], columns="method", values="y")
+    expected = {point: f"n = {n}" for point, n in pairs[["B", "A"]].value_counts().items()}
+    assert {tuple(text.xy): text.get_text() for text in figure.axes[0].texts} == expected
+    plt.close(figure)

@@ -188,6 +188,7 @@ def test_methods_that_never_share_a_visit_are_told_so():
     ("change", "visit", "message"),
     [
         ({}, "week", "visit="),
+        ({"device": ["y0."] + ["y0", "y1"] * 119 + ["y0"]}, "day", "'y0.' has only one reading"),
         ({}, "device", "names the subjects, the observers or a response"),
         ({"day": 1}, "day", "No subject has more than one value of 'day'"),
         ({"day": range(240)}, "day", "No two readings of a subject have the same 'day'"),

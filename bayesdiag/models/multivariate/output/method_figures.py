@@ -47,6 +47,12 @@ def _panels(view: View, what: str) -> tuple[list[tuple[str, str, pd.DataFrame]],
 def _dots(plot: Any, x: Any, y: Any) -> None:
     alpha = float(np.clip(12 / np.sqrt(len(x)), 0.25, 0.8))
     plot.plot(x, y, "o", ms=3, mew=0, color=style.BLUE, alpha=alpha, zorder=3)
+    points, counts = np.unique(np.column_stack([x, y]), axis=0, return_counts=True)
+    # Binary results fall on four points, which say nothing without their numbers.
+    if len(points) <= 4 < len(x):
+        for point, count in zip(points, counts, strict=True):
+            side = {"xytext": (5, 0)} if point[0] < 1 else {"xytext": (-5, 0), "ha": "right"}
+            plot.annotate(f"n = {count:,}", point, textcoords="offset points", size=8, **side)
 
 
 def _logarithm(view: View) -> str:
@@ -85,9 +91,6 @@ def bland_altman(view: View, ax: Any = None) -> Drawn:
         plot.set_xlabel(f"Mean of the two {'logs' if _logarithm(view) else 'readings'}")
         plot.set_ylabel(style.literal(f"{_axis(view, a)} minus {_axis(view, b)}", 30))
     shown = "bias and 95% limits of agreement" if len(drawn) > 1 else "bias"
-    if not drawn:
-        # A fit from an earlier release has no such rows.
-        return Drawn(figure, f"Bland-Altman plot{_scale(view)}. {points} Fit again for the lines.")
     return Drawn(
         figure,
         f"Bland-Altman plot{_scale(view)}, with the model's {shown}. Bands are {view.interval}s. "
