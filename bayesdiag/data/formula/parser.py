@@ -250,12 +250,12 @@ def parse_mixed(source: object, names: Collection[object]) -> MixedFormula:
             )
         rest, resume = rest + source[resume : tokens[first - 1].start], tokens[last].end
     _check_groups(source, [group for _, group, _ in randoms])
-    effects, (group,), double = randoms[0]
+    effects, (name,), double = randoms[0]
     rest = (rest + source[resume:]).strip().removeprefix("+").strip()
     response, trials = _left_side(source, tokens[:tilde], names)
     fixed = parse(f"~ {rest or 1}", names, one_sided=True)
     random = parse(f"~ {effects}", names, one_sided=True)
-    subject = _column(group, names)
+    subject = _column(name, names)
     return MixedFormula(source, response, trials, fixed, offsets, random, subject, double)
 
 

@@ -42,7 +42,8 @@ class MultivariateSpace(ParameterSpace):
         positions[:, self.free] = params.get("corr", x[:, :0])
         matrices = correlation_matrices(positions, self.d)
         if self.free.any():
-            params["corr"] = matrices[:, *self.pairs]
+            rows, columns = self.pairs
+            params["corr"] = matrices[:, rows, columns]
         params["D"] = matrices * params["sd"][:, :, None] * params["sd"][:, None, :]
         return {"dispersion": x[:, :0]} | params
 

@@ -285,15 +285,18 @@ def integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array)
                 for a in range(d):
                     move[a] = means[j, 5 + a]
                 for a in range(d):
-                    k = 0.0
+                    gain = 0.0
                     for b in range(d):
-                        k += covariance[a, b] * (loads[j, b] - loading * c[t, b])
-                    k *= readings[j, _WEIGHT]
-                    spread += k * (loads[j, a] - loading * c[t, a])
-                    slope, d_loading = slope - k * g[a], d_loading - k * g[a] * visits[t, _MODE]
+                        gain += covariance[a, b] * (loads[j, b] - loading * c[t, b])
+                    gain *= readings[j, _WEIGHT]
+                    spread += gain * (loads[j, a] - loading * c[t, a])
+                    slope, d_loading = (
+                        slope - gain * g[a],
+                        d_loading - gain * g[a] * visits[t, _MODE],
+                    )
                     for b in range(d):
-                        move[b] -= k * g_u[a, b]
-                        d_loading += k * (g_u[a, b] - g[a] * centre[b]) * c[t, b]
+                        move[b] -= gain * g_u[a, b]
+                        d_loading += gain * (g_u[a, b] - g[a] * centre[b]) * c[t, b]
                 for a in range(outcomes[o, TERMS]):
                     gradient[outcomes[o, BETA] + a] += slope * table[at, X + a]
                 for b in range(outcomes[o, EFFECTS]):

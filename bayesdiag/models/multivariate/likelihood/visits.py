@@ -1,5 +1,7 @@
 """The likelihood of ``mglmm`` with an effect of each visit, and the choice between the two."""
 
+from typing import Any, ClassVar
+
 import numpy as np
 
 from ....core.likelihood import SamplingDensity
@@ -17,7 +19,7 @@ _NODES = (3, 7, 13, 21, 41)
 class VisitLikelihood(MultivariateLikelihood):
     """Theta ends with sd_visit."""
 
-    kernels = visit_kernel
+    kernels: ClassVar[Any] = visit_kernel
     n_further = 1
 
     def _groups(self) -> Array:

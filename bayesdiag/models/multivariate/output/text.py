@@ -62,7 +62,8 @@ def report_text(model: MultivariateModel, keys: Collection[str]) -> ReportText:
         between.append(_correlation(f"total_cc[{a}, {b}]", of, title))
         means = "For the means of a subject's readings it is "
         between.append(ResultSentence(f"inter_cc[{a}, {b}]", means, unit="number"))
-    first, *rest = [*filter(None, compared), present(keys, intra), present(keys, between)]
+    paragraphs = [*filter(None, compared), present(keys, intra), present(keys, between)]
+    first, *rest = paragraphs
     answers = [[f"These results are from {model.n_units:,} subjects.", *first], *rest]
     return ReportText([*answers, *_effects(model)], _methods(model, not large), _REFERENCES)
 
