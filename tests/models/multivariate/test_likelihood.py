@@ -126,12 +126,13 @@ def reference(name, fit):
     return json.loads(shared("reference.json").read_text())["results"][name]["fits"][fit]
 
 
-def assert_matches(fit, expected, se):
+def assert_matches(fit, expected, se, warnings=()):
     assert fit.loglik == pytest.approx(expected["loglik"], abs=1e-3)
     np.testing.assert_allclose(fit.params["beta"], list(expected["coef"].values()), rtol=1e-3)
     errors = fit.summary()["se"].iloc[: len(expected["se"])]
     np.testing.assert_allclose(errors, list(expected["se"].values()), rtol=se)
-    assert fit.warnings == []
+    assert len(fit.warnings) == len(warnings)
+    assert all(words in text for words, text in zip(warnings, fit.warnings, strict=True))
 
 
 def test_epilepsy_counts():
@@ -140,6 +141,7 @@ def test_epilepsy_counts():
         bd.mle(bd.models.mglmm(data, formula, "poisson")),
         reference("epil_poisson", "glmer_agq25"),
         1e-3,
+        ["The counts of 'y' are overdispersed"],
     )
     fit = bd.mle(bd.models.mglmm(data, formula, "negative_binomial"))
     found = [fit.loglik, fit.params["D"][0, 0] ** 0.5, fit.params["dispersion"][0]]
@@ -152,7 +154,8 @@ def test_bilirubin_and_albumin():
     }
     fit = bd.mle(bd.models.mglmm(bd.read_table(shared("pbcseq.csv")), outcomes))
     expected = reference("pbcseq_bivariate", "glmmTMB")
-    assert_matches(fit, expected, 1e-3)
+    # The model has no dropout, which these patients' deaths and transplants cause.
+    assert_matches(fit, expected, 1e-3, ["The model fits badly: intra_cc[albumin]"])
     np.testing.assert_allclose(fit.params["D"], expected["random"]["id"]["cov"], atol=1e-4)
 
 
