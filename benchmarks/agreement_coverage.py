@@ -42,11 +42,14 @@ def truth(together):
     variances = 2 * (SUBJECT**2 + INTERACTION**2 + VISIT**2) + NOISE @ NOISE
     half = 1.959964 * np.sqrt(variances - 2 * shared)
     rows = {"ccc[a, b]": 2 * shared / (variances + BIAS**2), "bias[a - b]": BIAS}
+    rows["repeatability[a]"] = 2.771808 * np.sqrt(NOISE[0] ** 2 + (not together) * VISIT**2)
     return pd.Series(rows | {"loa_lower[a - b]": BIAS - half, "loa_upper[a - b]": BIAS + half})
 
 
 def coverage(method, replicates, visits, together, skewed):
     true, covered = truth(together), []
+    if visits == 1:
+        true = true.drop("repeatability[a]")
     visit = "visit" if together and visits > 1 else None
     for seed in range(replicates):
         data = table(visits, together, skewed, np.random.default_rng([visits, skewed, seed]))

@@ -35,7 +35,7 @@ def checked_priors(
     given = gathered(parameters, given)
     for name in given:
         check_choice("name in priors", name, [*parameters, *([joint.name] if joint else [])])
-    joint_prior = _joint(model, given.pop(joint.name, UniformShrinkage())) if joint else None
+    joint_prior = _joint(model, given.pop(joint.name, joint.default_prior)) if joint else None
     priors = {}
     for name, value in given.items():
         p = parameters[name]

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import DataError, check_choice, listed
 from ..numerics.types import Array
+from ..priors.covariance import CovariancePrior
 from .parameters import Parameter, start_of
 
 # Parameters by name. Inside the package each has a leading axis of draws.
@@ -78,6 +79,7 @@ class Covariance:
     labels: list[str]
     parameters: list[str]
     typical_sd: Array
+    default_prior: CovariancePrior
 
 
 def row_key(name: str, *labels: str | None) -> str:

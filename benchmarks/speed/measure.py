@@ -86,7 +86,6 @@ def in_jags(work, data, draws, tune, clones, seeds):
         found, seconds = run(draws=draws, tune=tune, seed=seed)
         cpu = seconds - compiling
         # With a core for each of the two chains.
-        waits = {"whole": compiling + cpu / 2, "drawing": cpu / 2 * draws / (draws + tune)}
         rows.append({"cpu": cpu, **waits, **summarised(np.dstack(list(found.values())))})
     return rows
 

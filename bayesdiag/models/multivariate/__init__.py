@@ -128,4 +128,13 @@ _EXAMPLES = [
     'visits.csv --outcomes "log(bili) ~ years + (1 + years | id)"',
     'pressures.csv --observer device --visit visit --outcomes "systolic ~ 1 + (1 | id)"',
 ]
-ENTRY = ModelEntry("mglmm", mglmm, MultivariateDesign(), _tables, _figures, _text, _EXAMPLES)
+ENTRY = ModelEntry(
+    "mglmm",
+    mglmm,
+    MultivariateDesign(),
+    _tables,
+    _figures,
+    _text,
+    _EXAMPLES,
+    former_defaults={"scales": "different"},
+)

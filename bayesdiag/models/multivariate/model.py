@@ -51,7 +51,11 @@ class MultivariateModel(Model):
         self.methods = self._methods(by)
         self.observed = np.concatenate([part.outcome.y for part in self.parts])
         likelihood = likelihood_of(self.parts, self.readings, self.subjects)
-        self.space = MultivariateSpace(likelihood)
+        normal_methods = bool(self.methods) and self.parts[0].family.link == "identity"
+        self.space = MultivariateSpace(likelihood, normal_methods)
+        if options["scales"] is None:
+            self.asked = {"scales": None}
+            options["scales"] = "same" if self.methods else "different"
         theta = self.space.start
         start = self.space.params(theta[None])
         self.headlines = self._headlines(start)
@@ -61,9 +65,9 @@ class MultivariateModel(Model):
         self.warnings += shared_noise(visits, self.parts, eta, start["dispersion"][0])
         if self.methods:
             self.title = "Agreement between methods, by a multivariate GLMM"
-            if self.parts[0].family.link == "identity":
-                logged = self.parts[0].outcome.formula.response.base is not None
-                self.warnings += uneven_differences(self.paired_readings(), logged)
+        if normal_methods:
+            logged = self.parts[0].outcome.formula.response.base is not None
+            self.warnings += uneven_differences(self.paired_readings(), logged)
 
     @property
     def readings(self) -> list[Array]:

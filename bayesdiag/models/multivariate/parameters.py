@@ -1,6 +1,7 @@
 """The parameters of ``mglmm``. Theta holds D as sds, and partial correlations moved to (0, 1)."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,26 @@ from ...errors import DataError, check_choice, listed
 from ...numerics.correlations import matrix_of
 from ...numerics.covariance import correlation_matrices, positions_of
 from ...numerics.types import Array
-from .families import correlated
+from ...priors.covariance import LKJ, CovariancePrior, UniformShrinkage
+from ...priors.prior import Prior, short
+from .families import Submodel, correlated
 from .initial_fit import effect_units, parameters_of
 from .likelihood.multivariate import MultivariateLikelihood
+
+
+def _priors_of_methods(parts: list[Submodel], units: Array) -> tuple[CovariancePrior, Prior]:
+    """For D and the residual sds, where the outcomes are normal readings of one quantity.
+
+    Subjects then differ far more than methods do. The usual defaults would shrink the first and
+    inflate the second, and with 30 subjects the concordance's interval would cover 90%.
+    """
+    joint = LKJ(eta=0.5, sd={"distribution": "HalfStudentT", "nu": 3.0, "sigma": 5 * units})
+    joint.wording = (
+        "LKJ(eta=0.5) for the correlations, and for each sd a half-t with 3 degrees of freedom "
+        f"and the scale {short(5 * units)}"
+    )
+    centres = np.log([0.1 * np.std(part.outcome.y) for part in parts])
+    return joint, Prior("LogNormal", {"mu": centres, "sigma": 2.0})
 
 
 class MultivariateSpace(ParameterSpace):
@@ -23,8 +41,15 @@ class MultivariateSpace(ParameterSpace):
     joint prior, and its sds and correlations have their own.
     """
 
-    def __init__(self, likelihood: MultivariateLikelihood) -> None:
-        super().__init__(parameters_of(likelihood))
+    def __init__(self, likelihood: MultivariateLikelihood, normal_methods: bool) -> None:
+        parameters, units = parameters_of(likelihood), effect_units(likelihood.parts)
+        prior: CovariancePrior = UniformShrinkage()
+        if normal_methods:
+            prior, noise = _priors_of_methods(likelihood.parts, units)
+            parameters = [
+                replace(p, prior=noise) if p.name == "dispersion" else p for p in parameters
+            ]
+        super().__init__(parameters)
         self.d, self.labels = likelihood.d, self["sd"].labels or []
         self.free = correlated(likelihood.parts)
         self.pairs = tuple(index[self.free] for index in np.triu_indices(self.d, 1))
@@ -34,7 +59,7 @@ class MultivariateSpace(ParameterSpace):
             self._entries.append("sd_visit")
         if self.free.all():
             names: list[str] = [name for name in ("sd", "corr_partial") if name in self.slices]
-            self.covariance = Covariance("D", self.labels, names, effect_units(likelihood.parts))
+            self.covariance = Covariance("D", self.labels, names, units, prior)
 
     def params(self, x: Array) -> Params:
         params = super().params(x)
@@ -42,7 +67,8 @@ class MultivariateSpace(ParameterSpace):
         positions[:, self.free] = params.get("corr", x[:, :0])
         matrices = correlation_matrices(positions, self.d)
         if self.free.any():
-            params["corr"] = matrices[:, *self.pairs]
+            rows, columns = self.pairs
+            params["corr"] = matrices[:, rows, columns]
         params["D"] = matrices * params["sd"][:, :, None] * params["sd"][:, None, :]
         return {"dispersion": x[:, :0]} | params
 

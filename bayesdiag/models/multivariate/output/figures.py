@@ -134,7 +134,7 @@ def trajectories(view: View, ax: Any = None) -> Drawn:
 
 def planned(view: View) -> Iterator[PlannedFigure]:
     """In a report's order."""
-    if "paired_readings" in view.available_tables and view.labels("bias"):
+    if "paired_readings" in view.available_tables:
         yield PlannedFigure("bland_altman", bland_altman)
         yield PlannedFigure("method_against_method", method_against_method)
     yield PlannedFigure("trajectories", trajectories)

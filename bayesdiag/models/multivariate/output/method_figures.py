@@ -47,13 +47,28 @@ def _panels(view: View, what: str) -> tuple[list[tuple[str, str, pd.DataFrame]],
 def _dots(plot: Any, x: Any, y: Any) -> None:
     alpha = float(np.clip(12 / np.sqrt(len(x)), 0.25, 0.8))
     plot.plot(x, y, "o", ms=3, mew=0, color=style.BLUE, alpha=alpha, zorder=3)
+    points, counts = np.unique(np.column_stack([x, y]), axis=0, return_counts=True)
+    # Binary results fall on four points, which say nothing without their numbers.
+    if len(points) <= 4 < len(x):
+        for point, count in zip(points, counts, strict=True):
+            side = {"xytext": (5, 0)} if point[0] < 1 else {"xytext": (-5, 0), "ha": "right"}
+            plot.annotate(f"n = {count:,}", point, textcoords="offset points", size=8, **side)
+
+
+def _logarithm(view: View) -> str:
+    """Such as "log10", or nothing."""
+    model: Any = view.model
+    response = model.parts[0].outcome.formula.response
+    return "" if response.base is None else response.text.partition("(")[0]
 
 
 def _scale(view: View) -> str:
-    """Such as ", on the log10 scale"."""
-    model: Any = view.model
-    response = model.parts[0].outcome.formula.response
-    return "" if response.base is None else f", on the {response.text.partition('(')[0]} scale"
+    return f", on the {log} scale" if (log := _logarithm(view)) else ""
+
+
+def _axis(view: View, method: str) -> str:
+    """A figure may be saved without its caption, so its axes must show a logarithm too."""
+    return f"{log}({method})" if (log := _logarithm(view)) else method
 
 
 def bland_altman(view: View, ax: Any = None) -> Drawn:
@@ -73,8 +88,8 @@ def bland_altman(view: View, ax: Any = None) -> Drawn:
                 words = f"{lines[name]}\n{number(estimate, 3 if abs(estimate) < 1 else 2)}"
                 place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
                 plot.annotate(words, (1, estimate), (4, 0), va="center", size=8, **place)
-        plot.set_xlabel("Mean of the two readings")
-        plot.set_ylabel(style.literal(f"{a} minus {b}", 30))
+        plot.set_xlabel(f"Mean of the two {'logs' if _logarithm(view) else 'readings'}")
+        plot.set_ylabel(style.literal(f"{_axis(view, a)} minus {_axis(view, b)}", 30))
     shown = "bias and 95% limits of agreement" if len(drawn) > 1 else "bias"
     return Drawn(
         figure,
@@ -93,6 +108,6 @@ def method_against_method(view: View, ax: Any = None) -> Drawn:
         both = (min(ends), max(ends))
         plot.plot(both, both, color=style.GREY, lw=0.8)
         plot.set(xlim=both, ylim=both, aspect="equal")
-        plot.set(xlabel=style.literal(b, 30), ylabel=style.literal(a, 30))
+        plot.set(xlabel=style.literal(_axis(view, b), 30), ylabel=style.literal(_axis(view, a), 30))
     caption = f"One method against the other{_scale(view)}, with the line of equality."
     return Drawn(figure, f"{caption} {points}")

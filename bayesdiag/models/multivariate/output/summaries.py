@@ -185,8 +185,7 @@ def agreement_table(
     scales = ", ".join(dict.fromkeys(part.outcome.formula.response.text for part in model.parts))
     scale, kind = f"readings ({scales})", ci_kind or kinds[0]
     if at is None and replicates is None and ci_kind is None:
-        # A fit from an earlier release has no rows that compare methods.
-        rows = [row for row in rows_at(fitted.theta[None]) if row.key in fitted.summary.index]
+        rows = rows_at(fitted.theta[None])
         table = fitted.summary.loc[[row.key for row in rows]]
         if "interval" in table:
             kind = table["interval"].where(table["interval"] != "wald", _wald_kinds(rows))
