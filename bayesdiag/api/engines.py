@@ -231,7 +231,7 @@ def pairwise(
 
     This is the method of Jaman (2019), for ``readers``. It needs no integral over all readers,
     at some cost in efficiency. A pairwise likelihood is no likelihood, so the fit has no
-    ``loglik``, AIC or BIC. Given a model with interactions, it fits the thesis's, and warns.
+    ``loglik``, AIC or BIC. Given a model with interactions, it fits Jaman's, and warns.
 
     Parameters
     ----------

@@ -85,13 +85,12 @@ def in_jags(work, data, draws, tune, clones, seeds):
     for seed in seeds:
         found, seconds = run(draws=draws, tune=tune, seed=seed)
         cpu = seconds - compiling
-        # With a core for each of the two chains.
-        rows.append({"cpu": cpu, **waits, **summarised(np.dstack(list(found.values())))})
+        rows.append({"cpu": cpu, **summarised(np.dstack(list(found.values())))})
     return rows
 
 
 def sampled(peer, work, folder, scratch, repeats, draws, tune=500, clones=1, **more):
-    """A row for each run. ``whole`` is the process's seconds, were that its only run."""
+    """A row for each run."""
     job = {"work": work, "data": arrays(work, folder), "draws": draws, "tune": tune}
     job |= {"clones": clones, "folder": str(folder), "chains": 2, **more}
     job["target_accept"] = (POSTERIORS | NEWER)[work].target_accept
@@ -100,8 +99,7 @@ def sampled(peer, work, folder, scratch, repeats, draws, tune=500, clones=1, **m
         return in_jags(work, job["data"], draws, tune, clones, seeds)
     method = "clone" if clones > 1 else "bayes"
     done, runs = script(SCRIPTS[peer], scratch, **job, seeds=seeds, method=method)
-    waiting = done.seconds - sum(run["wall"] for run in runs)
     for seed, run in zip(seeds, runs, strict=True):
         run |= summarised(np.load(Path(scratch, f"draws{seed}.npy")))
-        rows.append(run | {"whole": waiting + run["wall"], "megabytes": done.megabytes})
+        rows.append(run | {"megabytes": done.megabytes})
     return rows

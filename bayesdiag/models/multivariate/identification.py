@@ -58,13 +58,14 @@ class MultivariateIdentification(Identification):
         pairs = {(a, b): f"corr[{labels[a]}, {labels[b]}]" for a, b in indices}
         keys = [key for (a, b), key in pairs.items() if constant[a] or constant[b]]
         reasons = dict.fromkeys(keys, "a correlation needs two effects that both vary")
-        for part in self.parts:
-            if part.family.kind == NORMAL and not agreement.replicated(part):
-                # One reading shows only the sum of the two variances, wherever the search ended.
-                label = labels[part.effects.start]
-                keys = [f"sd[{label}]", f"D[{label}, {label}]", f"dispersion[{part.name}]"]
-                keys += [key for pair, key in pairs.items() if part.effects.start in pair]
-                reasons |= dict.fromkeys(keys, f"{part.name!r} has no replicates")
+        lone = [p for p in self.parts if p.family.kind == NORMAL and not agreement.replicated(p)]
+        reason = f"there are no replicates of {listed(part.name for part in lone)}"
+        for part in lone:
+            # One reading shows only the sum of the two variances, wherever the search ended.
+            label = labels[part.effects.start]
+            keys = [f"sd[{label}]", f"D[{label}, {label}]", f"dispersion[{part.name}]"]
+            keys += [key for pair, key in pairs.items() if part.effects.start in pair]
+            reasons |= dict.fromkeys(keys, reason)
         return reasons
 
     def separation(self) -> tuple[Array, str] | None:

@@ -190,7 +190,14 @@ def agreement_table(
         if "interval" in table:
             kind = table["interval"].where(table["interval"] != "wald", _wald_kinds(rows))
         return table[_ESTIMATES].assign(interval=kind, scale=scale)
-    return _estimated(fitted, rows_at, kind).assign(scale=scale)
+    table = _estimated(fitted, rows_at, kind)
+    if (table["interval"] == "none").any():
+        warnings.warn(
+            "The maximum is on a boundary or a ridge, where these intervals do not hold. "
+            "Use bd.sample for them.",
+            stacklevel=3,
+        )
+    return table.assign(scale=scale)
 
 
 def _wald_kinds(rows: list[Quantity]) -> list[str]:
@@ -222,11 +229,6 @@ def _estimated(
             kinds = _wald_kinds(rows)
         if not fitted.summary["verdict"].isin(["estimable", "undecided"]).all():
             se, limits, kinds = se * np.nan, limits * np.nan, "none"
-            warnings.warn(
-                "The maximum is on a boundary or a ridge, where these intervals do not hold. "
-                "Use bd.sample for them.",
-                stacklevel=4,
-            )
     table = np.column_stack([estimate, se, *limits])
     return pd.DataFrame(table, [row.key for row in rows], _ESTIMATES).assign(interval=kinds)
 

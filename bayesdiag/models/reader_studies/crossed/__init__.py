@@ -79,7 +79,7 @@ def readers(
         non-diseased and the diseased.
     interactions : str, bool or list
         auto, for every random effect that the design calls for, such as a subject's and a reader's
-        in each modality; false, for the thesis's model; or the names of the parameters to add.
+        in each modality; false, for Jaman's (2019); or the names of the parameters to add.
     pathology : str, optional
         The column that says which finding was read, if there are several on the same images.
     standalone : str, optional

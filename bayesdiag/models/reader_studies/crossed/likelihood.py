@@ -222,7 +222,7 @@ class CrossedLikelihood(Likelihood):
         if not (names := self.structure.added.names):
             return None
         return {"interactions": False}, (
-            "Pairwise likelihood does not take the interactions, so this is the thesis's model, "
+            "Pairwise likelihood does not take the interactions, so this is Jaman's (2019) model, "
             f"without {listed(names, 10)}. Its intervals may be far too narrow, above all for "
             "differences. Use bd.sample or bd.mle, or say interactions=False if you mean this."
         )
