@@ -110,7 +110,7 @@ def test_pairwise_likelihood_fits_the_thesis_model_and_says_so(small, tmp_path):
     thesis = readers(small.definition.data, FORMULA, interactions=False)
     found, expected = (bd.pairwise(m, seed=1, simulations=30, **QUIET) for m in (small, thesis))
     assert found.summary().equals(expected.summary())
-    assert "this is the thesis's model, without 'sd_subject_modality'" in found.warnings[0]
+    assert "this is Jaman's (2019) model, without 'sd_subject_modality'" in found.warnings[0]
     assert found.warnings[1:] == expected.warnings
     found.save(tmp_path / "fit.nc")
     assert bd.load(tmp_path / "fit.nc").table("raw_rates").equals(found.table("raw_rates"))
