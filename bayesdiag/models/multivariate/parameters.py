@@ -14,12 +14,15 @@ from ...numerics.covariance import correlation_matrices, positions_of
 from ...numerics.types import Array
 from ...priors.covariance import LKJ, CovariancePrior, UniformShrinkage
 from ...priors.prior import Prior, short
+from .agreement import replicated
 from .families import Submodel, correlated
 from .initial_fit import effect_units, parameters_of
 from .likelihood.multivariate import MultivariateLikelihood
 
 
-def _priors_of_methods(parts: list[Submodel], units: Array) -> tuple[CovariancePrior, Prior]:
+def _priors_of_methods(
+    parts: list[Submodel], units: Array, residual_sds: Array
+) -> tuple[CovariancePrior, Prior]:
     """For D and the residual sds, where the outcomes are normal readings of one quantity.
 
     Subjects then differ far more than methods do. The usual defaults would shrink the first and
@@ -30,6 +33,10 @@ def _priors_of_methods(parts: list[Submodel], units: Array) -> tuple[CovarianceP
         "LKJ(eta=0.5) for the correlations, and for each sd a half-t with 3 degrees of freedom "
         f"and the scale {short(5 * units)}"
     )
+    if not any(map(replicated, parts)):
+        # The data show only D plus the residual variances. Keeping those well below the initial
+        # fit's leaves that sum to D, and spares the sampler a ridge.
+        return joint, Prior("LogNormal", {"mu": np.log(0.2 * residual_sds), "sigma": 0.4})
     centres = np.log([0.1 * np.std(part.outcome.y) for part in parts])
     return joint, Prior("LogNormal", {"mu": centres, "sigma": 2.0})
 
@@ -45,7 +52,8 @@ class MultivariateSpace(ParameterSpace):
         parameters, units = parameters_of(likelihood), effect_units(likelihood.parts)
         prior: CovariancePrior = UniformShrinkage()
         if normal_methods:
-            prior, noise = _priors_of_methods(likelihood.parts, units)
+            start = next(p.start for p in parameters if p.name == "dispersion")
+            prior, noise = _priors_of_methods(likelihood.parts, units, start)
             parameters = [
                 replace(p, prior=noise) if p.name == "dispersion" else p for p in parameters
             ]
