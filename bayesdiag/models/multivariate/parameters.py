@@ -33,12 +33,12 @@ def _priors_of_methods(
         "LKJ(eta=0.5) for the correlations, and for each sd a half-t with 3 degrees of freedom "
         f"and the scale {short(5 * units)}"
     )
-    if not any(map(replicated, parts)):
-        # The data show only D plus the residual variances. Keeping those well below the initial
-        # fit's leaves that sum to D, and spares the sampler a ridge.
-        return joint, Prior("LogNormal", {"mu": np.log(0.2 * residual_sds), "sigma": 0.4})
-    centres = np.log([0.1 * np.std(part.outcome.y) for part in parts])
-    return joint, Prior("LogNormal", {"mu": centres, "sigma": 2.0})
+    pooled = float(np.sqrt(np.mean(residual_sds**2)))
+    if any(map(replicated, parts)):
+        return joint, Prior("LogNormal", {"mu": np.log(pooled), "sigma": 1.0})
+    # The data show only D plus the residual variances. Keeping those well below the initial fit's
+    # leaves that sum to D, and spares the sampler a ridge.
+    return joint, Prior("LogNormal", {"mu": np.log(0.2 * pooled), "sigma": 0.4})
 
 
 class MultivariateSpace(ParameterSpace):
