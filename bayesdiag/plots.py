@@ -1045,7 +1045,7 @@ def clone_estimates(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = N
     >>> fit = bd.clone(model, k=[1, 4], draws=200, chains=2, seed=1, cores=1, progressbar=False)
     >>> figure = bd.plots.clone_estimates(fit, names=["sensitivity", "specificity"])
     >>> [ax.get_title() for ax in figure.axes]
-    ['sensitivity', 'specificity']
+    ['Sensitivity', 'Specificity']
     >>> plt.close(figure)
 
     """
@@ -1210,7 +1210,7 @@ def prior_posterior(fit: Fit, *, ax: Any = None, names: Sequence[str] | None = N
     >>> fit = bd.sample(model, draws=200, chains=2, seed=1, cores=1, progressbar=False)
     >>> figure = bd.plots.prior_posterior(fit, names=["sensitivity", "specificity"])
     >>> [ax.get_title() for ax in figure.axes]
-    ['sensitivity', 'specificity']
+    ['Sensitivity', 'Specificity']
     >>> plt.close(figure)
 
     """

@@ -20,6 +20,8 @@ ANSWERS = {
     "wesdr_eyes.csv": "--result retinopathy --truth none",
 }
 EXPECTED = {
+    "two-modalities-simulated.csv": "readers",
+    "two-scans-simulated.csv": "meta",
     "two-devices-simulated.csv": "mglmm --observer device --visit visit",
     "chen-poisson-gamma.csv": "mglmm --families size=gamma",
     "chen-shrinkage.csv": "mglmm --families time=gamma",
