@@ -270,12 +270,12 @@ def _check_outcomes(slots: Slots, p: int, d: int, z: int, width: int, size: int)
     return len(outcomes)
 
 
-def check_integrated(slots: Slots) -> None:
+def check_integrated(slots: Slots, count: int = _SLOTS) -> None:
     p, d, z, width, max_n, streams = slots.counts(0, 6)
     n = slots.ints(3, below=_check_outcomes(slots, p, d, z, width, slots.size)).size
     within(np.diff(slots.starts(2, n)), max_n + 1)
     slots.floats(4, n * width)
-    require(len(slots.data) == _SLOTS, "no slot is taken for a result")
+    require(len(slots.data) == count, "no slot is taken for a result")
     require(slots.floats(7, width=(d + 1) * streams).size, "the rule has nodes")
 
 

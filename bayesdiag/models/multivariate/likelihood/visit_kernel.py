@@ -326,7 +326,7 @@ def _integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array
 
 
 def _check_integrated(slots: Slots) -> None:
-    check_integrated(slots)
+    check_integrated(slots, _SLOTS)
     slots.ints(8, slots.ints(3).size)
     slots.ints(9, len(slots.ints(1, width=6)), below=2)
     require(slots.floats(10, width=2).size, "the visits' rule has nodes")
