@@ -12,6 +12,8 @@ from .result import Result
 
 # What a check is of, its value, what it needs, and whether it passed.
 Check = tuple[str, str, str, bool]
+# A fit by Metropolis has these too, but is judged by checks of its own.
+_OF_NUTS = ("divergences", "bfmi", "at_depth_limit")
 
 
 def verdicts(result: Result) -> pd.DataFrame:
@@ -48,7 +50,7 @@ def verdicts(result: Result) -> pd.DataFrame:
         ("loglik_error", _at_most, "Error in the log-likelihood", 10 * TOLERABLE, ".1g"),
         ("estimate_error", _at_most, "Error in the estimates, in standard errors", 0.2, ".1g"),
     ):
-        if key in diagnostics:
+        if key in diagnostics and not (key in _OF_NUTS and "acceptance" in diagnostics):
             checks.append(check(name, diagnostics[key], limit, style))
     return pd.DataFrame(checks, columns=["check", "found", "needs", "passed"]).set_index("check")
 

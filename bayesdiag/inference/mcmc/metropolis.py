@@ -23,7 +23,7 @@ from scipy import special
 from ...core.likelihood import IntegratedForms
 from ...numerics.types import Array
 from ..progress import tracked
-from .diagnostics import MAX_INTEGRAL_ERROR, MIN_ACCEPTANCE, convergence
+from .diagnostics import MAX_INTEGRAL_ERROR, MIN_ACCEPTANCE, convergence, sampler_diagnostics
 from .log_density import LogDensity
 from .nuts import Run, Settings
 from .proposal import Proposal
@@ -160,12 +160,15 @@ def run_metropolis(
         if open_ended and accepted.size > _ENOUGH and chains.least_ess(warm_up) >= _ENOUGH:
             break
     draws = np.vstack(list(chains.visited(chains.points, warm_up)))
-    columns = {"logp": chains.visited(chains.log_p, warm_up), "accepted": accepted}
+    log_p, never = chains.visited(chains.log_p, warm_up), np.zeros_like(accepted)
+    columns = {"logp": log_p, "accepted": accepted}
+    # Programs and ArviZ read these of any fit. With no momentum, the energy is all potential.
+    columns |= {"energy": -log_p, "diverging": never, "maxdepth_reached": never}
     statistics = xr.Dataset(
         {name: (("chain", "draw"), values) for name, values in columns.items()},
         {"chain": range(settings.chains), "draw": range(accepted.shape[1])},
     )
-    diagnostics = {
+    diagnostics = sampler_diagnostics(statistics) | {
         "acceptance": float(accepted.mean()),
         "largest_weight": float(
             special.softmax(chains.log_weights).max() * chains.log_weights.size

@@ -95,7 +95,7 @@ def wald_summary(objective: Objective, optimum: Optimum, meat: Array | None = No
         flat = flat[:, np.linalg.norm(flat[~np.isin(objective.keys, list(reasons))], axis=0) > 0.1]
     if flat.size:
         _mark_flat(wald, slopes, flat)
-    _mark_boundaries(wald, optimum.w)
+    _mark_boundaries(wald, optimum.w, slopes)
 
     if (undefined := table["estimate"].isna() & (table["verdict"] == ESTIMABLE)).any():
         table.loc[undefined, "verdict"] = NOT_ESTIMABLE
@@ -161,8 +161,8 @@ def _mark_flat(wald: WaldSummary, slopes: Array, flat: Array) -> None:
         )
 
 
-def _mark_boundaries(wald: WaldSummary, w: Array) -> None:
-    """Mark the parameters on a bound, the rows that they take to one, and those at a corner."""
+def _mark_boundaries(wald: WaldSummary, w: Array, slopes: Array) -> None:
+    """Mark the parameters on a bound or at a corner, and the rows that those on a bound fix."""
     table, objective, ends = wald.table, wald.objective, wald.objective.ends(w)
     for i in np.flatnonzero(ends):
         key, owner = objective.keys[i], objective.owners[i]
@@ -183,6 +183,9 @@ def _mark_boundaries(wald: WaldSummary, w: Array) -> None:
         )
     if ends.any():
         at_bound = np.isclose(table[["estimate"]], table[["min", "max"]], 0, 1e-9).any(axis=1)
+        # A function of those parameters alone would get a standard error of 0.
+        free, held = (np.abs(slopes[:, where]).sum(axis=1) for where in (ends == 0, ends != 0))
+        at_bound |= free < 1e-8 * held
         table.loc[at_bound & (table["verdict"] == ESTIMABLE), "verdict"] = BOUNDARY
     for key in compress(objective.keys, objective.corners(w)):
         if table.loc[key, "verdict"] == ESTIMABLE:

@@ -68,8 +68,6 @@ def ranks(view: View, ax: Any = None, names: Sequence[str] | None = None) -> Dra
 def energy(view: View, ax: Any = None) -> Drawn:
     if "sample_stats" not in view.result.groups:
         raise DataError("This figure is of the sampler. Use bd.sample or bd.clone.")
-    if "energy" not in view.result.groups["sample_stats"]:
-        raise DataError('Metropolis made this fit, and has no energy. Use sampler="nuts".')
     levels = view.result.groups["sample_stats"]["energy"].to_numpy()
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 2.0))
     centred, changes, entries = levels - levels.mean(), np.diff(levels), []

@@ -103,8 +103,21 @@ def test_the_fit_says_which_sampler_ran(counts, tmp_path):
     checks = verdicts(result_of(fit))
     assert checks["passed"].all()
     assert "Share of proposals accepted" in checks.index
-    with pytest.raises(bd.DataError, match="no energy"):
-        bd.plots.energy(fit)
+    assert not checks.index.str.contains("Divergent|BFMI|trajectory").any()
+
+
+def test_what_programs_read_of_nuts_is_there(counts):
+    statistics, diagnostics = counts.idata["sample_stats"], counts.diagnostics
+    assert diagnostics["divergences"] == diagnostics["at_depth_limit"] == 0
+    assert not statistics["diverging"].any()
+    assert (statistics["energy"] == -statistics["logp"]).all()
+    assert diagnostics["bfmi"] == pytest.approx(array_stats.bfmi(statistics["energy"].values).min(), rel=0.01)
+    assert bd.plots.energy(counts).axes[0].get_title() == f"Smallest BFMI {diagnostics['bfmi']:.2f}"
+
+
+def test_the_settings_of_an_open_ended_run_repeat_it(counts):
+    again = bd.sample(visits(120), **counts.settings, **QUIET)
+    pd.testing.assert_frame_equal(again.summary(), counts.summary())
 
 
 @pytest.mark.slow
@@ -121,6 +134,7 @@ def test_only_large_tables_are_sampled_so_unasked():
         fit = bd.sample(
             visits(subjects, "normal"), seed=1, draws=150, tune=100, **settings, **QUIET
         )
+        assert fit.idata["posterior"].sizes["draw"] == 150
         return fit.settings["sampler"]
 
     assert [sampler(600), sampler(100)] == ["metropolis", "nuts"]

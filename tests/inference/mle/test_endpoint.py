@@ -12,7 +12,7 @@ from bayesdiag.inference.mle.endpoint import Point, step_from
 from bayesdiag.inference.mle.objective import Objective
 from bayesdiag.inference.mle.profile import Profile
 
-from ...tables_for_tests import ROOT, design, simulated, thesis
+from ...tables_for_tests import ROOT, design, shared, simulated, thesis
 
 DROP = special.ndtri(0.975) ** 2 / 2
 
@@ -56,3 +56,10 @@ def test_coarser_integrals_serve_only_if_they_are_right(bias, used):
     limits = Profile(objective, made.optimum, coarser).limits(keys, 0.95)
     assert limits == pytest.approx(Profile(objective, made.optimum).limits(keys, 0.95), rel=1e-3)
     assert (coarser.loglik.call_count > len(keys)) == used
+
+
+def test_a_limit_far_from_a_cusp_at_the_maximum():
+    # At a correlation of -1, I² is 0 and infinitely steep. The limit is from SLSQP, on a likelihood
+    # summed over a grid of each study's two effects.
+    fit = bd.mle(bd.models.meta(bd.read_table(shared("telomerase.csv"))), progressbar=False)
+    assert fit.summary().loc["i2", "upper"] == pytest.approx(0.575704, abs=1e-3)

@@ -34,6 +34,19 @@ def devices(subjects=40, replicates=3, methods="AB", seed=0):
     return pd.DataFrame({"y": (y + rng.normal(0, 3, shape)).ravel()}, index).reset_index()
 
 
+def test_a_function_of_a_dispersion_on_its_bound_is_on_a_boundary():
+    # B has no error of its own, and A's rises with each visit's effect, which B's cannot share.
+    data, rng = devices(), np.random.default_rng(1)
+    visit = rng.normal(0, 4, len(data) // 2).repeat(2)
+    own = (data["method"] == "A") * (0.3 * visit + rng.normal(0, 2, len(data)))
+    data["y"] = data.groupby(["subject", "method"])["y"].transform("mean") + visit + own
+    summary = fitted(data, visit="replicate").summary()
+    held = summary.loc[["dispersion[B]", "repeatability[B]"]]
+    assert (held["verdict"] == "on a boundary").all()
+    assert held[["se", "lower", "upper"]].isna().all(axis=None)
+    assert (summary.loc[["repeatability[A]", "ccc[A, B]"], "se"] > 0).all()
+
+
 def normal_maximum(data, column):
     """Of the multivariate normal likelihood of each subject's readings, by SciPy alone."""
     wide = data.pivot(index="subject", columns=["method", "replicate"], values=column)
