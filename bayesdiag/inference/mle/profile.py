@@ -70,7 +70,8 @@ class Profile:
             at_origin = Optimum(self.origin, 0.0, slope, np.eye(len(slope)), True)
             curvature = objective.with_hessian(at_origin).curvature
         width = objective.upper - objective.lower
-        floor = np.where(np.isfinite(width), 4 / width**2, 0.1 if objective.scaled else 0.0)
+        # Along a ridge only this sets the scale, and a dispersion's box is millions of units wide.
+        floor = np.maximum(4 / width**2, 0.1 if objective.scaled else 0.0)
         precision = positive_definite(curvature) + np.diag(floor + slope**2)
         covariance = linalg.inv(widened := self._widen_at_cusps(precision))
         boxed, sd = objective.bounded, np.sqrt(np.diag(covariance))
