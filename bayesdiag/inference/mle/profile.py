@@ -10,7 +10,7 @@ So g need not be a parameter. Newton's method finds most limits, and SLSQP does 
 
 import itertools
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ _FAR = 1e4
 _OVERSHOOT = 2e-3
 # Two searches are alike if their first guesses are this near, as a squared distance over the drop.
 _ALIKE = 0.5
+# With a curvature above this in some direction of y, SLSQP may stop short and report success.
+_STIFF = 300
 
 
 class _Solved(NamedTuple):
@@ -82,6 +84,10 @@ class Profile:
             rest = covariance[np.ix_(~boxed, ~boxed)] - follow @ cross.T
             self.map[np.ix_(~boxed, ~boxed)] = linalg.cholesky(positive_definite(rest), lower=True)
             self.map[np.ix_(~boxed, boxed)] = follow * sd[boxed]
+        # Bounded coordinates are not whitened, so the region may still be a thin, slanting slab.
+        stiffness, axes = linalg.eigh(self.map.T @ widened @ self.map)
+        thin = stiffness[-1] > _STIFF
+        self._rounding = axes / np.sqrt(np.maximum(stiffness, 1.0)) if thin else None
         self.box = np.clip(([objective.lower, objective.upper] - self.origin) / sd, -_FAR, _FAR)
         self._fall = self._working = self._fall_of(objective, optimum.value)
         self._steps, zero = 1e-4 * sd, np.zeros(len(sd))
@@ -292,12 +298,31 @@ class Profile:
         # A search may stop a rounding error short of the box.
         for end in (objective.lower, objective.upper):
             points = np.where(np.abs(points - end) < 1e-7, end, points)
-        values = objective.values(objective.on_bounds(points))
+        values = self._values_on_bounds(points)
         for i, ((key, side), (y, converged)) in enumerate(extremes.items()):
             value, row = float(values[self.position[key], i]), keys.index(key)
             table[row, 1 if side > 0 else 0] = self._limit_at(key, side, y, points[i], value)
             table[row, 2] *= converged
         return table
+
+    def _values_on_bounds(self, points: Array) -> Array:
+        """The quantities, (rows, points), with each parameter put on any bound that it has reached.
+
+        But the last 1e-6 of a correlation can be much of the variance of two close readings'
+        difference. A row that it moves, and not to an end of its range, stays as the search left it.
+        """
+        objective, rows = self.objective, self.rows.values()
+        theta = objective.on_bounds(points)
+        values = objective.values(theta)
+        correlations = [owner.role == "correlation" for owner in objective.owners]
+        searched = np.where(correlations, objective.theta(points), theta)
+        if np.array_equal(searched, theta):
+            return values
+        found = objective.values(searched)
+        estimate, *ends = np.array([[r.values[0], r.lower, r.upper] for r in rows]).T[..., None]
+        with np.errstate(invalid="ignore"):
+            moved = np.abs(values - found) > 1e-3 * np.abs(found - estimate)
+        return np.where(moved & ~np.isclose(values, ends, 0, 1e-9).any(axis=0), found, values)
 
     def _limit_at(self, key: str, side: int, y: Array, w: Array, value: float) -> float:
         """The quantity's value, or the end of its range if only the search's ends stopped it."""
@@ -377,6 +402,9 @@ class Profile:
             near = np.maximum(self.box[0], start - reach), np.minimum(self.box[1], start + reach)
             solution = _slsqp(to_minimise, start, near, "ineq", spare)
             to_minimise(solution.x)
+            if self._rounding is not None:
+                solution = _rounded_slsqp(to_minimise, best[1], near, spare, self._rounding)
+                to_minimise(solution.x)
             held = np.abs(best[1] - start).max() > 0.99 * reach
             ended = solution.success and not held and -solution.fun / radius > best[0] - 1e-2
             # A fresh start that gets no further also shows that this is the extreme.
@@ -416,3 +444,27 @@ def _slsqp(f: Function, start: Array, box: Any, kind: str, g: Function) -> Any:
     return optimize.minimize(
         f, start, jac=True, method="SLSQP", bounds=bounds, constraints=constraint, options=options
     )
+
+
+def _rounded_slsqp(f: Function, start: Array, box: Any, g: Function, rounding: Array) -> Any:
+    """Minimise f subject to g >= 0, over u in y = start + rounding @ u. The box then slants."""
+    size = max(float(np.linalg.norm(f(start)[1] @ rounding)) / 2, 1e-6)
+
+    def in_u(function: Function, unit: float, u: Array) -> tuple[float, Array]:
+        value, slope = function(np.clip(start + rounding @ u, *box))
+        return value / unit, slope @ rounding / unit
+
+    constraints = [
+        {"type": "ineq", "fun": lambda u: in_u(g, 1, u)[0], "jac": lambda u: in_u(g, 1, u)[1]},
+        optimize.LinearConstraint(rounding, box[0] - start, box[1] - start),
+    ]
+    solution = optimize.minimize(
+        partial(in_u, f, size),
+        np.zeros(len(start)),
+        jac=True,
+        method="SLSQP",
+        constraints=constraints,
+        options={"ftol": 5e-4, "maxiter": 25},
+    )
+    solution.x, solution.fun = np.clip(start + rounding @ solution.x, *box), size * solution.fun
+    return solution

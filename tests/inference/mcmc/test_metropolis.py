@@ -111,7 +111,9 @@ def test_what_programs_read_of_nuts_is_there(counts):
     assert diagnostics["divergences"] == diagnostics["at_depth_limit"] == 0
     assert not statistics["diverging"].any()
     assert (statistics["energy"] == -statistics["logp"]).all()
-    assert diagnostics["bfmi"] == pytest.approx(array_stats.bfmi(statistics["energy"].values).min(), rel=0.01)
+    assert diagnostics["bfmi"] == pytest.approx(
+        array_stats.bfmi(statistics["energy"].values).min(), rel=0.01
+    )
     assert bd.plots.energy(counts).axes[0].get_title() == f"Smallest BFMI {diagnostics['bfmi']:.2f}"
 
 

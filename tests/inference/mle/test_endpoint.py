@@ -3,6 +3,7 @@
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, special
 
@@ -63,3 +64,21 @@ def test_a_limit_far_from_a_cusp_at_the_maximum():
     # summed over a grid of each study's two effects.
     fit = bd.mle(bd.models.meta(bd.read_table(shared("telomerase.csv"))), progressbar=False)
     assert fit.summary().loc["i2", "upper"] == pytest.approx(0.575704, abs=1e-3)
+
+
+@pytest.mark.parametrize(("n", "error", "seed"), [(60, 0.5, 5), (50, 0.1, 8), (40, 0.05, 13)])
+def test_limits_of_agreement_on_the_ridge_of_one_reading_each(n, error, seed):
+    # These rest on the differences alone, whose normal likelihood has two parameters. Where the sd
+    # is r times its estimate s, the mean may move by r s sqrt(2 DROP / n - 2 log r - 1 / r² + 1).
+    rng = np.random.default_rng(seed)
+    y = 100 + 15 * rng.normal(size=(n, 1)) + [0, 2] + error * rng.normal(size=(n, 2))
+    table = pd.DataFrame({"id": np.arange(n).repeat(2), "device": ["A", "B"] * n, "y": y.ravel()})
+    model = bd.models.mglmm(table, "y ~ 1 + (1 | id)", observer="device")
+    summary = bd.mle(model, progressbar=False).summary()
+    differences, r = y[:, 0] - y[:, 1], np.linspace(0.5, 2, 100_001)
+    spare = 2 * DROP / n - 2 * np.log(r) - 1 / r**2 + 1
+    sd, reach = differences.std() * r[spare > 0], np.sqrt(spare[spare > 0])
+    for name, z in (("bias", 0), ("loa_lower", -1.959964), ("loa_upper", 1.959964)):
+        limits = differences.mean() + np.array([min(sd * (z - reach)), max(sd * (z + reach))])
+        found = summary.loc[f"{name}[A - B]", ["lower", "upper"]].to_numpy(float)
+        assert found == pytest.approx(limits, abs=1e-3 * np.ptp(limits))
