@@ -13,7 +13,7 @@ cause. That is the same number, and it still holds where readers differ between 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -23,6 +23,8 @@ from ...numerics.types import Array
 
 # A variance below this is rounding. One subject in a million gives a hundred times as much.
 _ZERO = 1e-14
+# A matrix of changes with fewer entries than this is kept dense.
+_SMALL = 50_000
 
 
 class Random(NamedTuple):
@@ -65,7 +67,15 @@ class Jackknife:
         self.estimates = np.divide(sums, [len(mean.cells) or np.nan for mean in means])
         deleted = cells.deleted.astype(float)
         self._sums, self._overlap = cells.changes.T @ deleted, deleted.T @ deleted
+        # Taking columns of a small sparse matrix costs far more than the arithmetic on them.
+        self._small = cells.changes.toarray() if np.prod(cells.changes.shape) < _SMALL else None
         self._known: dict[bytes, Array] = {}
+
+    def _changes(self, chosen: Array) -> Any:
+        if self._small is not None:
+            return self._small[:, chosen]
+        changes = self.cells.changes[:, chosen]
+        return changes.toarray() if changes.nnz > 0.1 * np.prod(changes.shape) else changes
 
     def covariance(self, chosen: Array) -> Array:
         """(K - 1) / K times the centred cross-products of some cells' changes: (chosen, chosen).
@@ -74,9 +84,7 @@ class Jackknife:
         multiplied out, so that a subject whom a cell never read costs nothing.
         """
         if (key := chosen.tobytes()) not in self._known:
-            changes, stratum = self.cells.changes[:, chosen], self.cells.stratum[chosen]
-            if changes.nnz > 0.1 * np.prod(changes.shape):
-                changes = changes.toarray()
+            changes, stratum = self._changes(chosen), self.cells.stratum[chosen]
             sums, overlap = self._sums[np.ix_(chosen, stratum)], self._overlap[stratum][:, stratum]
             size = np.diag(overlap)
             mean, scale = np.diag(sums) / size, np.sqrt((size - 1) / size)

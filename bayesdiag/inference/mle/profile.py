@@ -294,28 +294,28 @@ class Profile:
         table = np.array([[self.rows[key].values[0]] * 2 + [1.0] for key in keys])
         if not extremes:
             return table
-        points = np.array([self._w(y) for y, _ in extremes.values()])
+        points = reached = np.array([self._w(y) for y, _ in extremes.values()])
         # A search may stop a rounding error short of the box.
         for end in (objective.lower, objective.upper):
             points = np.where(np.abs(points - end) < 1e-7, end, points)
-        values = self._values_on_bounds(points)
+        values = self._values_on_bounds(points, reached)
         for i, ((key, side), (y, converged)) in enumerate(extremes.items()):
             value, row = float(values[self.position[key], i]), keys.index(key)
             table[row, 1 if side > 0 else 0] = self._limit_at(key, side, y, points[i], value)
             table[row, 2] *= converged
         return table
 
-    def _values_on_bounds(self, points: Array) -> Array:
+    def _values_on_bounds(self, points: Array, reached: Array) -> Array:
         """The quantities, (rows, points), with each parameter put on any bound that it has reached.
 
         But the last 1e-6 of a correlation can be much of the variance of two close readings'
-        difference. A row that it moves, and not to an end of its range, stays as the search left it.
+        difference. A row that it moves, and not to an end of its range, stays as ``reached``.
         """
         objective, rows = self.objective, self.rows.values()
         theta = objective.on_bounds(points)
         values = objective.values(theta)
         correlations = [owner.role == "correlation" for owner in objective.owners]
-        searched = np.where(correlations, objective.theta(points), theta)
+        searched = np.where(correlations, objective.theta(reached), theta)
         if np.array_equal(searched, theta):
             return values
         found = objective.values(searched)
