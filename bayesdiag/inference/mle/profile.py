@@ -464,7 +464,8 @@ def _rounded_slsqp(f: Function, start: Array, box: Any, g: Function, rounding: A
         jac=True,
         method="SLSQP",
         constraints=constraints,
-        options={"ftol": 5e-4, "maxiter": 25},
+        # A thin region bends, so progress along it can be slow.
+        options={"ftol": 2e-5, "maxiter": 50},
     )
     solution.x, solution.fun = np.clip(start + rounding @ solution.x, *box), size * solution.fun
     return solution
