@@ -98,7 +98,7 @@ class ParameterSpace:
     # Arrays of the whole table, which a graph and the two methods for it find among the params.
     constants: Mapping[str, Array] = {}
     # The labels along each axis of any entry of params that is not a parameter.
-    axes: Mapping[str, dict[str, list[str]]] = {}
+    derived_axes: Mapping[str, dict[str, list[str]]] = {}
     # Whether a graph takes every parameter as a vector of any length, even a scalar. The same
     # machine code then serves all lengths, and is a little slower.
     any_size = False

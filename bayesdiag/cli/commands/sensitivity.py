@@ -62,6 +62,9 @@ def _perform(given: argparse.Namespace) -> int:
     check_output(given, _TABLES, [given.file, *inputs])
     priors, targets = _priors(given.versus), dict(map(_target, given.target))
     settings = {name: value for name, value in analysis.settings.items() if name in _SETTINGS}
+    if analysis.settings.get("sampler") == "metropolis" and given.tune is None:
+        # A study chooses its own sampler, and Metropolis's warm-up is far too short for NUTS.
+        settings.pop("tune", None)
     settings |= running(given) | {"cores": analysis.settings.get("cores")}
     model, rows = build_for_study(analysis)
 

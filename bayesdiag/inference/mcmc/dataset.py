@@ -26,7 +26,7 @@ def dataset(
                 axes[name] = {f"{p.entry}_dim": p.labels} if p.labels else {}
         for name, labels in (space.effects.labels if space.effects else {}).items():
             axes[name] = axes[f"{name}_z"] = {f"{name}_dim": labels}
-        axes |= space.axes
+        axes |= space.derived_axes
     plain = {row.name for row in rows if row.label is None}
     groups: dict[str, list[Quantity]] = {}
     places = {}

@@ -61,7 +61,7 @@ class MultivariateSpace(ParameterSpace):
         self.d, self.labels = likelihood.d, self["sd"].labels or []
         self.free = correlated(likelihood.parts)
         self.pairs = tuple(index[self.free] for index in np.triu_indices(self.d, 1))
-        self.axes = {"D": {"D_row": self.labels, "D_column": self.labels}}
+        self.derived_axes = {"D": {"D_row": self.labels, "D_column": self.labels}}
         self._entries = ["beta", "D", "dispersion"]
         if "sd_visit" in self.slices:
             self._entries.append("sd_visit")

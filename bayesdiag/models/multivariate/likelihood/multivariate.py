@@ -237,7 +237,7 @@ class MultivariateLikelihood(Likelihood):
         starts = np.cumsum([0, *map(len, self.readings)])
         data = ([p, z, width, self.n_subjects, d], outcomes, starts, self._subject, table.T)
         inner, quadratic = self._given_effects(theta, (*data, tallies, constant), weight, slope)
-        whole = Kernel(kernel.sampled(d), inner.size, [p, self.n_subjects], inner, quadratic)
+        whole = Kernel(kernel.sampled(self.d), inner.size, [p, self.n_subjects], inner, quadratic)
         return self._of_theta(whole)
 
     def _given_effects(
