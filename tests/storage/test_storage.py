@@ -146,6 +146,24 @@ def test_each_model_has_a_saved_fit_whose_likelihood_is_still_the_same(name):
     assert bd.log_likelihood(model, fit.params) == pytest.approx(fit.loglik, abs=1e-3)
 
 
+def test_observers_saved_in_format_1_keep_their_model_and_its_priors():
+    fit = bd.load(SAVED / "mglmm" / "format1-observers.nc")  # of simulated readings
+    record = result_of(fit).record
+    assert not any(key.startswith("ccc") for key in fit.agreement().index)
+    assert "D ~ UniformShrinkage" in repr(record.with_priors(record.model))
+    today = bd.models.mglmm(fit.data, record.options["outcomes"], observer="device")
+    assert "D ~ LKJ(eta=0.5)" in repr(today)
+
+
+def test_a_fit_with_an_effect_of_visits_is_rebuilt():
+    fit = bd.load(SAVED / "mglmm" / "format2-mle.nc")
+    model = bd.models.mglmm(fit.data, **result_of(fit).record.options)
+    assert bd.log_likelihood(model, fit.params) == pytest.approx(fit.loglik, abs=1e-3)
+    assert bd.measures(model, fit.params)["ccc[cuff, wrist]"] == pytest.approx(
+        fit.summary().loc["ccc[cuff, wrist]", "estimate"]
+    )
+
+
 def test_a_meta_analysis_saved_in_format_1_is_rebuilt():
     fit = bd.load(SAVED / "meta" / "format1-mle.nc")
     assert fit.summary().loc["sensitivity", "estimate"] == pytest.approx(0.8349, abs=1e-4)
