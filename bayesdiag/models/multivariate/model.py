@@ -25,7 +25,7 @@ from .identification import MultivariateIdentification
 from .likelihood.multivariate import MultivariateLikelihood
 from .likelihood.visits import likelihood_of
 from .observed.checks import doubts
-from .pairs import paired_readings, uneven_differences
+from .pairs import paired_readings, skewed_subjects, uneven_differences
 from .parameters import MultivariateSpace
 from .shared_noise import shared_noise
 from .structure import describe, describe_methods, on_one_scale, parts_of
@@ -67,7 +67,9 @@ class MultivariateModel(Model):
             self.title = "Agreement between methods, by a multivariate GLMM"
         if normal_methods:
             logged = self.parts[0].outcome.formula.response.base is not None
-            self.warnings += uneven_differences(self.paired_readings(), logged)
+            pairs = self.paired_readings()
+            # What mends uneven differences often mends the skewness too.
+            self.warnings += uneven_differences(pairs, logged) or skewed_subjects(pairs)
 
     @property
     def readings(self) -> list[Array]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...fit_warnings import Kind, Warnings
+from ...fit_warnings import FitWarning, Kind, Warnings
 from ...numerics.types import Array
 from .families import Submodel
 
@@ -14,6 +14,8 @@ from .families import Submodel
 _MAX_REPLICATES = 6
 # A rank correlation with the level is told of if it is this strong, and has this p-value.
 _STRONG, _P_VALUE = 0.35, 0.002
+# The least skewness of the subjects' levels that is told of.
+_SKEWED = 0.8
 
 
 def paired_readings(
@@ -71,3 +73,17 @@ def uneven_differences(pairs: pd.DataFrame, logged: bool) -> list[str]:
             )
             return warnings
     return warnings
+
+
+def skewed_subjects(pairs: pd.DataFrame) -> list[str]:
+    """The concordance's interval rests on normal subjects. The differences' rows do not."""
+    levels = pairs.groupby("subject")["mean"].mean()
+    # Under normality the skewness has a variance of about 6 / n.
+    if len(levels) < 10 or not abs(levels.skew()) > max(_SKEWED, 2.58 * np.sqrt(6 / len(levels))):
+        return []
+    text = (
+        f"The subjects' levels are skewed (skewness {levels.skew():.1f}), so the intervals of the "
+        "concordance and the correlations may be too narrow. Compare the bootstrap's, in "
+        "fit.table('empirical'). The bias and the limits of agreement do not depend on this."
+    )
+    return [FitWarning(text, Kind.COVERAGE)]

@@ -245,3 +245,10 @@ def test_the_plot_of_binary_results_counts_its_four_points():
     expected = {point: f"n = {n}" for point, n in pairs[["B", "A"]].value_counts().items()}
     assert {tuple(text.xy): text.get_text() for text in figure.axes[0].texts} == expected
     plt.close(figure)
+
+
+def test_skewed_subjects_put_the_concordances_interval_in_doubt():
+    data = devices(80)
+    data["y"] += np.random.default_rng(0).exponential(40, 80)[data["subject"]]
+    model = bd.models.mglmm(data, "y ~ (1 | subject)", observer="method", visit="replicate")
+    assert [warning.kind for warning in model.definition.warnings] == ["coverage"]
