@@ -168,5 +168,5 @@ def test_two_methods_of_measuring_blood_pressure():
     row = fit.summary().loc["total_cc[1, 2]"]
     assert row["estimate"] == pytest.approx(wide[1, 1].corr(wide[2, 2]), abs=2 * row["se"])
     single = fit.agreement(replicates=1)["estimate"]
-    pd.testing.assert_series_equal(single.iloc[:2], fit.summary()["estimate"].iloc[-4:-2])
+    pd.testing.assert_series_equal(single.iloc[:2], fit.summary()["estimate"].filter(like="intra"))
     assert single["inter_cc[1, 2]"] == pytest.approx(row["estimate"])
