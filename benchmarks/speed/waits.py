@@ -132,12 +132,14 @@ class Waits:
             table.head(len(table) * 3 // 8 * 2).to_csv(part, index=False)
             short = ["--draws", "100", "--tune", "100"] if method == "bayes" else []
             self.fit(work, method, *short, "--report", page, table=part)
+            if "Compiling" in self.fit(work, method, "--report", page).messages:
+                print(f"{work.table} compiled more code at its full size.", file=sys.stderr)
             plain, reported = [], []
             for _ in range(self.repeats):
                 plain.append(self.fit(work, method))
                 reported.append(self.fit(work, method, "--report", page))
             if any("Compiling" in run.messages for run in plain + reported):
-                sys.exit(f"{work.table} was compiled again at another size.")
+                sys.exit(f"{work.table} was compiled again in a warm run.")
             seconds, more = (min(run.seconds for run in runs) for runs in (plain, reported))
             unit = self.time_import()
             yield {
