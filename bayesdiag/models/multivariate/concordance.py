@@ -31,6 +31,7 @@ from .agreement import Stratum, merged, replicated
 from .families import Submodel
 from .moments import Reading, covariance, mean_of, noise, spread
 
+# Limits of agreement hold 95% of differences, whatever the probability of their own intervals.
 Z_95 = float(special.ndtri(0.975))
 TDI_SHARE = 0.9
 

@@ -171,6 +171,11 @@ class Submodel:
         return self.loading(params["sd_visit"], params["dispersion"])
 
 
+def count_visits(parts: list[Submodel]) -> int:
+    """Over all subjects; 0 if visits have no effect."""
+    return max((int(part.visit.max()) + 1 for part in parts if part.visit is not None), default=0)
+
+
 def blocks_of(parts: list[Submodel]) -> Array:
     """A number for each random effect. Those with different numbers are independent.
 

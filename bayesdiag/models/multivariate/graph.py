@@ -19,7 +19,7 @@ from ...core.graph.definition import Graph, Observations, RandomEffect
 from ...numerics.correlations import factor_of
 from ...numerics.types import Array
 from .agreement import Stratum
-from .families import Submodel, correlated
+from .families import Submodel, correlated, count_visits
 
 
 def outcome(
@@ -141,6 +141,5 @@ def graph_of(
     random, visits = [RandomEffect("subject", tuple(effects), scale=scale)], []
     if parts[0].visit is not None:
         random.append(RandomEffect("visit", nested=True))
-        count = max(int(np.max(part.visit)) for part in parts if part.visit is not None) + 1
-        visits = [str(number) for number in range(count)]
+        visits = [str(number) for number in range(count_visits(parts))]
     return Graph(subjects, observations, random, partial(_measures, strata, methods, free), visits)

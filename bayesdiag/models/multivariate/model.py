@@ -19,7 +19,7 @@ from ...errors import DataError
 from ...numerics.types import Array
 from . import agreement, concordance, initial_fit
 from .agreement import Stratum
-from .families import blocks_of, by_outcome
+from .families import by_outcome, count_visits
 from .graph import graph_of
 from .identification import MultivariateIdentification
 from .likelihood.multivariate import MultivariateLikelihood
@@ -153,8 +153,8 @@ class MultivariateModel(Model):
 
     def measures(self, params: Params) -> list[Quantity]:
         labels, rows = self.space.labels, []
-        blocks = blocks_of(self.parts)
-        for a, b in zip(*np.nonzero(np.triu(blocks[:, None] == blocks)), strict=True):
+        diagonal = [(a, a) for a in range(self.space.d)]
+        for a, b in sorted([*diagonal, *zip(*self.space.pairs, strict=True)]):
             label, lower = f"{labels[a]}, {labels[b]}", 0.0 if a == b else -np.inf
             values, position = params["D"][:, a, b], int(a * self.space.d + b)
             rows.append(Quantity("D", label, values, lower, closed=True, position=position))
@@ -217,8 +217,7 @@ class MultivariateModel(Model):
 
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
         effects, readings = self.drawn_effects(params, rng), []
-        visits = [part.visit for part in self.parts if part.visit is not None]
-        of_visits = rng.standard_normal(max(map(np.max, visits), default=-1) + 1)
+        of_visits = rng.standard_normal(count_visits(self.parts))
         for part in self.parts:
             rows, phi = part.rows, part.dispersion(params["dispersion"])
             eta = rows.fixed @ params["beta"][part.beta] + rows.offset

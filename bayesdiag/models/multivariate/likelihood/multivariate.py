@@ -83,7 +83,8 @@ class MultivariateLikelihood(Likelihood):
         first_phi = p + d * (d + 1) // 2
         self._whole_size = first_phi + sum(part.phi >= 0 for part in parts) + self.n_further
         self._held = p + d + np.flatnonzero(~correlated(parts))
-        self.size = self._whole_size - len(self._held)
+        self._free = np.delete(np.arange(self._whole_size), self._held)
+        self.size = len(self._free)
         self.exact = all(part.family.kind == NORMAL for part in parts)
         self.loglik_tolerance = 0.0 if self.exact else 0.02
         z = kernel.X + max(part.beta.stop - part.beta.start for part in parts)
@@ -156,11 +157,11 @@ class MultivariateLikelihood(Likelihood):
         compiled, count = self.integrated(level)
         require(np.shape(theta) == (self.size,), f"theta has {self.size} numbers")
         x, gradient = np.full(self._whole_size, _UNCORRELATED), np.zeros(self._whole_size)
-        free, parts = np.delete(np.arange(self._whole_size), self._held), np.zeros(count)
-        x[free], kept = theta, np.zeros(0) if kept is None else kept
+        x[self._free] = theta
+        parts, kept = np.zeros(count), np.zeros(0) if kept is None else kept
         value = kernel.integrate(compiled.handle, x, gradient, parts, kept)
         variance = float(parts.var(ddof=1)) / count if count > 1 else 0.0
-        return Evaluation(value, gradient[free], variance)
+        return Evaluation(value, gradient[self._free], variance)
 
     def marginal_loglik(self, level: int) -> LogLik:
         return partial(self.evaluate, level=level)

@@ -8,7 +8,7 @@ from ....core.likelihood import SamplingDensity
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.quadrature import rules
 from ....numerics.types import Array
-from ..families import Submodel
+from ..families import Submodel, count_visits
 from . import visit_kernel
 from .multivariate import MultivariateLikelihood
 
@@ -50,7 +50,7 @@ class VisitLikelihood(MultivariateLikelihood):
         if self.exact:
             return density
         return SamplingDensity(
-            density.kernel, {"visit_z": int(self._groups().max()) + 1} | density.latents
+            density.kernel, {"visit_z": count_visits(self.parts)} | density.latents
         )
 
     def _given_effects(

@@ -16,9 +16,10 @@ from scipy import special
 from ....core.space import Params, row_key
 from ....fit_warnings import Kind, Warnings
 from ....numerics.types import Array
+from ..concordance import Z_95
 from ..families import Submodel
 from . import visits
-from .coefficients import LIMIT, coefficients, is_correlation
+from .coefficients import coefficients, is_correlation
 from .dispersion import has_fixed_variance, pearson_ratio
 from .sample import Sample, Series
 
@@ -149,7 +150,7 @@ def _is_far(key: str, observed: pd.Series, expected: Any) -> bool:
     if name in _DIFFERENCES:
         # Counts have no limits, and their bias is judged by the concordance.
         upper = observed.get(f"loa_upper[{label}", np.inf)
-        least = MIN_SHIFT * (upper - observed[f"bias[{label}"]) / LIMIT
+        least = MIN_SHIFT * (upper - observed[f"bias[{label}"]) / Z_95
     return bool(abs(observed[key] - expected) > least)
 
 

@@ -8,14 +8,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from ....core.space import row_key
 from ....numerics.types import Array
+from ..concordance import Z_95
 from .sample import Sample, Series
-
-# Limits of agreement hold 95% of differences, whatever the probability of their own intervals.
-LIMIT = float(special.ndtri(0.975))
 
 
 @dataclass(frozen=True)
@@ -112,7 +110,7 @@ def _at_level(
         for each, groups in zip(series, occasions, strict=True):
             if each.part.family.link == "identity" and groups.size.max() > 1:
                 variance = groups.within(weights[owner])
-                rows[row_key("repeatability", each.part.name)] = LIMIT * np.sqrt(2 * variance)
+                rows[row_key("repeatability", each.part.name)] = Z_95 * np.sqrt(2 * variance)
     ratios: dict[str, dict[str, Array]] = {"inter_cc": {}, "total_cc": {}}
     methods = {}
     for a, b in sample.pairs:
@@ -132,8 +130,8 @@ def _at_level(
             methods[row_key("ccc", label, level)] = 2 * shared / (var_a + var_b + gap**2)
             methods[row_key("bias", minus, level)] = bias
             if sample.series[a].part.family.link == "identity":
-                methods[row_key("loa_lower", minus, level)] = bias - LIMIT * sd
-                methods[row_key("loa_upper", minus, level)] = bias + LIMIT * sd
+                methods[row_key("loa_lower", minus, level)] = bias - Z_95 * sd
+                methods[row_key("loa_upper", minus, level)] = bias + Z_95 * sd
     for name, by_pair in ratios.items():
         rows |= {row_key(name, label, level): np.divide(*ratio) for label, ratio in by_pair.items()}
         if len(series) > 2 and len(by_pair) == len(sample.pairs):
