@@ -58,6 +58,7 @@ nav:
       - Many thresholds: meta-thresholds.md
       - Summary curves (HSROC): meta-hsroc.md
       - Non-evaluable results: meta-non-evaluable.md
+      - Imperfect references in a review: meta-latent-class.md
       - No perfect reference: latent-class.md
       - Agreement and repeated outcomes: mglmm.md
       - Priors: priors.md

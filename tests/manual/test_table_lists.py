@@ -23,7 +23,7 @@ LISTS = {
     "meta_hsroc": [("meta-hsroc", "Tables")],
     "meta_non_evaluable": [("meta-non-evaluable", "Tables")],
     "latent_class": [("latent-class", "Tables")],
-    "meta_latent_class": [("latent-class", "Its tables")],
+    "meta_latent_class": [("meta-latent-class", "Tables")],
     "mglmm": [("mglmm", "Tables")],
 }
 
