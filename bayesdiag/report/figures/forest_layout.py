@@ -122,7 +122,10 @@ class ForestLayout:
 def _heading(column: Column) -> str:
     """A long key breaks before its label, and not within a word."""
     text, width = column.heading, 18 if isinstance(column, Plot) else 24
-    return style.literal(text.replace("[", " [", 1) if len(text) > width else text, width)
+    if len(text) > width:
+        text = text.replace("[", " [", 1)
+    longest_word = max(map(len, text.split()), default=0)
+    return style.literal(text, min(max(width, longest_word), 2 * width))
 
 
 def _cells(column: Column) -> list[str]:
@@ -141,14 +144,37 @@ def _width(column: Column, heading: str, cells: list[str], bold: Sequence[int]) 
     )
 
 
+def _tick_label(value: float) -> str:
+    return f"{round(value, 10) + 0.0:g}".replace("-", "−")
+
+
+class _TicksThatFit(MaxNLocator):
+    """Round numbers, thinned until their labels stand apart on an axis ``width`` inches long.
+
+    To get two ticks in view, Matplotlib may take a step so small that it gives five.
+    """
+
+    def __init__(self, width: float, size: float) -> None:
+        super().__init__(max(int(width / 0.42), 2), steps=[1, 2, 5, 10])
+        self.width, self.size = width, size
+
+    def tick_values(self, vmin: float, vmax: float) -> Array:
+        ticks, span = super().tick_values(vmin, vmax), abs(vmax - vmin)
+        ticks = ticks[abs(ticks - (vmin + vmax) / 2) <= span * (0.5 + 1e-9)]
+        needed = style.inches([_tick_label(tick) for tick in ticks], self.size) + 0.06
+        while len(ticks) > 2 and (ticks[1] - ticks[0]) / span * self.width < needed:
+            ticks = ticks[::2]
+        return ticks
+
+
 def _inset(host: Axes, left: float, top: float, width: float, height: float, size: float) -> Axes:
     """A plot column's axes, which share the host's vertical scale."""
     across, down = host.get_xlim()[1], host.get_ylim()[0]
     ax = host.inset_axes((left / across, 1 - (top + height) / down, width / across, height / down))
     ax.set(ylim=(top + height, top), yticks=[], facecolor="none", axisbelow=True)
     ax.spines[["top", "left", "right"]].set_visible(False)
-    ax.xaxis.set_major_locator(MaxNLocator(max(int(width / 0.42), 2), steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(lambda value, _: f"{round(value, 10) + 0.0:g}".replace("-", "−"))
+    ax.xaxis.set_major_locator(_TicksThatFit(width, size * 7 / 8))
+    ax.xaxis.set_major_formatter(lambda value, _: _tick_label(value))
     ax.tick_params(labelsize=size * 7 / 8, length=2.5)
     ax.grid(axis="x", color=style.FAINT, lw=0.6)
     return ax
