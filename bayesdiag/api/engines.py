@@ -159,7 +159,7 @@ def clone(
 ) -> Fit:
     """Estimate by maximum likelihood from the posterior given K copies of the data.
 
-    That posterior tends to a normal law about the estimate, with K times less than its
+    That posterior tends to a normal distribution about the estimate, with 1 / K of its
     variance, whatever the prior. The summary gives each row's Monte Carlo error and a verdict:
     estimable, on a boundary, not estimable, or undecided at this K.
 

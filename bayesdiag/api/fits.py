@@ -86,8 +86,8 @@ def lr_test(null: Fit, alternative: Fit, *, on_boundary: int | None = None) -> p
     """Test a maximum likelihood fit against a larger one that contains it.
 
     A variance that the null model lacks is 0 there, on the boundary of its range. The statistic
-    is then an equal mixture of chi-squared laws with ``df`` and ``df - 1`` degrees of freedom
-    (Self and Liang 1987). That is exact in large samples for one such parameter, and
+    is then an equal mixture of chi-squared distributions with ``df`` and ``df - 1`` degrees of
+    freedom (Self and Liang 1987). That is exact in large samples for one such parameter, and
     conservative for several. You must see to it that the models are nested.
 
     A factor in a ``readers`` formula brings random effects with it. The null model is refitted

@@ -21,6 +21,7 @@ METHODS = {
 }
 _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "parametric-bootstrap"}
 _MAX_ROWS = 60
+# Not a report's words, which come from the model: a loaded fit prints without building it.
 _ABBREVIATIONS = {
     "auc": "AUC",
     "ccc": "concordance",

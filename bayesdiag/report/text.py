@@ -135,7 +135,7 @@ def _posterior_methods(view: View) -> str:
     settings, diagnostics = view.result.settings, view.result.diagnostics
     if settings.get("sampler") == "metropolis":
         sampler = "an independence Metropolis sampler (Tierney 1994), with the subjects' effects "
-        sampler += "integrated out and a mixture of normal and t laws as its proposal"
+        sampler += "integrated out and a mixture of normal and t distributions as its proposal"
         check = f"the share of proposals accepted {diagnostics['acceptance']:.0%}"
     else:
         sampler = "the No-U-Turn sampler (Hoffman and Gelman 2014)"
