@@ -1,4 +1,4 @@
-"""What has been released. Entries may be added here, and never changed or removed."""
+"""The Python calls that have been released. Entries may be added here, and never changed or removed."""
 
 import inspect
 import operator
@@ -18,12 +18,13 @@ RELEASED = {
     "models.paired": (
         "data, formula='result ~ truth', subject='subject', site='site', truth='truth', "
         "reader=None, link='logit', rho_by=None, pathology=None",
-        f"loading_by=None, {CODING}",
+        f"loading_by=None, form=None, {CODING}",
     ),
     "models.readers": (
         "data, formula='result ~ truth', subject='subject', reader='reader', site=None, "
         "truth='truth', link='probit', nu=None, copula=None",
-        f"site_effect=False, variance_by=None, {CODING}",
+        "site_effect=False, variance_by=None, interactions='auto', pathology=None, "
+        f"standalone=None, form=None, {CODING}",
     ),
     "models.roc": (
         "data, rating='rating', subject='subject', reader='reader', site=None, truth='truth', "
@@ -33,11 +34,11 @@ RELEASED = {
     ),
     "models.meta": (
         "data, formula='~ 1', margins='normal', copula='normal'",
-        f"{REVIEW}, within_study='auto', variance_by=None, structure='full', at=None",
+        f"{REVIEW}, within_study='auto', variance_by=None, structure='full', at=None, form=None",
     ),
     "models.meta_two_tests": (
         "data, margins='normal', copula='normal', order=None, sticks=None",
-        REVIEW,
+        f"{REVIEW}, form=None",
     ),
     "models.meta_thresholds": (
         "data, threshold='threshold', structure='full', transform='log', direction='high', at=None",
@@ -50,7 +51,8 @@ RELEASED = {
     "models.meta_non_evaluable": ("data, structure='quadrivariate'", REVIEW),
     "models.mglmm": (
         "data, outcomes=None, families='normal'",
-        "links=None, observer=None, agreement_by=None, positive=None, priors=None",
+        "links=None, observer=None, agreement_by=None, positive=None, priors=None, visit=None, "
+        "scales=None, form=None",
     ),
     "models.latent_class": (
         "data, tests=None, population=None, truth=None, site=None, dependence='none'",
@@ -83,7 +85,7 @@ RELEASED = {
         "model",
         f"design=None, options=None, priors=None, fit=None, replicates, {STUDY}",
     ),
-    "sample": ("model", NUTS),
+    "sample": ("model", f"{NUTS}, sampler='auto'"),
     "clone": ("model, latent=None, k='auto'", NUTS),
     "mle": ("model", f"ci_kind=None, bootstrap=0, seed, {RUNNER}, progressbar"),
     "pairwise": ("model", f"seed, simulations, bootstrap=0, {RUNNER}, progressbar"),
@@ -99,10 +101,13 @@ RELEASED = {
     ),
     "load": ("path", ""),
     "Fit.summary": ("self, ci_prob=0.95, ci_kind=None", ""),
-    "Fit.test": ("self, name, target, alternative='greater'", ""),
+    "Fit.test": ("self, name, target, alternative='greater'", "margin=None"),
     "Fit.table": ("self, name, ci_prob=0.95", ""),
     "Fit.save": ("self, path", ""),
-    "Fit.report": ("self, path", "title=None, ci_prob=0.95, ci_kind=None, thorough=False"),
+    "Fit.report": (
+        "self, path",
+        "title=None, ci_prob=0.95, ci_kind=None, thorough=False, margin=None",
+    ),
     "compare": ("fits", "progressbar"),
     "export": ("tables, path", ""),
     "predictive_check": ("source", "prior=False, draws=None, seed, ci_prob=0.95"),
@@ -147,11 +152,15 @@ def test_released_calls_still_work(name):
     assert bound.arguments == {key: key for key in positional | keywords}
     for key, default in (positional | keywords).items():
         assert not default or repr(signature.parameters[key].default) == default
+    # A new argument is a new promise, so it must be listed.
+    assert set(signature.parameters) == set(positional | keywords)
 
 
-@pytest.mark.parametrize("call", [bd.Fit.test, bd.Fit.report])
-def test_a_margin_is_optional(call):
-    assert inspect.signature(call).parameters["margin"].default is None
+def test_what_a_fit_offers():
+    offered = {name for name in dir(bd.Fit) if not name.startswith("_")}
+    methods = {name.removeprefix("Fit.") for name in RELEASED if name.startswith("Fit.")}
+    results = {"method", "params", "loglik", "aic", "bic", "tables", "idata", "data"}
+    assert offered == methods | results | {"warnings", "diagnostics", "settings", "versions"}
 
 
 def test_what_a_study_offers():
