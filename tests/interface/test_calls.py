@@ -1,4 +1,4 @@
-"""The Python calls that have been released. Entries may be added here, and never changed or removed."""
+"""The released Python calls. Entries may be added here, and never changed or removed."""
 
 import inspect
 import operator
