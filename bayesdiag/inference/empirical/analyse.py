@@ -15,6 +15,9 @@ from .rows import RATIO, Row, rows_of
 
 # The jackknife's own error is ignored, which takes about this many subjects.
 FEW_SUBJECTS = 10
+# An interval's width, as a share of that for fixed readers. On Roe and Metz's (1997) tables, 95%
+# intervals cover about 87% of the time between these two shares, and 67% below the second.
+_NARROWER, _MUCH_NARROWER = 0.9, 2 / 3
 
 
 @dataclass(frozen=True)
@@ -96,27 +99,49 @@ def _warnings(rows: list[Row], estimates: EmpiricalEstimates, random: Random) ->
         f"Fewer than {FEW_SUBJECTS} subjects lie behind {{}}, so the jackknife's intervals may be "
         "too narrow. Prefer bd.sample.",
     )
-    if not random.readers:
-        return warnings
-    equal, narrower = [], []
+    if random.readers:
+        warnings += _agreement_warnings(rows, summary)
+    return warnings
+
+
+def _agreement_warnings(rows: list[Row], summary: pd.DataFrame) -> Warnings:
+    """Where readers' results hardly differ. ``summary`` has Wald intervals for random readers.
+
+    Those are narrower than for fixed readers if the readers' variance is estimated below 0. With
+    few readers that is common, and the intervals' coverage over all tables allows for it. So a
+    warning needs one that is much narrower, or a difference whose conclusion changes.
+    """
     fixed = EmpiricalEstimates.of(rows, Random(readers=False, subjects=True)).summary(0.95, "wald")
-    ratios = (summary["upper"] - summary["lower"]) / (fixed["upper"] - fixed["lower"])
-    for row in main + [row for row in rows if row.shape == RATIO and not row.quantity.conditional]:
-        if row.parts and row.parts.df and row.parts.jackknife:
-            if row.parts.between == 0 and row.shape != RATIO:
-                equal.append(row.quantity.key)
-            if ratios[row.quantity.key] < 0.9:
-                narrower.append(row.quantity.key)
-    add(
-        Kind.BOUNDARY,
-        equal,
-        "Every reader has the same {}, so the interval is that for fixed readers, and df is "
-        "infinite. Other readers may yet differ: compare with bd.sample.",
-    )
-    add(
-        Kind.BOUNDARY,
-        narrower,
-        "Readers agree more closely than chance in {}, which makes the interval narrower than with "
-        "fixed readers. Report the wider one, which readers='fixed' gives.",
-    )
+    widths = (summary["upper"] - summary["lower"]) / (fixed["upper"] - fixed["lower"])
+    only_random_rejects = (summary["p_value"] < 0.05) & (fixed["p_value"] >= 0.05)
+    equal, significant, narrow = [], [], []
+    # Rates and differences are named before the ratios that follow from them.
+    for row in sorted(rows, key=lambda row: row.shape == RATIO):
+        key, parts = row.quantity.key, row.parts
+        if row.quantity.conditional or not (parts and parts.df and parts.jackknife):
+            continue
+        if parts.between == 0 and row.shape != RATIO:
+            equal.append(key)
+        elif only_random_rejects[key] and widths[key] < _NARROWER:
+            significant.append(key)
+        elif widths[key] < _MUCH_NARROWER:
+            narrow.append(key)
+
+    warnings = Warnings()
+    if equal:
+        warnings.add(
+            Kind.BOUNDARY,
+            f"Every reader has the same {listed(equal, 4)}, so the interval is that for fixed "
+            "readers, and df is infinite. Other readers may yet differ: compare with bd.sample.",
+        )
+    for keys, consequence in (
+        (significant, "excludes 0 although that for fixed readers does not"),
+        (narrow, "is under two thirds as wide as that for fixed readers"),
+    ):
+        if keys:
+            warnings.add(
+                Kind.BOUNDARY,
+                f"Readers agree more closely than chance in {listed(keys, 4)}, so the interval "
+                f"{consequence}. Report the wider one, which readers='fixed' gives.",
+            )
     return warnings

@@ -317,3 +317,31 @@ def test_it_is_a_method_of_simulation_studies():
     )
     coverage = study.summary()["coverage"].groupby("fit").mean()
     assert coverage["empirical"] > max(0.88, coverage["fixed"])
+
+
+def agreeing_readers(gains):
+    """Of 50 diseased subjects, reader j finds a random 15 + 8 j in A, and ``gains[j]`` more in B."""
+    data, rng = design(100, 1, len(gains), modality="AB"), np.random.default_rng(0)
+    data["truth"] = data["subject"] % 2
+    data = data[data["truth"] == 1].copy()
+    for (reader, modality), rows in data.groupby(["reader", "modality"]).groups.items():
+        positives = 15 + 8 * reader + (gains[reader] if modality == "B" else 0)
+        data.loc[rows, "result"] = (rng.permutation(50) < positives) * 1
+    return readers(data)
+
+
+@pytest.mark.parametrize(
+    ("gains", "widths", "words"),
+    [
+        ((-4, -1, 1, 4), (2 / 3, 0.9), None),
+        ((-1, 0, 0, 1), (0, 2 / 3), "is under two thirds as wide"),
+        ((1, 3, 6, 8), (2 / 3, 0.9), "excludes 0 although"),
+    ],
+)
+def test_close_readers_are_told_of_only_where_it_matters(gains, widths, words):
+    model = agreeing_readers(gains)
+    fit, fixed = bd.empirical(model), bd.empirical(model, readers="fixed")
+    width = np.ptp(row(fit, GAIN, "lower", "upper")) / np.ptp(row(fixed, GAIN, "lower", "upper"))
+    assert widths[0] < width < widths[1]
+    told = [warning for warning in fit.warnings if "Readers agree" in warning]
+    assert [GAIN in each and words in each for each in told] == ([True] if words else [])
