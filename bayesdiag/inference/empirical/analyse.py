@@ -75,7 +75,7 @@ def _warnings(rows: list[Row], estimates: EmpiricalEstimates, random: Random) ->
         Kind.NOT_ESTIMABLE,
         having(NOT_ESTIMABLE, linear),
         "Not estimable: {}. A rate needs a reader with at least two subjects of that kind. Leave "
-        "these out of your report, or fit the model with bd.sample.",
+        "these out of your report. bd.sample can only predict them from other readings.",
     )
     add(
         Kind.BOUNDARY,

@@ -14,6 +14,8 @@ from ...numerics.types import Array
 from .estimates import BOUNDARY, ESTIMABLE, INFINITE, NOT_ESTIMABLE, rows_table
 from .objective import Objective, Optimum, recession_direction
 
+_PRIOR_DECIDES = "The values that bd.sample gives them rest largely on the prior."
+
 
 @dataclass
 class WaldSummary:
@@ -136,8 +138,8 @@ def _mark_unidentified(wald: WaldSummary, reasons: dict[str, str]) -> None:
         keys = listed((key for key in reasons if reasons[key] == reason), 8)
         wald.warnings.add(
             Kind.NOT_ESTIMABLE,
-            f"{keys} cannot be estimated, because {reason}. Leave them out of your report, or use "
-            "bd.sample.",
+            f"{keys} cannot be estimated, because {reason}. Leave them out of your report. "
+            f"{_PRIOR_DECIDES}",
         )
 
 
@@ -157,7 +159,7 @@ def _mark_flat(wald: WaldSummary, slopes: Array, flat: Array) -> None:
             Kind.NOT_ESTIMABLE,
             f"The likelihood is flat along a ridge, so {listed(table.index[along], 8)} cannot be "
             "estimated. Remove a parameter that they involve (bd.clone says which combination is "
-            "to blame), or use bd.sample.",
+            f"to blame), or leave them out of your report. {_PRIOR_DECIDES}",
         )
 
 
