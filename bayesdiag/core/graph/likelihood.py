@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -198,3 +199,6 @@ class DerivedLikelihood(Likelihood):
 
     def pairwise(self) -> PairwiseLikelihood | None:
         return self.kernel.pairwise() if self.kernel else None
+
+    def pairwise_instead(self) -> tuple[dict[str, Any], str] | None:
+        return self.kernel.pairwise_instead() if self.kernel else None

@@ -5,7 +5,9 @@ import pytest
 from scipy import special, stats
 
 import bayesdiag as bd
+from bayesdiag.core.factory import without_pymc
 from bayesdiag.fit import result_of
+from bayesdiag.inference.mle.pairwise import within_reach
 
 from ...tables_for_tests import QUIET, design, microaneurysms, simulated, thesis
 
@@ -124,3 +126,13 @@ def test_a_standard_deviation_just_above_zero_gets_the_interval_of_the_bound():
     # Fits of like tables that land on the bound have upper limits of 0.2 to 0.3; Wald's is 54.
     assert [row["lower"], row["upper"]] == pytest.approx([0, 0.3], abs=0.05)
     assert any("within one standard error of a bound" in each for each in fit.warnings)
+
+
+def test_the_graph_form_also_sets_the_interactions_aside():
+    data, formula = design(20, 1, 3, modality="AB"), "result ~ truth * modality"
+    with without_pymc():
+        given = bd.models.readers(data, formula, form="graph")
+    assert "sd_reader_modality" in given.definition.space.slices
+    simpler = within_reach(given).definition
+    assert list(simpler.space.slices) == ["beta", "sd_subject", "sd_reader"]
+    assert simpler.warnings[0].startswith("Pairwise likelihood does not take the interactions")
