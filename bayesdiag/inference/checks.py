@@ -3,11 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from ..core.likelihood import TOLERABLE
 from ..fit_warnings import Kind
-from .cloning.estimability import MAX_R_HAT
-from .mcmc.diagnostics import MAX_INTEGRAL_ERROR, MAX_WEIGHT, MIN_ACCEPTANCE, MIN_BFMI
+from .cloning.estimability import MAX_CLONED_R_HAT
+from .mcmc.diagnostics import (
+    MAX_AT_DEPTH_LIMIT,
+    MAX_INTEGRAL_ERROR,
+    MAX_R_HAT,
+    MAX_WEIGHT,
+    MIN_ACCEPTANCE,
+    MIN_BFMI,
+    MIN_ESS,
+)
 from .mle.estimates import INFINITE, UNDECIDED
+from .mle.maximise import MAX_ESTIMATE_ERROR, MAX_LOGLIK_ERROR
 from .result import Result
 
 # What a check is of, its value, what it needs, and whether it passed.
@@ -22,15 +30,15 @@ def verdicts(result: Result) -> pd.DataFrame:
     if result.method == "bayes":
         ess = summary[["ess_bulk", "ess_tail"]].min().min()
         checks = [
-            _at_most("Largest R-hat", summary["r_hat"].max(), 1.01, ".3f"),
-            _at_least("Smallest effective sample size", ess, 400, ",.0f"),
+            _at_most("Largest R-hat", summary["r_hat"].max(), MAX_R_HAT, ".3f"),
+            _at_least("Smallest effective sample size", ess, MIN_ESS, ",.0f"),
         ]
     elif result.method == "clone":
         too_few = result.warns_of(Kind.CLONES) or (summary["verdict"] == UNDECIDED).any()
         r_hat = result.tables["cloning"]["r_hat"].iloc[-1]
         checks = [
             _yes_no("Enough clones", not too_few),
-            _at_most("Largest R-hat", r_hat, MAX_R_HAT, ".3f"),
+            _at_most("Largest R-hat", r_hat, MAX_CLONED_R_HAT, ".3f"),
         ]
     elif result.method == "empirical":
         headlines = summary.loc[summary.index.intersection(list(result.record.headlines))]
@@ -40,16 +48,7 @@ def verdicts(result: Result) -> pd.DataFrame:
             _yes_no("The search for the maximum converged", diagnostics["converged"]),
             _yes_no("Every estimate is finite", not (summary["verdict"] == INFINITE).any()),
         ]
-    for key, check, name, limit, style in (
-        ("divergences", _at_most, "Divergent transitions", 0, ",.0f"),
-        ("bfmi", _at_least, "Smallest BFMI", MIN_BFMI, ".2f"),
-        ("at_depth_limit", _at_most, "Share of draws at the longest trajectory", 0.05, ".2f"),
-        ("acceptance", _at_least, "Share of proposals accepted", MIN_ACCEPTANCE, ".2f"),
-        ("largest_weight", _at_most, "Largest weight of a proposal", MAX_WEIGHT, ".1f"),
-        ("integral_error", _at_most, "Error of the integrals, in SDs", MAX_INTEGRAL_ERROR, ".1g"),
-        ("loglik_error", _at_most, "Error in the log-likelihood", 10 * TOLERABLE, ".1g"),
-        ("estimate_error", _at_most, "Error in the estimates, in standard errors", 0.2, ".1g"),
-    ):
+    for key, (check, name, limit, style) in _DIAGNOSTIC_CHECKS.items():
         if key in diagnostics and not (key in _OF_NUTS and "acceptance" in diagnostics):
             checks.append(check(name, diagnostics[key], limit, style))
     return pd.DataFrame(checks, columns=["check", "found", "needs", "passed"]).set_index("check")
@@ -71,3 +70,26 @@ def _at_least(name: str, value: float, limit: float, style: str) -> Check:
 
 def _yes_no(name: str, passed: bool) -> Check:
     return name, "yes" if passed else "no", "yes", passed
+
+
+# By a diagnostic's key, for any fit that has it: its check, name, limit and format.
+_DIAGNOSTIC_CHECKS = {
+    "divergences": (_at_most, "Divergent transitions", 0, ",.0f"),
+    "bfmi": (_at_least, "Smallest BFMI", MIN_BFMI, ".2f"),
+    "at_depth_limit": (
+        _at_most,
+        "Share of draws at the longest trajectory",
+        MAX_AT_DEPTH_LIMIT,
+        ".2f",
+    ),
+    "acceptance": (_at_least, "Share of proposals accepted", MIN_ACCEPTANCE, ".2f"),
+    "largest_weight": (_at_most, "Largest weight of a proposal", MAX_WEIGHT, ".1f"),
+    "integral_error": (_at_most, "Error of the integrals, in SDs", MAX_INTEGRAL_ERROR, ".1g"),
+    "loglik_error": (_at_most, "Error in the log-likelihood", MAX_LOGLIK_ERROR, ".1g"),
+    "estimate_error": (
+        _at_most,
+        "Error in the estimates, in standard errors",
+        MAX_ESTIMATE_ERROR,
+        ".1g",
+    ),
+}

@@ -10,6 +10,7 @@ from ..core.model import Model
 from ..errors import DataError
 from ..inference.draws import estimated_theta, posterior_thetas
 from ..inference.importance import smoothed_weights
+from ..inference.mcmc.diagnostics import MAX_R_HAT
 from ..inference.mcmc.posterior import Posterior
 from ..inference.mle.maximise import best_of_starts
 from ..inference.mle.objective import Objective
@@ -86,7 +87,7 @@ def _by_psis(
                 if draws is None:
                     refit = _sample_again(result, model.drop_unit(unit)).summary().loc[keys]
                     medians = refit["estimate"].to_numpy()
-                    method = "refit" if refit["r_hat"].max() <= 1.01 else method
+                    method = "refit" if refit["r_hat"].max() <= MAX_R_HAT else method
         omissions.append((pd.Series(medians, keys), {"method": method, "pareto_k": float(k)}))
     return omissions
 

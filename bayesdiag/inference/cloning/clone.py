@@ -32,7 +32,7 @@ from ..mle.estimates import BOUNDARY, ESTIMABLE, NOT_ESTIMABLE, UNDECIDED, Estim
 from ..mle.maximise import find_ridge, restarted_profile
 from ..mle.objective import Objective
 from ..result import Result
-from .estimability import MAX_R_HAT, Evidence, Stage
+from .estimability import MAX_CLONED_R_HAT, MIN_CLONED_ESS, Evidence, Stage
 
 _SCHEDULE = (1, 4, 16, 64, 256, 1024, 4096)
 # The automatic schedule stops short of this many latent variables, over all clones.
@@ -207,5 +207,5 @@ def _warnings(evidence: Evidence, combinations: pd.DataFrame | None) -> Warnings
         warnings.add(Kind.CLONES, f"{warning} Go on to more, as with k={more}.")
     # A ridge mixes badly by nature, so judge the sampler by the rest.
     table = last.convergence[verdicts != NOT_ESTIMABLE]
-    warnings += sampler_warnings(table, last.diagnostics, MAX_R_HAT, 200)
+    warnings += sampler_warnings(table, last.diagnostics, MAX_CLONED_R_HAT, MIN_CLONED_ESS)
     return warnings

@@ -26,7 +26,7 @@ from ..mle.wald import WaldSummary
 # Thresholds for the rate, and for the distance.
 _FALLS, _FLAT = 0.7, 0.3
 _ON_BOUND, _CLEAR_OF_BOUND = 2.0, 3.0
-MAX_R_HAT = 1.05
+MAX_CLONED_R_HAT, MIN_CLONED_ESS = 1.05, 200
 
 
 class Stage:

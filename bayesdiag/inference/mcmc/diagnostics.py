@@ -12,7 +12,9 @@ from ...numerics.types import Array
 from ...priors.prior import Prior
 from .mixing import mixing
 
-MIN_BFMI = 0.3
+MAX_R_HAT, MIN_ESS = 1.01, 400
+# For NUTS. The second is the share of draws at its longest trajectory.
+MIN_BFMI, MAX_AT_DEPTH_LIMIT = 0.3, 0.05
 # For Metropolis. The last is in posterior standard deviations: the Monte Carlo error of a mean
 # at an effective sample size of 1,000.
 MIN_ACCEPTANCE, MAX_WEIGHT, MAX_INTEGRAL_ERROR = 0.3, 20, 0.03
@@ -43,8 +45,8 @@ def sampler_diagnostics(statistics: Any) -> dict[str, Any]:
 def sampler_warnings(
     table: pd.DataFrame,
     diagnostics: dict[str, Any],
-    max_r_hat: float = 1.01,
-    min_ess: int = 400,
+    max_r_hat: float = MAX_R_HAT,
+    min_ess: int = MIN_ESS,
     target_accept: float | None = None,
 ) -> Warnings:
     warnings = Warnings()
@@ -66,8 +68,8 @@ def sampler_warnings(
     if "acceptance" in diagnostics:
         return Warnings(warnings + _metropolis_warnings(diagnostics))
     if diagnostics["divergences"]:
-        small = target_accept is not None and target_accept >= 0.99
-        advice = "Use" if small else "Raise target_accept to 0.99; if they remain, use"
+        already_raised = target_accept is not None and target_accept >= 0.99
+        advice = "Use" if already_raised else "Raise target_accept to 0.99; if they remain, use"
         warnings.add(
             Kind.DIVERGENCES,
             f"The sampler had {diagnostics['divergences']} divergent transitions, so it may have "
@@ -80,7 +82,7 @@ def sampler_warnings(
             f"below {MIN_BFMI}), so it may have missed the tails. Raise tune and draws, or use "
             "tighter priors on the standard deviations.",
         )
-    if diagnostics["at_depth_limit"] > 0.05:
+    if diagnostics["at_depth_limit"] > MAX_AT_DEPTH_LIMIT:
         warnings.add(
             Kind.TREE_DEPTH,
             f"{diagnostics['at_depth_limit']:.0%} of the draws reached the sampler's longest "

@@ -13,7 +13,13 @@ from ..prior_draws import prior_group
 from ..record import Record
 from ..result import Result
 from .dataset import dataset
-from .diagnostics import convergence, posterior_warnings, sampler_diagnostics, sampler_warnings
+from .diagnostics import (
+    MAX_R_HAT,
+    convergence,
+    posterior_warnings,
+    sampler_diagnostics,
+    sampler_warnings,
+)
 from .log_density import LogDensity
 from .metropolis import run_metropolis
 from .nuts import Run, Settings, run_posterior
@@ -99,7 +105,7 @@ def _result(
         params=_median_params(density, theta, variables),
         warnings=warnings,
         settings={"seed": seed, "sampler": settings.sampler, **settings.record()},
-        diagnostics=diagnostics | {"converged": not (table["r_hat"] > 1.01).any()},
+        diagnostics=diagnostics | {"converged": not (table["r_hat"] > MAX_R_HAT).any()},
         groups={"posterior": posterior, "sample_stats": run.statistics, **prior},
     ).checked_against(density.model)
 

@@ -26,6 +26,8 @@ from .objective import Objective, Optimum
 from .profile import Profile
 from .wald import WaldSummary, wald_summary
 
+# Larger errors of the integrals earn a warning: in the log-likelihood, and in standard errors.
+MAX_LOGLIK_ERROR, MAX_ESTIMATE_ERROR = 10 * TOLERABLE, 0.2
 # Curvatures and profiles need the likelihood only to this error.
 _WORKING_TOLERANCE = 0.02
 # Seconds for a value, by the cost model, above which profiles try a coarser level.
@@ -53,7 +55,7 @@ def maximum_likelihood(
         level, objective, optimum = working_optimum(model)
         final, loglik_error, shift = _refine_optimum(objective, level, optimum)
         wald = wald_summary(objective, final)
-        if loglik_error > 10 * TOLERABLE or shift > 0.2:
+        if loglik_error > MAX_LOGLIK_ERROR or shift > MAX_ESTIMATE_ERROR:
             wald.warnings.add(
                 Kind.INTEGRATION,
                 f"The integrals are accurate only to {loglik_error:.2g} in the log-likelihood, and "
@@ -182,7 +184,7 @@ def _refine_optimum(
     objective, metric = Objective.at_level(model, last), positive_definite(optimum.curvature)
     final = objective.maximise(optimum.w, metric, tolerance=1e-6)
     shift = float(np.sqrt((final.w - optimum.w) @ metric @ (final.w - optimum.w)))
-    if shift > 0.2 and model.identification.curved_ridges:
+    if shift > MAX_ESTIMATE_ERROR and model.identification.curved_ridges:
         # There the rise in log L measures the move. Elsewhere a small rise after a long move means
         # that the coarser level had the curvature wrong, and so the standard errors.
         shift = min(shift, float(np.sqrt(2 * (abs(final.value - before) + error))))
