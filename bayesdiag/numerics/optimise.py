@@ -82,6 +82,23 @@ def newton_step(metric: Array, gradient: Array, lower: Array, upper: Array) -> A
     return step
 
 
+def bfgs_update(metric: Array, step: Array, change: Array) -> Array:
+    """The metric B after a step s that lowers the gradient by y, which is ``change``.
+
+    Powell's (1978) damping keeps it positive (Nocedal and Wright 2006, procedure 18.2)::
+
+        r = t y + (1 - t) B s,  for the largest t <= 1 with s'r >= 0.2 s'Bs
+        B <- B + r r' / s'r - B s s'B / s'Bs
+    """
+    predicted = metric @ step
+    expected, observed = step @ predicted, step @ change
+    if observed < 0.2 * expected:
+        share = 0.8 * expected / (expected - observed)
+        change = share * change + (1 - share) * predicted
+    metric = metric + np.outer(change, change) / (step @ change)
+    return metric - np.outer(predicted, predicted) / expected
+
+
 def maximise(
     f: Function,
     start: Array,
@@ -90,23 +107,18 @@ def maximise(
     metric: Array | None = None,
     tolerance: float = 1e-9,
     noise: float = 0.0,
-    radius: float = 1.0,
 ) -> Maximum:
     """Maximise ``f`` from ``start`` (p,), until the predicted gain is below ``tolerance``.
 
-    ``noise`` is the error in the values, and ``radius`` the longest step to try at first. After a
-    step s that lowers the gradient by y, the metric B has the damped BFGS update (Powell 1978;
-    Nocedal and Wright 2006, procedure 18.2)::
-
-        r = t y + (1 - t) B s,  for the largest t <= 1 with s'r >= 0.2 s'Bs
-        B <- B + r r' / s'r - B s s'B / s'Bs
+    ``noise`` is the error in the values. No coordinate moves by more than a radius, which starts
+    at 1 and grows while whole steps succeed.
     """
     x = np.clip(start, lower, upper)
     value, gradient = f(x)
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
         return Maximum(x, -np.inf, gradient, np.eye(len(x)), False)
     noise += 1e-9 * (1 + abs(value))
-    fresh, restarts = metric is None, 0
+    fresh, restarts, radius = metric is None, 0, 1.0
     metric = _rough_metric(f, x, gradient, lower, upper) if metric is None else metric
     for _ in range(300):
         step = newton_step(metric, gradient, lower - x, upper - x)
@@ -130,14 +142,7 @@ def maximise(
             metric = _rough_metric(f, x, gradient, lower, upper)
             fresh, restarts = True, restarts + 1
             continue
-        # Powell's damped BFGS update keeps the metric positive.
-        change, predicted = gradient - new_gradient, metric @ step
-        expected, observed = step @ predicted, step @ change
-        if observed < 0.2 * expected:
-            share = 0.8 * expected / (expected - observed)
-            change = share * change + (1 - share) * predicted
-        metric = metric + np.outer(change, change) / (step @ change)
-        metric -= np.outer(predicted, predicted) / expected
+        metric = bfgs_update(metric, step, gradient - new_gradient)
         if not (np.diag(metric) > 0).all():
             # Rounding, along a direction that is quite flat.
             metric = positive_definite(metric)

@@ -10,14 +10,13 @@ and learns the rest by BFGS. This takes two or three values of the likelihood wh
 anything like an ellipse. Elsewhere it gives up, and leaves the search to a slower method.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ...numerics.optimise import Function, bfgs_update
 from ...numerics.types import Array
 
-Function = Callable[[Array], tuple[float, Array]]
 # A step this short, in standard errors, leaves an error of the order of its square.
 _SETTLED = 0.055
 _MAX_STEPS = 10
@@ -42,11 +41,11 @@ def step_from(point: Point, gain: Array, max_drop: float, box: Array) -> tuple[A
     held = (upper < 1e-9).astype(int) - (lower > -1e-9)
     for _ in range(2 * len(gain) + 2):
         free, step = held == 0, np.where(held > 0, upper, np.where(held < 0, lower, 0.0))
-        pulled = slope + metric @ step
-        pair = np.array([gain[free], pulled[free]])
+        moved_slope = slope + metric @ step
+        pair = np.array([gain[free], moved_slope[free]])
         solved = np.linalg.solve(metric[free][:, free], pair.T)
         (reach, _), (_, fall) = pair @ solved
-        spare = 2 * (max_drop - drop) - (slope + pulled) @ step + fall
+        spare = 2 * (max_drop - drop) - (slope + moved_slope) @ step + fall
         if reach < 1e-8:
             # The quantity rests on held coordinates alone, which may have to come back inside.
             loose = (held * gain < 0) | ((spare < 0) & (held * gain > 0))
@@ -72,9 +71,9 @@ def newton_endpoint(
     """The end, and the last point on the way; or None. ``aim`` is a guess that is tried first."""
     slope = gain(point.y)[1]
     for _ in range(_MAX_STEPS):
-        if (found := step_from(point, slope, max_drop, box)) is None:
+        if (proposal := step_from(point, slope, max_drop, box)) is None:
             return None
-        step, mu = found
+        step, mu = proposal
         settled = step @ point.metric @ step < _SETTLED**2 and np.abs(step).max() < 3 * _SETTLED
         if settled and mu > 0:
             return np.clip(point.y + step, *box), point
@@ -93,22 +92,8 @@ def newton_endpoint(
         if not np.isfinite(value):
             return None
         change = fall_slope - point.slope - mu * (new_slope - slope)
-        point = Point(y, fall, fall_slope, bfgs_update(point.metric, y - point.y, change))
-        slope = new_slope
+        step, metric = y - point.y, point.metric
+        if step @ metric @ step >= 1e-12:
+            metric = bfgs_update(metric, step, change)
+        point, slope = Point(y, fall, fall_slope, metric), new_slope
     return None
-
-
-def bfgs_update(metric: Array, step: Array, change: Array) -> Array:
-    """With Powell's damping, which keeps the metric positive."""
-    predicted = metric @ step
-    expected, observed = step @ predicted, step @ change
-    if expected < 1e-12:
-        return metric
-    if observed < 0.2 * expected:
-        share = 0.8 * expected / (expected - observed)
-        change = share * change + (1 - share) * predicted
-    return (
-        metric
-        + np.outer(change, change / (step @ change))
-        - np.outer(predicted, predicted / expected)
-    )

@@ -17,11 +17,11 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from ...core.space import Quantity
-from ...numerics.optimise import positive_definite
+from ...numerics.optimise import Function, positive_definite
 from ...numerics.transforms import constrain_slope, unconstrain
 from ...numerics.types import Array
 from ..progress import tracked
-from .endpoint import Function, Point, newton_endpoint, step_from
+from .endpoint import Point, newton_endpoint, step_from
 from .objective import Objective, Optimum, recession_direction
 
 # A row and a side; and where each such search ended, with whether it settled.
@@ -283,11 +283,12 @@ class Profile:
                 # To second order, skewness moves both ends of an interval the same way.
                 other = solved[opposite.argmin()]
                 aim = np.clip(guess + other.y - other.guess, *self.box)
-        if (found := newton_endpoint(drop, gain, point, max_drop, self.box, aim)) is None:
+        if (solution := newton_endpoint(drop, gain, point, max_drop, self.box, aim)) is None:
             return None
-        solved.append(_Solved(guess, *found))
-        self._waiting.append((found[0], max_drop))
-        return found[0]
+        end, last_point = solution
+        solved.append(_Solved(guess, end, last_point))
+        self._waiting.append((end, max_drop))
+        return end
 
     def _table(self, keys: list[str], extremes: Ends) -> Array:
         objective = self.objective
@@ -318,11 +319,11 @@ class Profile:
         searched = np.where(correlations, objective.theta(reached), theta)
         if np.array_equal(searched, theta):
             return values
-        found = objective.values(searched)
+        as_reached = objective.values(searched)
         estimate, *ends = np.array([[r.values[0], r.lower, r.upper] for r in rows]).T[..., None]
         with np.errstate(invalid="ignore"):
-            moved = np.abs(values - found) > 1e-3 * np.abs(found - estimate)
-        return np.where(moved & ~np.isclose(values, ends, 0, 1e-9).any(axis=0), found, values)
+            moved = np.abs(values - as_reached) > 1e-3 * np.abs(as_reached - estimate)
+        return np.where(moved & ~np.isclose(values, ends, 0, 1e-9).any(axis=0), as_reached, values)
 
     def _limit_at(self, key: str, side: int, y: Array, w: Array, value: float) -> float:
         """The quantity's value, or the end of its range if only the search's ends stopped it."""
@@ -381,15 +382,16 @@ class Profile:
         Far from the data the integrals are slow, so each round stays within reach of its start.
         """
         radius = np.sqrt(2 * max_drop)
-        best: list[Any] = [0.0, np.zeros(len(start))]
+        best_value, best_y = 0.0, np.zeros(len(start))
 
         def to_minimise(y: Array) -> tuple[float, Array]:
+            nonlocal best_value, best_y
             value, slope = quantity(y)
             if np.isnan(value):
                 return 1e6, np.zeros(len(y))
             self._waiting.append((y.copy(), self._drop(y)[0]))
-            if side * value > best[0] and self._drop(y)[0] < max_drop + _OVERSHOOT:
-                best[:] = side * value, y.copy()
+            if side * value > best_value and self._drop(y)[0] < max_drop + _OVERSHOOT:
+                best_value, best_y = side * value, y.copy()
             return -side * radius * value, -side * radius * slope
 
         def spare(y: Array) -> tuple[float, Array]:
@@ -398,20 +400,20 @@ class Profile:
 
         reach = 2 * radius
         for attempt in range(12):
-            before = best[0]
+            before = best_value
             near = np.maximum(self.box[0], start - reach), np.minimum(self.box[1], start + reach)
             solution = _slsqp(to_minimise, start, near, "ineq", spare)
             to_minimise(solution.x)
             if self._rounding is not None:
-                solution = _rounded_slsqp(to_minimise, best[1], near, spare, self._rounding)
+                solution = _rounded_slsqp(to_minimise, best_y, near, spare, self._rounding)
                 to_minimise(solution.x)
-            held = np.abs(best[1] - start).max() > 0.99 * reach
-            ended = solution.success and not held and -solution.fun / radius > best[0] - 1e-2
+            held = np.abs(best_y - start).max() > 0.99 * reach
+            ended = solution.success and not held and -solution.fun / radius > best_value - 1e-2
             # A fresh start that gets no further also shows that this is the extreme.
-            if ended or (attempt > 0 and best[0] < before + 2e-3):
-                return best[1], True
-            start, reach = best[1], reach * (6 if held else 1)
-        return best[1], False
+            if ended or (attempt > 0 and best_value < before + 2e-3):
+                return best_y, True
+            start, reach = best_y, reach * (6 if held else 1)
+        return best_y, False
 
     def deviance(self, key: str, target: float) -> float:
         """Twice the fall in the log-likelihood when the quantity is held at ``target``."""
