@@ -17,7 +17,7 @@ _pymc_wanted = ContextVar("pymc_wanted", default=True)
 
 @in_turn()
 def as_model(entry: ModelEntry, model: Model, priors: Mapping[str, Any] | None) -> Any:
-    """What a factory returns."""
+    """What a factory returns. It takes the turn that PyMC needs, in case the factory has none."""
     if not _pymc_wanted.get():
         return ModelWithPriors(entry, model, priors)
     from .to_pymc import FactoryModel

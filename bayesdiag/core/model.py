@@ -135,13 +135,13 @@ class Model(ParametricModel):
         """The table's own estimates of the measures: for ``bd.empirical``, and to check any fit."""
         return None
 
-    def doubts(self, estimates: pd.Series, params: Params) -> list[str]:
-        """Warnings from a second opinion of the model's own, which may simulate at ``params``."""
-        return []
-
     def tabulated_truth(self, params: Params) -> dict[str, float]:
-        """What those estimate, at one draw, for rows where that may not be the model's value."""
+        """What ``tabulation`` estimates at one draw, where that may not be the model's value."""
         return {}
+
+    def doubts(self, estimates: pd.Series, params: Params) -> list[str]:
+        """With no ``tabulation``: warnings of a second opinion, which may simulate at params."""
+        return []
 
     def statistics(self) -> Statistics:
         """What a predictive check compares between the data and simulated tables."""

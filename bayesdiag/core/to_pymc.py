@@ -1,6 +1,7 @@
 """Turn a ``Model`` into a PyMC model."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -175,6 +176,11 @@ class FactoryModel(ModelWithPriors, pm.Model):
         self.add_coord(f"{name}_dim", labels)
         return (f"{name}_dim",)
 
+    @cached_property
+    def _row_names(self) -> list[str]:
+        model = self.definition
+        return [row.name for row in model.quantities(model.params_at(model.space.start))]
+
     def _distribution(self, p: Parameter, prior: Prior) -> Any:
         if prior.family != HIERARCHICAL:
             return prior.distribution()
@@ -182,8 +188,7 @@ class FactoryModel(ModelWithPriors, pm.Model):
         known = len(self.free_RVs)
         distribution = with_hyperparameters(self, p.name, prior.other, later)
         self.hyperparameters += [variable.name for variable in self.free_RVs[known:]]
-        rows = self.definition.quantities(self.definition.params_at(self.definition.space.start))
-        if taken := [row.name for row in rows if row.name in self.hyperparameters]:
+        if taken := [name for name in self._row_names if name in self.hyperparameters]:
             raise DataError(f"The summary already has {taken[0]!r}. Rename that hyperparameter.")
         return distribution
 

@@ -126,19 +126,20 @@ class DerivedLikelihood(Likelihood):
             return Evaluation(-np.inf, np.zeros(len(x)))
         return Evaluation(value, gradient, float(errors.var(ddof=1)) / REPLICATES)
 
+    def _conditional_kernel(self, level: int) -> Kernel:
+        return PythonKernel(lambda x: self._conditional(x, level)[:2], self.terms.size)
+
     def _by_unit(self, x: Array, level: int) -> Array:
         """The distinct units' log-likelihoods, and last a 0 for any unit with no observation."""
         return np.concatenate([*(batch.values for _, batch in self._batches(x, level)), [0.0]])
 
     def conditional_loglik(self, resolution: float = 1.0) -> Kernel:
-        level = 0 if resolution <= 1 else min(2, self.n_levels - 1)
-        return PythonKernel(lambda x: self._conditional(x, level)[:2], self.terms.size)
+        return self._conditional_kernel(0 if resolution <= 1 else min(2, self.n_levels - 1))
 
     def marginal_loglik(self, level: int) -> LogLik:
         if (shared := self.space.effects) is None:
             return lambda theta: self._conditional(theta, level)
-        given = PythonKernel(lambda x: self._conditional(x, level)[:2], self.terms.size)
-        rule = effects.rule_for(len(shared.scales), level)
+        given, rule = self._conditional_kernel(level), effects.rule_for(len(shared.scales), level)
         return lambda theta: effects.integrate(given, theta, shared.scales, rule)
 
     def pointwise_loglik(self, theta: Array, level: int) -> Array:

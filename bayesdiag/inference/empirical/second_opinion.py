@@ -16,7 +16,7 @@ from scipy import special
 from ...core.model import Model
 from ...core.statistics import Block
 from ...errors import DataError
-from ...fit_warnings import Kind, Warnings
+from ...fit_warnings import Kind, Warnings, with_kind
 from ...numerics.types import Array
 from .orh import Jackknife, Random
 from .rows import DIFFERENCE, RATIO, Row, rows_of
@@ -50,7 +50,7 @@ def second_opinion(
         # Nothing can be simulated from an infinite estimate, of which the engine has warned.
         return warnings
     if tabulation is None:
-        return Warnings(model.doubts(summary["estimate"], params))
+        return with_kind(Kind.SECOND_OPINION, model.doubts(summary["estimate"], params))
     # The standard error that the printed interval implies.
     se = ((summary["upper"] - summary["lower"]) / 3.92).fillna(summary["se"]).dropna()
     fitted = summary[["estimate", "lower", "upper"]].assign(se=se).loc[se.index].to_dict("index")
@@ -65,8 +65,8 @@ def second_opinion(
         ]
         checks += own
         for name in dict.fromkeys(row.quantity.name for row in rows if row.shape == DIFFERENCE):
-            if found := [c for c in own if c.row.quantity.name == name and c.excludes_zero]:
-                claims.append(_Claim(found, jackknife))
+            if claimed := [c for c in own if c.row.quantity.name == name and c.excludes_zero]:
+                claims.append(_Claim(claimed, jackknife))
     claims = [claim for claim in claims if claim.is_unseen()]
     suspects = [check for check in checks if check.is_apart() or check.is_narrow()]
     if not suspects and not claims:
@@ -82,10 +82,10 @@ def second_opinion(
             apart.append(check)
         if check.is_narrow(PLAIN_RATIO) or (check.is_narrow() and check.p_of_variance() < alpha):
             narrow.append(check)
-    for found, words in ((apart, _gap_in_words), (narrow, _width_in_words)):
-        if found:
-            first = min(found, key=_Check.importance)
-            more = f" (and {len(found) - 1} more like it)" if len(found) > 1 else ""
+    for failed, words in ((apart, _gap_in_words), (narrow, _width_in_words)):
+        if failed:
+            first = min(failed, key=_Check.importance)
+            more = f" (and {len(failed) - 1} more like it)" if len(failed) > 1 else ""
             warnings.add(
                 Kind.SECOND_OPINION,
                 f"{words(first)}{more}. Do not report it as it is: see fit.table('empirical'), or "
@@ -137,7 +137,7 @@ class _Check:
         return 2 * special.ndtr(-abs(self.gap()) / np.sqrt(variance))
 
     def p_of_variance(self) -> float:
-        """For the table's variance, in the gamma law that has the simulated ones' two moments."""
+        """For the table's variance, by a gamma distribution with the simulated ones' moments."""
         variances = np.array(self.simulated)[:, 2]
         mean, spread = variances.mean(), variances.var(ddof=1)
         if not spread > 0:
