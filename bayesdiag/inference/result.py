@@ -50,8 +50,10 @@ class Result:
     def checked_against(self, model: ParametricModel) -> Self:
         """Add warnings where the estimates are at odds with the model's data."""
         summary = self.summary()
-        misfits = model.lack_of_fit_warnings(summary["estimate"])
-        self.warnings = with_kind(Kind.DATA, self.warnings) + with_kind(Kind.LACK_OF_FIT, misfits)
+        lack_of_fit = model.lack_of_fit_warnings(summary["estimate"])
+        self.warnings = with_kind(Kind.DATA, self.warnings) + with_kind(
+            Kind.LACK_OF_FIT, lack_of_fit
+        )
         # If the same people count twice, or the data cannot answer, other doubts come after that.
         first = (Kind.RECURRING_STUDIES, Kind.NOT_IDENTIFIED)
         self.warnings.sort(key=lambda warning: kind_of(warning) not in first)

@@ -7,6 +7,8 @@ after their largest have been smoothed by a generalised Pareto distribution of s
     p_loo = log(mean_s L_s) - elpd
 """
 
+import math
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -48,7 +50,7 @@ def loo(result: Result, progressbar: bool = False) -> pd.DataFrame:
     else:
         model = result.record.model
         units, rows = loo_units(result.record), posterior_rows(result).reshape(chains, draws, -1)
-        rows = rows[:, :: -(-chains * draws // _DRAWS)]
+        rows = rows[:, :: math.ceil(chains * draws / _DRAWS)]
         with computing():
             level, error = choose_level(units, rows[0], model.likelihood.n_levels)
             by_chain = tracked(list(rows), "Leaving out", progressbar)
@@ -73,14 +75,14 @@ def _user_log_likelihood(result: Result) -> Array:
 def choose_level(units: LooUnits, rows: Array, levels: int) -> tuple[int, float]:
     """The coarsest level of accuracy that a finer one confirms at a few draws, and its error."""
     x = rows[np.linspace(0, len(rows) - 1, 4).astype(int)]
-    values, error = units.log_likelihood(x, 0), 0.0
-    for level in range(min(levels, 4) - 1):
+    values, error, finest = units.log_likelihood(x, 0), 0.0, min(levels, 4) - 1
+    for level in range(finest):
         finer = units.log_likelihood(x, level + 1)
         change, values = (finer - values)[:, units.column], finer
         error = float(np.maximum(np.abs(change.sum(axis=1)), np.linalg.norm(change, axis=1)).mean())
         if error < ELPD_TOLERANCE:
             return level, error
-    return min(levels, 4) - 1, error
+    return finest, error
 
 
 def _psis(values: Array) -> pd.DataFrame:

@@ -65,7 +65,10 @@ def run(job: Packed, batches: list[Batch], keep: Keep, count: int) -> None:
     from dask.local import get_async
 
     graph = {("batch", i): (partial(perform, job, batch),) for i, batch in enumerate(batches)}
-    context, count = _Context(), min(count, len(batches), 61 if os.name == "nt" else count)
+    context, count = _Context(), min(count, len(batches))
+    if os.name == "nt":
+        # The most that a pool may have on Windows.
+        count = min(count, 61)
     try:
         pool = ProcessPoolExecutor(count, context, _follow_parent)
     except (OSError, NotImplementedError) as error:

@@ -112,7 +112,7 @@ def log_probability(
             "that as a RandomEffect, and take it from effects."
         )
     terms = terms.sum(axis=tuple(range(1, terms.ndim)))
-    terms = stabilised(_without_idle_checks(_with_checked_indices(terms)))
+    terms = stabilised(_without_needless_checks(_with_checked_indices(terms)))
     terms, constant = _split(terms, {x, z, constants})
     # The last of the constants says how many rows want their constant part: all, or none.
     wanted = rows[: constants[-1].astype("int64") * rows.shape[0]]
@@ -163,15 +163,15 @@ def _is_impossible(value: Any) -> bool:
     return isinstance(value, Constant) and bool(np.isneginf(value.data).all())
 
 
-def _without_idle_checks(output: Any) -> Any:
+def _without_needless_checks(output: Any) -> Any:
     """PyMC checks that expit(x) <= 1, which always holds and costs an exponential for each row."""
-    idle = {}
+    always_true = {}
     for each in ancestors([output]):
         if _computes(each, scalar.LE) and _computes(each.owner.inputs[0], Sigmoid):
             limit = stabilised(each.owner.inputs[1])
             if isinstance(limit, Constant) and (limit.data >= 1).all():
-                idle[each] = pt.ones_like(each.owner.inputs[0].owner.inputs[0], "bool")
-    return graph_replace(output, idle) if idle else output
+                always_true[each] = pt.ones_like(each.owner.inputs[0].owner.inputs[0], "bool")
+    return graph_replace(output, always_true) if always_true else output
 
 
 def _computes(variable: Any, kind: type) -> bool:

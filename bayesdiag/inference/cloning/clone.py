@@ -49,15 +49,15 @@ def clone_data(
     """With ``default_draws``, a model that has nothing latent to clone gets more draws."""
     names, latent_warnings = _checked_latent(given, latent)
     with computing():
-        density = LogDensity(given, names, keep_latents=True)
+        density = LogDensity(given, names, cloning=True)
         if default_draws and not density.n_latent:
             settings = replace(settings, draws=2500)
         model, from_factory = density.model, density.factory_model is not None
         # The marginal likelihood is not at hand with a user's latent variables or added terms.
         intact = from_factory and density.size == model.space.size and given.likelihood_unchanged
-        has_loglik = (
-            intact and model.likelihood.integrable if from_factory else not density.n_latent
-        )
+        has_loglik = not density.n_latent
+        if from_factory:
+            has_loglik = intact and model.likelihood.integrable
         evidence, variables, run = _run_stages(
             density, k, settings, seed, check_ridge=intact and has_loglik
         )
@@ -84,6 +84,7 @@ def clone_data(
             diagnostics["loglik_error"] = error
             estimates.restart = restart = Restart(wald.theta, min(level, 1), wald.theta_covariance)
             estimates.profile = cache(lambda: restarted_profile(model, restart))
+            # One level is exact. Only two or three mean that finer integrals cost too much.
             affordable = model.likelihood.n_levels not in (2, 3)
             if affordable and "combinations" not in tables and wald.near_boundary:
                 estimates.kind = "profile"
@@ -163,7 +164,7 @@ def _enough(evidence: Evidence, costly: bool) -> bool:
         return False
     if (verdicts == NOT_ESTIMABLE).any():
         return evidence.confirmed > 0 or evidence.flat_twice()
-    return not evidence.doubts() and (costly or (verdicts == ESTIMABLE).all())
+    return not evidence.reasons_for_more_clones() and (costly or (verdicts == ESTIMABLE).all())
 
 
 def _warnings(evidence: Evidence, combinations: pd.DataFrame | None) -> Warnings:
@@ -197,10 +198,10 @@ def _warnings(evidence: Evidence, combinations: pd.DataFrame | None) -> Warnings
                 "little inside it, and Wald intervals do not hold for it. Use bd.mle where the "
                 "model allows it.",
             )
-    doubts = evidence.doubts() if combinations is None else []
+    reasons = evidence.reasons_for_more_clones() if combinations is None else []
     undecided = verdicts.index[verdicts == UNDECIDED]
-    if doubts or len(undecided):
-        why = f": {', and '.join(doubts)}" if doubts else ""
+    if reasons or len(undecided):
+        why = f": {', and '.join(reasons)}" if reasons else ""
         open_rows = f" The verdict on {listed(undecided, 4)} is open." if len(undecided) else ""
         more = (last.clones // 4 or 1, 4 * last.clones, 16 * last.clones)
         warning = f"{last.clones} clones may be too few{why}.{open_rows}"

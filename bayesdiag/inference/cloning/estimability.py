@@ -126,8 +126,7 @@ class Evidence:
         lost = self.verdicts.index[self.verdicts == NOT_ESTIMABLE].intersection(self.keys)
         return bool(earlier) and bool((self._rate(earlier[-1], self.before)[lost] < _FLAT).any())
 
-    def doubts(self) -> list[str]:
-        """Why more clones are needed, if they are."""
+    def reasons_for_more_clones(self) -> list[str]:
         verdicts, reasons = self.verdicts[self.keys], []
         if self.ratio < 2:
             return ["there is no smaller K to compare with"]
@@ -137,10 +136,10 @@ class Evidence:
         if len(regular) < len(verdicts):
             return reasons
         # The prior's bias falls as 1/K, so the last step shows how much of it is left.
-        left = self.shift[regular] / (self.ratio - 1) / np.sqrt(self.last.clones)
+        bias = self.shift[regular] / (self.ratio - 1) / np.sqrt(self.last.clones)
         noise = 3 / np.sqrt(self.last.convergence.loc[regular, "ess_bulk"])
-        if (left > 0.04).any():
-            reasons.append(f"the prior still moves an estimate by {left.max():.2f} standard errors")
+        if (bias > 0.04).any():
+            reasons.append(f"the prior still moves an estimate by {bias.max():.2f} standard errors")
         if (self.rate[regular] < 0.9 - noise).any():
             reasons.append("the standard errors have not settled")
         if normality(self.last.values[regular].to_numpy())[1] > 0.02:
@@ -203,7 +202,7 @@ class Evidence:
             for ridge in ridges.T
         }
         along = (now - now.mean(axis=0)) / sd @ ridges
-        for exact in _echelon(sums[:, shrinks & sums_too].T):
+        for exact in _echelon(sums[:, shrinks].T) if sums_too else []:
             exact = _leading(exact / sd)
             if _bends(now @ exact, along):
                 continue

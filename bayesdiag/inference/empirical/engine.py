@@ -14,8 +14,10 @@ from .orh import Random
 def empirical_result(given: Any, model: Model, random: Random, settings: dict[str, str]) -> Result:
     """The model says how its table is read, and which rows it has. Nothing of it is fitted."""
     if (tabulation := model.tabulation()) is None:
-        own = given.entry.tables and "empirical" in given.entry.tables(model)
-        table = " The fit's table 'empirical' then has the sample's own estimates." if own else ""
+        has_table = given.entry.tables and "empirical" in given.entry.tables(model)
+        table = (
+            " The fit's table 'empirical' then has the sample's own estimates." if has_table else ""
+        )
         raise DataError(
             f"The empirical analysis is for a table of readings, and not for {given.entry.name}. "
             f"Use bd.sample or bd.mle.{table}"
@@ -24,7 +26,6 @@ def empirical_result(given: Any, model: Model, random: Random, settings: dict[st
     record = Record.of(given, model)
     record.title, record.notes = tabulation.title, tabulation.notes
     record.parameters, record.priors = {}, {}
-    sources = dict(zip(("random_readers", "random_subjects"), analysis.random, strict=True))
     result = Result(
         record,
         "empirical",
@@ -32,7 +33,12 @@ def empirical_result(given: Any, model: Model, random: Random, settings: dict[st
         params={},
         warnings=analysis.warnings + with_kind(Kind.DATA, tabulation.warnings),
         settings=settings,
-        diagnostics={"converged": True, "several_readers": tabulation.several_readers} | sources,
+        diagnostics={
+            "converged": True,
+            "several_readers": tabulation.several_readers,
+            "random_readers": analysis.random.readers,
+            "random_subjects": analysis.random.subjects,
+        },
     )
     if len(analysis.f_tests):
         result.tables["f_test"] = analysis.f_tests

@@ -109,10 +109,10 @@ def _limits(row: dict[str, Any], prob: float, kind: str) -> tuple[float, float, 
         return np.nan, np.nan, "none"
     half = special.stdtrit(row["df"], (1 + prob) / 2) * se
     if row["shape"] == RATE and kind == "score":
-        # t^2 / n
-        pull = half**2 / (estimate * (1 - estimate))
-        centre, half = estimate + pull / 2, np.hypot(half, pull / 2)
-        return (centre - half) / (1 + pull), (centre + half) / (1 + pull), "score"
+        # Wilson: (p + t^2 / 2n -+ sqrt(t^2 se^2 + (t^2 / 2n)^2)) / (1 + t^2 / n)
+        t2_over_n = half**2 / (estimate * (1 - estimate))
+        centre, half = estimate + t2_over_n / 2, np.hypot(half, t2_over_n / 2)
+        return (centre - half) / (1 + t2_over_n), (centre + half) / (1 + t2_over_n), "score"
     if row["shape"] == RATIO:
         centre, half = unconstrain(estimate, *ends), half / constrain_slope(estimate, *ends)
         with np.errstate(over="ignore"):

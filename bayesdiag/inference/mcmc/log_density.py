@@ -62,15 +62,14 @@ class LogDensity:
     The parameters are on PyMC's unconstrained scale, and the weights multiply the log-prior and the
     log-likelihood. ``start`` has no weights. ``factory_model`` is ``model`` if a factory made it.
 
-    Draws keep the first ``n_kept`` latent variables: of a factory's, only the effects unless
-    ``keep_latents`` asks for the rest and they are few enough to hold.
+    Draws keep the first ``n_kept`` latent variables. Of a factory's those are only the effects,
+    unless the density is for ``cloning`` and the rest are few enough to hold.
     """
 
     model: ParametricModel
 
-    def __init__(self, given: Any, latent: Sequence[str] = (), keep_latents: bool = False) -> None:
-        # Cloning, which keeps the latents, averages theta itself, so its labels must never switch.
-        self.cloning = keep_latents
+    def __init__(self, given: Any, latent: Sequence[str] = (), cloning: bool = False) -> None:
+        self.cloning = cloning
         self.factory_model: Model | None = None
         self.graph: PyMCModel | None = None
         self.recentring: Recentring | None = None
@@ -86,13 +85,14 @@ class LogDensity:
             self.start: Array = graph.space.initial_point
             self.lower, self.upper = graph.space.lower, graph.space.upper
         self.n_latent = len(self.start) - self.size
-        keep_all = self.factory_model is None or (keep_latents and len(self.start) < 2000)
+        keep_all = self.factory_model is None or (cloning and len(self.start) < 2000)
         self.n_kept = self.n_latent if keep_all else self.model.space.n_effects
 
     def _of_factory(self, given: ModelWithPriors) -> None:
         self.model = self.factory_model = model = given.definition
         space, p, self.thin = model.space, model.space.size, given.density.thin
         self.target_accepts = given.density.target_accepts
+        # Cloning averages theta itself, so its labels must never switch.
         priors = None if self.cloning else given.priors
         self.constraints = model.identification.label_constraints(priors)
         # Priors on positions stand in for those that the compiled density cannot take.

@@ -6,8 +6,8 @@ costs one value of the likelihood. With the weights w = p / q::
 
     draw y from q, and move from x to y with probability min(1, w(y) / w(x))
 
-The chain has the law p whatever q is. It sticks at a point for about as many draws as that point's
-weight is times the mean, so the largest weight shows whether q covers the tails of p.
+The chain's distribution is p whatever q is. It stays at a point x for about w(x) / mean(w) draws,
+so the largest weight shows whether q covers the tails of p.
 """
 
 from collections.abc import Callable
@@ -123,7 +123,7 @@ class _Chains:
     def accepted(self, warm_up: int) -> Array:
         return (self.held == np.arange(len(self.held))[:, None])[warm_up:].T
 
-    def least_ess(self, warm_up: int) -> float:
+    def min_ess(self, warm_up: int) -> float:
         draws = np.moveaxis(self.visited(self.points, warm_up), 2, 0)
         table = convergence(list(map(str, range(len(draws)))), draws)
         return float(table[["ess_bulk", "ess_tail"]].fillna(0).min().min())
@@ -157,7 +157,7 @@ def run_metropolis(
         accepted = chains.accepted(warm_up)
         if accepted.mean() < MIN_ACCEPTANCE and not forced:
             return None
-        if open_ended and accepted.size > _ENOUGH and chains.least_ess(warm_up) >= _ENOUGH:
+        if open_ended and accepted.size > _ENOUGH and chains.min_ess(warm_up) >= _ENOUGH:
             break
     draws = np.vstack(list(chains.visited(chains.points, warm_up)))
     log_p, never = chains.visited(chains.log_p, warm_up), np.zeros_like(accepted)

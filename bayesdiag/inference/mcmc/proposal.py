@@ -9,7 +9,7 @@ But a few readers leave their sds s as skewed as ever. So only the rest is taken
 
     log p(w, s) ~= b'w - w'Hw / 2 + log prior(s) + log N(effects; 0, sd^2)
 
-Given s this is a normal law, and integrating over w gives the law of s, which is tabulated. A
+Given s this is normal, and integrating over w gives the distribution of s, which is tabulated. A
 proposal draws the sds from that table, and then the rest. Both steps have a heavy-tailed share.
 """
 
@@ -26,9 +26,9 @@ from ...numerics.types import Array
 from .log_density import LogDensity
 from .whitening import Whitening
 
-# The share of draws from a t law in place of the normal, and its degrees of freedom.
+# The share of draws from a t distribution in place of the normal, and its degrees of freedom.
 _HEAVY, _NU = 0.1, 4
-# The most cells in the table of the sds, and the share of draws from Cauchy laws in its place.
+# The most cells in the table of the sds, and the share of draws that are Cauchy in its place.
 _CELLS, _BEYOND = 8000, 0.02
 
 
@@ -36,8 +36,8 @@ _CELLS, _BEYOND = 8000, 0.02
 class Proposal:
     """``slope`` and ``curvature`` are b and H, and ``mode`` is the point x at which w = 0.
 
-    ``scales`` has the place in x of each effect's sd. With no effects, this is just a normal law
-    with heavy tails.
+    ``scales`` has the place in x of each effect's sd. With no effects, this is just a normal
+    distribution with heavy tails.
     """
 
     density: LogDensity
@@ -147,8 +147,8 @@ class Proposal:
     def draw(self, count: int, rng: np.random.Generator, tails: bool = True) -> Array:
         x, noise = np.zeros((count, len(self.mode))), rng.standard_normal((count, len(self._rest)))
         if self._sds.size:
-            x[:, self._sds] = self._draw_sds(count, rng, _BEYOND * tails)
-        heavy = rng.random(count) < _HEAVY * tails
+            x[:, self._sds] = self._draw_sds(count, rng, _BEYOND if tails else 0.0)
+        heavy = rng.random(count) < (_HEAVY if tails else 0.0)
         noise[heavy] *= np.sqrt(_NU / rng.chisquare(_NU, (heavy.sum(), 1)))
         return self._completed(x, noise)
 

@@ -60,9 +60,10 @@ def _by_metropolis(
                 "nothing added and no prior that only PyMC knows. Leave sampler out."
             )
         return None
-    if (found := run_metropolis(density, forms, settings, seed, open_ended)) is None:
+    if (sampled := run_metropolis(density, forms, settings, seed, open_ended)) is None:
         return None
-    result = _result(given, density, *found, seed)
+    run, settings, diagnostics = sampled
+    result = _result(given, density, run, settings, diagnostics, seed)
     doubts = [Kind.PROPOSAL]
     # A short run that was asked for has few effective draws under any sampler.
     if open_ended:

@@ -169,9 +169,9 @@ class Propagation:
             parts.append((h[:, :m], covariance, follow))
             if size:
                 counts, cells = self.counts[batch.units, None], batch.cells
-                pull = h[:, m:] - _times(follow.swapaxes(1, 2), h[:, :m])
+                h_v = h[:, m:] - _times(follow.swapaxes(1, 2), h[:, :m])
                 schur = counts[..., None] * (gram[:, m:, m:] - gram[:, m:, :m] @ follow)
-                linear += np.bincount(cells.ravel(), (counts * pull).ravel(), size)
+                linear += np.bincount(cells.ravel(), (counts * h_v).ravel(), size)
                 pairs = (size * cells[:, :, None] + cells[:, None]).ravel()
                 quadratic += np.bincount(pairs, schur.ravel(), size**2).reshape(size, size)
         if inputs.shared is not None:
@@ -265,8 +265,8 @@ class Propagation:
         def log_z(at: Inputs) -> Array:
             return tilted(self.links, self.signs, m, v, at.d, at.nu)[0]
 
-        pull = h - _times(t, m)
-        of_site = (m * (h + pull) + pull * _times(posterior.covariance, pull)).sum(axis=1)
+        slope = h - _times(t, m)
+        of_site = (m * (h + slope) + slope * _times(posterior.covariance, slope)).sum(axis=1)
         of_site -= np.log(np.linalg.det(np.eye(self.k) + v @ t))
         terms = log_z(inputs) - of_site / 2 + prior * (h[:, 0] - t[:, 0, 0] * prior / 2)
         by_unit = np.bincount(self.unit, terms)
