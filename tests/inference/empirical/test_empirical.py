@@ -320,7 +320,7 @@ def test_it_is_a_method_of_simulation_studies():
 
 
 def agreeing_readers(gains):
-    """Of 50 diseased subjects, reader j finds a random 15 + 8 j in A, and ``gains[j]`` more in B."""
+    """Of 50 diseased subjects, reader j finds a random 15 + 8 j in A, and gains[j] more in B."""
     data, rng = design(100, 1, len(gains), modality="AB"), np.random.default_rng(0)
     data["truth"] = data["subject"] % 2
     data = data[data["truth"] == 1].copy()
@@ -333,9 +333,9 @@ def agreeing_readers(gains):
 @pytest.mark.parametrize(
     ("gains", "widths", "words"),
     [
-        ((-4, -1, 1, 4), (2 / 3, 0.9), None),
+        ((-2, -1, 1, 2), (2 / 3, 0.9), None),
         ((-1, 0, 0, 1), (0, 2 / 3), "is under two thirds as wide"),
-        ((1, 3, 6, 8), (2 / 3, 0.9), "excludes 0 although"),
+        ((1, 3, 4, 6), (2 / 3, 0.9), "excludes 0 although"),
     ],
 )
 def test_close_readers_are_told_of_only_where_it_matters(gains, widths, words):
