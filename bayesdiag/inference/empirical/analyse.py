@@ -16,7 +16,7 @@ from .rows import RATIO, Row, rows_of
 # The jackknife's own error is ignored, which takes about this many subjects.
 FEW_SUBJECTS = 10
 # An interval's width, as a share of that for fixed readers. On Roe and Metz's (1997) tables, 95%
-# intervals cover about 87% of the time between these two shares, and 67% below the second.
+# intervals cover about 85% of the time between these two shares, and 67% below the second.
 _NARROWER, _MUCH_NARROWER = 0.9, 2 / 3
 
 

@@ -74,7 +74,10 @@ def test_limits_of_agreement_on_the_ridge_of_one_reading_each(n, error, seed):
     y = 100 + 15 * rng.normal(size=(n, 1)) + [0, 2] + error * rng.normal(size=(n, 2))
     table = pd.DataFrame({"id": np.arange(n).repeat(2), "device": ["A", "B"] * n, "y": y.ravel()})
     model = bd.models.mglmm(table, "y ~ 1 + (1 | id)", observer="device")
-    summary = bd.mle(model, progressbar=False).summary()
+    fit = bd.mle(model, progressbar=False)
+    (unidentified,) = [warning for warning in fit.warnings if "no replicates" in warning]
+    assert unidentified.endswith("rest largely on the prior.")
+    summary = fit.summary()
     differences, r = y[:, 0] - y[:, 1], np.linspace(0.5, 2, 100_001)
     spare = 2 * DROP / n - 2 * np.log(r) - 1 / r**2 + 1
     sd, reach = differences.std() * r[spare > 0], np.sqrt(spare[spare > 0])
