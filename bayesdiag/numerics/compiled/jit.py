@@ -26,7 +26,7 @@ OPTIONS: dict[str, Any] = {
 LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
 # The types of arguments, for ``compile_callee``.
 REAL, VECTOR, MATRIX = numba.float64, numba.float64[::1], numba.float64[:, ::1]
-WHOLE, INDICES = numba.int64, numba.int64[::1]
+INDICES = numba.int64[::1]
 
 
 def key_of(function: Any) -> str | None:
