@@ -13,7 +13,13 @@ from ..prior_draws import prior_group
 from ..record import Record
 from ..result import Result
 from .dataset import dataset
-from .diagnostics import convergence, posterior_warnings, sampler_diagnostics, sampler_warnings
+from .diagnostics import (
+    MAX_R_HAT,
+    convergence,
+    posterior_warnings,
+    sampler_diagnostics,
+    sampler_warnings,
+)
 from .log_density import LogDensity
 from .metropolis import run_metropolis
 from .nuts import Run, Settings, run_posterior
@@ -54,9 +60,10 @@ def _by_metropolis(
                 "nothing added and no prior that only PyMC knows. Leave sampler out."
             )
         return None
-    if (found := run_metropolis(density, forms, settings, seed, open_ended)) is None:
+    if (sampled := run_metropolis(density, forms, settings, seed, open_ended)) is None:
         return None
-    result = _result(given, density, *found, seed)
+    run, settings, diagnostics = sampled
+    result = _result(given, density, run, settings, diagnostics, seed)
     doubts = [Kind.PROPOSAL]
     # A short run that was asked for has few effective draws under any sampler.
     if open_ended:
@@ -99,7 +106,7 @@ def _result(
         params=_median_params(density, theta, variables),
         warnings=warnings,
         settings={"seed": seed, "sampler": settings.sampler, **settings.record()},
-        diagnostics=diagnostics | {"converged": not (table["r_hat"] > 1.01).any()},
+        diagnostics=diagnostics | {"converged": not (table["r_hat"] > MAX_R_HAT).any()},
         groups={"posterior": posterior, "sample_stats": run.statistics, **prior},
     ).checked_against(density.model)
 
