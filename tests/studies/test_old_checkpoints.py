@@ -1,4 +1,4 @@
-"""A checkpoint from before ``interactions`` goes on with the thesis's model."""
+"""A checkpoint from before ``interactions`` goes on with the model of Jaman (2019)."""
 
 import json
 import shutil
@@ -52,8 +52,8 @@ def test_the_rest_of_an_old_study_has_its_old_seeds(tmp_path):
     assert lines(path)[-1]["result"]["rows"][0] == pytest.approx(
         expected["result"]["rows"][0], abs=1e-4
     )
-    thesis = old_studies.simulation(None, options={"interactions": False})
-    pd.testing.assert_frame_equal(study.summary(), thesis.summary(), atol=1e-4)
+    jaman = old_studies.simulation(None, options={"interactions": False})
+    pd.testing.assert_frame_equal(study.summary(), jaman.summary(), atol=1e-4)
 
 
 def test_the_two_models_share_no_key_and_a_new_checkpoint_has_its_structure(tmp_path, monkeypatch):

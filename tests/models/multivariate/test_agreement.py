@@ -14,7 +14,7 @@ from .tables import KINDS, built, dispersions, drawn, visits
 POISSON, NORMAL = ("poisson", "log"), ("normal", "identity")
 
 
-def thesis(kinds, replicates):
+def chen(kinds, replicates):
     # Plus and minus 1 have the normal's mean of exp(0.1 x), to 1e-5.
     data = visits(4, replicates).assign(
         x=lambda d: 2 * (d["id"] % 2) - 1, w=lambda d: 2 * (d["id"] // 2) - 1
@@ -32,13 +32,13 @@ def thesis(kinds, replicates):
 )
 def test_poisson_and_gamma(variance, rho, expected):
     params = {"beta": [0.1] * 6, "D": variance * np.array([[1, rho], [rho, 1]]), "dispersion": 20}
-    found = bd.measures(thesis([POISSON, ("gamma", "log")], 10), params)
+    found = bd.measures(chen([POISSON, ("gamma", "log")], 10), params)
     assert [v for key, v in found.items() if "_cc" in key] == pytest.approx(expected, abs=2e-4)
 
 
 @pytest.mark.parametrize(("replicates", "inter"), [(10, 0.7084), (25, 0.7471)])
 def test_three_observers(replicates, inter):
-    model = thesis([POISSON, ("exponential", "log"), NORMAL], replicates)
+    model = chen([POISSON, ("exponential", "log"), NORMAL], replicates)
     found = bd.measures(model, {"beta": [0.1] * 9, "D": 0.9 + 0.1 * np.eye(3), "dispersion": 1})
     keys = [
         "intra_cc[y0]",

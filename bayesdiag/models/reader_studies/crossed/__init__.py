@@ -47,9 +47,9 @@ def readers(
     """Build a model of readings with crossed subject and reader effects (Jaman 2019).
 
     A reader calls a site positive when ``x'beta + subject effect + reader effect + interactions +
-    residual`` exceeds 0. The effects are normal, the link gives the residual's law, and a Gaussian
-    copula joins the residuals of all readings of one site. The interactions are those that the
-    design calls for (Roe and Metz 1997), and printing the model names them.
+    residual`` exceeds 0. The effects are normal, the link gives the residual's distribution, and a
+    Gaussian copula joins the residuals of all readings of one site. The interactions are those that
+    the design calls for (Roe and Metz 1997), and printing the model names them.
 
     Parameters
     ----------

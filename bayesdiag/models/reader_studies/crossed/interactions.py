@@ -56,7 +56,7 @@ class Interaction:
 
 
 def asked_for(options: dict[str, Any]) -> bool | list[str]:
-    """True for all that the design calls for, False for the thesis's model, or else their names."""
+    """True for all that the design calls for, False for none, or else their names."""
     given = options["interactions"]
     if isinstance(given, str):
         given = {"auto": True, "true": True, "false": False}.get(given.lower(), [given])
@@ -71,7 +71,7 @@ def asked_for(options: dict[str, Any]) -> bool | list[str]:
 
 
 class Interactions:
-    """What a model adds to the thesis's.
+    """What a model adds to that of Jaman (2019).
 
     ``own`` are the effects of subjects and sites, and ``shared`` those of readers. ``left_out`` has
     the words for each that is called for, but that the design cannot tell from another.
@@ -94,8 +94,8 @@ class Interactions:
         self.multipliers: list[str] = []
         self.left_out: dict[str, str] = {}
         asked = asked_for(options)
-        self.is_thesis = asked is False
-        if self.is_thesis:
+        self.switched_off = asked is False
+        if self.switched_off:
             return
         candidates, multipliers = self._candidates(asked, by_site), self._multipliers()
         if isinstance(asked, list):

@@ -48,20 +48,21 @@ class Block(NamedTuple):
 
 class CrossedLikelihood(Likelihood):
     def __init__(
-        self, readings: Readings, observed: Array, space: CrossedSpace, thesis: CrossedSpace
+        self, readings: Readings, observed: Array, space: CrossedSpace, main_effects: CrossedSpace
     ) -> None:
-        """``thesis`` is the space of the same model with no interactions."""
-        self.readings, self.observed, self.space, self.thesis = readings, observed, space, thesis
+        """``main_effects`` is the space of the same model with no interactions."""
+        self.readings, self.observed, self.space = readings, observed, space
+        self.main_effects = main_effects
         self.structure, self.n_effects = space.structure, space.n_effects
         # An integral over crossed effects is smooth only to its error.
         self.loglik_tolerance = 0.02 if space.effects or space.structure.added.own else 0.0
 
     def refine(self, theta: Array, tolerance: float, level: int = 0) -> tuple[int, float, float]:
-        """Where the interactions add nothing, the thesis's integrals are smaller and finer."""
-        thesis, neutral = self.thesis, self.space.neutral
+        """Where the interactions add nothing, the integrals without them are smaller and finer."""
+        reduced, neutral = self.main_effects, self.space.neutral
         if neutral and all((theta[self.space.slices[n]] == x).all() for n, x in neutral.items()):
-            simpler = CrossedLikelihood(self.readings, self.observed, thesis, thesis)
-            return self.n_levels - 1, *simpler.refine(theta[: thesis.size], tolerance)[1:]
+            simpler = CrossedLikelihood(self.readings, self.observed, reduced, reduced)
+            return self.n_levels - 1, *simpler.refine(theta[: reduced.size], tolerance)[1:]
         return self._refined(theta, tolerance, level)
 
     def _refined(self, theta: Array, tolerance: float, level: int) -> tuple[int, float, float]:
@@ -215,7 +216,7 @@ class CrossedLikelihood(Likelihood):
         return self.integrated(self.whole, resolution, 0)
 
     def pairwise(self) -> CrossedPairwise:
-        """Of the thesis's model alone."""
+        """Only for a model with no interactions, as in Jaman (2019)."""
         return CrossedPairwise(self.readings, self.space)
 
     def pairwise_instead(self) -> tuple[dict[str, Any], str] | None:

@@ -6,7 +6,7 @@ Reader k calls site j of subject i positive when::
 
 Each z is standard normal, and e has the distribution of the reader's link. A model has either the
 site effect z_ij, or a Gaussian copula with correlation rho for the e of one site, or neither.
-interactions.py says which interactions there are. The thesis's model has none.
+interactions.py says which interactions there are. The model of Jaman (2019) has none.
 """
 
 from functools import cached_property
@@ -27,7 +27,7 @@ from ..base import ReadingsModel, mean_by
 from ..predictive import positives_by_site
 from .graph import graph_of
 from .interactions import asked_for
-from .kernel import EFFECT, EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
+from .kernel import EFFECT, EXCHANGEABLE, INDEPENDENT, SITE_EFFECT, UNSTRUCTURED
 from .likelihood import CrossedLikelihood
 from .measures import Measures
 from .parameters import CrossedIdentification, CrossedSpace
@@ -75,13 +75,16 @@ class CrossedModel(ReadingsModel):
 
     @cached_property
     def kernel_likelihood(self) -> CrossedLikelihood:
-        structure, thesis = self.structure, self.space
+        structure, main_effects = self.structure, self.space
         if structure.added.names:
-            copula = self.options["copula"] or (None if structure.join else "independent")
+            copula = self.options["copula"]
+            if structure.join == INDEPENDENT:
+                # Without interactions, the default would join a subject's pathologies.
+                copula = "independent"
             options = self.options | {"interactions": False, "copula": copula}
-            thesis = self._space(Structure(self.readings, options))
+            main_effects = self._space(Structure(self.readings, options))
         kind = PropagatedLikelihood if structure.added.own else CrossedLikelihood
-        return kind(self.readings, self.observed, self.space, thesis)
+        return kind(self.readings, self.observed, self.space, main_effects)
 
     @cached_property
     def identification(self) -> Identification:
@@ -148,7 +151,8 @@ class CrossedModel(ReadingsModel):
         nu = params.get("nu", structure.nu)
         for code in np.unique(structure.links):
             eta[link == code] += quantile_of_score(code, scores[link == code], nu)
-        # These are drawn last, so that a seed gives the thesis's table where they are all 0.
+        # These are drawn last, so that where they are all 0 a seed gives the same table as it does
+        # with interactions=False.
         for t, each in enumerate(structure.added.own, 1):
             groups = each.groups(readings)
             eta += spreads[kind, t] * rng.standard_normal(groups.max() + 1)[groups]

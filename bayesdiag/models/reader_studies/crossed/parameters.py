@@ -82,7 +82,7 @@ class CrossedSpace(ParameterSpace):
     """Theta holds an unstructured copula's correlations as partial ones, moved to (0, 1).
 
     The parameters that interactions add come last. Params may leave them out, and they then have
-    the values in ``neutral``, which give the thesis's model.
+    the values in ``neutral``, which give the model of Jaman (2019).
 
     ``spreads`` has the shape (classes, terms, 3), for the kernels' classes, and the subject's
     effect and then its interactions. It holds the places in theta of three factors, or -1 for none.
@@ -207,7 +207,7 @@ class CrossedIdentification(ReadingsIdentification):
 
     def options_for_null(self, smaller: Self) -> dict[str, Any]:
         null = smaller.space.structure
-        if null.added.is_thesis:
+        if null.added.switched_off:
             return {}
         lacking = [
             each.name

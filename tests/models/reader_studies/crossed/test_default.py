@@ -1,4 +1,4 @@
-"""The default model on tables that the thesis's gets wrong, and in every engine."""
+"""The default model on tables that Jaman's (2019) gets wrong, and in every engine."""
 
 import numpy as np
 import pytest
@@ -106,9 +106,9 @@ def small():
     return simulated(readers, design(30, 1, 4, modality="AB"), PARAMS, 1, formula=FORMULA)
 
 
-def test_pairwise_likelihood_fits_the_thesis_model_and_says_so(small, tmp_path):
-    thesis = readers(small.definition.data, FORMULA, interactions=False)
-    found, expected = (bd.pairwise(m, seed=1, simulations=30, **QUIET) for m in (small, thesis))
+def test_pairwise_likelihood_fits_jamans_model_and_says_so(small, tmp_path):
+    jaman = readers(small.definition.data, FORMULA, interactions=False)
+    found, expected = (bd.pairwise(m, seed=1, simulations=30, **QUIET) for m in (small, jaman))
     assert found.summary().equals(expected.summary())
     assert "this is Jaman's (2019) model, without 'sd_subject_modality'" in found.warnings[0]
     assert found.warnings[1:] == expected.warnings

@@ -13,7 +13,8 @@ import bayesdiag as bd
 from bayesdiag.numerics import link_graphs
 from bayesdiag.numerics.links import CODES
 
-from ....tables_for_tests import design, thesis
+from ....tables_for_tests import design
+from ....tables_for_tests import thesis as jaman
 from ... import graph_checks
 from ..graph_measures import same_measures
 
@@ -48,15 +49,15 @@ def case(name):
         table = SMALL.rename(columns={"reader": "visit"})
         options = options | {"formula": "result ~ truth + visit"}
         params = params | {"beta": [*params["beta"], 0.2]}
-        return partial(thesis, table, site="site", **options), params
-    return partial(thesis, SMALL, site="site", **options), params
+        return partial(jaman, table, site="site", **options), params
+    return partial(jaman, SMALL, site="site", **options), params
 
 
 @pytest.fixture(scope="module")
 def study():
-    model = thesis(design(30, readers=3), site="site")
+    model = jaman(design(30, readers=3), site="site")
     table = bd.simulate(model, BASE | {"rho": 0.3}, seed=1)
-    return partial(thesis, table, site="site")
+    return partial(jaman, table, site="site")
 
 
 @pytest.mark.slow

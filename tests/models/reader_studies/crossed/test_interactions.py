@@ -248,9 +248,9 @@ def test_rates_average_over_every_effect():
     assert measures["specificity[modality=A]"] == pytest.approx(1 - false_positive, abs=1e-6)
 
 
-def test_the_params_of_the_thesis_give_its_model():
+def test_params_without_interactions_give_jamans_model():
     data, params = two_modalities(), {name: VALUES[name] for name in list(VALUES)[:3]}
-    default, thesis = readers(data), readers(data, interactions=False)
-    assert bd.log_likelihood(default, params) == bd.log_likelihood(thesis, params)
-    assert bd.simulate(default, params, seed=1).equals(bd.simulate(thesis, params, seed=1))
-    assert bd.measures(default, params) == pytest.approx(bd.measures(thesis, params))
+    default, jaman = readers(data), readers(data, interactions=False)
+    assert bd.log_likelihood(default, params) == bd.log_likelihood(jaman, params)
+    assert bd.simulate(default, params, seed=1).equals(bd.simulate(jaman, params, seed=1))
+    assert bd.measures(default, params) == pytest.approx(bd.measures(jaman, params))

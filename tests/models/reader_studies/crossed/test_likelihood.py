@@ -6,7 +6,8 @@ from scipy import special, stats
 
 import bayesdiag as bd
 
-from ....tables_for_tests import design, differenced, thesis
+from ....tables_for_tests import design, differenced
+from ....tables_for_tests import thesis as jaman
 from ..oracles import hermite, readers_loglik
 
 BASE = {"beta": [-0.8, 1.7], "sd_subject": 0.8, "sd_reader": 0.35}
@@ -27,7 +28,7 @@ def case(link, join, subjects=4):
     options, readers, extra, matrix = JOINS[join]
     # Unbalanced: one reading is missing, and one subject has one site.
     data = design(subjects, 2, readers, seed=3).drop(index=1).iloc[:-readers]
-    model = thesis(data, site="site", link=link, **options)
+    model = jaman(data, site="site", link=link, **options)
     return data, model, BASE | extra | LINKS[link], matrix
 
 
@@ -44,7 +45,7 @@ def test_a_link_for_each_reader_and_variances_by_truth(join):
     options, _, extra, matrix = JOINS[join]
     data = design(3, seed=4)
     params = {"beta": [-0.8, 1.7], "sd_subject": [0.6, 1.1], "sd_reader": [0.2, 0.4], "nu": 4}
-    model = thesis(
+    model = jaman(
         data, site="site", link={0: "logit", 1: "t"}, nu=4, variance_by="truth", **options
     )
     expected = readers_loglik(data, params | extra, ["logit", "t"], matrix, reader_nodes=5)
@@ -58,7 +59,7 @@ def test_larger_unstructured_copulas_match_the_multivariate_normal(readers):
     rng = np.random.default_rng(readers)
     matrix = np.corrcoef(rng.standard_normal((readers, 14)) + 0.7 * rng.standard_normal(14))
     matrix = (matrix + matrix.T) / 2
-    model = thesis(data, copula="unstructured")
+    model = jaman(data, copula="unstructured")
     # Under probit all the readings together are one multivariate normal orthant.
     cov = np.kron(np.eye(2), matrix + 0.8**2) + 0.35**2 * np.kron(np.ones((2, 2)), np.eye(readers))
     signs = 2 * data["result"].to_numpy() - 1
@@ -78,7 +79,7 @@ def test_many_readers_match_integration_in_the_other_order():
     eta = (-0.8 + 1.7 * data["truth"].to_numpy()).reshape(2, 12, 1, 1) + 0.8 * x[:, None] + 0.9 * x
     p = special.expit(signs * eta)
     expected = np.log(w @ np.einsum("kar,kbr,r->kab", p[0], p[1], w).prod(axis=0) @ w)
-    model = thesis(data, link="logit")
+    model = jaman(data, link="logit")
     # The error that bd.log_likelihood states for importance sampling.
     assert bd.log_likelihood(model, BASE | {"sd_reader": 0.9}) == pytest.approx(expected, abs=0.005)
 
@@ -100,7 +101,7 @@ def test_gradients_match_differences(link, join):
 
 @pytest.mark.parametrize("readers", [2, 7])
 def test_marginal_gradient_matches_differences(readers):
-    definition = thesis(design(30, 1, readers), link="logit").definition
+    definition = jaman(design(30, 1, readers), link="logit").definition
     likelihood, theta = (
         definition.likelihood.marginal_loglik(3),
         definition.space.theta(definition.space.checked(BASE)),
@@ -132,7 +133,7 @@ def test_sampled_form_averages_to_the_integrated_form(join):
 )
 def test_a_predictor_of_minus_forty(link, expected):
     data = design(1, 1, 1).assign(result=1)
-    model = thesis(data, "result ~ 1", truth=None, link=link)
+    model = jaman(data, "result ~ 1", truth=None, link=link)
     params = {"beta": [-40.0], "sd_subject": 0.0, "sd_reader": 0.0} | LINKS[link]
     assert bd.log_likelihood(model, params) == pytest.approx(expected, abs=1e-4)
     assert np.isfinite(
@@ -143,7 +144,7 @@ def test_a_predictor_of_minus_forty(link, expected):
 
 
 def test_the_grid_follows_mass_far_into_the_tail():
-    model = thesis(design(1, 1, 1).assign(result=1), "result ~ 1", truth=None)
+    model = jaman(design(1, 1, 1).assign(result=1), "result ~ 1", truth=None)
     loglik = bd.log_likelihood(model, {"beta": [-40.0], "sd_subject": 1.0, "sd_reader": 0.5})
     assert loglik == pytest.approx(special.log_ndtr(-40 / 1.5), abs=1e-4)
 
@@ -153,7 +154,7 @@ def test_the_grid_follows_mass_far_into_the_tail():
 @pytest.mark.parametrize("link", LINKS)
 def test_a_pair_at_eight_and_minus_eight_with_rho_near_one(link, results, copula):
     data = design(1, 1, 2).assign(result=results, x=[8.0, -8.0])
-    model = thesis(data, "result ~ 0 + x", truth=None, link=link, copula=copula)
+    model = jaman(data, "result ~ 0 + x", truth=None, link=link, copula=copula)
     params = {"beta": [1.0], "sd_subject": 0.0, "sd_reader": 0.0, "rho": 0.99} | LINKS[link]
     # Condition on the first residual, on a fine grid and on the log scale.
     tail = {"probit": stats.norm, "logit": stats.logistic, "t": stats.t(3.5)}[link].logcdf(-8)
@@ -176,7 +177,7 @@ def test_a_pair_at_eight_and_minus_eight_with_rho_near_one(link, results, copula
 def every_outcome():
     data = design(1, 2, 2)
     return [
-        thesis(data, site="site", link={0: "probit", 1: "t"}).definition.with_observed(
+        jaman(data, site="site", link={0: "probit", 1: "t"}).definition.with_observed(
             (n >> np.arange(4)) & 1
         )
         for n in range(16)
@@ -194,7 +195,7 @@ def test_probabilities_of_all_outcomes_sum_to_one(every_outcome, intercept, sd, 
 
 
 def test_gradient_work_does_not_grow_with_subjects():
-    small, large = (thesis(design(n, 2, 2), site="site") for n in (2_000, 20_000))
+    small, large = (jaman(design(n, 2, 2), site="site") for n in (2_000, 20_000))
     assert not large.density.latents
     assert [a.size for a in small.density.kernel.data] == [
         a.size for a in large.density.kernel.data

@@ -9,7 +9,8 @@ from scipy import special
 
 import bayesdiag as bd
 
-from ....tables_for_tests import QUIET, design, shared, simulated, thesis
+from ....tables_for_tests import QUIET, design, shared, simulated
+from ....tables_for_tests import thesis as jaman
 
 LATENT = ["same_reader", "different_readers", "different_subjects", "same_site"]
 
@@ -37,19 +38,19 @@ def point(*values):
     ],
 )
 def test_latent_correlations(link, params, expected):
-    measures = bd.measures(thesis(design(4), site="site", link=link), params)
+    measures = bd.measures(jaman(design(4), site="site", link=link), params)
     assert [measures[f"latent_corr_{kind}"] for kind in LATENT[: len(expected)]] == pytest.approx(
         expected, abs=1e-4
     )
 
 
 def test_no_latent_correlation_exists_without_a_residual_variance():
-    model = thesis(design(4), site="site", link="t", nu=2)
+    model = jaman(design(4), site="site", link="t", nu=2)
     assert not [key for key in bd.measures(model, point(-1, 2, 1, 0.1, 0.5)) if "latent" in key]
 
 
 def test_accuracy_and_predictive_values():
-    model = thesis(design(4), site="site", link="logit", prevalence=0.1)
+    model = jaman(design(4), site="site", link="logit", prevalence=0.1)
     measures = bd.measures(model, point(-3, 5, 1, 0.1, 0.6))
     se, sp = measures["sensitivity"], measures["specificity"]
     assert [se, sp] == pytest.approx([0.8442, 0.9305], abs=1e-4)
@@ -71,7 +72,7 @@ def test_levels_are_compared_at_the_same_covariates():
         "sd_reader": 0.3,
         "reader_effect": [0.4, -0.2],
     }
-    measures = bd.measures(thesis(data, "result ~ truth + device + age", link="logit"), params)
+    measures = bd.measures(jaman(data, "result ~ truth + device + age", link="logit"), params)
     z, w = special.roots_hermitenorm(60)
     diseased = data[data["truth"] == 1]
 
@@ -99,7 +100,7 @@ def test_observed_correlations_match_simulated_readings(options, extra):
     # Many small tables, so that reader effects are drawn as often as subjects'.
     n = 20_000
     params = {"beta": [0.6], "sd_subject": 0.8, "sd_reader": 0.7} | extra
-    small = thesis(design(2), "result ~ 1", site="site", truth=None, **options)
+    small = jaman(design(2), "result ~ 1", site="site", truth=None, **options)
     definition = small.definition
     y = np.concatenate(
         [
@@ -146,7 +147,7 @@ def assert_recovered(summary, params, precise):
 @pytest.mark.parametrize("name", RECOVERY)
 def test_the_posterior_recovers_known_parameters(name):
     subjects, readers, options, extra = RECOVERY[name]
-    model = simulated(thesis, design(subjects, 2, readers), BASE | extra, 1, site="site", **options)
+    model = simulated(jaman, design(subjects, 2, readers), BASE | extra, 1, site="site", **options)
     # That table leaves 0.2% of the posterior beyond sd_subject's truth, which few draws can miss.
     draws = 8000 if name == "site effect" else 1000
     fit = bd.sample(model, seed=2, chains=2, draws=draws, tune=300, target_accept=0.9, **QUIET)
@@ -156,7 +157,7 @@ def test_the_posterior_recovers_known_parameters(name):
 @pytest.mark.slow
 def test_the_posterior_recovers_an_unstructured_matrix():
     params = BASE | {"rho": [0.7, 0.0, 0.4]}
-    model = simulated(thesis, design(300, 2, 3), params, 1, site="site", copula="unstructured")
+    model = simulated(jaman, design(300, 2, 3), params, 1, site="site", copula="unstructured")
     fit = bd.sample(model, seed=2, chains=2, draws=500, tune=300, **QUIET)
     assert_recovered(fit.summary(0.998), params, ("sd_subject", "rho"))
 
@@ -165,7 +166,7 @@ def test_maximum_likelihood_recovers_nu():
     data = design(20_000, 1, 3, seed=1)
     data["dose"] = data["subject"] % 7 - 3
     params = {"beta": [-1.0, 2.0, 1.2], "sd_subject": 0.8, "sd_reader": 0.4, "nu": 3.0}
-    model = simulated(thesis, data, params, 1, formula="result ~ truth + dose", link="t")
+    model = simulated(jaman, data, params, 1, formula="result ~ truth + dose", link="t")
     summary = bd.mle(model, ci_kind="wald").summary(0.998)
     assert_recovered(
         summary.drop(index="sd_reader"),
@@ -176,14 +177,14 @@ def test_maximum_likelihood_recovers_nu():
 
 
 def vandyke():
-    return thesis(
+    return jaman(
         bd.read_table(shared("vandyke.csv")), "rating ~ truth * C(modality)", "case", threshold=3
     )
 
 
 def salamander():
     data = bd.read_table(shared("salamander.csv"))
-    return thesis(data, "mate ~ 0 + cross", "male", "female", truth=None, link="logit")
+    return jaman(data, "mate ~ 0 + cross", "male", "female", truth=None, link="logit")
 
 
 def wesdr():
@@ -196,7 +197,7 @@ def test_real_data_sample_cleanly_by_default(model):
     fit = bd.sample(model(), seed=1, **QUIET)
     assert fit.diagnostics["divergences"] == 0
     assert fit.summary()["r_hat"].max() <= 1.01
-    # The thesis's model gives Van Dyke's fourth reader 0.874 for the table's 0.967. That lies on
+    # Jaman's (2019) model gives Van Dyke's fourth reader 0.874 for the table's 0.967. That lies on
     # the edge of the second opinion's simulated test, so the last bit of a draw decides it.
     on_the_edge = "The model fits badly: sensitivity[reader=4] is 0.87"
     assert [each for each in fit.warnings if not each.startswith(on_the_edge)] == []
@@ -233,7 +234,7 @@ def test_salamander_gets_the_exact_maximum_and_not_laplaces(engine):
 def test_simulate_keeps_the_design_and_its_coding():
     data = design(30).assign(result=lambda d: d["result"].map({0: "Neg", 1: "Pos"}), note="kept")
     data.loc[3, "result"] = None
-    before, model = data.copy(), thesis(data, site="site")
+    before, model = data.copy(), jaman(data, site="site")
     table = bd.simulate(model, BASE | {"rho": 0.2}, seed=1)
     pd.testing.assert_frame_equal(data, before)
     pd.testing.assert_frame_equal(table.drop(columns="result"), data.drop(columns="result"))
@@ -254,4 +255,4 @@ def test_simulate_keeps_the_design_and_its_coding():
 )
 def test_bad_params_are_named(change, message):
     with pytest.raises(bd.DataError, match=message):
-        bd.log_likelihood(thesis(design(4, 1)), BASE | change)
+        bd.log_likelihood(jaman(design(4, 1)), BASE | change)
