@@ -31,7 +31,7 @@ def centred(
         k = (1 / v - 1) / s^2,    g = (a + b'z) / (v s)
     """
     structure, (mean, covariance), classes = space.structure, moments, len(space.spreads)
-    groups = [readings.subject.codes, *(each.groups(readings) for each in structure.added.own)]
+    groups = structure.added.subject_groups()
     factors, powers = list(space.spreads.swapaxes(0, 1)), [1.0] * len(groups)
     if structure.join in (EXCHANGEABLE, SITE_EFFECT):
         name, power = ("rho", 0.5) if structure.join == EXCHANGEABLE else ("sd_site", 1.0)

@@ -55,7 +55,7 @@ class Interaction:
         return distinct(self.owners(readings), self.level.codes)[0]
 
 
-def asked_for(options: dict[str, Any]) -> bool | list[str]:
+def requested_interactions(options: dict[str, Any]) -> bool | list[str]:
     """True for all that the design calls for, False for none, or else their names."""
     given = options["interactions"]
     if isinstance(given, str):
@@ -93,7 +93,7 @@ class Interactions:
         self.shared: list[Interaction] = []
         self.multipliers: list[str] = []
         self.left_out: dict[str, str] = {}
-        asked = asked_for(options)
+        asked = requested_interactions(options)
         self.switched_off = asked is False
         if self.switched_off:
             return
@@ -109,7 +109,8 @@ class Interactions:
         if joined:
             groups.append(readings.organ)
         if options["reader"] is not None:
-            groups.append(distinct(readings.panel.codes, readings.truth * self._by_truth)[0])
+            by_class = [readings.truth] if self._by_truth else []
+            groups.append(distinct(readings.panel.codes, *by_class)[0])
         for each in candidates:
             owners, own = each.owners(readings)[self._humans], each.groups(readings)
             if asked is True and not varies_within(owners, each.level.codes[self._humans]).any():
@@ -134,6 +135,11 @@ class Interactions:
         """The added parameters, in theta's order."""
         return [*(each.name for each in self.effects), *self.multipliers]
 
+    def subject_groups(self) -> list[Array]:
+        """Which readings share each term: the subject's effect, and then each of ``own``."""
+        readings = self._readings
+        return [readings.subject.codes, *(each.groups(readings) for each in self.own)]
+
     def sentences(self) -> list[str]:
         """All but the list of effects, in words."""
         sentences = [f"{_MULTIPLIERS[name]} ({name})." for name in self.multipliers]
@@ -144,6 +150,7 @@ class Interactions:
         return sentences
 
     def _candidates(self, asked: bool | list[str], by_site: bool) -> list[Interaction]:
+        """Every interaction that could be asked for: the subjects', the sites', the readers'."""
         readings, reader = self._readings, self._options["reader"]
         factors = factors_of(readings)
         if isinstance(asked, list):

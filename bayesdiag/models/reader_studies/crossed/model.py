@@ -26,7 +26,7 @@ from ....numerics.types import Array
 from ..base import ReadingsModel, mean_by
 from ..predictive import positives_by_site
 from .graph import graph_of
-from .interactions import asked_for
+from .interactions import requested_interactions
 from .kernel import EFFECT, EXCHANGEABLE, INDEPENDENT, SITE_EFFECT, UNSTRUCTURED
 from .likelihood import CrossedLikelihood
 from .measures import Measures
@@ -62,7 +62,7 @@ class CrossedModel(ReadingsModel):
         self._scale = float(np.mean([RESIDUAL_SD[name] for name in structure.link_names]))
         self.space = self._space(structure)
         self._measures = Measures(readings, self.space, options, self.prevalences)
-        if (asked := asked_for(options)) is True:
+        if (asked := requested_interactions(options)) is True:
             self.asked = {"interactions": "auto"}
         options["interactions"] = False if asked is False else added.names
 
@@ -126,7 +126,7 @@ class CrossedModel(ReadingsModel):
         cells = structure.cells[structure.cell]
         row, kind, link, member, effect = cells[:, : EFFECT + 1].T
         theta = np.concatenate([np.ravel(params[p.entry]) for p in space.parameters])
-        spreads = np.append(theta, 1.0)[space.spreads].prod(axis=2)
+        spreads = space.spreads_at(theta)
 
         def of_readers(name: str) -> Array:
             assert space.effects is not None

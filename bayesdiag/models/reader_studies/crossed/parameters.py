@@ -119,6 +119,10 @@ class CrossedSpace(ParameterSpace):
                 places[:, 2] = self.slices[LOADING].start
         return spreads
 
+    def spreads_at(self, theta: Array) -> Array:
+        """The standard deviation of each term in each class: shape (classes, terms)."""
+        return np.append(theta, 1.0)[self.spreads].prod(axis=2)
+
     def _reader_effects(self, readers: list[str]) -> Effects:
         structure, labels = self.structure, {"reader_effect": readers}
         if structure.classes == 2:
@@ -190,7 +194,7 @@ class CrossedIdentification(ReadingsIdentification):
         cautions: list[str] = []
         if not structure.added.names:
             return cautions
-        spreads = np.append(theta, 1.0)[self.space.spreads].prod(axis=2)
+        spreads = self.space.spreads_at(theta)
         if (spreads[:, 1:] ** 2).sum(axis=1).max() > (5 * self.space["sd_subject"].scale) ** 2:
             cautions.append(
                 "A subject's repeated readings so seldom differ that the interactions have taken "

@@ -64,7 +64,7 @@ class PropagatedLikelihood(CrossedLikelihood):
     def _propagation(self) -> Propagation:
         """The values that its loadings point to are those of ``_scalars``."""
         readings, structure, (unit, chosen, _) = self.readings, self.structure, self._units
-        groups = [readings.subject.codes, *(each.groups(readings) for each in structure.added.own)]
+        groups = structure.added.subject_groups()
         terms = [
             (0, codes, 1 + len(groups) * structure.kinds + t) for t, codes in enumerate(groups)
         ]
@@ -100,7 +100,7 @@ class PropagatedLikelihood(CrossedLikelihood):
             matrix = space.correlation_matrix(np.ravel(params["rho"]))
             d = 1 / np.trace(linalg.inv(matrix))
             site = linalg.cholesky(matrix - d * np.eye(len(matrix)), lower=True).ravel()
-        spreads = np.append(theta, 1.0)[space.spreads].prod(axis=2).ravel()
+        spreads = space.spreads_at(theta).ravel()
         return np.concatenate([[0.0], spreads, site, [d], params.get("nu", [structure.nu])])
 
     def _inputs(self, x: Array) -> Inputs:
@@ -184,8 +184,8 @@ class PropagatedLikelihood(CrossedLikelihood):
             if level == 0 or not np.isfinite(value):
                 return Evaluation(value, gradient)
             if not measured:
-                found = self._error(theta, _FINE if level == 2 else _COARSE)
-                measured.append((*found, Trend(self.space, theta, self._coarse_error)))
+                error, variance = self._error(theta, _FINE if level == 2 else _COARSE)
+                measured.append((error, variance, Trend(self.space, theta, self._coarse_error)))
             error, variance, trend = measured[0]
             change, slope = trend(theta)
             return Evaluation(value + error + change, gradient + slope, variance)

@@ -13,7 +13,7 @@ from ....errors import DataError, check_choice, listed
 from ....numerics import links
 from ....numerics.types import Array
 from ..strata import CLASSES
-from .interactions import LOADING, RATIO, Interactions, asked_for
+from .interactions import LOADING, RATIO, Interactions, requested_interactions
 from .kernel import EXCHANGEABLE, INDEPENDENT, SITE_EFFECT, UNSTRUCTURED
 
 # Beyond this the correlations (45 of them) are barely informed, and the integral is too coarse.
@@ -76,7 +76,7 @@ class Structure:
         self.subject_of_site = readings.subject.codes[distinct(readings.organ)[1]]
         self.sites = int(np.bincount(self.subject_of_site).max())
         # Where interactions allow for a subject's pathologies, only its sites need a copula.
-        pathologies_alone = options["site"] is None and asked_for(options) is not False
+        pathologies_alone = options["site"] is None and requested_interactions(options) is not False
         self.join = join = self._join(options, pathologies_alone)
         # An unstructured copula already has every correlation within a site.
         unjoined = join == INDEPENDENT and options["copula"] == "independent"
