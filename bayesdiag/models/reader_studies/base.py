@@ -26,7 +26,7 @@ INTEGRATION_ADVANTAGE = 8
 
 
 def mean_by(weights: Array, group: Array, owner: Array) -> Array:
-    """In each group, the mean over owners of their readings' total weight."""
+    """In each group, the readings' total weight over its number of subjects, readers or sites."""
     return np.bincount(group, weights) / np.bincount(group[distinct(group, owner)[1]])
 
 

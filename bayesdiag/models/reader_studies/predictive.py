@@ -59,7 +59,7 @@ def positives_by_site(readings: Readings) -> Patterns | None:
     if readings.truth_name is not None:
         names = [f"Positive readings of a {what} {unit}" for what in ("non-diseased", "diseased")]
         kind = (np.bincount(groups, readings.truth) > 0).astype(np.int64)
-    # None and all keep bins of their among, as dependence shows most there.
+    # No positives and all positives each have a bin to themselves: dependence shows most there.
     inner = np.linspace(1, size, min(size, _MAX_BINS - 1)).round()
     edges = np.concatenate([[0], inner, [size + 1]]).astype(int)
     labels = [str(a) if b == a + 1 else f"{a}–{b - 1}" for a, b in pairwise(edges)]

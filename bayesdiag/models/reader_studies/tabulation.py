@@ -36,6 +36,14 @@ def rate_names(readings: Readings) -> list[str]:
     return [row.name for row in of_sole_truth(accuracy(rates, None), readings.sole_truth)][::-1]
 
 
+def one_reader_warning(keys: list[str]) -> str:
+    """For rows that should be means over several readers."""
+    return (
+        f"Only one reader gives {listed(keys, 4)}, so no interval allows for other readers "
+        "there. Report it as that reader's, or give standalone= if it is an algorithm."
+    )
+
+
 class Proportions:
     """The cells of readings in ``group``, which is -1 for a reading in none.
 
@@ -123,7 +131,8 @@ class Tabulator:
             for c in np.flatnonzero(cells.subjects == 1):
                 who, rate = readings.reader.names[cells.reader[c]], cells.mean[c] % cells.truths
                 words = f"the {self.rates[rate]} of {who!r}" + (f" by {name}" if name else "")
-                self.lone_cells += [] if words in self.lone_cells else [words]
+                if words not in self.lone_cells:
+                    self.lone_cells.append(words)
         remedy = self.remedies.get(name, self.remedies[""])
         return Block(cells, cells.means(sampled), rows, _RATIOS, {}, remedy)
 
@@ -134,13 +143,12 @@ class Tabulator:
         def measures(rates: Array) -> list[Quantity]:
             rows = accuracy([*rates[0]], None) + ratios([*rates[0]], None, self.prevalences)
             if len(rates) > 1:
-                rows += accuracy([*rates[1]], "standalone") + standalone_lead(
-                    [*rates[1]], [*rates[0]], ""
-                )
+                rows += accuracy([*rates[1]], "standalone")
+                rows += standalone_lead([*rates[1]], [*rates[0]], "")
                 rows += ratios([*rates[1]], "standalone", self.prevalences)
             return rows
 
-        sampled = [self.several] + [False] * bool(standalone.any())
+        sampled = [self.several, False] if standalone.any() else [self.several]
         block = self._block("", standalone.astype(int), sampled, measures)
         for rate, mean in zip(self.rates, block.means, strict=False):
             self._check_panel(rate, [mean], [""])
@@ -150,21 +158,27 @@ class Tabulator:
         """The readers at each level, and then any algorithm: at each level, if it read several."""
         standalone, count = self.readings.standalone, len(factor)
         by_own_level = len(np.unique(factor.codes[standalone & (factor.codes >= 0)])) > 1
-        own = np.where(factor.codes >= 0, count + factor.codes, -1) if by_own_level else count
-        extra = (count if by_own_level else 1) * bool(standalone.any())
+        group, sampled = factor.codes, [self.several] * count
+        if by_own_level:
+            group = np.where(standalone & (group >= 0), count + group, group)
+            sampled += [False] * count
+        elif standalone.any():
+            group = np.where(standalone, count, group)
+            sampled.append(False)
 
         def measures(rates: Array) -> list[Quantity]:
             levels = {level: [*rates[i]] for i, level in enumerate(factor.names)}
             rows = by_level(name, levels, self.prevalences)
-            for i, level in enumerate(factor.names if extra else []):
-                algorithm = rates[count + i * by_own_level]
+            if not standalone.any():
+                return rows
+            for i, level in enumerate(factor.names):
+                algorithm = rates[count + i] if by_own_level else rates[count]
                 if by_own_level:
                     rows += accuracy([*algorithm], f"standalone, {name}={level}")
                 rows += standalone_lead([*algorithm], [*rates[i]], f", {name}={level}")
             return rows
 
-        group = np.where(standalone, own, factor.codes)
-        block = self._block(name, group, [self.several] * count + [False] * extra, measures)
+        block = self._block(name, group, sampled, measures)
         truths = len(self.rates)
         for truth, rate in reversed(list(enumerate(self.rates))):
             levels = [i * truths + truth for i in range(count)]
@@ -186,10 +200,7 @@ class Tabulator:
         pairs = zip(means, labels, strict=True)
         lone = [row_key(rate, label) for mean, label in pairs if len(mean.cells) == 1]
         if self.several and lone:
-            self.warnings.append(
-                f"Only one reader gives {listed(lone, 4)}, so no interval allows for other readers "
-                "there. Report it as that reader's, or give standalone= if it is an algorithm."
-            )
+            self.warnings.append(one_reader_warning(lone))
 
     def _check_crossing(self, name: str, factor: Labels) -> None:
         """Differences are within readers only if each has read both truths at every level."""

@@ -13,6 +13,11 @@ from ..accuracy.text import (
 from .base import ReadingsModel
 from .strata import factors_of
 
+ROE_AND_METZ = (
+    "Roe CA, Metz CE. Variance-component modeling in the analysis of receiver operating "
+    "characteristic index estimates. Academic Radiology 1997;4:587-600."
+)
+
 
 def reading_answers(
     model: ReadingsModel, keys: Collection[str], lead: str, alike: list[ResultSentence]

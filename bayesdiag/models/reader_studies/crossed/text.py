@@ -6,7 +6,7 @@ from ....core.space import row_key
 from ....core.text import ReportText, ResultSentence
 from ..row_words import study_rows
 from ..strata import CLASSES
-from ..text import reading_answers
+from ..text import ROE_AND_METZ, reading_answers
 from .interactions import LOADING, RATIO
 from .kernel import EXCHANGEABLE, SITE_EFFECT, UNSTRUCTURED
 from .model import CrossedModel
@@ -21,10 +21,7 @@ _MULTIPLIERS = {
     LOADING: "The algorithm had its own coefficients and its own loading on the subjects' effects.",
 }
 _REFERENCES = {
-    "Roe and Metz 1997": (
-        "Roe CA, Metz CE. Variance-component modeling in the analysis of receiver operating "
-        "characteristic index estimates. Academic Radiology 1997;4:587-600."
-    ),
+    "Roe and Metz 1997": ROE_AND_METZ,
     "Jaman 2019": (
         "Jaman A. Joint modeling of clustered binary data with crossed random effects via the "
         "Gaussian copula mixed model. Master's thesis, University of Calgary, 2019."

@@ -17,7 +17,7 @@ from ....core.statistics import Block, Cells, Mean, Tabulation
 from ....data.grouping import distinct
 from ....errors import listed
 from ....numerics.types import Array
-from ..tabulation import Proportions
+from ..tabulation import Proportions, one_reader_warning
 from .layout import Layout
 from .measures import THESE, by_arm, by_reader, rating_rows
 from .scales import MAX_CATEGORIES, Scales
@@ -152,10 +152,7 @@ def _warnings(areas: MannWhitney) -> list[str]:
         )
     arms = [layout.arms[i] for i in layout.modalities]
     if alone := [row_key("auc", arm.label) for arm in arms if areas.kept[arm.cells].sum() == 1]:
-        warnings.append(
-            f"Only one reader gives {listed(alone, 4)}, so no interval allows for other readers "
-            "there. Report it as that reader's, or give standalone= if it is an algorithm."
-        )
+        warnings.append(one_reader_warning(alone))
     read = np.bincount(layout.cell_reader[areas.kept & (layout.cell_reader >= 0)])
     if layout.crossed and (lacking := np.flatnonzero((read > 0) & (read < len(arms)))).size:
         warnings.append(

@@ -6,6 +6,7 @@ from itertools import combinations
 from ....core.space import row_key
 from ....core.text import ReportText, ResultSentence, present
 from ..row_words import study_rows
+from ..text import ROE_AND_METZ
 from .layout import Layout
 from .measures import joined
 from .model import RocModel
@@ -16,10 +17,7 @@ _REFERENCES = {
         "and determination of confidence intervals: rating-method data. Journal of Mathematical "
         "Psychology 1969;6:487-496."
     ),
-    "Roe and Metz 1997": (
-        "Roe CA, Metz CE. Variance-component modeling in the analysis of receiver operating "
-        "characteristic index estimates. Academic Radiology 1997;4:587-600."
-    ),
+    "Roe and Metz 1997": ROE_AND_METZ,
 }
 _EMPIRICAL = (
     "Each area under the ROC curve is the Mann-Whitney statistic of one reader's ratings, with "
