@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ....core.identification import Identification
 from ....core.space import row_key
 from ....core.statistics import Patterns, Statistics, correlation, spread
 from ....data import columns
@@ -12,9 +11,8 @@ from ....errors import listed
 from ....fit_warnings import Kind, Warnings
 from ....numerics.types import Array
 from ..strata import CLASSES
-from .layout import Layout, in_words
-from .measures import THESE, joined
-from .parameters import AUC, RocSpace
+from .layout import Layout, in_words, joined
+from .measures import THESE
 from .scales import MAX_CATEGORIES, Scales
 from .tabulation import MannWhitney
 
@@ -32,9 +30,7 @@ def _arm_means(layout: Layout, values: Array) -> Array:
 def reversed_scales(layout: Layout, aucs: Array) -> list[str]:
     """An AUC below a half is reported as it is, and never flipped."""
     low = _arm_means(layout, aucs) < 0.4
-    labels = [
-        arm.label or "the readers" for arm, is_low in zip(layout.arms, low, strict=True) if is_low
-    ]
+    labels = [arm.who for arm, is_low in zip(layout.arms, low, strict=True) if is_low]
     labels += [layout.cell_label(c) for c in np.flatnonzero((aucs < 0.3) & ~low[layout.cell_arm])]
     if not labels:
         return []
@@ -66,7 +62,7 @@ def stray_codes(layout: Layout) -> list[str]:
 def coarse_scales(areas: MannWhitney, scales: Scales, aucs: Array) -> Warnings:
     layout, warnings = areas.layout, Warnings()
     binary = [
-        arm.label or "the readers"
+        arm.who
         for i, arm in enumerate(layout.arms)
         if 2 in (scales.sizes[i], layout.values_used(i))
     ]
@@ -77,11 +73,12 @@ def coarse_scales(areas: MannWhitney, scales: Scales, aucs: Array) -> Warnings:
             "rest of the curve and its AUC come from the prior on log_sd_ratio. Report sensitivity "
             "and specificity, from the readers model.",
         )
-    by_cell = pd.Series(layout.ratings.y).groupby(layout.cell)
-    if layout.several and (idle := np.flatnonzero((by_cell.nunique() == 1) & areas.kept)).size:
+    constant = pd.Series(layout.ratings.y).groupby(layout.cell).nunique() == 1
+    if layout.several and (cells := np.flatnonzero(constant & areas.kept)).size:
+        who = listed(map(layout.cell_label, cells), 4)
         warnings.add(
             Kind.DATA,
-            f"Every subject has the same rating from {listed(map(layout.cell_label, idle), 4)}. "
+            f"Every subject has the same rating from {who}. "
             "The table's AUC is then a half, but the model sees no curve at all, and predicts one "
             "from the other readers. Check those ratings, and report bd.empirical beside the fit.",
         )
@@ -116,7 +113,7 @@ def doubtful_curves(layout: Layout, estimates: pd.Series) -> list[str]:
         )
         # The mean-to-sigma ratio of Hillis and Berbaum (2011): under 2, the hook is plain to see.
         if a > 0.25 and a * np.hypot(1, sigma) < 2 * abs(sigma - 1):
-            improper.append(arm.label or "the readers")
+            improper.append(arm.who)
     warnings = []
     if extrapolated:
         warnings.append(
@@ -131,35 +128,6 @@ def doubtful_curves(layout: Layout, estimates: pd.Series) -> list[str]:
             "and report bd.empirical's AUC beside the model's."
         )
     return warnings
-
-
-class RocIdentification(Identification):
-    def __init__(self, space: RocSpace, scales: Scales, category: Array) -> None:
-        super().__init__({"bins": [cuts.tolist() for cuts in scales.cuts]})
-        self.space, self.layout, self.category = space, space.layout, category
-
-    def separation(self) -> tuple[Array, str] | None:
-        """An arm in which no reader rates a non-diseased site above a diseased one."""
-        layout, truth = self.layout, self.layout.ratings.truth
-        ends = pd.Series(self.category).groupby([truth, layout.cell]).agg(["min", "max"])
-        overlap = ends.loc[0, "max"] - ends.loc[1, "min"]
-        direction, labels = np.zeros(self.space.size), []
-        for i, arm in enumerate(layout.arms):
-            if (overlap.reindex(arm.cells).dropna() < 0).all():
-                direction[self.space.of_arm[i, AUC]] = 1.0
-                labels.append(arm.label or "the readers")
-        if not labels:
-            return None
-        return direction, f"the ratings of {listed(labels, 4)} tell every subject's truth"
-
-    def cautions(self, theta: Array) -> list[str]:
-        if not 1 < len(self.layout.readers) < 10:
-            return []
-        return [
-            f"With {len(self.layout.readers)} readers, maximum likelihood puts their variation too "
-            "low, so its intervals for their population may be too narrow. Check them with "
-            "bd.sample or bd.empirical."
-        ]
 
 
 def statistics(areas: MannWhitney, scales: Scales) -> Statistics:

@@ -32,14 +32,14 @@ class RocDesign(ReadersDesign):
         for name in ("diseased", "bins"):
             if options[name] is not None:
                 raise DataError(f"A planned table is coded for you. Leave out {name}.")
-        options = options | {"modality": "modality" if design["modalities"] else None}
+        several = design["modalities"] not in (None, 1)
+        options = options | {"modality": "modality" if several else None}
         options["categories"] = options["categories"] or list(range(1, design["categories"] + 1))
         options["reader"] = options["reader"] or "reader"
-        options["site"] = (options["site"] or "site") if design["sites"] > 1 else options["site"]
+        if design["sites"] > 1:
+            options["site"] = options["site"] or "site"
         if design["standalone"]:
             options["standalone"] = options["standalone"] or "algorithm"
-        if design["modalities"] == 1:
-            options["modality"] = None
         return options
 
     def table(self, design: Options, options: Options, rng: np.random.Generator) -> pd.DataFrame:

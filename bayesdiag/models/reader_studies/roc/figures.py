@@ -60,9 +60,8 @@ def _draw_average(view: View, ax: Axes, arm: int, name: str, **look: Any) -> tup
 
 
 def _title(model: RocModel, arm: int) -> str:
-    own = model.layout.arms[arm]
-    modality = f"{model.layout.modality_name} {own.modality}" if own.modality else ""
-    if own.standalone:
+    modality = model.layout.modality_in_words(arm)
+    if model.layout.arms[arm].standalone:
         return f"Algorithm, {modality}" if modality else "Algorithm"
     if modality:
         return modality[0].upper() + modality[1:]
@@ -107,7 +106,7 @@ def _draw_readers(view: View, ax: Axes, arm: int, named: bool, points: bool) -> 
     """Returns a line for each reader. Without the model's own curves, the points are joined."""
     layout, lines = _model(view).layout, {}
     fitted, observed = _of_arm(view, "curves", arm), _of_arm(view, "empirical_curves", arm)
-    places = {f"{layout.reader_name}={name}": j for j, name in enumerate(layout.readers)}
+    places = {layout.reader_label(j): j for j in range(len(layout.readers))}
     for name, xy in _points(view, arm).items():
         look = style.look(places.get(name, 0)) if named else {"color": style.GREY, "marker": "o"}
         curve, alpha = fitted.get(name, observed[name]), 0.9 if named else 0.4
@@ -177,7 +176,8 @@ def auc_differences(view: View, ax: Any = None, part: slice = slice(None)) -> Dr
     values = view.summary.loc[keys, ["estimate", "lower", "upper"]].to_numpy()
     names = [label.replace("=", " ").replace(" - ", " − ") for label in labels]
     words = Words(f"Difference in AUC ({view.level})", [with_limits(row, _area) for row in values])
-    bold = [i for i, key in enumerate(keys) if key in population_keys(model.layout)]
+    of_population = population_keys(model.layout)
+    bold = [i for i, key in enumerate(keys) if key in of_population]
     layout = ForestLayout([Words("Comparison", names, "left", 36), words, Plot("", 2.0)], ax, bold)
     (plot,) = layout.plots
     plot.axvline(0, color=style.GREY, lw=0.8)

@@ -37,6 +37,11 @@ class Arm:
     standalone: bool
     cells: Array
 
+    @property
+    def who(self) -> str:
+        """As a message names it."""
+        return self.label or "the readers"
+
 
 class Layout:
     """A *cell* is one reader, or the algorithm, in one modality. Each has its own ROC curve.
@@ -70,12 +75,20 @@ class Layout:
         self._check_arms()
         self._find_sources()
 
+    def reader_label(self, reader: int | np.integer) -> str:
+        return f"{self.reader_name}={self.readers[reader]}"
+
+    def modality_in_words(self, arm: int) -> str:
+        """Such as "modality CT"; empty if it is the only one."""
+        modality = self.arms[arm].modality
+        return f"{self.modality_name} {modality}" if modality else ""
+
     def cell_label(self, cell: int | np.integer) -> str:
         """As in a summary's rows."""
         arm, reader = self.arms[self.cell_arm[cell]], self.cell_reader[cell]
         if reader < 0 or not self.several:
             return arm.label
-        return ", ".join(filter(None, [f"{self.reader_name}={self.readers[reader]}", arm.label]))
+        return joined(self.reader_label(reader), arm.label)
 
     def values_used(self, arm: int) -> int:
         """The number of different ratings."""
@@ -100,7 +113,7 @@ class Layout:
         for i, arm in enumerate(self.arms):
             if np.ptp(truths := self.ratings.truth[self.arm == i]) == 0:
                 raise DataError(
-                    f"The ratings of {arm.label or 'the readers'} are of {CLASSES[truths[0]]} "
+                    f"The ratings of {arm.who} are of {CLASSES[truths[0]]} "
                     "subjects only, so they have no ROC curve. Check the table, or remove them."
                 )
 
@@ -143,3 +156,7 @@ def slots(groups: Array, owner: Array) -> Array:
 
 def in_words(source: str) -> str:
     return source.replace("_", " × ")
+
+
+def joined(*labels: str) -> str:
+    return ", ".join(filter(None, labels))

@@ -10,7 +10,7 @@ from ....core.space import Params, Quantity
 from ....errors import DataError
 from ....numerics.types import Array
 from .binormal import Curve
-from .layout import Layout
+from .layout import Layout, joined
 from .parameters import RocSpace
 from .scales import Scales
 
@@ -24,10 +24,6 @@ def checked_rates(name: str, given: Any) -> list[float]:
     if values.dtype.kind != "f" or not len(values) or not ((values > 0) & (values < 1)).all():
         raise DataError(f"{name} must lie between 0 and 1, such as 0.8, not {given!r}.")
     return list(dict.fromkeys(values.tolist()))
-
-
-def joined(*labels: str) -> str:
-    return ", ".join(filter(None, labels))
 
 
 def by_arm(
@@ -83,19 +79,15 @@ def by_reader(layout: Layout, aucs: Values) -> list[Quantity]:
     def row(label: str, value: Array, name: str = "auc", lower: float = 0.0) -> Quantity:
         return Quantity(name, label, value, lower, 1.0, conditional=True)
 
-    for j, reader in enumerate(layout.readers):
+    for j in range(len(layout.readers)):
         own = np.flatnonzero(layout.cell_reader == j).tolist()
-        means.append(row(f"{layout.reader_name}={reader}", np.mean([aucs[c] for c in own], axis=0)))
+        means.append(row(layout.reader_label(j), np.mean([aucs[c] for c in own], axis=0)))
         if len(layout.modalities) > 1:
             cells += [row(layout.cell_label(c), aucs[c]) for c in own]
         for first, second in combinations(own, 2):
             label = f"{layout.cell_label(second)} - {layout.arms[layout.cell_arm[first]].modality}"
             differences.append(row(label, aucs[second] - aucs[first], "auc_difference", -1.0))
     return means + cells + differences
-
-
-def at_rating(name: str) -> str:
-    return f"rating>={name}"
 
 
 class Curves:
@@ -154,5 +146,6 @@ def rows_of(
 
 def rating_rows(layout: Layout, rating: str, rates: Array) -> list[Quantity]:
     """From the readers' positive rates at one rating, of shape (modalities, truths, draws)."""
-    rows = by_arm(layout, "sensitivity", rates[:, 1], at_rating(rating))
-    return rows + by_arm(layout, "specificity", 1 - rates[:, 0], at_rating(rating))
+    at = f"rating>={rating}"
+    rows = by_arm(layout, "sensitivity", rates[:, 1], at)
+    return rows + by_arm(layout, "specificity", 1 - rates[:, 0], at)

@@ -20,7 +20,7 @@ from .graph import graph_of
 from .layout import Layout, in_words
 from .likelihood import RocLikelihood
 from .measures import THESE, Curves, by_arm, by_reader, checked_rates, rows_of
-from .parameters import RocSpace
+from .parameters import RocIdentification, RocSpace
 from .scales import Scales
 from .tabulation import MannWhitney, tabulation_of
 
@@ -46,18 +46,21 @@ class RocModel(Model):
         if effects := self.effects_in_words():
             self.notes.append(f"Random effects: {'; '.join(effects)}.")
         aucs = self.areas.aucs(self.observed)
-        self._of_table = ratings.warnings + checks.stray_codes(layout)
-        self._of_table += checks.reversed_scales(layout, aucs)
-        self.warnings = self._of_table + checks.coarse_scales(self.areas, self.scales, aucs)
+        self._table_warnings = ratings.warnings + checks.stray_codes(layout)
+        self._table_warnings += checks.reversed_scales(layout, aucs)
+        self.warnings = self._table_warnings + checks.coarse_scales(self.areas, self.scales, aucs)
         labels = [
             arm.label for arm in layout.arms if len(layout.algorithm) < 2 or not arm.standalone
         ]
         self.headlines = tuple(row_key("auc", label) for label in labels)
 
     def effects_in_words(self) -> list[str]:
-        layout = self.layout
-        of_readers = ["reader", "reader × modality"][: layout.several + layout.crossed]
-        return [*map(in_words, layout.groups), *of_readers]
+        words = [in_words(source) for source in self.layout.groups]
+        if self.layout.several:
+            words.append("reader")
+        if self.layout.crossed:
+            words.append("reader × modality")
+        return words
 
     def graph(self) -> Graph:
         return graph_of(self.space, self.scales.category(self.observed), self.scales.sizes)
@@ -67,9 +70,9 @@ class RocModel(Model):
         return RocLikelihood(self.graph(), self.space, self.scales)
 
     @cached_property
-    def identification(self) -> checks.RocIdentification:
+    def identification(self) -> RocIdentification:
         category = self.scales.category(self.observed)
-        return checks.RocIdentification(self.space, self.scales, category)
+        return RocIdentification(self.space, self.scales, category)
 
     def curves(self, params: Params) -> Curves:
         return Curves(self.space, self.scales, params)
@@ -78,7 +81,7 @@ class RocModel(Model):
         return rows_of(self.curves(params), self.scales, self.specificities, self.sensitivities)
 
     def tabulation(self) -> Tabulation:
-        return tabulation_of(self.areas, self.scales, self._of_table)
+        return tabulation_of(self.areas, self.scales, self._table_warnings)
 
     def tabulated_truth(self, params: Params) -> dict[str, float]:
         """Ties make the Mann-Whitney statistic's mean differ from the smooth curve's area."""

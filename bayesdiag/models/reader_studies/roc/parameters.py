@@ -11,10 +11,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ....core.identification import Identification
 from ....core.parameters import Parameter, standard_deviation
 from ....core.space import Effects, ParameterSpace, Params
-from ....errors import DataError
+from ....errors import DataError, listed
 from ....numerics.types import Array
 from ....priors.prior import Prior
 from .layout import Layout
@@ -84,7 +86,9 @@ class RocSpace(ParameterSpace):
         scales: list[int] = []
         labels: dict[str, list[str]] = {}
         human = np.flatnonzero(layout.cell_reader >= 0)
-        for term, (entry, sd) in enumerate(list(SPREADS.items())[: 1 + layout.crossed]):
+        for term, (entry, sd) in enumerate(SPREADS.items()):
+            if sd not in self.slices:
+                continue
             for f in range(has.shape[1]):
                 feature = FEATURES[f] if f < GAPS else f"log_gap {f - GAPS + 1}"
                 places: dict[str, int] = {}
@@ -96,17 +100,17 @@ class RocSpace(ParameterSpace):
                         label, len(scales) + len(places)
                     )
                 labels[entry] = labels.get(entry, []) + list(places)
-                scales += [self.slices[sd].start + min(f, GAPS)] * len(places) if places else []
+                scales += [self.slices[sd].start + min(f, GAPS)] * len(places)
         return Effects(labels, np.array(scales), "readers")
 
     def params(self, x: Array) -> Params:
         params = super().params(x)
         if "share" in params:
             params["share_stick"] = params["share"]
-            params["share"] = np.stack(self._broken(params["share"].T), axis=1)
+            params["share"] = np.stack(self._stick_breaking(params["share"].T), axis=1)
         return params
 
-    def _broken(self, sticks: Any) -> list[Any]:
+    def _stick_breaking(self, sticks: Any) -> list[Any]:
         """share_s = stick_s prod_{r < s} (1 - stick_r), within each kind."""
         shares: list[Any] = []
         for sources in self.layout.sources:
@@ -121,7 +125,7 @@ class RocSpace(ParameterSpace):
 
         if "share_stick" not in variables:
             return {}
-        return {"share": pt.stack(self._broken(variables["share_stick"]))}
+        return {"share": pt.stack(self._stick_breaking(variables["share_stick"]))}
 
     def checked(self, given: Mapping[str, Any]) -> Params:
         """One number may stand for all of a feature's."""
@@ -173,6 +177,35 @@ class RocSpace(ParameterSpace):
             if name in params and not self.layout.arms[arm].standalone:
                 variances[:, : self[name].size] += params[name] ** 2
         return np.sqrt(variances)
+
+
+class RocIdentification(Identification):
+    def __init__(self, space: RocSpace, scales: Scales, category: Array) -> None:
+        super().__init__({"bins": [cuts.tolist() for cuts in scales.cuts]})
+        self.space, self.layout, self.category = space, space.layout, category
+
+    def separation(self) -> tuple[Array, str] | None:
+        """An arm in which no reader rates a non-diseased site above a diseased one."""
+        layout, truth = self.layout, self.layout.ratings.truth
+        ends = pd.Series(self.category).groupby([truth, layout.cell]).agg(["min", "max"])
+        overlap = ends.loc[0, "max"] - ends.loc[1, "min"]
+        direction, labels = np.zeros(self.space.size), []
+        for i, arm in enumerate(layout.arms):
+            if (overlap.reindex(arm.cells).dropna() < 0).all():
+                direction[self.space.of_arm[i, AUC]] = 1.0
+                labels.append(arm.who)
+        if not labels:
+            return None
+        return direction, f"the ratings of {listed(labels, 4)} tell every subject's truth"
+
+    def cautions(self, theta: Array) -> list[str]:
+        if not 1 < len(self.layout.readers) < 10:
+            return []
+        return [
+            f"With {len(self.layout.readers)} readers, maximum likelihood puts their variation too "
+            "low, so its intervals for their population may be too narrow. Check them with "
+            "bd.sample or bd.empirical."
+        ]
 
 
 def _to_thresholds(categories: int, width: int) -> Array:

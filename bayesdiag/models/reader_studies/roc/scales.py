@@ -34,7 +34,12 @@ class Scales:
         if categories is not None and count is not None and len(categories) > count:
             raise DataError("categories= keeps every rating, and bins= joins some. Give only one.")
         limit, unasked = count or MAX_CATEGORIES, layout.arms[0].name not in given
-        if categories is None and unasked and 1 < len(seen) <= limit and _share(layout, len(seen)):
+        if (
+            categories is None
+            and unasked
+            and 1 < len(seen) <= limit
+            and _have_one_scale(layout, len(seen))
+        ):
             categories = [int(x) if x.is_integer() else x for x in seen.tolist()]
         self.names = self.values = None
         if categories is not None:
@@ -58,7 +63,7 @@ class Scales:
                 )
             if not len(cuts):
                 raise DataError(
-                    f"Every rating of {arm.label or 'the readers'} in column {ratings.response!r} "
+                    f"Every rating of {arm.who} in column {ratings.response!r} "
                     "is the same, so there is no ROC curve. Check the table."
                 )
             self.cuts.append(cuts)
@@ -93,18 +98,17 @@ class Scales:
 
     def scores(self, category: Array, position: Array) -> Array:
         """Ratings on the table's scale. In a bin, ``position`` is a quantile of the table's own."""
-        scores, ratings = np.zeros(len(category)), self.layout.ratings
+        scores = np.zeros(len(category))
         for i, cuts in enumerate(self.cuts):
             own = self.layout.arm == i
             if self.values is not None and self.on_common_scale[i]:
                 scores[own] = self.values[category[own]]
                 continue
-            seen = np.sort(ratings.y[own])
-            starts = np.concatenate([[0], np.searchsorted(seen, cuts), [len(seen)]])
+            seen, starts = self._sorted_scores(i)
             first, size = starts[category[own]], np.diff(starts)[category[own]]
             place = first + np.minimum(position[own] * size, size - 1).astype(int)
-            least = np.append(cuts[0] - 1, cuts)[category[own]]
-            scores[own] = np.where(size > 0, seen[np.minimum(place, len(seen) - 1)], least)
+            lowest = np.append(cuts[0] - 1, cuts)[category[own]]
+            scores[own] = np.where(size > 0, seen[np.minimum(place, len(seen) - 1)], lowest)
         return scores
 
     def steps(self, arm: int) -> Array:
@@ -113,11 +117,15 @@ class Scales:
         edges = np.arange(1.0, len(cuts) + 1)
         if self.on_common_scale[arm]:
             return edges
-        seen = np.sort(self.layout.ratings.y[self.layout.arm == arm])
-        starts = np.concatenate([[0], np.searchsorted(seen, cuts), [len(seen)]])
+        seen, starts = self._sorted_scores(arm)
         rises = np.flatnonzero(np.diff(seen)) + 1
         k = np.searchsorted(cuts, seen[rises], side="right")
         return np.union1d(edges, k + (rises - starts[k]) / np.diff(starts)[k])
+
+    def _sorted_scores(self, arm: int) -> tuple[Array, Array]:
+        """The table's scores, and the edges of the categories among them."""
+        seen = np.sort(self.layout.ratings.y[self.layout.arm == arm])
+        return seen, np.concatenate([[0], np.searchsorted(seen, self.cuts[arm]), [len(seen)]])
 
     def order(self) -> list[str]:
         """A note on which way the ratings run."""
@@ -141,8 +149,8 @@ class Scales:
         return sentences
 
 
-def _share(layout: Layout, values: int) -> bool:
-    """Whether the modalities have one scale: each uses over half of its values, or only one."""
+def _have_one_scale(layout: Layout, values: int) -> bool:
+    """Whether each modality uses over half of the readers' ``values`` ratings, or only one."""
     return all(not 1 < layout.values_used(i) <= values / 2 for i in layout.modalities)
 
 

@@ -86,9 +86,7 @@ def _reader_of(model: RocModel, cell: int) -> str:
     layout = model.layout
     if layout.cell_reader[cell] < 0:
         return "standalone"
-    return (
-        f"{layout.reader_name}={layout.readers[layout.cell_reader[cell]]}" if layout.several else ""
-    )
+    return layout.reader_label(layout.cell_reader[cell]) if layout.several else ""
 
 
 def group_of(model: RocModel, arm: int) -> str:

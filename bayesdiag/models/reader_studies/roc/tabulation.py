@@ -91,7 +91,11 @@ def tabulation_of(areas: MannWhitney, scales: Scales, warnings: list[str]) -> Ta
     note = "Each AUC is the Mann-Whitney statistic of the scores as they are; a tie counts a half."
     notes = [*ratings.notes, *scales.order(), note]
     return Tabulation(
-        title, notes, warnings + _warnings(areas) + _unequal(layout), blocks, layout.several
+        title,
+        notes,
+        warnings + _incomplete_design(areas) + _unequal_scales(layout),
+        blocks,
+        layout.several,
     )
 
 
@@ -128,12 +132,12 @@ def _rating_blocks(layout: Layout, scales: Scales) -> list[Block]:
     return [block(*each) for each in zip(scales.rating_names(0), scales.cuts[0], strict=True)]
 
 
-def _unequal(layout: Layout) -> list[str]:
+def _unequal_scales(layout: Layout) -> list[str]:
     """Straight lines between a few points cut off area that a finer scale keeps."""
     values = [layout.values_used(i) for i in range(len(layout.arms))]
     if min(values) > MAX_CATEGORIES or max(values) < min(3 * min(values), min(values) ** 2):
         return []
-    coarse, fine = (layout.arms[values.index(f(values))].label or "the readers" for f in (min, max))
+    coarse, fine = (layout.arms[values.index(f(values))].who for f in (min, max))
     return [
         f"The ratings of {coarse} have {min(values)} values, and those of {fine} have "
         f"{max(values):,}. The Mann-Whitney AUC is lower on a coarser scale, so their difference "
@@ -141,7 +145,7 @@ def _unequal(layout: Layout) -> list[str]:
     ]
 
 
-def _warnings(areas: MannWhitney) -> list[str]:
+def _incomplete_design(areas: MannWhitney) -> list[str]:
     layout, warnings = areas.layout, []
     if not layout.several:
         return []

@@ -7,8 +7,7 @@ from ....core.space import row_key
 from ....core.text import ReportText, ResultSentence, present
 from ..row_words import study_rows
 from ..text import ROE_AND_METZ
-from .layout import Layout
-from .measures import joined
+from .layout import Layout, joined
 from .model import RocModel
 
 _REFERENCES = {
@@ -48,7 +47,7 @@ def report_text(model: RocModel, keys: Collection[str]) -> ReportText:
             ResultSentence(row_key("auc", arm.label), f"{opening} AUC is ", ".", "number", title)
         )
         for p in model.specificities if title else []:
-            key = row_key("sensitivity", joined(f"specificity={p:g}", arm.label))
+            key = row_key("sensitivity", f"specificity={p:g}", arm.label)
             points.append(
                 ResultSentence(key, f"{opening} sensitivity at {100 * p:g}% specificity is ")
             )
@@ -63,9 +62,8 @@ def report_text(model: RocModel, keys: Collection[str]) -> ReportText:
 
 
 def _name(layout: Layout, i: int) -> str:
-    arm = layout.arms[i]
-    modality = f"{layout.modality_name} {arm.modality}" if arm.modality else ""
-    if arm.standalone:
+    modality = layout.modality_in_words(i)
+    if layout.arms[i].standalone:
         return f"the algorithm in {modality}" if modality else "the algorithm"
     return modality or ("the readers" if layout.several else "the reader")
 
