@@ -48,6 +48,16 @@ def reading_tables(model: ReadingsModel) -> dict[str, Table]:
     return tables
 
 
+def thinned(fitted: Fitted, count: int) -> Array:
+    """Evenly spaced draws: at least ``count`` of them, or all that there are."""
+    return fitted.draws[:: max(len(fitted.draws) // count, 1)]
+
+
+def median_and_limits(values: Array, ci_prob: float) -> Array:
+    """From (draws, ...) to (3, ...), with equal tails."""
+    return np.quantile(values, [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
+
+
 def empirical(model: Any, fitted: Fitted) -> pd.DataFrame:
     """The summary of ``bd.empirical``, with readers random only if the model's are."""
     analysis = analyse(model.tabulation(), model.observed, like_the_model(model))
@@ -123,8 +133,8 @@ def regions(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
 
     It is an ellipse around the draws of their logits, taken back to the scale of rates.
     """
-    thinned = fitted.draws[:: max(len(fitted.draws) // _DRAWS, 1)]
-    rows = {row.key: row.values for row in model.measures(model.space.params(thinned))}
+    params = model.space.params(thinned(fitted, _DRAWS))
+    rows = {row.key: row.values for row in model.measures(params)}
     factors, parts = factors_of(model.readings), []
     for label in ["", *(f"{name}={level}" for name in factors for level in factors[name].names)]:
         keys = [row_key(rate, label) for rate in RATES]
@@ -139,12 +149,12 @@ def regions(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
 def variance_shares(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
     """Each source's share of the variance on the latent scale. Only a posterior has intervals."""
     params = model.space.params(fitted.draws if fitted.posterior else fitted.theta[None])
-    tails = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
     rows: dict[tuple[str, str], Array] = {}
     for group, sources in model.variances(params).items():
         total: Array = np.sum(list(sources.values()), axis=0)
         if not np.isfinite(total).all():
             raise DataError("With nu of 2 or less the latent scale has no variance to share out.")
-        rows |= {(group, name): np.quantile(v / total, tails) for name, v in sources.items()}
+        for name, variance in sources.items():
+            rows[group, name] = median_and_limits(variance / total, fitted.ci_prob)
     table = pd.DataFrame(rows, ["estimate", "lower", "upper"]).T.rename_axis(["among", "source"])
     return table if fitted.posterior else table[["estimate"]]

@@ -11,7 +11,7 @@ from ....numerics.types import Array
 from .likelihood.patterns import PatternLikelihood
 from .likelihood.space import Structure
 
-_SIGNIFICANT, _LEAST_EXPECTED = 0.01, 5.0
+_ALPHA, _MIN_EXPECTED = 0.01, 5.0
 
 
 def probabilities(likelihood: PatternLikelihood, patterns: PatternCounts, thetas: Array) -> Array:
@@ -56,18 +56,18 @@ def expected_pairs(likelihood: PatternLikelihood, thetas: Array) -> Array:
     return (shares.reshape(-1, *observed.shape) * observed.sum((2, 3), keepdims=True)).sum(axis=1)
 
 
-def misfit(likelihood: PatternLikelihood, theta: Array) -> str | None:
+def lack_of_fit(likelihood: PatternLikelihood, theta: Array) -> str | None:
     """How the table departs from the model at its maximum theta, if by more than chance."""
     deviance, df = _deviance(likelihood, theta)
     findings = []
-    if df > 0 and special.chdtrc(df, deviance) < _SIGNIFICANT:
+    if df > 0 and special.chdtrc(df, deviance) < _ALPHA:
         findings.append(
             f"the deviance of the patterns is {deviance:.1f} on {df} degrees of freedom"
         )
     tests, pairs = likelihood.structure.tests, pairs_of(likelihood.structure)
     if len(pairs) > 1:
         z = _pair_scores(likelihood, theta)
-        limit = -special.ndtri(_SIGNIFICANT / 2 / len(pairs))
+        limit = -special.ndtri(_ALPHA / 2 / len(pairs))
         far = [pairs[k] for k in np.argsort(-np.abs(z)) if abs(z[k]) > limit]
         if far:
             names = listed((f"{tests[i]} with {tests[j]}" for i, j in far), 3)
@@ -84,13 +84,13 @@ def _deviance(likelihood: PatternLikelihood, theta: Array) -> tuple[float, int]:
     # A site that has only a truth has no results, and so counts as absent.
     patterns = likelihood.patterns.with_truth(MISSING).merged()
     expected, strata = expected_counts(likelihood, patterns, theta[None])[0], patterns.strata()
-    common, sizes = expected >= _LEAST_EXPECTED, np.bincount(strata, patterns.count)
+    common, sizes = expected >= _MIN_EXPECTED, np.bincount(strata, patterns.count)
     rest = [sizes - np.bincount(strata, x * common) for x in (patterns.count, expected)]
     pooled = rest[1] > 1e-6 * sizes
-    seen = np.append(patterns.count[common], rest[0][pooled])
-    wanted = np.append(expected[common], rest[1][pooled])
+    observed = np.append(patterns.count[common], rest[0][pooled])
+    expected = np.append(expected[common], rest[1][pooled])
     fitted = 0 if likelihood.patterns.verified else likelihood.space.size
-    return 2 * special.rel_entr(seen, wanted).sum(), len(seen) - len(sizes) - fitted
+    return 2 * special.rel_entr(observed, expected).sum(), len(observed) - len(sizes) - fitted
 
 
 def _pair_scores(likelihood: PatternLikelihood, theta: Array) -> Array:

@@ -68,8 +68,8 @@ def climb(likelihood: PatternLikelihood, theta: Array) -> Peak:
 
     start = np.arcsin(np.sqrt(np.clip((theta - lower) / width, 1e-3, 1 - 1e-3)))
     options = {"ftol": 1e-13, "gtol": 1e-8, "maxcor": 20}
-    found = optimize.minimize(descent, start, jac=True, method="L-BFGS-B", options=options)
-    theta = lower + width * np.sin(found.x) ** 2
+    optimum = optimize.minimize(descent, start, jac=True, method="L-BFGS-B", options=options)
+    theta = lower + width * np.sin(optimum.x) ** 2
     return Peak(likelihood.marginal_loglik(2)(theta).value, theta)
 
 

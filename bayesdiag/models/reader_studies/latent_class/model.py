@@ -24,7 +24,7 @@ from .likelihood.patterns import PatternLikelihood
 from .likelihood.space import Structure
 from .simulate import simulated, verified_like
 
-WORDS = {
+_DEPENDENCE_IN_TITLE = {
     "none": "independent within each class",
     "shared": "joined by a random effect",
     "by_class": "joined by a random effect that differs by class",
@@ -43,7 +43,7 @@ class LatentClassModel(AccuracyModel):
         self.n_units = int(study.patterns.count.sum())
         self.notes, self.warnings = list(study.notes), list(study.warnings)
         self.prevalences = checked_prevalence(options["prevalence"], "latent")
-        self.title = f"Latent-class model: tests {WORDS[self.structure.dependence]}"
+        self.title = f"Latent-class model: tests {_DEPENDENCE_IN_TITLE[self.structure.dependence]}"
         self.tested = "sites" if self.structure.has_sites else "people"
         rates = [f"{rate}[test={test}]" for test in study.tests for rate in RATES]
         self.headlines = (*self.space["prevalence"].keys, *rates)
@@ -130,15 +130,15 @@ class LatentClassModel(AccuracyModel):
         return statistics
 
     def lack_of_fit_warnings(self, estimates: pd.Series) -> list[str]:
-        identification, warnings = self.identification, self._backwards(estimates)
+        identification, warnings = self.identification, self._reversed_coding(estimates)
         theta = estimates[[key for p in self.space.parameters for key in p.keys]].to_numpy(float)
         if identification.shortfall is not None:
-            return warnings + self._untested()
+            return warnings + self._unchecked_independence()
         # The maximum is tested, and not the estimates, so that priors are not taken for misfit.
         own = identification.climb(np.where(np.isnan(theta), self.space.start, theta))
         warnings += identification.contradiction_warnings(own) + identification.rival_warnings(own)
-        if (finding := checks.misfit(self.likelihood, own.theta)) is None:
-            return warnings + self._untested()
+        if (finding := checks.lack_of_fit(self.likelihood, own.theta)) is None:
+            return warnings + self._unchecked_independence()
         gaps = (self.study.patterns.by_site().results == MISSING).any()
         warning = (
             f"The model fits poorly: {finding}. Tests that err together seem more accurate than "
@@ -148,7 +148,7 @@ class LatentClassModel(AccuracyModel):
             warning += " This check also fails if one test's result decided who had another."
         return [*warnings, warning]
 
-    def _backwards(self, estimates: pd.Series) -> list[str]:
+    def _reversed_coding(self, estimates: pd.Series) -> list[str]:
         tests = self.study.tests
         sums = {test: sum(estimates[f"{rate}[test={test}]"] for rate in RATES) for test in tests}
         if not (worse := [test for test, total in sums.items() if total < 0.9]):
@@ -159,7 +159,7 @@ class LatentClassModel(AccuracyModel):
         )
         return [FitWarning(warning, Kind.DATA)]
 
-    def _untested(self) -> list[str]:
+    def _unchecked_independence(self) -> list[str]:
         """Under four tests of a subject fit any dependence about as well as none.
 
         Verified subjects make up for that, unless those with no positive result are passed over:

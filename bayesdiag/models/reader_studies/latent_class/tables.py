@@ -12,10 +12,12 @@ from ....data.patterns.counts import MISSING, PatternCounts
 from ....numerics.types import Array
 from ...accuracy.latent.alternatives import own_rows, refitted, side_by_side
 from ...accuracy.latent.pairs import phi
+from ..summaries import median_and_limits, thinned
 from . import checks
 from .model import LatentClassModel
 
-_DRAWS = 1000
+# Draws behind a pattern's probability, and tables behind a residual's range.
+_DRAWS, _SIMULATIONS = 1000, 300
 # For derivatives, in standard errors.
 _STEP = 1e-5
 # Up to this many tests, patterns that nobody had are listed too; and a report lists this many.
@@ -40,14 +42,6 @@ def latent_tables(model: LatentClassModel, entry: ModelEntry) -> dict[str, Table
         few = len(checks.pairs_of(model.structure)) <= _MAX_REPORTED
         tables = others | tables | {"residuals": Table(residuals, of_pairs if few else None)}
     return tables
-
-
-def _thinned(fitted: Fitted, count: int = _DRAWS) -> Array:
-    return fitted.draws[:: max(len(fitted.draws) // count, 1)]
-
-
-def _quantiles(values: Array, ci_prob: float) -> Array:
-    return np.quantile(values, [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
 
 
 def _listed_patterns(model: LatentClassModel) -> PatternCounts:
@@ -85,7 +79,7 @@ def _delta_method(values: Array, fitted: Fitted) -> Array:
 def patterns(model: LatentClassModel, fitted: Fitted) -> pd.DataFrame:
     """P(condition | pattern) = P(pattern, condition) / P(pattern), at each draw."""
     listed, likelihood = _listed_patterns(model), model.likelihood
-    thetas = _thinned(fitted) if fitted.posterior else _about_the_estimate(model, fitted)
+    thetas = thinned(fitted, _DRAWS) if fitted.posterior else _about_the_estimate(model, fitted)
     expected = checks.expected_counts(likelihood, listed, thetas)
     diseased, healthy = (
         checks.probabilities(likelihood, listed.with_truth(d), thetas) for d in (1, 0)
@@ -93,7 +87,7 @@ def patterns(model: LatentClassModel, fitted: Fitted) -> pd.DataFrame:
     with np.errstate(invalid="ignore", divide="ignore"):
         log_odds = np.log(diseased) - np.log(healthy)
         if fitted.posterior:
-            chances = _quantiles(special.expit(log_odds), fitted.ci_prob)
+            chances = median_and_limits(special.expit(log_odds), fitted.ci_prob)
         else:
             chances = special.expit(_delta_method(log_odds, fitted))
     columns = {
@@ -112,17 +106,15 @@ def patterns(model: LatentClassModel, fitted: Fitted) -> pd.DataFrame:
 def residuals(model: LatentClassModel, fitted: Fitted) -> pd.DataFrame:
     """Observed less expected correlations, beside the spread that chance alone gives them."""
     tests, likelihood, rng = model.study.tests, model.likelihood, np.random.default_rng(0)
-    thetas = _thinned(fitted, 300) if fitted.posterior else fitted.theta[None]
+    thetas = thinned(fitted, _SIMULATIONS) if fitted.posterior else fitted.theta[None]
     expected = phi(checks.expected_pairs(likelihood, thetas))
     observed = phi(checks.observed_pairs(likelihood.patterns).sum(axis=0))
-    chance = []
-    for params in model.space.each_draw(
-        np.resize(thetas, (max(len(thetas), 300), thetas.shape[1]))
-    ):
+    chance, repeated = [], np.resize(thetas, (max(len(thetas), _SIMULATIONS), thetas.shape[1]))
+    for params in model.space.each_draw(repeated):
         tables = checks.observed_pairs(model.unpacked(model.simulate(params, rng)))
         chance.append(np.nan_to_num(phi(tables.sum(axis=0))))
     centre = np.median(expected, axis=0)
-    _, lower, upper = _quantiles(np.array(chance) - centre, fitted.ci_prob)
+    _, lower, upper = median_and_limits(np.array(chance) - centre, fitted.ci_prob)
     columns = {"observed": observed, "expected": centre, "residual": observed - centre}
     names = [(tests[i], tests[j]) for i, j in checks.pairs_of(model.structure)]
     index = pd.MultiIndex.from_tuples(names, names=["first", "second"])

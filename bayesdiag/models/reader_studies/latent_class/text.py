@@ -31,9 +31,8 @@ def report_text(model: LatentClassModel, keys: Collection[str]) -> ReportText:
     tests, populations = model.study.tests, model.study.populations
     lead = "No test is taken to be perfect: the condition is inferred from how the tests agree."
     prevalences: list[ResultSentence | str] = [lead]
-    for key, name in list(zip(model.space["prevalence"].keys, populations, strict=True))[
-        :_MAX_SENTENCES
-    ]:
+    by_population = list(zip(model.space["prevalence"].keys, populations, strict=True))
+    for key, name in by_population[:_MAX_SENTENCES]:
         where = f" in population {name}" if len(populations) > 1 else ""
         title = f"Prevalence{where}" if len(populations) <= _MAX_CARDS else None
         prevalences.append(ResultSentence(key, f"The prevalence{where} is ", title=title))

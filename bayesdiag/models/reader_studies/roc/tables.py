@@ -10,7 +10,7 @@ import pandas as pd
 from ....core.tables import Fitted, Table
 from ....inference.empirical.orh import Jackknife
 from ....numerics.types import Array
-from ..summaries import empirical
+from ..summaries import empirical, median_and_limits
 from .binormal import Curve
 from .measures import THESE, Curves, population_keys
 from .model import RocModel
@@ -61,7 +61,7 @@ def _curves_of(model: RocModel, fitted: Fitted) -> Curves:
 
 def _summarised(fitted: Fitted, values: Array) -> Array:
     """From (draws, ...) to (3, ...): the estimates and their limits."""
-    limits = np.quantile(values, [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2], axis=0)
+    limits = median_and_limits(values, fitted.ci_prob)
     if not fitted.posterior:
         limits[0] = values[0]
     return limits
