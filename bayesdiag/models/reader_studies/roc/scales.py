@@ -33,13 +33,9 @@ class Scales:
             )
         if categories is not None and count is not None and len(categories) > count:
             raise DataError("categories= keeps every rating, and bins= joins some. Give only one.")
-        limit, unasked = count or MAX_CATEGORIES, layout.arms[0].name not in given
-        if (
-            categories is None
-            and unasked
-            and 1 < len(seen) <= limit
-            and _have_one_scale(layout, len(seen))
-        ):
+        limit = count or MAX_CATEGORIES
+        few_values = 1 < len(seen) <= limit and _have_one_scale(layout, len(seen))
+        if categories is None and few_values and layout.arms[0].name not in given:
             categories = [int(x) if x.is_integer() else x for x in seen.tolist()]
         self.names = self.values = None
         if categories is not None:

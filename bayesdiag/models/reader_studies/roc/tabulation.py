@@ -90,13 +90,8 @@ def tabulation_of(areas: MannWhitney, scales: Scales, warnings: list[str]) -> Ta
         title += f", by {layout.modality_name}"
     note = "Each AUC is the Mann-Whitney statistic of the scores as they are; a tie counts a half."
     notes = [*ratings.notes, *scales.order(), note]
-    return Tabulation(
-        title,
-        notes,
-        warnings + _incomplete_design(areas) + _unequal_scales(layout),
-        blocks,
-        layout.several,
-    )
+    warnings = warnings + _incomplete_design(areas) + _unequal_scales(layout)
+    return Tabulation(title, notes, warnings, blocks, layout.several)
 
 
 def _auc_block(areas: MannWhitney) -> Block:
