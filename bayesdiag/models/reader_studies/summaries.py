@@ -8,7 +8,9 @@ from scipy import special
 
 from ...core.space import row_key
 from ...core.tables import Fitted, Table
+from ...data.columns import Labels
 from ...data.grouping import varies_within
+from ...data.readings import Readings
 from ...errors import DataError
 from ...inference.empirical.analyse import analyse
 from ...inference.empirical.second_opinion import like_the_model
@@ -41,11 +43,22 @@ def reading_tables(model: ReadingsModel) -> dict[str, Table]:
         "variance_shares": Table(variance_shares, needs="estimate"),
     }
     if model.readings.truth_name is not None:
-        tables["readers"] = Table(
-            readers, "Each reader's counts and rates", "summary", empirical=True
-        )
+        each = "Each reader's counts and rates"
+        if pooled := factors_within_readers(model.readings):
+            each += f", pooled over {' and '.join(pooled)}"
+        tables["readers"] = Table(readers, each, "summary", empirical=True)
         tables["regions"] = Table(regions)
     return tables
+
+
+def factors_within_readers(readings: Readings) -> dict[str, Labels]:
+    """Those, such as the modality, at several of whose levels some reader read."""
+    human = ~readings.standalone
+    return {
+        name: factor
+        for name, factor in compared_factors(readings).items()
+        if varies_within(readings.panel.codes[human], factor.codes[human]).any()
+    }
 
 
 def thinned(fitted: Fitted, count: int) -> Array:
@@ -77,12 +90,9 @@ def raw_rates(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
     if len(panel) > 1:
         who = [f"{readings.roles['reader']}={label}" for label in panel.names]
         groups.append((panel.codes, who))
-        for name, factor in factors.items():
-            if varies_within(panel.codes[human], factor.codes[human]).any():
-                labels = [f"{reader}, {name}={level}" for reader in who for level in factor.names]
-                groups.append(
-                    (np.where(human, panel.codes * len(factor) + factor.codes, -1), labels)
-                )
+        for name, factor in factors_within_readers(readings).items():
+            labels = [f"{reader}, {name}={level}" for reader in who for level in factor.names]
+            groups.append((np.where(human, panel.codes * len(factor) + factor.codes, -1), labels))
     parts, outcome = [], 2 * readings.truth + model.observed
     for codes, labels in groups:
         counts = np.bincount((4 * codes + outcome)[codes >= 0], minlength=4 * len(labels))
