@@ -29,7 +29,7 @@ from ...numerics.families import NORMAL
 from ...numerics.types import Array
 from .agreement import Stratum, merged, replicated
 from .families import Submodel
-from .moments import Reading, covariance, mean_of, noise, spread
+from .moments import Reading, covariance, noise
 
 # Limits of agreement hold 95% of differences, whatever the probability of their own intervals.
 Z_95 = float(special.ndtri(0.975))
@@ -81,7 +81,7 @@ def comparison(
 
     matrices, family, rows, fractions = params["D"], parts[0].family, [], []
     with np.errstate(all="ignore"):
-        means = [mean_of(family.link, x.eta, spread(x, x, matrices, True)) for x in readings]
+        means = [x.mean(matrices) for x in readings]
         variances = [covariance(x, x, matrices, True) + noise(x, matrices) for x in readings]
         for i, j in combinations(range(len(parts)), 2):
             a, b, bias = parts[i].name, parts[j].name, means[i] - means[j]

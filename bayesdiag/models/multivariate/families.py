@@ -1,14 +1,14 @@
 """The model of one outcome: its family's links, checks, moments and draws, and its parameters."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from ...core.space import Params
 from ...data.limits import COUNT
-from ...data.visits import Outcome, Rows
+from ...data.visits import Outcome, Rows, Visits
 from ...errors import DataError, check_choice, listed
 from ...numerics import families as codes
 from ...numerics.types import Array
@@ -67,6 +67,14 @@ class Family:
     @property
     def counts(self) -> bool:
         return self.name in ("poisson", "negative_binomial")
+
+    @property
+    def hides_effects(self) -> bool:
+        """Whether an effect of a single reading cannot be told from that reading's own noise.
+
+        Where the mean fixes the variance, as for a Poisson count, it shows as overdispersion.
+        """
+        return self.dispersion is not None or self.name == "bernoulli"
 
     def impossible(self, y: Array, trials: Array) -> tuple[Array, str]:
         """Which readings this family cannot give, and what it needs."""
@@ -142,7 +150,8 @@ class Submodel:
     ``rows`` has those terms and ``subject`` the subject's number, for each reading. ``beta`` and
     ``effects`` are its slices of all the coefficients and of a subject's effects b. ``phi`` is its
     place among the dispersions, or -1. If visits have an effect, ``visit`` numbers each reading's,
-    subject after subject, and ``relative`` says that sd_visit counts this outcome's residual sds.
+    subject after subject. ``on_one_scale`` says that all the outcomes measure one thing in the same
+    units.
     """
 
     outcome: Outcome
@@ -154,7 +163,18 @@ class Submodel:
     effects: slice
     phi: int
     visit: Array | None = None
-    relative: bool = False
+    on_one_scale: bool = False
+
+    @property
+    def relative(self) -> bool:
+        """Whether sd_visit counts this outcome's residual sds, as outcomes' units may differ."""
+        return self.visit is not None and self.family.link == "identity" and not self.on_one_scale
+
+    def take(self, at: Array) -> Self:
+        """With only these readings, in this order. ``outcome`` stays as the table has it."""
+        rows = Rows(*(values[at] for values in vars(self.rows).values()))
+        visit = None if self.visit is None else self.visit[at]
+        return replace(self, rows=rows, subject=self.subject[at], visit=visit)
 
     def dispersion(self, values: Array) -> Array:
         """This outcome's, from an array whose last axis has them all; 1 if it has none."""
@@ -174,6 +194,19 @@ class Submodel:
 def count_visits(parts: list[Submodel]) -> int:
     """Over all subjects; 0 if visits have no effect."""
     return max((int(part.visit.max()) + 1 for part in parts if part.visit is not None), default=0)
+
+
+def taken_together(visits: Visits, parts: list[Submodel]) -> list[Array] | None:
+    """For each outcome, a code that readings of one occasion share.
+
+    Occasions are the visits, if those are named, and otherwise a wide table's rows. A long table
+    with no visits does not say which they are.
+    """
+    if visits.visit is not None:
+        return [np.asarray(part.visit) for part in parts]
+    if visits.observer is None:
+        return [part.outcome.where for part in parts]
+    return None
 
 
 def blocks_of(parts: list[Submodel]) -> Array:

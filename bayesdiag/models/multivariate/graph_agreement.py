@@ -13,9 +13,7 @@ import pytensor.tensor as pt
 from ...core.space import row_key
 from .agreement import Stratum, replicated
 from .concordance import limits_of_agreement
-from .moments import logistic_as_normals
-
-_LINKS = ("identity", "log", "logit", "probit")
+from .moments import LINK_ORDER, logistic_as_normals
 
 
 def _probits(link: str, eta: Any, variance: Any) -> tuple[Any, Any, Any]:
@@ -73,10 +71,10 @@ class _Typical:
         eta = pt.dot(rows.fixed, params["beta"][part.beta]) + rows.offset
         variances = (pt.dot(rows.random, matrix[part.effects, part.effects]) * rows.random).sum(1)
         self.mean = (_mean(self.link, eta, variances + self.visit_sd**2) * weights).sum()
-        self.variance = self.c(self, True)
+        self.variance = self.predictor_covariance(self, True)
         self.eta = _predictor(self.link, self.mean, self.variance)
 
-    def c(self, other: "_Typical", together: bool) -> Any:
+    def predictor_covariance(self, other: "_Typical", together: bool) -> Any:
         """The covariance of the two predictors, at one visit or at two."""
         shared = (self.matrix[self.effects, other.effects] * np.outer(self.w, other.w)).sum()
         return shared + self.visit_sd * other.visit_sd if together else shared
@@ -95,8 +93,8 @@ def _covariance(a: _Typical, b: _Typical, together: bool) -> Any:
     Phi_2(h, k; rho) - Phi(h) Phi(k)
         = Integral_0^asin(rho) exp(-(h^2 + k^2 - 2 h k sin t) / (2 cos^2 t)) dt / (2 pi)
     """
-    a, b = sorted((a, b), key=lambda reading: _LINKS.index(reading.link))
-    c = a.c(b, together)
+    a, b = sorted((a, b), key=lambda reading: LINK_ORDER.index(reading.link))
+    c = a.predictor_covariance(b, together)
     if a.link == "identity":
         return c * _slope(b.link, b.eta, b.variance)
     if b.link == "log":

@@ -212,8 +212,8 @@ def _penalised_fit(parameters: list[Parameter], likelihood: MultivariateLikeliho
         return value - float(w @ w) / 8, np.append(gradient[:p] @ unit, rest) - w / 4
 
     far = np.append(np.full(p, np.inf), np.full(len(start) - p, 8.0))
-    slack = 0.0 if likelihood.exact else 0.002 * likelihood.n_subjects
-    w = optimise.maximise(objective, np.zeros(len(start)), -far, far, tolerance=1e-3, noise=slack).x
+    noise = 0.0 if likelihood.exact else 0.002 * likelihood.n_subjects
+    w = optimise.maximise(objective, np.zeros(len(start)), -far, far, tolerance=1e-3, noise=noise).x
     return theta_of(w)
 
 

@@ -28,7 +28,7 @@ from .observed.checks import doubts
 from .pairs import paired_readings, skewed_subjects, uneven_differences
 from .parameters import MultivariateSpace
 from .shared_noise import shared_noise
-from .structure import describe, describe_methods, on_one_scale, parts_of
+from .structure import describe, describe_methods, parts_of
 
 # Of outcomes, whose correlations a predictive check compares.
 _MAX_PAIRS = 6
@@ -44,6 +44,7 @@ class MultivariateModel(Model):
         self.n_units, self.title = len(self.subjects), "Multivariate GLMM"
         by = options["agreement_by"]
         self.notes, self.warnings = describe(visits, self.parts, by, self.n_units)
+        self.notes += describe_methods(self.parts, options["scales"])
         used = {name for formula in visits.formulas.values() for name in formula.columns}
         used |= set(filter(None, [visits.observer, by, visits.visit]))
         self.data = visits.table[[name for name in visits.table.columns if name in used]]
@@ -60,6 +61,7 @@ class MultivariateModel(Model):
         start = self.space.params(theta[None])
         self.headlines = self._headlines(start)
         if visits.visit is not None:
+            # With sd_visit at 0, the residuals keep what the readings of a visit share.
             theta = np.append(theta[:-1], 0.0)
         eta = likelihood.predictors(theta)
         self.warnings += shared_noise(visits, self.parts, eta, start["dispersion"][0])
@@ -77,8 +79,7 @@ class MultivariateModel(Model):
         return by_outcome(self.parts, self.observed)
 
     def paired_readings(self) -> pd.DataFrame:
-        wide = self.visits.observer is None
-        return paired_readings(self.parts, self.readings, self.subjects, wide)
+        return paired_readings(self.visits, self.parts, self.readings, self.subjects)
 
     def graph(self) -> Graph:
         strata, methods = self.strata[""], self.methods.get("", [])
@@ -111,9 +112,7 @@ class MultivariateModel(Model):
 
     def _methods(self, by: str | None) -> dict[str, list[Stratum]]:
         """The strata at common covariates, if the outcomes are methods on one scale."""
-        one_scale = on_one_scale(self.visits, self.parts, self.options["scales"])
-        self.notes += describe_methods(self.parts, one_scale, self.options["scales"])
-        if not one_scale or len(self.parts) == 1:
+        if not self.parts[0].on_one_scale or len(self.parts) == 1:
             return {}
         if not any(concordance.has_covariates(part.rows) for part in self.parts):
             return self.strata
@@ -172,9 +171,8 @@ class MultivariateModel(Model):
         if replicates is None and self.methods:
             for level, strata in self.methods.items():
                 readings = [stratum.typical(params) for stratum in strata]
-                rows += concordance.comparison(
-                    self.parts, readings, params, [level] if level else []
-                )
+                suffix = [level] if level else []
+                rows += concordance.comparison(self.parts, readings, params, suffix)
             rows += concordance.repeatability(self.parts, params)
         return rows
 

@@ -16,6 +16,9 @@ from ...numerics.quadrature import averages
 from ...numerics.types import Array
 from .families import Family
 
+# The formula for a covariance takes its two readings in this order of their links.
+LINK_ORDER = ("identity", "log", "logit", "probit")
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -27,6 +30,9 @@ class Reading:
     phi: Array
     trials: float
     visit_sd: Array
+
+    def mean(self, matrices: Array) -> Array:
+        return mean_of(self.family.link, self.eta, predictor_covariance(self, self, matrices, True))
 
 
 def mean_of(link: str, eta: Array, variance: Array) -> Array:
@@ -76,8 +82,8 @@ def predictor_of(link: str, mean: Array, variance: Array) -> Array:
         return eta
 
 
-def spread(a: Reading, b: Reading, matrices: Array, together: bool) -> Array:
-    """The covariance of two predictors, at one visit or at two."""
+def predictor_covariance(a: Reading, b: Reading, matrices: Array, together: bool) -> Array:
+    """z_a'D z_b, plus lambda_a lambda_b for readings that are taken ``together``, at one visit."""
     shared = matrices @ b.z @ a.z
     return shared + a.visit_sd * b.visit_sd if together else shared
 
@@ -92,11 +98,10 @@ def covariance(a: Reading, b: Reading, matrices: Array, together: bool = False) 
         log, binary      m_a (m_b(eta_b + c) - m_b(eta_b))  as weighting by mu_a shifts eta_b
         binary, binary   E(mu_a mu_b) - m_a m_b             by quadrature
     """
-    order = ["identity", "log", "logit", "probit"]
-    a, b = sorted((a, b), key=lambda reading: order.index(reading.family.link))
+    a, b = sorted((a, b), key=lambda reading: LINK_ORDER.index(reading.family.link))
     first, second = a.family.link, b.family.link
-    var_a, var_b = spread(a, a, matrices, True), spread(b, b, matrices, True)
-    shared = spread(a, b, matrices, together)
+    var_a, var_b = (predictor_covariance(x, x, matrices, True) for x in (a, b))
+    shared = predictor_covariance(a, b, matrices, together)
     mean_a, mean_b = mean_of(first, a.eta, var_a), mean_of(second, b.eta, var_b)
     with np.errstate(over="ignore", invalid="ignore"):
         if first == "identity":
@@ -117,7 +122,7 @@ def covariance(a: Reading, b: Reading, matrices: Array, together: bool = False) 
 
 def noise(reading: Reading, matrices: Array) -> Array:
     """E Var(y | effects), the expected variance of a reading about its own mean."""
-    variance, link = spread(reading, reading, matrices, True), reading.family.link
+    variance, link = predictor_covariance(reading, reading, matrices, True), reading.family.link
     first = mean_of(link, reading.eta, variance)
     with np.errstate(over="ignore", invalid="ignore"):
         second = first**2 + covariance(reading, reading, matrices, True)

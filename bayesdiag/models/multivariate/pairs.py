@@ -6,26 +6,25 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...data.visits import Visits
 from ...fit_warnings import FitWarning, Kind, Warnings
 from ...numerics.types import Array
-from .families import Submodel
+from .families import Submodel, taken_together
 
 # Of one method's readings that are set beside each of another's.
 _MAX_REPLICATES = 6
-# A rank correlation with the level is told of if it is this strong, and has this p-value.
+# A rank correlation with the level gets a warning if it is this strong, and has this p-value.
 _STRONG, _P_VALUE = 0.35, 0.002
-# The least skewness of the subjects' levels that is told of.
+# The subjects' levels get a warning from this skewness up.
 _SKEWED = 0.8
 
 
 def paired_readings(
-    parts: list[Submodel], readings: list[Array], subjects: list[str], wide: bool
+    visits: Visits, parts: list[Submodel], readings: list[Array], subjects: list[str]
 ) -> pd.DataFrame:
     """Each reading by one method, beside each by another at that visit, or else of that subject."""
-    sides = []
-    for part, y in zip(parts, readings, strict=True):
-        group = part.outcome.where if wide else part.subject
-        group = group if part.visit is None else part.visit
+    sides, paired_by = [], taken_together(visits, parts) or [part.subject for part in parts]
+    for part, y, group in zip(parts, readings, paired_by, strict=True):
         columns = {"subject": part.subject, "group": group, "value": y / part.rows.trials}
         side = pd.DataFrame(columns).sort_values(["group", "value"])
         groups = side.groupby("group")

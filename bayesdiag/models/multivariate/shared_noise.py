@@ -10,7 +10,7 @@ from ...data import columns, names
 from ...data.visits import Visits
 from ...fit_warnings import Kind, Warnings
 from ...numerics.types import Array
-from .families import Submodel, by_outcome
+from .families import Submodel, by_outcome, taken_together
 from .observed.coefficients import within_subjects
 
 _NAMED_AS_VISIT = re.compile(r"(visit|repl?|replicate|repeat|occasion|session|time|day)\w*")
@@ -48,14 +48,13 @@ def _residuals(part: Submodel, eta: Array, dispersions: Array) -> Array:
 
 def _pairings(visits: Visits, parts: list[Submodel]) -> Iterator[tuple[str | None, list[Array]]]:
     """Columns that may say which readings were taken together, with each reading's visit."""
-    if visits.visit is not None:
-        yield visits.visit, [np.asarray(part.visit) for part in parts]
-    elif visits.observer is not None:
+    if (occasions := taken_together(visits, parts)) is None:
         yield from _candidates(visits, parts)
+    elif visits.visit is not None:
+        yield visits.visit, occasions
     else:
         # A wide table's rows are visits, whether or not a column names them.
-        name = next((name for name, _ in _candidates(visits, parts)), None)
-        yield name, [part.outcome.where for part in parts]
+        yield next((name for name, _ in _candidates(visits, parts)), None), occasions
 
 
 def _candidates(visits: Visits, parts: list[Submodel]) -> Iterator[tuple[str, list[Array]]]:

@@ -49,10 +49,13 @@ def parts_of(visits: Visits, options: dict[str, Any]) -> tuple[list[Submodel], l
             f"The formulas have {d} random effects in all, but the limit is {MAX_EFFECTS}. "
             "Remove some slopes or outcomes."
         )
-    return _with_visits(visits, parts, on_one_scale(visits, parts, options["scales"])), labels
+    one_scale = _on_one_scale(parts, options["scales"])
+    parts = _with_visits(visits, [replace(part, on_one_scale=one_scale) for part in parts])
+    _check_shared_subjects(parts, visits.group)
+    return parts, labels
 
 
-def on_one_scale(visits: Visits, parts: list[Submodel], scales: str | None) -> bool:
+def _on_one_scale(parts: list[Submodel], scales: str | None) -> bool:
     """Whether the outcomes measure one thing in the same units, as two methods do."""
     check_choice("scales", scales, [None, "same", "different"])
     responses = [part.outcome.formula.response for part in parts]
@@ -67,7 +70,7 @@ def on_one_scale(visits: Visits, parts: list[Submodel], scales: str | None) -> b
     return alike and len({response.column for response in responses}) == 1
 
 
-def _with_visits(visits: Visits, parts: list[Submodel], one_scale: bool) -> list[Submodel]:
+def _with_visits(visits: Visits, parts: list[Submodel]) -> list[Submodel]:
     """Give each reading its visit, provided that the table can show an effect of visits."""
     if (name := visits.visit) is None:
         return parts
@@ -78,19 +81,28 @@ def _with_visits(visits: Visits, parts: list[Submodel], one_scale: bool) -> list
             f"No subject has more than one value of {name!r}, so a visit's effect cannot be told "
             "from the subject's. Leave visit out: the subject's effects then hold both."
         )
-    # A count's variance is fixed by its mean, so even one reading shows a visit's effect.
-    own_noise = all(part.family.dispersion or part.family.name == "bernoulli" for part in parts)
-    if len(examples) == sum(map(len, codes)) and own_noise:
+    if len(examples) == sum(map(len, codes)) and all(part.family.hides_effects for part in parts):
         raise DataError(
             f"No two readings of a subject have the same {name!r}, so a visit's effect cannot be "
             "told from the readings' own noise. Give readings that were taken together the same "
             "value, or leave visit out."
         )
     visits.warnings += columns.lookalikes(name, columns.labels(visits.table[name].iloc[examples]))
-    return [
-        replace(part, visit=visit, relative=part.family.link == "identity" and not one_scale)
-        for part, visit in zip(parts, codes, strict=True)
-    ]
+    return [replace(part, visit=visit) for part, visit in zip(parts, codes, strict=True)]
+
+
+def _each_pair(parts: list[Submodel]) -> list[tuple[Submodel, Submodel]]:
+    return [(first, second) for i, second in enumerate(parts) for first in parts[:i]]
+
+
+def _check_shared_subjects(parts: list[Submodel], group: str) -> None:
+    for first, second in _each_pair(parts):
+        if not np.isin(first.subject, second.subject).any():
+            raise DataError(
+                f"No subject has readings of both {first.name!r} and {second.name!r}, so their "
+                f"correlation cannot be estimated. Check the labels in column {group!r}, or fit "
+                "them separately."
+            )
 
 
 def _check_readings(outcome: Outcome, family: Family) -> None:
@@ -170,36 +182,8 @@ def describe(
             notes.append(
                 f"{outcome.name!r} has no replicates, so its agreement with itself is not reported."
             )
-        effects = len(outcome.random.terms)
-        columns_of_z = (outcome.random.terms, outcome.rows.random.T, outcome.origins)
-        for term, z, origin in zip(*columns_of_z, strict=True):
-            if np.ptp(z) == 0:
-                continue
-            mean = f"{origin + z.mean():.{7 if origin else 4}g}"
-            notes.append(
-                f"The overall _cc rows of {outcome.name!r} hold at {term} = {mean} only; "
-                "fit.agreement(at=...) gives others."
-            )
-            if origin:
-                centred = (
-                    f"{term} is far from 0, so the random intercept of {outcome.name!r}, with its "
-                    f"sd and corr, is that at {term} = {origin:.15g}."
-                )
-                if outcome.uncorrelated:
-                    warnings.append(
-                        f"{centred} Under || the results depend on that choice. Make your own, "
-                        f"as in I({term} - {origin:.15g}), or use |."
-                    )
-                else:
-                    notes.append(f"{centred} Nothing else depends on that choice.")
-            codes = np.unique(z, return_inverse=True)[1]
-            if effects > 1 and not varies_within(part.subject, codes).any():
-                warnings.append(
-                    f"The random term {term!r} of {outcome.name!r} is constant within each "
-                    "subject, so the data can hardly tell its effect from the intercept's. Remove "
-                    "it from the brackets."
-                )
-        if counts.max() <= effects and (family.dispersion or family.name == "bernoulli"):
+        _describe_slopes(part, notes, warnings)
+        if counts.max() <= len(outcome.random.terms) and family.hides_effects:
             unreplicated.append(outcome.name)
     if unreplicated:
         warnings.append(
@@ -208,17 +192,11 @@ def describe(
             "sd and corr, or the dispersion. total_cc stands, as do any concordance, bias and "
             "limits of agreement."
         )
-    apart = []
-    for i, first in enumerate(parts):
-        for second in parts[:i]:
-            if first.visit is not None and not np.isin(first.visit, np.asarray(second.visit)).any():
-                apart.append(f"{second.name!r} and {first.name!r}")
-            if not np.isin(first.subject, second.subject).any():
-                raise DataError(
-                    f"No subject has readings of both {second.name!r} and "
-                    f"{first.name!r}, so their correlation cannot be estimated. Check the "
-                    f"labels in column {visits.group!r}, or fit them separately."
-                )
+    apart = [
+        f"{first.name!r} and {second.name!r}"
+        for first, second in _each_pair(parts)
+        if first.visit is not None and not np.isin(first.visit, np.asarray(second.visit)).any()
+    ]
     if apart:
         warnings.append(
             f"No subject has readings of both {listed(apart, quote=False)} with one value of "
@@ -250,11 +228,43 @@ def describe(
     return notes, warnings
 
 
-def describe_methods(parts: list[Submodel], one_scale: bool, scales: str | None) -> list[str]:
+def _describe_slopes(part: Submodel, notes: list[str], warnings: list[str]) -> None:
+    """Add what is to be said of each random term that is not constant."""
+    outcome, terms = part.outcome, part.outcome.random.terms
+    for term, z, origin in zip(terms, outcome.rows.random.T, outcome.origins, strict=True):
+        if np.ptp(z) == 0:
+            continue
+        mean = f"{origin + z.mean():.{7 if origin else 4}g}"
+        notes.append(
+            f"The overall _cc rows of {outcome.name!r} hold at {term} = {mean} only; "
+            "fit.agreement(at=...) gives others."
+        )
+        if origin:
+            centred = (
+                f"{term} is far from 0, so the random intercept of {outcome.name!r}, with its "
+                f"sd and corr, is that at {term} = {origin:.15g}."
+            )
+            if outcome.uncorrelated:
+                warnings.append(
+                    f"{centred} Under || the results depend on that choice. Make your own, "
+                    f"as in I({term} - {origin:.15g}), or use |."
+                )
+            else:
+                notes.append(f"{centred} Nothing else depends on that choice.")
+        codes = np.unique(z, return_inverse=True)[1]
+        if len(terms) > 1 and not varies_within(part.subject, codes).any():
+            warnings.append(
+                f"The random term {term!r} of {outcome.name!r} is constant within each "
+                "subject, so the data can hardly tell its effect from the intercept's. Remove "
+                "it from the brackets."
+            )
+
+
+def describe_methods(parts: list[Submodel], scales: str | None) -> list[str]:
     """Notes on the rows that compare methods, or on how to get them."""
     if len(parts) == 1:
         return []
-    if not one_scale:
+    if not parts[0].on_one_scale:
         if scales is None and all(part.family.link == "identity" for part in parts):
             return [
                 "If the outcomes measure one thing in the same units, scales='same' adds their "

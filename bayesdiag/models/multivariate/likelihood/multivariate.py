@@ -9,14 +9,13 @@ Each subject's rule is centred at its mode. If all outcomes are normal, the mode
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
 
 from ....core.likelihood import IntegratedForms, Likelihood, LogLik, LooUnits, SamplingDensity
 from ....data.grouping import distinct_sets
-from ....data.visits import Rows
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.compiled.slots import require
 from ....numerics.families import NORMAL
@@ -58,6 +57,17 @@ def _rule(d: int, level: int) -> tuple[Array, int, int]:
     more = [effects.rule_for(d, level, s) for s in range(1, _STREAMS if first.parts > 1 else 1)]
     rows = [np.column_stack([rule.points, rule.log_weights]) for rule in (first, *more)]
     return np.vstack(rows), len(rows), first.parts
+
+
+class Layout(NamedTuple):
+    """Slots 1 to 6 of the kernels, as kernel.py describes them."""
+
+    outcomes: list[list[int]]
+    starts: Array
+    outcome: Array
+    table: Array
+    tallies: Array
+    constant: list[float]
 
 
 class MultivariateLikelihood(Likelihood):
@@ -110,7 +120,7 @@ class MultivariateLikelihood(Likelihood):
         self._sizes = [p, d, z, width, counts.max()]
         starts = np.append(0, np.cumsum(counts))
         table = np.vstack(tables)[order]
-        self._data = (outcomes, starts, codes[order], table, np.vstack(tallies), [constant])
+        self._layout = Layout(outcomes, starts, codes[order], table, np.vstack(tallies), [constant])
         self._kernels: dict[int | None, tuple[Kernel, int]] = {}
 
     def _groups(self) -> Array:
@@ -146,7 +156,7 @@ class MultivariateLikelihood(Likelihood):
         level = None if self.exact else level
         if level not in self._kernels:
             streams, parts, last = self._rules(level)
-            data = ([*self._sizes, streams], *self._data, *last)
+            data = ([*self._sizes, streams], *self._layout, *last)
             self._kernels[level] = Kernel(self.entry, self._whole_size, *data), parts
         return self._kernels[level]
 
@@ -203,16 +213,14 @@ class MultivariateLikelihood(Likelihood):
         return LooUnits(self.labels, self._subject, columns, log_likelihood, kinds)
 
     def _kinds_of_reading(self) -> Array:
-        return np.column_stack(self._data[2:4])
+        return np.column_stack([self._layout.outcome, self._layout.table])
 
     def _of_subject(self, i: int) -> Self:
-        starts, parts, readings, first = self._data[1], [], [], 0
+        starts, parts, readings, first = self._layout.starts, [], [], 0
         places = self._order[starts[i] : starts[i + 1]]
         for part, y in zip(self.parts, self.readings, strict=True):
             at = places[(places >= first) & (places < first + len(y))] - first
-            rows = Rows(*(values[at] for values in vars(part.rows).values()))
-            visit = None if part.visit is None else part.visit[at]
-            parts.append(replace(part, rows=rows, subject=0 * at, visit=visit))
+            parts.append(replace(part.take(at), subject=np.zeros_like(at)))
             readings.append(y[at])
             first += len(y)
         return type(self)(parts, readings, [self.labels[i]])
@@ -233,7 +241,7 @@ class MultivariateLikelihood(Likelihood):
         given = self.conditional(theta, 1)
         weight = np.nan_to_num(given.curvature)[self._places]
         slope = np.nan_to_num(given.slope + given.curvature * given.predictor)[self._places]
-        outcomes, _, _, table, tallies, constant = self._data
+        outcomes, _, _, table, tallies, constant = self._layout
         (p, d, z, width, _), table = self._sizes, table[self._places]
         starts = np.cumsum([0, *map(len, self.readings)])
         data = ([p, z, width, self.n_subjects, d], outcomes, starts, self._subject, table.T)

@@ -146,12 +146,12 @@ def _is_far(key: str, observed: pd.Series, expected: Any) -> bool:
         return bool(observed[key] > MIN_RATIO * expected)
     if name == "repeatability":
         return not expected / MIN_RATIO <= observed[key] <= expected * MIN_RATIO
-    least = MIN_GAP
+    min_gap = MIN_GAP
     if name in _DIFFERENCES:
         # Counts have no limits, and their bias is judged by the concordance.
         upper = observed.get(f"loa_upper[{label}", np.inf)
-        least = MIN_SHIFT * (upper - observed[f"bias[{label}"]) / Z_95
-    return bool(abs(observed[key] - expected) > least)
+        min_gap = MIN_SHIFT * (upper - observed[f"bias[{label}"]) / Z_95
+    return bool(abs(observed[key] - expected) > min_gap)
 
 
 def _symmetric(key: str, values: Array) -> Array:

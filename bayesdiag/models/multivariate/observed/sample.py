@@ -1,7 +1,7 @@
 """The readings in an order that does not depend on the table's, and freed of their fixed terms."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -11,9 +11,8 @@ from scipy import linalg
 
 from ....core.space import Params
 from ....data import columns
-from ....data.visits import Rows
 from ....numerics.types import Array
-from ..families import Family, Submodel, by_outcome
+from ..families import Family, Submodel, by_outcome, taken_together
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class Sample:
             order = np.lexsort([*within, part.subject if occasion is None else occasion])
             self.series.append(
                 Series(
-                    _reordered(part, order),
+                    part.take(order),
                     (y / part.rows.trials)[order, None],
                     None if occasion is None else occasion[order],
                     {name: chosen[order] for name, chosen in levels.items()},
@@ -88,20 +87,20 @@ class Sample:
         return sum(len(each.y) for each in self.series)
 
     def _occasions(self, model: Any) -> list[Any]:
-        """The visits, if they are named. Otherwise a wide table's rows, and nothing if long."""
-        parts = model.parts
-        if self.has_visits:
-            return [part.visit for part in parts]
-        if self.long or len(parts) == 1:
+        """Those of ``taken_together``, numbered so that the table's order does not count."""
+        parts, occasions = model.parts, taken_together(model.visits, model.parts)
+        if occasions is not None and self.has_visits:
+            return occasions
+        if occasions is None or len(parts) == 1:
             return [None] * len(parts)
         # A row is numbered by all that it holds, and so only equal rows can change places.
         keys, owner = [], np.full(len(model.visits.table), -1)
-        for part, y in zip(parts, model.readings, strict=True):
+        for part, y, rows in zip(parts, model.readings, occasions, strict=True):
             described = _described(part, y)
             keys.append(np.full((described.shape[1], len(owner)), np.inf))
-            keys[-1][:, part.outcome.where], owner[part.outcome.where] = described.T, part.subject
+            keys[-1][:, rows], owner[rows] = described.T, part.subject
         place = np.argsort(np.lexsort(np.vstack([*keys, owner])))
-        return [place[part.outcome.where] for part in parts]
+        return [place[rows] for rows in occasions]
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -120,14 +119,6 @@ def _described(part: Submodel, y: Array) -> Array:
     rows = part.rows
     table = np.column_stack([y, rows.trials, rows.offset, rows.random, rows.fixed])
     return table[:, np.ptp(table, axis=0) > 0]
-
-
-def _reordered(part: Submodel, order: Array) -> Submodel:
-    """For simulating. Its ``outcome`` stays in the table's order."""
-    moved: dict[str, Any] = {"subject": part.subject[order]}
-    if part.visit is not None:
-        moved["visit"] = part.visit[order]
-    return replace(part, rows=Rows(*(each[order] for each in vars(part.rows).values())), **moved)
 
 
 def _glm_means(part: Submodel, y: Array) -> Array:

@@ -21,7 +21,7 @@ WITHIN = "within_cc"
 def in_sample(sample: Sample, readings: list[Array]) -> dict[str, Array]:
     """The correlation of readings at one visit, each less its subject's mean."""
     rows = {}
-    for a, b in sample.pairs if sample.has_visits else ():
+    for a, b in sample.pairs:
         first, second = sample.series[a].part, sample.series[b].part
         visits = np.asarray(first.visit), np.asarray(second.visit)
         _, x, y = within_subjects(first.subject, *visits, readings[a], readings[b])

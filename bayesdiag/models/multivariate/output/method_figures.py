@@ -10,6 +10,7 @@ from ....report import style
 from ....report.figures import Drawn
 from ....report.formatting import number
 from ....report.view import View
+from ..families import taken_together
 from ..model import MultivariateModel
 
 # Of pairs of methods in a figure, and of points in a panel.
@@ -18,8 +19,7 @@ _MAX_PANELS, _MAX_POINTS = 6, 2000
 
 def _panels(view: View, what: str) -> tuple[list[tuple[str, str, pd.DataFrame]], str]:
     """The pairs of methods to draw, and what a caption must say of their points."""
-    view.require(MultivariateModel, what)
-    model: Any = view.model
+    model = view.require(MultivariateModel, what)
     if "paired_readings" not in view.available_tables:
         raise DataError(
             f"{what} needs two or more methods on one scale. If the outcomes are such, give "
@@ -28,7 +28,7 @@ def _panels(view: View, what: str) -> tuple[list[tuple[str, str, pd.DataFrame]],
     groups = list(view.table("paired_readings").groupby(["first", "second"], sort=False))
     if not groups:
         raise DataError(f"{what} needs readings by two methods at one visit, and there are none.")
-    if model.visits.visit is not None or model.visits.observer is None:
+    if taken_together(model.visits, model.parts) is not None:
         points = "Each point is two readings at one visit."
     elif any(np.bincount(part.subject).max() > 1 for part in model.parts):
         points = "Each of a subject's readings is paired with each by the other method."
