@@ -25,9 +25,9 @@ from .identification import MultivariateIdentification
 from .likelihood.multivariate import MultivariateLikelihood
 from .likelihood.visits import likelihood_of
 from .observed.checks import doubts
-from .pairs import paired_readings, skewed_subjects, uneven_differences
+from .observed.pairs import paired_readings, skewed_subjects, uneven_differences
+from .observed.shared_noise import shared_noise
 from .parameters import MultivariateSpace
-from .shared_noise import shared_noise
 from .structure import describe, describe_methods, parts_of
 
 # Of outcomes, whose correlations a predictive check compares.

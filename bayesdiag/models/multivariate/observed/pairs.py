@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...data.visits import Visits
-from ...fit_warnings import FitWarning, Kind, Warnings
-from ...numerics.types import Array
-from .families import Submodel, taken_together
+from ....data.visits import Visits
+from ....fit_warnings import FitWarning, Kind, Warnings
+from ....numerics.types import Array
+from ..families import Submodel, taken_together
 
 # Of one method's readings that are set beside each of another's.
 _MAX_REPLICATES = 6

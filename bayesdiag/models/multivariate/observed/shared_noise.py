@@ -6,12 +6,12 @@ from itertools import combinations
 
 import numpy as np
 
-from ...data import columns, names
-from ...data.visits import Visits
-from ...fit_warnings import Kind, Warnings
-from ...numerics.types import Array
-from .families import Submodel, by_outcome, taken_together
-from .observed.coefficients import within_subjects
+from ....data import columns, names
+from ....data.visits import Visits
+from ....fit_warnings import Kind, Warnings
+from ....numerics.types import Array
+from ..families import Submodel, by_outcome, taken_together
+from .coefficients import within_subjects
 
 _NAMED_AS_VISIT = re.compile(r"(visit|repl?|replicate|repeat|occasion|session|time|day)\w*")
 
