@@ -70,6 +70,37 @@ def triangular(matrix: Array, v: Array, out: Array, flip: bool) -> None:
         out[i] = total
 
 
+@inline
+def keep_moments(
+    root: Array, mean: Array, covariance: Array, work: Array, more: Array, out: Array
+) -> None:
+    """From the moments of u, write those of b = L u to ``out``: flattened from (d, 1 + d).
+
+    Row a has element a of L mean, and then row a of L covariance L'. ``work`` and ``more`` are
+    overwritten.
+    """
+    d = mean.size
+    triangular(root, mean, work[0], False)
+    for a in range(d):
+        out[a * (d + 1)] = work[0, a]
+    multiply(root, covariance, work, False, False)
+    multiply(work, root, more, False, True)
+    for a in range(d):
+        for b in range(d):
+            out[a * (d + 1) + 1 + b] = more[a, b]
+
+
+@jit
+def result_slots(handle: int, count: int) -> tuple[Array, Array]:
+    """``parts`` and ``kept``, which ``integrate`` puts after a kernel's own ``count`` slots.
+
+    A call by another kernel or by a sampler has no such slots, and gets arrays to discard.
+    """
+    if words(handle, 3)[2] > count:
+        return floats(handle, count), floats(handle, count + 1)
+    return np.zeros(1), np.zeros(0)
+
+
 @jit
 def _mode(readings: Array, loads: Array, n: int, u: Array, inverse: Array, weights: Array) -> float:
     """Newton's method for a subject's mode ``u`` (d,). Returns the log-integrand there.
@@ -244,13 +275,7 @@ def _integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array
             for b in range(d):
                 d_root[a, b] += s_u[a, b] - more[a, b]
         if kept.size:
-            triangular(root, mean_u, u, False)
-            multiply(root, u_u, work, False, False)
-            multiply(work, root, more, False, True)
-            for a in range(d):
-                kept[(i * d + a) * (d + 1)] = u[a]
-                for b in range(d):
-                    kept[(i * d + a) * (d + 1) + 1 + b] = more[a, b]
+            keep_moments(root, mean_u, u_u, work, more, kept[i * d * (d + 1) :])
     root_and_adjoint(x, p, d, d_root, gradient)
     return total + floats(handle, 6)[0]
 
@@ -296,10 +321,7 @@ def _check_sampled(d: int, slots: Slots) -> None:
 @takes(check_integrated)
 def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
-    if words(handle, 3)[2] > _SLOTS:
-        parts, kept = floats(handle, _SLOTS), floats(handle, _SLOTS + 1)
-    else:
-        parts, kept = np.zeros(1), np.zeros(0)
+    parts, kept = result_slots(handle, _SLOTS)
     return _integrate(handle, x, gradient, parts, kept)
 
 

@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from ....numerics.compiled.jit import jit
-from ....numerics.compiled.memory import floats, ints, shaped, vector, words
+from ....numerics.compiled.memory import floats, ints, shaped, vector
 from ....numerics.compiled.slots import Slots, require, takes
 from ....numerics.compiled.small import inverse_root, multiply
 from ....numerics.covariance import root_and_adjoint
@@ -38,6 +38,8 @@ from .kernel import (
     check_integrated,
     dispersions,
     fixed_predictor,
+    keep_moments,
+    result_slots,
     triangular,
 )
 
@@ -173,7 +175,7 @@ def _over_visit(
 
 @jit
 def _integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array) -> float:
-    """As ``kernel.integrate``, with an integral over each v_t at each node for u.
+    """As ``kernel._integrate``, with an integral over each v_t at each node for u.
 
     The gradient is the posterior mean of that given the effects (Fisher's identity). The score g
     of u has E g = 0 and E g u' = -I (Stein's identity), and a reading's slope is nearly linear in
@@ -317,13 +319,7 @@ def _integrate(handle: int, x: Array, gradient: Array, parts: Array, kept: Array
             for a in range(d):
                 for b in range(d):
                     u_u[a, b] += (nodes == 1) * covariance[a, b] - mean_u[a] * mean_u[b]
-            triangular(root, mean_u, move, False)
-            multiply(root, u_u, covariance, False, False)
-            multiply(covariance, root, more, False, True)
-            for a in range(d):
-                kept[(i * d + a) * (d + 1)] = move[a]
-                for b in range(d):
-                    kept[(i * d + a) * (d + 1) + 1 + b] = more[a, b]
+            keep_moments(root, mean_u, u_u, covariance, more, kept[i * d * (d + 1) :])
     root_and_adjoint(x, p, d, d_root, gradient)
     return total + floats(handle, 6)[0]
 
@@ -338,11 +334,7 @@ def _check_integrated(slots: Slots) -> None:
 @takes(_check_integrated)
 def integrated(handle: int, x_address: int, gradient_address: int) -> float:
     x, gradient = vector(handle, x_address), vector(handle, gradient_address)
-    # Python enters by ``kernel.integrate``, with two more slots.
-    if words(handle, 3)[2] > _SLOTS:
-        parts, kept = floats(handle, _SLOTS), floats(handle, _SLOTS + 1)
-    else:
-        parts, kept = np.zeros(1), np.zeros(0)
+    parts, kept = result_slots(handle, _SLOTS)
     return _integrate(handle, x, gradient, parts, kept)
 
 
