@@ -3,6 +3,7 @@
 import pytest
 
 import bayesdiag as bd
+from bayesdiag.fit import result_of
 from bayesdiag.models.reader_studies.figures import readers
 from bayesdiag.report.view import View
 
@@ -10,7 +11,7 @@ from ...tables_for_tests import design
 
 
 def drawn(data, *formula, **options):
-    view = View(bd.empirical(bd.models.readers(data, *formula, **options))._result)
+    view = View(result_of(bd.empirical(bd.models.readers(data, *formula, **options))))
     figure, caption = readers(view)
     legend = figure.legends[0]
     labels = [text.get_text() for text in legend.get_texts()]

@@ -59,7 +59,7 @@ def _rule(d: int, level: int) -> tuple[Array, int, int]:
     return np.vstack(rows), len(rows), first.parts
 
 
-class Layout(NamedTuple):
+class KernelData(NamedTuple):
     """Slots 1 to 6 of the kernels, as kernel.py describes them."""
 
     outcomes: list[list[int]]
@@ -120,7 +120,9 @@ class MultivariateLikelihood(Likelihood):
         self._sizes = [p, d, z, width, counts.max()]
         starts = np.append(0, np.cumsum(counts))
         table = np.vstack(tables)[order]
-        self._layout = Layout(outcomes, starts, codes[order], table, np.vstack(tallies), [constant])
+        self._data = KernelData(
+            outcomes, starts, codes[order], table, np.vstack(tallies), [constant]
+        )
         self._kernels: dict[int | None, tuple[Kernel, int]] = {}
 
     def _groups(self) -> Array:
@@ -156,7 +158,7 @@ class MultivariateLikelihood(Likelihood):
         level = None if self.exact else level
         if level not in self._kernels:
             streams, parts, last = self._rules(level)
-            data = ([*self._sizes, streams], *self._layout, *last)
+            data = ([*self._sizes, streams], *self._data, *last)
             self._kernels[level] = Kernel(self.entry, self._whole_size, *data), parts
         return self._kernels[level]
 
@@ -213,10 +215,10 @@ class MultivariateLikelihood(Likelihood):
         return LooUnits(self.labels, self._subject, columns, log_likelihood, kinds)
 
     def _kinds_of_reading(self) -> Array:
-        return np.column_stack([self._layout.outcome, self._layout.table])
+        return np.column_stack([self._data.outcome, self._data.table])
 
     def _of_subject(self, i: int) -> Self:
-        starts, parts, readings, first = self._layout.starts, [], [], 0
+        starts, parts, readings, first = self._data.starts, [], [], 0
         places = self._order[starts[i] : starts[i + 1]]
         for part, y in zip(self.parts, self.readings, strict=True):
             at = places[(places >= first) & (places < first + len(y))] - first
@@ -241,7 +243,7 @@ class MultivariateLikelihood(Likelihood):
         given = self.conditional(theta, 1)
         weight = np.nan_to_num(given.curvature)[self._places]
         slope = np.nan_to_num(given.slope + given.curvature * given.predictor)[self._places]
-        outcomes, _, _, table, tallies, constant = self._layout
+        outcomes, _, _, table, tallies, constant = self._data
         (p, d, z, width, _), table = self._sizes, table[self._places]
         starts = np.cumsum([0, *map(len, self.readings)])
         data = ([p, z, width, self.n_subjects, d], outcomes, starts, self._subject, table.T)

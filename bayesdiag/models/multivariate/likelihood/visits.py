@@ -42,7 +42,7 @@ class VisitLikelihood(MultivariateLikelihood):
     def _kinds_of_reading(self) -> Array:
         # Two subjects are alike only if their readings share visits in the same way.
         visit = self._groups()[self._order]
-        within = visit - visit[self._layout.starts[:-1]][self._subject[self._order]]
+        within = visit - visit[self._data.starts[:-1]][self._subject[self._order]]
         return np.column_stack([super()._kinds_of_reading(), within])
 
     def sampling_density(self) -> SamplingDensity:
