@@ -8,7 +8,9 @@ from scipy import special
 
 from ...core.space import row_key
 from ...core.tables import Fitted, Table
+from ...data.columns import Labels
 from ...data.grouping import varies_within
+from ...data.readings import Readings
 from ...errors import DataError
 from ...inference.empirical.analyse import analyse
 from ...inference.empirical.second_opinion import like_the_model
@@ -41,11 +43,32 @@ def reading_tables(model: ReadingsModel) -> dict[str, Table]:
         "variance_shares": Table(variance_shares, needs="estimate"),
     }
     if model.readings.truth_name is not None:
-        tables["readers"] = Table(
-            readers, "Each reader's counts and rates", "summary", empirical=True
-        )
+        each = "Each reader's counts and rates"
+        if pooled := factors_within_readers(model.readings):
+            each += f", pooled over {' and '.join(pooled)}"
+        tables["readers"] = Table(readers, each, "summary", empirical=True)
         tables["regions"] = Table(regions)
     return tables
+
+
+def factors_within_readers(readings: Readings) -> dict[str, Labels]:
+    """Those, such as the modality, at several of whose levels some reader read."""
+    human = ~readings.standalone
+    return {
+        name: factor
+        for name, factor in compared_factors(readings).items()
+        if varies_within(readings.panel.codes[human], factor.codes[human]).any()
+    }
+
+
+def thinned(fitted: Fitted, count: int) -> Array:
+    """Evenly spaced draws: at least ``count`` of them, or all that there are."""
+    return fitted.draws[:: max(len(fitted.draws) // count, 1)]
+
+
+def median_and_limits(values: Array, ci_prob: float) -> Array:
+    """From (draws, ...) to (3, ...), with equal tails."""
+    return np.quantile(values, [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
 
 
 def empirical(model: Any, fitted: Fitted) -> pd.DataFrame:
@@ -67,12 +90,9 @@ def raw_rates(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
     if len(panel) > 1:
         who = [f"{readings.roles['reader']}={label}" for label in panel.names]
         groups.append((panel.codes, who))
-        for name, factor in factors.items():
-            if varies_within(panel.codes[human], factor.codes[human]).any():
-                labels = [f"{reader}, {name}={level}" for reader in who for level in factor.names]
-                groups.append(
-                    (np.where(human, panel.codes * len(factor) + factor.codes, -1), labels)
-                )
+        for name, factor in factors_within_readers(readings).items():
+            labels = [f"{reader}, {name}={level}" for reader in who for level in factor.names]
+            groups.append((np.where(human, panel.codes * len(factor) + factor.codes, -1), labels))
     parts, outcome = [], 2 * readings.truth + model.observed
     for codes, labels in groups:
         counts = np.bincount((4 * codes + outcome)[codes >= 0], minlength=4 * len(labels))
@@ -123,8 +143,8 @@ def regions(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
 
     It is an ellipse around the draws of their logits, taken back to the scale of rates.
     """
-    thinned = fitted.draws[:: max(len(fitted.draws) // _DRAWS, 1)]
-    rows = {row.key: row.values for row in model.measures(model.space.params(thinned))}
+    params = model.space.params(thinned(fitted, _DRAWS))
+    rows = {row.key: row.values for row in model.measures(params)}
     factors, parts = factors_of(model.readings), []
     for label in ["", *(f"{name}={level}" for name in factors for level in factors[name].names)]:
         keys = [row_key(rate, label) for rate in RATES]
@@ -139,12 +159,12 @@ def regions(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
 def variance_shares(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:
     """Each source's share of the variance on the latent scale. Only a posterior has intervals."""
     params = model.space.params(fitted.draws if fitted.posterior else fitted.theta[None])
-    tails = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
     rows: dict[tuple[str, str], Array] = {}
     for group, sources in model.variances(params).items():
         total: Array = np.sum(list(sources.values()), axis=0)
         if not np.isfinite(total).all():
             raise DataError("With nu of 2 or less the latent scale has no variance to share out.")
-        rows |= {(group, name): np.quantile(v / total, tails) for name, v in sources.items()}
+        for name, variance in sources.items():
+            rows[group, name] = median_and_limits(variance / total, fitted.ci_prob)
     table = pd.DataFrame(rows, ["estimate", "lower", "upper"]).T.rename_axis(["among", "source"])
     return table if fitted.posterior else table[["estimate"]]

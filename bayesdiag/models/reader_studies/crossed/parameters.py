@@ -82,7 +82,7 @@ class CrossedSpace(ParameterSpace):
     """Theta holds an unstructured copula's correlations as partial ones, moved to (0, 1).
 
     The parameters that interactions add come last. Params may leave them out, and they then have
-    the values in ``neutral``, which give the thesis's model.
+    the values in ``neutral``, which give the model of Jaman (2019).
 
     ``spreads`` has the shape (classes, terms, 3), for the kernels' classes, and the subject's
     effect and then its interactions. It holds the places in theta of three factors, or -1 for none.
@@ -118,6 +118,10 @@ class CrossedSpace(ParameterSpace):
             if kind >= 2:
                 places[:, 2] = self.slices[LOADING].start
         return spreads
+
+    def spreads_at(self, theta: Array) -> Array:
+        """The standard deviation of each term in each class: shape (classes, terms)."""
+        return np.append(theta, 1.0)[self.spreads].prod(axis=2)
 
     def _reader_effects(self, readers: list[str]) -> Effects:
         structure, labels = self.structure, {"reader_effect": readers}
@@ -190,7 +194,7 @@ class CrossedIdentification(ReadingsIdentification):
         cautions: list[str] = []
         if not structure.added.names:
             return cautions
-        spreads = np.append(theta, 1.0)[self.space.spreads].prod(axis=2)
+        spreads = self.space.spreads_at(theta)
         if (spreads[:, 1:] ** 2).sum(axis=1).max() > (5 * self.space["sd_subject"].scale) ** 2:
             cautions.append(
                 "A subject's repeated readings so seldom differ that the interactions have taken "
@@ -207,7 +211,7 @@ class CrossedIdentification(ReadingsIdentification):
 
     def options_for_null(self, smaller: Self) -> dict[str, Any]:
         null = smaller.space.structure
-        if null.added.is_thesis:
+        if null.added.switched_off:
             return {}
         lacking = [
             each.name

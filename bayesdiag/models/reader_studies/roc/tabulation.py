@@ -17,7 +17,7 @@ from ....core.statistics import Block, Cells, Mean, Tabulation
 from ....data.grouping import distinct
 from ....errors import listed
 from ....numerics.types import Array
-from ..tabulation import Proportions
+from ..tabulation import Proportions, one_reader_warning
 from .layout import Layout
 from .measures import THESE, by_arm, by_reader, rating_rows
 from .scales import MAX_CATEGORIES, Scales
@@ -90,9 +90,8 @@ def tabulation_of(areas: MannWhitney, scales: Scales, warnings: list[str]) -> Ta
         title += f", by {layout.modality_name}"
     note = "Each AUC is the Mann-Whitney statistic of the scores as they are; a tie counts a half."
     notes = [*ratings.notes, *scales.order(), note]
-    return Tabulation(
-        title, notes, warnings + _warnings(areas) + _unequal(layout), blocks, layout.several
-    )
+    warnings = warnings + _incomplete_design(areas) + _unequal_scales(layout)
+    return Tabulation(title, notes, warnings, blocks, layout.several)
 
 
 def _auc_block(areas: MannWhitney) -> Block:
@@ -128,12 +127,12 @@ def _rating_blocks(layout: Layout, scales: Scales) -> list[Block]:
     return [block(*each) for each in zip(scales.rating_names(0), scales.cuts[0], strict=True)]
 
 
-def _unequal(layout: Layout) -> list[str]:
+def _unequal_scales(layout: Layout) -> list[str]:
     """Straight lines between a few points cut off area that a finer scale keeps."""
     values = [layout.values_used(i) for i in range(len(layout.arms))]
     if min(values) > MAX_CATEGORIES or max(values) < min(3 * min(values), min(values) ** 2):
         return []
-    coarse, fine = (layout.arms[values.index(f(values))].label or "the readers" for f in (min, max))
+    coarse, fine = (layout.arms[values.index(f(values))].who for f in (min, max))
     return [
         f"The ratings of {coarse} have {min(values)} values, and those of {fine} have "
         f"{max(values):,}. The Mann-Whitney AUC is lower on a coarser scale, so their difference "
@@ -141,7 +140,7 @@ def _unequal(layout: Layout) -> list[str]:
     ]
 
 
-def _warnings(areas: MannWhitney) -> list[str]:
+def _incomplete_design(areas: MannWhitney) -> list[str]:
     layout, warnings = areas.layout, []
     if not layout.several:
         return []
@@ -152,10 +151,7 @@ def _warnings(areas: MannWhitney) -> list[str]:
         )
     arms = [layout.arms[i] for i in layout.modalities]
     if alone := [row_key("auc", arm.label) for arm in arms if areas.kept[arm.cells].sum() == 1]:
-        warnings.append(
-            f"Only one reader gives {listed(alone, 4)}, so no interval allows for other readers "
-            "there. Report it as that reader's, or give standalone= if it is an algorithm."
-        )
+        warnings.append(one_reader_warning(alone))
     read = np.bincount(layout.cell_reader[areas.kept & (layout.cell_reader >= 0)])
     if layout.crossed and (lacking := np.flatnonzero((read > 0) & (read < len(arms)))).size:
         warnings.append(

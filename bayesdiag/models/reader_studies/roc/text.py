@@ -6,8 +6,8 @@ from itertools import combinations
 from ....core.space import row_key
 from ....core.text import ReportText, ResultSentence, present
 from ..row_words import study_rows
-from .layout import Layout
-from .measures import joined
+from ..text import ROE_AND_METZ
+from .layout import Layout, joined
 from .model import RocModel
 
 _REFERENCES = {
@@ -16,10 +16,7 @@ _REFERENCES = {
         "and determination of confidence intervals: rating-method data. Journal of Mathematical "
         "Psychology 1969;6:487-496."
     ),
-    "Roe and Metz 1997": (
-        "Roe CA, Metz CE. Variance-component modeling in the analysis of receiver operating "
-        "characteristic index estimates. Academic Radiology 1997;4:587-600."
-    ),
+    "Roe and Metz 1997": ROE_AND_METZ,
 }
 _EMPIRICAL = (
     "Each area under the ROC curve is the Mann-Whitney statistic of one reader's ratings, with "
@@ -50,7 +47,7 @@ def report_text(model: RocModel, keys: Collection[str]) -> ReportText:
             ResultSentence(row_key("auc", arm.label), f"{opening} AUC is ", ".", "number", title)
         )
         for p in model.specificities if title else []:
-            key = row_key("sensitivity", joined(f"specificity={p:g}", arm.label))
+            key = row_key("sensitivity", f"specificity={p:g}", arm.label)
             points.append(
                 ResultSentence(key, f"{opening} sensitivity at {100 * p:g}% specificity is ")
             )
@@ -65,9 +62,8 @@ def report_text(model: RocModel, keys: Collection[str]) -> ReportText:
 
 
 def _name(layout: Layout, i: int) -> str:
-    arm = layout.arms[i]
-    modality = f"{layout.modality_name} {arm.modality}" if arm.modality else ""
-    if arm.standalone:
+    modality = layout.modality_in_words(i)
+    if layout.arms[i].standalone:
         return f"the algorithm in {modality}" if modality else "the algorithm"
     return modality or ("the readers" if layout.several else "the reader")
 
