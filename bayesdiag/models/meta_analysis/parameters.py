@@ -21,8 +21,13 @@ from .vine import CELLS, Vine
 
 # Of the default prior on a logit.
 LOCATION_SD = 3.0
-_NO_VARIATION = "the studies differ no more than chance would make them, so this variance is 0"
-_ALL_OR_NOTHING = "each study's subjects almost all have one result"
+# Why a spread, or the two logits' correlation, is at its lower bound and at its upper.
+NO_VARIATION = "the studies differ no more than chance would make them, so this variance is 0"
+SPREAD_REASONS = (NO_VARIATION, "each study's subjects almost all have one result")
+CORRELATION_REASONS = (
+    "the correlation between the two logits is -1, as is common in small reviews",
+    "the correlation between the two logits is 1, as is common in small reviews",
+)
 
 
 def partial_correlations(pairs: list[str], size: int, simpler: str) -> Parameter:
@@ -45,7 +50,7 @@ def partial_correlations(pairs: list[str], size: int, simpler: str) -> Parameter
     )
 
 
-def checked_partials(rho: Array, size: int) -> Array:
+def _checked_partials(rho: Array, size: int) -> Array:
     if np.linalg.eigvalsh(matrix := matrix_of(rho, size))[0] < -1e-3:
         raise DataError(
             f"params['rho'] = {rho.tolist()} is no correlation matrix, as it is not "
@@ -54,9 +59,47 @@ def checked_partials(rho: Array, size: int) -> Array:
     return partials_of_singular(matrix)
 
 
-class MetaSpace(ParameterSpace):
+class ReviewSpace(ParameterSpace):
+    """A review's parameters, which may include ``partial_correlations`` and ``sigma_within``.
+
+    Theta holds each partial correlation r as (r + 1) / 2. Params have those as ``rho_partial``, and
+    the correlations themselves as ``rho``.
+    """
+
+    # The order of that correlation matrix.
+    dimension: int
+
+    def params(self, x: Array) -> Params:
+        params = super().params(x)
+        if "rho" in params:
+            params["rho_partial"] = 2 * params["rho"] - 1
+            params["rho"] = correlations_of(params["rho_partial"], self.dimension)
+        return params
+
+    def derived_graph(self, variables: dict[str, Any]) -> dict[str, Any]:
+        import pytensor.tensor as pt
+
+        if "rho_partial" not in variables:
+            return {}
+        return {"rho": correlations_of(variables["rho_partial"], self.dimension, pt)}
+
+    def checked(self, given: Mapping[str, Any]) -> Params:
+        if isinstance(given, Mapping) and "sigma_within" in self.slices:
+            given = {"sigma_within": 0.0, **given}
+        return super().checked(given)
+
+    def theta(self, params: Params) -> Array:
+        if "rho" in params:
+            partials = params.get("rho_partial")
+            if partials is None:
+                partials = _checked_partials(params["rho"], self.dimension)
+            params = params | {"rho": (partials + 1) / 2}
+        return super().theta(params)
+
+
+class MetaSpace(ReviewSpace):
     def __init__(self, studies: Studies, vine: Vine) -> None:
-        self.studies, self.vine = studies, vine
+        self.studies, self.vine, self.dimension = studies, vine, vine.size
         rough = vine.rough_logits(studies.counts)
         start = np.linalg.lstsq(studies.matrix, rough, rcond=None)[0].T
         residuals = rough - studies.matrix @ start.T
@@ -72,7 +115,7 @@ class MetaSpace(ParameterSpace):
 
         As gamma is like a variance, a prior alpha of 1/2 is the counterpart of the half-normal.
         """
-        sd, reasons = np.clip(0.8 * sd, 0.3, 2.0), (_NO_VARIATION, _ALL_OR_NOTHING)
+        sd, reasons = np.clip(0.8 * sd, 0.3, 2.0), SPREAD_REASONS
         spread = Parameter("sigma", list(self.vine.names), 0.0, role="scale", bound_reasons=reasons)
         if self.vine.kind != BETA:
             spread = replace(spread, start=sd, prior=Prior("HalfNormal", {"sigma": 2.0}))
@@ -84,7 +127,7 @@ class MetaSpace(ParameterSpace):
 
     def _dependence(self) -> Parameter:
         vine, (lower, upper) = self.vine, self.vine.tau_range()
-        whole = upper[0] == 1
+        uncapped = upper[0] == 1
         signed = lower == -upper
         kinked = signed & np.array([name.startswith("clayton") for name in vine.copulas])
         start = 0.2 * (lower + upper)
@@ -93,10 +136,7 @@ class MetaSpace(ParameterSpace):
         reason = "tau is capped at 0.95 in size"
         if not signed.all():
             reason += ", and a single Clayton copula takes one sign of it only"
-        ends = (reason, reason)
-        if whole:
-            reason = "the correlation between the two logits is {}, as is common in small reviews"
-            ends = (reason.format(-1), reason.format(1))
+        margin = 9e-7 if uncapped else 0.0
         return Parameter(
             "tau",
             None if vine.one_test else vine.pairs,
@@ -105,11 +145,11 @@ class MetaSpace(ParameterSpace):
             start,
             # Close to a uniform prior on a normal copula's correlation.
             Prior("TruncatedNormal", {"mu": 0.0, "sigma": 0.5, "lower": lower, "upper": upper}),
-            search_bounds=(lower + 9e-7 * whole, upper - 9e-7 * whole),
-            search_transform="sine" if whole else "linear",
+            search_bounds=(lower + margin, upper - margin),
+            search_transform="sine" if uncapped else "linear",
             kinked=kinked,
             role="correlation",
-            bound_reasons=ends,
+            bound_reasons=CORRELATION_REASONS if uncapped else (reason, reason),
         )
 
     def parts(self, theta: Array, point: Array) -> tuple[Array, Array, Array]:
@@ -185,9 +225,6 @@ class TwoTestsSpace(MetaSpace):
         params = super().params(x)
         params["pi_logit"] = params["pi"]
         params["pi"] = self.vine.probabilities(params["pi"])[..., :3].reshape(-1, 6)
-        if self.vine.unstructured:
-            params["rho_partial"] = 2 * params["rho"] - 1
-            params["rho"] = correlations_of(params["rho_partial"], 6)
         return params
 
     def derived_graph(self, variables: dict[str, Any]) -> dict[str, Any]:
@@ -198,10 +235,7 @@ class TwoTestsSpace(MetaSpace):
             log_pi = -pt.softplus(-x) - pt.softplus(x) @ (1.0 * (ranks[:, None] < ranks))
         else:
             log_pi = x - pt.log1p(pt.exp(x).sum(axis=1, keepdims=True))
-        derived = {"pi": pt.exp(log_pi).ravel()}
-        if self.vine.unstructured:
-            derived["rho"] = correlations_of(variables["rho_partial"], 6, pt)
-        return derived
+        return {"pi": pt.exp(log_pi).ravel()} | super().derived_graph(variables)
 
     def checked(self, given: Mapping[str, Any]) -> Params:
         if self.vine.unstructured and isinstance(given, Mapping):
@@ -218,19 +252,18 @@ class TwoTestsSpace(MetaSpace):
         return params
 
     def theta(self, params: Params) -> Array:
-        if self.vine.unstructured:
-            checked_partials(params["rho"], 6)
-        rows = {name: np.asarray(value)[None] for name, value in params.items()}
-        location, _, dependence = self.vine_parameters(rows)
-        return super().theta(params | {"pi": location, self.dependence.entry: dependence})
+        return super().theta(params | {"pi": self._logits(params)})
+
+    def _logits(self, params: Params) -> Array:
+        """Those of pi, with a row for each draw. A user's params have pi alone."""
+        if "pi_logit" in params:
+            return params["pi_logit"]
+        pi = params["pi"].reshape(-1, 2, 3)
+        cells = np.concatenate([pi, 1 - pi.sum(axis=2, keepdims=True)], axis=2)
+        return np.log(pi / self.vine.baselines(cells)).reshape(-1, 6)
 
     def vine_parameters(self, params: Params) -> tuple[Array, Array, Array]:
-        location = params.get("pi_logit")
-        if location is None:
-            pi = params["pi"].reshape(-1, 2, 3)
-            cells = np.concatenate([pi, 1 - pi.sum(axis=2, keepdims=True)], axis=2)
-            location = np.log(pi / self.vine.baselines(cells)).reshape(-1, 6)
-        spread = params[self.spread.name]
+        location, spread = self._logits(params), params[self.spread.name]
         if not self.vine.unstructured:
             return location, spread, params["tau"]
         partials = params.get("rho_partial")

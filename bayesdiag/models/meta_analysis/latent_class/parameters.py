@@ -10,7 +10,7 @@ from ....numerics.types import Array
 from ....priors.prior import Prior
 from ...accuracy.base import RATES
 from ...accuracy.latent.parameters import covariance_share, rate
-from ..parameters import LOCATION_SD
+from ..parameters import CORRELATION_REASONS, LOCATION_SD, SPREAD_REASONS
 
 REFERENCE_RATES = ("reference_sensitivity", "reference_specificity")
 # A test is chosen as a reference because it is thought good: this has a median of 0.84.
@@ -25,7 +25,6 @@ def space_of(
     tp, fn, tn, fp = counts.T + 0.5
     logits = np.log([tp / fn, tn / fp, (tp + fn) / (tn + fp)]).mean(axis=1)
     labels = [f"reference={name}" for name in references] if len(references) > 1 else None
-    reason = "the correlation between the two logits is {}, as is common in small reviews"
     parameters = [
         Parameter("mu", list(RATES), start=logits[:2], prior=_OF_LOGIT, role="location"),
         _spread("sigma", list(RATES)),
@@ -36,7 +35,7 @@ def space_of(
             prior=Prior("Uniform", {"lower": -1.0, "upper": 1.0}),
             role="correlation",
             search_bounds=(-1 + 9e-7, 1 - 9e-7),
-            bound_reasons=(reason.format(-1), reason.format(1)),
+            bound_reasons=CORRELATION_REASONS,
         ),
     ]
     reasons = ("", "the data give no sign that the reference ever errs in this way")
@@ -51,8 +50,4 @@ def space_of(
 
 
 def _spread(name: str, labels: list[str] | None) -> Parameter:
-    reasons = (
-        "the studies differ no more than chance would make them, so this variance is 0",
-        "each study's subjects almost all have one result",
-    )
-    return replace(standard_deviation(name, labels, 2.0, 1.0), bound_reasons=reasons)
+    return replace(standard_deviation(name, labels, 2.0, 1.0), bound_reasons=SPREAD_REASONS)

@@ -1,19 +1,17 @@
 """Theta is ``mu``, then whichever of ``sigma``, ``tau`` and ``sigma_within`` the effects need."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from ....core.parameters import Parameter
 from ....core.space import ParameterSpace, Params
 from ....data.study_counts import Studies
-from ....numerics.correlations import correlations_of, factor_of
+from ....numerics.correlations import factor_of
 from ....numerics.types import Array
 from ...accuracy.base import RATES
-from ..parameters import OneTestSpace, checked_partials, partial_correlations
+from ..parameters import OneTestSpace, partial_correlations
 from ..vine import Vine
 from .effects import Effects
 
@@ -21,7 +19,10 @@ _NO_INTERACTION = "a study's rows differ from the usual pattern no more than cha
 
 
 class MixedSpace(OneTestSpace):
-    """The bivariate model's parameters and priors, repeated for levels or left out."""
+    """The bivariate model's parameters and priors, repeated for levels or left out.
+
+    ``layout`` says which random effects the studies have.
+    """
 
     def __init__(self, studies: Studies, effects: Effects) -> None:
         self.layout, self.rates = effects, effects.rates
@@ -31,8 +32,8 @@ class MixedSpace(OneTestSpace):
             parameters.append(self._sd("sigma"))
         if effects.within == "unstructured":
             pairs = [f"{a}; {b}" for a, b in combinations(effects.labels("sigma"), 2)]
-            simpler = "within_study='anova'"
-            parameters.append(partial_correlations(pairs, len(effects.labels("sigma")), simpler))
+            self.dimension = len(effects.labels("sigma"))
+            parameters.append(partial_correlations(pairs, self.dimension, "within_study='anova'"))
         elif effects.correlated:
             labels = effects.levels if effects.by_level == "sigma" else None
             parameters.append(replace(self.dependence, labels=labels))
@@ -52,33 +53,6 @@ class MixedSpace(OneTestSpace):
         start = np.resize(self.spread.start[self.layout.varying], len(labels))
         return replace(self.spread, name=name, labels=labels, start=start)
 
-    def params(self, x: Array) -> Params:
-        params = super().params(x)
-        if "rho" in params:
-            params["rho_partial"] = 2 * params["rho"] - 1
-            params["rho"] = correlations_of(params["rho_partial"], self["sigma"].size)
-        return params
-
-    def derived_graph(self, variables: dict[str, Any]) -> dict[str, Any]:
-        import pytensor.tensor as pt
-
-        if "rho_partial" not in variables:
-            return {}
-        return {"rho": correlations_of(variables["rho_partial"], self["sigma"].size, pt)}
-
-    def checked(self, given: Mapping[str, Any]) -> Params:
-        if isinstance(given, Mapping) and "sigma_within" in self.slices:
-            given = {"sigma_within": 0.0, **given}
-        return super().checked(given)
-
-    def theta(self, params: Params) -> Array:
-        if "rho" in params:
-            partials = params.get("rho_partial")
-            if partials is None:
-                partials = checked_partials(params["rho"], self["sigma"].size)
-            params = params | {"rho": (partials + 1) / 2}
-        return super().theta(params)
-
     def loadings(self, params: Params) -> tuple[Array, Array]:
         """A and t, such that a row at level k has the logits mean + A[k] z + t[k] e.
 
@@ -91,7 +65,7 @@ class MixedSpace(OneTestSpace):
             if name in self.slices:
                 values[..., effects.varying] = params[name].reshape(n, -1, len(effects.varying))
         if effects.within == "unstructured":
-            d = self["sigma"].size
+            d = self.dimension
             factor = np.zeros((*sd.shape, d))
             whole = factor_of(params["rho_partial"], d)
             factor[:, :, effects.varying] = whole.reshape(n, len(effects.levels), -1, d)

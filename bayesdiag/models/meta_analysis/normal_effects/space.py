@@ -1,6 +1,6 @@
 """Parameters whose study effects are b = L z, with L = diag(sd) chol(correlations)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -8,14 +8,11 @@ from typing import Any
 import numpy as np
 
 from ....core.parameters import Parameter, standard_deviation
-from ....core.space import ParameterSpace, Params
-from ....numerics.correlations import correlations_of
+from ....core.space import Params
 from ....numerics.types import Array
 from ....priors.prior import Prior
-from ..parameters import checked_partials, partial_correlations
+from ..parameters import NO_VARIATION, ReviewSpace, partial_correlations
 from .graph import root
-
-_NO_VARIATION = "the studies differ no more than chance would make them, so this variance is 0"
 
 
 def means(name: str, labels: Sequence[str], start: Array, sd: float, mu: float = 0.0) -> Parameter:
@@ -26,10 +23,10 @@ def means(name: str, labels: Sequence[str], start: Array, sd: float, mu: float =
 def spreads(name: str, labels: Sequence[str], prior_scale: Any, start: Any) -> Parameter:
     """Standard deviations between studies, with half-normal priors."""
     sd = standard_deviation(name, list(labels), prior_scale, 1.0)
-    return replace(sd, start=start, bound_reasons=(_NO_VARIATION, "the studies differ hugely"))
+    return replace(sd, start=start, bound_reasons=(NO_VARIATION, "the studies differ hugely"))
 
 
-class EffectsSpace(ParameterSpace):
+class EffectsSpace(ReviewSpace):
     """Theta is the ``others``, then the sds, then any correlations or else any ``within``.
 
     ``simpler`` names the model to try if the correlations are singular, and is None if the effects
@@ -54,30 +51,3 @@ class EffectsSpace(ParameterSpace):
     def effects_of(self, params: Params, z: Array) -> Array:
         """The effects b of standard normal z, both of shape (draws, studies, dimension)."""
         return z @ root(self.sds, self.dimension, params, np).mT
-
-    def params(self, x: Array) -> Params:
-        params = super().params(x)
-        if "rho" in params:
-            params["rho_partial"] = 2 * params["rho"] - 1
-            params["rho"] = correlations_of(params["rho_partial"], self.dimension)
-        return params
-
-    def derived_graph(self, variables: dict[str, Any]) -> dict[str, Any]:
-        import pytensor.tensor as pt
-
-        if "rho_partial" not in variables:
-            return {}
-        return {"rho": correlations_of(variables["rho_partial"], self.dimension, pt)}
-
-    def checked(self, given: Mapping[str, Any]) -> Params:
-        if isinstance(given, Mapping) and "sigma_within" in self.slices:
-            given = {"sigma_within": 0.0, **given}
-        return super().checked(given)
-
-    def theta(self, params: Params) -> Array:
-        if "rho" in params:
-            partials = params.get("rho_partial")
-            if partials is None:
-                partials = checked_partials(params["rho"], self.dimension)
-            params = params | {"rho": (partials + 1) / 2}
-        return super().theta(params)
