@@ -100,4 +100,7 @@ def graph_of(counts: Array, space: MixedSpace, points: dict[str, Array]) -> Grap
         [("TP", "TN")[j] for j in layout.rates],
     )
     measures = partial(_measures, points, layout.rates)
-    return Graph(studies.study.names, [result], effects if names else [], measures, studies.labels)
+    # The graph observes two of a row's four counts, at most.
+    owners = np.repeat(studies.study.codes, 4)
+    effects = effects if names else []
+    return Graph(studies.study.names, [result], effects, measures, studies.labels, owners)

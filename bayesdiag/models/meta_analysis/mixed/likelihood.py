@@ -1,12 +1,10 @@
 """The table laid out for the kernels, and the likelihood in the forms that the engines ask for."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ....core.graph.likelihood import DerivedLikelihood
 from ....core.likelihood import Likelihood, LogLik, LooUnits, Recentring, SamplingDensity
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.quadrature import rules
@@ -149,13 +147,3 @@ class MixedLikelihood(Likelihood):
 
     def estimated_seconds(self) -> float:
         return 5e-6 * (len(self.y) + 2 * len(self.firsts))
-
-
-class UnstructuredLikelihood(DerivedLikelihood):
-    """Derived from the graph, which observes two of a row's four counts."""
-
-    space: MixedSpace
-
-    def loo_units(self) -> LooUnits:
-        owner = np.repeat(self.space.studies.study.codes, 4)
-        return replace(super().loo_units(), owner=owner)

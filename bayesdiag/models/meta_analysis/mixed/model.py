@@ -8,11 +8,9 @@ import numpy as np
 from scipy import special
 
 from ....core.graph.definition import Graph
-from ....core.graph.likelihood import DerivedLikelihood
 from ....core.identification import Identification
-from ....core.likelihood import Likelihood
 from ....core.space import Params, Quantity, row_key
-from ....errors import DataError, check_choice
+from ....errors import DataError
 from ....numerics.types import Array
 from ...accuracy.base import RATES
 from ...accuracy.measures import correlation
@@ -21,7 +19,7 @@ from ..one_test import OneTestModel
 from . import shrinkage
 from .graph import graph_of
 from .identification import MixedIdentification
-from .likelihood import MixedLikelihood, UnstructuredLikelihood
+from .likelihood import MixedLikelihood
 from .parameters import MixedSpace
 
 
@@ -57,15 +55,6 @@ class MixedModel(OneTestModel):
     def kernel_likelihood(self) -> Any:
         unstructured = self.effects.within == "unstructured"
         return None if unstructured else MixedLikelihood(self.counts, self.space)
-
-    @cached_property
-    def likelihood(self) -> Likelihood:
-        check_choice("form", self.options["form"], [None, "graph"])
-        if self.kernel_likelihood is None:
-            return UnstructuredLikelihood(self.graph(), self.space, None, None)
-        if self.options["form"] is None:
-            return self.kernel_likelihood
-        return DerivedLikelihood(self.graph(), self.space, self.kernel_likelihood, None)
 
     @cached_property
     def identification(self) -> Identification:
@@ -113,5 +102,8 @@ class MixedModel(OneTestModel):
         if name not in ("sigma", "sigma_within") or of_a_row is None:
             return None
         rows = len(self.counts) / (self.effects.cluster.max() + 1)
-        pooled = name == "sigma" and self.effects.within != "unstructured"
-        return np.resize(of_a_row[self.effects.varying], self.space[name].size) * rows**pooled
+        information = np.resize(of_a_row[self.effects.varying], self.space[name].size)
+        if name == "sigma" and self.effects.within != "unstructured":
+            # All of a cluster's rows inform the effect that they share.
+            return information * rows
+        return information
