@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...core.identification import Identification
+from ...core.space import ParameterSpace
 from ...data.study_counts import GROUPS
 from ...numerics.copula.margins import BETA
 from ...numerics.separation import separating
@@ -82,7 +83,7 @@ class MetaIdentification(Identification):
         certain = (~hits.any(axis=0) | (~misses.any(axis=0) & binomial)).ravel()
         constant = certain | (theta[self.space.slices[spread.name]] == 0)
         if vine.unstructured:
-            lost = np.logical_or.outer(constant, constant)[np.triu_indices(vine.size, 1)]
+            lost = pairs_with(constant)
         else:
             # A link still matters if it passes dependence on from one side of it to the other.
             varying = np.cumsum(~constant[vine.order])
@@ -111,18 +112,36 @@ class MetaIdentification(Identification):
                 contrasts += [(cells[a] - cells[b], self.counts[:, g, a]) for a, b in pairs]
         rows = np.vstack([np.kron(c, np.unique(matrix[y > 0], axis=0)) for c, y in contrasts])
         # A table of one group has no coefficients for the other.
-        held = np.array([group in self.studies.groups for group in GROUPS])
-        rows = rows[:, np.repeat(held, rows.shape[1] // 2)]
+        has_group = np.array([group in self.studies.groups for group in GROUPS])
+        rows = rows[:, np.repeat(has_group, rows.shape[1] // 2)]
         basis = scale if np.ndim(scale) else np.eye(rows.shape[1])
-        direction, freed = separating(rows @ basis)
-        if not freed.any():
-            return None
-        beta = basis @ direction
-        beta[np.abs(beta) < 1e-7 * np.linalg.norm(basis, axis=1)] = 0.0
-        unseen = (self.counts.sum(axis=0) == 0) & held[:, None]
-        if empty := " and ".join(compress(self.studies.cells, unseen.ravel())):
-            cause = f"every study has a count of 0 for {empty}"
-        else:
-            keys = " and ".join(compress(self.space.location.keys, beta != 0))
-            cause = f"the studies that decide {keys} all have a count of 0 in one cell"
-        return np.append(beta, np.zeros(self.space.size - len(beta))), cause
+        unseen = (self.counts.sum(axis=0) == 0) & has_group[:, None]
+        empty = list(compress(self.studies.cells, unseen.ravel()))
+        return separation_of(self.space, rows, basis, empty)
+
+
+def separation_of(
+    space: ParameterSpace, contrasts: Array, basis: Array, empty: list[str]
+) -> tuple[Array, str] | None:
+    """A direction of theta along which the likelihood rises for ever, and its cause in words.
+
+    ``contrasts`` are rows c over the coefficients, with which theta starts: no count grows less
+    likely along d if every c'd >= 0. ``basis`` scales the coefficients, and ``empty`` names the
+    cells that are 0 in every study.
+    """
+    scaled, raised = separating(contrasts @ basis)
+    if not raised.any():
+        return None
+    direction = basis @ scaled
+    direction[np.abs(direction) < 1e-7 * np.linalg.norm(basis, axis=1)] = 0.0
+    if empty:
+        cause = f"every study has a count of 0 for {' and '.join(empty)}"
+    else:
+        keys = compress((key for p in space.parameters for key in p.keys), direction != 0)
+        cause = f"the studies that decide {' and '.join(keys)} all have a count of 0 in one cell"
+    return np.append(direction, np.zeros(space.size - len(direction))), cause
+
+
+def pairs_with(constant: Array) -> Array:
+    """For each correlation of a full matrix, whether either of its variables is ``constant``."""
+    return np.logical_or.outer(constant, constant)[np.triu_indices(len(constant), 1)]

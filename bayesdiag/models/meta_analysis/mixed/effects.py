@@ -8,6 +8,7 @@ from ....data import columns
 from ....data.grouping import varies_within
 from ....data.study_counts import GROUPS, Studies
 from ....errors import DataError, check_choice, listed
+from ....numerics.types import Array
 from ...accuracy.base import RATES
 
 WITHIN_STUDY = ("auto", "anova", "shared", "unstructured", "independent")
@@ -76,6 +77,10 @@ class Effects:
         """Of a standard deviation's elements: level by level, and within a level rate by rate."""
         levels = self.levels if self.by_level == parameter else [""]
         return [", ".join(filter(None, [RATES[j], at])) for at in levels for j in self.varying]
+
+    def level_for(self, parameter: str) -> Array:
+        """Each row's level, or 0 throughout if all levels share this standard deviation."""
+        return self.level if self.by_level == parameter else np.zeros_like(self.level)
 
     def __str__(self) -> str:
         words = [f"{self.within} effects within studies"] if self.linked else []

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....core.space import row_key
 from ....numerics.types import Array
-from ..identification import EXTREME, NEEDS_VARIATION, MetaIdentification
+from ..identification import EXTREME, NEEDS_VARIATION, MetaIdentification, pairs_with
 from .parameters import MixedSpace
 
 
@@ -32,7 +32,7 @@ class MixedIdentification(MetaIdentification):
         space, layout, certain = self.space, self.space.layout, {}
         reasons: dict[str, str] = {}
         for name in (name for name in ("sigma", "sigma_within") if name in space.slices):
-            level = layout.level * (layout.by_level == name)
+            level = layout.level_for(name)
             totals = [self.counts[level == k].sum(axis=0) for k in range(level.max() + 1)]
             certain[name] = (np.array(totals)[:, layout.varying] == 0).any(axis=2).ravel()
             reasons |= dict.fromkeys(compress(space[name].keys, certain[name]), EXTREME)
@@ -40,8 +40,7 @@ class MixedIdentification(MetaIdentification):
             return reasons
         constant, lost = certain["sigma"] | (theta[space.slices["sigma"]] == 0), []
         if "rho_partial" in space.slices:
-            pairs = np.logical_or.outer(constant, constant)[np.triu_indices(len(constant), 1)]
-            lost = list(compress(space["rho_partial"].keys, pairs))
+            lost = list(compress(space["rho_partial"].keys, pairs_with(constant)))
         elif "tau" in space.slices:
             for label in compress(space["tau"].labels or [""], constant.reshape(-1, 2).any(axis=1)):
                 lost += [row_key("tau", label), row_key("correlation", label)]

@@ -51,7 +51,7 @@ class MixedLikelihood(Likelihood):
         places = np.full((len(effects.level), 2), -1)
         if name in self.space.slices:
             first = self.space.slices[name].start + np.arange(len(effects.varying))
-            level = effects.level * (effects.by_level == name)
+            level = effects.level_for(name)
             places[:, effects.varying] = first + len(effects.varying) * level[:, None]
         return places
 
@@ -83,8 +83,7 @@ class MixedLikelihood(Likelihood):
         space, effects = self.space, self.space.layout
         tau = np.full(len(self.firsts), -1)
         if "tau" in space.slices:
-            level = effects.level[self.firsts] * (effects.by_level == "sigma")
-            tau = space.slices["tau"].start + level
+            tau = space.slices["tau"].start + effects.level_for("sigma")[self.firsts]
         return (
             np.array([space.size, self.studies.matrix.shape[1]]),
             np.searchsorted(self.block, np.arange(2 * len(self.firsts) + 1)),

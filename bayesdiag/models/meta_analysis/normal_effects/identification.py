@@ -7,12 +7,12 @@ import numpy as np
 from scipy import linalg
 
 from ....core.identification import Identification
-from ....numerics.separation import separating
 from ....numerics.types import Array
-from ..identification import NEEDS_VARIATION
+from ..identification import NEEDS_VARIATION, pairs_with, separation_of
 from .space import EffectsSpace
 
-_ENOUGH = 15
+# With fewer, maximum likelihood gets a caution.
+_ENOUGH_STUDIES = 15
 
 
 class EffectsIdentification(Identification):
@@ -25,7 +25,7 @@ class EffectsIdentification(Identification):
         self.curved_ridges = self.space.dimension > 2 and "rho_partial" in self.space.slices
 
     def cautions(self, theta: Array) -> list[str]:
-        if self.studies >= _ENOUGH:
+        if self.studies >= _ENOUGH_STUDIES:
             return []
         return [
             f"With {self.studies} studies, maximum likelihood tends to put the variation between "
@@ -36,24 +36,16 @@ class EffectsIdentification(Identification):
         size, parameters = self.contrasts.shape[1], self.space.parameters
         scales = [p.scale if np.ndim(p.scale) else np.eye(p.size) for p in parameters]
         basis = linalg.block_diag(*scales)[:size, :size]
-        direction, freed = separating(self.contrasts @ basis)
-        if not freed.any():
-            return None
-        moved = basis @ direction
-        moved[np.abs(moved) < 1e-7 * np.linalg.norm(basis, axis=1)] = 0.0
-        cause = f"every study has a count of 0 for {' and '.join(self.empty)}"
-        if not self.empty:
-            keys = " and ".join(compress((k for p in parameters for k in p.keys), moved != 0))
-            cause = f"the studies that decide {keys} all have a count of 0 in one cell"
-        return np.append(moved, np.zeros(self.space.size - size)), cause
+        return separation_of(self.space, self.contrasts, basis, self.empty)
 
     def unidentified(self, theta: Array) -> dict[str, str]:
         space = self.space
         if "rho_partial" not in space.slices:
             return {}
         constant = np.concatenate([theta[space.slices[name]] for name in space.sds]) == 0
-        lost = np.logical_or.outer(constant, constant)[np.triu_indices(len(constant), 1)]
-        return dict.fromkeys(compress(space["rho_partial"].keys, lost), NEEDS_VARIATION)
+        return dict.fromkeys(
+            compress(space["rho_partial"].keys, pairs_with(constant)), NEEDS_VARIATION
+        )
 
     def other_starts(self, theta: Array) -> list[Array]:
         """A variance at 0, or a partial correlation at 1 or -1, strands the later partials."""
@@ -61,8 +53,8 @@ class EffectsIdentification(Identification):
         if "rho_partial" not in space.slices:
             return []
         for name in space.sds:
-            least = 0.5 * np.asarray(space[name].start)
-            starts[:, space.slices[name]] = np.maximum(theta[space.slices[name]], least)
+            floor = 0.5 * np.asarray(space[name].start)
+            starts[:, space.slices[name]] = np.maximum(theta[space.slices[name]], floor)
         # With no correlation; and near this maximum, with each sign of the last partial.
         partials = starts[:, space.slices["rho_partial"]]
         partials[0], partials[1:] = 0.5, 0.5 + 0.8 * (partials[1:] - 0.5)
