@@ -44,9 +44,9 @@ class ReviewModel(AccuracyModel):
         self.studies, self.options = studies, options
         self.data, self.observed = studies.table[studies.used], studies.counts.ravel()
         self.notes, self.warnings = list(studies.notes), list(studies.warnings)
-        judged = read_judgements(self.data[studies.present])
-        self.notes += judged.notes
-        self.warnings += judged.warnings
+        self.judgements = read_judgements(self.data[studies.present])
+        self.notes += self.judgements.notes
+        self.warnings += self.judgements.warnings
         # A study is one unit, however many rows it has.
         self.n_units, self.unit_labels = len(studies.study), studies.study.names
         self.prevalences = checked_prevalence(options["prevalence"], "counts")

@@ -9,7 +9,6 @@ from ...errors import DataError
 from ...numerics.types import Array
 from ..accuracy.base import RATES
 from .base import ReviewModel
-from .cochrane.quadas import read_judgements
 
 
 def by_test(model: ReviewModel, parts: dict[str, dict[str, object]]) -> pd.DataFrame:
@@ -43,8 +42,7 @@ def counts(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
 
 def quality(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
     """Risk of bias and concerns about applicability, as low, high or unclear, or else as typed."""
-    table = read_judgements(model.data[model.studies.present]).table
-    return table.set_axis(pd.Index(model.studies.labels, name="study"))
+    return model.judgements.table.set_axis(pd.Index(model.studies.labels, name="study"))
 
 
 def _funnel(table: Array) -> tuple[Array, Array, Array]:

@@ -11,7 +11,6 @@ from ..accuracy.base import RATES
 from . import descriptive, summaries
 from .base import MetaModel, ReviewModel
 from .cochrane.findings import findings_table
-from .cochrane.quadas import quality_columns
 
 
 def descriptive_tables(model: ReviewModel) -> dict[str, Table]:
@@ -21,7 +20,7 @@ def descriptive_tables(model: ReviewModel) -> dict[str, Table]:
         "findings": findings_table(model),
         "counts": Table(descriptive.counts, counts, "summary"),
     }
-    if quality_columns(model.data):
+    if len(model.judgements.table.columns):
         tables["quality"] = Table(descriptive.quality, "Risk of bias and applicability", "summary")
     tables["funnel"] = Table(descriptive.funnel, needs="summary")
     tables["deeks"] = Table(descriptive.deeks, "Deeks' test of funnel-plot asymmetry", "summary")

@@ -27,22 +27,18 @@ class Judgements(NamedTuple):
     warnings: list[str]
 
 
-def quality_columns(data: pd.DataFrame) -> list[object]:
-    return [name for name in data.columns if _COLUMN.fullmatch(str(name))]
-
-
 def read_judgements(data: pd.DataFrame) -> Judgements:
     """Digits are read only if all of them, in every column, are 1, 2 or 3.
 
     A sheet has one coding, and a 0 anywhere shows that its 1 may not mean low.
     """
-    cells = data[quality_columns(data)].astype(object)
+    cells = data[[name for name in data.columns if _COLUMN.fullmatch(str(name))]].astype(object)
     typed = cells.map(lambda cell: "" if pd.isna(cell) else columns.text(cell).strip())
     keys = {cell: " ".join(cell.casefold().split()) for cell in typed.to_numpy().ravel()}
     digits = {key for key in keys.values() if columns.NUMBER.fullmatch(key)}
     known = _SHORT | _ANSWERS | (_CODES if digits <= set(_CODES) else {})
     meanings = {
-        cell: said[1] if (said := _WORD.fullmatch(key)) else known.get(key, cell)
+        cell: match[1] if (match := _WORD.fullmatch(key)) else known.get(key, cell)
         for cell, key in keys.items()
     }
     table, notes, warnings = typed.map(meanings.get), [], []

@@ -10,7 +10,7 @@ from ....report import style
 from ....report.figures import Drawn
 from ....report.view import View
 from ..base import ReviewModel
-from ..cochrane.quadas import JUDGEMENTS, read_judgements
+from ..cochrane.quadas import JUDGEMENTS
 
 _PARTS = {"rob": "Risk of bias", "ac": "Concerns about applicability"}
 # MetaDTA's names for the domains of QUADAS-2.
@@ -27,7 +27,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
 
 def risk_of_bias(view: View, ax: Any = None) -> Drawn:
     model = view.require(ReviewModel, "counts")
-    judged = read_judgements(model.data[model.studies.present])
+    judged = model.judgements
     if judged.table.columns.empty:
         raise DataError(
             "The table has no judgements of quality. Give them in columns whose names begin rob_ "
@@ -42,7 +42,8 @@ def risk_of_bias(view: View, ax: Any = None) -> Drawn:
     ticks: list[tuple[str, object]] = []
     for prefix, heading in _PARTS.items():
         names = [name for name in table if str(name).lower().startswith(f"{prefix}_")]
-        ticks += [(heading, None)] if names else []
+        if names:
+            ticks.append((heading, None))
         for name in names:
             domain = str(name).partition("_")[2]
             ticks.append((_DOMAINS.get(domain.lower(), domain.replace("_", " ")), name))
@@ -52,8 +53,10 @@ def risk_of_bias(view: View, ax: Any = None) -> Drawn:
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 0.6 + 0.25 * heights.sum()))
     edge = {"edgecolor": "#9a9a9a", "lw": 0.5}
     for at, (_, name) in zip(y, ticks, strict=True):
+        if name is None:
+            continue
         left = 0.0
-        for judgement, look in _LOOKS.items() if name is not None else ():
+        for judgement, look in _LOOKS.items():
             if count := int((worst[name] == judgement).sum()):
                 width = 100 * count / total
                 plot.barh(at, width, 0.75, left, **look, **edge)

@@ -19,10 +19,11 @@ from .identification import MixedIdentification
 from .likelihood import MixedLikelihood
 from .parameters import MixedSpace
 
-_PLAIN, _WORTH_A_FIT = 0.01, 0.1
+# The p-values below which the likelihood-ratio test warns, and Bartlett's test calls for it.
+_WARNING_P, _SCREENING_P = 0.01, 0.1
 
 
-class _Bare(ParametricModel):
+class _LikelihoodOnly(ParametricModel):
     """A likelihood, with nothing to report."""
 
     space: MixedSpace
@@ -41,7 +42,8 @@ class _Bare(ParametricModel):
     def measures(self, params: Params) -> list[Quantity]:
         return []
 
-    def maximum(self) -> float:
+    @cached_property
+    def max_loglik(self) -> float:
         objective = Objective.at_level(self, 1)
         return best_of_starts(objective, objective.maximise(tolerance=1e-3)).value
 
@@ -51,17 +53,20 @@ def unequal_spreads(studies: Studies, counts: Array, effects: Effects) -> list[s
 
     The models have normal margins and the normal copula, whatever the fit's own.
     """
-    warnings = []
-    for name, factor in studies.design.factors().items() if effects.by is None else ():
+    factors = studies.design.factors()
+    if effects.by is not None or not factors:
+        return []
+    small, warnings = _LikelihoodOnly(studies, counts, effects), []
+    for name, factor in factors.items():
         try:
             unequal = Effects(studies, effects.within, name, effects.structure)
         except DataError:
             continue
-        if not effects.linked and _bartlett(studies, counts, factor) > _WORTH_A_FIT:
+        if not effects.linked and _bartlett(studies, counts, factor) > _SCREENING_P:
             continue
-        small, large = (_Bare(studies, counts, each) for each in (effects, unequal))
-        gain, added = large.maximum() - small.maximum(), large.space.size - small.space.size
-        if special.chdtrc(added, 2 * max(gain, 0.0)) < _PLAIN:
+        large = _LikelihoodOnly(studies, counts, unequal)
+        gain, added = large.max_loglik - small.max_loglik, large.space.size - small.space.size
+        if special.chdtrc(added, 2 * max(gain, 0.0)) < _WARNING_P:
             warnings.append(
                 f"Studies vary more at some levels of {name!r} than at others: a spread for each "
                 f"level raises the log-likelihood by {gain:.1f}, with {added} more parameters. "
@@ -73,9 +78,12 @@ def unequal_spreads(studies: Studies, counts: Array, effects: Effects) -> list[s
 
 
 def _bartlett(studies: Studies, counts: Array, factor: Labels) -> float:
-    """The less of the two rates' p-values for equal variances of their rough logits.
+    """The smaller of the two rates' p-values for equal variances of their empirical logits.
 
-    It costs nothing, and spares most reviews two fits.
+    It costs nothing, and spares most reviews two fits. With variances s_k² on d_k degrees of
+    freedom at the levels, and s² their pooled value, Bartlett's uncorrected statistic is::
+
+        sum_k d_k log(s² / s_k²),    chi-squared on levels - 1 degrees of freedom
     """
     p_values = [1.0]
     for cells in counts.transpose(1, 0, 2):
