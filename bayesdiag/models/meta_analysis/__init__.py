@@ -1,7 +1,6 @@
 """The ``meta`` and ``meta_two_tests`` models: one row of counts for each study."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -203,16 +202,28 @@ def meta_two_tests(
     return as_model(TWO_TESTS_ENTRY, TwoTestsModel(space, options), priors)
 
 
-def _tables(model: Any) -> dict[str, Table]:
-    from .network.tables import review_tables
+def _one_test_tables(model: Any) -> dict[str, Table]:
+    from .tables import one_test_tables
 
-    return review_tables(model, ONE_TEST_ENTRY)
+    return one_test_tables(model, ONE_TEST_ENTRY)
 
 
-def _figures(view: Any) -> Iterable[Any]:
-    from .network.layout import review_figures
+def _two_tests_tables(model: Any) -> dict[str, Table]:
+    from .tables import two_tests_tables
 
-    return review_figures(view)
+    return two_tests_tables(model)
+
+
+def _one_test_figures(view: Any) -> Iterable[Any]:
+    from .figures import one_test_figures
+
+    return one_test_figures(view)
+
+
+def _two_tests_figures(view: Any) -> Iterable[Any]:
+    from .figures import two_tests_figures
+
+    return two_tests_figures(view)
 
 
 def _text(model: Any, keys: Collection[str]) -> ReportText:
@@ -221,16 +232,22 @@ def _text(model: Any, keys: Collection[str]) -> ReportText:
     return report_text(model, keys)
 
 
-_ONE_TEST_EXAMPLE = 'studies.csv --formula "~ setting" --prevalence 0.1'
-_TWO_TESTS_EXAMPLE = "two-tests.csv --margins beta --copula frank --method mle"
-_entry = partial(ModelEntry, tables=_tables, figures=_figures, text=_text)
-ONE_TEST_ENTRY = _entry(
+ONE_TEST_ENTRY = ModelEntry(
     "meta",
     meta,
     MetaDesign(ONE_TEST),
-    examples=[_ONE_TEST_EXAMPLE],
+    _one_test_tables,
+    _one_test_figures,
+    _text,
+    examples=['studies.csv --formula "~ setting" --prevalence 0.1'],
     former_defaults={"within_study": "independent"},
 )
-TWO_TESTS_ENTRY = _entry(
-    "meta_two_tests", meta_two_tests, MetaDesign(TWO_TESTS), examples=[_TWO_TESTS_EXAMPLE]
+TWO_TESTS_ENTRY = ModelEntry(
+    "meta_two_tests",
+    meta_two_tests,
+    MetaDesign(TWO_TESTS),
+    _two_tests_tables,
+    _two_tests_figures,
+    _text,
+    examples=["two-tests.csv --margins beta --copula frank --method mle"],
 )

@@ -37,6 +37,8 @@ class ReviewModel(AccuracyModel):
     # The labels of the results that lead, and those of them that are the levels of a factor.
     leads: Sequence[str] = ()
     compared: Collection[str] = ()
+    # Whether some study has several rows that share its effects.
+    links_rows = False
     # Ends the caption of a figure of the studies.
     caveat = ""
 

@@ -4,11 +4,28 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core.tables import Fitted
+from ...core.tables import Fitted, Table
 from ...errors import DataError
 from ...numerics.types import Array
 from ..accuracy.base import RATES
 from .base import ReviewModel
+from .cochrane.findings import findings_table
+
+
+def descriptive_tables(model: ReviewModel) -> dict[str, Table]:
+    """Those that read no more of a fit than its summary."""
+    of_counts = "Each study's counts and own rates, with exact {level} intervals"
+    tables = {
+        "findings": findings_table(model),
+        "counts": Table(counts, of_counts, "summary"),
+    }
+    if len(model.judgements.table.columns):
+        tables["quality"] = Table(quality, "Risk of bias and applicability", "summary")
+    tables["funnel"] = Table(funnel, needs="summary")
+    # Where a study's rows are linked it would blend tests or thresholds, so a report leaves it out.
+    of_deeks = None if model.links_rows else "Deeks' test of funnel-plot asymmetry"
+    tables["deeks"] = Table(deeks, of_deeks, "summary")
+    return tables
 
 
 def by_test(model: ReviewModel, parts: dict[str, dict[str, object]]) -> pd.DataFrame:

@@ -46,6 +46,7 @@ class OneTestModel(MetaModel):
         if self.vine.gaussian and effects.varying:
             self.notes.append("i2 is the I² of Zhou and Dendukuri (2014), which a report defines.")
         self.warnings += self.points.warnings(effects.linked)
+        self.links_rows = effects.linked
         self.leads = leads = self.points.leads
         self.compared = list(self.points.compared.values())
         self.headlines = tuple(row_key(RATES[j], label) for label in leads for j in space.rates)

@@ -30,19 +30,33 @@ _SCORES = special.ndtri(0.99) * np.linspace(-1, 1, 51)
 _LOGITS = np.linspace(-7, 7, 141)
 # A curve's name, its quantile, and the logits of its true and false positive rates.
 Curve = tuple[str, float, Array, Array]
+PREDICTION_CAPTION = "The true rates of a new study, with {level} prediction intervals"
+SHRUNKEN_CAPTION = "Each study's shrunken estimates, with {level} intervals"
+
+
+def resampled(draws: Array, size: int) -> Array:
+    """``size`` rows of ``draws`` in a fixed random order, each about equally often."""
+    return draws[np.random.default_rng(0).permutation(max(size, len(draws)))[:size] % len(draws)]
 
 
 def new_studies(model: MetaModel, draws: Array, point: Array, size: int) -> Array:
     """The cell probabilities of new studies, which take the rows of ``draws`` in turn."""
-    rows = np.random.default_rng(0).permutation(max(size, len(draws)))[:size] % len(draws)
     noise = rules.sobol(model.vine.size, size, stream=1).points
-    logits = model.vine.logits(*model.space.parts(draws[rows], point), noise)
+    logits = model.vine.logits(*model.space.parts(resampled(draws, size), point), noise)
     return model.vine.probabilities(logits)
 
 
 def intervals(values: Array, ci_prob: float) -> dict[str, Array]:
     quantiles = np.quantile(values, [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
     return dict(zip(("estimate", "lower", "upper"), quantiles, strict=True))
+
+
+def remark_on_predictions(table: pd.DataFrame) -> pd.DataFrame:
+    """Mark the shrunken estimates that have no ``observed`` rate behind them."""
+    if not (unseen := table["observed"].isna()).any():
+        return table
+    remark = np.where(unseen, "a prediction: the study has no such subjects", "")
+    return table.assign(remark=remark)
 
 
 def studies(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
@@ -55,9 +69,7 @@ def studies(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
         for key, values in model.rates(model.vine.probabilities(logits)).items():
             columns = {"study": chosen, "measure": key, "observed": observed[key][chosen]}
             parts.append(pd.DataFrame(columns | intervals(values, fitted.ci_prob)))
-    table = pd.concat(parts).sort_values("study", kind="stable")
-    if (unseen := table["observed"].isna()).any():
-        table["remark"] = np.where(unseen, "a prediction: the study has no such subjects", "")
+    table = remark_on_predictions(pd.concat(parts).sort_values("study", kind="stable"))
     table["study"] = [model.studies.labels[i] for i in table["study"]]
     return table.set_index(["study", "measure"])
 

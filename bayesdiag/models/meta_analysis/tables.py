@@ -1,57 +1,66 @@
-"""The tables that a meta-analysis offers, and the two that are printed with a fit."""
+"""The tables of ``meta`` and ``meta_two_tests``, in a report's order."""
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...core.entry import ModelEntry
 from ...core.tables import Fitted, Table
 from ...errors import DataError
 from ...numerics import outlines
 from ..accuracy.base import RATES
-from . import descriptive, summaries
-from .base import MetaModel, ReviewModel
-from .cochrane.findings import findings_table
+from . import summaries
+from .base import MetaModel
+from .descriptive import descriptive_tables
+from .network.comparisons import level_tables
+from .network.points import MAX_LEADS
+from .one_test import OneTestModel
+
+_OF_BOTH_RATES = ("curves", "regions", "funnel", "deeks")
 
 
-def descriptive_tables(model: ReviewModel) -> dict[str, Table]:
-    """Those that read no more of a fit than its summary."""
-    counts = "Each study's counts and own rates, with exact {level} intervals"
-    tables = {
-        "findings": findings_table(model),
-        "counts": Table(descriptive.counts, counts, "summary"),
-    }
-    if len(model.judgements.table.columns):
-        tables["quality"] = Table(descriptive.quality, "Risk of bias and applicability", "summary")
-    tables["funnel"] = Table(descriptive.funnel, needs="summary")
-    tables["deeks"] = Table(descriptive.deeks, "Deeks' test of funnel-plot asymmetry", "summary")
-    return tables
-
-
-def meta_tables(model: MetaModel) -> dict[str, Table]:
-    new_study = "The true rates of a new study, with {level} prediction intervals"
+def _shared_tables(model: MetaModel) -> dict[str, Table]:
     described = descriptive_tables(model)
-    shrunken = "Each study's shrunken estimates, with {level} intervals"
-    tables = {
+    return {
         "findings": described["findings"],
-        "prediction": Table(summaries.prediction, new_study),
+        "prediction": Table(summaries.prediction, summaries.PREDICTION_CAPTION),
         "counts": described["counts"],
-        "studies": Table(summaries.studies, shrunken),
+        "studies": Table(summaries.studies, summaries.SHRUNKEN_CAPTION),
         "curves": Table(summaries.curves),
         "regions": Table(summaries.regions),
         "weights": Table(summaries.weights, "Each study's percentage weight", "estimate"),
     } | described
-    if len(model.tests) == 2:
-        tables["contours"] = Table(contours, needs="estimate")
-        tables["comparison"] = Table(comparison, "Is test A better than B?", printed=True)
-    elif model.vine.gaussian:
-        tables["revman"] = Table(revman, "For RevMan's bivariate model", printed=True)
+
+
+def one_test_tables(model: OneTestModel, entry: ModelEntry) -> dict[str, Table]:
+    shared = _shared_tables(model)
+    tables = {"findings": shared["findings"]} | level_tables(model, entry) | shared
+    if len(model.space.rates) == 1:
+        return {name: table for name, table in tables.items() if name not in _OF_BOTH_RATES}
+    if model.vine.gaussian:
+        printed = model.effects.is_bivariate or len(model.leads) <= MAX_LEADS
+        caption = "For RevMan's bivariate model" if printed else None
+        tables["revman"] = Table(revman, caption, printed=printed)
     return tables
 
 
-def revman(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
-    columns, rho = {}, fitted.summary.loc["correlation", "estimate"]
+def two_tests_tables(model: MetaModel) -> dict[str, Table]:
+    return _shared_tables(model) | {
+        "contours": Table(contours, needs="estimate"),
+        "comparison": Table(comparison, "Is test A better than B?", printed=True),
+    }
+
+
+def revman(model: OneTestModel, fitted: Fitted) -> pd.DataFrame:
+    """RevMan draws one level at a time, so it takes the whole covariance of a single row."""
+    columns, params = {}, model.space.params(fitted.theta[None])
     for label, point in model.design_rows().items():
         location, sd, _ = (part[0] for part in model.space.parts(fitted.theta[None], point))
+        if model.effects.is_bivariate:
+            rho = fitted.summary.loc["correlation", "estimate"]
+        else:
+            # A correlation means nothing without both variances.
+            rho = model.space.between(params, point)[1][0] if sd.all() else np.nan
         covariance = np.cov(model.space.parts(fitted.draws, point)[0].T)
         values = [*location, *sd**2, rho, *np.sqrt(np.diag(covariance)), covariance[0, 1]]
         columns[label or "overall"] = [*values, model.studies.people(model.members(label))[0]]

@@ -8,8 +8,8 @@ from scipy import special
 
 import bayesdiag as bd
 from bayesdiag.fit import result_of
+from bayesdiag.models.meta_analysis.figures import one_test_figures
 from bayesdiag.models.meta_analysis.network.figure import network
-from bayesdiag.models.meta_analysis.network.layout import review_figures
 from bayesdiag.report.document import warnings_of
 from bayesdiag.report.view import View
 
@@ -246,5 +246,6 @@ def test_ten_tests_in_seventy_studies():
         assert len(fit.table("comparisons")) == 90
     view = View(bd.fit.result_of(fits[0]))
     assert "pool 70 studies" in view.text.answers[0][0]
-    assert [figure.name for figure in review_figures(view)].count("forest") == -(-len(table) // 40)
+    names = [figure.name for figure in one_test_figures(view)]
+    assert names.count("forest") == -(-len(table) // 40)
     assert len(network(view).figure.axes[0].collections) == 10

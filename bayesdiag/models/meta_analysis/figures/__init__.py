@@ -8,32 +8,61 @@ from ....report.figures.forest_layout import in_pages
 from ....report.figures.influence import influence
 from ....report.view import View
 from ...accuracy.fagan import fagan
-from ...accuracy.figures import accuracy_by_group, in_practice
-from ..base import MetaModel
-from ..cochrane.findings import result_labels
+from ...accuracy.figures import accuracy_by_group, in_practice, per_thousand, predictive_values
+from ..base import MetaModel, ReviewModel
+from ..network.figure import network
+from ..network.points import MAX_LEADS
+from ..one_test import OneTestModel
 from . import forest, funnel, joint, risk_of_bias, sroc
 
-# Of more tests or levels, the nomograms are left to bd.plots.
-_MAX_NOMOGRAMS = 4
 
-
-def planned(view: View) -> Iterator[PlannedFigure]:
-    model = view.require(MetaModel, "counts")
-    yield PlannedFigure("sroc", sroc.sroc)
-    if len(model.tests) == 2:
-        yield PlannedFigure("joint_sroc", joint.joint_sroc, subject="joint rates")
+def study_figures(view: View) -> Iterator[PlannedFigure]:
+    """The forest plots and the chart of quality, which any review has."""
+    model = view.require(ReviewModel, "counts")
     for test in model.tests:
         draw = partial(forest.forest, test=test)
         yield from in_pages("forest", draw, len(model.counts), f"-{test}" if test else "")
     if "quality" in view.model_tables:
         yield PlannedFigure("risk_of_bias", risk_of_bias.risk_of_bias)
-    if len(model.tests) > 1:
+
+
+def nomogram(label: str, suffix: str) -> PlannedFigure:
+    return PlannedFigure("fagan", partial(fagan, test=label), suffix, "Fagan nomogram")
+
+
+def one_test_figures(view: View) -> Iterator[PlannedFigure]:
+    """Too many levels for a figure each share one. Files are numbered, as a name may not suit."""
+    model = view.require(OneTestModel, "counts")
+    leads, both_rates = model.leads, len(model.space.rates) == 2
+    many = len(leads) > MAX_LEADS
+    if both_rates:
+        yield PlannedFigure("sroc", sroc.sroc)
+    if model.studies.recurring:
+        yield PlannedFigure("network", network)
+    if many:
         yield from accuracy_by_group(view)
+    yield from study_figures(view)
+    if both_rates and not many:
+        for i, label in enumerate(leads, 1):
+            suffix = f"-{i}" if label else ""
+            yield PlannedFigure("per_thousand", partial(per_thousand, test=label), suffix)
+        yield PlannedFigure("predictive_values", predictive_values)
+        for i, label in enumerate(leads, 1):
+            yield nomogram(label, f"-{i}" if len(leads) > 1 else "")
+    if not many:
+        yield from in_pages("influence", influence, model.n_units)
+    if both_rates and not model.links_rows:
+        yield PlannedFigure("funnel", funnel.funnel)
+
+
+def two_tests_figures(view: View) -> Iterator[PlannedFigure]:
+    model = view.require(MetaModel, "counts")
+    yield PlannedFigure("sroc", sroc.sroc)
+    yield PlannedFigure("joint_sroc", joint.joint_sroc, subject="joint rates")
+    yield from study_figures(view)
+    yield from accuracy_by_group(view)
     yield from in_practice(view, model.tests)
-    labels = [label for label in result_labels(model) if label in view.labels("lr_positive")]
-    for i, label in enumerate(labels if len(labels) <= _MAX_NOMOGRAMS else [], 1):
-        # A level's name may not suit a file.
-        suffix = "" if len(labels) == 1 else f"-{label if label in model.tests else i}"
-        yield PlannedFigure("fagan", partial(fagan, test=label), suffix, "Fagan nomogram")
+    for test in model.tests:
+        yield nomogram(test, f"-{test}")
     yield from in_pages("influence", influence, model.n_units)
     yield PlannedFigure("funnel", funnel.funnel)

@@ -15,6 +15,7 @@ from ...accuracy.base import RATES
 from ...accuracy.latent.alternatives import COLUMNS, own_rows, refitted, side_by_side
 from ...accuracy.latent.pairs import phi
 from .. import ONE_TEST_ENTRY
+from ..summaries import PREDICTION_CAPTION, intervals
 from .graph import EFFECTS, cells, study_rates
 from .model import ReviewLatentModel
 from .own_rates import study_effects
@@ -31,11 +32,10 @@ def review_tables(entry: ModelEntry) -> dict[str, Table]:
         "The correlation of the test's and the reference's results in each study: observed, and "
         "expected with its {level} range"
     )
-    new_study = "The true rates of a new study, with {level} prediction intervals"
     return {
         "uncorrected": Table(uncorrected, beside, "summary", printed=True),
         "dependence": Table(partial(dependence, entry), of_models, "summary"),
-        "prediction": Table(prediction, new_study),
+        "prediction": Table(prediction, PREDICTION_CAPTION),
         "studies": Table(studies, of_studies),
         "residuals": Table(residuals, of_pairs),
         "curves": Table(curves, needs="estimate"),
@@ -62,18 +62,17 @@ def dependence(entry: ModelEntry, model: ReviewLatentModel, fitted: Fitted) -> p
             other = ReviewLatentModel(model.studies, model.references, options)
             parts[kind] = refitted(entry, other, fitted.priors, fitted, keys)
     weaker = {}
-    for name in REFERENCE_RATES if fitted.posterior else ():
+    for name in REFERENCE_RATES:
         if (prior := fitted.priors.get(name)) and prior["distribution"] == "Beta":
             weaker[name] = prior | {n: np.divide(prior[n], 2) for n in ("alpha", "beta")}
-    if weaker:
+    if weaker and fitted.posterior:
         priors = {**fitted.priors, **weaker}
         parts[f"{own}, weaker priors"] = refitted(entry, model, priors, fitted, keys)
     return side_by_side(parts)
 
 
 def _intervals(values: Array, ci_prob: float, index: pd.Index | list[str]) -> pd.DataFrame:
-    tails = [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2]
-    return pd.DataFrame(np.quantile(values, tails, axis=0).T, index, COLUMNS)
+    return pd.DataFrame(intervals(values, ci_prob), index)
 
 
 def prediction(model: ReviewLatentModel, fitted: Fitted) -> pd.DataFrame:
@@ -83,7 +82,7 @@ def prediction(model: ReviewLatentModel, fitted: Fitted) -> pd.DataFrame:
     return _intervals(np.transpose([rate for rate, _ in rates[:2]]), fitted.ci_prob, list(RATES))
 
 
-def _own(model: ReviewLatentModel, fitted: Fitted) -> tuple[Array, Array]:
+def _study_draws(model: ReviewLatentModel, fitted: Fitted) -> tuple[Array, Array]:
     """Draws of the studies' rates, (draws, studies, 3), and of their cells' probabilities.
 
     For an estimate, they take the parameters as known.
@@ -100,7 +99,7 @@ def _own(model: ReviewLatentModel, fitted: Fitted) -> tuple[Array, Array]:
 
 
 def studies(model: ReviewLatentModel, fitted: Fitted) -> pd.DataFrame:
-    rates = _own(model, fitted)[0]
+    rates = _study_draws(model, fitted)[0]
     index = pd.MultiIndex.from_product([model.unit_labels, EFFECTS], names=["study", "rate"])
     table = _intervals(rates.reshape(len(rates), -1), fitted.ci_prob, index)
     tp, fn, tn, fp = model.counts.T
@@ -112,7 +111,7 @@ def studies(model: ReviewLatentModel, fitted: Fitted) -> pd.DataFrame:
 
 def residuals(model: ReviewLatentModel, fitted: Fitted) -> pd.DataFrame:
     """The range is that of new subjects of the same study."""
-    p, square = _own(model, fitted)[1], [[2, 1], [3, 0]]
+    p, square = _study_draws(model, fitted)[1], [[2, 1], [3, 0]]
     p /= p.sum(axis=2, keepdims=True)
     again = np.random.default_rng(0).multinomial(model.counts.sum(axis=1), p)
     index = pd.Index(model.unit_labels, name="study")

@@ -73,6 +73,7 @@ class NormalEffectsModel(ReviewModel):
         self.cluster = studies.study.codes if linked else np.arange(len(studies.labels))
         if not linked:
             self.n_units, self.unit_labels = len(studies.labels), studies.labels
+        self.links_rows = self.n_units < len(studies.labels)
         # The table's own warning offers remedies that only meta has.
         self.warnings = [w for w in self.warnings if kind_of(w) != Kind.RECURRING_STUDIES]
 

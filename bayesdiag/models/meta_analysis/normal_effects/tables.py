@@ -1,6 +1,5 @@
 """Each study, a new study, and curves and regions. Fixed seeds make them alike every time."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,15 @@ from ....numerics.quadrature import rules
 from ....numerics.types import Array
 from ...accuracy.base import RATES
 from ..cochrane.findings import result_labels
-from ..summaries import coordinates, intervals
-from ..tables import descriptive_tables
+from ..descriptive import descriptive_tables
+from ..summaries import (
+    PREDICTION_CAPTION,
+    SHRUNKEN_CAPTION,
+    coordinates,
+    intervals,
+    remark_on_predictions,
+    resampled,
+)
 from .graph import Data
 from .model import NormalEffectsModel
 
@@ -23,23 +29,18 @@ _THETAS, _DRAWS_EACH = 80, 32
 
 
 def shared_tables(model: NormalEffectsModel) -> dict[str, Table]:
-    new_study = "The true rates of a new study, with {level} prediction intervals"
     tables = descriptive_tables(model)
-    tables = {"findings": tables["findings"], "prediction": Table(prediction, new_study)} | tables
+    new_study = Table(prediction, PREDICTION_CAPTION)
+    tables = {"findings": tables["findings"], "prediction": new_study} | tables
     if "sigma_within" not in model.space.slices:
         seconds = _THETAS * model.likelihood.estimated_seconds() / 4
-        shrunken = "Each study's shrunken estimates, with {level} intervals"
-        tables["studies"] = Table(studies, shrunken, estimated_seconds=seconds)
-    if model.n_units < len(model.counts):
-        # It would blend the tests or thresholds, so a report leaves it out.
-        tables["deeks"] = replace(tables["deeks"], caption=None)
+        tables["studies"] = Table(studies, SHRUNKEN_CAPTION, estimated_seconds=seconds)
     return tables | {"regions": Table(regions)}
 
 
 def new_studies(model: NormalEffectsModel, thetas: Array, data: Data, size: int) -> Array:
     """The logits (size, rows, k) of new studies, which take the rows of ``thetas`` in turn."""
-    rows = np.random.default_rng(0).permutation(max(size, len(thetas)))[:size] % len(thetas)
-    params = model.space.params(thetas[rows])
+    params = model.space.params(resampled(thetas, size))
     z = rules.sobol(2 * model.space.dimension, size, stream=1).points
     return model.logits_at(params, data, model.new_effects(params, z))
 
@@ -69,9 +70,7 @@ def studies(model: NormalEffectsModel, fitted: Fitted) -> pd.DataFrame:
         columns = {"observed": own} | intervals(shrunken[key], fitted.ci_prob)
         parts[key] = pd.DataFrame(columns, model.studies.labels)
     table = pd.concat(parts, names=["measure", "study"]).swaplevel().loc[model.studies.labels]
-    if (unseen := table["observed"].isna()).any():
-        table["remark"] = np.where(unseen, "a prediction: the study has no such subjects", "")
-    return table
+    return remark_on_predictions(table)
 
 
 def regions(model: NormalEffectsModel, fitted: Fitted) -> pd.DataFrame:
