@@ -227,7 +227,7 @@ def _two_tests_figures(view: Any) -> Iterable[Any]:
 
 
 def _text(model: Any, keys: Collection[str]) -> ReportText:
-    from .text import report_text
+    from .text.meta import report_text
 
     return report_text(model, keys)
 

@@ -14,7 +14,14 @@ from ..network.points import MAX_LEADS
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import curves, shared_tables
 from ..normal_effects.text import lead_answers, new_study
-from ..text import RAW, REFERENCES, REVIEW_ROWS, WITHIN_STUDY, in_words, with_caution
+from ..text.references import REFERENCES
+from ..text.row_words import REVIEW_ROWS
+from ..text.sentences import (
+    NO_CORRECTION,
+    WITHIN_STUDY,
+    in_words,
+    with_caution,
+)
 from .logits import PARTS
 from .model import HsrocModel, at_specificity
 
@@ -88,4 +95,6 @@ def text(model: HsrocModel, keys: Collection[str]) -> ReportText:
     if options["within_study"] == "anova":
         methods.append(WITHIN_STUDY["anova"])
     answers.append(present(keys, on_curves))
-    return ReportText(answers, " ".join(methods) + RAW, _REFERENCES, new_study, rows=REVIEW_ROWS)
+    return ReportText(
+        answers, " ".join(methods) + NO_CORRECTION, _REFERENCES, new_study, rows=REVIEW_ROWS
+    )

@@ -11,7 +11,7 @@ from ...accuracy.latent.alternatives import furthest_move
 from ...accuracy.latent.identification import LEAST_YOUDEN
 from ...accuracy.latent.references import WORKS
 from ...accuracy.text import accuracy_answers, consequence_answers
-from ..text import REVIEW_ROWS
+from ..text.row_words import REVIEW_ROWS
 from .model import ReviewLatentModel
 from .parameters import REFERENCE_RATES
 

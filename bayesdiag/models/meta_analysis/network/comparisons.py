@@ -67,14 +67,13 @@ def levels(model: OneTestModel, fitted: Fitted) -> pd.DataFrame:
 
 def _pairs(model: OneTestModel) -> dict[tuple[str, str], tuple[int, int, str, str]]:
     """By comparison and rate: the two levels, and the keys of their difference and their ratio."""
-    points, pairs = model.points, {}
-    for factor, end, labels in points.families:
-        if factor == points.factor and bool(end) == bool(points.at):
-            for (i, a), (k, b) in combinations(enumerate(labels), 2):
-                for rate in (RATES[j] for j in model.space.rates):
-                    difference = f"{rate}_difference[{factor}={b} - {a}{end}]"
-                    ratio = f"{rate}_ratio[{factor}={b} / {a}{end}]"
-                    pairs[f"{b} against {a}{end}", rate] = i, k, difference, ratio
+    pairs = {}
+    for factor, end, labels in model.points.leading:
+        for (i, a), (k, b) in combinations(enumerate(labels), 2):
+            for rate in (RATES[j] for j in model.space.rates):
+                difference = f"{rate}_difference[{factor}={b} - {a}{end}]"
+                ratio = f"{rate}_ratio[{factor}={b} / {a}{end}]"
+                pairs[f"{b} against {a}{end}", rate] = i, k, difference, ratio
     return pairs
 
 

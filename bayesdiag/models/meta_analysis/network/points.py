@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,14 @@ from ....numerics.types import Array
 MAX_LEADS = 4
 
 
+class Family(NamedTuple):
+    """A factor's levels at one setting of ``at``, which is the ``end`` of each level's label."""
+
+    factor: str
+    end: str
+    labels: dict[str, str]
+
+
 class Points:
     """A *label* is what stands in the brackets of a summary's row, such as "test=CT".
 
@@ -28,7 +36,9 @@ class Points:
     rows, members
         By label, a row of the design and the table's rows that it stands for. "" is the mean.
     families
-        The points that are contrasted: a factor, the end of their labels, and each level's label.
+        The sets of points that are contrasted.
+    leading
+        The families of ``factor``: one for each setting of ``at``, or else its only one.
     leads, compared
         The labels of the headlines, and by level those of them that are ranked.
     at
@@ -43,16 +53,18 @@ class Points:
         self.rows, self.members = {"": studies.matrix.mean(axis=0)}, {"": everyone}
         self.families = [self._family(name, {}) for name in factors]
         settings = [dict(zip(self.at, each, strict=True)) for each in product(*self.at.values())]
+        self.leading: list[Family] = []
         if self.factor:
-            leading = [self._family(self.factor, setting) for setting in settings]
-            self.families += leading if self.at else []
-            self.leads = [label for *_, labels in leading for label in labels.values()]
+            self.leading = [self._family(self.factor, setting) for setting in settings]
+            if self.at:
+                self.families += self.leading
+            self.leads = [label for *_, labels in self.leading for label in labels.values()]
         else:
             self.leads = [self._add(_words(each), {}, each, everyone) for each in settings if each]
         self.leads = self.leads or [""]
-        self.compared: dict[str, str] = leading[0][2] if self.factor else {}
+        self.compared: dict[str, str] = self.leading[0].labels if self.factor else {}
 
-    def _family(self, name: str, setting: dict[str, Any]) -> tuple[str, str, dict[str, str]]:
+    def _family(self, name: str, setting: dict[str, Any]) -> Family:
         factor, levels, labels = self.design.levels[name], self.design.levels, {}
         end, everyone = f", {_words(setting)}" if setting else "", np.arange(len(factor.codes))
         # Setting a factor also sets whatever it determines.
@@ -61,7 +73,7 @@ class Points:
             sources = {n: np.where(v, everyone, row) for n, v in varies.items()}
             label = f"{name}={factor.names[code]}{end}"
             labels[factor.names[code]] = self._add(label, sources, setting, factor.codes == code)
-        return name, end, labels
+        return Family(name, end, labels)
 
     def _add(
         self, label: str, sources: dict[str, Array], setting: dict[str, Any], members: Array

@@ -19,7 +19,11 @@ from ..cochrane import findings as cochrane
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import shared_tables
 from ..normal_effects.text import Paragraphs, new_study
-from ..text import RAW, REFERENCES, REVIEW_ROWS
+from ..text.references import REFERENCES
+from ..text.row_words import REVIEW_ROWS
+from ..text.sentences import (
+    NO_CORRECTION,
+)
 from .model import INTENTION, POOLED, NonEvaluableModel, QuadrivariateModel
 from .table import CELLS
 
@@ -140,4 +144,4 @@ def text(model: NonEvaluableModel, keys: Collection[str]) -> ReportText:
         if model.table.names:
             methods += " Non-evaluable results were taken to be missing at random, given disease."
     closing = _new_study if title else new_study
-    return ReportText(answers, methods + RAW, _REFERENCES, closing, rows=REVIEW_ROWS)
+    return ReportText(answers, methods + NO_CORRECTION, _REFERENCES, closing, rows=REVIEW_ROWS)

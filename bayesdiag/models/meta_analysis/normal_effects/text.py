@@ -1,16 +1,19 @@
 """The sentences that these reviews share."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 from ....core.space import row_key
 from ....core.text import ResultSentence
-from ....report.row_words import row_in_words
 from ....report.view import View
 from ...accuracy.base import RATES
 from ...accuracy.text import consequence_answers, rate_answers
 from ..network.points import MAX_LEADS
-from ..text import REVIEW_ROWS, expected_rates, in_words, varies
+from ..text.sentences import (
+    as_cards,
+    expected_rates,
+    in_words,
+    prediction_paragraph,
+)
 from .model import NormalEffectsModel
 
 Paragraphs = list[Sequence[ResultSentence | str]]
@@ -27,7 +30,7 @@ def lead_answers(model: NormalEffectsModel, keys: Collection[str]) -> Paragraphs
         lead = f"{_where(label)}in a typical study, " if label else "In a typical study, "
         answers = rate_answers(keys, label, lead)
         if len(model.leads) <= MAX_LEADS:
-            answers = [replace(a, title=row_in_words(a.key, REVIEW_ROWS)) for a in answers]
+            answers = as_cards(answers)
             answers += consequence_answers(keys, label, model.prevalences)
         paragraphs.append(answers)
     return paragraphs
@@ -43,4 +46,4 @@ def new_study(view: View) -> str:
         sentences.append(
             f"{_where(label)}{'a' if label else 'A'} new study can expect a true {rates}"
         )
-    return varies(view, ". ".join(sentences))
+    return prediction_paragraph(view, ". ".join(sentences))

@@ -21,7 +21,11 @@ from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import curves, new_studies, shared_tables
 from ..normal_effects.text import lead_answers, new_study
 from ..summaries import intervals
-from ..text import RAW, REFERENCES, REVIEW_ROWS
+from ..text.references import REFERENCES
+from ..text.row_words import REVIEW_ROWS
+from ..text.sentences import (
+    NO_CORRECTION,
+)
 from .model import OPTIMAL, ThresholdsModel
 
 _REFERENCES = REFERENCES | {
@@ -136,5 +140,6 @@ def text(model: ThresholdsModel, keys: Collection[str]) -> ReportText:
         f"{_STRUCTURES[options['structure']]}. The optimal threshold maximised {aim} in a typical "
         "study, within the thresholds reported."
     )
-    raw = RAW if (model.table.counts == model.studies.counts).all() else _SETTLED
-    return ReportText(answers, methods + raw, _REFERENCES, new_study, rows=REVIEW_ROWS)
+    unchanged = (model.table.counts == model.studies.counts).all()
+    methods += NO_CORRECTION if unchanged else _SETTLED
+    return ReportText(answers, methods, _REFERENCES, new_study, rows=REVIEW_ROWS)

@@ -1,0 +1,1 @@
+"""The reviews in words."""
