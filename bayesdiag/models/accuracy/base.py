@@ -1,6 +1,7 @@
 """A model that reports sensitivity and specificity."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 
 from ...core.model import Model
 
@@ -11,6 +12,12 @@ def prevalence_label(label: str | None, prevalence: float, prevalences: list[flo
     """The label of a row that depends on the prevalence, which it names if there are several."""
     at = f"prevalence={prevalence:g}" if len(prevalences) > 1 else ""
     return ", ".join(filter(None, [label, at]))
+
+
+def headline_labels(headlines: Iterable[str]) -> list[str]:
+    """The tests, levels or values of ``at`` that lead the results, or else "" for the only one."""
+    parts = (key.partition("[") for key in headlines)
+    return list(dict.fromkeys(rest[:-1] for name, _, rest in parts if name in RATES))
 
 
 class AccuracyModel(Model):

@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from ...errors import DataError, check_choice, check_probability
+from ...errors import DataError, check_choice
 from ...numerics.types import Array
 from ...report import style
 from ...report.figures import Drawn
 from ...report.formatting import number, percent
 from ...report.view import View, with_limits
-from .base import AccuracyModel
-from .figures import prevalences
+from .base import headline_labels
+from .figures import chosen_prevalence
 
 _RESULTS = {"positive": (style.VERMILION, "-"), "negative": (style.BLUE, "--")}
 _SMALL = np.array([1e-5, 1e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3])
@@ -29,8 +29,8 @@ def fagan(
     So the line from height -logit(before) on the left to logit(after) on the right passes the
     middle at log(LR) / 2. The limits of the ratio carry over to the probability after.
     """
-    label = _chosen(view, test)
-    prevalence, caveat = _prevalence(view, prevalence)
+    label = _chosen_label(view, test)
+    prevalence, from_data = chosen_prevalence(view, prevalence)
     ratios = {result: np.array(view.row(f"lr_{result}", label)) for result in _RESULTS}
     if not all(0 < ratio[0] < np.inf for ratio in ratios.values()):
         raise DataError("A likelihood ratio is 0, infinite or not estimable. Use bd.sample.")
@@ -60,39 +60,28 @@ def fagan(
     caption = (
         f"Fagan's nomogram{of}. A line from the probability of the condition before the test, "
         "through a result's likelihood ratio, meets the probability after it. The shading and "
-        f"limits are {view.interval}s, and take the probability before the test as known.{caveat}"
+        f"limits are {view.interval}s, and take the probability before the test as known."
     )
+    if from_data:
+        caption += " That is the data's own prevalence, and may not be yours: "
+        caption += "give yours as prevalence."
     return Drawn(figure, caption)
 
 
-def _chosen(view: View, test: str | None) -> str:
+def _chosen_label(view: View, test: str | None) -> str:
     """The label of the rows to draw. A level may be given without its factor's name."""
     labels = view.labels("lr_positive")
     if not labels:
         raise DataError("A nomogram needs a fit with a sensitivity and a specificity.")
     if test is None:
         # The headline is the overall result where there is one, and else the first test or level.
-        leading = [key.partition("[")[2][:-1] for key in view.record.headlines]
+        leading = headline_labels(view.record.headlines)
         return next((label for label in leading if label in labels), labels[0])
     named = [label for label in labels if label and label.partition("=")[2] == test]
     if test not in labels and len(named) == 1:
         return named[0]
     check_choice("test", test, labels)
     return test
-
-
-def _prevalence(view: View, given: float | None) -> tuple[float, str]:
-    if given is not None or prevalences(view):
-        given = prevalences(view)[0] if given is None else given
-        check_probability("prevalence", given)
-        return given, ""
-    own = view.model.sample_prevalence() if isinstance(view.model, AccuracyModel) else None
-    if own is None or not 0 < own < 1:
-        raise DataError("This model does not know the prevalence. Give it, as prevalence=0.1.")
-    return (
-        own,
-        " That is the data's own prevalence, and may not be yours: give yours as prevalence.",
-    )
 
 
 def _scale(plot: Axes, x: int, heights: Array, values: Array, reach: float, name: str) -> None:

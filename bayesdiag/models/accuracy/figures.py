@@ -32,6 +32,19 @@ def prevalences(view: View) -> list[float]:
     return [] if given is None else list(dict.fromkeys(np.ravel(given).tolist()))
 
 
+def chosen_prevalence(view: View, given: float | None) -> tuple[float, bool]:
+    """That given, or the model's first, or else the data's own; and whether it is the data's."""
+    if given is None and prevalences(view):
+        given = prevalences(view)[0]
+    if given is not None:
+        check_probability("prevalence", given)
+        return given, False
+    own = view.model.sample_prevalence() if isinstance(view.model, AccuracyModel) else None
+    if own is None or not 0 < own < 1:
+        raise DataError("This model does not know the prevalence. Give it, as prevalence=0.1.")
+    return own, True
+
+
 def _expected(view: View, test: str, prevalence: float) -> dict[str, Any]:
     """Each cell's count in 1,000, as (estimate, lower, upper)."""
     if prevalence in prevalences(view) and view.labels("tp_per_1000"):
@@ -48,17 +61,10 @@ def per_thousand(
     view: View, ax: Any = None, prevalence: float | None = None, test: str | None = None
 ) -> Drawn:
     model = view.model if isinstance(view.model, AccuracyModel) else None
-    test, caveat = model.chosen_test(test) if model else "", ""
+    test = model.chosen_test(test) if model else ""
     if any(row_key(rate, test) not in view.summary.index for rate in RATES):
         raise DataError("Results per 1,000 need a fit with a sensitivity and a specificity.")
-    if prevalence is None and prevalences(view):
-        prevalence = prevalences(view)[0]
-    elif prevalence is None:
-        if model is None or (prevalence := model.sample_prevalence()) is None:
-            raise DataError("This model does not know the prevalence. Give it, as prevalence=0.1.")
-        caveat = " That prevalence is the data's own, and may not be yours: "
-        caveat += "give the model yours as prevalence."
-    check_probability("prevalence", prevalence)
+    prevalence, from_data = chosen_prevalence(view, prevalence)
     expected = _expected(view, test, prevalence)
     means = np.array([values[0] for values in expected.values()])
     if not np.isfinite(means).all():
@@ -80,7 +86,11 @@ def per_thousand(
     plot.set_axis_off()
     style.legend_below(plot, entries, ax is None, 1)
     lead = f"What to expect of {name}" if test else "What to expect"
-    return Drawn(figure, f"{lead} in 1,000 {people}, with {view.interval}s.{caveat}")
+    caption = f"{lead} in 1,000 {people}, with {view.interval}s."
+    if from_data:
+        caption += " That prevalence is the data's own, and may not be yours: "
+        caption += "give the model yours as prevalence."
+    return Drawn(figure, caption)
 
 
 def predictive_values(view: View, ax: Any = None) -> Drawn:
@@ -122,12 +132,12 @@ def predictive_values(view: View, ax: Any = None) -> Drawn:
     return Drawn(figure, caption)
 
 
-def rates_of(view: View) -> list[str]:
+def _rates_of(view: View) -> list[str]:
     return [rate for rate in (*RATES, "positive_rate") if view.labels(rate)]
 
 
 def accuracy(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
-    if not (rates := rates_of(view)):
+    if not (rates := _rates_of(view)):
         raise DataError("This fit has no sensitivity, specificity or positive rate to draw.")
     every = view.labels(rates[0])
     labels = every[part]
@@ -148,7 +158,7 @@ def accuracy(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
 
 
 def accuracy_by_group(view: View) -> Iterator[PlannedFigure]:
-    groups = max((len(view.labels(rate)) for rate in rates_of(view)), default=0)
+    groups = max((len(view.labels(rate)) for rate in _rates_of(view)), default=0)
     if groups > 1:
         yield from in_pages("accuracy", accuracy, groups)
 

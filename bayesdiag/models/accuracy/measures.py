@@ -4,6 +4,7 @@ Throughout, ``rates`` lists the probability of a positive result in the non-dise
 the diseased, each of shape (draws,). Without a reference standard it has one entry.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -14,6 +15,9 @@ from ...core.space import Quantity
 from ...errors import DataError
 from ...numerics.types import Array
 from .base import prevalence_label
+
+# With more levels, differences are from the first only.
+_MAX_PAIRED = 4
 
 
 def checked_prevalence(prevalence: Any, truth: str | None) -> list[float]:
@@ -60,23 +64,33 @@ def ratios(rates: list[Array], label: str | None, prevalences: list[float]) -> l
     return rows
 
 
+def level_pairs(levels: Iterable[str]) -> list[tuple[str, str]]:
+    """The levels to contrast: all pairs, or of many levels the first with each other."""
+    first, *others = levels
+    if 1 + len(others) <= _MAX_PAIRED:
+        return list(combinations([first, *others], 2))
+    return [(first, other) for other in others]
+
+
+def difference(rate: Quantity, baseline: Quantity, label: str) -> Quantity:
+    values = rate.values - baseline.values
+    return replace(rate, name=f"{rate.name}_difference", label=label, values=values, lower=-1.0)
+
+
 def by_level(
     factor: str, rates: dict[str, list[Array]], prevalences: list[float] | None
 ) -> list[Quantity]:
-    """Accuracy at each level, and the differences: all pairs, or from the first if over four.
+    """Accuracy at each level, and the differences between levels.
 
     ``prevalences`` is None for the levels of a random effect, which get no ratios.
     """
     conditional = prevalences is None
     at_level = {level: accuracy(r, f"{factor}={level}", conditional) for level, r in rates.items()}
-    rows = [row for same in zip(*at_level.values(), strict=True) for row in same]
-    baseline, *others = rates
-    pairs = list(combinations(rates, 2)) if len(rates) <= 4 else [(baseline, k) for k in others]
-    for i, example in enumerate(at_level[baseline]):
-        for first, second in pairs:
-            values = at_level[second][i].values - at_level[first][i].values
-            name, label = f"{example.name}_difference", f"{factor}={second} - {first}"
-            rows.append(Quantity(name, label, values, -1.0, 1.0, conditional=conditional))
+    by_rate = [dict(zip(rates, same, strict=True)) for same in zip(*at_level.values(), strict=True)]
+    rows = [row for same in by_rate for row in same.values()]
+    for same in by_rate:
+        for first, second in level_pairs(rates):
+            rows.append(difference(same[second], same[first], f"{factor}={second} - {first}"))
     if prevalences is not None:
         for level, level_rates in rates.items():
             rows += ratios(level_rates, f"{factor}={level}", prevalences)
@@ -85,11 +99,8 @@ def by_level(
 
 def standalone_lead(algorithm: list[Array], readers: list[Array], where: str) -> list[Quantity]:
     """An algorithm's accuracy less the readers'. ``where`` ends the rows' label."""
-    label, rows = f"standalone - readers{where}", []
-    for its, theirs in zip(accuracy(algorithm, label), accuracy(readers, label), strict=True):
-        difference = its.values - theirs.values
-        rows.append(replace(its, name=f"{its.name}_difference", values=difference, lower=-1.0))
-    return rows
+    pairs = zip(accuracy(algorithm, None), accuracy(readers, None), strict=True)
+    return [difference(its, theirs, f"standalone - readers{where}") for its, theirs in pairs]
 
 
 def of_sole_truth(rows: list[Quantity], truth: int | None) -> list[Quantity]:

@@ -1,5 +1,6 @@
 """What all figures in ROC space share: the frame, and a summary point with its regions."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,10 +34,10 @@ def draw_summary(
     view: View, ax: Axes, label: str, name: str, look: dict[str, Any]
 ) -> tuple[Any, str]:
     """The summary point, with its regions, or else a cross of its intervals."""
-    (y, *y_limits), (specificity, *limits) = rows = [view.row(rate, label) for rate in RATES]
+    rows = [view.row(rate, label) for rate in RATES]
     regions, colour = view.optional("regions"), look["color"]
     if regions is None:
-        ax.plot([1 - specificity] * 2, y_limits, 1 - np.array(limits), [y] * 2, color=colour)
+        draw_cross(ax, rows, color=colour)
     else:
         for region, outline in regions[regions["group"] == (label or "overall")].groupby("region"):
             xy = outline[XY].to_numpy().T
@@ -44,8 +45,18 @@ def draw_summary(
                 ax.fill(*xy, facecolor=(colour, 0.22), edgecolor=colour, lw=1.0, zorder=3)
             else:
                 ax.plot(*xy, color=colour, ls="--", lw=1.0, zorder=3)
-    look = {"ls": "none", "mec": "white", "mew": 0.8, "zorder": 7, "ms": 7} | look
-    (point,) = ax.plot(1 - specificity, y, **look)
+    return draw_point(ax, rows, name, {"mec": "white", "mew": 0.8, "zorder": 7, "ms": 7} | look)
+
+
+def draw_cross(ax: Axes, rows: Sequence[Any], **look: Any) -> None:
+    """Two intervals. ``rows`` are sensitivity and specificity, each as (estimate, lower, upper)."""
+    (y, *y_limits), (specificity, *limits) = rows
+    ax.plot([1 - specificity] * 2, y_limits, 1 - np.array(limits), [y] * 2, **look)
+
+
+def draw_point(ax: Axes, rows: Sequence[Any], name: str, look: dict[str, Any]) -> tuple[Any, str]:
+    """The estimates of the same rows. Returns the point's entry in a legend."""
+    (point,) = ax.plot(1 - rows[1][0], rows[0][0], **{"ls": "none"} | look)
     return point, f"{name}: sensitivity {with_limits(rows[0])}, specificity {with_limits(rows[1])}"
 
 

@@ -18,7 +18,7 @@ from ...numerics.links import LOGIT
 from ...numerics.quadrature.averages import positive_rate
 from ...numerics.types import Array
 from ..accuracy.base import RATES
-from ..accuracy.measures import accuracy, correlation, per_thousand, ratios
+from ..accuracy.measures import accuracy, correlation, difference, level_pairs, per_thousand, ratios
 from . import hsroc
 from .base import MetaModel
 from .cochrane.heterogeneity import i_squared
@@ -28,9 +28,6 @@ from .mixed.spreads import unequal_spreads
 from .network.points import Points
 from .parameters import OneTestSpace
 from .vine import Vine
-
-# With more levels, which no study compares, differences are from the first only.
-_MAX_PAIRED = 4
 
 
 class OneTestModel(MetaModel):
@@ -143,17 +140,19 @@ class OneTestModel(MetaModel):
         """Each level's accuracy, and its differences from other levels and ratios to them."""
         own = {level: self._accuracy(rates[label], label) for level, label in labels.items()}
         yield from chain.from_iterable(zip(*own.values(), strict=True))
-        every, compared = list(combinations(labels, 2)), factor in self.studies.recurring
-        from_first = every[: len(labels) - 1]
+        every_pair = list(combinations(labels, 2))
+        differenced, divided = level_pairs(labels), every_pair[: len(labels) - 1]
+        if factor in self.studies.recurring:
+            # Tests that studies compare are contrasted in all pairs, however many there are.
+            differenced = divided = every_pair
         for i in range(len(self.space.rates)):
-            for a, b in every if compared or len(labels) <= _MAX_PAIRED else from_first:
-                name, values = own[a][i].name, own[b][i].values - own[a][i].values
-                yield Quantity(f"{name}_difference", f"{factor}={b} - {a}{end}", values, -1.0, 1.0)
+            for a, b in differenced:
+                yield difference(own[b][i], own[a][i], f"{factor}={b} - {a}{end}")
         for level, label in labels.items():
             yield from (rows := self._ratios(rates[label], label))
             own[level] += [row for row in rows if row.name == "dor"]
-        for i in range(len(own[every[0][0]])):
-            for a, b in every if compared else from_first:
+        for i in range(len(own[every_pair[0][0]])):
+            for a, b in divided:
                 with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                     values = own[b][i].values / own[a][i].values
                 yield Quantity(f"{own[a][i].name}_ratio", f"{factor}={b} / {a}{end}", values, 0)

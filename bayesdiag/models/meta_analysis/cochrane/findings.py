@@ -5,17 +5,13 @@ import pandas as pd
 
 from ....core.space import row_key
 from ....core.tables import Fitted, Table
+from ....numerics.types import Array
 from ....report.formatting import DECIMALS
-from ...accuracy.base import RATES
+from ...accuracy.base import RATES, headline_labels
 from ..base import ReviewModel
 
-_ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
-
-
-def result_labels(model: ReviewModel) -> list[str]:
-    """The tests, levels or values of ``at`` that lead the results, or else "" for the only one."""
-    parts = (key.partition("[") for key in model.headlines)
-    return list(dict.fromkeys(rest[:-1] for name, _, rest in parts if name in RATES))
+# A summary's columns, and how the name of each ends in a table that has several measures in a line.
+SUFFIXES = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 
 
 def findings_table(model: ReviewModel) -> Table:
@@ -39,10 +35,10 @@ def findings(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
     """
     own = [model.sample_prevalence()] if len(model.studies.groups) == 2 else [np.nan]
     lines, labels = [], []
-    for label in result_labels(model):
+    for label in headline_labels(model.headlines):
         studies, diseased, others = model.studies.people(model.members(label))
         rates = {
-            rate: fitted.summary.loc[row_key(rate, label), list(_ENDS)].to_numpy(float)
+            rate: fitted.summary.loc[row_key(rate, label), list(SUFFIXES)].to_numpy(float)
             for rate, size in zip(RATES, (diseased, others), strict=True)
             if size and row_key(rate, label) in fitted.summary.index
         }
@@ -67,9 +63,9 @@ def findings(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
     return table
 
 
-def _columns(limits: dict[str, np.ndarray]) -> dict[str, float]:
+def _columns(limits: dict[str, Array]) -> dict[str, float]:
     return {
         name + end: float(value)
         for name, values in limits.items()
-        for end, value in zip(_ENDS.values(), values, strict=True)
+        for end, value in zip(SUFFIXES.values(), values, strict=True)
     }

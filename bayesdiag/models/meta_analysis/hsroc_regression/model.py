@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -20,9 +19,9 @@ from ....errors import DataError, check_choice, listed
 from ....fit_warnings import FitWarning, Kind
 from ....numerics.types import Array
 from ...accuracy.base import RATES
-from ...accuracy.measures import accuracy
+from ...accuracy.measures import accuracy, difference, level_pairs
 from ..hsroc import area_under_line
-from ..network.points import MAX_LEADS, Points
+from ..network.points import Points
 from ..normal_effects.identification import EffectsIdentification
 from ..normal_effects.model import (
     NormalEffectsModel,
@@ -176,8 +175,7 @@ class HsrocModel(NormalEffectsModel):
                 yield Quantity("sensitivity_at", at_specificity(label, specificity), values, 0, 1)
             yield Quantity("auc", label or None, area_under_line(*self.line(params, label)), 0, 1)
         for factor, end, labels in self.points.families:
-            pairs = list(combinations(labels, 2))
-            for a, b in pairs if len(labels) <= MAX_LEADS else pairs[: len(labels) - 1]:
+            for a, b in level_pairs(labels):
                 names = f"{factor}={b} - {a}{end}", f"{factor}={b} / {a}{end}"
                 yield from self._comparison(params, labels[a], labels[b], *names)
 
@@ -190,7 +188,7 @@ class HsrocModel(NormalEffectsModel):
         """
         points = (accuracy(self.positive_rates(params, label), None) for label in (first, second))
         for a, b in zip(*points, strict=True):
-            yield Quantity(f"{a.name}_difference", minus, b.values - a.values, -1.0, 1.0)
+            yield difference(b, a, minus)
         shapes = [self.point_data[label].get("shape", 0.0) for label in (first, second)]
         if parallel := np.allclose(shapes[0], shapes[1]):
             log_ratio = self.line(params, second)[0] - self.line(params, first)[0]

@@ -8,7 +8,7 @@ import numpy as np
 from ....report import style
 from ....report.figures import Drawn, PlannedFigure
 from ....report.figures.forest_layout import ForestLayout, Plot, Words, in_pages, ranges
-from ....report.view import View, with_limits
+from ....report.view import View
 from ...accuracy import roc_space
 from ...accuracy.base import RATES
 from ...accuracy.figures import in_practice
@@ -50,11 +50,8 @@ def latent_roc(view: View, ax: Any = None) -> Drawn:
 
 
 def _cross(plot: Any, rows: list[Any], name: str, look: dict[str, Any]) -> tuple[Any, str]:
-    (y, *y_limits), (specificity, *limits) = rows
-    x = 1 - specificity
-    plot.plot([x, x], y_limits, 1 - np.array(limits), [y, y], color=look["color"], lw=0.8)
-    (point,) = plot.plot(x, y, ls="none", zorder=6, **look)
-    return point, f"{name}: sensitivity {with_limits(rows[0])}, specificity {with_limits(rows[1])}"
+    roc_space.draw_cross(plot, rows, color=look["color"], lw=0.8)
+    return roc_space.draw_point(plot, rows, name, {"zorder": 6} | look)
 
 
 def forest(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:

@@ -21,10 +21,10 @@ from ....numerics.types import Array
 from ....postfit.tables import as_fitted
 from ....runner import Runner
 from ...accuracy.base import RATES
+from ..cochrane.findings import SUFFIXES
 from ..one_test import OneTestModel
 
 Compute = Callable[[OneTestModel, Fitted, Array | None], pd.DataFrame]
-_ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 _ALONE = "from the comparative studies alone, fitted again (with the default priors or intervals)"
 
 
@@ -85,7 +85,7 @@ def comparisons(model: OneTestModel, fitted: Fitted, kept: Array | None = None) 
         if kept is None or kept[[i, k]].all():
             rows[name] = {"studies_with_both": together[RATES.index(name[1])][i, k]}
             for kind, key in zip(("difference", "ratio"), keys, strict=True):
-                rows[name] |= {kind + end: fitted.summary.at[key, c] for c, end in _ENDS.items()}
+                rows[name] |= {kind + end: fitted.summary.at[key, c] for c, end in SUFFIXES.items()}
     return pd.DataFrame.from_dict(rows, "index").rename_axis(["comparison", "measure"])
 
 

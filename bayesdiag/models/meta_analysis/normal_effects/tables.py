@@ -11,8 +11,7 @@ from ....core.tables import Fitted, Table
 from ....numerics import outlines
 from ....numerics.quadrature import rules
 from ....numerics.types import Array
-from ...accuracy.base import RATES
-from ..cochrane.findings import result_labels
+from ...accuracy.base import RATES, headline_labels
 from ..descriptive import descriptive_tables
 from ..summaries import (
     PREDICTION_CAPTION,
@@ -83,7 +82,7 @@ def regions(model: NormalEffectsModel, fitted: Fitted) -> pd.DataFrame:
         "confidence": (typical, outlines.ellipse),
         "prediction": (_new_rates(model, fitted), outlines.contour),
     }
-    for label in result_labels(model):
+    for label in headline_labels(model.headlines):
         for region, (rates, outline) in kinds.items():
             pair = np.column_stack([rates[row_key(rate, label)] for rate in RATES])
             logits = special.logit(pair.clip(1e-15, 1 - 1e-15)) * [1, -1]
