@@ -46,12 +46,12 @@ def level_answers(
     paragraphs = []
     for name, levels in factors.items():
         answers = []
-        for level in levels.names if len(levels) <= _MAX_LEVELS else []:
-            at, where = f"{name}={level}", f"Where {name} is {level}, "
-            answers.append(
-                ResultSentence(f"positive_rate[{at}]", where, " of results are positive.")
-            )
-            answers += rate_answers(keys, at, where)
+        if len(levels) <= _MAX_LEVELS:
+            for level in levels.names:
+                at, where = f"{name}={level}", f"Where {name} is {level}, "
+                positive = f"positive_rate[{at}]"
+                answers.append(ResultSentence(positive, where, " of results are positive."))
+                answers += rate_answers(keys, at, where)
         if len(levels) == 2 or (every_pair and len(levels) <= _MAX_COMPARED):
             for first, second in combinations(levels.names, 2):
                 label = f"{name}={second} - {first}"

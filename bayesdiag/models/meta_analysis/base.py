@@ -25,6 +25,11 @@ from .parameters import MetaSpace
 from .vine import Vine
 
 
+def as_counts(correct: Array, sizes: Array) -> Array:
+    """One test's counts as ``observed`` holds them, from TP and TN and the groups' sizes."""
+    return np.stack([correct, sizes - correct], axis=2).ravel()
+
+
 class ReviewModel(AccuracyModel):
     """What the tables and figures of any review read, whatever its random effects.
 
@@ -33,7 +38,7 @@ class ReviewModel(AccuracyModel):
     """
 
     unit = "study"
-    tests: tuple[str, ...]
+    tests: tuple[str, ...] = ("",)
     # The labels of the results that lead, and those of them that are the levels of a factor.
     leads: Sequence[str] = ()
     compared: Collection[str] = ()
@@ -70,12 +75,13 @@ class ReviewModel(AccuracyModel):
         """The rows of the design at which results are given, by label; "" is the overall one."""
         return {"": np.ones(1)}
 
-    @abstractmethod
     def by_rule(self, cells: Array) -> dict[str, tuple[Array, Array]]:
         """Each rule's positives and negatives, from counts or probabilities.
 
         ``cells`` has shape (..., 2, cells), and each result (..., 2), with the diseased first.
+        One test's cells are the correct result and then the wrong one: TP and FN, and TN and FP.
         """
+        return {"": (cells[..., [0, 1], [0, 1]], cells[..., [0, 1], [1, 0]])}
 
     def members(self, label: str) -> Array:
         """Which of the table's rows one of ``design_rows`` stands for."""

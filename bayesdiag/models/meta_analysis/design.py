@@ -42,8 +42,8 @@ class MetaDesign(StudyDesign):
                 and size["shift"] >= 1
             ):
                 raise DataError(
-                    f"{group} must be a number of subjects, or a gamma law such as {_USUAL_SIZES} "
-                    f"with a shift of at least 1, not {size!r}."
+                    f"{group} must be a number of subjects, or a gamma distribution such as "
+                    f"{_USUAL_SIZES} with a shift of at least 1, not {size!r}."
                 )
         return design
 

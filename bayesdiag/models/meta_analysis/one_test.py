@@ -31,7 +31,6 @@ from .vine import Vine
 
 
 class OneTestModel(MetaModel):
-    tests = ("",)
     space: OneTestSpace
 
     def __init__(self, space: OneTestSpace, options: dict[str, Any], effects: Effects) -> None:
@@ -54,7 +53,7 @@ class OneTestModel(MetaModel):
 
     @cached_property
     def refits(self) -> dict[bool, Any]:
-        """Fits of the comparative studies alone, by whether they are posteriors, once asked for."""
+        """Fits of the comparative studies alone, by whether they are posteriors, once wanted."""
         return {}
 
     def design_rows(self) -> dict[str, Array]:
@@ -67,10 +66,6 @@ class OneTestModel(MetaModel):
         """A level's label, such as "test=CT", serves as a test's."""
         check_choice("test", test or "", self.design_rows())
         return test or ""
-
-    def by_rule(self, cells: Array) -> dict[str, tuple[Array, Array]]:
-        """The counted cells are the correct results: TP among the diseased, TN among the rest."""
-        return {"": (cells[..., [0, 1], [0, 1]], cells[..., [0, 1], [1, 0]])}
 
     def adjacent_rates(self) -> tuple[str, int, int]:
         return "", 0, 1
@@ -98,7 +93,8 @@ class OneTestModel(MetaModel):
         rates = {
             k: [special.expit(-mu[:, 1] @ x), special.expit(mu[:, 0] @ x)] for k, x in at.items()
         }
-        for label in dict.fromkeys(["", *([] if self.points.factor else self.points.leads)]):
+        # A factor's levels have their rows among the contrasts.
+        for label in [""] if self.points.factor else dict.fromkeys(["", *self.leads]):
             yield from self._accuracy(rates[label], label)
             yield from self._ratios(rates[label], label)
         for factor, end, labels in self.points.families:
@@ -107,9 +103,10 @@ class OneTestModel(MetaModel):
             location, spread = mu @ point, self.space.between(params, point)[0]
             yield from per_thousand(rates[label], label or None, self.prevalences)
             # A beta margin's parameter is its mean already.
-            for j in varying if self.vine.kind != BETA else ():
-                mean = positive_rate(LOGIT, location[:, [j]], spread[:, j])[:, 0]
-                yield Quantity(f"mean_{RATES[j]}", label or None, mean, 0.0, 1.0)
+            if self.vine.kind != BETA:
+                for j in varying:
+                    mean = positive_rate(LOGIT, location[:, [j]], spread[:, j])[:, 0]
+                    yield Quantity(f"mean_{RATES[j]}", label or None, mean, 0.0, 1.0)
             if len(varying) == 2:
                 area = hsroc.area(self.vine, location, spread)
                 yield Quantity("auc", label or None, area, 0.0, 1.0)
@@ -165,11 +162,11 @@ class OneTestModel(MetaModel):
 
     def lack_of_fit_warnings(self, estimates: pd.Series) -> list[str]:
         return [
-            *self._simpler(estimates),
+            *self._simpler_model_warnings(estimates),
             *unequal_spreads(self.studies, self.counts, self.effects),
         ]
 
-    def _simpler(self, estimates: pd.Series) -> list[str]:
+    def _simpler_model_warnings(self, estimates: pd.Series) -> list[str]:
         """Where the maximum is on a boundary, the named model that lies there or next to it."""
         effects = self.effects
 

@@ -48,7 +48,9 @@ def honesty_figures(view: View) -> Iterator[PlannedFigure]:
     if "dependence" in view.available_tables:
         table = view.optional("dependence")
         yield from in_pages("dependence", dependence, 1 if table is None else len(table))
-    keys = list(dict.fromkeys([*view.headlines, *view.parameters])) if view.posterior else []
+    if not view.posterior:
+        return
+    keys = list(dict.fromkeys([*view.headlines, *view.parameters]))
     for first in range(0, len(keys), _PANELS):
         draw = partial(posterior.prior_posterior, names=keys[first : first + _PANELS])
         yield PlannedFigure("prior_posterior", draw, f"-{1 + first // _PANELS}" if first else "")

@@ -128,8 +128,9 @@ class TwoClasses(Identification, ABC):
         return sorted(first + second, key=lambda peak: -peak.loglik)
 
     def _climbed(self, starts: list[Array]) -> list[Peak]:
-        found = [Peak(value, self.relabelled(theta)) for value, theta in map(self.climb, starts)]
-        return [peak._replace(loglik=np.fmax(peak.loglik, -np.inf)) for peak in found]
+        """A search that ends in NaN gets a log-likelihood of minus infinity, and so ranks last."""
+        ends = map(self.climb, starts)
+        return [Peak(np.fmax(loglik, -np.inf), self.relabelled(theta)) for loglik, theta in ends]
 
     def other_starts(self, theta: Array) -> list[Array]:
         """The three highest peaks that differ."""

@@ -52,9 +52,8 @@ def _brief_summary(view: View, ax: Axes, label: str, look: dict[str, Any]) -> tu
         outline = regions[(regions["group"] == label) & (regions["region"] == "confidence")]
         ax.fill(*outline[XY].to_numpy().T, fc=(look["color"], 0.12), ec=look["color"], zorder=3)
     sensitivity, specificity = (view.row(rate, label)[0] for rate in RATES)
-    return ax.plot(1 - specificity, sensitivity, ls="", mec="white", ms=7, zorder=7, **look)[
-        0
-    ], label
+    (point,) = ax.plot(1 - specificity, sensitivity, ls="", mec="white", ms=7, zorder=7, **look)
+    return point, label
 
 
 def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
@@ -88,15 +87,19 @@ def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
                 entries.append(_brief_summary(view, plot, point, own))
             else:
                 entries.append(roc_space.draw_summary(view, plot, point, name, own))
-            # A point may have a curve of its own, or lie on its group's.
-            for group_name in dict.fromkeys([point, *([] if k else [label])]):
-                if lines is not None:
-                    shown = _curves(plot, lines, group_name, own["color"], alone)
-                    drawn |= {text: handle for handle, text in shown}
+            if lines is None:
+                continue
+            # A point may have a curve of its own. The group's curve is drawn with its first point.
+            for group_name in [point] if k or point == label else [point, label]:
+                shown = _curves(plot, lines, group_name, own["color"], alone)
+                drawn |= {text: handle for handle, text in shown}
     roc_space.frame_roc_space(plot)
     colour = style.VERMILION if alone else style.GREY
     outlined = view.optional("regions") is not None
-    entries += roc_space.region_entries(view, colour)[: outlined if many else None]
+    if not many:
+        entries += roc_space.region_entries(view, colour)
+    elif outlined:
+        entries.append(roc_space.region_entries(view, colour)[0])
     for text, handle in drawn.items():
         entries.append((Line2D([], [], color=colour, lw=1.6) if "ROC" in text else handle, text))
     edge = style.BLUE if alone else colour
@@ -106,7 +109,7 @@ def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
 
     caption = "The studies and their summary in ROC space."
     if joined:
-        caption += f" A grey line joins each study's {'two tests' if tests[1:] else 'rows'}."
+        caption += f" A grey line joins each study's {'two tests' if len(tests) == 2 else 'rows'}."
     if outlined and many:
         caption += " Each shaded region is for a summary point."
     elif outlined:

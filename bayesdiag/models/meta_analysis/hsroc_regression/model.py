@@ -20,6 +20,7 @@ from ....fit_warnings import FitWarning, Kind
 from ....numerics.types import Array
 from ...accuracy.base import RATES
 from ...accuracy.measures import accuracy, difference, level_pairs
+from ..base import as_counts
 from ..hsroc import area_under_line
 from ..network.points import Points
 from ..normal_effects.identification import EffectsIdentification
@@ -45,22 +46,19 @@ class HsrocModel(NormalEffectsModel):
 
     def __init__(self, data: pd.DataFrame, options: dict[str, Any]) -> None:
         check_choice("structure", options["structure"], _VARYING)
-        check_choice(
-            "within_study", asked := options["within_study"], ["auto", "anova", "independent"]
-        )
+        within = options["within_study"]
+        check_choice("within_study", within, ["auto", "anova", "independent"])
         formulas = {name: options[name] for name in PARTS}
-        if _words(options["shape"]) in (["~", "0"], ["~", "-", "1"]):
+        if _tokens(options["shape"]) in (["~", "0"], ["~", "-", "1"]):
             del formulas["shape"]
         reading = {name: options[name] for name in ("study", "incomplete", "columns")}
         every = _all_terms(formulas)
-        studies = Studies(data, ONE_TEST, formula=every, linked=asked != "independent", **reading)
+        studies = Studies(data, ONE_TEST, formula=every, linked=within != "independent", **reading)
         recurs = len(studies.study) < len(studies.labels)
-        linked = recurs and (asked == "anova" or (asked == "auto" and bool(studies.recurring)))
+        linked = recurs and (within == "anova" or (within == "auto" and bool(studies.recurring)))
         super().__init__(studies, options, linked)
-        options["within_study"], self.asked = (
-            "anova" if linked else "independent",
-            {"within_study": asked},
-        )
+        options["within_study"] = "anova" if linked else "independent"
+        self.asked = {"within_study": within}
         self.title = "Hierarchical summary ROC: " + ", ".join(f"{n} {options[n]}" for n in PARTS)
         self.specificities = checked_numbers("specificity", options["specificity"], 0.0, 1.0)
         self.points = points = Points(studies, options["at"])
@@ -140,7 +138,7 @@ class HsrocModel(NormalEffectsModel):
     def identification(self) -> Identification:
         return HsrocIdentification(self)
 
-    def contrasts(self) -> Array:
+    def separation_contrasts(self) -> Array:
         alpha, theta = self.row_data["accuracy"] / 2, self.row_data["threshold"]
         slopes = np.stack([np.hstack([alpha, theta]), np.hstack([alpha, -theta])], axis=1)
         return binomial_contrasts(slopes, self.counts[..., 0], self.counts.sum(axis=2))
@@ -159,12 +157,13 @@ class HsrocModel(NormalEffectsModel):
         zero = np.zeros(len(params["accuracy"]))
         return [zero + predictor(name, params, self.point_data[label]) for name in PARTS]
 
-    def line(self, params: Params, label: str) -> tuple[Array, Array]:
+    def summary_line(self, params: Params, label: str) -> tuple[Array, Array]:
+        """logit Se = Lambda exp(-beta / 2) - exp(-beta) logit Sp."""
         mean_accuracy, _, beta = self.predictors(params, label)
         return mean_accuracy * np.exp(-beta / 2), np.exp(-beta)
 
     def _on_curve(self, params: Params, label: str, specificity: float) -> Array:
-        intercept, slope = self.line(params, label)
+        intercept, slope = self.summary_line(params, label)
         return intercept - slope * special.logit(specificity)
 
     def each_measure(self, params: Params) -> Iterator[Quantity]:
@@ -173,7 +172,9 @@ class HsrocModel(NormalEffectsModel):
             for specificity in self.specificities:
                 values = special.expit(self._on_curve(params, label, specificity))
                 yield Quantity("sensitivity_at", at_specificity(label, specificity), values, 0, 1)
-            yield Quantity("auc", label or None, area_under_line(*self.line(params, label)), 0, 1)
+            yield Quantity(
+                "auc", label or None, area_under_line(*self.summary_line(params, label)), 0, 1
+            )
         for factor, end, labels in self.points.families:
             for a, b in level_pairs(labels):
                 names = f"{factor}={b} - {a}{end}", f"{factor}={b} / {a}{end}"
@@ -191,7 +192,7 @@ class HsrocModel(NormalEffectsModel):
             yield difference(b, a, minus)
         shapes = [self.point_data[label].get("shape", 0.0) for label in (first, second)]
         if parallel := np.allclose(shapes[0], shapes[1]):
-            log_ratio = self.line(params, second)[0] - self.line(params, first)[0]
+            log_ratio = self.summary_line(params, second)[0] - self.summary_line(params, first)[0]
             yield Quantity("rdor", over, _exp(log_ratio), 0.0)
         for specificity in self.specificities:
             one, other = (self._on_curve(params, label, specificity) for label in (first, second))
@@ -205,24 +206,26 @@ class HsrocModel(NormalEffectsModel):
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
         sizes = self.counts.sum(axis=2)
         correct = rng.binomial(sizes, special.expit(self.simulated_logits(params, rng)))
-        return np.stack([correct, sizes - correct], axis=2).ravel()
+        return as_counts(correct, sizes)
 
     def lack_of_fit_warnings(self, estimates: pd.Series) -> list[str]:
         """Where the maximum is on a boundary, the named model that lies there."""
         spread = estimates[[key for key in estimates.index if key.startswith("sigma")]]
         fixed = [n for n in self.space.components if not spread.filter(like=f"[{n}]").any()]
+        if not fixed:
+            return []
         if len(fixed) == len(self.space.components):
             text = (
                 "The studies vary no more than chance would make them, so they show one point and "
                 "no curve. Do not report the curve: fit meta with structure='fixed'."
             )
-        elif fixed:
+        else:
             text = (
                 "The studies do not support every parameter of this model, which was fitted as "
                 f"asked. The simpler one to try is structure='fixed_{fixed[0]}', or shape='~ 0'. "
                 "Report which you chose, and why; or use bd.sample."
             )
-        return [FitWarning(text, Kind.BOUNDARY)] if fixed else []
+        return [FitWarning(text, Kind.BOUNDARY)]
 
 
 class HsrocIdentification(EffectsIdentification):
@@ -251,7 +254,7 @@ def _exp(values: Array) -> Array:
         return np.exp(values)
 
 
-def _words(formula: Any) -> list[str]:
+def _tokens(formula: Any) -> list[str]:
     return [token.word for token in tokenize(formula)]
 
 
@@ -259,7 +262,7 @@ def _all_terms(formulas: dict[str, Any]) -> str:
     """One formula with every part's terms."""
     parts = []
     for name, formula in formulas.items():
-        if len(words := _words(formula)) < 2 or words[0] != "~":
+        if len(words := _tokens(formula)) < 2 or words[0] != "~":
             raise DataError(f"{name} must be a formula such as '~ method', not {formula!r}.")
         if words != ["~", "1"]:
             parts.append(formula.partition("~")[2].strip())

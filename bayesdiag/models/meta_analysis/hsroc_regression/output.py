@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -73,8 +73,8 @@ def _comparisons(model: HsrocModel, factor: str, a: str, b: str, end: str) -> li
 def text(model: HsrocModel, keys: Collection[str]) -> ReportText:
     options, answers = model.options, lead_answers(model, keys)
     on_curves = []
-    for specificity in model.specificities if len(model.leads) <= MAX_LEADS else ():
-        for label in model.leads:
+    if len(model.leads) <= MAX_LEADS:
+        for specificity, label in product(model.specificities, model.leads):
             where = f" where {in_words(label)}" if label else ""
             lead = f"At a specificity of {100 * specificity:g}%, the sensitivity{where} is "
             key = row_key("sensitivity_at", at_specificity(label, specificity))

@@ -33,4 +33,4 @@ class ReviewLatentDesign(StudyDesign):
         return {"studies": None}
 
     def resized(self, model: Any, design: Options, rng: np.random.Generator) -> pd.DataFrame:
-        return MetaDesign(ONE_TEST).resized(model, design, rng)
+        return MetaDesign().resized(model, design, rng)

@@ -42,8 +42,8 @@ def read_review(data: pd.DataFrame, options: dict[str, Any]) -> tuple[Studies, L
         )
     name = options["reference_test"]
     if name is None:
-        found = next((plain[each] for each in REFERENCE_NAMES if each in plain), None)
-        return studies, _guessed(studies, options, found)
+        usual = next((plain[each] for each in REFERENCE_NAMES if each in plain), None)
+        return studies, _guessed(studies, options, usual)
     options["reference_test"] = name = names.find(name, list(kept.columns)) or name
     return studies, _references(studies, columns.column(kept, name, "reference_test="))
 

@@ -25,10 +25,12 @@ _SHARING = {
 
 def one_test_model(data: pd.DataFrame, options: dict[str, Any]) -> OneTestModel:
     """``options`` are the factory's, and come to hold the structure that was resolved."""
-    vine, asked = Vine(RATES, options["margins"], options["copula"]), options["within_study"]
+    vine, requested = Vine(RATES, options["margins"], options["copula"]), options["within_study"]
     reading = {name: options[name] for name in ("study", "formula", "incomplete", "columns")}
-    studies = Studies(data, ONE_TEST, linked=vine.gaussian and asked != "independent", **reading)
-    effects = Effects(studies, asked, options["variance_by"], options["structure"])
+    studies = Studies(
+        data, ONE_TEST, linked=vine.gaussian and requested != "independent", **reading
+    )
+    effects = Effects(studies, requested, options["variance_by"], options["structure"])
     warnings = []
     if not vine.gaussian:
         _refuse_unless_bivariate(options, studies, vine)
@@ -44,8 +46,8 @@ def one_test_model(data: pd.DataFrame, options: dict[str, Any]) -> OneTestModel:
     else:
         model = MixedModel(MixedSpace(studies, effects), options)
     recurs = len(studies.study) < len(studies.labels)
-    if recurs and asked != effects.within:
-        model.asked = {"within_study": asked}
+    if recurs and requested != effects.within:
+        model.asked = {"within_study": requested}
     if effects.linked:
         model.notes.append(f"A study's rows {_SHARING[effects.within]}.")
         if not studies.recurring:
@@ -58,10 +60,10 @@ def one_test_model(data: pd.DataFrame, options: dict[str, Any]) -> OneTestModel:
                 "cut-offs, add that column to the formula."
             )
             model.warnings.insert(0, FitWarning(warning, Kind.RECURRING_STUDIES))
-    elif vine.gaussian and asked not in ("auto", "independent"):
+    elif vine.gaussian and requested not in ("auto", "independent"):
         why = "Nothing varies between studies" if recurs else "No study has several rows"
-        model.notes.append(f"{why}, so within_study={asked!r} comes to 'independent'.")
-    if recurs and studies.recurring and not effects.varying and asked != "independent":
+        model.notes.append(f"{why}, so within_study={requested!r} comes to 'independent'.")
+    if recurs and studies.recurring and not effects.varying and requested != "independent":
         warnings.append(
             f"Studies recur across {listed(studies.recurring)}, but under structure="
             f"{effects.structure!r} they have no effects to share, so a comparison loses its "

@@ -15,6 +15,7 @@ from ....numerics.types import Array
 from ...accuracy.base import RATES
 from ...accuracy.measures import correlation
 from .. import hsroc
+from ..base import as_counts
 from ..one_test import OneTestModel
 from . import shrinkage
 from .graph import graph_of
@@ -89,8 +90,7 @@ class MixedModel(OneTestModel):
         logits += (shared[0, effects.level] @ z)[..., 0]
         logits += own[0, effects.level] * rng.standard_normal(logits.shape)
         n = self.counts.sum(axis=2)
-        correct = rng.binomial(n, special.expit(logits))
-        return np.stack([correct, n - correct], axis=2).ravel()
+        return as_counts(rng.binomial(n, special.expit(logits)), n)
 
     def shrunken_logits(
         self, thetas: Array, rng: np.random.Generator

@@ -43,16 +43,16 @@ def level_tables(model: OneTestModel, entry: ModelEntry) -> dict[str, Table]:
         )
         # Where every study is comparative, these repeat the others, and a report leaves them out.
         refit = not _comparative_rows(model).all()
-        seconds = (
-            refit * model.likelihood.estimated_seconds() * 20 * len(model.points.compared) ** 2
-        )
+        seconds = 0.0
+        if refit:
+            seconds = model.likelihood.estimated_seconds() * 20 * len(model.points.compared) ** 2
         for name, compute, caption in (
             ("comparative", comparisons, contrasts),
             ("comparative_ranks", ranks, ranked),
         ):
             alone = partial(_comparative, compute, entry)
-            said = f"{caption}, {_ALONE}" if refit else None
-            tables[name] = Table(alone, said, estimated_seconds=seconds)
+            shown = f"{caption}, {_ALONE}" if refit else None
+            tables[name] = Table(alone, shown, estimated_seconds=seconds)
     return tables
 
 
@@ -60,8 +60,8 @@ def levels(model: OneTestModel, fitted: Fitted) -> pd.DataFrame:
     """A study and its people count once at a level."""
     rows = {}
     for _, end, labels in model.points.families:
-        for label in () if end else labels.values():
-            rows[label] = model.studies.people(model.members(label))
+        if not end:
+            rows |= {label: model.studies.people(model.members(label)) for label in labels.values()}
     return pd.DataFrame.from_dict(rows, "index", columns=["studies", "diseased", "non_diseased"])
 
 
@@ -113,7 +113,7 @@ def ranks(model: OneTestModel, fitted: Fitted, kept: Array | None = None) -> pd.
 
 def _comparative_rows(model: OneTestModel) -> Array:
     """Those of the studies that have several levels."""
-    return (model.points.held(model.points.factor).sum(axis=1) > 1)[model.studies.study.codes]
+    return (model.points.has_level(model.points.factor).sum(axis=1) > 1)[model.studies.study.codes]
 
 
 def _comparative(

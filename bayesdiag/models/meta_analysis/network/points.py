@@ -132,11 +132,11 @@ class Points:
         for name, factor in self.design.factors().items():
             sizes = [self.studies.people(factor.codes == k)[0] for k in range(len(factor))]
             if lone := [level for level, size in zip(factor.names, sizes, strict=True) if size < 2]:
+                rest = "each rest" if len(lone) > 1 else "rests"
                 warnings.append(
-                    f"In column {name!r}, {listed(lone)} {'each ' if lone[1:] else ''}rest"
-                    f"{'' if lone[1:] else 's'} on one study. Such a summary is that study's own "
-                    "result, with the other levels' spread. Report it as one study, or merge "
-                    "levels."
+                    f"In column {name!r}, {listed(lone)} {rest} on one study. Such a summary is "
+                    "that study's own result, with the other levels' spread. Report it as one "
+                    "study, or merge levels."
                 )
         for name, values in self.at.items():
             if (seen := self.design.values[name]).dtype != "category" and (
@@ -146,7 +146,9 @@ class Points:
                     f"The studies have {name} from {seen.min():g} to {seen.max():g}, so results at "
                     f"{listed(far, quote=False)} rest on the formula alone. Choose at= within that."
                 )
-        for name in self.studies.recurring if linked else ():
+        if not linked:
+            return warnings
+        for name in self.studies.recurring:
             count, part = csgraph.connected_components(self.together(name), directed=False)
             if count > 1:
                 levels = np.array(self.design.levels[name].names)
@@ -158,17 +160,17 @@ class Points:
                 )
         return warnings
 
-    def held(self, name: str, rows: Array | slice = slice(None)) -> Array:
+    def has_level(self, name: str, rows: Array | slice = slice(None)) -> Array:
         """Whether each study has each level of a factor, among some rows: (studies, levels)."""
         factor, study = self.design.levels[name], self.studies.study
-        held = np.zeros((len(study), len(factor)), np.int64)
-        held[study.codes[rows], factor.codes[rows]] = 1
-        return held
+        has = np.zeros((len(study), len(factor)), np.int64)
+        has[study.codes[rows], factor.codes[rows]] = 1
+        return has
 
     def together(self, name: str, rows: Array | slice = slice(None)) -> Array:
         """The number of studies with each two levels, and on the diagonal with each one."""
-        held = self.held(name, rows)
-        return held.T @ held
+        has = self.has_level(name, rows)
+        return has.T @ has
 
 
 def _words(setting: dict[str, Any]) -> str:

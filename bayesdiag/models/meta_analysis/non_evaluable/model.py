@@ -16,6 +16,7 @@ from ....data.study_counts import GROUPS
 from ....errors import check_choice
 from ....numerics.types import Array
 from ...accuracy.base import RATES
+from ..base import as_counts
 from ..normal_effects.graph import Logits
 from ..normal_effects.model import NormalEffectsModel, binomial_contrasts, empirical_logits
 from ..normal_effects.space import EffectsSpace, means, spreads
@@ -48,8 +49,8 @@ class NonEvaluableModel(NormalEffectsModel):
         self.warn_of_repeats("")
         if table.names:
             nep, nen = table.counts.sum(axis=0)
-            self.notes.insert(1, f"Another {nep:,} diseased and {nen:,} other subjects were "
-                f"non-evaluable. {MEANING}.")  # fmt: skip
+            others = f"Another {nep:,} diseased and {nen:,} other subjects were non-evaluable"
+            self.notes.insert(1, f"{others}. {MEANING}.")
         if (blank := np.asarray(~table.reported.all(axis=1))).any():
             self.notes.append(
                 f"For want of NEP or NEN, {columns.rows(self.studies.located, blank)} can give "
@@ -102,7 +103,7 @@ class NonEvaluableModel(NormalEffectsModel):
         non_evaluable = rng.binomial(sizes, lost * self.table.reported)
         evaluable = sizes - non_evaluable
         correct = rng.binomial(evaluable, special.expit(logits[:, :2]))
-        return np.append(np.stack([correct, evaluable - correct], axis=2), non_evaluable)
+        return np.append(as_counts(correct, evaluable), non_evaluable)
 
     def statistics(self) -> Statistics:
         """A simulated table may lack a group, and then has NaN for that group's statistics."""
@@ -149,7 +150,7 @@ class QuadrivariateModel(NonEvaluableModel):
         correct, lost = np.hsplit(super().rough_effects(), 2)
         return np.hstack([correct, lost + np.logaddexp(0, correct)])
 
-    def contrasts(self) -> Array:
+    def separation_contrasts(self) -> Array:
         """Each cell that is seen must keep up with its group's other two."""
         rows = []
         for g in (0, 1):
@@ -207,7 +208,7 @@ class TrivariateModel(NonEvaluableModel):
         sizes = self.sizes * self.table.reported.all(axis=1, keepdims=True)
         return sizes[:, :1], sizes.sum(axis=1, keepdims=True)
 
-    def contrasts(self) -> Array:
+    def separation_contrasts(self) -> Array:
         return binomial_contrasts(np.eye(3), *self.binomials()[1:3])
 
     def rates(self, logits: Array, label: str = "") -> dict[str, Array]:
@@ -218,20 +219,21 @@ class TrivariateModel(NonEvaluableModel):
         return super().own_rates() | {"prevalence": diseased / np.where(everyone, everyone, np.nan)}
 
     def each_measure(self, params: Params) -> Iterator[Quantity]:
+        """At the pooled prevalence p, by Bayes' rule::
+
+        logit ppv = logit p + log Se - log(1 - Sp)
+        logit npv = log Sp - log(1 - Se) - logit p
+        """
         yield from super().each_measure(params)
-        (right, wrong), odds = (
-            special.log_expit([params["mu"].T, -params["mu"].T]),
-            params["mu"][:, 2],
-        )
-        yield Quantity("ppv", POOLED, special.expit(odds + right[0] - wrong[1]), 0.0, 1.0)
-        yield Quantity("npv", POOLED, special.expit(right[1] - wrong[0] - odds), 0.0, 1.0)
+        right, wrong = special.log_expit([params["mu"].T, -params["mu"].T])
+        log_odds = params["mu"][:, 2]
+        yield Quantity("ppv", POOLED, special.expit(log_odds + right[0] - wrong[1]), 0.0, 1.0)
+        yield Quantity("npv", POOLED, special.expit(right[1] - wrong[0] - log_odds), 0.0, 1.0)
 
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
         """The non-evaluable rates are no part of this model, so each study keeps its own."""
-        logits, sizes = (
-            self.simulated_logits(params, rng),
-            self.counts.sum(axis=2) + self.non_evaluable,
-        )
+        logits = self.simulated_logits(params, rng)
+        sizes = self.counts.sum(axis=2) + self.non_evaluable
         diseased = rng.binomial(sizes.sum(axis=1), special.expit(logits[:, 2]))
         drawn = np.column_stack([diseased, sizes.sum(axis=1) - diseased])
         drawn = np.where(self.table.reported.all(axis=1, keepdims=True), drawn, sizes)

@@ -32,11 +32,11 @@ class NonEvaluable:
         if isinstance(given, Mapping):
             own = {k: v for k in CELLS for role, v in given.items() if plain(role) == plain(k)}
             given = {k: v for k, v in given.items() if plain(k).upper() not in CELLS}
-        found = {cell: _column(table, cell, own.get(cell)) for cell in CELLS}
-        self.names = [name for name in found.values() if name is not None]
+        by_cell = {cell: _column(table, cell, own.get(cell)) for cell in CELLS}
+        self.names = [name for name in by_cell.values() if name is not None]
         reading = {"incomplete": options["incomplete"], "columns": given, "further": self.names}
         self.studies = studies = Studies(data, ONE_TEST, options["study"], **reading)
-        lacking = [cell for cell in CELLS if found[cell] is None]
+        lacking = [cell for cell in CELLS if by_cell[cell] is None]
         if len(lacking) == 1 or (lacking and options["structure"] == "quadrivariate"):
             raise DataError(
                 f"The table has no column for {' or '.join(lacking)}. {MEANING}. Name them so, or "
@@ -85,8 +85,8 @@ class NonEvaluable:
         """Rows that say that they are case-control studies, or whose groups look matched."""
         located, sizes = self.studies.located, self.studies.counts.sum(axis=2) + self.counts
         cells = located.astype(str).map(plain)
-        said = cells.map(lambda cell: cell in ("casecontrol", "casecontrolstudy", "twogate"))
-        rows, why = said.any(axis=1).to_numpy(), "is marked as case-control"
+        marked = cells.map(lambda cell: cell in ("casecontrol", "casecontrolstudy", "twogate"))
+        rows, why = marked.any(axis=1).to_numpy(), "is marked as case-control"
         # By chance, a cohort of 60 splits evenly at most one time in ten.
         chosen = (sizes.min(axis=1) == 0) | ((np.ptp(sizes, axis=1) == 0) & (sizes[:, 0] >= 30))
         chosen &= self.reported.all(axis=1)

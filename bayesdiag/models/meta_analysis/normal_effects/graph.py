@@ -35,7 +35,7 @@ def typical_rates(
     return {row_key(RATES[j], label): pt.sigmoid(at[label][0, j]) for label in at for j in (0, 1)}
 
 
-def root(names: tuple[str, ...], size: int, params: Any, xp: Any = None) -> Any:
+def cholesky_factor(names: tuple[str, ...], size: int, params: Any, xp: Any = None) -> Any:
     """L from the sds in ``names``: (draws, size, size) for NumPy, or (size, size) for PyTensor."""
     if xp is None:
         import pytensor.tensor as xp  # type: ignore[no-redef]

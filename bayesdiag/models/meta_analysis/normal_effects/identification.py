@@ -19,7 +19,10 @@ class EffectsIdentification(Identification):
     def __init__(self, model: Any) -> None:
         super().__init__(model.options)
         self.space: EffectsSpace = model.space
-        self.contrasts, self.empty = np.unique(model.contrasts(), axis=0), model.empty_cells()
+        self.contrasts, self.empty = (
+            np.unique(model.separation_contrasts(), axis=0),
+            model.empty_cells(),
+        )
         self.studies = len(model.studies.study)
         # Nearly singular correlation matrices leave their later partial correlations almost free.
         self.curved_ridges = self.space.dimension > 2 and "rho_partial" in self.space.slices

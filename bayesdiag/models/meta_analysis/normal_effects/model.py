@@ -20,7 +20,7 @@ from ....numerics.types import Array
 from ...accuracy.base import RATES
 from ...accuracy.measures import accuracy, per_thousand, ratios
 from ..base import ReviewModel
-from .graph import Data, Logits, distribution, root, typical_rates
+from .graph import Data, Logits, cholesky_factor, distribution, typical_rates
 from .identification import EffectsIdentification
 from .space import EffectsSpace
 
@@ -54,7 +54,6 @@ class NormalEffectsModel(ReviewModel):
         What that reads of the table's rows, and by label of each point at which there are results.
     """
 
-    tests = ("",)
     space: EffectsSpace
     logits: Logits
     row_data: Data
@@ -93,7 +92,7 @@ class NormalEffectsModel(ReviewModel):
 
     def graph(self) -> Graph:
         space, (logits, successes, trials, names) = self.space, self.binomials()
-        scale, rows = partial(root, space.sds, space.dimension), np.arange(len(trials))
+        scale, rows = partial(cholesky_factor, space.sds, space.dimension), np.arange(len(trials))
         effects = [RandomEffect("study", space.components, scale=scale, outer=self.outer)]
         if "sigma_within" in space.slices:
             effects.append(RandomEffect("row", space.components, nested=True))
@@ -109,15 +108,12 @@ class NormalEffectsModel(ReviewModel):
         return EffectsIdentification(self)
 
     @abstractmethod
-    def contrasts(self) -> Array:
+    def separation_contrasts(self) -> Array:
         """Rows c, over the start of theta: a count seen grows likelier along d only if c'd > 0."""
 
     def empty_cells(self) -> list[str]:
         totals = self.counts.sum(axis=0).ravel()
         return [cell for cell, total in zip(self.studies.cells, totals, strict=True) if not total]
-
-    def by_rule(self, cells: Array) -> dict[str, tuple[Array, Array]]:
-        return {"": (cells[..., [0, 1], [0, 1]], cells[..., [0, 1], [1, 0]])}
 
     def chosen_test(self, test: str | None) -> str:
         check_choice("test", test or self.leads[0], self.point_data)
@@ -159,7 +155,7 @@ class NormalEffectsModel(ReviewModel):
     def with_results(self, results: Array) -> Any:
         return self.studies.with_counts(results[: self.counts.size])
 
-    def line(self, params: Params, label: str) -> tuple[Array, Array]:
+    def summary_line(self, params: Params, label: str) -> tuple[Array, Array]:
         """The intercept and slope of a summary curve, logit Se = intercept - slope logit Sp."""
         raise NotImplementedError
 
@@ -187,6 +183,6 @@ class NormalEffectsModel(ReviewModel):
 
 
 def binomial_contrasts(slopes: Array, successes: Array, trials: Array) -> Array:
-    """``contrasts``, where logit j of row r rises with theta along ``slopes[r, j]``."""
+    """``separation_contrasts``, where logit j of row r rises with theta along ``slopes[r, j]``."""
     slopes = np.broadcast_to(slopes, (*successes.shape, slopes.shape[-1]))
     return np.vstack([slopes[successes > 0], -slopes[trials > successes]])

@@ -12,7 +12,7 @@ from ....core.space import Params
 from ....numerics.types import Array
 from ....priors.prior import Prior
 from ..parameters import NO_VARIATION, ReviewSpace, partial_correlations
-from .graph import root
+from .graph import cholesky_factor
 
 
 def means(name: str, labels: Sequence[str], start: Array, sd: float, mu: float = 0.0) -> Parameter:
@@ -50,4 +50,4 @@ class EffectsSpace(ReviewSpace):
 
     def effects_of(self, params: Params, z: Array) -> Array:
         """The effects b of standard normal z, both of shape (draws, studies, dimension)."""
-        return z @ root(self.sds, self.dimension, params, np).mT
+        return z @ cholesky_factor(self.sds, self.dimension, params, np).mT

@@ -96,7 +96,7 @@ def curves(model: NormalEffectsModel, fitted: Fitted, labels: list[str]) -> pd.D
     false, seen, parts = np.linspace(-7, 7, 141), 1 - model.own_rates()["specificity"], []
     params = model.space.params(np.vstack([fitted.theta, fitted.draws]))
     for label in labels:
-        intercept, slope = model.line(params, label)
+        intercept, slope = model.summary_line(params, label)
         true = intercept[:, None] + slope[:, None] * false
         band = intervals(true[1:], fitted.ci_prob)
         centre = band["estimate"] if fitted.posterior else true[0]

@@ -41,10 +41,8 @@ class ThresholdsDesign(MetaDesign):
         return options | {name: middle for name in ("centre", "at") if options[name] is None}
 
     def table(self, design: Options, options: Options, rng: np.random.Generator) -> pd.DataFrame:
-        studies, values = (
-            super().table(design | NO_FACTORS, options, rng),
-            self._values(design, options),
-        )
+        studies = super().table(design | NO_FACTORS, options, rng)
+        values = self._values(design, options)
         sizes = rng.integers(min(design["per_study"], len(values)), size=len(studies)) + 1
         table = studies.loc[studies.index.repeat(sizes)].reset_index(drop=True)
         chosen = [np.sort(rng.choice(values, size, replace=False)) for size in sizes]

@@ -18,6 +18,7 @@ from ....inference.mle.objective import Objective
 from ....numerics.types import Array
 from ....priors.prior import Prior
 from ...accuracy.base import RATES
+from ..base import as_counts
 from ..hsroc import area_under_line
 from ..normal_effects.graph import Data, Logits
 from ..normal_effects.model import (
@@ -79,9 +80,9 @@ class ThresholdsModel(NormalEffectsModel):
         median = np.quantile(values, 0.5, weights=votes, method="inverted_cdf")
         nearest = np.argsort(np.abs(values - median), kind="stable")
         usual = values[nearest[np.argmax((values[nearest, None] == values).sum(axis=1))]]
-        least = -np.inf if options["transform"] == "identity" else 0.0
-        options["at"] = checked_numbers("at", options["at"], least) or [float(usual)]
-        centres = checked_numbers("centre", options["centre"], least) or [float(median)]
+        lowest = -np.inf if options["transform"] == "identity" else 0.0
+        options["at"] = checked_numbers("at", options["at"], lowest) or [float(usual)]
+        centres = checked_numbers("centre", options["centre"], lowest) or [float(median)]
         if len(centres) > 1:
             raise DataError(f"centre must be one threshold, not {options['centre']!r}.")
         options["centre"] = centres[0]
@@ -95,15 +96,15 @@ class ThresholdsModel(NormalEffectsModel):
     def _space(self) -> EffectsSpace:
         """The prior of the scales follows the thresholds' spread, and so their units."""
         h, sizes = (self.row_data["sign"] * self.row_data["x"])[:, 0], self.counts.sum(axis=2)
-        unit, logits = float(np.log(h.std())), empirical_logits(self.counts[..., 0], sizes)
+        log_sd, logits = float(np.log(h.std())), empirical_logits(self.counts[..., 0], sizes)
         slope, mu = np.array([np.polyfit(h, logits[:, g], 1, w=sizes[:, g] > 0) for g in (0, 1)]).T
         start = -np.log(np.maximum(-SIGNS * slope, 0.3 / h.std()))
-        scale = means("log_scale", GROUPS, start, 1.5, unit)
+        scale = means("log_scale", GROUPS, start, 1.5, log_sd)
         steps = (
             "the counts jump from all positive to none",
             "the rate hardly moves with the threshold",
         )
-        scale = replace(scale, search_bounds=(unit - 7, unit + 7), bound_reasons=steps)
+        scale = replace(scale, search_bounds=(log_sd - 7, log_sd + 7), bound_reasons=steps)
         others = [means("mu", RATES, mu, LOCATION_SD), scale]
         if self.options["transform"] == "boxcox":
             prior = Prior("Normal", {"mu": 0.0, "sigma": 1.0})
@@ -157,7 +158,7 @@ class ThresholdsModel(NormalEffectsModel):
         x = self.row_data["x"][:, 0]
         return ThresholdsLikelihood(self.table, self.space, x, *self.binomials()[1:3])
 
-    def contrasts(self) -> Array:
+    def separation_contrasts(self) -> Array:
         return binomial_contrasts(np.eye(2), self.counts[..., 0], self.counts.sum(axis=2))
 
     def simulate(self, params: Params, rng: np.random.Generator) -> Array:
@@ -167,14 +168,16 @@ class ThresholdsModel(NormalEffectsModel):
         positives = sizes.copy()
         for row in self.table.order:
             for g, before in enumerate(self.table.previous[row]):
-                n, given = (
-                    (sizes[row, g], 0) if before < 0 else (positives[before, g], log_p[before, g])
-                )
-                positives[row, g] = rng.binomial(n, np.exp(log_p[row, g] - given))
+                if before < 0:
+                    n, log_chance = sizes[row, g], log_p[row, g]
+                else:
+                    n, log_chance = positives[before, g], log_p[row, g] - log_p[before, g]
+                positives[row, g] = rng.binomial(n, np.exp(log_chance))
         correct = np.where([True, False], positives, sizes - positives)
-        return np.stack([correct, sizes - correct], axis=2).ravel()
+        return as_counts(correct, sizes)
 
-    def line(self, params: Params, label: str) -> tuple[Array, Array]:
+    def summary_line(self, params: Params, label: str) -> tuple[Array, Array]:
+        """Eliminating the threshold, logit Se = mu_1 - (s_0 / s_1) (logit Sp - mu_0)."""
         slope = np.exp(params["log_scale"] @ -SIGNS)
         return params["mu"][:, 0] + slope * params["mu"][:, 1], slope
 
@@ -207,7 +210,7 @@ class ThresholdsModel(NormalEffectsModel):
     def each_measure(self, params: Params) -> Iterator[Quantity]:
         for label in self.leads:
             yield from self.accuracy_rows(params, label)
-        yield Quantity("auc", None, area_under_line(*self.line(params, "")), 0.0, 1.0)
+        yield Quantity("auc", None, area_under_line(*self.summary_line(params, "")), 0.0, 1.0)
         threshold, rates = self.optimum(params)
         yield Quantity("optimal_threshold", None, threshold, *self.range, closed=True)
         for rate, values in zip(RATES, rates.T, strict=True):
@@ -226,12 +229,12 @@ class ThresholdsModel(NormalEffectsModel):
                 "The area under the curve is below a half, so the test does worse than chance. "
                 "Check the names of the counts, and direction=."
             )
-        return warnings + self._wrong_transform()
+        return warnings + self._transform_warnings()
 
-    def _wrong_transform(self) -> list[str]:
+    def _transform_warnings(self) -> list[str]:
         """A likelihood-ratio test of the transform: the log has the power 0, and the identity 1."""
-        transform, least = self.options["transform"], min(self.range[0], self.options["centre"])
-        if transform == "boxcox" or least <= 0:
+        transform, lowest = self.options["transform"], min(self.range[0], self.options["centre"])
+        if transform == "boxcox" or lowest <= 0:
             return []
         options = self.options | {"transform": "boxcox", "at": None, "form": None}
         objective = Objective.at_level(ThresholdsModel(self.data, options), 0)
