@@ -25,6 +25,8 @@ class AccuracyModel(Model):
 
     prevalences: list[float]
     tested = "people"
+    # Whether the rows with no label average different tests, so that no figure should show them.
+    overall_blends_tests = False
 
     @abstractmethod
     def sample_prevalence(self) -> float | None:

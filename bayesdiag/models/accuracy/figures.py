@@ -13,7 +13,7 @@ from ...report.figures import Drawn, PlannedFigure
 from ...report.figures.forest_layout import ForestLayout, Marks, Plot, Words, in_pages, ranges
 from ...report.formatting import percent, whole
 from ...report.view import View, with_limits
-from .base import RATES, AccuracyModel, prevalence_label
+from .base import RATES, AccuracyModel, headline_labels, prevalence_label
 
 # Each cell's legend, and its mark's colour, shape and size.
 _CELLS = {
@@ -23,7 +23,7 @@ _CELLS = {
     "tn": ("do not have it and test negative", "#b9c7d0", ".", 8.2),
 }
 _RATIOS = {"ppv": "lr_positive", "npv": "lr_negative"}
-_MAX_CURVES = 4
+_MAX_CURVES = 5
 
 
 def prevalences(view: View) -> list[float]:
@@ -93,12 +93,30 @@ def per_thousand(
     return Drawn(figure, caption)
 
 
+def _labels(view: View, name: str) -> list[str]:
+    """Those of the rows of that name, less any overall one that describes no test."""
+    labels = view.labels(name)
+    if isinstance(view.model, AccuracyModel) and view.model.overall_blends_tests:
+        return [label for label in labels if label]
+    return labels
+
+
+def _curve_labels(view: View, labels: list[str]) -> list[str]:
+    """Each test or level. Of too many, the overall result, or else the first that lead."""
+    if len(labels) <= _MAX_CURVES:
+        return [label for label in labels if label] or [""]
+    if "" in labels:
+        return [""]
+    leading = [label for label in headline_labels(view.record.headlines) if label in labels]
+    return (leading or labels)[:_MAX_CURVES]
+
+
 def predictive_values(view: View, ax: Any = None) -> Drawn:
     """At prevalence x, P(condition | result) = 1 / (1 + (1 - x) / (x LR)), for that result's LR."""
-    labels, given = view.labels("lr_positive"), prevalences(view)
-    if not labels:
+    every, given = _labels(view, "lr_positive"), prevalences(view)
+    if not every:
         raise DataError("Predictive values need a model with a reference standard.")
-    labels = list(filter(None, labels)) if 1 < len(labels) <= _MAX_CURVES + 1 else labels[:1]
+    labels = _curve_labels(view, every)
     figure, plots = style.panels(ax, 2, (style.WIDTH, 2.7), 2)
     x = (1 - np.cos(np.linspace(0.02, np.pi - 0.02, 120))) / 2
     entries = []
@@ -120,13 +138,15 @@ def predictive_values(view: View, ax: Any = None) -> Drawn:
         title = f"{result} predictive value"
         plot.set(xlim=(0, 1), ylim=(0, 1.02), xlabel="Prevalence", title=title)
         plot.grid(color=style.FAINT, lw=0.6)
-    if len(labels) > 1:
+    if any(labels):
         style.legend_below(plots[0], entries, ax is None)
     caption = (
         "The chance that a result is right, by the prevalence of the condition, with "
         f"{view.interval}s. This takes sensitivity and specificity to be the same at every "
         "prevalence."
     )
+    if "" not in every and len(labels) < len(every):
+        caption += f" It shows {len(labels)} of the summary's {len(every)} tests or groups."
     if given:
         caption += " Marks are at the prevalences that you gave."
     return Drawn(figure, caption)
@@ -139,7 +159,7 @@ def _rates_of(view: View) -> list[str]:
 def accuracy(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
     if not (rates := _rates_of(view)):
         raise DataError("This fit has no sensitivity, specificity or positive rate to draw.")
-    every = view.labels(rates[0])
+    every = _labels(view, rates[0])
     labels = every[part]
     names = [label or "Overall" for label in labels]
     columns: list[Words | Marks | Plot] = [Words("", names, "left", 30)]
@@ -158,7 +178,7 @@ def accuracy(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
 
 
 def accuracy_by_group(view: View) -> Iterator[PlannedFigure]:
-    groups = max((len(view.labels(rate)) for rate in _rates_of(view)), default=0)
+    groups = max((len(_labels(view, rate)) for rate in _rates_of(view)), default=0)
     if groups > 1:
         yield from in_pages("accuracy", accuracy, groups)
 

@@ -42,7 +42,7 @@ class OneTestModel(MetaModel):
         if self.vine.gaussian and effects.varying:
             self.notes.append("i2 is the I² of Zhou and Dendukuri (2014), which a report defines.")
         self.warnings += self.points.warnings(effects.linked)
-        self.links_rows = effects.linked
+        self.links_rows, self.overall_blends_tests = effects.linked, bool(self.studies.recurring)
         self.leads = leads = self.points.leads
         self.compared = list(self.points.compared.values())
         self.headlines = tuple(row_key(RATES[j], label) for label in leads for j in space.rates)
@@ -64,8 +64,9 @@ class OneTestModel(MetaModel):
 
     def chosen_test(self, test: str | None) -> str:
         """A level's label, such as "test=CT", serves as a test's."""
-        check_choice("test", test or "", self.design_rows())
-        return test or ""
+        label = test or (self.leads[0] if self.overall_blends_tests else "")
+        check_choice("test", label, self.design_rows())
+        return label
 
     def adjacent_rates(self) -> tuple[str, int, int]:
         return "", 0, 1
