@@ -32,7 +32,25 @@ def by_test(model: ReviewModel, parts: dict[str, dict[str, object]]) -> pd.DataF
     """Columns for each test as one table, by study and, if there are two, by test."""
     index = pd.Index(model.studies.labels, name="study")
     tables = {test: pd.DataFrame(columns, index) for test, columns in parts.items()}
-    return tables[""] if "" in tables else pd.concat(tables, names=["test"]).swaplevel()
+    if "" in tables:
+        return with_tests_named(model, tables[""])
+    return pd.concat(tables, names=["test"]).swaplevel()
+
+
+def with_tests_named(model: ReviewModel, table: pd.DataFrame) -> pd.DataFrame:
+    """Where studies recur across a factor, a column ``group`` says which level each row has.
+
+    The index only numbers a study's rows, as in "Lee 2016 (1)".
+    """
+    studies = model.studies
+    if not studies.recurring:
+        return table
+    factors = {name: studies.design.levels[name] for name in studies.recurring}
+    groups = {
+        label: ", ".join(f"{name}={f.names[f.codes[row]]}" for name, f in factors.items())
+        for row, label in enumerate(studies.labels)
+    }
+    return table.assign(group=table.index.get_level_values("study").map(groups))
 
 
 def counts(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
@@ -59,7 +77,8 @@ def counts(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
 
 def quality(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
     """Risk of bias and concerns about applicability, as low, high or unclear, or else as typed."""
-    return model.judgements.table.set_axis(pd.Index(model.studies.labels, name="study"))
+    index = pd.Index(model.studies.labels, name="study")
+    return with_tests_named(model, model.judgements.table.set_axis(index))
 
 
 def _funnel(table: Array) -> tuple[Array, Array, Array]:

@@ -18,7 +18,7 @@ from ...numerics.types import Array
 from ..accuracy.base import RATES
 from . import hsroc
 from .base import MetaModel
-from .descriptive import by_test
+from .descriptive import by_test, with_tests_named
 from .mixed import shrinkage
 from .mixed.parameters import MixedSpace
 
@@ -71,7 +71,7 @@ def studies(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
             parts.append(pd.DataFrame(columns | intervals(values, fitted.ci_prob)))
     table = remark_on_predictions(pd.concat(parts).sort_values("study", kind="stable"))
     table["study"] = [model.studies.labels[i] for i in table["study"]]
-    return table.set_index(["study", "measure"])
+    return with_tests_named(model, table.set_index(["study", "measure"]))
 
 
 def prediction(model: MetaModel, fitted: Fitted) -> pd.DataFrame:

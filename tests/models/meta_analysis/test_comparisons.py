@@ -8,6 +8,7 @@ from scipy import special
 
 import bayesdiag as bd
 from bayesdiag.fit import result_of
+from bayesdiag.models.accuracy import figures
 from bayesdiag.models.meta_analysis.figures import one_test_figures
 from bayesdiag.models.meta_analysis.network.figure import network
 from bayesdiag.report.document import warnings_of
@@ -101,11 +102,35 @@ def test_comparative_tables_are_those_of_the_comparative_studies():
     assert list(ours["studies_with_both"]) == [3, 4]
     np.testing.assert_allclose(ours["difference"], theirs["difference"], atol=1e-3)
     assert abs(ours["difference"] - fit.table("comparisons")["difference"]).max() > 5e-3
-    assert fit.table("weights").sum().tolist() == pytest.approx([100, 100])
+    assert fit.table("weights").drop(columns="group").sum().tolist() == pytest.approx([100, 100])
     studies = fit.table("studies")
     assert list(studies.index[studies["remark"] != ""]) == [
         (f"c ({i})", "sensitivity") for i in (1, 2)
     ]
+
+
+def test_tables_of_a_studys_rows_name_their_tests():
+    fit = mle(TABLE.assign(rob_PS="low"), "~ place + test", within_study="shared")
+    tests = [f"test={test}" for test in TABLE["test"]]
+    for name in ("counts", "quality", "weights", "funnel"):
+        assert fit.table(name)["group"].tolist() == tests
+    assert fit.table("studies").xs("specificity", level="measure")["group"].tolist() == tests
+    assert "group" not in [text.get_text() for text in bd.plots.forest(fit).findobj(Text)]
+
+
+def test_figures_name_the_tests_that_they_draw_and_draw_no_blend():
+    fit = mle(ten_tests(24)[0], "~ test", structure="fixed")
+    view, estimates = View(result_of(fit)), fit.summary()["estimate"]
+    tests = [f"test=Test {letter}" for letter in "ABCDEFGHIJ"]
+    figure, caption = figures.predictive_values(view)
+    assert [text.get_text() for text in figure.legends[0].texts] == tests[:5]
+    assert "5 of the summary's 10" in caption
+    for line, test in zip(figure.axes[0].lines, tests[:5], strict=True):
+        before, after = special.logit(line.get_xydata()[60])
+        assert np.exp(after - before) == pytest.approx(estimates[f"lr_positive[{test}]"])
+    names = {text.get_text() for text in figures.accuracy(view).figure.findobj(Text)}
+    assert names & {"Overall", *tests} == set(tests)
+    assert tests[0] in figures.per_thousand(view).caption
 
 
 def test_ranks_follow_the_draws():

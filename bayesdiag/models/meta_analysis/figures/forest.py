@@ -60,7 +60,7 @@ def _rows(model: ReviewModel, test: str, part: slice) -> list[tuple[str, str, st
 def _marks(view: View, rows: list[tuple[str, str, str]]) -> tuple[list[Marks], str]:
     if (quality := view.optional("quality")) is None:
         return [], ""
-    columns = []
+    quality, columns = quality.drop(columns="group", errors="ignore"), []
     for name, cells in quality.items():
         words = [cells[study] if kind == "study" else "" for kind, study, _ in rows]
         symbols = [_RISKS.get(word, ("·", "white")) if word else None for word in words]

@@ -63,7 +63,7 @@ def sroc(view: View, ax: Any = None, curves: bool | None = None) -> Drawn:
     tests, levels = model.tests, groups_of(model)
     counts, weights = view.table("counts"), view.optional("weights")
     figure, (plot,) = style.panels(ax, 1, (style.WIDTH, 4.5))
-    sizes = pd.Series(1.0, counts.index) if weights is None else weights.mean(axis=1)
+    sizes = pd.Series(1.0, counts.index) if weights is None else weights[list(RATES)].mean(axis=1)
     area = np.clip(1500 * len(tests) / len(counts), 14, 70) * sizes / sizes.mean()
     studies = counts.assign(false_positive_rate=1 - counts["specificity"], area=area)
     groups = {test: of_test(studies, test) for test in tests}

@@ -113,11 +113,12 @@ def text(model: NonEvaluableModel, keys: Collection[str]) -> ReportText:
     lead, title = "Among those with an evaluable result, ", ", among the evaluable"
     if not model.table.names:
         lead, title = "There, ", ""
+    studies = len(model.studies.study)
     answers: Paragraphs = [
-        [f"These results pool {model.n_units:,} studies, and are for a typical study."],
+        [f"These results pool {studies:,} studies, and are for a typical study."],
         [*_cards(keys, "", lead, title), *consequence_answers(keys, "", model.prevalences)],
     ]
-    methods = f"{model.n_units:,} studies were pooled with a "
+    methods = f"{studies:,} studies were pooled with a "
     if isinstance(model, QuadrivariateModel):
         lead = f"By {INTENTION}, which counts a non-evaluable result as wrong, "
         answers.append(_cards(keys, INTENTION, lead, f", {INTENTION}"))

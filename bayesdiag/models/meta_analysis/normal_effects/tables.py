@@ -12,7 +12,7 @@ from ....numerics import outlines
 from ....numerics.quadrature import rules
 from ....numerics.types import Array
 from ...accuracy.base import RATES, headline_labels
-from ..descriptive import descriptive_tables
+from ..descriptive import descriptive_tables, with_tests_named
 from ..summaries import (
     PREDICTION_CAPTION,
     SHRUNKEN_CAPTION,
@@ -69,7 +69,7 @@ def studies(model: NormalEffectsModel, fitted: Fitted) -> pd.DataFrame:
         columns = {"observed": own} | intervals(shrunken[key], fitted.ci_prob)
         parts[key] = pd.DataFrame(columns, model.studies.labels)
     table = pd.concat(parts, names=["measure", "study"]).swaplevel().loc[model.studies.labels]
-    return remark_on_predictions(table)
+    return with_tests_named(model, remark_on_predictions(table))
 
 
 def regions(model: NormalEffectsModel, fitted: Fitted) -> pd.DataFrame:
