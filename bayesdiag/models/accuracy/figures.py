@@ -102,9 +102,13 @@ def _labels(view: View, name: str) -> list[str]:
 
 
 def _curve_labels(view: View, labels: list[str]) -> list[str]:
-    """Each test or level. Of too many, the overall result, or else the first that lead."""
+    """Each test or level. Of too many, the overall result, or else the first that lead.
+
+    A factor's levels take the place of the overall result, but an algorithm stands beside it.
+    """
     if len(labels) <= _MAX_CURVES:
-        return [label for label in labels if label] or [""]
+        has_levels = any("=" in label for label in labels)
+        return [label for label in labels if label or not has_levels]
     if "" in labels:
         return [""]
     leading = [label for label in headline_labels(view.record.headlines) if label in labels]
@@ -133,7 +137,7 @@ def predictive_values(view: View, ax: Any = None) -> Drawn:
                 at = prevalence_label(label, prevalence, given)
                 if row_key(name, at) in view.summary.index:
                     plot.plot(prevalence, view.row(name, at)[0], **look)
-        entries.append((line, label))
+        entries.append((line, label or "Overall"))
     for plot, result in zip(plots, ("Positive", "Negative"), strict=True):
         title = f"{result} predictive value"
         plot.set(xlim=(0, 1), ylim=(0, 1.02), xlabel="Prevalence", title=title)

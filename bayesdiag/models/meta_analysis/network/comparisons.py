@@ -58,7 +58,7 @@ def level_tables(model: OneTestModel, entry: ModelEntry) -> dict[str, Table]:
 
 def levels(model: OneTestModel, fitted: Fitted) -> pd.DataFrame:
     """A study and its people count once at a level."""
-    rows = {}
+    rows: dict[str, tuple[int, int, int]] = {}
     for _, end, labels in model.points.families:
         if not end:
             rows |= {label: model.studies.people(model.members(label)) for label in labels.values()}
