@@ -1,6 +1,7 @@
 """A model that reports sensitivity and specificity."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 
 from ...core.model import Model
 
@@ -13,11 +14,19 @@ def prevalence_label(label: str | None, prevalence: float, prevalences: list[flo
     return ", ".join(filter(None, [label, at]))
 
 
+def headline_labels(headlines: Iterable[str]) -> list[str]:
+    """The tests, levels or values of ``at`` that lead the results, or else "" for the only one."""
+    parts = (key.partition("[") for key in headlines)
+    return list(dict.fromkeys(rest[:-1] for name, _, rest in parts if name in RATES))
+
+
 class AccuracyModel(Model):
     """Predictive values are reported at ``prevalences``. A test is applied to ``tested``."""
 
     prevalences: list[float]
     tested = "people"
+    # Whether the rows with no label average different tests, so that no figure should show them.
+    overall_blends_tests = False
 
     @abstractmethod
     def sample_prevalence(self) -> float | None:

@@ -13,7 +13,7 @@ from ...report.figures import Drawn, PlannedFigure
 from ...report.figures.forest_layout import ForestLayout, Marks, Plot, Words, in_pages, ranges
 from ...report.formatting import percent, whole
 from ...report.view import View, with_limits
-from .base import RATES, AccuracyModel, prevalence_label
+from .base import RATES, AccuracyModel, headline_labels, prevalence_label
 
 # Each cell's legend, and its mark's colour, shape and size.
 _CELLS = {
@@ -23,13 +23,26 @@ _CELLS = {
     "tn": ("do not have it and test negative", "#b9c7d0", ".", 8.2),
 }
 _RATIOS = {"ppv": "lr_positive", "npv": "lr_negative"}
-_MAX_CURVES = 4
+_MAX_CURVES = 5
 
 
 def prevalences(view: View) -> list[float]:
     """Those that the user gave the model."""
     given = view.record.options.get("prevalence")
     return [] if given is None else list(dict.fromkeys(np.ravel(given).tolist()))
+
+
+def chosen_prevalence(view: View, given: float | None) -> tuple[float, bool]:
+    """That given, or the model's first, or else the data's own; and whether it is the data's."""
+    if given is None and prevalences(view):
+        given = prevalences(view)[0]
+    if given is not None:
+        check_probability("prevalence", given)
+        return given, False
+    own = view.model.sample_prevalence() if isinstance(view.model, AccuracyModel) else None
+    if own is None or not 0 < own < 1:
+        raise DataError("This model does not know the prevalence. Give it, as prevalence=0.1.")
+    return own, True
 
 
 def _expected(view: View, test: str, prevalence: float) -> dict[str, Any]:
@@ -48,17 +61,10 @@ def per_thousand(
     view: View, ax: Any = None, prevalence: float | None = None, test: str | None = None
 ) -> Drawn:
     model = view.model if isinstance(view.model, AccuracyModel) else None
-    test, caveat = model.chosen_test(test) if model else "", ""
+    test = model.chosen_test(test) if model else ""
     if any(row_key(rate, test) not in view.summary.index for rate in RATES):
         raise DataError("Results per 1,000 need a fit with a sensitivity and a specificity.")
-    if prevalence is None and prevalences(view):
-        prevalence = prevalences(view)[0]
-    elif prevalence is None:
-        if model is None or (prevalence := model.sample_prevalence()) is None:
-            raise DataError("This model does not know the prevalence. Give it, as prevalence=0.1.")
-        caveat = " That prevalence is the data's own, and may not be yours: "
-        caveat += "give the model yours as prevalence."
-    check_probability("prevalence", prevalence)
+    prevalence, from_data = chosen_prevalence(view, prevalence)
     expected = _expected(view, test, prevalence)
     means = np.array([values[0] for values in expected.values()])
     if not np.isfinite(means).all():
@@ -80,15 +86,41 @@ def per_thousand(
     plot.set_axis_off()
     style.legend_below(plot, entries, ax is None, 1)
     lead = f"What to expect of {name}" if test else "What to expect"
-    return Drawn(figure, f"{lead} in 1,000 {people}, with {view.interval}s.{caveat}")
+    caption = f"{lead} in 1,000 {people}, with {view.interval}s."
+    if from_data:
+        caption += " That prevalence is the data's own, and may not be yours: "
+        caption += "give the model yours as prevalence."
+    return Drawn(figure, caption)
+
+
+def _labels(view: View, name: str) -> list[str]:
+    """Those of the rows of that name, less any overall one that describes no test."""
+    labels = view.labels(name)
+    if isinstance(view.model, AccuracyModel) and view.model.overall_blends_tests:
+        return [label for label in labels if label]
+    return labels
+
+
+def _curve_labels(view: View, labels: list[str]) -> list[str]:
+    """Each test or level. Of too many, the overall result, or else the first that lead.
+
+    A factor's levels take the place of the overall result, but an algorithm stands beside it.
+    """
+    if len(labels) <= _MAX_CURVES:
+        has_levels = any("=" in label for label in labels)
+        return [label for label in labels if label or not has_levels]
+    if "" in labels:
+        return [""]
+    leading = [label for label in headline_labels(view.record.headlines) if label in labels]
+    return (leading or labels)[:_MAX_CURVES]
 
 
 def predictive_values(view: View, ax: Any = None) -> Drawn:
     """At prevalence x, P(condition | result) = 1 / (1 + (1 - x) / (x LR)), for that result's LR."""
-    labels, given = view.labels("lr_positive"), prevalences(view)
-    if not labels:
+    every, given = _labels(view, "lr_positive"), prevalences(view)
+    if not every:
         raise DataError("Predictive values need a model with a reference standard.")
-    labels = list(filter(None, labels)) if 1 < len(labels) <= _MAX_CURVES + 1 else labels[:1]
+    labels = _curve_labels(view, every)
     figure, plots = style.panels(ax, 2, (style.WIDTH, 2.7), 2)
     x = (1 - np.cos(np.linspace(0.02, np.pi - 0.02, 120))) / 2
     entries = []
@@ -105,31 +137,33 @@ def predictive_values(view: View, ax: Any = None) -> Drawn:
                 at = prevalence_label(label, prevalence, given)
                 if row_key(name, at) in view.summary.index:
                     plot.plot(prevalence, view.row(name, at)[0], **look)
-        entries.append((line, label))
+        entries.append((line, label or "Overall"))
     for plot, result in zip(plots, ("Positive", "Negative"), strict=True):
         title = f"{result} predictive value"
         plot.set(xlim=(0, 1), ylim=(0, 1.02), xlabel="Prevalence", title=title)
         plot.grid(color=style.FAINT, lw=0.6)
-    if len(labels) > 1:
+    if any(labels):
         style.legend_below(plots[0], entries, ax is None)
     caption = (
         "The chance that a result is right, by the prevalence of the condition, with "
         f"{view.interval}s. This takes sensitivity and specificity to be the same at every "
         "prevalence."
     )
+    if "" not in every and len(labels) < len(every):
+        caption += f" It shows {len(labels)} of the summary's {len(every)} tests or groups."
     if given:
         caption += " Marks are at the prevalences that you gave."
     return Drawn(figure, caption)
 
 
-def rates_of(view: View) -> list[str]:
+def _rates_of(view: View) -> list[str]:
     return [rate for rate in (*RATES, "positive_rate") if view.labels(rate)]
 
 
 def accuracy(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
-    if not (rates := rates_of(view)):
+    if not (rates := _rates_of(view)):
         raise DataError("This fit has no sensitivity, specificity or positive rate to draw.")
-    every = view.labels(rates[0])
+    every = _labels(view, rates[0])
     labels = every[part]
     names = [label or "Overall" for label in labels]
     columns: list[Words | Marks | Plot] = [Words("", names, "left", 30)]
@@ -148,7 +182,7 @@ def accuracy(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
 
 
 def accuracy_by_group(view: View) -> Iterator[PlannedFigure]:
-    groups = max((len(view.labels(rate)) for rate in rates_of(view)), default=0)
+    groups = max((len(_labels(view, rate)) for rate in _rates_of(view)), default=0)
     if groups > 1:
         yield from in_pages("accuracy", accuracy, groups)
 

@@ -4,19 +4,53 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core.tables import Fitted
+from ...core.tables import Fitted, Table
 from ...errors import DataError
 from ...numerics.types import Array
 from ..accuracy.base import RATES
 from .base import ReviewModel
-from .cochrane.quadas import read_judgements
+from .cochrane.findings import findings_table
+
+
+def descriptive_tables(model: ReviewModel) -> dict[str, Table]:
+    """Those that read no more of a fit than its summary."""
+    of_counts = "Each study's counts and own rates, with exact {level} intervals"
+    tables = {
+        "findings": findings_table(model),
+        "counts": Table(counts, of_counts, "summary"),
+    }
+    if len(model.judgements.table.columns):
+        tables["quality"] = Table(quality, "Risk of bias and applicability", "summary")
+    tables["funnel"] = Table(funnel, needs="summary")
+    # Where a study's rows are linked it would blend tests or thresholds, so a report leaves it out.
+    of_deeks = None if model.links_rows else "Deeks' test of funnel-plot asymmetry"
+    tables["deeks"] = Table(deeks, of_deeks, "summary")
+    return tables
 
 
 def by_test(model: ReviewModel, parts: dict[str, dict[str, object]]) -> pd.DataFrame:
     """Columns for each test as one table, by study and, if there are two, by test."""
     index = pd.Index(model.studies.labels, name="study")
     tables = {test: pd.DataFrame(columns, index) for test, columns in parts.items()}
-    return tables[""] if "" in tables else pd.concat(tables, names=["test"]).swaplevel()
+    if "" in tables:
+        return with_tests_named(model, tables[""])
+    return pd.concat(tables, names=["test"]).swaplevel()
+
+
+def with_tests_named(model: ReviewModel, table: pd.DataFrame) -> pd.DataFrame:
+    """Where studies recur across a factor, a column ``group`` says which level each row has.
+
+    The index only numbers a study's rows, as in "Lee 2016 (1)".
+    """
+    studies = model.studies
+    if not studies.recurring:
+        return table
+    factors = {name: studies.design.levels[name] for name in studies.recurring}
+    groups = {
+        label: ", ".join(f"{name}={f.names[f.codes[row]]}" for name, f in factors.items())
+        for row, label in enumerate(studies.labels)
+    }
+    return table.assign(group=table.index.get_level_values("study").map(groups))
 
 
 def counts(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
@@ -43,8 +77,8 @@ def counts(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
 
 def quality(model: ReviewModel, fitted: Fitted) -> pd.DataFrame:
     """Risk of bias and concerns about applicability, as low, high or unclear, or else as typed."""
-    table = read_judgements(model.data[model.studies.present]).table
-    return table.set_axis(pd.Index(model.studies.labels, name="study"))
+    index = pd.Index(model.studies.labels, name="study")
+    return with_tests_named(model, model.judgements.table.set_axis(index))
 
 
 def _funnel(table: Array) -> tuple[Array, Array, Array]:

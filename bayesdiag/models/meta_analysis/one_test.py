@@ -18,7 +18,7 @@ from ...numerics.links import LOGIT
 from ...numerics.quadrature.averages import positive_rate
 from ...numerics.types import Array
 from ..accuracy.base import RATES
-from ..accuracy.measures import accuracy, correlation, per_thousand, ratios
+from ..accuracy.measures import accuracy, correlation, difference, level_pairs, per_thousand, ratios
 from . import hsroc
 from .base import MetaModel
 from .cochrane.heterogeneity import i_squared
@@ -29,12 +29,8 @@ from .network.points import Points
 from .parameters import OneTestSpace
 from .vine import Vine
 
-# With more levels, which no study compares, differences are from the first only.
-_MAX_PAIRED = 4
-
 
 class OneTestModel(MetaModel):
-    tests = ("",)
     space: OneTestSpace
 
     def __init__(self, space: OneTestSpace, options: dict[str, Any], effects: Effects) -> None:
@@ -46,6 +42,7 @@ class OneTestModel(MetaModel):
         if self.vine.gaussian and effects.varying:
             self.notes.append("i2 is the I² of Zhou and Dendukuri (2014), which a report defines.")
         self.warnings += self.points.warnings(effects.linked)
+        self.links_rows, self.overall_blends_tests = effects.linked, bool(self.studies.recurring)
         self.leads = leads = self.points.leads
         self.compared = list(self.points.compared.values())
         self.headlines = tuple(row_key(RATES[j], label) for label in leads for j in space.rates)
@@ -56,7 +53,7 @@ class OneTestModel(MetaModel):
 
     @cached_property
     def refits(self) -> dict[bool, Any]:
-        """Fits of the comparative studies alone, by whether they are posteriors, once asked for."""
+        """Fits of the comparative studies alone, by whether they are posteriors, once wanted."""
         return {}
 
     def design_rows(self) -> dict[str, Array]:
@@ -67,12 +64,9 @@ class OneTestModel(MetaModel):
 
     def chosen_test(self, test: str | None) -> str:
         """A level's label, such as "test=CT", serves as a test's."""
-        check_choice("test", test or "", self.design_rows())
-        return test or ""
-
-    def by_rule(self, cells: Array) -> dict[str, tuple[Array, Array]]:
-        """The counted cells are the correct results: TP among the diseased, TN among the rest."""
-        return {"": (cells[..., [0, 1], [0, 1]], cells[..., [0, 1], [1, 0]])}
+        label = test or (self.leads[0] if self.overall_blends_tests else "")
+        check_choice("test", label, self.design_rows())
+        return label
 
     def adjacent_rates(self) -> tuple[str, int, int]:
         return "", 0, 1
@@ -100,7 +94,8 @@ class OneTestModel(MetaModel):
         rates = {
             k: [special.expit(-mu[:, 1] @ x), special.expit(mu[:, 0] @ x)] for k, x in at.items()
         }
-        for label in dict.fromkeys(["", *([] if self.points.factor else self.points.leads)]):
+        # A factor's levels have their rows among the contrasts.
+        for label in [""] if self.points.factor else dict.fromkeys(["", *self.leads]):
             yield from self._accuracy(rates[label], label)
             yield from self._ratios(rates[label], label)
         for factor, end, labels in self.points.families:
@@ -109,9 +104,10 @@ class OneTestModel(MetaModel):
             location, spread = mu @ point, self.space.between(params, point)[0]
             yield from per_thousand(rates[label], label or None, self.prevalences)
             # A beta margin's parameter is its mean already.
-            for j in varying if self.vine.kind != BETA else ():
-                mean = positive_rate(LOGIT, location[:, [j]], spread[:, j])[:, 0]
-                yield Quantity(f"mean_{RATES[j]}", label or None, mean, 0.0, 1.0)
+            if self.vine.kind != BETA:
+                for j in varying:
+                    mean = positive_rate(LOGIT, location[:, [j]], spread[:, j])[:, 0]
+                    yield Quantity(f"mean_{RATES[j]}", label or None, mean, 0.0, 1.0)
             if len(varying) == 2:
                 area = hsroc.area(self.vine, location, spread)
                 yield Quantity("auc", label or None, area, 0.0, 1.0)
@@ -142,17 +138,19 @@ class OneTestModel(MetaModel):
         """Each level's accuracy, and its differences from other levels and ratios to them."""
         own = {level: self._accuracy(rates[label], label) for level, label in labels.items()}
         yield from chain.from_iterable(zip(*own.values(), strict=True))
-        every, compared = list(combinations(labels, 2)), factor in self.studies.recurring
-        from_first = every[: len(labels) - 1]
+        every_pair = list(combinations(labels, 2))
+        differenced, divided = level_pairs(labels), every_pair[: len(labels) - 1]
+        if factor in self.studies.recurring:
+            # Tests that studies compare are contrasted in all pairs, however many there are.
+            differenced = divided = every_pair
         for i in range(len(self.space.rates)):
-            for a, b in every if compared or len(labels) <= _MAX_PAIRED else from_first:
-                name, values = own[a][i].name, own[b][i].values - own[a][i].values
-                yield Quantity(f"{name}_difference", f"{factor}={b} - {a}{end}", values, -1.0, 1.0)
+            for a, b in differenced:
+                yield difference(own[b][i], own[a][i], f"{factor}={b} - {a}{end}")
         for level, label in labels.items():
             yield from (rows := self._ratios(rates[label], label))
             own[level] += [row for row in rows if row.name == "dor"]
-        for i in range(len(own[every[0][0]])):
-            for a, b in every if compared else from_first:
+        for i in range(len(own[every_pair[0][0]])):
+            for a, b in divided:
                 with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                     values = own[b][i].values / own[a][i].values
                 yield Quantity(f"{own[a][i].name}_ratio", f"{factor}={b} / {a}{end}", values, 0)
@@ -165,11 +163,11 @@ class OneTestModel(MetaModel):
 
     def lack_of_fit_warnings(self, estimates: pd.Series) -> list[str]:
         return [
-            *self._simpler(estimates),
+            *self._simpler_model_warnings(estimates),
             *unequal_spreads(self.studies, self.counts, self.effects),
         ]
 
-    def _simpler(self, estimates: pd.Series) -> list[str]:
+    def _simpler_model_warnings(self, estimates: pd.Series) -> list[str]:
         """Where the maximum is on a boundary, the named model that lies there or next to it."""
         effects = self.effects
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,14 @@ from ..network.points import MAX_LEADS
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import curves, shared_tables
 from ..normal_effects.text import lead_answers, new_study
-from ..text import RAW, REFERENCES, REVIEW_ROWS, WITHIN_STUDY, in_words, with_caution
+from ..text.references import REFERENCES
+from ..text.row_words import REVIEW_ROWS
+from ..text.sentences import (
+    NO_CORRECTION,
+    WITHIN_STUDY,
+    in_words,
+    with_caution,
+)
 from .logits import PARTS
 from .model import HsrocModel, at_specificity
 
@@ -66,8 +73,8 @@ def _comparisons(model: HsrocModel, factor: str, a: str, b: str, end: str) -> li
 def text(model: HsrocModel, keys: Collection[str]) -> ReportText:
     options, answers = model.options, lead_answers(model, keys)
     on_curves = []
-    for specificity in model.specificities if len(model.leads) <= MAX_LEADS else ():
-        for label in model.leads:
+    if len(model.leads) <= MAX_LEADS:
+        for specificity, label in product(model.specificities, model.leads):
             where = f" where {in_words(label)}" if label else ""
             lead = f"At a specificity of {100 * specificity:g}%, the sensitivity{where} is "
             key = row_key("sensitivity_at", at_specificity(label, specificity))
@@ -88,4 +95,6 @@ def text(model: HsrocModel, keys: Collection[str]) -> ReportText:
     if options["within_study"] == "anova":
         methods.append(WITHIN_STUDY["anova"])
     answers.append(present(keys, on_curves))
-    return ReportText(answers, " ".join(methods) + RAW, _REFERENCES, new_study, rows=REVIEW_ROWS)
+    return ReportText(
+        answers, " ".join(methods) + NO_CORRECTION, _REFERENCES, new_study, rows=REVIEW_ROWS
+    )

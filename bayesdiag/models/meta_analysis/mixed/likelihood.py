@@ -1,12 +1,10 @@
 """The table laid out for the kernels, and the likelihood in the forms that the engines ask for."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ....core.graph.likelihood import DerivedLikelihood
 from ....core.likelihood import Likelihood, LogLik, LooUnits, Recentring, SamplingDensity
 from ....numerics.compiled.kernel import Kernel
 from ....numerics.quadrature import rules
@@ -53,7 +51,7 @@ class MixedLikelihood(Likelihood):
         places = np.full((len(effects.level), 2), -1)
         if name in self.space.slices:
             first = self.space.slices[name].start + np.arange(len(effects.varying))
-            level = effects.level * (effects.by_level == name)
+            level = effects.level_for(name)
             places[:, effects.varying] = first + len(effects.varying) * level[:, None]
         return places
 
@@ -85,8 +83,7 @@ class MixedLikelihood(Likelihood):
         space, effects = self.space, self.space.layout
         tau = np.full(len(self.firsts), -1)
         if "tau" in space.slices:
-            level = effects.level[self.firsts] * (effects.by_level == "sigma")
-            tau = space.slices["tau"].start + level
+            tau = space.slices["tau"].start + effects.level_for("sigma")[self.firsts]
         return (
             np.array([space.size, self.studies.matrix.shape[1]]),
             np.searchsorted(self.block, np.arange(2 * len(self.firsts) + 1)),
@@ -149,13 +146,3 @@ class MixedLikelihood(Likelihood):
 
     def estimated_seconds(self) -> float:
         return 5e-6 * (len(self.y) + 2 * len(self.firsts))
-
-
-class UnstructuredLikelihood(DerivedLikelihood):
-    """Derived from the graph, which observes two of a row's four counts."""
-
-    space: MixedSpace
-
-    def loo_units(self) -> LooUnits:
-        owner = np.repeat(self.space.studies.study.codes, 4)
-        return replace(super().loo_units(), owner=owner)

@@ -21,10 +21,10 @@ from ....numerics.types import Array
 from ....postfit.tables import as_fitted
 from ....runner import Runner
 from ...accuracy.base import RATES
+from ..cochrane.findings import SUFFIXES
 from ..one_test import OneTestModel
 
 Compute = Callable[[OneTestModel, Fitted, Array | None], pd.DataFrame]
-_ENDS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 _ALONE = "from the comparative studies alone, fitted again (with the default priors or intervals)"
 
 
@@ -43,38 +43,37 @@ def level_tables(model: OneTestModel, entry: ModelEntry) -> dict[str, Table]:
         )
         # Where every study is comparative, these repeat the others, and a report leaves them out.
         refit = not _comparative_rows(model).all()
-        seconds = (
-            refit * model.likelihood.estimated_seconds() * 20 * len(model.points.compared) ** 2
-        )
+        seconds = 0.0
+        if refit:
+            seconds = model.likelihood.estimated_seconds() * 20 * len(model.points.compared) ** 2
         for name, compute, caption in (
             ("comparative", comparisons, contrasts),
             ("comparative_ranks", ranks, ranked),
         ):
             alone = partial(_comparative, compute, entry)
-            said = f"{caption}, {_ALONE}" if refit else None
-            tables[name] = Table(alone, said, estimated_seconds=seconds)
+            shown = f"{caption}, {_ALONE}" if refit else None
+            tables[name] = Table(alone, shown, estimated_seconds=seconds)
     return tables
 
 
 def levels(model: OneTestModel, fitted: Fitted) -> pd.DataFrame:
     """A study and its people count once at a level."""
-    rows = {}
+    rows: dict[str, tuple[int, int, int]] = {}
     for _, end, labels in model.points.families:
-        for label in () if end else labels.values():
-            rows[label] = model.studies.people(model.members(label))
+        if not end:
+            rows |= {label: model.studies.people(model.members(label)) for label in labels.values()}
     return pd.DataFrame.from_dict(rows, "index", columns=["studies", "diseased", "non_diseased"])
 
 
 def _pairs(model: OneTestModel) -> dict[tuple[str, str], tuple[int, int, str, str]]:
     """By comparison and rate: the two levels, and the keys of their difference and their ratio."""
-    points, pairs = model.points, {}
-    for factor, end, labels in points.families:
-        if factor == points.factor and bool(end) == bool(points.at):
-            for (i, a), (k, b) in combinations(enumerate(labels), 2):
-                for rate in (RATES[j] for j in model.space.rates):
-                    difference = f"{rate}_difference[{factor}={b} - {a}{end}]"
-                    ratio = f"{rate}_ratio[{factor}={b} / {a}{end}]"
-                    pairs[f"{b} against {a}{end}", rate] = i, k, difference, ratio
+    pairs = {}
+    for factor, end, labels in model.points.leading:
+        for (i, a), (k, b) in combinations(enumerate(labels), 2):
+            for rate in (RATES[j] for j in model.space.rates):
+                difference = f"{rate}_difference[{factor}={b} - {a}{end}]"
+                ratio = f"{rate}_ratio[{factor}={b} / {a}{end}]"
+                pairs[f"{b} against {a}{end}", rate] = i, k, difference, ratio
     return pairs
 
 
@@ -86,7 +85,7 @@ def comparisons(model: OneTestModel, fitted: Fitted, kept: Array | None = None) 
         if kept is None or kept[[i, k]].all():
             rows[name] = {"studies_with_both": together[RATES.index(name[1])][i, k]}
             for kind, key in zip(("difference", "ratio"), keys, strict=True):
-                rows[name] |= {kind + end: fitted.summary.at[key, c] for c, end in _ENDS.items()}
+                rows[name] |= {kind + end: fitted.summary.at[key, c] for c, end in SUFFIXES.items()}
     return pd.DataFrame.from_dict(rows, "index").rename_axis(["comparison", "measure"])
 
 
@@ -114,7 +113,7 @@ def ranks(model: OneTestModel, fitted: Fitted, kept: Array | None = None) -> pd.
 
 def _comparative_rows(model: OneTestModel) -> Array:
     """Those of the studies that have several levels."""
-    return (model.points.held(model.points.factor).sum(axis=1) > 1)[model.studies.study.codes]
+    return (model.points.has_level(model.points.factor).sum(axis=1) > 1)[model.studies.study.codes]
 
 
 def _comparative(

@@ -19,7 +19,11 @@ from ..cochrane import findings as cochrane
 from ..normal_effects.figures import shared_figures
 from ..normal_effects.tables import shared_tables
 from ..normal_effects.text import Paragraphs, new_study
-from ..text import RAW, REFERENCES, REVIEW_ROWS
+from ..text.references import REFERENCES
+from ..text.row_words import REVIEW_ROWS
+from ..text.sentences import (
+    NO_CORRECTION,
+)
 from .model import INTENTION, POOLED, NonEvaluableModel, QuadrivariateModel
 from .table import CELLS
 
@@ -109,11 +113,12 @@ def text(model: NonEvaluableModel, keys: Collection[str]) -> ReportText:
     lead, title = "Among those with an evaluable result, ", ", among the evaluable"
     if not model.table.names:
         lead, title = "There, ", ""
+    studies = len(model.studies.study)
     answers: Paragraphs = [
-        [f"These results pool {model.n_units:,} studies, and are for a typical study."],
+        [f"These results pool {studies:,} studies, and are for a typical study."],
         [*_cards(keys, "", lead, title), *consequence_answers(keys, "", model.prevalences)],
     ]
-    methods = f"{model.n_units:,} studies were pooled with a "
+    methods = f"{studies:,} studies were pooled with a "
     if isinstance(model, QuadrivariateModel):
         lead = f"By {INTENTION}, which counts a non-evaluable result as wrong, "
         answers.append(_cards(keys, INTENTION, lead, f", {INTENTION}"))
@@ -140,4 +145,4 @@ def text(model: NonEvaluableModel, keys: Collection[str]) -> ReportText:
         if model.table.names:
             methods += " Non-evaluable results were taken to be missing at random, given disease."
     closing = _new_study if title else new_study
-    return ReportText(answers, methods + RAW, _REFERENCES, closing, rows=REVIEW_ROWS)
+    return ReportText(answers, methods + NO_CORRECTION, _REFERENCES, closing, rows=REVIEW_ROWS)
