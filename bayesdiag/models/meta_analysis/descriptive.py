@@ -28,12 +28,17 @@ def descriptive_tables(model: ReviewModel) -> dict[str, Table]:
     return tables
 
 
-def by_test(model: ReviewModel, parts: dict[str, dict[str, object]]) -> pd.DataFrame:
-    """Columns for each test as one table, by study and, if there are two, by test."""
+def by_test(
+    model: ReviewModel, parts: dict[str, dict[str, object]], only_numbers: bool = False
+) -> pd.DataFrame:
+    """Columns for each test as one table, by study and, if there are two, by test.
+
+    A table that programs sum has ``only_numbers``, and so no column ``group``.
+    """
     index = pd.Index(model.studies.labels, name="study")
     tables = {test: pd.DataFrame(columns, index) for test, columns in parts.items()}
     if "" in tables:
-        return with_tests_named(model, tables[""])
+        return tables[""] if only_numbers else with_tests_named(model, tables[""])
     return pd.concat(tables, names=["test"]).swaplevel()
 
 

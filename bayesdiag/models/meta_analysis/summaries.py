@@ -203,7 +203,7 @@ def weights(model: MetaModel, fitted: Fitted) -> pd.DataFrame:
         shares = np.einsum("ar,sab,br->rs", influence, information, influence)
         percentages = 100 * shares / shares.sum(axis=1, keepdims=True)
         parts[test] = dict(zip(RATES, percentages, strict=True))
-    return by_test(model, parts)
+    return by_test(model, parts, only_numbers=True)
 
 
 def _weights_of_clusters(
@@ -213,4 +213,5 @@ def _weights_of_clusters(
     for rows, logits in model.shrunken_logits(np.tile(theta, (200, 1)), np.random.default_rng(0)):
         rates[rows] = special.expit(logits.mean(axis=0))
     shares = shrinkage.weights(space, model.counts.sum(axis=2) * rates * (1 - rates), theta, point)
-    return by_test(model, {"": {RATES[j]: 100 * shares[j] / shares[j].sum() for j in space.rates}})
+    columns = {RATES[j]: 100 * shares[j] / shares[j].sum() for j in space.rates}
+    return by_test(model, {"": columns}, only_numbers=True)

@@ -102,7 +102,7 @@ def test_comparative_tables_are_those_of_the_comparative_studies():
     assert list(ours["studies_with_both"]) == [3, 4]
     np.testing.assert_allclose(ours["difference"], theirs["difference"], atol=1e-3)
     assert abs(ours["difference"] - fit.table("comparisons")["difference"]).max() > 5e-3
-    assert fit.table("weights").drop(columns="group").sum().tolist() == pytest.approx([100, 100])
+    assert fit.table("weights").sum().tolist() == pytest.approx([100, 100])
     studies = fit.table("studies")
     assert list(studies.index[studies["remark"] != ""]) == [
         (f"c ({i})", "sensitivity") for i in (1, 2)
@@ -112,7 +112,7 @@ def test_comparative_tables_are_those_of_the_comparative_studies():
 def test_tables_of_a_studys_rows_name_their_tests():
     fit = mle(TABLE.assign(rob_PS="low"), "~ place + test", within_study="shared")
     tests = [f"test={test}" for test in TABLE["test"]]
-    for name in ("counts", "quality", "weights", "funnel"):
+    for name in ("counts", "quality", "funnel"):
         assert fit.table(name)["group"].tolist() == tests
     assert fit.table("studies").xs("specificity", level="measure")["group"].tolist() == tests
     assert "group" not in [text.get_text() for text in bd.plots.forest(fit).findobj(Text)]
