@@ -167,7 +167,7 @@ def two_kits(rng, studies=20):
     on_curve = special.expit(2.8 * np.exp(-0.15) - np.exp(-0.3) * special.logit(0.85))
     truth = {"sensitivity_at[kit=A, specificity=0.85]": on_curve}
     truth["rdor[kit=B / A]"] = np.exp(np.exp(-0.15))
-    return bd.models.meta_hsroc(table, "~ kit", "~ kit", specificity=0.85), truth
+    return bd.models.meta_hsroc(table, "~ kit", "~ kit", at_specificity=0.85), truth
 
 
 def unclear_results(rng):

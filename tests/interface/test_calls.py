@@ -46,7 +46,7 @@ RELEASED = {
     ),
     "models.meta_hsroc": (
         "data, accuracy='~ 1', threshold='~ 1', shape='~ 1'",
-        f"{REVIEW}, specificity=None, structure='full', within_study='auto', at=None",
+        f"{REVIEW}, at_specificity=None, structure='full', within_study='auto', at=None",
     ),
     "models.meta_non_evaluable": ("data, structure='quadrivariate'", REVIEW),
     "models.mglmm": (

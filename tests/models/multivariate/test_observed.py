@@ -9,6 +9,8 @@ from scipy import special, stats
 
 import bayesdiag as bd
 from bayesdiag.core.factory import without_pymc
+from bayesdiag.fit import result_of
+from bayesdiag.models.multivariate.observed.checks import Simulations, with_ranks
 from bayesdiag.models.multivariate.observed.coefficients import coefficients
 from bayesdiag.models.multivariate.observed.sample import Sample
 from bayesdiag.models.multivariate.observed.tables import empirical
@@ -172,15 +174,25 @@ def test_a_resample_is_a_table_with_some_subjects_repeated():
     pd.testing.assert_frame_equal(weighted, own(repeated.reset_index(drop=True), np.ones(8)))
 
 
+def beside_simulations(fit):
+    """Each statistic that the warnings judge, and its 95% range in tables from the fit."""
+    model = result_of(fit).record.model
+    simulations = Simulations(Sample(model), model.space.checked(fit.params))
+    keys = with_ranks(list(simulations.observed(list(simulations.counts)).index))
+    table = pd.DataFrame({"observed": simulations.observed(keys)}, keys)
+    table[["lower", "upper"]] = simulations.simulated(keys).quantile([0.025, 0.975]).T
+    return table
+
+
 @pytest.mark.parametrize("is_long", [False, True])
-def test_neither_table_depends_on_the_order_of_rows(is_long):
+def test_neither_the_table_nor_the_check_depends_on_the_order_of_rows(is_long):
     data = wide().round(0).assign(b=lambda d: d["b"].where(d.index % 5 > 0))
     options = {"outcomes": {"a": "a ~ x + (1 | id)", "b": "b ~ 1 + (1 | id)"}}
     if is_long:
         data, options = long(data), LONG | {"outcomes": "y ~ x + (1 | id)"}
     fits = [fitted(each, **options) for each in (data, data.sample(frac=1, random_state=0))]
-    for name in ("empirical", "empirical_check"):
-        pd.testing.assert_frame_equal(*(fit.table(name) for fit in fits), atol=1e-4)
+    pd.testing.assert_frame_equal(*(fit.table("empirical") for fit in fits), atol=1e-4)
+    pd.testing.assert_frame_equal(*map(beside_simulations, fits), atol=1e-4)
 
 
 def counts(family, noise, slope=0.0):
@@ -223,7 +235,7 @@ def test_slopes_move_the_samples_coefficient_and_raise_no_alarm():
     slopes = rng.normal(0, 1.5, 300)[data["id"]] * (data["t"] - 1.25)
     data["y"] = rng.normal(rng.normal(size=300)[data["id"]] + slopes, 0.5)
     fit = fitted(data, "y ~ t + (1 + t | id)")
-    row, check = (fit.table(name).loc["intra_cc[y]"] for name in ("empirical", "empirical_check"))
+    row, check = (t.loc["intra_cc[y]"] for t in (fit.table("empirical"), beside_simulations(fit)))
     assert row["fitted"] > row["upper"] + 0.3
     assert check["lower"] < row["estimate"] < check["upper"]
     assert not fit.warnings
@@ -246,7 +258,7 @@ def test_a_visit_that_moves_outcomes_in_other_proportions_is_told_of(moved):
     fit = fitted(data, families={"a": "poisson", "b": "normal"}, visit="t")
     assert ["in the proportions" in text for text in fit.warnings] == ([] if moved else [True])
     centred = data[["a", "b"]] - data.groupby("id")[["a", "b"]].transform("mean")
-    within = fit.table("empirical_check").loc["within_cc[a, b]", "observed"]
+    within = beside_simulations(fit).loc["within_cc[a, b]", "observed"]
     assert within == pytest.approx(centred["a"].corr(centred["b"]))
 
 

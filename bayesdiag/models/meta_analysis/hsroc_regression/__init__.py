@@ -21,7 +21,7 @@ def meta_hsroc(
     threshold: str = "~ 1",
     shape: str = "~ 1",
     *,
-    specificity: float | Sequence[float] | None = None,
+    at_specificity: float | Sequence[float] | None = None,
     structure: str = "full",
     within_study: str = "auto",
     at: Mapping[str, Any] | None = None,
@@ -48,7 +48,7 @@ def meta_hsroc(
         Covariates that move studies along the curve. A higher theta gives more positive results.
     shape : str
         Covariates of the curve's asymmetry, or "~ 0" for a symmetric curve.
-    specificity : float or list, optional
+    at_specificity : float or list, optional
         Report each curve's sensitivity at this specificity.
     structure : str
         full, or for few studies fixed_accuracy or fixed_threshold, which is then alike in all.
@@ -82,7 +82,7 @@ def meta_hsroc(
     Examples
     --------
     >>> studies = pd.read_csv("models/thrombosis.csv")
-    >>> model = bd.models.meta_hsroc(studies, "~ patients", "~ patients", specificity=0.95)
+    >>> model = bd.models.meta_hsroc(studies, "~ patients", "~ patients", at_specificity=0.95)
     >>> [variable.name for variable in model.free_RVs]
     ['accuracy', 'threshold', 'shape', 'sigma', 'study_z']
     """
@@ -105,5 +105,5 @@ ENTRY = ModelEntry(
     meta_hsroc,
     MetaDesign(),
     **on_first_use(_output),
-    examples=['studies.csv --accuracy "~ method" --threshold "~ method" --specificity 0.9'],
+    examples=['studies.csv --accuracy "~ method" --threshold "~ method" --at-specificity 0.9'],
 )

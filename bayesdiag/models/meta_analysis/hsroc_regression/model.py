@@ -60,7 +60,7 @@ class HsrocModel(NormalEffectsModel):
         options["within_study"] = "anova" if linked else "independent"
         self.asked = {"within_study": within}
         self.title = "Hierarchical summary ROC: " + ", ".join(f"{n} {options[n]}" for n in PARTS)
-        self.specificities = checked_numbers("specificity", options["specificity"], 0.0, 1.0)
+        self.specificities = checked_numbers("at_specificity", options["at_specificity"], 0.0, 1.0)
         self.points = points = Points(studies, options["at"])
         options["at"], self.leads = points.at or None, points.leads
         self.compared = list(points.compared.values())
@@ -118,7 +118,7 @@ class HsrocModel(NormalEffectsModel):
                 self.warnings.append(
                     f"The studies{where} have specificities from {seen.min():.3f} to "
                     f"{seen.max():.3f}, so the sensitivity at {listed(far, quote=False)} is beyond "
-                    "the data. Choose specificity= within them."
+                    "the data. Choose at_specificity= within them."
                 )
         if "shape" not in self.designs or len(self.designs["shape"].terms) == 1:
             return

@@ -38,7 +38,8 @@ def latent_roc(view: View, ax: Any = None) -> Drawn:
         (points,) = plot.plot(fp / (fp + tn), tp / (tp + fn), **hollow)
     entries.append((points, "Study, against its reference"))
     if (curve := view.optional("curves")) is not None:
-        (line,) = plot.plot(*curve.to_numpy().T, color=style.VERMILION, ls="--", lw=1)
+        x, y = curve["false_positive_rate"], curve["sensitivity"]
+        (line,) = plot.plot(x, y, color=style.VERMILION, ls="--", lw=1)
         entries.append((line, "Corrected summary ROC curve"))
     roc_space.frame_roc_space(plot)
     style.legend_below(plot, entries, ax is None, 1)
@@ -59,7 +60,7 @@ def forest(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
     names = Words("Study", list(model.unit_labels)[part], "left", 24)
     layout = ForestLayout([names, *(Plot(rate.capitalize(), 1.3) for rate in EFFECTS)], ax)
     for rate, plot in zip(EFFECTS, layout.plots, strict=True):
-        rows = table.xs(rate, level="rate").iloc[part]
+        rows = table.xs(rate, level="measure").iloc[part]
         ranges(plot, layout.y, rows[COLUMNS])
         plot.plot(rows["uncorrected"], layout.y, "x", color=style.INK, ms=4, clip_on=False)
         plot.set_xlim(0, 1)

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ....core.entry import ModelEntry
 from ....core.factory import rebuild
@@ -15,7 +14,7 @@ from ...accuracy.base import RATES
 from ...accuracy.latent.alternatives import COLUMNS, own_rows, refitted, side_by_side
 from ...accuracy.latent.pairs import phi
 from .. import ONE_TEST_ENTRY
-from ..summaries import PREDICTION_CAPTION, intervals
+from ..summaries import PREDICTION_CAPTION, coordinates, intervals
 from .graph import EFFECTS, cells, study_rates
 from .model import ReviewLatentModel
 from .own_rates import study_effects
@@ -100,7 +99,7 @@ def _study_draws(model: ReviewLatentModel, fitted: Fitted) -> tuple[Array, Array
 
 def studies(model: ReviewLatentModel, fitted: Fitted) -> pd.DataFrame:
     rates = _study_draws(model, fitted)[0]
-    index = pd.MultiIndex.from_product([model.unit_labels, EFFECTS], names=["study", "rate"])
+    index = pd.MultiIndex.from_product([model.unit_labels, EFFECTS], names=["study", "measure"])
     table = _intervals(rates.reshape(len(rates), -1), fitted.ci_prob, index)
     tp, fn, tn, fp = model.counts.T
     with np.errstate(invalid="ignore"):
@@ -126,5 +125,4 @@ def curves(model: ReviewLatentModel, fitted: Fitted) -> pd.DataFrame:
     if not params["sigma"].all():
         raise DataError("A rate does not vary between studies at these estimates: no curve exists.")
     logits = params["mu"] + np.outer(np.linspace(-1.96, 1.96, 61), params["sigma"] * [1, -1])
-    rates = special.expit(logits * [1, -1])
-    return pd.DataFrame({"false_positive_rate": rates[:, 1], "sensitivity": rates[:, 0]})
+    return coordinates(logits[:, 0], -logits[:, 1], group="overall", curve="summary")

@@ -1,4 +1,4 @@
-"""The tables of the second opinion."""
+"""The table of the second opinion."""
 
 from functools import partial
 from typing import Any
@@ -10,7 +10,6 @@ from scipy import special
 from ....core.tables import Fitted, Table
 from ....errors import DataError
 from ....numerics.types import Array
-from .checks import Simulations, with_ranks
 from .coefficients import Groups, coefficients, is_correlation
 from .sample import Sample, Series
 
@@ -24,15 +23,8 @@ def observed_tables(model: Any) -> dict[str, Table]:
         "A second opinion with no random effects: the sample's own coefficients, adjusted for any "
         "fixed terms, and the same on ranks, with {level} intervals by a bootstrap over subjects"
     )
-    expected = (
-        "The sample's coefficients, and their median and {level} range in tables simulated from "
-        "the fit. These may differ from the model's own rows, which hold for a typical reading"
-    )
     seconds = 2e-7 * _RESAMPLES[0] * len(model.observed)
-    return {
-        "empirical": Table(empirical, own, "summary", estimated_seconds=seconds),
-        "empirical_check": Table(empirical_check, expected, "estimate"),
-    }
+    return {"empirical": Table(empirical, own, "summary", estimated_seconds=seconds)}
 
 
 def empirical(model: Any, fitted: Fitted) -> pd.DataFrame:
@@ -59,16 +51,6 @@ def empirical(model: Any, fitted: Fitted) -> pd.DataFrame:
         table["unadjusted"] = pd.DataFrame(coefficients(sample, raw, once, _as_read)).iloc[0]
     table["ranks"] = on_ranks(once).iloc[0]
     table[["ranks_lower", "ranks_upper"]] = ranked.quantile(tails).T
-    return table
-
-
-def empirical_check(model: Any, fitted: Fitted) -> pd.DataFrame:
-    simulations = Simulations(Sample(model), next(model.space.each_draw(fitted.theta[None])))
-    if not (keys := with_ranks(list(simulations.observed(list(simulations.counts)).index))):
-        raise DataError(_NOTHING)
-    tails = [0.5, (1 - fitted.ci_prob) / 2, (1 + fitted.ci_prob) / 2]
-    table = pd.DataFrame({"observed": simulations.observed(keys)}, keys)
-    table[["expected", "lower", "upper"]] = simulations.simulated(keys).quantile(tails).T
     return table
 
 

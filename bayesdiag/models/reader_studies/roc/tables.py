@@ -36,7 +36,7 @@ def roc_tables(model: RocModel) -> dict[str, Table]:
     }
     if several:
         each = "Each reader's areas and points on the curve, with {level} intervals"
-        tables["reader_measures"] = Table(reader_measures, each)
+        tables["readers"] = Table(reader_measures, each)
         components = "Obuchowski and Rockette's variance components of the Mann-Whitney AUCs"
         tables["variance_components"] = Table(
             variance_components, components, "summary", empirical=True

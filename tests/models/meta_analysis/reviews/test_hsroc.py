@@ -37,7 +37,7 @@ def test_the_graph_is_rutter_and_gatsonis_model_and_links_a_studys_rows():
 @given(st.floats(-1, 6), st.floats(-2.5, 2.5), st.floats(0.05, 0.99))
 def test_curves_their_areas_and_their_odds_ratio(accuracy, beta, specificity):
     params = PARAMS | {"accuracy": [accuracy, 1.0], "shape": [beta]}
-    rows = bd.measures(build(TABLE, "~ kit", "~ kit", specificity=specificity), params)
+    rows = bd.measures(build(TABLE, "~ kit", "~ kit", at_specificity=specificity), params)
 
     def curve(false, alpha):
         # The threshold that gives this false positive rate, put into the sensitivity.
@@ -57,7 +57,7 @@ def test_curves_their_areas_and_their_odds_ratio(accuracy, beta, specificity):
 
 
 def test_curves_of_different_shapes_have_no_single_odds_ratio():
-    model = build(TABLE.iloc[:16], "~ kit", "~ kit", "~ kit", specificity=[0.9, 0.2])
+    model = build(TABLE.iloc[:16], "~ kit", "~ kit", "~ kit", at_specificity=[0.9, 0.2])
     rows = bd.measures(model, PARAMS | {"shape": [0.3, 1.0]})
     assert "rdor[kit=B / A]" not in rows
     assert rows["rdor[kit=B / A, specificity=0.9]"] > 1 > rows["rdor[kit=B / A, specificity=0.2]"]
@@ -127,7 +127,7 @@ def test_telomerase_with_a_symmetric_curve():
 
 @pytest.mark.slow
 def test_a_fit_has_its_gradient_file_tables_report_and_test(tmp_path):
-    model = build(TABLE, "~ kit", "~ kit", specificity=0.85)
+    model = build(TABLE, "~ kit", "~ kit", at_specificity=0.85)
     loglik, theta = model.definition.likelihood.marginal_loglik(2), np.hstack([*PARAMS.values()])
     expected = differenced(lambda x: loglik(x).value, theta)
     np.testing.assert_allclose(loglik(theta).gradient, expected, atol=1e-4)

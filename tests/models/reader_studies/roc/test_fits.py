@@ -47,7 +47,7 @@ def test_the_tables_agree_with_the_summary_and_survive_a_file(fit, tmp_path):
     found = points.loc[("modality=with AI", "population", "4")].filter(like="specificity")
     np.testing.assert_allclose(found, summary.loc["specificity[rating>=4, modality=with AI]"])
     cell = "reader=R4, modality=alone"
-    found = loaded.table("reader_measures").loc[cell, ["auc", "auc_lower", "auc_upper"]]
+    found = loaded.table("readers").loc[cell, ["auc", "auc_lower", "auc_upper"]]
     np.testing.assert_allclose(found, summary.loc[f"auc[{cell}]"])
 
 
