@@ -32,7 +32,7 @@ _REMARKS = {
 }
 
 
-def refitted(
+def alternative_rows(
     entry: ModelEntry, model: Model, priors: Mapping[str, Any], fitted: Fitted, keys: Sequence[str]
 ) -> pd.DataFrame:
     """Another model's rows, and a ``remark`` on any doubt. It takes those priors that it can."""

@@ -43,7 +43,7 @@ def dependence(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
     return Drawn(layout.figure, caption)
 
 
-def honesty_figures(view: View) -> Iterator[PlannedFigure]:
+def assumption_figures(view: View) -> Iterator[PlannedFigure]:
     """The other kinds of dependence, and every parameter's prior against its posterior."""
     if "dependence" in view.available_tables:
         table = view.optional("dependence")

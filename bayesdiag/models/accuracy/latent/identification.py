@@ -39,7 +39,7 @@ def vague_elements(p: Parameter, prior: Prior) -> list[str]:
     return list(compress(p.keys, np.broadcast_to(vague, p.size)))
 
 
-class Peak(NamedTuple):
+class Maximum(NamedTuple):
     loglik: float
     theta: Array
 
@@ -73,7 +73,7 @@ class TwoClasses(Identification, ABC):
         return []
 
     @abstractmethod
-    def climb(self, theta: Array) -> Peak:
+    def local_maximum(self, theta: Array) -> Maximum:
         """The maximum that a search from theta reaches."""
 
     def youden(self, params: Params) -> Array:
@@ -121,35 +121,37 @@ class TwoClasses(Identification, ABC):
         return [FitWarning(warning, Kind.BOUNDARY)]
 
     @cached_property
-    def peaks(self) -> list[Peak]:
+    def maxima(self) -> list[Maximum]:
         """Where the search from each start ended, from the highest down."""
-        first = self._climbed(self.starts())
-        second = self._climbed(self.starts_near(max(first, key=lambda peak: peak.loglik).theta))
-        return sorted(first + second, key=lambda peak: -peak.loglik)
+        first = self._maxima_from(self.starts())
+        second = self._maxima_from(
+            self.starts_near(max(first, key=lambda maximum: maximum.loglik).theta)
+        )
+        return sorted(first + second, key=lambda maximum: -maximum.loglik)
 
-    def _climbed(self, starts: list[Array]) -> list[Peak]:
+    def _maxima_from(self, starts: list[Array]) -> list[Maximum]:
         """A search that ends in NaN gets a log-likelihood of minus infinity, and so ranks last."""
-        ends = map(self.climb, starts)
-        return [Peak(np.fmax(loglik, -np.inf), self.relabelled(theta)) for loglik, theta in ends]
+        ends = map(self.local_maximum, starts)
+        return [Maximum(np.fmax(loglik, -np.inf), self.relabelled(theta)) for loglik, theta in ends]
 
     def other_starts(self, theta: Array) -> list[Array]:
-        """The three highest peaks that differ."""
-        by_height = {round(peak.loglik, 2): peak.theta for peak in reversed(self.peaks)}
+        """The three highest maxima that differ."""
+        by_height = {round(maximum.loglik, 2): maximum.theta for maximum in reversed(self.maxima)}
         return list(by_height.values())[:-4:-1]
 
-    def rival_warnings(self, own: Peak) -> list[str]:
+    def rival_warnings(self, own: Maximum) -> list[str]:
         """Of the highest other maximum that fits about as well as ``own``, with another answer."""
         ours = self._answers(own.theta)
-        for peak in self.peaks:
-            if peak.loglik < own.loglik - _RIVAL_DROP:
+        for maximum in self.maxima:
+            if maximum.loglik < own.loglik - _RIVAL_DROP:
                 break
-            theirs = self._answers(peak.theta)
+            theirs = self._answers(maximum.theta)
             moves = {key: abs(theirs[key] - ours[key]) for key in ours}
             moved = sorted((k for k in moves if moves[k] > _RIVAL_MOVE), key=lambda k: -moves[k])
             if moved:
                 changes = (f"{key} is {theirs[key]:.2f} and not {ours[key]:.2f}" for key in moved)
                 warning = (
-                    f"The likelihood has a rival maximum, of {peak.loglik:.2f} beside "
+                    f"The likelihood has a rival maximum, of {maximum.loglik:.2f} beside "
                     f"{own.loglik:.2f} for the one nearest to this fit. There "
                     f"{listed(changes, 3, quote=False)}. The intervals may not reach it. Report "
                     "both, or decide between them with priors or some verified subjects."

@@ -13,7 +13,7 @@ from ...accuracy import roc_space
 from ...accuracy.base import RATES
 from ...accuracy.figures import in_practice
 from ...accuracy.latent.alternatives import COLUMNS
-from ...accuracy.latent.figures import honesty_figures
+from ...accuracy.latent.figures import assumption_figures
 from .graph import EFFECTS
 from .model import ReviewLatentModel
 
@@ -75,6 +75,6 @@ def forest(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
 def planned(view: View) -> Iterator[PlannedFigure]:
     model = view.require(ReviewLatentModel, "uncorrected")
     yield PlannedFigure("latent_roc", latent_roc, subject="test in ROC space")
-    yield from honesty_figures(view)
+    yield from assumption_figures(view)
     yield from in_pages("forest", forest, model.n_units)
     yield from in_practice(view, [""] if model.prevalences else [])

@@ -11,7 +11,7 @@ from ....fit_warnings import FitWarning, Kind
 from ....inference.mle.objective import Objective
 from ....numerics.types import Array
 from ....priors.prior import Prior
-from ...accuracy.latent.identification import Peak, TwoClasses, vague_elements
+from ...accuracy.latent.identification import Maximum, TwoClasses, vague_elements
 from .parameters import REFERENCE_RATES
 
 # The references' sensitivity and specificity at each start.
@@ -45,10 +45,10 @@ class ReviewIdentification(TwoClasses):
             thetas[:, self.space.slices[name]] = values[:, None]
         return list(thetas)
 
-    def climb(self, theta: Array) -> Peak:
+    def local_maximum(self, theta: Array) -> Maximum:
         objective = Objective.at_level(self.model, 0)
         theta = objective.theta(objective.maximise(objective.w(theta), tolerance=1e-3).w)
-        return Peak(self.model.likelihood.marginal_loglik(2)(theta).value, theta)
+        return Maximum(self.model.likelihood.marginal_loglik(2)(theta).value, theta)
 
     def refusal(self) -> str | None:
         if "covariance_share" in self.space.slices:
@@ -69,7 +69,7 @@ class ReviewIdentification(TwoClasses):
             f"With no priors, the correction rests on the assumed shape of the variation between "
             f"studies, since {_WHY}. Prefer bd.sample, with priors for the reference's rates."
         )
-        own = Peak(self.model.likelihood.marginal_loglik(2)(theta).value, theta)
+        own = Maximum(self.model.likelihood.marginal_loglik(2)(theta).value, theta)
         return [warning, *self.rival_warnings(own)]
 
     def prior_warnings(self, priors: Mapping[str, Prior]) -> list[str]:

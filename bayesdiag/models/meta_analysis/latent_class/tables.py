@@ -11,7 +11,7 @@ from ....core.tables import Fitted, Table
 from ....errors import DataError
 from ....numerics.types import Array
 from ...accuracy.base import RATES
-from ...accuracy.latent.alternatives import COLUMNS, own_rows, refitted, side_by_side
+from ...accuracy.latent.alternatives import COLUMNS, alternative_rows, own_rows, side_by_side
 from ...accuracy.latent.pairs import phi
 from .. import ONE_TEST_ENTRY
 from ..summaries import PREDICTION_CAPTION, coordinates, intervals
@@ -45,7 +45,7 @@ def uncorrected(model: ReviewLatentModel, fitted: Fitted) -> pd.DataFrame:
     """The bivariate model of ``meta``, with its default priors."""
     options = {name: model.options[name] for name in ("study", "incomplete", "columns")}
     usual = rebuild(ONE_TEST_ENTRY, model.data, options)
-    rows = refitted(ONE_TEST_ENTRY, usual, {}, fitted, RATES)
+    rows = alternative_rows(ONE_TEST_ENTRY, usual, {}, fitted, RATES)
     table = side_by_side({"corrected": own_rows(fitted, RATES), "uncorrected": rows})
     return table if rows["remark"].any() else table[COLUMNS]
 
@@ -59,14 +59,14 @@ def dependence(entry: ModelEntry, model: ReviewLatentModel, fitted: Fitted) -> p
         else:
             options = model.options | {"dependence": kind}
             other = ReviewLatentModel(model.studies, model.references, options)
-            parts[kind] = refitted(entry, other, fitted.priors, fitted, keys)
+            parts[kind] = alternative_rows(entry, other, fitted.priors, fitted, keys)
     weaker = {}
     for name in REFERENCE_RATES:
         if (prior := fitted.priors.get(name)) and prior["distribution"] == "Beta":
             weaker[name] = prior | {n: np.divide(prior[n], 2) for n in ("alpha", "beta")}
     if weaker and fitted.posterior:
         priors = {**fitted.priors, **weaker}
-        parts[f"{own}, weaker priors"] = refitted(entry, model, priors, fitted, keys)
+        parts[f"{own}, weaker priors"] = alternative_rows(entry, model, priors, fitted, keys)
     return side_by_side(parts)
 
 

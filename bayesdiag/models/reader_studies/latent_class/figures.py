@@ -13,7 +13,7 @@ from ....report.formatting import whole
 from ....report.view import View, with_limits
 from ...accuracy import roc_space
 from ...accuracy.figures import accuracy, in_practice
-from ...accuracy.latent.figures import honesty_figures
+from ...accuracy.latent.figures import assumption_figures
 from .model import LatentClassModel
 
 _MAX_PATTERNS, _MAX_CURVES = 40, 4
@@ -91,7 +91,7 @@ def planned(view: View) -> Iterator[PlannedFigure]:
     yield PlannedFigure("latent_roc", latent_roc, subject="tests in ROC space")
     if len(tests) > roc_space.MAX_NAMED:
         yield from in_pages("accuracy", accuracy, len(tests))
-    yield from honesty_figures(view)
+    yield from assumption_figures(view)
     yield PlannedFigure("patterns", patterns)
     if len(tests) > 1 and view.model_tables["residuals"].caption:
         yield from in_pages("residuals", residuals, len(tests) * (len(tests) - 1) // 2)

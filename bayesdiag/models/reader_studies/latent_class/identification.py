@@ -15,7 +15,7 @@ from ....errors import listed
 from ....fit_warnings import FitWarning, Kind
 from ....numerics.types import Array
 from ....priors.prior import Prior
-from ...accuracy.latent.identification import Peak, TwoClasses, vague_elements
+from ...accuracy.latent.identification import Maximum, TwoClasses, vague_elements
 from .likelihood.patterns import PatternLikelihood
 from .simulate import simulated, verified_like
 
@@ -57,7 +57,7 @@ def flat_directions(likelihood: PatternLikelihood, prevalence: Array) -> Array:
     return linalg.null_space(np.linalg.qr(scores.T, mode="r"), rcond=1e-7)
 
 
-def climb(likelihood: PatternLikelihood, theta: Array) -> Peak:
+def local_maximum(likelihood: PatternLikelihood, theta: Array) -> Maximum:
     """In w, where theta = lower + width sin(w)^2, a maximum on a bound is like any other."""
     (lower, upper), n = likelihood.space.search_bounds, likelihood.patterns.count.sum()
     width, kernel = upper - lower, likelihood.compiled
@@ -70,7 +70,7 @@ def climb(likelihood: PatternLikelihood, theta: Array) -> Peak:
     options = {"ftol": 1e-13, "gtol": 1e-8, "maxcor": 20}
     optimum = optimize.minimize(descent, start, jac=True, method="L-BFGS-B", options=options)
     theta = lower + width * np.sin(optimum.x) ** 2
-    return Peak(likelihood.marginal_loglik(2)(theta).value, theta)
+    return Maximum(likelihood.marginal_loglik(2)(theta).value, theta)
 
 
 def _are_symmetric(priors: Mapping[str, Prior]) -> bool:
@@ -112,7 +112,7 @@ class StudyIdentification(TwoClasses):
         params = self.space.params(theta[None])
         return self.space.theta(params | self.mirrored(params))
 
-    def contradiction_warnings(self, own: Peak) -> list[str]:
+    def contradiction_warnings(self, own: Maximum) -> list[str]:
         """Where the few verified subjects would give the classes the other names."""
         if self.symmetric or self.named_by_truth:
             return []
@@ -127,8 +127,8 @@ class StudyIdentification(TwoClasses):
         return [FitWarning(warning, Kind.DATA)]
 
     def sampling_start(self) -> Array | None:
-        """Verified truths leave a lower peak at the mirror, which would trap a chain."""
-        return 0.02 + 0.96 * self.peaks[0].theta if self.named_by_truth else None
+        """Verified truths leave a lower maximum at the mirror, which would trap a chain."""
+        return 0.02 + 0.96 * self.maxima[0].theta if self.named_by_truth else None
 
     def label_constraints(self, priors: Mapping[str, Prior] | None) -> Array | None:
         """Relabelling is better where it is exact: a constraint can cut a posterior in two."""
@@ -167,8 +167,8 @@ class StudyIdentification(TwoClasses):
         highest = places[np.argsort(-best[places])[:12]]
         return mirror + [np.where(np.arange(len(best)) == i, 1.0, best) for i in highest]
 
-    def climb(self, theta: Array) -> Peak:
-        return climb(self.likelihood, theta)
+    def local_maximum(self, theta: Array) -> Maximum:
+        return local_maximum(self.likelihood, theta)
 
     @cached_property
     def flat(self) -> Array:
@@ -199,7 +199,7 @@ class StudyIdentification(TwoClasses):
         pooled = PatternLikelihood(replace(structure, populations=("",)), patterns)
         if not (lost := (flat := flat_directions(pooled, np.array([0.4]))).shape[1]):
             return None
-        gain = self.peaks[0].loglik - climb(pooled, pooled.space.start).loglik
+        gain = self.maxima[0].loglik - local_maximum(pooled, pooled.space.start).loglik
         p_value = special.chdtrc(populations - 1 + lost, max(2 * gain, 0.0))
         if p_value < _DIFFER:
             return None

@@ -135,7 +135,7 @@ class LatentClassModel(AccuracyModel):
         if identification.shortfall is not None:
             return warnings + self._unchecked_independence()
         # The maximum is tested, and not the estimates, so that priors are not taken for misfit.
-        own = identification.climb(np.where(np.isnan(theta), self.space.start, theta))
+        own = identification.local_maximum(np.where(np.isnan(theta), self.space.start, theta))
         warnings += identification.contradiction_warnings(own) + identification.rival_warnings(own)
         if (finding := checks.lack_of_fit(self.likelihood, own.theta)) is None:
             return warnings + self._unchecked_independence()

@@ -10,7 +10,7 @@ from ....core.entry import ModelEntry
 from ....core.tables import Fitted, Table
 from ....data.patterns.counts import MISSING, PatternCounts
 from ....numerics.types import Array
-from ...accuracy.latent.alternatives import own_rows, refitted, side_by_side
+from ...accuracy.latent.alternatives import alternative_rows, own_rows, side_by_side
 from ...accuracy.latent.pairs import phi
 from ..summaries import median_and_limits, thinned
 from . import checks
@@ -135,5 +135,5 @@ def dependence(entry: ModelEntry, model: LatentClassModel, fitted: Fitted) -> pd
         # A prior for each class's loading cannot serve for a single one.
         if any(np.ndim(value) for value in (priors.get("loading") or {}).values()):
             del priors["loading"]
-        parts[kind] = refitted(entry, other, priors, fitted, keys)
+        parts[kind] = alternative_rows(entry, other, priors, fitted, keys)
     return side_by_side(parts)
