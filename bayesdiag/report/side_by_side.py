@@ -17,9 +17,9 @@ from .figures import Drawn
 from .figures.forest_layout import Column, ForestLayout, Plot, Words, ranges
 from .formats.blocks import Block, Bullets, Folded, Grid, Heading, Notice, Picture, Section
 from .formats.write import write_page
-from .formatting import DECIMALS, flattened, number, share
+from .formatting import DECIMALS, flattened, number, share, with_limits
 from .gallery import gallery
-from .view import View, with_limits
+from .view import View
 
 Views = Mapping[str, View]
 _MAX_HEADLINES = 12

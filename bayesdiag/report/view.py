@@ -20,7 +20,6 @@ from ..postfit import predictive
 from ..postfit.influence import influence
 from ..postfit.tables import compute_table, model_tables, table_names
 from .formatting import level
-from .formatting import with_limits as with_limits
 from .row_words import row_in_words
 
 # The seconds that a report spends on one figure unless it is thorough, by the models' estimates.

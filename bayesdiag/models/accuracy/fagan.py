@@ -10,8 +10,8 @@ from ...errors import DataError, check_choice
 from ...numerics.types import Array
 from ...report import style
 from ...report.figures import Drawn
-from ...report.formatting import number, percent
-from ...report.view import View, with_limits
+from ...report.formatting import number, percent, with_limits
+from ...report.view import View
 from .base import headline_labels
 from .figures import chosen_prevalence
 

@@ -11,8 +11,8 @@ from ...errors import DataError, check_probability
 from ...report import style
 from ...report.figures import Drawn, PlannedFigure
 from ...report.figures.forest_layout import ForestLayout, Marks, Plot, Words, in_pages, ranges
-from ...report.formatting import percent, whole
-from ...report.view import View, with_limits
+from ...report.formatting import percent, whole, with_limits
+from ...report.view import View
 from .base import RATES, AccuracyModel, headline_labels, prevalence_label
 
 # Each cell's legend, and its mark's colour, shape and size.

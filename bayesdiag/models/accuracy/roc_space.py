@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ...report import style
-from ...report.view import View, with_limits
+from ...report.formatting import with_limits
+from ...report.view import View
 from .base import RATES
 
 Entries = list[tuple[Any, str]]

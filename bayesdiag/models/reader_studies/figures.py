@@ -9,8 +9,8 @@ import pandas as pd
 from ...report import style
 from ...report.figures import Drawn, PlannedFigure
 from ...report.figures.forest_layout import ForestLayout, Plot, Words
-from ...report.formatting import percent
-from ...report.view import View, with_limits
+from ...report.formatting import percent, with_limits
+from ...report.view import View
 from ..accuracy import roc_space
 from ..accuracy.figures import accuracy_by_group, in_practice
 from .base import ReadingsModel

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .. import style
-from ..formatting import level, number
-from ..view import View, with_limits
+from ..formatting import level, number, with_limits
+from ..view import View
 from . import Drawn
 from .forest_layout import ForestLayout, Plot, Words
 

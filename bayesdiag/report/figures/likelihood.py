@@ -12,8 +12,8 @@ from ...errors import DataError, check_choice
 from ...inference.mle.estimates import Estimates
 from ...numerics.types import Array
 from .. import style
-from ..formatting import number
-from ..view import MAX_SECONDS, View, with_limits
+from ..formatting import number, with_limits
+from ..view import MAX_SECONDS, View
 from . import Drawn
 
 # Along the way from an estimate to each of its limits.

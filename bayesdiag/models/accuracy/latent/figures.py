@@ -9,7 +9,8 @@ import numpy as np
 from ....report import style
 from ....report.figures import Drawn, PlannedFigure, posterior
 from ....report.figures.forest_layout import ForestLayout, Plot, Words, in_pages, ranges
-from ....report.view import View, with_limits
+from ....report.formatting import with_limits
+from ....report.view import View
 from .alternatives import COLUMNS, THIS_FIT
 
 _PANELS = 18

@@ -11,7 +11,8 @@ from ....errors import check_choice
 from ....report import style
 from ....report.figures import Drawn
 from ....report.figures.forest_layout import ForestLayout, Marks, Plot, Words, ranges
-from ....report.view import View, with_limits
+from ....report.formatting import with_limits
+from ....report.view import View
 from ...accuracy.base import RATES
 from ..base import ReviewModel
 

@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from ....errors import DataError
 from ....report import style
 from ....report.figures import Drawn
-from ....report.formatting import number
-from ....report.view import View, with_limits
+from ....report.formatting import number, with_limits
+from ....report.view import View
 from ...accuracy.roc_space import XY, absent_note
 from ..base import MetaModel
 

@@ -13,7 +13,8 @@ from ....errors import DataError
 from ....report import style
 from ....report.figures import Drawn, PlannedFigure
 from ....report.figures.forest_layout import ForestLayout, Plot, Words, in_pages, ranges
-from ....report.view import View, with_limits
+from ....report.formatting import with_limits
+from ....report.view import View
 from ..model import MultivariateModel
 from .method_figures import bland_altman, method_against_method
 

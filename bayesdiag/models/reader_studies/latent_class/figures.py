@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from ....report import style
 from ....report.figures import Drawn, PlannedFigure
 from ....report.figures.forest_layout import ForestLayout, Plot, Words, in_pages, ranges
-from ....report.formatting import whole
-from ....report.view import View, with_limits
+from ....report.formatting import whole, with_limits
+from ....report.view import View
 from ...accuracy import roc_space
 from ...accuracy.figures import accuracy, in_practice
 from ...accuracy.latent.figures import assumption_figures

@@ -12,7 +12,8 @@ from ....errors import DataError
 from ....report import style
 from ....report.figures import Drawn, PlannedFigure
 from ....report.figures.forest_layout import ForestLayout, Plot, Words, in_pages, ranges
-from ....report.view import View, with_limits
+from ....report.formatting import with_limits
+from ....report.view import View
 from ...accuracy.roc_space import MAX_NAMED, XY, Entries, frame_roc_space
 from .measures import population_keys
 from .model import RocModel
