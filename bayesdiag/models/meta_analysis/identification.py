@@ -17,6 +17,8 @@ from .parameters import MetaSpace
 
 EXTREME = "every study gives the same extreme rate"
 NEEDS_VARIATION = "a correlation needs two rates that both vary"
+# With fewer, maximum likelihood's 95% intervals covered 81 to 93% of the time in simulations.
+_ENOUGH_STUDIES = 15
 
 
 class MetaIdentification(Identification):
@@ -32,6 +34,11 @@ class MetaIdentification(Identification):
         super().__init__({n: options.get(n) for n in ("margins", "copula", "order", "sticks")})
         self.counts, self.space, self.studies, self.vine = counts, space, space.studies, space.vine
         self.effects = effects
+
+    def cautions(self, theta: Array) -> list[str]:
+        if self.effects is not None and not self.effects.varying:
+            return []
+        return few_studies_caution(len(self.studies.study))
 
     def options_for_null(self, smaller: Self) -> dict[str, Any]:
         ours, theirs, options = self.effects, smaller.effects, {}
@@ -118,6 +125,15 @@ class MetaIdentification(Identification):
         unseen = (self.counts.sum(axis=0) == 0) & has_group[:, None]
         empty = list(compress(self.studies.cells, unseen.ravel()))
         return separation_of(self.space, rows, basis, empty)
+
+
+def few_studies_caution(studies: int) -> list[str]:
+    if studies >= _ENOUGH_STUDIES:
+        return []
+    return [
+        f"With {studies} studies, maximum likelihood tends to put the variation between them too "
+        "low, and its intervals may cover too seldom. Prefer bd.sample."
+    ]
 
 
 def separation_of(

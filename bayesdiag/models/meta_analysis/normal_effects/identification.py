@@ -8,11 +8,8 @@ from scipy import linalg
 
 from ....core.identification import Identification
 from ....numerics.types import Array
-from ..identification import NEEDS_VARIATION, pairs_with, separation_of
+from ..identification import NEEDS_VARIATION, few_studies_caution, pairs_with, separation_of
 from .space import EffectsSpace
-
-# With fewer, maximum likelihood gets a caution.
-_ENOUGH_STUDIES = 15
 
 
 class EffectsIdentification(Identification):
@@ -28,12 +25,7 @@ class EffectsIdentification(Identification):
         self.curved_ridges = self.space.dimension > 2 and "rho_partial" in self.space.slices
 
     def cautions(self, theta: Array) -> list[str]:
-        if self.studies >= _ENOUGH_STUDIES:
-            return []
-        return [
-            f"With {self.studies} studies, maximum likelihood tends to put the variation between "
-            "them too low, and its intervals may cover too seldom. Prefer bd.sample."
-        ]
+        return few_studies_caution(self.studies)
 
     def separation(self) -> tuple[Array, str] | None:
         size, parameters = self.contrasts.shape[1], self.space.parameters
