@@ -357,7 +357,8 @@ def per_thousand(
     prevalence : float, optional
         By default the first that the model was given, or else the data's own.
     test : str, optional
-        Of two tests, "A" (the default) or "B"; or a review's level, such as "kit=P".
+        A test or a level, as the summary labels it: "B", or "modality=CT". By default the overall
+        result, or the first test where a review compares several.
     ci_prob : float, default 0.95
         The probability of the intervals.
 
@@ -428,6 +429,8 @@ def fagan(
 def predictive_values(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """Positive and negative predictive values against prevalence, on two axes.
 
+    It draws up to five tests or levels.
+
     Parameters
     ----------
     fit : Fit
@@ -457,6 +460,8 @@ def predictive_values(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Fig
 
 def readers(fit: Fit, *, ax: Any = None, ci_prob: float = 0.95) -> Figure:
     """Each reader in ROC space, with the pooled result and its region.
+
+    The marks pool any modalities. The table "raw_rates" has each apart.
 
     Parameters
     ----------

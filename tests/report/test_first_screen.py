@@ -1,5 +1,7 @@
 """A report begins with the comparison, and names its rows in words."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from bayesdiag.fit import result_of
 from bayesdiag.numerics.outlines import contour
 from bayesdiag.report.figures.density import density_curve
 from bayesdiag.report.formats.blocks import Cards, Cell, Grid
+from bayesdiag.report.gallery import gallery
 from bayesdiag.report.row_words import row_in_words
 from bayesdiag.report.text import answer
 from bayesdiag.report.view import View
@@ -118,3 +121,31 @@ def test_a_normal_contour_is_a_smooth_circle():
     np.testing.assert_allclose(radius, np.sqrt(stats.chi2.ppf(0.95, 2)), rtol=0.02)
     # Rays are traced in steps of 0.01, which must not show.
     assert np.abs(np.diff(radius, 2)).max() < 0.002
+
+
+def test_each_modality_has_its_own_cards_and_figure_in_place_of_their_average():
+    data = bd.read_table(ROOT / "models" / "readers-simulated.csv")
+    data["modality"] = data["modality"].map({"CT": "CT 1/2", "MRI": "MRI"})
+    fit = bd.empirical(bd.models.readers(data, "result ~ truth * modality", prevalence=0.1))
+    view = View(result_of(fit), thorough=False)
+    _, cards = (block for block in answer(view) if isinstance(block, Cards))
+    rows = product(("CT 1/2", "MRI"), ("sensitivity", "specificity"))
+    for card, (level, rate) in zip(cards.items, rows, strict=True):
+        assert card.name == f"{rate.capitalize()}: modality {level}"
+        key = f"{rate}[modality={level}]"
+        assert_prints(card.value + card.interval.removeprefix("95%"), limits(fit, key), 100)
+    drawn = gallery(view).drawn
+    for name, level in (("per_thousand", "CT 1/2"), ("per_thousand-2", "MRI")):
+        marks = len(drawn[name].figure.axes[0].lines[0].get_xdata())
+        assert abs(marks - 100 * limits(fit, f"sensitivity[modality={level}]")[0]) < 1
+    title = bd.plots.per_thousand(fit, test="MRI").axes[0].get_title()
+    assert "modality=MRI" in title
+    with pytest.raises(bd.DataError, match="modality=MRI"):
+        bd.plots.per_thousand(fit, test="MIR")
+
+
+def test_groups_of_subjects_keep_their_overall_result():
+    data = bd.read_table(ROOT / "models" / "readers-simulated.csv").query("modality == 'CT'")
+    data["sex"] = np.where(data["subject"].factorize()[0] % 2, "F", "M")
+    view = View(result_of(bd.empirical(bd.models.readers(data, "result ~ truth * sex"))))
+    assert view.headlines == ["sensitivity", "specificity"]

@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from ...errors import DataError, check_choice
+from ...errors import DataError
 from ...numerics.types import Array
 from ...report import style
 from ...report.figures import Drawn
 from ...report.formatting import number, percent, with_limits
 from ...report.view import View
 from .base import headline_labels
-from .figures import chosen_prevalence
+from .figures import chosen_prevalence, named_label
 
 _RESULTS = {"positive": (style.VERMILION, "-"), "negative": (style.BLUE, "--")}
 _SMALL = np.array([1e-5, 1e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3])
@@ -69,7 +69,6 @@ def fagan(
 
 
 def _chosen_label(view: View, test: str | None) -> str:
-    """The label of the rows to draw. A level may be given without its factor's name."""
     labels = view.labels("lr_positive")
     if not labels:
         raise DataError("A nomogram needs a fit with a sensitivity and a specificity.")
@@ -77,11 +76,7 @@ def _chosen_label(view: View, test: str | None) -> str:
         # The headline is the overall result where there is one, and else the first test or level.
         leading = headline_labels(view.record.headlines)
         return next((label for label in leading if label in labels), labels[0])
-    named = [label for label in labels if label and label.partition("=")[2] == test]
-    if test not in labels and len(named) == 1:
-        return named[0]
-    check_choice("test", test, labels)
-    return test
+    return named_label(test, labels)
 
 
 def _scale(plot: Axes, x: int, heights: Array, values: Array, reach: float, name: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.space import row_key
-from ...errors import DataError, check_probability
+from ...errors import DataError, check_choice, check_probability
 from ...report import style
 from ...report.figures import Drawn, PlannedFigure
 from ...report.figures.forest_layout import ForestLayout, Marks, Plot, Words, in_pages, ranges
@@ -45,10 +45,19 @@ def chosen_prevalence(view: View, given: float | None) -> tuple[float, bool]:
     return own, True
 
 
+def named_label(test: object, labels: list[str]) -> str:
+    """Which of the rows' ``labels`` a user means. A level may come without its factor's name."""
+    named = [label for label in labels if label and label.partition("=")[2] == str(test)]
+    if test not in labels and len(named) == 1:
+        return named[0]
+    check_choice("test", test, labels)
+    return str(test)
+
+
 def _expected(view: View, test: str, prevalence: float) -> dict[str, Any]:
     """Each cell's count in 1,000, as (estimate, lower, upper)."""
-    if prevalence in prevalences(view) and view.labels("tp_per_1000"):
-        at = prevalence_label(test, prevalence, prevalences(view))
+    at = prevalence_label(test, prevalence, prevalences(view))
+    if prevalence in prevalences(view) and at in view.labels("tp_per_1000"):
         return {cell: view.row(f"{cell}_per_1000", at) for cell in _CELLS}
     sensitivity, specificity = (np.array(view.row(rate, test)) for rate in RATES)
     diseased, healthy = 1000 * prevalence, 1000 * (1 - prevalence)
@@ -61,7 +70,10 @@ def per_thousand(
     view: View, ax: Any = None, prevalence: float | None = None, test: str | None = None
 ) -> Drawn:
     model = view.model if isinstance(view.model, AccuracyModel) else None
-    test = model.chosen_test(test) if model else ""
+    if test:
+        test = named_label(test, view.labels("sensitivity"))
+    else:
+        test = model.chosen_test(None) if model else ""
     if any(row_key(rate, test) not in view.summary.index for rate in RATES):
         raise DataError("Results per 1,000 need a fit with a sensitivity and a specificity.")
     prevalence, from_data = chosen_prevalence(view, prevalence)
@@ -187,10 +199,16 @@ def accuracy_by_group(view: View) -> Iterator[PlannedFigure]:
         yield from in_pages("accuracy", accuracy, groups)
 
 
+def file_suffixes(tests: Sequence[str]) -> dict[str, str]:
+    """What ends the name of each test's file. Labels may hold slashes, so they are numbered."""
+    if tuple(tests) == ("A", "B"):
+        return {test: f"-{test}" for test in tests}
+    return {test: f"-{i}" if i > 1 else "" for i, test in enumerate(tests, 1)}
+
+
 def in_practice(view: View, tests: Sequence[str] = ("",)) -> Iterator[PlannedFigure]:
     """Each test's results in 1,000 people, and the predictive values."""
-    for test in tests:
-        suffix = f"-{test}" if test else ""
+    for test, suffix in file_suffixes(tests).items():
         yield PlannedFigure("per_thousand", partial(per_thousand, test=test), suffix)
     if view.labels("lr_positive"):
         yield PlannedFigure("predictive_values", predictive_values)

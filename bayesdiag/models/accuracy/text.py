@@ -9,7 +9,7 @@ from ...data.columns import Labels
 from .base import RATES, prevalence_label
 
 # With more levels, their rates and then their differences are left to the figures and tables.
-_MAX_LEVELS, _MAX_COMPARED = 4, 12
+MAX_LEVELS, _MAX_COMPARED = 4, 12
 
 
 def accuracy_answers(label: str = "", title: str | None = "") -> list[ResultSentence]:
@@ -40,13 +40,19 @@ def consequence_answers(
 
 
 def level_answers(
-    keys: Collection[str], factors: dict[str, Labels], every_pair: bool = False
+    keys: Collection[str],
+    factors: dict[str, Labels],
+    every_pair: bool = False,
+    leading: Collection[str] = (),
 ) -> list[list[ResultSentence | str]]:
-    """Accuracy at each level of each factor, and how two levels, or ``every_pair``, differ."""
+    """Accuracy at each level of each factor, and how two levels, or ``every_pair``, differ.
+
+    The rates of a ``leading`` factor have been given already.
+    """
     paragraphs = []
     for name, levels in factors.items():
         answers = []
-        if len(levels) <= _MAX_LEVELS:
+        if len(levels) <= MAX_LEVELS and name not in leading:
             for level in levels.names:
                 at, where = f"{name}={level}", f"Where {name} is {level}, "
                 positive = f"positive_rate[{at}]"

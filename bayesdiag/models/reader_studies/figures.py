@@ -14,7 +14,7 @@ from ...report.view import View
 from ..accuracy import roc_space
 from ..accuracy.figures import accuracy_by_group, in_practice
 from .base import ReadingsModel
-from .summaries import factors_within_readers
+from .summaries import factors_within_readers, leading_levels
 
 
 def variance_shares(view: View, ax: Any = None) -> Drawn:
@@ -92,6 +92,7 @@ def planned(view: View) -> Iterator[PlannedFigure]:
         yield PlannedFigure("readers", readers)
     yield from accuracy_by_group(view)
     if "readers" in view.available_tables:
-        yield from in_practice(view)
+        levels = leading_levels(view.require(ReadingsModel, "readers").readings)
+        yield from in_practice(view, [f"{name}={level}" for name, level in levels] or [""])
     if "variance_shares" in view.available_tables:
         yield PlannedFigure("variance_shares", variance_shares)

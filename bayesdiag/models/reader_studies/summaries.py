@@ -9,7 +9,7 @@ from scipy import special
 from ...core.space import row_key
 from ...core.tables import Fitted, Table
 from ...data.columns import Labels
-from ...data.grouping import varies_within
+from ...data.grouping import distinct, varies_within
 from ...data.readings import Readings
 from ...errors import DataError
 from ...inference.empirical.analyse import analyse
@@ -17,6 +17,7 @@ from ...inference.empirical.second_opinion import like_the_model
 from ...numerics import outlines
 from ...numerics.types import Array
 from ..accuracy.base import RATES
+from ..accuracy.text import MAX_LEVELS
 from .base import ReadingsModel
 from .strata import factors_of
 from .tabulation import compared_factors, rate_names
@@ -59,6 +60,19 @@ def factors_within_readers(readings: Readings) -> dict[str, Labels]:
         for name, factor in compared_factors(readings).items()
         if varies_within(readings.panel.codes[human], factor.codes[human]).any()
     }
+
+
+def leading_levels(readings: Readings) -> list[tuple[str, str]]:
+    """The factor and each level that lead a report, where a site was read in a few ways.
+
+    An average over modalities, or over pathologies, is the accuracy of no test.
+    """
+    human = ~readings.standalone
+    site = distinct(readings.subject.codes, readings.site.codes)[0]
+    for name, factor in compared_factors(readings).items():
+        if len(factor) <= MAX_LEVELS and varies_within(site[human], factor.codes[human]).any():
+            return [(name, level) for level in factor.names]
+    return []
 
 
 def thinned(fitted: Fitted, count: int) -> Array:

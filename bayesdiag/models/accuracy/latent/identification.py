@@ -124,9 +124,8 @@ class TwoClasses(Identification, ABC):
     def maxima(self) -> list[Maximum]:
         """Where the search from each start ended, from the highest down."""
         first = self._maxima_from(self.starts())
-        second = self._maxima_from(
-            self.starts_near(max(first, key=lambda maximum: maximum.loglik).theta)
-        )
+        highest = max(first, key=lambda maximum: maximum.loglik)
+        second = self._maxima_from(self.starts_near(highest.theta))
         return sorted(first + second, key=lambda maximum: -maximum.loglik)
 
     def _maxima_from(self, starts: list[Array]) -> list[Maximum]:

@@ -1,6 +1,6 @@
 """A meta-analysis's figures, in a report's order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from ....report.figures import PlannedFigure
@@ -8,7 +8,13 @@ from ....report.figures.forest_layout import in_pages
 from ....report.figures.influence import influence
 from ....report.view import View
 from ...accuracy.fagan import fagan
-from ...accuracy.figures import accuracy_by_group, in_practice, per_thousand, predictive_values
+from ...accuracy.figures import (
+    accuracy_by_group,
+    file_suffixes,
+    in_practice,
+    per_thousand,
+    predictive_values,
+)
 from ..base import MetaModel, ReviewModel
 from ..network.figure import network
 from ..network.points import MAX_LEADS
@@ -26,12 +32,15 @@ def study_figures(view: View) -> Iterator[PlannedFigure]:
         yield PlannedFigure("risk_of_bias", risk_of_bias.risk_of_bias)
 
 
-def nomogram(label: str, suffix: str) -> PlannedFigure:
-    return PlannedFigure("fagan", partial(fagan, test=label), suffix, "Fagan nomogram")
+def for_patients(view: View, tests: Sequence[str]) -> Iterator[PlannedFigure]:
+    """What each test's results mean: in 1,000 people, as predictive values, and as a nomogram."""
+    yield from in_practice(view, tests)
+    for test, suffix in file_suffixes(tests).items():
+        yield PlannedFigure("fagan", partial(fagan, test=test), suffix, "Fagan nomogram")
 
 
 def one_test_figures(view: View) -> Iterator[PlannedFigure]:
-    """Too many levels for a figure each share one. Files are numbered, as a name may not suit."""
+    """Too many levels for a figure each share one."""
     model = view.require(OneTestModel, "counts")
     leads, both_rates = model.leads, len(model.space.rates) == 2
     many = len(leads) > MAX_LEADS
@@ -43,12 +52,7 @@ def one_test_figures(view: View) -> Iterator[PlannedFigure]:
         yield from accuracy_by_group(view)
     yield from study_figures(view)
     if both_rates and not many:
-        for i, label in enumerate(leads, 1):
-            suffix = f"-{i}" if label else ""
-            yield PlannedFigure("per_thousand", partial(per_thousand, test=label), suffix)
-        yield PlannedFigure("predictive_values", predictive_values)
-        for i, label in enumerate(leads, 1):
-            yield nomogram(label, f"-{i}" if len(leads) > 1 else "")
+        yield from for_patients(view, leads)
     if not many:
         yield from in_pages("influence", influence, model.n_units)
     if both_rates and not model.links_rows:
@@ -61,8 +65,6 @@ def two_tests_figures(view: View) -> Iterator[PlannedFigure]:
     yield PlannedFigure("joint_sroc", joint.joint_sroc, subject="joint rates")
     yield from study_figures(view)
     yield from accuracy_by_group(view)
-    yield from in_practice(view, model.tests)
-    for test in model.tests:
-        yield nomogram(test, f"-{test}")
+    yield from for_patients(view, model.tests)
     yield from in_pages("influence", influence, model.n_units)
     yield PlannedFigure("funnel", funnel.funnel)
