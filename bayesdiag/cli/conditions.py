@@ -190,11 +190,11 @@ class _Reader:
 
 
 def _numbers(values: pd.Series, cells: list[str]) -> Array:
-    read = [float(cell) if columns.NUMBER.fullmatch(cell.strip()) else np.nan for cell in cells]
+    read = columns.numbers_in(cells)
     if values.dtype == np.float32:
         # Stata's 0.1 must equal the user's, and not be 0.10000000149.
-        read = [float(str(np.float32(x))) for x in read]
-    return np.array(read, float)
+        return np.array([float(str(np.float32(x))) for x in read])
+    return read
 
 
 def _days(cells: list[str]) -> Array:

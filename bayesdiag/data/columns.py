@@ -4,6 +4,7 @@ import numbers
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +54,15 @@ def text(value: object) -> str:
     return str(value)
 
 
+def means_missing(label: str) -> bool:
+    return label.strip().casefold() in MISSING
+
+
+def numbers_in(labels: Iterable[str]) -> Array:
+    """With NaN for each label that is not a plain number."""
+    return np.array([float(s) if NUMBER.fullmatch(s.strip()) else np.nan for s in labels], float)
+
+
 @dataclass(frozen=True)
 class Labels:
     """Codes into sorted names; -1 where the cell is blank."""
@@ -88,7 +98,7 @@ def labels(values: pd.Series) -> Labels:
 def present(values: pd.Series) -> Array:
     """Which cells are neither blank nor marked as missing."""
     levels = factorize(values)
-    held = [name.strip().casefold() not in MISSING for name in levels.names]
+    held = [not means_missing(name) for name in levels.names]
     return np.array([*held, False])[levels.codes]
 
 
@@ -201,7 +211,7 @@ def measurements(values: pd.Series) -> Array:
 
 def _refuse_spoiled_numbers(values: pd.Series, levels: Labels, numeric: Array) -> None:
     formatted = [bool(re.fullmatch(r"[<>−(+-]?\s*\d[\d.,'\s]*[%)]?", s)) for s in levels.names]
-    missing = [name.strip().casefold() in MISSING for name in levels.names]
+    missing = [means_missing(name) for name in levels.names]
     near = numeric | formatted | missing
     if numeric.all() or not (near.all() or 2 * numeric[levels.codes].sum() > len(values)):
         return
@@ -281,7 +291,7 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> tup
 
 
 def comparable(label: str) -> str:
-    """A label without its letter case, its outer spaces, or a number's idle zeros."""
+    """A label without its letter case, its outer spaces, or a number's leading and trailing zeros."""
     label = label.strip().casefold()
     return text(float(label)) if NUMBER.fullmatch(label) else label
 

@@ -54,6 +54,18 @@ def plain(name: object) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name))).casefold()
 
 
+def matching(header: Iterable[Any], pattern: str) -> list[Any]:
+    """The names that match a pattern as ``plain`` gives them."""
+    return [name for name in header if re.fullmatch(pattern, plain(name))]
+
+
+def quoted(name: object) -> str:
+    """A column as a formula or a condition names it: bare, or else in backticks."""
+    # Python's names may hold combining marks, as in Devanagari, and a formula's may not.
+    is_bare = str(name).isidentifier() and re.fullmatch(r"\w+", str(name))
+    return str(name) if is_bare else f"`{name}`"
+
+
 def synonyms(role: str) -> tuple[str, ...]:
     """Patterns of the names that mean a role, from the surest down."""
     return _SYNONYMS[role]
@@ -84,8 +96,8 @@ def find(
     if not isinstance(wanted, str) or wanted in names:
         return next((name for name in names if name == wanted), None)
     tiers = [[name for name in names if _spelling(name) == _spelling(wanted) != ""]]
-    for words in _SYNONYMS[role] if role else ():
-        tiers.append([name for name in names if re.fullmatch(words, plain(name))])
+    if role:
+        tiers += [matching(names, pattern) for pattern in _SYNONYMS[role]]
     matches = next(filter(None, tiers), [])
     if len(matches) > 1:
         raise DataError(

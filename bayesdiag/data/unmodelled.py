@@ -11,7 +11,7 @@ from . import columns, names
 from .columns import Labels
 from .grouping import distinct
 
-_MODALITY = re.compile(r"(modality|modalities|treatment|trt|scanner|device)(id|no|name|type)?")
+_MODALITY = "(modality|modalities|treatment|trt|scanner|device)(id|no|name|type)?"
 _ALGORITHM = re.compile(
     r"(?i)(?<![a-z])(cad[ex]?|algo(rithm)?|cnn|model|software|machine|computer|standalone)(?![a-z])"
     r"|(?<![a-z])(?-i:AI|ai)(?![a-z])"
@@ -20,8 +20,7 @@ _ALGORITHM = re.compile(
 
 def modality_columns(table: pd.DataFrame) -> dict[str, Labels]:
     """The columns that are named like a modality, and hold more than one."""
-    single = table.columns[~table.columns.duplicated(keep=False)]
-    alike = [name for name in single if _MODALITY.fullmatch(names.plain(name))]
+    alike = names.matching(table.columns.drop_duplicates(keep=False), _MODALITY)
     levels = {name: columns.factorize(table[name]) for name in alike}
     return {name: each for name, each in levels.items() if len(each) > 1}
 
@@ -29,7 +28,7 @@ def modality_columns(table: pd.DataFrame) -> dict[str, Labels]:
 def formula_with(formula: str, name: str, levels: Labels) -> str:
     """The formula with every term crossed with a factor."""
     response, _, terms = (part.strip() for part in formula.partition("~"))
-    factor = name if str(name).isidentifier() else f"`{name}`"
+    factor = names.quoted(name)
     if len(levels) > 2 and all(columns.NUMBER.fullmatch(level) for level in levels.names):
         factor = f"C({factor})"
     return f"{response} ~ {terms if terms.isidentifier() else f'({terms})'} * {factor}"

@@ -43,16 +43,16 @@ def joined(header: list[str]) -> str:
 
 def term(survey: Survey, name: str) -> str:
     """A column in a formula or a condition. Age_years finds Age (years), and suits every shell."""
+    if names.quoted(name) == name:
+        return name
     bare = re.sub(r"\W+", "_", name).strip("_")
     header = list(survey.data.columns)
     alike = [other for other in header if names.plain(other) == names.plain(name)]
-    if name.isidentifier():
-        return name
     if bare.isidentifier() and alike == [name] and names.find(bare, header) == name:
         return bare
     if "`" in name:
         raise DataError(f"Column {name!r} has a backtick, which no formula can hold. Rename it.")
-    return f"`{name}`"
+    return names.quoted(name)
 
 
 def factor(survey: Survey, name: str) -> str:

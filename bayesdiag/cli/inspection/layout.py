@@ -6,10 +6,11 @@ import numpy as np
 
 from ...data import columns, names
 from ...data.grouping import distinct
+from ...data.names import matching
 from ...data.reshape import wide
 from ...data.study_counts.recurring import telling_apart
 from ...errors import DataError, listed
-from .survey import Survey, named
+from .survey import Survey
 
 _ID = "(id|no|nr|num|number|code|name|type)?"
 # Names beyond those that the models find for themselves. A command states the column.
@@ -108,7 +109,7 @@ class Layout:
             for stem, pair in sides.items()
             if names.means(stem, "result", "truth")
             or wide.is_reader(stem)
-            or named([stem], _TRUTH)
+            or matching([stem], _TRUTH)
             or all(survey.is_binary(str(name)) for name in pair.values())
         ]
         if any(names.means(name, "site") for name in header) or not (of_tests or self.coding):
@@ -138,14 +139,16 @@ class Layout:
         survey = self.survey
         if survey.reference is not None:
             header = [str(name) for name in survey.reference.columns]
-            usual = [name for name in header if names.means(name, "truth")] or named(header, _TRUTH)
+            usual = [name for name in header if names.means(name, "truth")] or matching(
+                header, _TRUTH
+            )
             name = next(iter(survey.told("truth") or usual), "truth")
             survey.roles["truth"] = [name] if name in header else []
             # The model says what the reference lacks, and finds a truth for each side.
             return name if name in header or survey.was_told("truth") else "truth"
 
         def is_status(name: str) -> bool:
-            if named([name], _PATHOLOGY) and self.subject and self._names_findings(name):
+            if matching([name], _PATHOLOGY) and self.subject and self._names_findings(name):
                 return False
             return not survey.is_numeric(name) or len(survey.values(name)) <= MAX_LEVELS
 
@@ -163,7 +166,7 @@ class Layout:
     def _labels_rows(self, name: str) -> bool:
         """A column called test or device may hold its results instead."""
         survey = self.survey
-        if names.means(name, "reader") or named([name], f"modality{_ID}"):
+        if names.means(name, "reader") or matching([name], f"modality{_ID}"):
             return True
         if survey.is_numeric(name) or survey.is_binary(name):
             # As labels they are a design: most subjects have every one of them.
@@ -186,7 +189,7 @@ class Layout:
         """The spare columns that could hold results."""
         survey = self.survey
         spare = survey.spare
-        other = named(spare, f"{_BACKGROUND}|{_POPULATION}|{REPLICATE}")
+        other = matching(spare, f"{_BACKGROUND}|{_POPULATION}|{REPLICATE}")
         spare = [name for name in spare if name not in other and len(survey.values(name)) > 1]
         if len(set(self.key())) < len(survey.data):
             # A result differs between a subject's rows, and does not just follow the design.
@@ -204,7 +207,9 @@ class Layout:
         numbers = [name for name in candidates if survey.is_numeric(name) and name not in binary]
         by_reader = [name for name in survey.spare if wide.is_reader(name)]
         if len(by_reader) > 1 and self.reader is None:
-            programs = named(candidates, "(ai|cad[ex]?|algorithm|model|cnn)(result|score|rating)?")
+            programs = matching(
+                candidates, "(ai|cad[ex]?|algorithm|model|cnn)(result|score|rating)?"
+            )
             return by_reader + programs
         if result := survey.find("result", *names.synonyms("result"), _MEASUREMENT):
             rivals = [name for name in numbers if name != result]
@@ -227,7 +232,7 @@ class Layout:
 
     def _which_results(self, candidates: list[str]) -> DataError:
         survey = self.survey
-        candidates = [*candidates, *named([self.visit or ""], "time")]
+        candidates = [*candidates, *matching([self.visit or ""], "time")]
         question = "Which columns hold the results or measurements? Give --result for each"
         question += f", perhaps from {listed(candidates, 12)}." if candidates else "."
         if self.truth is None and not survey.was_told("truth"):
@@ -348,7 +353,7 @@ class Layout:
     def _ask_about_truth(self) -> None:
         """To overlook a reference standard would change every number."""
         survey = self.survey
-        spare = [n for n in survey.spare if n not in named([n], f"{_BACKGROUND}|{_POPULATION}")]
+        spare = [n for n in survey.spare if n not in matching([n], f"{_BACKGROUND}|{_POPULATION}")]
         possible = [
             n for n in spare if len(survey.values(n)) == 2 and not survey.varies(n, self.organ)
         ]

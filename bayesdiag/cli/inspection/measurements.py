@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...data import columns, names
+from ...data.names import matching
 from ...errors import DataError, check_choice, listed
 from .commands import term
 from .layout import MAX_LEVELS, REPLICATE, Layout
-from .survey import Suggestion, named
+from .survey import Suggestion
 
 # Variance over mean within subjects, above which counts are more spread than Poisson's.
 _OVERDISPERSED = 1.5
@@ -68,7 +69,7 @@ def repeated_outcomes(layout: Layout) -> Suggestions:
         f"It seems to hold {'repeated' if repeated else 'several'} measurements of each subject."
     )
     assumed, problems, trend = [], _pooled(layout, None), []
-    if visit and not named([visit], REPLICATE):
+    if visit and not matching([visit], REPLICATE):
         if survey.is_numeric(visit) and len(survey.labels(visit)) > 2:
             trend = [term(survey, visit)]
             assumed.append(f"Results change with {visit!r} along one line, for all subjects alike.")
@@ -166,7 +167,7 @@ def _family_of_numbers(layout: Layout, name: str, observer: str | None) -> str:
     whole = values.min() >= 0 and (values.dropna() % 1 == 0).all()
     # Pressures and pulses are whole numbers too, but lie far from 0 and have no long tail.
     near_zero = values.min() < values.mean() / 4 and values.skew() > 1
-    if whole and (near_zero or named([name], ".*counts?|n(o|umber)of.+")):
+    if whole and (near_zero or matching([name], ".*counts?|n(o|umber)of.+")):
         within = values.groupby(layout.key(observer))
         spread = (within.var() / within.mean()).mean()
         return "negative_binomial" if spread > _OVERDISPERSED else "poisson"

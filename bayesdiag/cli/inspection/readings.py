@@ -9,11 +9,12 @@ import pandas as pd
 
 from ...data import columns, unmodelled
 from ...data.columns import Labels
+from ...data.names import matching
 from ...data.reshape.wide import is_reader
 from ...errors import DataError, listed
 from .commands import factor, joined, literal, term, unless_default
 from .layout import MAX_LEVELS, Layout
-from .survey import Suggestion, named
+from .survey import Suggestion
 
 # Fewer readers say too little of how readers differ to stand for others.
 _FEWEST_READERS = 3
@@ -41,7 +42,9 @@ class Study:
         self.readers = list(layout.results) if self.is_wide else self._levels(layout.reader)
         self.algorithm = self._find_algorithm()
         self.readers = [name for name in self.readers if name != self.algorithm]
-        people = [name for name in self.readers if is_reader(name) or named([name], "(dr|prof).+")]
+        people = [
+            name for name in self.readers if is_reader(name) or matching([name], "(dr|prof).+")
+        ]
         self.named_tests = self.is_wide and people != self.readers
         self.modality = layout.modality if len(self._modalities()) > 1 else None
         self.options: dict[str, Any] = unless_default(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...data import columns, names
-from ...data.names import Table
+from ...data.names import Table, matching
 from ...data.study_counts import ONE_TEST, TWO_TESTS, Studies, headers, identity, recurring, wide
 from ...data.study_counts.cells import holding
 from ...data.study_counts.incomplete import no_number
@@ -14,7 +14,7 @@ from ...errors import DataError, listed
 from ...models.meta_analysis.latent_class.table import REFERENCE_NAMES
 from ...models.meta_analysis.non_evaluable.table import NonEvaluable
 from .commands import factor, literal, term, unless_default
-from .survey import Suggestion, Survey, named
+from .survey import Suggestion, Survey
 
 _TEST = "(index)?(tests?\\d?|assay|modality|marker|kit|device|method|brand)(name|type|used)?"
 _WHOLE = "overall|all(patients|subjects|participants)?|total|combined|whole(cohort|sample)?"
@@ -57,7 +57,11 @@ class Review:
         self.cutoff = survey.find("cutoff", "threshold", headers.CUTOFF, accept=self._differs)
         about = survey.data[identity.describing(survey.data, self._figures)]
         about = about.drop(columns=headers.named(about, headers.IDENTIFIER))
-        preferred = [*survey.roles.get("modality", []), *named(about.columns, _TEST), self.cutoff]
+        preferred = [
+            *survey.roles.get("modality", []),
+            *matching(about.columns, _TEST),
+            self.cutoff,
+        ]
         self.apart = [str(n) for n in recurring.telling_apart(about, self.study, preferred)]
         self._keep_whole_samples()
         test = survey.find("modality", _TEST, accept=self._names_tests)
@@ -134,7 +138,7 @@ class Review:
         survey = self.survey
         for name in list(self.apart):
             labels = survey.labels(name)
-            whole = named(labels.names, _WHOLE)
+            whole = matching(labels.names, _WHOLE)
             if len(whole) != 1 or name in survey.roles.get("modality", []):
                 continue
             kept = labels.codes == labels.names.index(whole[0])
@@ -196,9 +200,7 @@ def thresholds(review: Review) -> Suggestions:
     if no_number(values).any():
         options["incomplete"] = "skip"
         problems.append(f"Column {cutoff!r} gives no threshold in some rows, which are set aside.")
-    numbers = np.array(
-        [float(v) if columns.NUMBER.fullmatch(v) else np.nan for v in identity.words(values)]
-    )
+    numbers = columns.numbers_in(identity.words(values))
     if (numbers <= 0).any():
         options["transform"] = "identity"
     # Within a study, fewer people are positive at a stricter threshold.
@@ -232,7 +234,7 @@ def non_evaluable(review: Review) -> Suggestions:
     # The model has no formula, so tests can only be fitted one by one.
     split = review.tests[1:] or survey.split or not set(review.tests) <= set(review.original)
     if not table.names or review.cutoff in review.apart or (review.tests and split):
-        if left_out := table.names or named(survey.spare, _UNCLEAR):
+        if left_out := table.names or matching(survey.spare, _UNCLEAR):
             survey.problems.append(
                 f"The results in {listed(left_out)} seem to be neither positive nor negative, and "
                 "are left out, which flatters the test. To allow for them, give each study one "
@@ -258,7 +260,7 @@ def imperfect_reference(review: Review) -> Suggestions:
     survey = review.survey
     if review.two_tests or review.formula() or review.apart:
         return
-    for name in named(survey.spare, "|".join(REFERENCE_NAMES))[:1]:
+    for name in matching(survey.spare, "|".join(REFERENCE_NAMES))[:1]:
         # With a value for each study, it holds their citations.
         if (
             1 < len(survey.labels(name)) <= len(review.study) / 2

@@ -1,7 +1,6 @@
 """A table's columns, the parts that they are found to play, and what the user has said of them."""
 
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +10,7 @@ import pandas as pd
 from ...data import columns, names
 from ...data.columns import Labels
 from ...data.grouping import distinct, varies_within
+from ...data.names import matching
 from ...errors import DataError, listed
 from ...numerics.types import Array
 from ..conditions import find_column
@@ -108,7 +108,7 @@ class Survey:
         """The column that the user named, or else one that the first pattern with a match names."""
         if role not in self.roles:
             for pattern in patterns:
-                matches = [name for name in named(self.spare, pattern) if accept(name)]
+                matches = [name for name in matching(self.spare, pattern) if accept(name)]
                 # A patient's number and name, say, tell the same rows apart.
                 if not all(self.same_groups(matches[0], other) for other in matches[1:]):
                     raise DataError(
@@ -127,7 +127,7 @@ class Survey:
 
     def values(self, name: str) -> list[str]:
         """The different values, less those that mean missing."""
-        return [v for v in self.labels(name).names if v.strip().casefold() not in columns.MISSING]
+        return [v for v in self.labels(name).names if not columns.means_missing(v)]
 
     def key(self, *parts: str | None) -> Array:
         """A code for each combination of those of the columns that exist."""
@@ -159,8 +159,3 @@ class Survey:
 
     def assume(self, sentence: str, otherwise: str) -> None:
         self.assumed.append(f"{sentence} If not, give {otherwise}.")
-
-
-def named(header: Iterable[str], pattern: str) -> list[str]:
-    """The pattern is of names as ``names.plain`` gives them."""
-    return [name for name in header if re.fullmatch(pattern, names.plain(name))]

@@ -23,6 +23,7 @@ import numpy as np
 from ...errors import DataError, listed, suggestion
 from ...numerics.types import Array
 from .. import limits
+from ..names import quoted
 
 FUNCTIONS = (
     *("C", "I", "Sum", "Treatment", "abs", "bs", "center", "cr"),
@@ -163,8 +164,7 @@ def with_truth(source: str, truth: object) -> str:
         return "result ~ 1" if source == "result ~ truth" else source
     for token in reversed(tokenize(source)):
         if token.is_column and token.text == "truth" and isinstance(truth, str):
-            name = truth if truth.isidentifier() else f"`{truth}`"
-            source = source[: token.start] + name + source[token.end :]
+            source = source[: token.start] + quoted(truth) + source[token.end :]
     return source
 
 

@@ -212,7 +212,7 @@ class PatternStudy:
             sizes["population"] = dict(zip(self.populations, subjects, strict=True))
         warnings = []
         for role, each in sizes.items():
-            marks = [name for name in each if name.strip().casefold() in columns.MISSING]
+            marks = [name for name in each if columns.means_missing(name)]
             if strays := [name for name, n in each.items() if n <= _STRAY or name in marks]:
                 warnings.append(
                     f"{listed(strays)} counts as a {role} of its own, but may be a slip: it reads "

@@ -15,17 +15,17 @@ def is_truth_row(reader: str, modality: str) -> bool:
 
 def with_truth_column(data: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The readings, each with its case's ``truth``, and notes. Other tables are left alone."""
-    found = [[name for name in data.columns if names.plain(name) == each] for each in _COLUMNS]
-    if any(len(matches) != 1 for matches in found):
+    candidates = [names.matching(data.columns, name) for name in _COLUMNS]
+    if any(len(matches) != 1 for matches in candidates):
         return data, []
-    reader, case, modality, score = (data[matches[0]] for matches in found)
+    reader, case, modality, score = (data[matches[0]] for matches in candidates)
     who, how = columns.factorize(reader), columns.factorize(modality)
     # The last place is for blank cells, whose code is -1.
     marked = np.array([is_truth_row(name, "") for name in [*who.names, ""]])[who.codes]
     marked |= np.array([is_truth_row("", name) for name in [*how.names, ""]])[how.codes]
     if not marked.any():
         return data, []
-    if own := [name for name in data.columns if names.plain(name) == "truth"]:
+    if own := names.matching(data.columns, "truth"):
         raise DataError(
             f"The table gives the truth both in column {own[0]!r} and, as iMRMC does, in "
             f"{columns.rows(data, marked)}. Remove the column or the rows."

@@ -1,6 +1,5 @@
 """Find the counts of a review's table and read them, deriving those that it gives indirectly."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from ...errors import DataError, check_choice, listed
 from ...numerics.types import Array
 from .. import columns
-from ..names import CELLS, find, plain
+from ..names import CELLS, find, matching, plain
 from . import headers, incomplete
 from .headers import GROUPS, ONE_TEST, RATES
 from .rates import Rates, contradictions
@@ -17,9 +16,10 @@ from .rates import Rates, contradictions
 
 def holding(table: pd.DataFrame, cell: str) -> list[object]:
     """The columns that are named like a count."""
-    patterns = (CELLS[cell.lower()], headers.SHORT_CELLS.get(cell, "(?!)"))
-    tiers = ([c for c in table.columns if re.fullmatch(each, plain(c))] for each in patterns)
-    return next(filter(None, tiers), [])
+    usual = matching(table.columns, CELLS[cell.lower()])
+    if usual or cell not in headers.SHORT_CELLS:
+        return usual
+    return matching(table.columns, headers.SHORT_CELLS[cell])
 
 
 class Counts:

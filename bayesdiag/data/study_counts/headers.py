@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ..names import plain
+from ..names import matching
 
 # The cells of the diseased, then of the others. Each group ends with its reference cell.
 ONE_TEST = ("TP", "FN", "TN", "FP")
@@ -62,5 +62,4 @@ RESULTS = (
 
 def named(table: pd.DataFrame, pattern: str) -> list[object]:
     """The columns whose names match, less any name that the table has twice."""
-    single = table.columns[~table.columns.duplicated(keep=False)]
-    return [name for name in single if re.fullmatch(pattern, plain(name))]
+    return matching(table.columns.drop_duplicates(keep=False), pattern)

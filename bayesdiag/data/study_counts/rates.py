@@ -38,12 +38,12 @@ class Rates:
 
     def differ(self, hits: Array, misses: Array, other: "Rates") -> Array:
         """Mark the rows whose counts give another rate, by more than a point and any rounding."""
-        slack = np.maximum(self.unit(other), 0.01) + _ROUNDING
+        tolerance = np.maximum(self.unit(other), 0.01) + _ROUNDING
         with np.errstate(all="ignore"):
             # Some sheets add a half to each cell.
             own = np.array([(hits + c) / (hits + misses + 2 * c) for c in (0, 0.5)])
         stated = np.array([self.values, np.where(self.unsure, 100, 1) * self.values])
-        return (np.abs(own[:, None] - stated) > slack).all(axis=(0, 1))
+        return (np.abs(own[:, None] - stated) > tolerance).all(axis=(0, 1))
 
     def counts(self, size: Array, other: "Rates") -> tuple[Array, list[str]]:
         """The nearest counts where ``size`` is not NaN, and warnings of those in doubt."""
@@ -103,9 +103,7 @@ def contradictions(counts: Array, rates: Sequence[Rates], sizes: Sequence[pd.Ser
             "The counts are fitted as they stand. Check them against the papers."
         )
     for g, cells in enumerate(sizes):
-        stated = np.array(
-            [float(w) if columns.NUMBER.fullmatch(w) else np.nan for w in words(cells)]
-        )
+        stated = columns.numbers_in(words(cells))
         # A column called cases may count every subject.
         totals = np.array([hits[g] + misses[g], counts.sum(axis=(1, 2))])
         if (rows := (np.abs(totals - stated) > 0).all(axis=0)).any():

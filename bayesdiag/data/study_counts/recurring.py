@@ -13,6 +13,7 @@ from ...numerics.types import Array
 from .. import columns
 from ..columns import Labels
 from ..grouping import distinct
+from ..names import quoted
 from . import headers
 from .identity import codes, words
 
@@ -85,12 +86,8 @@ def formula_with(formula: str, table: pd.DataFrame, added: Sequence[object]) -> 
     terms = [formula.partition("~")[2].strip()]
     for name in added:
         numeric = pd.api.types.is_numeric_dtype(table[name])
-        terms.append(f"C({_quoted(name)})" if numeric else _quoted(name))
+        terms.append(f"C({quoted(name)})" if numeric else quoted(name))
     return "~ " + " + ".join(term for term in terms if term != "1")
-
-
-def _quoted(name: object) -> str:
-    return str(name) if str(name).isidentifier() else f"`{name}`"
 
 
 def _condition(table: pd.DataFrame, apart: Sequence[object]) -> str:
@@ -103,7 +100,7 @@ def _condition(table: pd.DataFrame, apart: Sequence[object]) -> str:
         for name, word in zip(apart, commonest, strict=True):
             mark = quote if quote not in word else "\"'".replace(quote, "")
             value = word if table[name].dtype.kind in "iuf" else f"{mark}{word}{mark}"
-            tests.append(f"{_quoted(name)} {f'== {value}' if word else 'is blank'}")
+            tests.append(f"{quoted(name)} {f'== {value}' if word else 'is blank'}")
         return " and ".join(tests)
 
     # Between double quotes, a shell would run what is in backticks.

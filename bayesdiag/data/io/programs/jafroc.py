@@ -1,7 +1,5 @@
 """The workbooks of JAFROC and RJafroc: a sheet of cases, and a sheet of ratings for each truth."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -80,13 +78,13 @@ def _paradigm(cases: Grid) -> str | None:
 
 
 def _column(table: pd.DataFrame, wanted: str, grid: Grid) -> pd.Series:
-    found = [name for name in table.columns if re.fullmatch(_COLUMNS[wanted], names.plain(name))]
-    if len(found) != 1:
+    matches = names.matching(table.columns, _COLUMNS[wanted])
+    if len(matches) != 1:
         raise DataError(
             f"{grid.source} needs one column {wanted}, as JAFROC has it, but its columns are "
             f"{listed(table.columns, 20)}. Rename one, or read a single sheet with sheet=."
         )
-    values = table[found[0]]
+    values = table[matches[0]]
     if wanted != "Rating" and (blank := values.isna()).any():
         raise DataError(
             f"Column {values.name!r} of {grid.source} is blank in {columns.rows(values, blank)}. "
