@@ -55,7 +55,7 @@ class Review:
         survey.replace(studies.table[studies.present])
         self._name_columns()
         self.cutoff = survey.find("cutoff", "threshold", headers.CUTOFF, accept=self._differs)
-        about = survey.data[identity.describing(survey.data, self._figures)]
+        about = survey.data[identity.describing(survey.data, self._names_and_counts)]
         about = about.drop(columns=headers.named(about, headers.IDENTIFIER))
         preferred = [
             *survey.roles.get("modality", []),
@@ -112,17 +112,14 @@ class Review:
     def _name_columns(self) -> None:
         survey, data = self.survey, self.survey.data
         survey.take_told("modality", "cutoff", "covariate")
-        naming = identity.by_header(data, self.reading["study"], ())
-        if not naming.columns:
-            sizes = self.studies.counts.sum(axis=2)
-            naming = identity.by_content(data.drop(columns=self.studies.columns), sizes, ())
+        naming = self.studies.naming
         sources = headers.named(data, "|".join(headers.INDIRECT.values()))
         given = [*self.studies.columns, *sources, *(self.given or {}).values()]
         counts = [str(name) for name in dict.fromkeys(given) if name in self.original]
         study = [str(name) for name in naming.columns if name in survey.spare]
         derived = [str(name) for name in self.studies.columns]
         survey.roles = {"study": study, "counts": counts or derived} | survey.roles
-        self._figures = [*naming.columns, *self.studies.columns, *counts]
+        self._names_and_counts = [*naming.columns, *self.studies.columns, *counts]
 
     def _differs(self, name: str) -> bool:
         return len(self.survey.labels(name)) > 1
@@ -161,14 +158,14 @@ class Review:
 
     def groups(self) -> list[str]:
         """The unused columns that put the studies in a few groups, of two or more each."""
-        survey, found = self.survey, []
+        survey, grouping = self.survey, []
         for name in identity.describing(survey.data[survey.spare], ()):
             codes = survey.labels(str(name)).codes
             if headers.DESCRIPTIVE.fullmatch(str(name)) or codes.min() < 0:
                 continue
             if 0 < codes.max() < _MAX_GROUPS and np.bincount(codes).min() > 1:
-                found.append(str(name))
-        return found
+                grouping.append(str(name))
+        return grouping
 
 
 def two_tests(review: Review) -> Suggestions:

@@ -42,6 +42,8 @@ class Studies:
         The axes are row, group and cell.
     labels : list
         A different name for each row.
+    naming : Naming
+        The columns that name the studies.
     study : Labels
         Each row's study, coded in the order of the studies' first rows.
     recurring : list
@@ -106,6 +108,7 @@ class Studies:
         sizes = read.values.sum(axis=2)
         if not naming.columns:
             naming = identity.by_content(about, sizes, [*parsed.variables, *self._further])
+        self.naming = naming
         self.located = located = self._keep_rows(self._located(naming), parsed, sizes, skip)
         names = np.array(naming.names(self.table), object)[self.present].tolist()
         if len(names) < 2:
