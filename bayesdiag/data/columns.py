@@ -26,17 +26,16 @@ _NEGATIVE = {"0", "false", "f", "no", "n", "neg", "negative", *_DASHES, "-ve", "
 _NEGATIVE |= {"non-diseased", "nondiseased", "healthy", "normal"}
 
 
-def column(data: pd.DataFrame, name: object, role: str) -> pd.Series:
-    """The named column. ``role`` is the option that named it."""
+def column(data: pd.DataFrame, name: object, role: str, advice: str = "") -> pd.Series:
+    """The named column. ``role`` is the option that named it, and ``advice`` is for its absence."""
     matches = [c for c in data.columns if c == name]
     if len(matches) > 1:
         raise DataError(f"The table has {len(matches)} columns named {name!r}. Rename all but one.")
     if not matches:
-        without = " If there are no readers, give reader=None." if role == "reader=" else ""
         raise DataError(
             f"The table has no column {name!r}, which {role} names. Its columns are "
             f"{listed(data.columns, 20)}.{suggestion(name, data.columns)} "
-            f"Correct {role}, or rename the column.{without}"
+            f"Correct {role}, or rename the column. {advice}".rstrip()
         )
     return data[matches[0]]
 

@@ -9,7 +9,7 @@ from ..errors import DataError, listed
 from ..numerics.types import Array
 from . import columns, unmodelled
 from .grouping import distinct
-from .readings import Readings, check_apart
+from .readings import Readings, check_apart, check_present
 
 _ROLES = ("subject", "site", "reader", "modality", "pathology")
 
@@ -29,8 +29,7 @@ class Ratings(Readings):
         self.table, self.truth_name, self.response = data, options["truth"], options["rating"]
         named = {**self.roles, "truth": self.truth_name, "rating": self.response}
         named = {role: name for role, name in named.items() if name is not None}
-        for role, name in named.items():
-            columns.column(data, name, f"{role}=")
+        check_present(data, named)
         check_apart(named)
         self.used = [name for name in data.columns if name in named.values()]
 
@@ -50,10 +49,11 @@ class Ratings(Readings):
         self.standalone, self.panel = self._set_apart(options["standalone"])
         self._read_truth(kept[options["truth"]], options["diseased"], True)
         if np.ptp(self.truth) == 0:
+            lacking = "non-diseased" if self.truth[0] else "diseased"
             raise DataError(
-                f"Column {self.truth_name!r} shows no {'non-' * int(self.truth[0])}diseased "
-                "subjects, and an ROC curve needs both kinds. Check its coding, or use the readers "
-                "model, which gives one rate alone."
+                f"Column {self.truth_name!r} shows no {lacking} subjects, and an ROC curve needs "
+                "both kinds. Check its coding, or use the readers model, which gives one rate "
+                "alone."
             )
         self._refuse_repeats(kept)
         self.notes = [self._counts(), *self.notes, *self._absences()]
@@ -165,9 +165,8 @@ def _checked_categories(given: Any, values: pd.Series) -> list[Any] | None:
     is_list = isinstance(given, list | tuple | range | np.ndarray | pd.Index)
     items = [x.item() if isinstance(x, np.generic) else x for x in given] if is_list else []
     plain = all(isinstance(each, str | int | float) for each in items)
-    if not plain or not 2 <= len(items) == len(
-        {columns.comparable(columns.text(x)) for x in items}
-    ):
+    different = {columns.comparable(columns.text(each)) for each in items}
+    if not plain or len(items) < 2 or len(different) < len(items):
         raise DataError(
             "categories must list two or more different ratings, from the least suspicious to the "
             f"most, as in [1, 2, 3, 4, 5], not {given!r}. For a number of categories, give bins=."

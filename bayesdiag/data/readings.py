@@ -36,8 +36,7 @@ class Readings:
         by_truth = truth is not None and by in ("truth", truth)
         extra = {} if by is None or by_truth else {"rho_by": by}
         named = {role: name for role, name in {**roles, "truth": truth}.items() if name is not None}
-        for role, name in (named | extra).items():
-            columns.column(data, name, f"{role}=")
+        check_present(data, named | extra)
         parsed = parse(options["formula"], list(data.columns))
         check_apart({**named, "the formula's result": parsed.response})
         self.roles, self.truth_name, self.response = roles, truth, parsed.response
@@ -274,6 +273,13 @@ class Readings:
 def _joined(parts: list[Labels], size: int) -> Labels:
     codes, example = distinct(np.zeros(size, dtype=np.int64), *(part.codes for part in parts))
     return Labels(codes, ["/".join(part.names[part.codes[i]] for part in parts) for i in example])
+
+
+def check_present(data: pd.DataFrame, named: dict[str, str]) -> None:
+    """``named`` has the column that each option names."""
+    for role, name in named.items():
+        advice = "If there are no readers, give reader=None." if role == "reader" else ""
+        columns.column(data, name, f"{role}=", advice)
 
 
 def check_apart(named: dict[str, str]) -> None:

@@ -133,6 +133,7 @@ def _build_matrix(formula: Formula, values: dict[str, pd.Series], size: int) -> 
     context = _NUMPY_FUNCTIONS | formula.strings
     check_size(formula, frame)
     try:
+        # The filters of warnings are the process's, and offsets are also evaluated after a fit.
         with in_turn(), np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
             matrix = formulaic.model_matrix(terms, frame, context=context, na_action="ignore")

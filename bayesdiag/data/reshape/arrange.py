@@ -23,7 +23,7 @@ from .truth_rows import with_truth_column
 
 _ROLES = ("subject", "site", "reader", "truth", "pathology")
 # A column that groups the subjects is suspect with fewer subjects in most groups, or more numbers.
-_FEWEST_SUBJECTS, _MOST_NUMBERS = 5, 10
+_MIN_SUBJECTS, _MAX_NUMBERS = 5, 10
 
 
 def readings_of(data: pd.DataFrame, options: dict[str, Any], two_sites: bool) -> Readings:
@@ -31,10 +31,7 @@ def readings_of(data: pd.DataFrame, options: dict[str, Any], two_sites: bool) ->
 
     ``two_sites`` says that the model takes two sites of each subject, such as the eyes.
     """
-    table = Table(data)
-    table.data, notes = with_truth_column(table.data)
-    for note in notes:
-        table.note(note)
+    table = _table_of(data)
     with table.explained():
         _Arrangement(table, options, two_sites).settle()
         readings = Readings(table.data, options)
@@ -47,10 +44,7 @@ def readings_of(data: pd.DataFrame, options: dict[str, Any], two_sites: bool) ->
 
 def ratings_of(data: pd.DataFrame, options: dict[str, Any]) -> Ratings:
     """As ``readings_of``. The table need have no reader or modality, unless an option names one."""
-    table = Table(data)
-    table.data, notes = with_truth_column(table.data)
-    for note in notes:
-        table.note(note)
+    table = _table_of(data)
     with table.explained():
         _Arrangement(table, options, two_sites=False).settle()
         if options["modality"] == "modality" and "modality" not in table:
@@ -67,6 +61,14 @@ def ratings_of(data: pd.DataFrame, options: dict[str, Any]) -> Ratings:
     return ratings
 
 
+def _table_of(data: pd.DataFrame) -> Table:
+    table = Table(data)
+    table.data, notes = with_truth_column(table.data)
+    for note in notes:
+        table.note(note)
+    return table
+
+
 def _truth_among_readers(readings: Readings) -> list[str]:
     return [
         f"The reader {name!r} may be the reference standard, but counts as one of the readers. If "
@@ -79,8 +81,8 @@ def _truth_among_readers(readings: Readings) -> list[str]:
 def _too_many_groups(option: str, name: str, groups: Labels, subject: Labels) -> list[str]:
     """A measurement or an identifier, where an option wants a few groups of subjects."""
     sizes = np.bincount(groups.codes[distinct(groups.codes, subject.codes)[1]])
-    measured = len(groups) > _MOST_NUMBERS and all(map(columns.NUMBER.fullmatch, groups.names))
-    if not measured and (len(groups) < 3 or np.median(sizes) >= _FEWEST_SUBJECTS):
+    measured = len(groups) > _MAX_NUMBERS and all(map(columns.NUMBER.fullmatch, groups.names))
+    if not measured and (len(groups) < 3 or np.median(sizes) >= _MIN_SUBJECTS):
         return []
     return [
         f"Column {name!r} has {len(groups):,} different values among {len(subject):,} subjects, "
