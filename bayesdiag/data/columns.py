@@ -139,7 +139,11 @@ def refuse_blanks(values: pd.Series, blank: Array) -> None:
 
 
 def lookalikes(name: object, levels: Labels) -> list[str]:
-    """Warn of labels that differ only in letter case, spaces, a final stop or their encoding."""
+    """Warn of labels that may be slips.
+
+    Those are a lone word among numbers, a spreadsheet's error, and labels that differ only in
+    letter case, spaces, a final stop or their encoding.
+    """
     seen: dict[str, str] = {}
     words = [label for label in levels.names if not NUMBER.fullmatch(label.strip())]
     if len(levels) > 3 and len(words) == 1 and words[0].strip().casefold() in MISSING - {"#n/a"}:
@@ -160,6 +164,13 @@ def lookalikes(name: object, levels: Labels) -> list[str]:
             return [
                 f"Column {name!r} holds both {other!r} and {label!r}, which count as different. "
                 "If they are the same, spell them alike."
+            ]
+    if len(levels) > 2 and len(words) == 1 and not means_missing(words[0]):
+        sizes = np.bincount(levels.codes[levels.codes >= 0], minlength=len(levels))
+        if sizes[levels.names.index(words[0])] == 1 < np.median(sizes):
+            return [
+                f"Column {name!r} holds {words[0]!r} in one row, among numbers that each have "
+                "several, and it counts as a label of its own. If it is a slip, correct it."
             ]
     return []
 

@@ -305,6 +305,11 @@ class Layout:
         survey = self.survey
         for name in filter(None, (self.reader, self.modality)):
             labels = survey.labels(name)
+            if not labels.names:
+                survey.problems.append(
+                    f"Column {name!r} is blank in every row, so it tells no rows apart. Fill it "
+                    "in, or remove it."
+                )
             sizes = np.bincount(labels.codes + 1, minlength=len(labels) + 1)[1:]
             rare = np.flatnonzero((sizes <= 2) & (10 * sizes < sizes.max(initial=0)))
             if len(rare):

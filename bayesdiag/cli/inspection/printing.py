@@ -73,10 +73,11 @@ def _with_flags(message: str) -> str:
     def flag(match: re.Match[str]) -> str:
         if match["name"] not in known:
             return match[0]
-        value = {"None": " none", "": " "}.get(match["value"], "")
-        return f"--{match['name'].replace('_', '-')}{value}"
+        option, value = f"--{match['name'].replace('_', '-')}", match["value"]
+        return option if value is None else f"{option} {'none' if value == 'None' else value}"
 
     # Text in quotes is the user's own, and is passed over.
-    own = r"""(?<![\w=])'[^']*'|(?<![\w=])"[^"]*\""""
-    option = r"""(?<![\w-])(?P<name>\w+)=(?:(?P<value>None|(?=['"\[]))|(?=[\s.,;]|$))"""
+    quoted = "'[^']*'|\"[^\"]*\""
+    own = rf"(?<![\w=])(?:{quoted})"
+    option = rf"""(?<![\w-])(?P<name>\w+)=(?:(?P<value>None|{quoted}|(?=\[))|(?=[\s.,;]|$))"""
     return re.sub(f"{own}|{option}", flag, message)

@@ -100,11 +100,14 @@ class Design:
         distance = np.abs(np.diag(np.linalg.qr(scaled, mode="r")))
         dependent = np.pad(distance, (0, len(self.terms) - len(distance))) < 1e-7
         if dependent.any():
-            raise DataError(
+            problem = (
                 f"The term {self.terms[int(np.argmax(dependent))]!r} is constant, has no "
                 "readings, or follows from the terms before it, so it cannot be estimated. "
                 "Remove it from the formula, or merge sparse categories."
             )
+            # A slip in one cell makes such a category.
+            slips = [w for pair in self.factors().items() for w in columns.lookalikes(*pair)]
+            raise DataError(" ".join([problem, *slips]))
 
 
 def evaluate_offset(formula: Formula, data: pd.DataFrame) -> Array:
