@@ -67,9 +67,21 @@ def decide(condition: str, data: pd.DataFrame) -> Decision:
     return Decision(truth, reader.undecided, list(dict.fromkeys(reader.warnings)))
 
 
-def find_column(data: pd.DataFrame, name: str, role: str) -> pd.Series:
-    found = names.find(name, list(data.columns))
-    return columns.column(data, name if found is None else found, role)
+def find_column(data: pd.DataFrame, name: str, role: str, advice: str = "") -> pd.Series:
+    """The column that is meant, whatever its letter case and spacing."""
+    meant = names.find(name, list(data.columns))
+    return columns.column(data, name if meant is None else meant, role, advice)
+
+
+def column_to_choose_by(data: pd.DataFrame, name: str, role: str) -> pd.Series:
+    """For ``where`` and ``by``, which see the file's columns and none that a model derives."""
+    advice = ""
+    if re.fullmatch(r"test\d*|reader|site", names.plain(name)):
+        advice = (
+            f"Rows are chosen before a wide table is made long. If each {name} has columns of its "
+            "own, keep only the columns that you want, or give each its own rows."
+        )
+    return find_column(data, name, role, advice)
 
 
 class _Reader:
@@ -128,7 +140,7 @@ class _Reader:
             self.expected("a column")
         name = self.tokens.pop().value
         test = self.test()
-        values = find_column(self.data, name, "where")
+        values = column_to_choose_by(self.data, name, "where")
         levels = columns.factorize(values)
         truth = test(values, levels.names)[levels.codes]
         before = self.undecided.get(values.name, False)
@@ -156,11 +168,11 @@ class _Reader:
             self.require(")")
 
         def among(values: pd.Series, cells: list[str]) -> Array:
-            found = np.zeros(len(cells), bool)
+            matches = np.zeros(len(cells), bool)
             for token in (token for token in wanted if token.value):
-                found |= self.equal(values, cells, token)
+                matches |= self.equal(values, cells, token)
             blank = UNDECIDED if all(token.value for token in wanted) else float(not negated)
-            return np.append(found != negated, blank)
+            return np.append(matches != negated, blank)
 
         return among
 
@@ -172,21 +184,25 @@ class _Reader:
     def equal(self, values: pd.Series, cells: list[str], token: _Token) -> Array:
         """A value that no cell holds is a slip, which with != would keep every row."""
         value, numeric = token.value, pd.api.types.is_numeric_dtype(values.dtype)
-        found = np.array([value in (cell, cell.removesuffix(" 00:00:00")) for cell in cells], bool)
+        matches = np.array(
+            [value in (cell, cell.removesuffix(" 00:00:00")) for cell in cells], bool
+        )
         if columns.NUMBER.fullmatch(value) and (numeric or token.kind == "word"):
             # Labels such as 1.1 and 1.10 are told apart where one is named as it is typed.
-            found = found if found.any() else _numbers(values, cells) == float(value)
-        if not found.any():
+            if not matches.any():
+                matches = _numbers(values, cells) == float(value)
+        if not matches.any():
             raise DataError(
                 f"The condition names {value!r}, which column {values.name!r} does not hold. It "
                 f"holds {listed(cells, 12) or 'only blanks'}.{suggestion(value, cells)} Correct "
                 f"the condition. To ask for empty cells, write: {values.name} is blank."
             )
-        chosen = cells[int(np.argmax(found))]
-        for other in () if numeric else np.array(cells, object)[~found]:
-            pair = columns.Labels(np.arange(2), [chosen, other])
-            self.warnings += columns.lookalikes(values.name, pair)
-        return found
+        chosen = cells[int(np.argmax(matches))]
+        if not numeric:
+            for other in np.array(cells, object)[~matches]:
+                pair = columns.Labels(np.arange(2), [chosen, other])
+                self.warnings += columns.lookalikes(values.name, pair)
+        return matches
 
 
 def _numbers(values: pd.Series, cells: list[str]) -> Array:

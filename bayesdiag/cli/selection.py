@@ -10,7 +10,7 @@ import pandas as pd
 from ..data import columns, names
 from ..errors import DataError, listed
 from ..numerics.types import Array
-from .conditions import UNDECIDED, decide, find_column
+from .conditions import UNDECIDED, column_to_choose_by, decide
 
 _MAX_GROUPS, _MAX_RUNS = 100, 40
 
@@ -52,7 +52,7 @@ class Selection:
 
     def split(self, by: str) -> tuple[str, dict[str, Self], list[str]]:
         """The column as the table names it, each value's rows, and warnings about the split."""
-        values = find_column(self.whole, by, "by")
+        values = column_to_choose_by(self.whole, by, "by")
         name, levels = str(values.name), columns.factorize(values[self.kept])
         if not 0 < len(levels) <= _MAX_GROUPS:
             raise DataError(

@@ -62,8 +62,14 @@ def warning(
     )
 
 
-def remedy(table: pd.DataFrame, apart: Sequence[object], formula: str | None) -> str:
-    """``formula`` would model the rows, and is None if no formula can."""
+def remedy(table: pd.DataFrame, apart: Sequence[object], formula: str | None, is_wide: bool) -> str:
+    """``formula`` would model the rows, and is None if no formula can.
+
+    The tests of a table that ``is_wide`` are columns of the file, which no condition can choose.
+    """
+    if is_wide:
+        compare = f", or compare the tests with the formula {formula!r}" if formula else ""
+        return f"Keep one test's columns{compare}."
     if not apart:
         return (
             "Keep one row for each study, or add a column that says what each row is. If they are "

@@ -300,11 +300,8 @@ class Studies:
         formula = None
         if self.cells == ONE_TEST and not set(added) & set(variables):
             formula = recurring.formula_with(self.design.formula.source, located, added)
-        if self._wide_test in apart:
-            remedy = "Keep one test's columns"
-            remedy += f", or compare the tests with the formula {formula!r}." if formula else "."
-        else:
-            remedy = recurring.remedy(located, apart, formula)
+        is_wide = self._wide_test in apart
+        remedy = recurring.remedy(located, apart, formula, is_wide)
         if self.recurring and not linked:
             remedy += (
                 ' Rows share their study\'s effects under within_study="anova", with normal '
@@ -316,7 +313,7 @@ class Studies:
                 "(bayesdiag fit meta-thresholds)."
             )
         text = recurring.warning(located, self.study, key, apart, shared)
-        self.repeats = f"{text} {recurring.remedy(located, apart, None)}"
+        self.repeats = f"{text} {recurring.remedy(located, apart, None, is_wide)}"
         self.warnings.insert(0, FitWarning(f"{text} {remedy}", Kind.RECURRING_STUDIES))
         # Notes are printed above the results, and warnings may come below them.
         differing = f", which differ in {listed(apart)}," if apart else ""
