@@ -14,6 +14,7 @@ from ..models.registry import ENTRIES
 from .analysis import METHODS, READING, SETTINGS, Analysis, none_if_said, read_analysis
 
 _READING_FLAGS = ("encoding", "reference", "reference_sheet")
+_LISTS_OF_LABELS = ("wide", "tests", "dependent", "categories")
 _SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 
 
@@ -69,6 +70,8 @@ def add_models(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]
         group = one.add_argument_group("model options")
         for name, parameter in entry.options.items():
             words, switch = _help(entry.factory, name), parameter.annotation is bool
+            if name in _LISTS_OF_LABELS:
+                words += " Put commas between them, and `backticks` around one that has a comma."
             if not switch and parameter.default is not None:
                 words += f" (default: {parameter.default})"
             how = _SWITCH if switch else {"action": "append", "metavar": name.upper()}
@@ -140,7 +143,7 @@ def _converted(parameter: inspect.Parameter, texts: list[str]) -> Any:
         return None
     values: list[Any] = texts
     if "Sequence" in kind:
-        values = [part.strip() for text in texts for part in text.split(",")]
+        values = [item for text in texts for item in _items(text)]
     elif len(texts) > 1 and parameter.annotation is not Any:
         raise DataError(f"{flag} is given {len(texts)} times. Give it once.")
     if re.search(r"\b(float|int)\b", kind) and not re.search(r"\bstr\b", kind):
@@ -149,6 +152,12 @@ def _converted(parameter: inspect.Parameter, texts: list[str]) -> Any:
         except ValueError:
             raise DataError(f"{flag} must be a number, not {', '.join(texts)!r}.") from None
     return values if len(values) > 1 else values[0]
+
+
+def _items(text: str) -> list[str]:
+    """Split a list at its commas. As in a formula, backticks hold a name that has its own."""
+    items = re.findall(r"(?:^|,)(?:\s*`([^`]+)`\s*(?=,|$)|([^,]*))", text)
+    return [in_backticks or bare.strip() for in_backticks, bare in items]
 
 
 def read_prior(text: str) -> tuple[str, dict[str, Any]]:

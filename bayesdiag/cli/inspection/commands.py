@@ -33,12 +33,7 @@ def unless_default(**options: str | None) -> dict[str, Any]:
 
 def joined(header: list[str]) -> str:
     """For a flag that takes several columns."""
-    if awkward := [name for name in header if "," in name]:
-        raise DataError(
-            f"Column {awkward[0]!r} has a comma in its name, and a command lists columns with "
-            "commas between them. Rename it."
-        )
-    return ",".join(header)
+    return ",".join(_in_backticks(name) if "," in name else name for name in header)
 
 
 def term(survey: Survey, name: str) -> str:
@@ -50,8 +45,12 @@ def term(survey: Survey, name: str) -> str:
     alike = [other for other in header if names.plain(other) == names.plain(name)]
     if bare.isidentifier() and alike == [name] and names.find(bare, header) == name:
         return bare
+    return _in_backticks(name)
+
+
+def _in_backticks(name: str) -> str:
     if "`" in name:
-        raise DataError(f"Column {name!r} has a backtick, which no formula can hold. Rename it.")
+        raise DataError(f"Column {name!r} has a backtick, which no command can quote. Rename it.")
     return names.quoted(name)
 
 
