@@ -10,23 +10,25 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import factorize
+from ..data.io.rdatasets import PREFIX
 from ..errors import listed
 from ..inference.record import Record
 from .formats.blocks import Block, Bullets, Listing, Notice, Paragraph, Section
 from .view import View
 
 _TABLE = "table.parquet"
+# Metropolis makes no more warm-up draws than this, whatever ``tune`` is.
+_METROPOLIS_TUNE = 25
 
 
 def repeat_section(view: View, margin: float | None, every_group: bool = False) -> Section:
     """With ``every_group``, of a report that holds all the groups of which this fit is one."""
-    result, blocks = view.result, []
+    result = view.result
     if view.record.from_factory:
         blocks = _file_blocks(view, margin, every_group)
     else:
-        blocks.append(
-            Paragraph("An analysis file cannot hold a model written in PyMC. Keep your script.")
-        )
+        advice = "An analysis file cannot hold a model written in PyMC. Keep your script."
+        blocks = [Paragraph(advice)]
     settings = [f"{k}: {written(v)}" for k, v in result.settings.items() if v not in (None, [])]
     items = [f"Settings. {'; '.join(settings)}."] if settings and not every_group else []
     versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
@@ -56,12 +58,14 @@ def _file_blocks(view: View, margin: float | None, every_group: bool) -> list[Bl
     record = view.record
     content, lost = (dict(record.analysis), []) if record.analysis else _from_record(view)
     # The report's own choices replace those of the run.
-    asked = {"ci_prob": None if view.ci_prob == 0.95 else view.ci_prob, "margin": margin}
-    asked |= {"ci_kind": view.ci_kind} if view.ci_kind else {}  # type: ignore[dict-item]
-    content["fit"] = {k: v for k, v in (content["fit"] | asked).items() if v is not None}
+    choices: dict[str, Any] = {"ci_prob": None if view.ci_prob == 0.95 else view.ci_prob}
+    choices["margin"] = margin
+    if view.ci_kind:
+        choices["ci_kind"] = view.ci_kind
+    content["fit"] = {k: v for k, v in (content["fit"] | choices).items() if v is not None}
     text, unwritten = as_toml(content)
     if record.analysis:
-        beside = "" if content["data"].startswith("rdatasets:") else f", beside {content['data']}"
+        beside = "" if content["data"].startswith(PREFIX) else f", beside {content['data']}"
         how = f"Save the lines below as analysis.toml{beside}."
     else:
         how = (
@@ -102,6 +106,9 @@ def _from_record(view: View) -> tuple[dict[str, Any], list[str]]:
     given = record.given_priors if result.method in ("bayes", "clone") else {}
     # Cloning names the latent variables only of what a user added.
     settings = {name: value for name, value in result.settings.items() if name != "latent"}
+    if settings.get("sampler") == "metropolis" and settings["tune"] >= _METROPOLIS_TUNE:
+        # The default gives the same draws, and also suits NUTS if the file is put to other uses.
+        del settings["tune"]
     content = {"model": record.name, "data": _TABLE, "options": options}
     content |= {"priors": {name: prior for name, prior in given.items() if prior is not None}}
     content |= {"fit": {"method": result.method, **settings}}
@@ -144,7 +151,8 @@ def as_toml(content: Mapping[str, Any]) -> tuple[str, list[str]]:
     top = {name: value for name, value in content.items() if name not in tables}
     lines, unwritten = [], []
     for heading, table in {"": top, **tables}.items():
-        lines += ["", f"[{heading}]"] if heading and table else []
+        if heading and table:
+            lines += ["", f"[{heading}]"]
         for name, value in table.items():
             try:
                 # TOML has no None, and analysis files take the word for it.

@@ -58,13 +58,9 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
 
 def _perform(given: argparse.Namespace) -> int:
     analysis = analysis_of(given)
-    inputs = [value for name, value in vars(analysis).items() if name != "report"]
-    check_output(given, _TABLES, [given.file, *inputs])
+    check_output(given, _TABLES, [given.file, analysis.data, analysis.reference])
     priors, targets = _priors(given.versus), dict(map(_target, given.target))
     settings = {name: value for name, value in analysis.settings.items() if name in _SETTINGS}
-    if analysis.settings.get("sampler") == "metropolis" and given.tune is None:
-        # A study chooses its own sampler, and Metropolis's warm-up is far too short for NUTS.
-        settings.pop("tune", None)
     settings |= running(given) | {"cores": analysis.settings.get("cores")}
     model, rows = build_for_study(analysis)
 
