@@ -4,8 +4,9 @@ import argparse
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from .._files import InUseError
@@ -36,40 +37,36 @@ class Parser(argparse.ArgumentParser):
         raise DataError(f"{message}.{hint} See {self.prog} --help.")
 
 
-@contextmanager
-def as_messages() -> Iterator[list[warnings.WarningMessage]]:
-    """Collect the warnings, and print each once at the end, without a line of our source."""
-    with warnings.catch_warnings(record=True) as caught:
+@dataclass
+class Messages:
+    """Python's warnings so far, and why any file could not be written."""
+
+    caught: list[warnings.WarningMessage]
+    problems: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """A write that fails costs no other, nor the printing that follows."""
         try:
-            yield caught
+            yield
         except OSError as error:
-            raise DataError(_unwritten(error)) from None
-    sys.stdout.flush()
-    for message in dict.fromkeys(str(each.message) for each in caught):
-        print(f"Warning: {message}", file=sys.stderr)
+            self.problems.append(_unwritten(error))
+        except DataError as error:
+            self.problems.append(str(error))
 
 
 @contextmanager
-def files_first(writes: Iterable[Callable[[], object]]) -> Iterator[list[warnings.WarningMessage]]:
-    """Write each file before the block prints. One that fails costs no other, nor the printing.
-
-    Gives the warnings, as ``as_messages`` does.
-    """
-    problems = []
-    with as_messages() as caught:
-        for write in writes:
-            try:
-                write()
-            except OSError as error:
-                problems.append(_unwritten(error))
-            except DataError as error:
-                problems.append(str(error))
-        try:
-            yield caught
-        except DataError as error:
-            problems.append(str(error))
-    if problems:
-        raise DataError(" ".join(dict.fromkeys(problems)))
+def deferred_messages() -> Iterator[Messages]:
+    """At the end, print each warning once, without a line of our source, and raise any problems."""
+    with warnings.catch_warnings(record=True) as caught:
+        messages = Messages(caught)
+        with messages.attempt():
+            yield messages
+    sys.stdout.flush()
+    for warning in dict.fromkeys(str(each.message) for each in caught):
+        print(f"Warning: {warning}", file=sys.stderr)
+    if messages.problems:
+        raise DataError(" ".join(dict.fromkeys(messages.problems)))
 
 
 def _unwritten(error: OSError) -> str:

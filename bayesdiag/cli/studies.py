@@ -5,13 +5,12 @@ import json
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import DataError, check_choice
 from ..report.formats import check_report
-from .messages import files_first
+from .messages import deferred_messages
 from .selection import Selection
 from .streams import print_data
 
@@ -62,7 +61,10 @@ def with_rows(study: Any, rows: Selection | None) -> Any:
 
 def finish(args: argparse.Namespace, study: Any, extra: str = "") -> int:
     """Write the study's report; print it, with its warnings on stderr; return the exit code."""
-    with files_first([partial(study.report, args.report)] if args.report else []):
+    with deferred_messages() as messages:
+        if args.report is not None:
+            with messages.attempt():
+                study.report(args.report)
         _print(args, study, extra)
     return 3 if args.strict and study.warnings else 0
 

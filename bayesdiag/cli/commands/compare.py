@@ -2,13 +2,12 @@
 
 import argparse
 import json
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..._files import check_writable
 from ...errors import DataError
-from ..messages import as_messages, files_first
+from ..messages import deferred_messages
 
 _EXAMPLES = """examples:
   bayesdiag fit meta studies.csv --save normal.nc
@@ -44,15 +43,16 @@ def perform(given: argparse.Namespace) -> int:
         check_writable(given.output.resolve())
     distinct = len({path.stem for path in given.files}) == len(given.files)
     fits = {path.stem if distinct else str(path): load(path) for path in given.files}
-    with as_messages() as warnings:
+    with deferred_messages() as messages:
         table = compare(fits, progressbar=not given.quiet)
-        writes = [partial(export.write_tables, table, given.output)] if given.output else []
-        with files_first(writes) as of_writing:
-            if given.json:
-                rows = json.loads(table.to_json(orient="index", double_precision=15))
-                messages = [str(warning.message) for warning in warnings]
-                print(json.dumps({"comparison": rows, "warnings": messages}, indent=2))
-            else:
-                guide = _GUIDES["elpd" if "elpd" in table else "aic"]
-                print(guide, formatted(table).to_string(), sep="\n\n")
-    return 3 if given.strict and (warnings or of_writing) else 0
+        warnings = [str(warning.message) for warning in messages.caught]
+        if given.output is not None:
+            with messages.attempt():
+                export.write_tables(table, given.output)
+        if given.json:
+            rows = json.loads(table.to_json(orient="index", double_precision=15))
+            print(json.dumps({"comparison": rows, "warnings": warnings}, indent=2))
+        else:
+            guide = _GUIDES["elpd" if "elpd" in table else "aic"]
+            print(guide, formatted(table).to_string(), sep="\n\n")
+    return 3 if given.strict and messages.caught else 0

@@ -2,14 +2,13 @@
 
 import argparse
 import sys
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..analysis import Analysis
 from ..arguments import add_models, add_shared, analysis_of, usage_examples
 from ..groups import GroupFits, run_groups
-from ..messages import files_first
+from ..messages import deferred_messages
 from ..printing import print_fit, print_groups, views_of
 from ..run import run
 
@@ -26,23 +25,28 @@ def perform(given: argparse.Namespace) -> int:
     if analysis.by is not None:
         return _perform_by(analysis, analysis.by)
     fit, rows = run(analysis)
-    writes = []
-    if analysis.save is not None:
-        writes.append(partial(fit.save, analysis.save))
-    if analysis.report is not None:
-        intervals = {"ci_prob": analysis.ci_prob, "ci_kind": analysis.ci_kind}
-        writes.append(partial(fit.report, analysis.report, **intervals, margin=analysis.margin))
-    with files_first(writes):
+    # Files come first, since the output may be cut short.
+    with deferred_messages() as messages:
+        if analysis.save is not None:
+            with messages.attempt():
+                fit.save(analysis.save)
+        if analysis.report is not None:
+            intervals = {"ci_prob": analysis.ci_prob, "ci_kind": analysis.ci_kind}
+            with messages.attempt():
+                fit.report(analysis.report, **intervals, margin=analysis.margin)
         print_fit(analysis, fit, rows)
     return 3 if analysis.strict and fit.warnings else 0
 
 
 def _perform_by(analysis: Analysis, by: str) -> int:
     groups = run_groups(analysis, by)
-    writes = [partial(_save_group, groups, level) for level in groups.files]
-    if analysis.report is not None:
-        writes.append(partial(_report_groups, analysis, groups, analysis.report))
-    with files_first(writes):
+    with deferred_messages() as messages:
+        for level in groups.files:
+            with messages.attempt():
+                _save_group(groups, level)
+        if analysis.report is not None:
+            with messages.attempt():
+                _report_groups(analysis, groups, analysis.report)
         print_groups(analysis, groups)
     return 3 if analysis.strict and groups.warnings else 0
 

@@ -9,7 +9,7 @@ from ..._files import check_writable
 from ..._turns import computing
 from ...errors import DataError, check_margin
 from ...report.formats import FIGURE_FORMATS, check_report
-from ..messages import as_messages, files_first
+from ..messages import deferred_messages
 
 _EXAMPLES = """examples:
   bayesdiag report fit.nc                          writes fit.html
@@ -55,27 +55,23 @@ def perform(given: argparse.Namespace) -> int:
         check_writable(given.tables.resolve())
         if given.tables.resolve() == output.resolve():
             raise DataError(f"The report and the tables would both be {output}. Name two files.")
-    with as_messages(), computing():
+    with deferred_messages() as messages, computing():
         view = View(result, given.ci_prob, given.ci_kind, given.thorough)
-        figures, kind, written = gallery(view), given.format or "svg", []
-
-        def page() -> None:
+        figures, written = gallery(view), []
+        with messages.attempt():
             document.write_view(view, figures, output, given.title, given.margin)
             written.append(output)
-
-        def pictures() -> None:
-            given.figures.mkdir(parents=True, exist_ok=True)
-            for name, drawn in figures.drawn.items():
-                write_figure(drawn.figure, given.figures / f"{name}.{kind}")
-            written.append(given.figures)
-
-        def tables() -> None:
-            export.write_tables_of(view, given.tables)
-            written.append(given.tables)
-
-        wanted = {page: output, pictures: given.figures, tables: given.tables}
-        with files_first([write for write, path in wanted.items() if path is not None]):
-            print(*written, sep="\n")
-            for line in [*figures.missing, *(f"Warning: {each}" for each in result.warnings)]:
-                print(line, file=sys.stderr)
+        if given.figures is not None:
+            with messages.attempt():
+                given.figures.mkdir(parents=True, exist_ok=True)
+                for name, drawn in figures.drawn.items():
+                    write_figure(drawn.figure, given.figures / f"{name}.{given.format or 'svg'}")
+                written.append(given.figures)
+        if given.tables is not None:
+            with messages.attempt():
+                export.write_tables_of(view, given.tables)
+                written.append(given.tables)
+        print(*written, sep="\n")
+        for line in [*figures.missing, *(f"Warning: {each}" for each in result.warnings)]:
+            print(line, file=sys.stderr)
     return 3 if given.strict and result.warnings else 0
