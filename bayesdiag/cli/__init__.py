@@ -21,7 +21,7 @@ _EXAMPLES = """examples:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """0 when done, 2 for bad input or a failed write, and 3 for a warning under ``--strict``."""
-    with streams.patient() as output:
+    with streams.tolerant() as output:
         try:
             code = _perform(argv)
         except SystemExit:

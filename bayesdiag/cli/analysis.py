@@ -197,7 +197,8 @@ def file_content(analysis: Analysis, seed: int | None) -> dict[str, Any]:
     settings = {"method": analysis.method, **analysis.settings}
     # No result depends on the number of cores.
     settings.pop("cores", None)
-    settings |= {} if seed is None else {"seed": seed}
+    if seed is not None:
+        settings["seed"] = seed
     content |= {"options": analysis.options, "priors": analysis.priors, "fit": settings}
     return {key: value for key, value in content.items() if value is not None}
 

@@ -90,8 +90,10 @@ def run_groups(analysis: Analysis, by: str) -> GroupFits:
     if not done.fits:
         level, reason = next(iter(done.failures.items()))
         raise DataError(f"No group of {column!r} can be fitted. For {level!r}: {reason}")
+    if analysis.table is None:
+        return done
     # A group that cannot give the table adds a warning, and does not cost the others theirs.
-    for level, fit in done.fits.items() if analysis.table is not None else ():
+    for level, fit in done.fits.items():
         try:
             done.tables[level] = printed_table(analysis, fit)
         except DataError as error:

@@ -147,7 +147,8 @@ def _fit(analysis: Analysis, model: Any) -> Any:
             raise DataError(f"The setting {name} does not apply to the method {method}. Remove it.")
     if analysis.table is not None:
         names = ["summary", *table_names(model.entry, model.definition, method)]
-        names += ["f_test"] if method == "empirical" else []
+        if method == "empirical":
+            names.append("f_test")
         check_choice(f"table for {analysis.model}:", analysis.table, names)
         if analysis.json:
             raise DataError("--table and --json both say what to print. Give one of them.")

@@ -12,7 +12,7 @@ from typing import Any
 _CLOSED = (errno.EPIPE, errno.EINVAL)
 
 
-class Patient:
+class TolerantStream:
     """A stream that remembers its first failure, and then drops what it is given."""
 
     def __init__(self, stream: Any) -> None:
@@ -49,15 +49,15 @@ class Patient:
 
 
 @contextmanager
-def patient() -> Iterator[Patient]:
-    """Gives standard output."""
+def tolerant() -> Iterator[TolerantStream]:
+    """Replace both streams for a while, and give standard output."""
     before = sys.stdout, sys.stderr
     for stream in before:
         # A label that the console cannot show must not cost the whole fit.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     # A stream that was closed before Python began is None.
-    output, messages = (Patient(stream or io.StringIO()) for stream in before)
+    output, messages = (TolerantStream(stream or io.StringIO()) for stream in before)
     sys.stdout, sys.stderr = output, messages
     try:
         yield output

@@ -71,4 +71,4 @@ def _summary(path: Path) -> str:
     text = path.read_text("utf-8")
     words = " ".join(line.lstrip("# ") for line in text.partition("\n\n")[0].splitlines())
     model = tomllib.loads(text)["model"].replace("_", "-")
-    return f"{model:14}  {textwrap.shorten(words, 70, placeholder=' ...')}"
+    return f"{model:18}  {textwrap.shorten(words, 66, placeholder=' ...')}"

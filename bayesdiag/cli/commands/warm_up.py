@@ -35,7 +35,7 @@ _LATER = """These still compile when they are first used:
   latent-class with sites
 So does a posterior under a prior of an unusual family, or on a rho that has bounds."""
 # Each worker takes up to 2 GB, and more would mostly compile the same code side by side.
-_MOST_WORKERS = 4
+_MAX_WORKERS = 4
 _SHORT: dict[str, dict[str, Any]] = {
     "bayes": {"draws": 50, "tune": 50, "chains": 2, "target_accept": 0.8, "cores": 1},
     "mle": {"ci_kind": "wald"},
@@ -130,7 +130,7 @@ def add(commands: Any) -> None:
     description = "Compile now what first fits would, as for a container or a classroom."
     parser = commands.add_parser("warm-up", description=description, epilog=_EXAMPLES)
     parser.add_argument("models", nargs="*", metavar="MODEL", help="leave it out for all of them")
-    cores = f"processes to use (default: one for each core, up to {_MOST_WORKERS})"
+    cores = f"processes to use (default: one for each core, up to {_MAX_WORKERS})"
     parser.add_argument("--cores", type=int, help=cores)
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     parser.set_defaults(perform=_perform)
@@ -149,7 +149,7 @@ def _perform(given: argparse.Namespace) -> int:
     models = dict.fromkeys(name.replace("-", "_") for name in names or CASES)
     # A model's cases share most of their code, so one process takes them all.
     batches: list[worker.Batch] = [[(model, model)] for model in models]
-    workers = min(given.cores or min(processes.cores(), _MOST_WORKERS), len(batches))
+    workers = min(given.cores or min(processes.cores(), _MAX_WORKERS), len(batches))
     if not given.quiet:
         print("Compiling, which takes some minutes for all the models.", file=sys.stderr)
     with progress.shown("Models", len(batches), not given.quiet) as advance:

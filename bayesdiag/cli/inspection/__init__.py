@@ -91,5 +91,5 @@ def _suggestions(survey: Survey) -> Iterator[Suggestion]:
     layout = Layout(survey)
     if layout.measured:
         return (each for rule in measurements.RULES for each in rule(layout))
-    study = readings.Study(layout)
+    study = readings.ReaderStudy(layout)
     return (each for rule in readings.RULES for each in rule(study))

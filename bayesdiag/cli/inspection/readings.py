@@ -17,16 +17,16 @@ from .layout import MAX_LEVELS, Layout
 from .survey import Suggestion
 
 # Fewer readers say too little of how readers differ to stand for others.
-_FEWEST_READERS = 3
+_MIN_READERS = 3
 # With a larger share of truths unknown, verification is a part of the design, and not a slip.
 _UNVERIFIED = 0.1
 # Of each kind of pair, for a correlation of its own.
-_FEWEST_PAIRS = 5
+_MIN_PAIRS = 5
 
 Suggestions = Iterator[Suggestion]
 
 
-class Study:
+class ReaderStudy:
     """What the models of readings need to know beyond the columns' parts.
 
     ``readers`` has the labels of those who read, less any ``algorithm``. Where they are
@@ -169,7 +169,7 @@ class Study:
         )
 
 
-def latent_classes(study: Study) -> Suggestions:
+def latent_classes(study: ReaderStudy) -> Suggestions:
     """With no truth, or with one for some subjects only."""
     layout, survey = study.layout, study.survey
     if not layout.binary or layout.sides or layout.visit or layout.pathology or layout.covariates:
@@ -217,7 +217,7 @@ def latent_classes(study: Study) -> Suggestions:
     yield Suggestion("latent_class", options, purpose, reason, assumed, problems)
 
 
-def roc_curves(study: Study) -> Suggestions:
+def roc_curves(study: ReaderStudy) -> Suggestions:
     layout, survey = study.layout, study.survey
     if layout.binary:
         return
@@ -263,7 +263,7 @@ def roc_curves(study: Study) -> Suggestions:
         yield _standard_analysis("roc", own)
 
 
-def _odd_ratings(study: Study, only: str | None) -> list[str]:
+def _odd_ratings(study: ReaderStudy, only: str | None) -> list[str]:
     """A scale that runs backwards, or that has a code for missing."""
     survey, problems = study.survey, []
     if survey.was_told("categories"):
@@ -292,7 +292,7 @@ def _odd_ratings(study: Study, only: str | None) -> list[str]:
     return problems
 
 
-def paired_sites(study: Study) -> Suggestions:
+def paired_sites(study: ReaderStudy) -> Suggestions:
     layout, survey = study.layout, study.survey
     if not layout.binary or layout.site is None or len(survey.labels(layout.site)) != 2:
         return
@@ -307,13 +307,13 @@ def paired_sites(study: Study) -> Suggestions:
             return
         subject = layout.key()[known]
         diseased = np.bincount(subject, study.truth[known])[np.bincount(subject) == 2]
-        if np.bincount(diseased.astype(int), minlength=3).min() >= _FEWEST_PAIRS:
+        if np.bincount(diseased.astype(int), minlength=3).min() >= _MIN_PAIRS:
             options["rho_by"] = "truth"
             reason += " Pairs with both, one or neither diseased may agree to different degrees."
     yield Suggestion("paired", options, f"To estimate {_rates(study)}", reason, [], study.problems)
 
 
-def crossed_readers(study: Study) -> Suggestions:
+def crossed_readers(study: ReaderStudy) -> Suggestions:
     layout, survey = study.layout, study.survey
     if not layout.binary:
         return
@@ -330,7 +330,7 @@ def crossed_readers(study: Study) -> Suggestions:
         purpose += ", and compare the algorithm with the readers"
     random = options | unless_default(reader=layout.reader) | {"standalone": study.algorithm}
     random["formula"] = study.formula(*factors)
-    if study.algorithm or (len(study.readers) >= _FEWEST_READERS and not study.named_tests):
+    if study.algorithm or (len(study.readers) >= _MIN_READERS and not study.named_tests):
         reason = (
             "Several readers read the same subjects. Both count as samples, so the result holds "
             "for other readers and subjects like them."
@@ -354,13 +354,13 @@ def crossed_readers(study: Study) -> Suggestions:
         reason = "Each subject has one result, so the table's own proportions answer the question."
     fixed = options | {"reader": "none", "formula": study.formula(*factors)}
     yield Suggestion("readers", fixed, purpose, reason, [], study.problems)
-    if len(study.readers) >= _FEWEST_READERS:
+    if len(study.readers) >= _MIN_READERS:
         yield Suggestion("readers", random, "If those are readers who stand for others like them")
     elif layout.truth and not options.get("method"):
         yield _standard_analysis("readers", fixed)
 
 
-def _rates(study: Study) -> str:
+def _rates(study: ReaderStudy) -> str:
     if study.layout.truth is None:
         return "how often results are positive, and how well they agree"
     held = {1, 0} if study.truth is None else set(study.truth)

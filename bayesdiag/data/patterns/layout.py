@@ -82,10 +82,10 @@ def _find_long(table: Table, options: dict[str, Any]) -> None:
         return
     if options["test"] is None:
         varying = [name for name in naming if columns.column(table.data, name, "").nunique() > 1]
-        if len(found := varying or naming) != 1:
-            which = f"{listed(found)} could each" if found else "No column seems to"
+        if len(candidates := varying or naming) != 1:
+            which = f"{listed(candidates)} could each" if candidates else "No column seems to"
             raise DataError(f"{which} say which test gave a result. Name the column with test=.")
-        options["test"] = found[0]
+        options["test"] = candidates[0]
     _guess(table, options, "result")
     for role in ("result", "subject"):
         if options[role] is None:

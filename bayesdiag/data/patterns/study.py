@@ -1,5 +1,6 @@
 """A study of several tests, read into pattern counts, and written back as a table of them."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -172,9 +173,7 @@ class PatternStudy:
     def _check(self) -> None:
         patterns, options = self.patterns, self.options
         read = patterns.results != MISSING
-        if unread := [
-            t for t, any_ in zip(self.tests, read.any(axis=(0, 1)), strict=True) if not any_
-        ]:
+        if unread := list(compress(self.tests, ~read.any(axis=(0, 1)))):
             raise DataError(f"There is no result of {listed(unread)}. Leave such a test out.")
         sizes = np.bincount(patterns.population, minlength=len(self.populations))
         if empty := [name for name, n in zip(self.populations, sizes, strict=True) if not n]:

@@ -25,8 +25,8 @@ def holding(table: pd.DataFrame, cell: str) -> list[object]:
 class Counts:
     """``values`` has the axes row, group and cell, and is 0 in a group that is not ``reported``.
 
-    ``table`` has a column for each count, named in ``columns``. ``found`` has the column, if there
-    is one, of each count, group size and rate. ``index`` names the rows for messages.
+    ``table`` has a column for each count, named in ``columns``. ``column_of`` has the column, if
+    there is one, of each count, group size and rate. ``index`` names the rows for messages.
     """
 
     def __init__(
@@ -40,10 +40,10 @@ class Counts:
         self.table, self._located, self._cells = table, table.set_axis(index), cells
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.found = self._given(given)
-        self.given = list(self.found.values())
+        self.column_of = self._given(given)
+        self.given = list(self.column_of.values())
         self._find()
-        self.columns = [self.found.get(cell, cell) for cell in cells]
+        self.columns = [self.column_of.get(cell, cell) for cell in cells]
         typed = np.column_stack([self._typed(cell) for cell in cells])
         counts = typed.reshape(len(table), 2, len(cells) // 2).copy()
         if cells == ONE_TEST:
@@ -62,43 +62,44 @@ class Counts:
             raise DataError(f"columns must be like {{{self._cells[0]!r}: 'hits'}}, not {given!r}.")
         roles = [*self._cells, *(headers.INDIRECT if self._cells == ONE_TEST else ())]
         spelled = {plain(role): role for role in roles}
-        found: dict[str, object] = {}
+        column_of: dict[str, object] = {}
         for role, name in (given or {}).items():
             check_choice("key of columns", spelled.get(plain(role), role), roles)
             meant = find(name, list(self.table.columns)) or name
-            if meant in found.values():
+            if meant in column_of.values():
                 raise DataError(f"columns names {name!r} twice. Give each count its own column.")
-            found[spelled[plain(role)]] = columns.column(self.table, meant, "columns=").name
-        return found
+            column_of[spelled[plain(role)]] = columns.column(self.table, meant, "columns=").name
+        return column_of
 
     def _find(self) -> None:
         free = self.table.drop(columns=self.given)
         for cell in self._cells:
-            names = [] if cell in self.found else holding(free, cell)
+            names = [] if cell in self.column_of else holding(free, cell)
             if len(names) > 1:
                 raise DataError(
                     f"The columns {listed(names)} could each hold the count {cell}. Rename all "
                     "but one."
                 )
             if names:
-                self.found[cell] = names[0]
+                self.column_of[cell] = names[0]
             if names and "%" in str(names[0]):
                 self.warnings.append(
                     f"Column {names[0]!r} is read as the count {cell}. If it holds percentages, "
                     "the intervals are wrong: give the numbers of subjects."
                 )
-        read = ((cell, self.found[cell]) for cell in self._cells if cell in self.found)
+        read = ((cell, self.column_of[cell]) for cell in self._cells if cell in self.column_of)
         if renamed := [f"{cell} is {c!r}" for cell, c in read if plain(c) != cell.lower()]:
             self.notes.append(f"Of the columns, {listed(renamed, 8, quote=False)}.")
-        for role, pattern in headers.INDIRECT.items() if self._cells == ONE_TEST else ():
-            if len(names := headers.named(free, pattern)) == 1:
-                self.found.setdefault(role, names[0])
+        if self._cells == ONE_TEST:
+            for role, pattern in headers.INDIRECT.items():
+                if len(names := headers.named(free, pattern)) == 1:
+                    self.column_of.setdefault(role, names[0])
         for cell in self._cells:
-            if cell not in self.found and (cell in self.table or not self._derivable(cell)):
+            if cell not in self.column_of and (cell in self.table or not self._derivable(cell)):
                 raise self._no_column(cell)
 
     def _roles(self, g: int) -> set[str]:
-        return {*ONE_TEST[2 * g : 2 * g + 2], GROUPS[g], RATES[g]} & set(self.found)
+        return {*ONE_TEST[2 * g : 2 * g + 2], GROUPS[g], RATES[g]} & set(self.column_of)
 
     def _derivable(self, cell: str) -> bool:
         if self._cells != ONE_TEST:
@@ -109,7 +110,9 @@ class Counts:
         if not own:
             # The table is of one rate alone.
             return other_sized and len(other) > 1
-        return bool(own - {GROUPS[g]}) and (GROUPS[g] in own or (other_sized and "n" in self.found))
+        return bool(own - {GROUPS[g]}) and (
+            GROUPS[g] in own or (other_sized and "n" in self.column_of)
+        )
 
     def _no_column(self, cell: str) -> DataError:
         meaning = "D for diseased and N for not, then test A's result and test B's"
@@ -125,8 +128,8 @@ class Counts:
         )
 
     def _column(self, role: str) -> pd.Series:
-        if role in self.found:
-            return self._located[self.found[role]]
+        if role in self.column_of:
+            return self._located[self.column_of[role]]
         return pd.Series(np.nan, self._located.index, name=role)
 
     def _typed(self, role: str, rows: Array | bool = True) -> Array:
@@ -138,11 +141,11 @@ class Counts:
 
     def _refuse_blanks(self, cell: str, blank: Array) -> None:
         values = self._column(cell)[blank]
-        if cell not in self.found:
+        if cell not in self.column_of:
             roles = self._roles(ONE_TEST.index(cell) // 2)
             raise DataError(
                 f"The count {cell} cannot be derived in {columns.rows(self._located, blank)}. "
-                f"Fill in {listed(sorted(str(self.found[role]) for role in roles))}, or remove the "
+                f"Fill in {listed(sorted(str(self.column_of[role]) for role in roles))}, or remove the "
                 f"study. {incomplete.REMEDY}"
             )
         try:
@@ -174,12 +177,14 @@ class Counts:
             derived = before & ~np.isnan(counts[:, g])
             rows = np.asarray(derived.any(axis=1))
             uses = {RATES[g]: from_rate, GROUPS[g]: ~from_n, "n": from_n}
-            used = (self.found[r] for r in uses if (uses[r] & rows).any() and r in self.found)
+            used = (
+                self.column_of[r] for r in uses if (uses[r] & rows).any() and r in self.column_of
+            )
             sources = " and ".join(map(repr, used))
             if (negative := (counts[:, g] < 0).any(axis=1) | (size < 0)).any():
                 raise DataError(
                     f"The counts in {columns.rows(self._located, negative)} are more than the "
-                    f"total in {sources or repr(self.found['n'])} allows. Correct them."
+                    f"total in {sources or repr(self.column_of['n'])} allows. Correct them."
                 )
             if rows.any():
                 cells = [ONE_TEST[2 * g + j] for j in (0, 1) if derived[:, j].any()]
@@ -187,7 +192,7 @@ class Counts:
                 self.notes.append(f"Derived {' and '.join(cells)} from {sources}{where}.")
 
     def _check_one_rate(self, g: int) -> None:
-        known = [*self.found.values(), *headers.named(self.table, headers.YEAR)]
+        known = [*self.column_of.values(), *headers.named(self.table, headers.YEAR)]
         numbers = [name for name in self.table.select_dtypes("number") if name not in known]
         if len(numbers) > 1:
             self.warnings.append(

@@ -64,12 +64,12 @@ def by_header(table: pd.DataFrame, study: str | None, spare: Collection[object])
     spelled = {plain(name): name for name in table.columns}
     usual = [spelled[name] for name in STUDY if name in spelled]
     other = [name for each in headers.STUDY_NAMES for name in named(table, each)]
-    found = (usual or [name for name in other if name not in spare])[:1]
-    if found and "author" in plain(found[0]) and "year" in spelled:
-        found.append(spelled["year"])
-    for name in found:
+    chosen = (usual or [name for name in other if name not in spare])[:1]
+    if chosen and "author" in plain(chosen[0]) and "year" in spelled:
+        chosen.append(spelled["year"])
+    for name in chosen:
         columns.column(table, name, "study=")
-    return Naming(found, "usual" if usual or not found else "name")
+    return Naming(chosen, "usual" if usual or not chosen else "name")
 
 
 def by_content(table: pd.DataFrame, sizes: Array, spare: Collection[object]) -> Naming:
@@ -149,7 +149,8 @@ def identify(
     for name in [*sure, *numbers]:
         value = codes(table[name])
         apart = varies_within(code, value) & ~np.isin(code, code[value < 0])
-        used += [name] if apart.any() else []
+        if apart.any():
+            used.append(name)
         if name in numbers and not _names_studies(value, code):
             # It may only number the rows, and is believed unless they seem to share their people.
             counter = plain(name) in ("id", "uid", "recordid") and value.max() + 1 == len(value)
@@ -216,7 +217,8 @@ def _shares(code: Array, values: Array) -> Array:
 def _same_people(table: pd.DataFrame, code: Array, size: Array, doubted: bool) -> Array:
     """Mark rows of one name that seem to be one study, though each row has its own identifier.
 
-    ``table`` has the columns that vary within names. A ``doubted`` identifier falls sooner.
+    ``table`` has the columns that vary within names. Against a ``doubted`` identifier, one
+    sign that a column names a study's arms is enough; against another, all are needed.
     """
     same = _shares(code, size) & (size.max() > 0)
     # One author seldom has two studies; when half of them do, the rows are seldom studies.
@@ -227,6 +229,10 @@ def _same_people(table: pd.DataFrame, code: Array, size: Array, doubted: bool) -
         once_each = (
             several.sum() > 2 and not _shares(code, level).any() and level.max() < code.max()
         )
-        if (name in arms or widespread) if doubted else (name in arms and widespread and once_each):
+        if doubted:
+            separates_arms = name in arms or widespread
+        else:
+            separates_arms = name in arms and widespread and once_each
+        if separates_arms:
             same |= varies_within(code, level)
     return same

@@ -100,9 +100,9 @@ class Studies:
         self.warnings += read.warnings
         parsed = self._parse(formula)
         self._rates = {
-            g: read.found[rate]
+            g: read.column_of[rate]
             for g, rate in enumerate(RATES)
-            if rate in read.found and read.found[rate] not in [study, *parsed.variables]
+            if rate in read.column_of and read.column_of[rate] not in [study, *parsed.variables]
         }
         about = self.table.drop(columns=[*self.columns, *read.given])
         sizes = read.values.sum(axis=2)
@@ -163,9 +163,8 @@ class Studies:
         for name, values in zip(self.columns, whole.reshape(len(table), -1).T, strict=True):
             table[name] = values
         for g, name in self._rates.items():
-            table[name] = whole[:, g, 0] / np.where(
-                whole[:, g].any(axis=1), whole[:, g].sum(1), np.nan
-            )
+            sizes = whole[:, g].sum(axis=1)
+            table[name] = whole[:, g, 0] / np.where(sizes > 0, sizes, np.nan)
         return table
 
     def _parse(self, formula: str) -> Formula:
@@ -180,10 +179,11 @@ class Studies:
     ) -> pd.DataFrame:
         """Set aside the rows with no subjects and, if asked, those with no covariate."""
         lacking = {"the counts": ~self.reported.all(axis=1) & (sizes.sum(axis=1) == 0)}
-        for name in formula.variables if skip else ():
-            cells = columns.column(located, name, "the formula")
-            values, missing = unreported.covariate(cells, name in formula.categorical)
-            located[name], lacking[f"column {name!r}"] = values.array, missing
+        if skip:
+            for name in formula.variables:
+                cells = columns.column(located, name, "the formula")
+                values, missing = unreported.covariate(cells, name in formula.categorical)
+                located[name], lacking[f"column {name!r}"] = values.array, missing
         aside = np.any(list(lacking.values()), axis=0)
         for what, rows in lacking.items():
             if rows.any():
@@ -230,7 +230,9 @@ class Studies:
         try:
             design = Design(formula, located)
         except DataError as error:
-            for name in () if skip else formula.variables:
+            if skip:
+                raise
+            for name in formula.variables:
                 cells = columns.column(located, name, "the formula")
                 if repr(name) in str(error) and unreported.covariate(cells, True)[1].any():
                     raise DataError(f"{error} {unreported.REMEDY}") from None
@@ -251,10 +253,10 @@ class Studies:
                     f"A term of {formula.source!r} rests only on studies with no {group} subjects, "
                     f"in {columns.rows(located, ~rows)}. Merge its category, or remove it."
                 )
-        fewest = min(self.people(rows)[0] for rows in informing)
-        if min(fewest - 1, min(map(np.sum, informing)) - terms) < 4:
+        min_studies = min(self.people(rows)[0] for rows in informing)
+        if min(min_studies - 1, min(map(np.sum, informing)) - terms) < 4:
             self.warnings.append(
-                f"{fewest} studies{f' and {terms} terms' if terms > 1 else ''} say little about "
+                f"{min_studies} studies{f' and {terms} terms' if terms > 1 else ''} say little about "
                 "the variation between studies. In a posterior the prior decides the "
                 "heterogeneity, and with it the width of the intervals: try others with priors=. "
                 "Maximum likelihood tends to put it too low, and its intervals too narrow."
