@@ -11,10 +11,10 @@ from ...inference.mcmc import diagnostics
 from ...inference.mcmc.log_density import LogDensity
 from ...inference.mcmc.nuts import Settings, run_posterior
 from ...numerics.types import Array
+from ..failures import guarded
 from ..methods import has_mixed
 from ..model_config import ModelConfig
 from ..simulation.graph_cache import GraphCache
-from ..simulation.replicates import guarded
 
 # A rank is the number of 99 evenly spaced draws that lie below the true value.
 LEVELS = 100

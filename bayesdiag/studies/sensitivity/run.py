@@ -18,10 +18,10 @@ from ...inference.draws import posterior_rows, posterior_thetas
 from ...inference.mcmc.nuts import Settings
 from ...runner import Runner
 from .. import checkpoints
+from ..failures import guarded
 from ..methods import named_priors
 from ..model_config import ModelConfig, structure_of
 from ..result import Study, brief
-from ..simulation.replicates import guarded
 from ..targets import check_ranges, checked_targets, headlines_of, summary_rows
 from ..task_keys import digest
 from . import conclusions, log_priors, power_scaling
@@ -205,17 +205,15 @@ def prior_sensitivity(
         "powers": powers,
     }
     resumed, version_warnings = checkpoints.remarks(journal, len(tasks))
-    resumed = checkpoints.former_notes(former) + resumed
-    if not definition.likelihood.integrable and (effects := definition.space.effects):
-        resumed.insert(
-            0, f"The likelihood that is power-scaled is given the {effects.owners}' effects."
-        )
     run = f"{chains} chains of {draws} draws, seed {seed}"
+    notes = [*definition.notes[:1], f"{run}; {100 * ci_prob:g}% equal-tailed intervals."]
+    if not definition.likelihood.integrable and (effects := definition.space.effects):
+        notes.append(f"The likelihood that is power-scaled is given the {effects.owners}' effects.")
     headlines = headlines_of(definition, rows, given_targets)
     return PriorSensitivity(
         f"Prior sensitivity. {definition.title}",
         conclusions.findings(tables, headlines),
-        [*definition.notes[:1], f"{run}; {100 * ci_prob:g}% equal-tailed intervals.", *resumed],
+        notes + checkpoints.former_notes(former) + resumed,
         warnings + conclusions.short_run_warnings(summary) + version_warnings,
         {"seed": seed, **nuts, "ci_prob": ci_prob, "targets": targets},
         tables,

@@ -64,7 +64,7 @@ def performance(replicates: pd.DataFrame, target: float | None) -> dict[str, flo
     truth, estimate, se, lower, upper = (replicates[name].to_numpy(float) for name in columns)
     known, finite = np.isfinite(truth), np.isfinite(estimate)
     interval, true = ~np.isnan(lower) & ~np.isnan(upper), mean(truth[known])[0]
-    # The true value of an average over covariates moves with each table's replicates.
+    # The true value of an average over covariates differs from one table to the next.
     spread = estimate - truth if known.any() else estimate
     usable, errors = np.isfinite(spread), (estimate - truth)[known & finite]
     with np.errstate(all="ignore"):

@@ -1,32 +1,16 @@
 """One task of a simulation study: simulate a table, fit it, and keep the few numbers that count."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..._turns import in_turn
-from ...errors import DataError
+from ..failures import guarded
 from ..task_keys import digest
 from .graph_cache import GraphCache
 from .plan import Condition
 
 COLUMNS = ("truth", "estimate", "se", "lower", "upper", "on_boundary")
-
-
-def guarded(work: Callable[..., dict[str, Any]], *args: Any) -> dict[str, Any]:
-    """A failure as a result, unless it is the machine's and a later try could succeed."""
-    try:
-        # Whether a warning is an error must not depend on the process.
-        with in_turn(unbroken=True), warnings.catch_warnings(action="ignore"):
-            return work(*args)
-    except (MemoryError, OSError, ImportError):
-        raise
-    except Exception as error:
-        kind = "" if isinstance(error, DataError) else f"{type(error).__name__}: "
-        return {"failure": f"{kind}{error}"}
 
 
 @dataclass

@@ -115,8 +115,9 @@ def simulation_study(
     scenarios : dict, optional
         By name, changes to ``params``, ``design`` and ``options``.
     fits : str, list or dict
-        Among bayes, mle, clone, pairwise, gee and crude; or by name, each fit's ``method``, its
-        engine's settings, and any ``model`` and ``options`` that differ from the true ones.
+        Among bayes, mle, clone, pairwise, empirical, gee and crude; or by name, each fit's
+        ``method``, its engine's settings, and any ``model`` and ``options`` that differ from the
+        true ones.
     priors : dict, optional
         By name, sets of priors. Each posterior is fitted under each.
     quantities : list of str, optional
@@ -186,7 +187,7 @@ def simulation_study(
     tables = tables_of(conditions, results, targets)
     resumed, version_warnings = checkpoints.remarks(journal, len(tasks))
     resumed = checkpoints.former_notes(former | formerly_fitted) + resumed
-    simplified = list(dict.fromkeys(c.warning for c in conditions if c.warning))
+    of_methods = list(dict.fromkeys(c.warning for c in conditions if c.warning))
     head = (
         f"Seed {seed}; {100 * ci_prob:g}% intervals. Monte Carlo standard errors are in brackets. "
         "Coverage and power are shares of all replicates, whether their fits failed or not."
@@ -195,7 +196,7 @@ def simulation_study(
         f"Simulation study of {grid[0].config.name}",
         findings_of(tables["summary"], ci_prob),
         [*_describe(conditions, replicates), head, *resumed],
-        simplified + warnings_of(tables) + version_warnings,
+        of_methods + warnings_of(tables) + version_warnings,
         {"seed": seed, "replicates": replicates, "ci_prob": ci_prob, "targets": targets},
         tables,
         list(dict.fromkeys(key for condition in conditions for key in condition.headlines)),
@@ -210,11 +211,9 @@ def _as_begun(
     former: dict[str, Any] = {}
     for method in methods:
         config = ModelConfig.named(method.model or true)
-        own = (
-            {}
-            if config.name == true
-            else checkpoints.former_options(journal, config, method.options)
-        )
+        own = {}
+        if config.name != true:
+            own = checkpoints.former_options(journal, config, method.options)
         resumed.append(replace(method, options=own | method.options))
         former |= own
     return resumed, former
