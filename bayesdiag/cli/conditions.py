@@ -187,10 +187,10 @@ class _Reader:
         matches = np.array(
             [value in (cell, cell.removesuffix(" 00:00:00")) for cell in cells], bool
         )
-        if columns.NUMBER.fullmatch(value) and (numeric or token.kind == "word"):
-            # Labels such as 1.1 and 1.10 are told apart where one is named as it is typed.
-            if not matches.any():
-                matches = _numbers(values, cells) == float(value)
+        is_number = columns.NUMBER.fullmatch(value) and (numeric or token.kind == "word")
+        # Labels such as 1.1 and 1.10 are told apart where one is named as it is typed.
+        if is_number and not matches.any():
+            matches = _numbers(values, cells) == float(value)
         if not matches.any():
             raise DataError(
                 f"The condition names {value!r}, which column {values.name!r} does not hold. It "

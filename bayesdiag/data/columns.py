@@ -301,7 +301,7 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> tup
 
 
 def comparable(label: str) -> str:
-    """A label without its letter case, its outer spaces, or a number's leading and trailing zeros."""
+    """A label without its letter case, its outer spaces, or a number's spare zeros."""
     label = label.strip().casefold()
     return text(float(label)) if NUMBER.fullmatch(label) else label
 

@@ -143,10 +143,10 @@ class Counts:
         values = self._column(cell)[blank]
         if cell not in self.column_of:
             roles = self._roles(ONE_TEST.index(cell) // 2)
+            sources = sorted(str(self.column_of[role]) for role in roles)
             raise DataError(
                 f"The count {cell} cannot be derived in {columns.rows(self._located, blank)}. "
-                f"Fill in {listed(sorted(str(self.column_of[role]) for role in roles))}, or remove the "
-                f"study. {incomplete.REMEDY}"
+                f"Fill in {listed(sources)}, or remove the study. {incomplete.REMEDY}"
             )
         try:
             columns.counts(values, "study")

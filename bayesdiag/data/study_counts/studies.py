@@ -255,8 +255,9 @@ class Studies:
                 )
         min_studies = min(self.people(rows)[0] for rows in informing)
         if min(min_studies - 1, min(map(np.sum, informing)) - terms) < 4:
+            with_terms = f" and {terms} terms" if terms > 1 else ""
             self.warnings.append(
-                f"{min_studies} studies{f' and {terms} terms' if terms > 1 else ''} say little about "
+                f"{min_studies} studies{with_terms} say little about "
                 "the variation between studies. In a posterior the prior decides the "
                 "heterogeneity, and with it the width of the intervals: try others with priors=. "
                 "Maximum likelihood tends to put it too low, and its intervals too narrow."
