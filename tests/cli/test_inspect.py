@@ -375,3 +375,24 @@ def test_the_guide_shows_what_is_printed(capsys, monkeypatch):
         assert set(rows.splitlines()) <= set((ROOT / words[1]).read_text("utf-8").splitlines())
         answers = shlex.split(ANSWERS.get(words[1].removeprefix("models/"), ""))
         assert words in commands(run(capsys, "inspect", words[1], *answers)[1])
+
+
+def test_a_name_with_a_comma_is_listed_in_backticks(inspect):
+    names = ["Dr Ames, B", "Dr Bose", "Dr Cruz, D"]
+    table = wide(truth=TRUTH, **{name: read(seed=i) for i, name in enumerate(names)})
+    words = commands(inspect(table))[0]
+    assert_is(words, "readers --wide '`Dr Ames, B`,Dr Bose,`Dr Cruz, D`'")
+    readings = model_of(words).readings
+    assert readings.panel.names == names
+    assert np.bincount(readings.panel.codes, readings.y).tolist() == table[names].sum().tolist()
+
+
+def test_every_option_in_a_message_is_a_flag(inspect):
+    out = said(inspect(RATINGS.assign(result=RATINGS["result"].astype(str) + ",5")))
+    assert "give --decimal '.' or --decimal ','." in out
+
+
+def test_a_blank_column_of_methods_is_a_problem(inspect):
+    table = long(visit=[1, 2, 3])[["id", "visit"]].assign(device=None)
+    table["value"] = np.random.default_rng(0).normal(100, 10, len(table))
+    assert "Column 'device' is blank in every row" in said(inspect(table))

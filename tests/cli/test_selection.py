@@ -285,3 +285,11 @@ def test_studies_take_a_condition_and_say_so(capsys, analysis, tmp_path):
     for command in (["simulate", design], priors):
         found = json.loads(run(capsys, *command, "--cores", 1, "--quiet", "--json")[1])
         assert any("kind == 'plain'" in note and "Left out" in note for note in found["notes"])
+
+
+@pytest.mark.parametrize("flags", [["--where", "test == 1"], ["--by", "test"]])
+def test_the_tests_of_a_wide_table_are_no_rows_to_choose(capsys, flags):
+    table = ROOT / "tests" / "cases" / "reviews" / "two-tests-wide.csv"
+    code, _, err = run(capsys, "fit", "meta", table, *flags)
+    assert code == 2
+    assert "Rows are chosen before a wide table is made long" in err

@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import stat
+import warnings
 
 import pandas as pd
 import pytest
@@ -199,3 +200,21 @@ def test_a_warning_from_writing_a_comparison_counts_under_strict(capsys, tmp_pat
     for name, code in (("b", 0), ("=b", 3)):
         fits = [shutil.copy(source, tmp_path / f"{each}.nc") for each in ("a", name)]
         assert run(capsys, "compare", *fits, "--output", tmp_path / "t.csv", "--strict")[0] == code
+
+
+def test_a_failed_write_costs_no_warning(capsys, tmp_path, monkeypatch):
+    def compare(fits, progressbar):
+        warnings.warn("A doubt.", stacklevel=1)
+        return TABLE
+
+    def write_tables(table, path):
+        raise OSError(errno.ENOSPC, "No space left on device", str(path))
+
+    monkeypatch.setattr("bayesdiag.api.fits.compare", compare)
+    monkeypatch.setattr("bayesdiag.report.export.write_tables", write_tables)
+    fits = SAVED, SAVED.with_name("format2-bayes.nc")
+    with warnings.catch_warnings(action="always"):
+        code, out, err = run(capsys, "compare", *fits, "--output", tmp_path / "table.csv")
+    assert (code, "0.5" in out) == (2, True)
+    assert "Warning: A doubt." in err
+    assert "No space left" in err

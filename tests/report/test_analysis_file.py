@@ -21,6 +21,7 @@ from bayesdiag.report.analysis_file import as_toml, repeat_section
 from bayesdiag.report.formats.blocks import Listing, Notice
 from bayesdiag.report.view import View
 
+from ..inference.mcmc.test_metropolis import visits
 from ..tables_for_tests import QUIET, ROOT, microaneurysms
 from .pages import LABELS, Page
 
@@ -178,3 +179,10 @@ def test_a_group_without_the_table_is_named_in_the_report(monkeypatch):
     command = ["fit", "paired", "eyes.csv", "--by", "arm", "--method", "empirical", "--quiet"]
     assert main([*command, "--table", "summary", "--report", "r.html"]) == 0
     assert "has no table 'summary'. It has too few rows." in Page(Path("r.html")).text
+
+
+@pytest.mark.parametrize(("tune", "recorded"), [(500, None), (12, 12)])
+def test_metropolis_records_only_a_warm_up_that_was_shortened(capsys, tune, recorded):
+    fit = bd.sample(visits(30), seed=1, sampler="metropolis", draws=100, tune=tune, **QUIET)
+    assert tomllib.loads(blocks_of(fit)[-1].text)["fit"].get("tune") == recorded
+    np.testing.assert_allclose(summary_again(fit, capsys), fit.summary()[NUMBERS], rtol=1e-9)

@@ -252,3 +252,24 @@ def test_a_wide_table_keeps_reader_none():
     pd.testing.assert_frame_equal(found, expected, atol=1e-4)
     limits = found.loc["specificity", ["lower", "upper"]].tolist()
     assert limits == pytest.approx([0.85, 0.90], abs=0.005)
+
+
+def test_a_truth_whose_name_has_combining_marks():
+    name = "\u0938\u0924\u094d\u092f"
+    same(readers(ONE.rename(columns={"truth": name}), truth=name), readers(ONE))
+
+
+def test_a_word_in_one_row_of_numbered_subjects_is_warned_of():
+    data = ONE.astype({"subject": str})
+    data.loc[0, "subject"] += "?"
+    assert any("in one row, among numbers" in w for w in readers(data).definition.warnings)
+    # A label with all its rows is no slip.
+    data["subject"] = ONE["subject"].astype(str).replace("1", "1a")
+    assert readers(data).definition.warnings == readers(ONE).definition.warnings
+
+
+def test_a_term_that_a_slip_makes_is_refused_with_the_slip():
+    data = pd.concat([ONE.assign(scan="CT"), ONE.assign(scan="MR")], ignore_index=True)
+    data.loc[0, "scan"] = "ct"
+    with pytest.raises(bd.DataError, match=r"cannot be estimated.*both 'CT' and 'ct'"):
+        readers(data, "result ~ truth * scan")

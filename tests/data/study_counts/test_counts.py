@@ -174,3 +174,7 @@ def test_a_wide_table_keeps_its_studies_and_may_lack_a_test():
     assert "Keep one test's columns, or compare the tests with" in read.warnings[0]
     with pytest.raises(bd.DataError, match="no column for the count TP"):
         studies(FIVE.set_axis(["TPR", "FPR", "FN rate", "TN rate", "study"], axis=1))
+
+
+def test_no_advice_is_to_choose_rows_by_a_derived_column():
+    assert studies("two-tests-wide.csv").repeats.endswith("Keep one test's columns.")
