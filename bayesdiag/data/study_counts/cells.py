@@ -110,9 +110,8 @@ class Counts:
         if not own:
             # The table is of one rate alone.
             return other_sized and len(other) > 1
-        return bool(own - {GROUPS[g]}) and (
-            GROUPS[g] in own or (other_sized and "n" in self.column_of)
-        )
+        sized = GROUPS[g] in own or (other_sized and "n" in self.column_of)
+        return sized and bool(own - {GROUPS[g]})
 
     def _no_column(self, cell: str) -> DataError:
         meaning = "D for diseased and N for not, then test A's result and test B's"
@@ -177,10 +176,8 @@ class Counts:
             derived = before & ~np.isnan(counts[:, g])
             rows = np.asarray(derived.any(axis=1))
             uses = {RATES[g]: from_rate, GROUPS[g]: ~from_n, "n": from_n}
-            used = (
-                self.column_of[r] for r in uses if (uses[r] & rows).any() and r in self.column_of
-            )
-            sources = " and ".join(map(repr, used))
+            used = [role for role in uses if (uses[role] & rows).any() and role in self.column_of]
+            sources = " and ".join(repr(self.column_of[role]) for role in used)
             if (negative := (counts[:, g] < 0).any(axis=1) | (size < 0)).any():
                 raise DataError(
                     f"The counts in {columns.rows(self._located, negative)} are more than the "

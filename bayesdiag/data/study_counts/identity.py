@@ -223,7 +223,7 @@ def _same_people(table: pd.DataFrame, code: Array, size: Array, doubted: bool) -
     same = _shares(code, size) & (size.max() > 0)
     # One author seldom has two studies; when half of them do, the rows are seldom studies.
     several = np.bincount(distinct(code)[0]) > 1
-    widespread, arms = several.mean() >= 0.5, named(table, headers.ARM)
+    widespread, arms = bool(several.mean() >= 0.5), named(table, headers.ARM)
     for name in table.columns:
         level = codes(table[name])
         once_each = (
