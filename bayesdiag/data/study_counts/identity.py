@@ -232,7 +232,7 @@ def _same_people(table: pd.DataFrame, code: Array, size: Array, doubted: bool) -
         if doubted:
             separates_arms = name in arms or widespread
         else:
-            separates_arms = name in arms and widespread and once_each
+            separates_arms = name in arms and widespread and bool(once_each)
         if separates_arms:
             same |= varies_within(code, level)
     return same
