@@ -4,6 +4,7 @@ import numbers
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,17 +26,16 @@ _NEGATIVE = {"0", "false", "f", "no", "n", "neg", "negative", *_DASHES, "-ve", "
 _NEGATIVE |= {"non-diseased", "nondiseased", "healthy", "normal"}
 
 
-def column(data: pd.DataFrame, name: object, role: str) -> pd.Series:
-    """The named column. ``role`` is the option that named it."""
+def column(data: pd.DataFrame, name: object, role: str, advice: str = "") -> pd.Series:
+    """The named column. ``role`` is the option that named it, and ``advice`` is for its absence."""
     matches = [c for c in data.columns if c == name]
     if len(matches) > 1:
         raise DataError(f"The table has {len(matches)} columns named {name!r}. Rename all but one.")
     if not matches:
-        without = " If there are no readers, give reader=None." if role == "reader=" else ""
         raise DataError(
             f"The table has no column {name!r}, which {role} names. Its columns are "
             f"{listed(data.columns, 20)}.{suggestion(name, data.columns)} "
-            f"Correct {role}, or rename the column.{without}"
+            f"Correct {role}, or rename the column. {advice}".rstrip()
         )
     return data[matches[0]]
 
@@ -51,6 +51,15 @@ def text(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value)
+
+
+def means_missing(label: str) -> bool:
+    return label.strip().casefold() in MISSING
+
+
+def numbers_in(labels: Iterable[str]) -> Array:
+    """With NaN for each label that is not a plain number."""
+    return np.array([float(s) if NUMBER.fullmatch(s.strip()) else np.nan for s in labels], float)
 
 
 @dataclass(frozen=True)
@@ -88,7 +97,7 @@ def labels(values: pd.Series) -> Labels:
 def present(values: pd.Series) -> Array:
     """Which cells are neither blank nor marked as missing."""
     levels = factorize(values)
-    held = [name.strip().casefold() not in MISSING for name in levels.names]
+    held = [not means_missing(name) for name in levels.names]
     return np.array([*held, False])[levels.codes]
 
 
@@ -130,7 +139,11 @@ def refuse_blanks(values: pd.Series, blank: Array) -> None:
 
 
 def lookalikes(name: object, levels: Labels) -> list[str]:
-    """Warn of labels that differ only in letter case, spaces, a final stop or their encoding."""
+    """Warn of labels that may be slips.
+
+    Those are a lone word among numbers, a spreadsheet's error, and labels that differ only in
+    letter case, spaces, a final stop or their encoding.
+    """
     seen: dict[str, str] = {}
     words = [label for label in levels.names if not NUMBER.fullmatch(label.strip())]
     if len(levels) > 3 and len(words) == 1 and words[0].strip().casefold() in MISSING - {"#n/a"}:
@@ -151,6 +164,13 @@ def lookalikes(name: object, levels: Labels) -> list[str]:
             return [
                 f"Column {name!r} holds both {other!r} and {label!r}, which count as different. "
                 "If they are the same, spell them alike."
+            ]
+    if len(levels) > 2 and len(words) == 1 and not means_missing(words[0]):
+        sizes = np.bincount(levels.codes[levels.codes >= 0], minlength=len(levels))
+        if sizes[levels.names.index(words[0])] == 1 < np.median(sizes):
+            return [
+                f"Column {name!r} holds {words[0]!r} in one row, among numbers that each have "
+                "several, and it counts as a label of its own. If it is a slip, correct it."
             ]
     return []
 
@@ -201,7 +221,7 @@ def measurements(values: pd.Series) -> Array:
 
 def _refuse_spoiled_numbers(values: pd.Series, levels: Labels, numeric: Array) -> None:
     formatted = [bool(re.fullmatch(r"[<>−(+-]?\s*\d[\d.,'\s]*[%)]?", s)) for s in levels.names]
-    missing = [name.strip().casefold() in MISSING for name in levels.names]
+    missing = [means_missing(name) for name in levels.names]
     near = numeric | formatted | missing
     if numeric.all() or not (near.all() or 2 * numeric[levels.codes].sum() > len(values)):
         return
@@ -281,7 +301,7 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> tup
 
 
 def comparable(label: str) -> str:
-    """A label without its letter case, its outer spaces, or a number's idle zeros."""
+    """A label without its letter case, its outer spaces, or a number's spare zeros."""
     label = label.strip().casefold()
     return text(float(label)) if NUMBER.fullmatch(label) else label
 

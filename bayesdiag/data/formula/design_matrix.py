@@ -100,11 +100,14 @@ class Design:
         distance = np.abs(np.diag(np.linalg.qr(scaled, mode="r")))
         dependent = np.pad(distance, (0, len(self.terms) - len(distance))) < 1e-7
         if dependent.any():
-            raise DataError(
+            problem = (
                 f"The term {self.terms[int(np.argmax(dependent))]!r} is constant, has no "
                 "readings, or follows from the terms before it, so it cannot be estimated. "
                 "Remove it from the formula, or merge sparse categories."
             )
+            # A slip in one cell makes such a category.
+            slips = [w for pair in self.factors().items() for w in columns.lookalikes(*pair)]
+            raise DataError(" ".join([problem, *slips]))
 
 
 def evaluate_offset(formula: Formula, data: pd.DataFrame) -> Array:
@@ -133,6 +136,7 @@ def _build_matrix(formula: Formula, values: dict[str, pd.Series], size: int) -> 
     context = _NUMPY_FUNCTIONS | formula.strings
     check_size(formula, frame)
     try:
+        # The filters of warnings are the process's, and offsets are also evaluated after a fit.
         with in_turn(), np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
             matrix = formulaic.model_matrix(terms, frame, context=context, na_action="ignore")

@@ -1,5 +1,6 @@
 """A study of several tests, read into pattern counts, and written back as a table of them."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -172,9 +173,7 @@ class PatternStudy:
     def _check(self) -> None:
         patterns, options = self.patterns, self.options
         read = patterns.results != MISSING
-        if unread := [
-            t for t, any_ in zip(self.tests, read.any(axis=(0, 1)), strict=True) if not any_
-        ]:
+        if unread := list(compress(self.tests, ~read.any(axis=(0, 1)))):
             raise DataError(f"There is no result of {listed(unread)}. Leave such a test out.")
         sizes = np.bincount(patterns.population, minlength=len(self.populations))
         if empty := [name for name, n in zip(self.populations, sizes, strict=True) if not n]:
@@ -212,7 +211,7 @@ class PatternStudy:
             sizes["population"] = dict(zip(self.populations, subjects, strict=True))
         warnings = []
         for role, each in sizes.items():
-            marks = [name for name in each if name.strip().casefold() in columns.MISSING]
+            marks = [name for name in each if columns.means_missing(name)]
             if strays := [name for name, n in each.items() if n <= _STRAY or name in marks]:
                 warnings.append(
                     f"{listed(strays)} counts as a {role} of its own, but may be a slip: it reads "

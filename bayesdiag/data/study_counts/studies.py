@@ -42,6 +42,8 @@ class Studies:
         The axes are row, group and cell.
     labels : list
         A different name for each row.
+    naming : Naming
+        The columns that name the studies.
     study : Labels
         Each row's study, coded in the order of the studies' first rows.
     recurring : list
@@ -98,14 +100,15 @@ class Studies:
         self.warnings += read.warnings
         parsed = self._parse(formula)
         self._rates = {
-            g: read.found[rate]
+            g: read.column_of[rate]
             for g, rate in enumerate(RATES)
-            if rate in read.found and read.found[rate] not in [study, *parsed.variables]
+            if rate in read.column_of and read.column_of[rate] not in [study, *parsed.variables]
         }
         about = self.table.drop(columns=[*self.columns, *read.given])
         sizes = read.values.sum(axis=2)
         if not naming.columns:
             naming = identity.by_content(about, sizes, [*parsed.variables, *self._further])
+        self.naming = naming
         self.located = located = self._keep_rows(self._located(naming), parsed, sizes, skip)
         names = np.array(naming.names(self.table), object)[self.present].tolist()
         if len(names) < 2:
@@ -160,9 +163,8 @@ class Studies:
         for name, values in zip(self.columns, whole.reshape(len(table), -1).T, strict=True):
             table[name] = values
         for g, name in self._rates.items():
-            table[name] = whole[:, g, 0] / np.where(
-                whole[:, g].any(axis=1), whole[:, g].sum(1), np.nan
-            )
+            sizes = whole[:, g].sum(axis=1)
+            table[name] = whole[:, g, 0] / np.where(sizes > 0, sizes, np.nan)
         return table
 
     def _parse(self, formula: str) -> Formula:
@@ -177,10 +179,11 @@ class Studies:
     ) -> pd.DataFrame:
         """Set aside the rows with no subjects and, if asked, those with no covariate."""
         lacking = {"the counts": ~self.reported.all(axis=1) & (sizes.sum(axis=1) == 0)}
-        for name in formula.variables if skip else ():
-            cells = columns.column(located, name, "the formula")
-            values, missing = unreported.covariate(cells, name in formula.categorical)
-            located[name], lacking[f"column {name!r}"] = values.array, missing
+        if skip:
+            for name in formula.variables:
+                cells = columns.column(located, name, "the formula")
+                values, missing = unreported.covariate(cells, name in formula.categorical)
+                located[name], lacking[f"column {name!r}"] = values.array, missing
         aside = np.any(list(lacking.values()), axis=0)
         for what, rows in lacking.items():
             if rows.any():
@@ -227,7 +230,9 @@ class Studies:
         try:
             design = Design(formula, located)
         except DataError as error:
-            for name in () if skip else formula.variables:
+            if skip:
+                raise
+            for name in formula.variables:
                 cells = columns.column(located, name, "the formula")
                 if repr(name) in str(error) and unreported.covariate(cells, True)[1].any():
                     raise DataError(f"{error} {unreported.REMEDY}") from None
@@ -248,10 +253,11 @@ class Studies:
                     f"A term of {formula.source!r} rests only on studies with no {group} subjects, "
                     f"in {columns.rows(located, ~rows)}. Merge its category, or remove it."
                 )
-        fewest = min(self.people(rows)[0] for rows in informing)
-        if min(fewest - 1, min(map(np.sum, informing)) - terms) < 4:
+        min_studies = min(self.people(rows)[0] for rows in informing)
+        if min(min_studies - 1, min(map(np.sum, informing)) - terms) < 4:
+            with_terms = f" and {terms} terms" if terms > 1 else ""
             self.warnings.append(
-                f"{fewest} studies{f' and {terms} terms' if terms > 1 else ''} say little about "
+                f"{min_studies} studies{with_terms} say little about "
                 "the variation between studies. In a posterior the prior decides the "
                 "heterogeneity, and with it the width of the intervals: try others with priors=. "
                 "Maximum likelihood tends to put it too low, and its intervals too narrow."
@@ -297,11 +303,8 @@ class Studies:
         formula = None
         if self.cells == ONE_TEST and not set(added) & set(variables):
             formula = recurring.formula_with(self.design.formula.source, located, added)
-        if self._wide_test in apart:
-            remedy = "Keep one test's columns"
-            remedy += f", or compare the tests with the formula {formula!r}." if formula else "."
-        else:
-            remedy = recurring.remedy(located, apart, formula)
+        is_wide = self._wide_test in apart
+        remedy = recurring.remedy(located, apart, formula, is_wide)
         if self.recurring and not linked:
             remedy += (
                 ' Rows share their study\'s effects under within_study="anova", with normal '
@@ -313,7 +316,7 @@ class Studies:
                 "(bayesdiag fit meta-thresholds)."
             )
         text = recurring.warning(located, self.study, key, apart, shared)
-        self.repeats = f"{text} {recurring.remedy(located, apart, None)}"
+        self.repeats = f"{text} {recurring.remedy(located, apart, None, is_wide)}"
         self.warnings.insert(0, FitWarning(f"{text} {remedy}", Kind.RECURRING_STUDIES))
         # Notes are printed above the results, and warnings may come below them.
         differing = f", which differ in {listed(apart)}," if apart else ""
