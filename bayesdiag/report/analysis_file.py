@@ -12,13 +12,12 @@ import pandas as pd
 from ..data.columns import factorize
 from ..data.io.rdatasets import PREFIX
 from ..errors import listed
+from ..inference.mcmc.metropolis import MAX_WARM_UP
 from ..inference.record import Record
 from .formats.blocks import Block, Bullets, Listing, Notice, Paragraph, Section
 from .view import View
 
 _TABLE = "table.parquet"
-# Metropolis makes no more warm-up draws than this, whatever ``tune`` is.
-_METROPOLIS_TUNE = 25
 
 
 def repeat_section(view: View, margin: float | None, every_group: bool = False) -> Section:
@@ -106,7 +105,7 @@ def _from_record(view: View) -> tuple[dict[str, Any], list[str]]:
     given = record.given_priors if result.method in ("bayes", "clone") else {}
     # Cloning names the latent variables only of what a user added.
     settings = {name: value for name, value in result.settings.items() if name != "latent"}
-    if settings.get("sampler") == "metropolis" and settings["tune"] >= _METROPOLIS_TUNE:
+    if settings.get("sampler") == "metropolis" and settings["tune"] >= MAX_WARM_UP:
         # The default gives the same draws, and also suits NUTS if the file is put to other uses.
         del settings["tune"]
     content = {"model": record.name, "data": _TABLE, "options": options}

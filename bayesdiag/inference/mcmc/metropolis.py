@@ -33,7 +33,7 @@ _MANY_UNITS = 500
 # Seconds for a draw of NUTS, by the cost model, below which there is no wait to shorten.
 _SLOW = 5e-4
 # Independent proposals need little warm-up, as a chain forgets its start at each acceptance.
-_WARM_UP = 25
+MAX_WARM_UP = 25
 # An open-ended run adds blocks of this many draws to each chain, until it has this ESS.
 _BLOCK, _ENOUGH = 125, 1500
 # The proposal factorises a matrix of the effects for each draw.
@@ -149,7 +149,7 @@ def run_metropolis(
         return None
     pilot = proposal.draw(50 + 8 * len(proposal.mode), rng, tails=False)
     chains = _Chains(target, proposal.corrected(pilot, target(pilot)), settings.chains)
-    warm_up = min(settings.tune, _WARM_UP)
+    warm_up = min(settings.tune, MAX_WARM_UP)
     chains.extend(warm_up, rng)
     blocks = np.diff([*range(0, settings.draws, _BLOCK), settings.draws]).tolist()
     for block in tracked(blocks, "Sampling", settings.progressbar):

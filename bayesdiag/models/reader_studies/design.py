@@ -19,6 +19,7 @@ from ...core.design import (
 )
 from ...data import columns
 from ...data.grouping import distinct
+from ...data.names import quoted
 from ...errors import DataError, check_choice, check_count
 
 # The entries of a design that make a column, and its name.
@@ -81,7 +82,7 @@ class ReadersDesign(StudyDesign):
             options["standalone"] = options["standalone"] or "algorithm"
         # Unless a formula is given, each modality and pathology has its own accuracy.
         if (factors := _factors(design, options)) and options["formula"] == "result ~ truth":
-            terms = [name if name.isidentifier() else f"`{name}`" for name in factors]
+            terms = [quoted(name) for name in factors]
             truth = [] if options["truth"] is None else ["truth"]
             options["formula"] = f"result ~ {' * '.join(truth + terms)}"
         return options

@@ -8,13 +8,7 @@ from ....report.figures.forest_layout import in_pages
 from ....report.figures.influence import influence
 from ....report.view import View
 from ...accuracy.fagan import fagan
-from ...accuracy.figures import (
-    accuracy_by_group,
-    file_suffixes,
-    in_practice,
-    per_thousand,
-    predictive_values,
-)
+from ...accuracy.figures import accuracy_by_group, file_suffixes, in_practice
 from ..base import MetaModel, ReviewModel
 from ..network.figure import network
 from ..network.points import MAX_LEADS
