@@ -30,7 +30,7 @@ def simulated(data, outcomes, families, params, seed):
     return bd.models.mglmm(table, outcomes, families)
 
 
-def thesis(subjects, visits, families, params, seed):
+def chen(subjects, visits, families, params, seed):
     """The simulation designs of Chen (2013): two normal covariates, and random intercepts."""
     covariates = np.random.default_rng([seed, 1]).normal(size=(subjects * visits, 2)).round(3)
     data = pd.DataFrame(covariates, columns=["x1", "x2"])
@@ -43,16 +43,16 @@ def thesis(subjects, visits, families, params, seed):
 
 def chapter_3(subjects, visits, seed):
     params = {"beta": [0.1] * 6, "D": STRONG, "dispersion": 20.0}
-    return thesis(subjects, visits, ["poisson", "gamma"], params, seed)
+    return chen(subjects, visits, ["poisson", "gamma"], params, seed)
 
 
 def chapter_4(subjects, visits, seed=1):
     params = {"beta": [0.5, 0.3, 0.7] * 2, "D": STRONG}
-    return thesis(subjects, visits, ["poisson", "exponential"], params, seed)
+    return chen(subjects, visits, ["poisson", "exponential"], params, seed)
 
 
 def osteoarthritis():
-    """The shape of the thesis's example, with values near its Table 4.6 and slopes added."""
+    """The shape of Chen's (2013) example, with values near Table 4.6 and slopes added."""
     rng, n = np.random.default_rng(1), 1499
     people = {
         "age": rng.normal(58, 8, n),
@@ -106,7 +106,7 @@ def checked(name, build):
 
 
 def sampling(folder=None):
-    cases = {"thesis, T = 1": lambda: chapter_4(100, 1), "thesis, T = 7": lambda: chapter_4(100, 7)}
+    cases = {"chen, T = 1": lambda: chapter_4(100, 1), "chen, T = 7": lambda: chapter_4(100, 7)}
     if folder:
         cases["blood pressure"] = lambda: pressure(folder)
         cases["PBC, intercepts"] = lambda: pbc(folder, "1")

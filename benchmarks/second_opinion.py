@@ -3,7 +3,7 @@
     python benchmarks/second_opinion.py --tables 200 --engine mle
     python benchmarks/second_opinion.py --tables 60 --engine bayes --default
 
-Without --default, the readers model is the thesis's (interactions=False).
+Without --default, the readers model is that of Jaman (2019) (interactions=False).
 """
 
 import argparse

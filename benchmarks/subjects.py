@@ -25,8 +25,8 @@ REPEATS = 3
 
 
 def build(name, data):
-    thesis = {"interactions": False} if name == "readers" else {}
-    return getattr(bd.models, name)(data, reader="reader", site="site", **thesis)
+    jaman = {"interactions": False} if name == "readers" else {}
+    return getattr(bd.models, name)(data, reader="reader", site="site", **jaman)
 
 
 def simulated(name, subjects, seed):

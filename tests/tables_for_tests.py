@@ -12,7 +12,7 @@ import bayesdiag as bd
 
 ROOT = Path(__file__).parent.parent
 QUIET = {"progressbar": False}
-thesis = partial(bd.models.readers, interactions=False)
+jaman = partial(bd.models.readers, interactions=False)
 
 
 def shared(name):

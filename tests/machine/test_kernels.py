@@ -12,7 +12,7 @@ from bayesdiag.numerics.compiled.kernel import Kernel
 from bayesdiag.numerics.compiled.memory import ints, vector
 from bayesdiag.numerics.compiled.slots import takes
 
-from ..tables_for_tests import QUIET, ROOT, design, microaneurysms, thesis
+from ..tables_for_tests import QUIET, ROOT, design, jaman, microaneurysms
 from .faults import printed, python
 
 
@@ -28,7 +28,7 @@ def visits():
 
 MODELS = {
     "paired": lambda: bd.models.paired(microaneurysms()),
-    "thesis": lambda: thesis(design(20)),
+    "jaman": lambda: jaman(design(20)),
     "readers": lambda: bd.models.readers(
         design(20, sites=1, readers=3, modality="AB"), "result ~ truth * modality"
     ),

@@ -9,7 +9,7 @@ import pytest
 import bayesdiag as bd
 from bayesdiag.postfit import pointwise
 
-from ..tables_for_tests import QUIET, ROOT, design, microaneurysms, thesis
+from ..tables_for_tests import QUIET, ROOT, design, jaman, microaneurysms
 
 SHORT = {"seed": 1, "draws": 300, "chains": 2, **QUIET}
 
@@ -34,7 +34,7 @@ def test_the_subjects_terms_sum_to_the_likelihood(build):
 
 
 def test_it_is_computed_when_first_read_and_once_for_equal_subjects(tmp_path, monkeypatch):
-    fit, computed = bd.sample(thesis(design(200, 1, 2)), **SHORT), []
+    fit, computed = bd.sample(jaman(design(200, 1, 2)), **SHORT), []
     columns = pointwise._OnRequest.columns.func
     monkeypatch.setattr(
         pointwise._OnRequest.columns, "func", lambda x: computed.append(columns(x)) or computed[-1]

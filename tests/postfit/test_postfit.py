@@ -10,7 +10,7 @@ import bayesdiag as bd
 from bayesdiag.inference.prior_draws import prior_thetas
 
 from ..models.meta_analysis.tables import BASE, table, thrombosis
-from ..tables_for_tests import QUIET, design, microaneurysms, simulated, thesis
+from ..tables_for_tests import QUIET, design, jaman, microaneurysms, simulated
 
 SHORT = {"seed": 1, "draws": 500, **QUIET}
 
@@ -37,7 +37,7 @@ OUTCOMES = {"a": "a ~ t + (1 | id)", "b": "b ~ 1 + (1 | id)"}
             uneven().query("reader == 0"), "result ~ truth + age", rho_by="truth"
         ),
         lambda: bd.models.paired(uneven(), "result ~ truth + age", reader="reader", link="probit"),
-        lambda: thesis(uneven(), site="site", variance_by="truth"),
+        lambda: jaman(uneven(), site="site", variance_by="truth"),
         lambda: bd.models.readers(uneven(), site="site"),
         lambda: bd.models.mglmm(visits(), OUTCOMES, {"a": "negative_binomial", "b": "gamma"}),
         lambda: bd.models.mglmm(visits(), OUTCOMES),

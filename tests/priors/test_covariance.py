@@ -13,7 +13,7 @@ from bayesdiag.priors import LKJ, HuangWand, InverseWishart, Jeffreys, UniformSh
 from bayesdiag.priors.joint import joint_kernel
 from bayesdiag.priors.matrices import LogSdLogitPartial
 
-from ..tables_for_tests import QUIET, design, differenced, thesis
+from ..tables_for_tests import QUIET, design, differenced, jaman
 
 
 def information(d):
@@ -113,7 +113,7 @@ def test_nuts_on_the_prior_alone_gives_the_same():
 
 def test_a_standard_deviation_of_readers_takes_it():
     data = design(20, 1, 3).assign(result=lambda d: d["reader"] == 0)
-    model = thesis(
+    model = jaman(
         data, priors={"sd_subject": UniformShrinkage(), "sd_reader": UniformShrinkage(4.0)}
     )
     # Three readings a subject, each positive one time in three.

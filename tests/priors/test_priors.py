@@ -6,7 +6,7 @@ import bayesdiag as bd
 from bayesdiag.inference.mcmc.log_density import LogDensity
 from bayesdiag.priors.prior import FAMILIES, as_prior
 
-from ..tables_for_tests import QUIET, design, differenced, microaneurysms, thesis
+from ..tables_for_tests import QUIET, design, differenced, jaman, microaneurysms
 
 PRIORS = [
     {},
@@ -32,8 +32,8 @@ PRIORS = [
     {"beta": pm.MvNormal.dist([0, 1], cov=np.array([[2, 0.5], [0.5, 1]]))},
 ]
 MODELS = {
-    **{f"priors {i}": (thesis, {"link": "t", "priors": p}) for i, p in enumerate(PRIORS)},
-    "unstructured": (thesis, {"copula": "unstructured", "variance_by": "truth"}),
+    **{f"priors {i}": (jaman, {"link": "t", "priors": p}) for i, p in enumerate(PRIORS)},
+    "unstructured": (jaman, {"copula": "unstructured", "variance_by": "truth"}),
     "interactions": (bd.models.readers, {}),
     "paired": (bd.models.paired, {"rho_by": "truth", "link": "probit"}),
 }

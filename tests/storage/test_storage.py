@@ -265,7 +265,7 @@ def test_a_fit_reads_no_other_file_and_has_a_limit(tmp_path, add, message):
 
 
 @pytest.mark.parametrize("name", ["format1-mle.nc", "format2-before-interactions.nc"])
-def test_a_fit_from_before_interactions_has_the_model_of_the_thesis(name):
+def test_a_fit_from_before_interactions_has_jamans_model(name):
     fit = bd.load(SAVED / "readers" / name)
     record = result_of(fit).record
     assert record.options["interactions"] is False

@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayesdiag as bd
 
-from ...tables_for_tests import QUIET, design, microaneurysms, shared, simulated, thesis
+from ...tables_for_tests import QUIET, design, jaman, microaneurysms, shared, simulated
 
 Y = np.random.default_rng(1).normal(3.0, 1.0, 30)
 
@@ -161,7 +161,7 @@ def test_no_sum_is_offered_on_a_curved_ridge():
 @pytest.mark.slow
 def test_one_site_confounds_the_copula_with_the_subject():
     params = {"beta": [-1.0, 2.2], "sd_subject": 0.8, "sd_reader": 0.6, "rho": 0.3}
-    model = simulated(thesis, design(150, 1, 2), params, 4, copula="exchangeable")
+    model = simulated(jaman, design(150, 1, 2), params, 4, copula="exchangeable")
     cloned = bd.clone(model, k=(1, 4), seed=1, draws=400, tune=200, chains=2, **QUIET)
     for fit in (cloned, bd.mle(model, ci_kind="wald")):
         verdicts = fit.summary()["verdict"]

@@ -22,7 +22,7 @@ def doubts(fit):
         ("unequal-spread", "result ~ truth", "but 0.917 in the table"),
     ],
 )
-def test_the_thesis_model_is_doubted_where_it_is_wrong(name, formula, words):
+def test_jamans_model_is_doubted_where_it_is_wrong(name, formula, words):
     found = doubts(bd.sample(readers(case(name), formula, interactions=False), **SHORT))
     assert words in found
     assert "interactions='auto'" in found

@@ -15,7 +15,7 @@ from bayesdiag.inference.mcmc import diagnostics, nuts
 from bayesdiag.inference.mcmc.log_density import LogDensity
 from bayesdiag.inference.mcmc.whitening import Whitening
 
-from ...tables_for_tests import QUIET, ROOT, design, differenced, microaneurysms, simulated, thesis
+from ...tables_for_tests import QUIET, ROOT, design, differenced, jaman, microaneurysms, simulated
 
 PARAMS = {"beta": [-1.0, 2.0], "sd_subject": 0.8, "sd_reader": 0.5}
 
@@ -43,7 +43,7 @@ def test_a_conjugate_posterior_and_its_intervals():
 def test_a_crossed_posterior_matches_importance_sampling_from_the_prior():
     priors = {"beta": pm.Normal.dist(0, 1)}
     data = design(6, 1, 3, seed=3)
-    summary = bd.sample(thesis(data, priors=priors), seed=1, **QUIET).summary().iloc[:4]
+    summary = bd.sample(jaman(data, priors=priors), seed=1, **QUIET).summary().iloc[:4]
     rng, n = np.random.default_rng(1), 200_000
     theta = np.column_stack([rng.normal(size=(n, 2)), np.abs(rng.normal(size=(n, 2))) * [1.5, 0.5]])
     readers, (z, w) = theta[:, [3]] * rng.normal(size=(n, 3)), special.roots_hermitenorm(15)

@@ -13,7 +13,7 @@ from bayesdiag.inference.mle.endpoint import Point, step_from
 from bayesdiag.inference.mle.objective import Objective
 from bayesdiag.inference.mle.profile import Profile
 
-from ...tables_for_tests import ROOT, design, shared, simulated, thesis
+from ...tables_for_tests import ROOT, design, jaman, shared, simulated
 
 DROP = special.ndtri(0.975) ** 2 / 2
 
@@ -45,7 +45,7 @@ def test_limits_are_where_the_deviance_says():
 @pytest.mark.parametrize(("bias", "used"), [(1e-4, True), (0.02, False)])
 def test_coarser_integrals_serve_only_if_they_are_right(bias, used):
     params = {"beta": [-1, 2], "sd_subject": 0.8, "sd_reader": 0.4}
-    model = simulated(thesis, design(60, 1, 3), params, 1)
+    model = simulated(jaman, design(60, 1, 3), params, 1)
     made = result_of(bd.mle(model, ci_kind="wald")).inference.profile()
     objective, keys = made.objective, [key for key, row in made.rows.items() if not row.conditional]
 

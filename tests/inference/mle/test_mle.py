@@ -12,7 +12,7 @@ from bayesdiag.inference.mle.objective import Objective
 from bayesdiag.numerics.quadrature.effects import Evaluation
 
 from ...models.reader_studies.oracles import paired_cell
-from ...tables_for_tests import QUIET, design, microaneurysms, simulated, thesis
+from ...tables_for_tests import QUIET, design, jaman, microaneurysms, simulated
 
 HALF_CHI2 = stats.chi2.ppf(0.95, 1) / 2
 
@@ -96,7 +96,7 @@ def test_bad_tests(eyes, arguments, message):
 def test_a_profile_limit_is_the_furthest_of_several():
     # Either variance can raise this correlation, which makes two local extremes.
     params = {"beta": [-3, 5], "sd_subject": 1, "sd_reader": 0.1, "rho": 0.6}
-    model = simulated(thesis, design(100), params, 1, site="site", link="logit")
+    model = simulated(jaman, design(100), params, 1, site="site", link="logit")
     fit = bd.mle(model)
     assert not [w for w in fit.warnings if "settle" in w]
     profile, summary = result_of(fit).inference.profile(), fit.summary()
@@ -139,9 +139,9 @@ def test_nested_models(eyes):
 
 def test_a_variance_is_tested_by_the_boundary_mixture():
     params = {"beta": [-1, 2], "sd_subject": 0.7, "sd_reader": 0.3, "sd_site": 0.5}
-    model = simulated(thesis, design(80), params, 3, site="site", site_effect=True)
+    model = simulated(jaman, design(80), params, 3, site="site", site_effect=True)
     larger = bd.mle(model, ci_kind="wald")
-    null = bd.mle(thesis(larger.data, site="site", copula="independent"), ci_kind="wald")
+    null = bd.mle(jaman(larger.data, site="site", copula="independent"), ci_kind="wald")
     statistic = 2 * (larger.loglik - null.loglik)
     assert statistic > 0.1
     for test in (bd.lr_test(null, larger), larger.test("sd_site", 0)):
@@ -170,7 +170,7 @@ def test_a_loading_is_tested_against_zero():
 
 def test_the_intervals_of_few_readers_allow_for_more_spread_than_was_seen():
     params = {"beta": [-1, 2], "sd_subject": 0.7, "sd_reader": 0.0}
-    fit = bd.mle(simulated(thesis, design(60, 1, 2), params, 2))
+    fit = bd.mle(simulated(jaman, design(60, 1, 2), params, 2))
     summary = fit.summary()
     assert summary.loc["sd_reader", ["estimate", "lower", "verdict"]].tolist() == [
         0,
@@ -178,7 +178,7 @@ def test_the_intervals_of_few_readers_allow_for_more_spread_than_was_seen():
         "on a boundary",
     ]
     assert summary.loc["sd_reader", "upper"] > 0.2
-    for table in (summary, bd.mle(thesis(fit.data), ci_kind="wald").summary()):
+    for table in (summary, bd.mle(jaman(fit.data), ci_kind="wald").summary()):
         assert (table.loc["sensitivity_difference[reader=1 - 0]", ["se", "upper"]] > 0.01).all()
     assert any("With 2 readers" in warning for warning in fit.warnings)
 

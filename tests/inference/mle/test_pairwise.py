@@ -9,15 +9,15 @@ from bayesdiag.core.factory import without_pymc
 from bayesdiag.fit import result_of
 from bayesdiag.inference.mle.pairwise import within_reach
 
-from ...tables_for_tests import QUIET, design, microaneurysms, simulated, thesis
+from ...tables_for_tests import QUIET, design, jaman, microaneurysms, simulated
 
 # The simulation design of Jaman (2019), chapter 3.
-THESIS = {"beta": [-3.0, 5.0], "sd_subject": 1.0, "sd_reader": 0.1, "rho": 0.6}
+JAMAN = {"beta": [-3.0, 5.0], "sd_subject": 1.0, "sd_reader": 0.1, "rho": 0.6}
 
 
 def test_the_pairwise_likelihood_is_a_sum_over_the_four_kinds_of_pair():
     data = design(4, 2, 3, seed=2).iloc[1:]
-    spec = thesis(data, site="site").definition
+    spec = jaman(data, site="site").definition
     beta, subject, reader, rho = [-0.4, 1.1], 0.8, 0.5, 0.6
     total, expected = subject**2 + reader**2 + 1, 0.0
     for a, b in itertools.combinations(data.itertuples(), 2):
@@ -37,7 +37,7 @@ def test_the_pairwise_likelihood_is_a_sum_over_the_four_kinds_of_pair():
 
 def test_a_logit_pair_matches_integration():
     data = design(1, 1, 2).assign(result=[1, 0])
-    spec = thesis(data, "result ~ 1", truth=None, link="logit", copula="exchangeable").definition
+    spec = jaman(data, "result ~ 1", truth=None, link="logit", copula="exchangeable").definition
     z, w = special.roots_hermitenorm(40)
     subject, first, second, common = np.meshgrid(z, z, z, z, indexing="ij", sparse=True)
 
@@ -52,8 +52,8 @@ def test_a_logit_pair_matches_integration():
 
 
 @pytest.mark.slow
-def test_three_engines_agree_on_the_design_of_the_thesis():
-    model = simulated(thesis, design(200), THESIS, 3, site="site", link="logit")
+def test_three_engines_agree_on_jamans_design():
+    model = simulated(jaman, design(200), JAMAN, 3, site="site", link="logit")
     rows = ["beta[Intercept]", "beta[truth]", "sd_subject", "rho", "sensitivity", "specificity"]
     exact = bd.mle(model).summary().loc[rows]
     cloned = bd.clone(model, k=(1, 4, 16), seed=1, draws=400, tune=200, chains=2, **QUIET)
@@ -72,7 +72,7 @@ def test_three_engines_agree_on_the_design_of_the_thesis():
 @pytest.mark.slow
 def test_godambe_errors_match_the_spread_of_refits():
     params = {"beta": [-1.0, 2.0], "sd_subject": 0.8, "sd_reader": 0.5, "rho": 0.4}
-    model = simulated(thesis, design(150, 2, 12), params, 1, site="site")
+    model = simulated(jaman, design(150, 2, 12), params, 1, site="site")
     fit = bd.pairwise(model, seed=1, bootstrap=150, **QUIET)
     rows = ["beta[Intercept]", "beta[truth]", "sd_subject", "rho", "sensitivity"]
     spread = result_of(fit).inference.replicates[rows].std()
@@ -87,7 +87,7 @@ def test_nu_by_profile():
     data = design(6000, 1, 2, seed=1)
     data["dose"] = data["subject"] % 5 - 2
     params = {"beta": [-1.0, 2.0, 2.0], "sd_subject": 0.5, "sd_reader": 0.2, "nu": 2.5}
-    model = simulated(thesis, data, params, 1, formula="result ~ truth + dose", link="t")
+    model = simulated(jaman, data, params, 1, formula="result ~ truth + dose", link="t")
     fit = bd.pairwise(model, seed=1, simulations=200)
     profile, row = fit.tables["nu_profile"]["pairwise_loglik"], fit.summary().loc["nu"]
     assert fit.diagnostics["pairwise_loglik"] >= profile.max() - 1e-3
@@ -104,22 +104,22 @@ def test_other_models_are_refused():
 def test_complete_agreement_is_worth_the_number_of_subjects():
     data = design(60, 2, 4).assign(truth=lambda d: d["subject"] % 2)
     data["result"] = data["truth"] ^ (data["subject"] < 10)
-    row = bd.pairwise(thesis(data, site="site"), seed=1).summary().loc["sensitivity"]
+    row = bd.pairwise(jaman(data, site="site"), seed=1).summary().loc["sensitivity"]
     # Wilson's interval for 25 of 30 is 0.66 to 0.93.
     assert [row["lower"], row["upper"]] == pytest.approx([0.66, 0.93], abs=0.04)
 
 
 def test_no_interval_is_bootstrapped_from_a_perfect_rate():
     data = design(30, 1, 3).assign(result=lambda d: d["result"] * d["truth"])
-    row = bd.pairwise(thesis(data), seed=1, simulations=50).summary().loc["specificity"]
+    row = bd.pairwise(jaman(data), seed=1, simulations=50).summary().loc["specificity"]
     assert (row["estimate"], row["interval"]) == (1, "none")
-    fit = bd.mle(thesis(data, site="reader", reader=None), bootstrap=200)
+    fit = bd.mle(jaman(data, site="reader", reader=None), bootstrap=200)
     assert fit.summary().loc["specificity", "lower"] < 0.97
 
 
 def test_a_standard_deviation_just_above_zero_gets_the_interval_of_the_bound():
     params = {"beta": [-1, 2], "sd_subject": 0.8, "sd_reader": 0.1}
-    model = simulated(thesis, design(100, 1, 4), params, 1)
+    model = simulated(jaman, design(100, 1, 4), params, 1)
     fit = bd.pairwise(model, seed=1)
     row = fit.summary().loc["sd_reader"]
     assert (row["estimate"], row["interval"]) == (pytest.approx(0.069, abs=0.001), "bootstrap")

@@ -44,7 +44,7 @@ def test_the_maxima_with_every_study(down, margins, copula, maximum):
 def test_table_3_is_the_fit_without_the_largest_study(down):
     fit = bd.mle(two_tests(down[down.study != 7]), ci_kind="wald")
     assert fit.loglik == pytest.approx(-176.12951, abs=0.002)
-    # The paper prints three decimals, from 15 quadrature points.
+    # Nikoloulopoulos (2020) prints three decimals, from 15 quadrature points.
     assert fit.params["pi"] == pytest.approx(PUBLISHED["pi"], abs=0.001)
     assert fit.params["sigma"] == pytest.approx(PUBLISHED["sigma"], abs=0.025)
     errors = fit.summary().loc[["sensitivity[A]", "sensitivity[B]", "specificity[A]"], "se"]

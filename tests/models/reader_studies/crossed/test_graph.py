@@ -13,8 +13,7 @@ import bayesdiag as bd
 from bayesdiag.numerics import link_graphs
 from bayesdiag.numerics.links import CODES
 
-from ....tables_for_tests import design
-from ....tables_for_tests import thesis as jaman
+from ....tables_for_tests import design, jaman
 from ... import graph_checks
 from ..graph_measures import same_measures
 

@@ -6,8 +6,7 @@ from scipy import special, stats
 
 import bayesdiag as bd
 
-from ....tables_for_tests import design, differenced
-from ....tables_for_tests import thesis as jaman
+from ....tables_for_tests import design, differenced, jaman
 from ..oracles import hermite, readers_loglik
 
 BASE = {"beta": [-0.8, 1.7], "sd_subject": 0.8, "sd_reader": 0.35}

@@ -9,8 +9,7 @@ from scipy import special
 
 import bayesdiag as bd
 
-from ....tables_for_tests import QUIET, design, shared, simulated
-from ....tables_for_tests import thesis as jaman
+from ....tables_for_tests import QUIET, design, jaman, shared, simulated
 
 LATENT = ["same_reader", "different_readers", "different_subjects", "same_site"]
 
