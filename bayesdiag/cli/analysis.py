@@ -52,10 +52,10 @@ READING: dict[str, Any] = {
     "codes": bool,
 }
 # The keys at the top of a file, and their types.
-_TOP: dict[str, Any] = {"model": str, "data": str, "encoding": str, **READING}
-_TOP |= {"reference": str, "reference_sheet": str | int, "save": str, "report": str}
-_TOP |= {"where": str, "by": str}
-_TOP |= dict.fromkeys(["options", "priors", "fit"], dict)
+KEYS: dict[str, Any] = {"model": str, "data": str, "encoding": str, **READING}
+KEYS |= {"reference": str, "reference_sheet": str | int, "save": str, "report": str}
+KEYS |= {"where": str, "by": str}
+KEYS |= dict.fromkeys(["options", "priors", "fit"], dict)
 _FORMS = {int: "a whole number", bool: "true or false"}
 _MAX_BYTES = 10**6
 
@@ -137,13 +137,13 @@ def read_analysis(path: Path) -> Analysis:
     if {"design", "params", "scenarios"} & set(content):
         raise DataError(f"{path} describes a simulation. Use: bayesdiag simulate {path}")
     for key, value in content.items():
-        if key not in _TOP and any(key in ENTRIES[name].options for name in ENTRIES):
+        if key not in KEYS and any(key in ENTRIES[name].options for name in ENTRIES):
             raise DataError(f"In {path}, move {key} under the heading [options].")
         if key == "method" or key in SETTINGS:
             raise DataError(f"In {path}, move {key} under the heading [fit].")
-        check_choice(f"key in {path}:", key, _TOP)
-        if not isinstance(value, _TOP[key]):
-            form = {**_FORMS, dict: f"a table, headed [{key}]"}.get(_TOP[key], "text in quotes")
+        check_choice(f"key in {path}:", key, KEYS)
+        if not isinstance(value, KEYS[key]):
+            form = {**_FORMS, dict: f"a table, headed [{key}]"}.get(KEYS[key], "text in quotes")
             raise DataError(f"In {path}, {key} must be {form}.")
     for key, example in (("model", "paired"), ("data", "readings.csv")):
         if key not in content:
@@ -205,7 +205,7 @@ def file_content(analysis: Analysis, seed: int | None) -> dict[str, Any]:
 
 def _check_placed(path: Path, name: str, known: Container[str]) -> None:
     """In TOML a key belongs to the last heading above it, which is easy to forget."""
-    if name in _TOP and name not in known:
+    if name in KEYS and name not in known:
         raise DataError(f"In {path}, move {name} to the top, above the first [heading].")
 
 

@@ -65,6 +65,7 @@ def add_models(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]
             description="\n\n".join(text.split("\n\n")[:2]).replace("``", ""),
             epilog="\n".join(["examples:", *examples]) if parser.prog.endswith(" fit") else None,
         )
+        one.set_defaults(factory=model)
         formats = "a CSV, Excel, ODS, Parquet, SAS, SPSS, Stata, iMRMC or RevMan file"
         one.add_argument("file", type=Path, help=formats)
         group = one.add_argument_group("model options")
@@ -92,10 +93,16 @@ def _flag(name: str) -> str:
 
 
 def add_shared(parser: argparse.ArgumentParser) -> None:
-    """The flags of ``fit`` and ``run`` that do not depend on the model."""
+    """The flags of ``fit`` and ``run`` other than a model's options."""
     fitting = parser.add_argument_group("fitting")
     fitting.add_argument("--method", choices=METHODS, help="the engine (default: bayes)")
-    add_fitting(fitting, {name: words for name, (_, words) in SETTINGS.items()})
+    helps = {name: words for name, (_, words) in SETTINGS.items()}
+    model = parser.get_default("factory")
+    if model is not None and "reader" not in ENTRIES[model].options:
+        # Only a reader study has the empirical analysis that these two belong to.
+        del helps["readers"], helps["subjects"]
+        parser.set_defaults(readers=None, subjects=None)
+    add_fitting(fitting, helps)
     add_reading(parser)
     option = parser.add_argument_group("output").add_argument
     option("--json", action="store_true", help="print the results as JSON")

@@ -11,7 +11,7 @@ from .analysis import Analysis, missing_key, none_if_said, read_toml
 FORMAT = 1
 _SHARED = ("design", "options", "priors", "replicates", "seed")
 # The keys of each kind of study, which are its function's arguments.
-_KEYS = {
+KEYS = {
     "simulation": (*_SHARED, "params", "scenarios", "fits", "quantities", "targets", "ci_prob"),
     "calibration": (*_SHARED, "fit"),
 }
@@ -38,7 +38,7 @@ def read_design(path: Path) -> DesignFile:
     if where and (data is None or not isinstance(where[0], str)):
         raise DataError(f"In {path}, where must be text in quotes, and needs a table in data.")
     study = "simulation" if study is None else study
-    check_choice(f"study in {path}:", study, _KEYS)
+    check_choice(f"study in {path}:", study, KEYS)
     if not isinstance(model, str):
         raise missing_key(path, "model", "paired")
     model = model.replace("-", "_")
@@ -47,7 +47,7 @@ def read_design(path: Path) -> DesignFile:
         advice = "Add them under [params]; for an analysis of real data, use bayesdiag run."
         raise DataError(f"{path} gives no true values. {advice}")
     for key in content:
-        check_choice(f"key in {path}:", key, _KEYS[study])
+        check_choice(f"key in {path}:", key, KEYS[study])
     _read_nones(content, model)
     if data is None:
         return DesignFile(study, model, content, None)
