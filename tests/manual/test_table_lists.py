@@ -5,11 +5,10 @@ import re
 import pytest
 
 import bayesdiag as bd
-from bayesdiag.cli.analysis import read_analysis
-from bayesdiag.core.factory import rebuild
-from bayesdiag.models import registry
+from bayesdiag.models.registry import ENTRIES
 from bayesdiag.postfit.tables import table_names
 
+from ..example_models import example_models
 from ..tables_for_tests import ROOT
 
 # Where each model's tables are listed: pages, and the heading in each.
@@ -36,23 +35,8 @@ def listed(page, heading):
     return set(re.findall(r'`"?(\w+)"?`', cells))
 
 
-def models(factory):
-    """The ready examples, with the columns and designs that bring more tables."""
-    entry = registry.ENTRIES[factory]
-    for path in sorted(ROOT.glob("models/*.toml")):
-        analysis = read_analysis(path)
-        if analysis.model == factory and path.stem != "pbc":
-            data = bd.read_table(analysis.data)
-            if factory.startswith("meta"):
-                data["rob_PS"] = "low"
-            yield entry, rebuild(entry, data, analysis.options)
-    if factory == "paired":
-        data = bd.read_table(ROOT / "models" / "readers-simulated.csv")
-        two_readers = data[data["reader"].isin(["A", "B"])].rename(columns={"modality": "site"})
-        yield entry, rebuild(entry, two_readers, {"reader": "reader"})
-
-
 @pytest.mark.parametrize("factory", bd.models.__all__)
 def test_a_page_lists_every_table_and_no_other(factory):
-    offered = {name for entry, model in models(factory) for name in table_names(entry, model)}
+    entry = ENTRIES[factory]
+    offered = {name for model in example_models(factory) for name in table_names(entry, model)}
     assert set().union(*(listed(*place) for place in LISTS[factory])) == offered
