@@ -1,6 +1,6 @@
 """Coverage of each model's default 95% intervals, on studies with more variation than it has.
 
-    python benchmarks/default_coverage.py [--tables 200] [--engines bayes mle] [DESIGN ...]
+    python benchmarks/default_coverage.py [DESIGN ...] [--tables 200] [--engines bayes mle]
 
 The tables and the true values come from the formulas here, and not from the package's simulators.
 Posteriors are short, with the default priors. A row with no interval counts as a miss.
@@ -29,7 +29,7 @@ from bayesdiag.runner import Runner
 SHORT = {"chains": 2, "draws": 500, "tune": 250, "target_accept": 0.9, "cores": 1}
 
 
-def eyes(rng, subjects, correlation):
+def eyes(rng, subjects, correlation, rho_by=None):
     """A fellow eye has the other's truth 80% of the time, and a tenth of subjects have one eye.
 
     The eyes' latent scores are correlated, so the results' correlation follows their truths, where
@@ -44,7 +44,7 @@ def eyes(rng, subjects, correlation):
     table = pd.DataFrame({"subject": subject, "site": site})
     table = table.assign(truth=truth.ravel(), result=result.ravel())
     table = table[(site == 0) | (subject % 10 > 0)]
-    return bd.models.paired(table), {"sensitivity": 0.8, "specificity": 0.9}
+    return bd.models.paired(table, rho_by=rho_by), {"sensitivity": 0.8, "specificity": 0.9}
 
 
 def one_test(rng, studies):
@@ -135,6 +135,7 @@ def count_and_measurement(rng):
 DESIGNS = {
     "eyes, 0.4": partial(eyes, subjects=100, correlation=0.4),
     "eyes, 0.8": partial(eyes, subjects=100, correlation=0.8),
+    "eyes, 0.8, rho by truth": partial(eyes, subjects=100, correlation=0.8, rho_by="truth"),
     "one test, 6": partial(one_test, studies=6),
     "one test, 12": partial(one_test, studies=12),
     "one test, 30": partial(one_test, studies=30),

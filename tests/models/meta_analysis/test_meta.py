@@ -271,3 +271,12 @@ def test_a_rate_that_is_always_perfect_leaves_the_others_profile_alone(counts, s
     for end in ("lower", "upper"):
         # A search ends within 0.002 of its goal, on integrals that are good to 0.02.
         assert profile(row["estimate"]) - profile(row[end]) == pytest.approx(3.8415 / 2, abs=0.022)
+
+
+@pytest.mark.parametrize(
+    ("studies", "structure", "warns"),
+    [(14, "full", True), (15, "full", False), (6, "fixed", False)],
+)
+def test_a_maximum_of_few_studies_warns_of_its_coverage(studies, structure, warns):
+    fit = bd.mle(meta(thrombosis().iloc[:studies], structure=structure), ci_kind="wald", **QUIET)
+    assert any(warning.kind == "coverage" for warning in fit.warnings) == warns

@@ -103,7 +103,11 @@ class PairedSpace(ParameterSpace):
         pairs, wording = self.matched, "uniform within Prentice's bounds"
         at_upper = "Prentice's bounds allow no larger correlation"
         if rho_by is None and not self.latent and (pairs.status[pairs.whole] == 1).any():
-            at_upper += "; rho_by='truth' gives it more room"
+            # Pairs that differ in truth hold it down for all, so the rest seem to agree too little.
+            at_upper += (
+                ", which can make the intervals of sensitivity and specificity too narrow; "
+                "rho_by='truth' gives it more room"
+            )
         return Parameter(
             "rho",
             None if rho_by is None and not self.n_u else pairs.labels,

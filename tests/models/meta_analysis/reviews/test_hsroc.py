@@ -89,7 +89,7 @@ def test_separation_is_found_within_a_group():
         ({"accuracy": "kit"}, "accuracy must be a formula such as '~ method', not 'kit'"),
         ({"threshold": 10}, "threshold must be a formula"),
         ({"shape": "~ kitt"}, "Did you mean 'kit'"),
-        ({"specificity": 90}, "specificity must be one or more numbers above 0 and below 1"),
+        ({"at_specificity": 90}, "at_specificity must be one or more numbers above 0 and below 1"),
         ({"structure": "fixed"}, "Unknown structure"),
     ],
 )

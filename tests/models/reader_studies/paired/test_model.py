@@ -30,7 +30,8 @@ def test_maximum_within_the_bounds(reader, expected, loglik):
     np.testing.assert_allclose(summary.loc[ROWS, "estimate"], expected, atol=1e-3)
     assert fit.loglik == pytest.approx(loglik, abs=1e-3)
     assert fit.params["rho"] == pytest.approx(np.exp(-fit.params["beta"][1] / 2))
-    assert any("rho is on its upper bound" in warning for warning in fit.warnings)
+    (warning,) = (each for each in fit.warnings if "rho is on its upper bound" in each)
+    assert "specificity too narrow; rho_by='truth'" in warning
     assert set(summary["interval"]) == {"profile"}
 
 
