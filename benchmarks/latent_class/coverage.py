@@ -1,6 +1,6 @@
-"""Coverage of 95% intervals, on tables that are simulated subject by subject, and not by bayesdiag.
+"""Coverage of 95% intervals under partial verification, on tables simulated subject by subject.
 
-python benchmarks/latent_class/coverage.py verification|dependence|review [TABLES]
+python benchmarks/latent_class/coverage.py [TABLES]
 """
 
 import sys
@@ -8,7 +8,6 @@ from collections import defaultdict
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
 
 import bayesdiag as bd
 from bayesdiag.core.factory import without_pymc
@@ -50,46 +49,19 @@ def verification(rng, seed):
         yield f"{name}, mle", bd.mle(model, progressbar=False), truths(0.2)
 
 
-def dependence(rng, seed):
-    """Five tests of 1,000 subjects, whose errors are independent, or correlated 0.3."""
-    for correlation, kinds in ((0.0, ["none"]), (0.3, ["none", "shared"])):
-        table = subjects(rng, 1000, 5, 0.3, correlation)[0]
-        for kind in kinds:
-            fit = bd.sample(bd.models.latent_class(table, dependence=kind), seed=seed, **NUTS)
-            yield f"correlation {correlation}, {kind}", fit, truths(0.3)
-
-
-def review(rng, seed):
-    """15 studies, with t(5) effects and beta prevalences. The reference's priors hold its rates."""
-    theirs, rows = (rng.uniform(0.65, 0.85), rng.uniform(0.92, 0.99)), []
-    for _ in range(15):
-        n, effects = rng.integers(60, 300), 0.4 * stats.t.rvs(5, size=2, random_state=rng)
-        ours = special.expit(special.logit([0.8, 0.9]) + effects)
-        diseased = rng.random(n) < rng.beta(3, 5)
-        test, reference = (rng.random(n) < np.where(diseased, a, 1 - b) for a, b in (ours, theirs))
-        rows.append(np.bincount(2 * test + reference, minlength=4))
-    table = pd.DataFrame(rows, columns=["TN", "FN", "FP", "TP"])
-    priors = {"reference_sensitivity": bd.priors.beta(range=[0.6, 0.9])}
-    priors["reference_specificity"] = bd.priors.beta(range=[0.9, 1.0])
-    true = {"sensitivity": 0.8, "specificity": 0.9}
-    model = bd.models.meta_latent_class(table, priors=priors)
-    yield "corrected", bd.sample(model, seed=seed, target_accept=0.95, **NUTS), true
-    yield "uncorrected", bd.sample(bd.models.meta(table), seed=seed, **NUTS), true
-
-
-def main(study, tables="200"):
-    found = defaultdict(list)
+def main(tables="200"):
+    results = defaultdict(list)
     for seed in range(int(tables)):
         with without_pymc():
-            for name, fit, true in globals()[study](np.random.default_rng([20, seed]), seed):
+            for name, fit, true in verification(np.random.default_rng([20, seed]), seed):
                 misfit = any(warning.kind == "lack_of_fit" for warning in fit.warnings)
                 for key, value in true.items():
                     estimate, lower, upper = fit.summary().loc[key, ["estimate", "lower", "upper"]]
                     row = 100.0 * (lower <= value <= upper), estimate - value, upper - lower
-                    found[name, key].append((*row, 100.0 * misfit))
-    means = {key: np.mean(rows, axis=0) for key, rows in found.items()}
+                    results[name, key].append((*row, 100.0 * misfit))
+    means = {key: np.mean(rows, axis=0) for key, rows in results.items()}
     columns = ["coverage", "bias", "width", "warned of misfit"]
-    print(f"{study}, {tables} tables\n{pd.DataFrame(means, columns).T.round(3).to_string()}")
+    print(f"{tables} tables\n{pd.DataFrame(means, columns).T.round(3).to_string()}")
 
 
 if __name__ == "__main__":
