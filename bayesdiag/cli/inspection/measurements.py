@@ -75,6 +75,7 @@ def repeated_outcomes(layout: Layout) -> Suggestions:
             assumed.append(f"Results change with {visit!r} along one line, for all subjects alike.")
         elif len(survey.labels(visit)) <= MAX_LEVELS:
             trend = [f"C({term(survey, visit)})"]
+            assumed.append(f"Each result has its own mean at each {visit!r}.")
     # An outcome's name ends at the first = of its flag.
     keys = columns.numbered([re.sub(r"[~=]", "_", name) for name in results])
     outcomes, families = [], []

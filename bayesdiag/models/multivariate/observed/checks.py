@@ -22,6 +22,7 @@ from . import visits
 from .coefficients import coefficients, is_correlation
 from .dispersion import has_fixed_variance, pearson_ratio
 from .sample import Sample, Series
+from .varying_bias import varying_bias
 
 # Less than this is not worth a warning: a gap between correlations; one between limits of
 # agreement or biases, in sds of a difference; and a ratio of variances or of repeatabilities.
@@ -96,7 +97,8 @@ def _ranks(series: Series, y: Array, level: str) -> Array:
 
 def doubts(model: Any, estimates: pd.Series, params: Params) -> Warnings:
     """``model`` is a ``MultivariateModel``, and ``estimates`` are those of its summary."""
-    warnings, simulations = Warnings(), Simulations(Sample(model), params)
+    simulations = Simulations(Sample(model), params)
+    warnings = varying_bias(simulations.sample)
     counts = simulations.counts
     observed = simulations.observed(list(counts))
     within = visits.in_model(model, params)

@@ -1,7 +1,10 @@
 """The ``mglmm`` model in words."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from itertools import combinations
+
+import numpy as np
 
 from ....core.text import ReportText, ResultSentence, present
 from ..model import MultivariateModel
@@ -89,7 +92,10 @@ def report_text(model: MultivariateModel, keys: Collection[str]) -> ReportText:
         between.append(ResultSentence(f"inter_cc[{a}, {b}]", means, unit="number"))
     paragraphs = [*filter(None, compared), present(keys, intra), present(keys, between)]
     first, *rest = paragraphs
-    answers = [[f"These results are from {model.n_units:,} subjects.", *first], *rest]
+    scope = f"These results are from {model.n_units:,} subjects."
+    if any(compared) and any(np.ptp(part.rows.fixed, axis=0).any() for part in model.parts):
+        scope += " The methods are compared at the means of the formula's covariates."
+    answers = [[scope, *first], *rest]
     return ReportText(
         [*answers, *_effects(model)], _methods(model, not large), _REFERENCES, rows=_ROWS
     )
@@ -150,6 +156,13 @@ def _comparison(model: MultivariateModel) -> list[list[ResultSentence]]:
         )
         for label, name in named
     ]
+    visits = [part.visit for part in model.parts if part.visit is not None]
+    if visits and all(len(np.unique(each)) == len(each) for each in visits):
+        caveat = (
+            ". No method was repeated within a visit, so these figures rest on the assumption "
+            "that a visit moves every method's reading alike."
+        )
+        repeated[-1] = replace(repeated[-1], after=caveat)
     return [*paragraphs, repeated]
 
 
