@@ -1,5 +1,6 @@
 """The sample's own coefficients against their definitions, and the warnings that rest on them."""
 
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayesdiag.models.multivariate.observed.checks import Simulations, with_rank
 from bayesdiag.models.multivariate.observed.coefficients import coefficients
 from bayesdiag.models.multivariate.observed.sample import Sample
 from bayesdiag.models.multivariate.observed.tables import empirical
+from bayesdiag.report import style
 
 from ...tables_for_tests import shared
 from .tables import visits
@@ -288,3 +290,40 @@ def test_what_has_no_second_opinion_says_so():
         table_of(model)
     with pytest.raises(bd.DataError, match="table 'empirical'"):
         bd.empirical(model)
+
+
+def at_three_visits(drift):
+    rng, data = np.random.default_rng(0), visits(40, 3)
+    step = data.groupby("id").cumcount()
+    data["when"] = np.array(["Baseline", "Week 6", "Week 12"])[step]
+    level = rng.normal(0, 3, 40)[data["id"]] + 5 * step + rng.normal(size=120)
+    data["a"], data["b"] = rng.normal(level, 0.7), rng.normal(level + drift * step, 0.7)
+    data.loc[(step == 0) & (data["id"] < 5), "b"] = np.nan
+    formulas = {name: f"{name} ~ C(when) + (1 | id)" for name in "ab"}
+    return data, fitted(data, formulas, visit="when", scales="same")
+
+
+@pytest.mark.parametrize("drift", [0.0, 1.2])
+def test_a_bias_that_follows_the_covariates_is_told_of(drift):
+    data, fit = at_three_visits(drift)
+    said = [text for text in fit.warnings if "changes with the formula's covariates" in text]
+    assert len(said) == bool(drift)
+    if drift:
+        gaps = (data["a"] - data["b"]).dropna()
+        limits = [float(x) for x in re.search(r"from (\S+) to (\S+)\. ", said[0]).groups()]
+        # The warning prints three figures.
+        assert limits == pytest.approx(gaps.mean() + Z * gaps.std() * np.array([-1, 1]), abs=0.005)
+
+
+def test_trajectories_are_by_named_visit_whatever_is_blank():
+    data, fit = at_three_visits(0.0)
+    names = ["Baseline", "Week 6", "Week 12"]
+    seen = fit.table("readings").query("outcome == 'b'").groupby(["time", "visit"])["value"].mean()
+    assert list(seen.index) == list(enumerate(names, 1))
+    np.testing.assert_allclose(seen, data.groupby("when")["b"].mean()[names])
+    # With no reading of a missing, its fitted means are nearly the table's own.
+    means = fit.table("trajectories").query("outcome == 'a'")["estimate"]
+    np.testing.assert_allclose(means, data.groupby("when")["a"].mean()[names], atol=0.01)
+    with style.offscreen():
+        plot = bd.plots.trajectories(fit).axes[0]
+    assert [label.get_text() for label in plot.get_xticklabels()] == names

@@ -121,6 +121,11 @@ def trajectories(view: View, ax: Any = None) -> Drawn:
         plot.set_title(style.literal(name, 28))
         plot.set(xlabel=style.literal(variable, 30), ylabel=style.literal(scale, 26))
         plot.locator_params(nbins=5)
+        if "visit" in table and table["visit"].notna().all():
+            visits = table.groupby("time")["visit"].first()
+            labels = [style.literal(label, 16) for label in visits]
+            fits = len(labels) * (style.inches(labels) + 0.05) < 0.4 * style.WIDTH
+            plot.set_xticks(visits.index, labels, rotation=0 if fits else 90)
     style.legend_below(plots[0], entries, ax is None, 3)
     caption = "Each outcome over time."
     if len(subjects) > _MAX_LINES:
