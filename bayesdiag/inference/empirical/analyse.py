@@ -1,6 +1,7 @@
 """The design-based analysis of a table, with its tests of whole factors and its warnings."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -26,6 +27,17 @@ class Analysis:
     f_tests: pd.DataFrame
     warnings: Warnings
     random: Random
+    # The rows for which the interval with fixed readers should be reported.
+    too_narrow: list[str]
+
+
+class _Agreement(NamedTuple):
+    """The rows in which readers are all equal, and those in which they are so close that the
+    interval alone is significant, or is much too narrow."""
+
+    equal: list[str]
+    significant: list[str]
+    narrow: list[str]
 
 
 def analyse(tabulation: Tabulation, observed: Array, random: Random) -> Analysis:
@@ -45,7 +57,10 @@ def analyse(tabulation: Tabulation, observed: Array, random: Random) -> Analysis
     estimates = EmpiricalEstimates.of(rows, random)
     made = {name: test for name, test in tests.items() if test is not None}
     f_tests = pd.DataFrame(made.values(), list(made), ["F", "df1", "df2", "p_value"])
-    warnings = _warnings(rows, estimates, random)
+    summary = estimates.summary(0.95, "wald")
+    agreement = _close_agreement(rows, summary) if random.readers else _Agreement([], [], [])
+    warnings = _warnings(rows, summary, random)
+    warnings += _agreement_warnings(agreement)
     if untested := [name for name in tests if name not in made]:
         warnings.add(
             Kind.NOT_ESTIMABLE,
@@ -53,11 +68,11 @@ def analyse(tabulation: Tabulation, observed: Array, random: Random) -> Analysis
             "results that vary and, with over two levels, the same readers at each. Use the "
             "differences.",
         )
-    return Analysis(estimates, f_tests, warnings, random)
+    return Analysis(estimates, f_tests, warnings, random, agreement.significant + agreement.narrow)
 
 
-def _warnings(rows: list[Row], estimates: EmpiricalEstimates, random: Random) -> Warnings:
-    warnings, summary = Warnings(), estimates.summary(0.95, "wald")
+def _warnings(rows: list[Row], summary: pd.DataFrame, random: Random) -> Warnings:
+    warnings = Warnings()
 
     def add(kind: Kind, keys: list[str], text: str) -> None:
         if keys:
@@ -99,12 +114,10 @@ def _warnings(rows: list[Row], estimates: EmpiricalEstimates, random: Random) ->
         f"Fewer than {FEW_SUBJECTS} subjects lie behind {{}}, so the jackknife's intervals may be "
         "too narrow. Prefer bd.sample.",
     )
-    if random.readers:
-        warnings += _agreement_warnings(rows, summary)
     return warnings
 
 
-def _agreement_warnings(rows: list[Row], summary: pd.DataFrame) -> Warnings:
+def _close_agreement(rows: list[Row], summary: pd.DataFrame) -> _Agreement:
     """Where readers' results hardly differ. ``summary`` has Wald intervals for random readers.
 
     Those are narrower than for fixed readers if the readers' variance is estimated below 0. With
@@ -126,7 +139,11 @@ def _agreement_warnings(rows: list[Row], summary: pd.DataFrame) -> Warnings:
             significant.append(key)
         elif widths[key] < _MUCH_NARROWER:
             narrow.append(key)
+    return _Agreement(equal, significant, narrow)
 
+
+def _agreement_warnings(agreement: _Agreement) -> Warnings:
+    equal, significant, narrow = agreement
     warnings = Warnings()
     if equal:
         warnings.add(

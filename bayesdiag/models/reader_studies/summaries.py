@@ -88,7 +88,11 @@ def median_and_limits(values: Array, ci_prob: float) -> Array:
 def empirical(model: Any, fitted: Fitted) -> pd.DataFrame:
     """The summary of ``bd.empirical``, with readers random only if the model's are."""
     analysis = analyse(model.tabulation(), model.observed, like_the_model(model))
-    return analysis.estimates.summary(fitted.ci_prob, None)
+    table = analysis.estimates.summary(fitted.ci_prob, None)
+    if analysis.too_narrow:
+        remark = "too narrow: readers agree closely, so use bd.empirical with fixed readers"
+        table = table.assign(remark=np.where(table.index.isin(analysis.too_narrow), remark, ""))
+    return table
 
 
 def raw_rates(model: ReadingsModel, fitted: Fitted) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 import json
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from scipy import stats
 import bayesdiag as bd
 from bayesdiag.cli import main
 from bayesdiag.core.factory import without_pymc
+from bayesdiag.models.reader_studies import summaries
 
 from ...report.pages import Page
 from ...tables_for_tests import ROOT, design, microaneurysms, shared
@@ -345,3 +347,6 @@ def test_close_readers_are_told_of_only_where_it_matters(gains, widths, words):
     assert widths[0] < width < widths[1]
     told = [warning for warning in fit.warnings if "Readers agree" in warning]
     assert [GAIN in each and words in each for each in told] == ([True] if words else [])
+    # A model's fit shows the same analysis as its table 'empirical'.
+    table = summaries.empirical(model.definition, SimpleNamespace(ci_prob=0.95))
+    assert ("remark" in table and "too narrow" in table.loc[GAIN, "remark"]) == bool(words)
