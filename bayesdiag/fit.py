@@ -298,7 +298,8 @@ class Fit:
             large model. Without it, the report names those that it leaves out.
         margin : float, optional
             A margin of non-inferiority, such as 0.05. The answer then says of each difference
-            between tests whether either is non-inferior to the other.
+            between tests whether either is non-inferior to the other. A fit that a command made
+            remembers its --margin.
 
         Examples
         --------

@@ -61,6 +61,11 @@ def write_view(
     title: str | None,
     margin: float | None = None,
 ) -> None:
+    if margin is None and view.record.analysis:
+        # That of the command that made the fit, which was chosen before its results were seen.
+        margin = view.record.analysis["fit"].get("margin")
+        if margin is not None:
+            check_margin(margin)
     banner, sections = sections_of(view, figures, margin)
     name, _, details = view.record.title.partition(": ")
     model = view.record.title if title else details.removeprefix("~ 1, ")
