@@ -278,10 +278,13 @@ def binary(values: pd.Series, positive: Any, threshold: Any, option: str) -> tup
     else:
         if unknown := seen - _POSITIVE - _NEGATIVE:
             hint = ", or the lowest positive rating with threshold=" if option == "positive" else ""
+            problem = f"Cannot tell which values of column {name!r} are positive: it holds "
+            if unknown == seen and len(seen) <= 2:
+                remedy = f"Name the positive one with {option}={hint}."
+                raise DataError(f"{problem}{spelled(seen)}. {remedy}")
             raise DataError(
-                f"Cannot tell which values of column {name!r} are positive: it holds "
-                f"{spelled(seen)}, with {spelled(unknown)} in {where(unknown)}. Correct any "
-                f"stray value, or name the positive one with {option}={hint}."
+                f"{problem}{spelled(seen)}, with {spelled(unknown)} in {where(unknown)}. Correct "
+                f"any stray value, or name the positive one with {option}={hint}."
             )
         if (dashes := seen & _DASHES) and seen & _NEGATIVE - _DASHES and "+" not in seen:
             raise DataError(

@@ -8,7 +8,9 @@ import pytest
 from scipy import stats
 
 import bayesdiag as bd
+from bayesdiag.cli import main
 from bayesdiag.fit import result_of
+from bayesdiag.models.reader_studies.row_words import study_rows
 from bayesdiag.numerics.outlines import contour
 from bayesdiag.report.figures.density import density_curve
 from bayesdiag.report.formats.blocks import Cards, Cell, Grid
@@ -18,7 +20,7 @@ from bayesdiag.report.text import answer
 from bayesdiag.report.view import View
 
 from ..tables_for_tests import ROOT
-from .pages import assert_prints, limits
+from .pages import Page, assert_prints, limits
 
 SAVED = ROOT / "tests" / "saved"
 
@@ -149,3 +151,26 @@ def test_groups_of_subjects_keep_their_overall_result():
     data["sex"] = np.where(data["subject"].factorize()[0] % 2, "F", "M")
     view = View(result_of(bd.empirical(bd.models.readers(data, "result ~ truth * sex"))))
     assert view.headlines == ["sensitivity", "specificity"]
+
+
+def test_a_columns_underscore_is_no_interaction():
+    rows = study_rows(["sd_subject_scan_type", "sd_reader_truth"], ["scan type", "subject"])
+    assert rows["sd_subject_scan_type"] == "SD of the subject × scan_type effects"
+    assert rows["sd_reader_truth"] == "SD of the reader × truth effects"
+
+
+def test_the_tables_prevalence_counts_each_subject_once():
+    data = bd.read_table(ROOT / "models" / "readers-simulated.csv")
+    kept = data[(data["truth"] == 0) | (data["reader"] < "C")]
+    model = bd.models.readers(kept, "result ~ truth * modality").definition
+    assert model.sample_prevalence() == data.groupby("subject")["truth"].first().mean()
+
+
+def test_a_saved_fit_remembers_its_margin(tmp_path):
+    table, saved = str(ROOT / "models" / "readers-simulated.csv"), str(tmp_path / "fit.nc")
+    command = ["fit", "readers", table, "--formula", "result ~ truth * modality", "--save", saved]
+    assert main([*command, "--method", "empirical", "--margin", "0.07"]) == 0
+    assert main(["report", saved]) == 0
+    text = Page(tmp_path / "fit.html").text
+    assert "With a margin of 7 percentage points" in text
+    assert "margin = 0.07" in text

@@ -64,7 +64,10 @@ class ReadingsModel(AccuracyModel):
         """For each kind of reading, the latent variance that each source gives it."""
 
     def sample_prevalence(self) -> float | None:
-        return None if self.readings.truth_name is None else float(self.readings.truth.mean())
+        if self.readings.truth_name is None:
+            return None
+        # A site counts once, however many of its readings are blank.
+        return float(self.readings.truth[distinct(self.readings.organ)[1]].mean())
 
     def statistics(self) -> Statistics:
         return predictive.statistics(self.readings)

@@ -1,6 +1,7 @@
 """The rows of the models of one study, in words."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
 
 from ..accuracy.row_words import ACCURACY_ROWS
 
@@ -35,8 +36,11 @@ _ROWS = ACCURACY_ROWS | {
 }
 
 
-def study_rows(keys: Collection[str]) -> dict[str, str]:
+def study_rows(keys: Collection[str], columns: Iterable[object] = ()) -> dict[str, str]:
     """The standard deviation of an effect is named from the columns that group it."""
     spreads = {key.partition("[")[0] for key in keys if key.startswith("sd_")}
-    groups = {name: filter(None, name.split("_")[1:]) for name in spreads}
+    # An underscore parts two columns, unless it is within one's name.
+    names = sorted((re.sub(r"\W+", "_", str(name)) for name in columns), key=len, reverse=True)
+    column = "|".join([*(f"{name}(?![^_])" for name in names if "_" in name.strip("_")), "[^_]+"])
+    groups = {name: re.findall(column, name.removeprefix("sd_")) for name in spreads}
     return {name: f"SD of the {' × '.join(by)} effects" for name, by in groups.items()} | _ROWS

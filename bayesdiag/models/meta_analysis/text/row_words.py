@@ -3,7 +3,7 @@
 from ...accuracy.row_words import ACCURACY_ROWS
 
 REVIEW_ROWS = ACCURACY_ROWS | {
-    "mu": "mean on the logit scale",
+    "mu": "coefficient on the logit scale",
     "sigma": "SD between studies, on the logit scale",
     "sigma_within": "SD within a study, on the logit scale",
     "gamma": "dispersion between studies",

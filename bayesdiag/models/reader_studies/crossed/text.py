@@ -59,6 +59,5 @@ def report_text(model: CrossedModel, keys: Collection[str]) -> ReportText:
         f"{_JOINS.get(structure.join, '')}{by_truth} The reported rates are averaged over the "
         "random effects."
     )
-    return ReportText(
-        reading_answers(model, keys, lead, alike), methods, _REFERENCES, rows=study_rows(keys)
-    )
+    answers = reading_answers(model, keys, lead, alike)
+    return ReportText(answers, methods, _REFERENCES, rows=study_rows(keys, model.data.columns))
