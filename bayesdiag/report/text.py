@@ -52,8 +52,7 @@ def answer(view: View) -> list[Block]:
         blocks += [_comparisons(view), *said[: len(leading)]]
     if len(view.comparisons) > 2:
         blocks.append(Paragraph("The intervals are not adjusted for the number of comparisons."))
-    sentences = (part for parts in others for part in parts if isinstance(part, ResultSentence))
-    if cards := [_card(view, each, each.title) for each in sentences if each.title is not None]:
+    if cards := _headline_cards(view, others):
         blocks.append(Cards(cards))
     if view.empirical:
         blocks.append(Paragraph(f"These are the observed rates. {scope(view.result)}"))
@@ -97,6 +96,15 @@ def _card(view: View, sentence: ResultSentence, name: str) -> Card:
     show, (estimate, lower, upper) = _FORMATS[sentence.unit], view.row(sentence.key)
     limits = f"{view.level} interval {show(lower)} to {show(upper)}"
     return Card(name, show(estimate), "No interval" if np.isnan(lower) else limits)
+
+
+def _headline_cards(view: View, paragraphs: list[Parts]) -> list[Card]:
+    """A page has two on a line. So a lone one, such as a prevalence, must not part the pairs."""
+    groups = []
+    for parts in paragraphs:
+        sentences = (part for part in parts if isinstance(part, ResultSentence))
+        groups.append([_card(view, each, each.title) for each in sentences if each.title])
+    return [card for group in sorted(groups, key=lambda group: len(group) % 2) for card in group]
 
 
 def _comparisons(view: View) -> Block:

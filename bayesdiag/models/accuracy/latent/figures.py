@@ -24,7 +24,7 @@ def dependence(view: View, ax: Any = None, part: slice = slice(None)) -> Drawn:
         remark if np.isnan(row[0]) and remark == "not identified" else with_limits(row)
         for row, remark in zip(values, table["remark"], strict=True)
     ]
-    names = [key.replace("[", " [", 1) for key in measures]
+    names = [view.named(key) for key in measures]
     columns = (
         Words("Measure", np.where(measures.duplicated(), "", names).tolist(), "left", 30),
         Words("Model", list(models), "left", 26),

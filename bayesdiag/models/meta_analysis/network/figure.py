@@ -58,8 +58,8 @@ def network(view: View, ax: Any = None) -> Drawn:
     plot.set_aspect("equal")
     plot.set_axis_off()
     caption = (
-        f"The network of {factor}. A circle's size follows its number of studies, and a line's "
-        "width the number that have both of its ends"
+        f"The levels of {factor}, as a network. A circle's size follows its number of studies, and "
+        "a line's width the number that have both of its ends"
     )
     caption += ", which is written on it." if numbered else f", which is at most {most}."
     if parts > 1:
