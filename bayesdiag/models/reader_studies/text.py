@@ -32,6 +32,7 @@ def reading_answers(
     if (truth := readings.sole_truth) is not None:
         every, lost = ("Every", "specificity") if truth else ("No", "sensitivity")
         scope.append(f"{every} site has the condition, so the study says nothing of {lost}.")
+    results: list[list[ResultSentence | str]]
     if levels := leading_levels(readings):
         results = [[*scope], *(_at_level(model, keys, *each) for each in levels)]
     else:
